@@ -1,0 +1,96 @@
+//! Arguments that several commands share.
+
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+use clap::builder::RangedU64ValueParser;
+
+use crate::error::{Error, Result};
+use crate::experiment::{Experiment, Overrides};
+use crate::limits;
+
+/// The file that `init` writes and the other commands read by default.
+pub const STARTER: &str = "experiment.toml";
+
+pub fn count_up_to(most: usize) -> RangedU64ValueParser<usize> {
+    RangedU64ValueParser::new().range(1..=most as u64)
+}
+
+/// A model file, and changes to it.
+#[derive(Args)]
+pub struct Source {
+    /// The model file
+    #[arg(default_value = STARTER)]
+    pub file: PathBuf,
+    /// Replace a parameter by a value, or by several separated by commas
+    #[arg(long = "set", value_name = "NAME=VALUE", value_parser = setting)]
+    pub settings: Vec<(String, String)>,
+    /// Replace the file's seed
+    #[arg(long, value_name = "S")]
+    pub seed: Option<u64>,
+}
+
+fn setting(text: &str) -> Result<(String, String), &'static str> {
+    text.split_once('=')
+        .map(|(name, value)| (name.trim().to_owned(), value.trim().to_owned()))
+        .ok_or("expected NAME=VALUE, as in k=30")
+}
+
+impl Source {
+    pub fn overrides(&self) -> Overrides {
+        Overrides { seed: self.seed, replications: None, settings: self.settings.clone() }
+    }
+
+    pub fn load_with(&self, overrides: &Overrides) -> Result<Experiment> {
+        let is_unwritten = self.file == Path::new(STARTER) && !self.file.exists();
+        let hint = |error: Error| {
+            if is_unwritten { error.help("name a model file, or write this one with `simeq init`") } else { error }
+        };
+        Experiment::load(&self.file).map_err(hint)?.with_overrides(overrides)
+    }
+
+    /// The experiment, reading `data` in place of its own if that is given.
+    pub fn load(&self, data: Option<&PathBuf>) -> Result<Experiment> {
+        Ok(data.into_iter().fold(self.load_with(&self.overrides())?, Experiment::with_data))
+    }
+
+    pub fn default_out(&self) -> PathBuf {
+        Path::new("results").join(self.file.file_stem().unwrap_or_default())
+    }
+}
+
+/// What `run`, `merge` and `submit` share.
+#[derive(Args)]
+pub struct Job {
+    #[command(flatten)]
+    pub source: Source,
+    /// The folder for the results [default: results/FILE's stem]
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// Replace the file's number of replications
+    #[arg(long, value_name = "R", value_parser = count_up_to(limits::CELL_VALUES))]
+    replications: Option<usize>,
+    /// The number of threads [default: one for each core]
+    #[arg(long, value_name = "N", value_parser = count_up_to(limits::THREADS))]
+    pub threads: Option<usize>,
+    /// Also write every replication's estimates to draws.csv
+    #[arg(long)]
+    pub draws: bool,
+}
+
+impl Job {
+    pub fn out(&self) -> PathBuf {
+        self.out.clone().unwrap_or_else(|| self.source.default_out())
+    }
+
+    pub fn overrides(&self) -> Overrides {
+        Overrides { replications: self.replications, ..self.source.overrides() }
+    }
+
+    pub fn start_threads(&self) -> Result<()> {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads.unwrap_or(0)).use_current_thread();
+        pool.build_global().map_err(|cause| {
+            Error::new(format!("cannot start the threads: {cause}")).help("ask for fewer with --threads")
+        })
+    }
+}

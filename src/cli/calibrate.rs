@@ -1,0 +1,61 @@
+//! `simeq calibrate`.
+
+use std::path::PathBuf;
+
+use super::arguments::{Source, count_up_to};
+use super::init::write_new;
+use super::{Status, console};
+use crate::error::Result;
+use crate::report::csv;
+use crate::runner::calibrate::{Settings, calibrate};
+
+/// Turn a model and its data into an experiment: which estimator can be trusted on data like these?
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  simeq calibrate model.toml --out mine.toml && simeq run mine.toml")]
+pub struct Calibrate {
+    #[command(flatten)]
+    source: Source,
+    /// The data, in place of the file's `data`
+    #[arg(long, value_name = "FILE")]
+    data: Option<PathBuf>,
+    /// The experiment to write; its data go beside it, as FILE.data.csv
+    #[arg(long, value_name = "FILE.toml")]
+    out: PathBuf,
+    /// The errors: residuals with random signs, or normal with their covariance
+    #[arg(long, value_enum, default_value_t = Errors::Resampled)]
+    errors: Errors,
+    /// The estimator whose estimates become the truth
+    #[arg(long, value_name = "NAME", default_value = "2sls")]
+    estimator: String,
+    /// Use the data this many times over in each sample; several values make an axis
+    #[arg(long, value_name = "N,...", value_delimiter = ',', default_value = "1", value_parser = count_up_to(1_000_000))]
+    copies: Vec<usize>,
+    /// Replace existing files
+    #[arg(long)]
+    force: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum Errors {
+    Resampled,
+    Gaussian,
+}
+
+impl Calibrate {
+    pub fn execute(self) -> Result<Status> {
+        let data_path = self.out.with_extension("data.csv");
+        let data_name = data_path.file_name().unwrap_or_default().to_string_lossy().into_owned();
+        let settings = Settings {
+            estimator: self.estimator,
+            gaussian: self.errors == Errors::Gaussian,
+            copies: self.copies,
+            data_name,
+        };
+        let calibration = calibrate(&self.source.load(self.data.as_ref())?, &settings)?;
+        let columns: Vec<(&str, &[f64])> =
+            calibration.data.series.iter().map(|series| (series.name.as_str(), &series.values[..])).collect();
+        write_new(&[(data_path, &csv::columns(&columns)), (self.out.clone(), &calibration.experiment)], self.force)?;
+        console::warn(&calibration.warnings);
+        console::suggest("run", &self.out).map(|()| Status::Done)
+    }
+}

@@ -1,0 +1,36 @@
+//! `simeq compare`.
+
+use std::path::PathBuf;
+
+use super::{Status, console};
+use crate::error::Result;
+use crate::report;
+use crate::runner::compare::compare;
+use crate::runner::results::Results;
+
+/// Say whether two runs differ by more than Monte Carlo error
+///
+/// Rows that come from the same draws must agree to rounding. Exits with 1 if anything moved.
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  simeq compare results/before results/after")]
+pub struct Compare {
+    /// The folder of the earlier run
+    old: PathBuf,
+    /// The folder of the later run
+    new: PathBuf,
+    /// The chance of any false alarm among all statistical comparisons
+    #[arg(long, default_value_t = 0.001, value_parser = probability)]
+    alpha: f64,
+}
+
+fn probability(text: &str) -> Result<f64, &'static str> {
+    text.parse().ok().filter(|p| *p > 0.0 && *p < 1.0).ok_or("expected a number between 0 and 1")
+}
+
+impl Compare {
+    pub fn execute(self) -> Result<Status> {
+        let comparison = compare(&Results::load(&self.old)?, &Results::load(&self.new)?, self.alpha);
+        console::print(&report::compare::text(&comparison, self.alpha))?;
+        Ok(Status::unless(comparison.agrees()))
+    }
+}

@@ -1,0 +1,65 @@
+//! `simeq draw`.
+
+use std::path::PathBuf;
+
+use super::arguments::{Source, count_up_to};
+use super::{Status, console};
+use crate::error::{Error, Result};
+use crate::experiment::Experiment;
+use crate::limits;
+use crate::report::csv;
+use crate::runner::store::write_atomically;
+use crate::simulate::Sampler;
+
+/// Write one replication's sample, exactly
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  simeq draw study.toml --replication 17 --set k=10 --out sample.csv")]
+pub struct Draw {
+    #[command(flatten)]
+    source: Source,
+    /// The replication, counted from 1
+    #[arg(long, value_name = "R", default_value_t = 1, value_parser = count_up_to(limits::CELL_VALUES))]
+    replication: usize,
+    /// The CSV file to write [default: standard output]
+    #[arg(long, value_name = "FILE.csv")]
+    out: Option<PathBuf>,
+}
+
+impl Draw {
+    pub fn execute(self) -> Result<Status> {
+        let experiment = self.source.load(None)?;
+        let text = sample(&experiment, self.replication).map_err(|error| experiment.quoting(error))?;
+        let Some(out) = self.out else { return console::print(&text).map(|()| Status::Done) };
+        let same =
+            |other: &PathBuf| out.canonicalize().is_ok_and(|out| other.canonicalize().is_ok_and(|other| out == other));
+        if same(&self.source.file)
+            || experiment.data_checksum()?.is_some() && experiment.data_path().as_ref().is_some_and(same)
+        {
+            return Err(
+                Error::new(format!("{} is an input of this experiment", out.display())).help("choose another --out")
+            );
+        }
+        write_atomically(&out, text.as_bytes()).map(|()| Status::Done)
+    }
+}
+
+fn sample(experiment: &Experiment, replication: usize) -> Result<String> {
+    let point = experiment.grid.point(0)?;
+    if experiment.grid.len() > 1 {
+        let value =
+            |axis: &str| point.get(axis).map(|value| value.to_string()).or(point.case.clone()).unwrap_or_default();
+        let example: Vec<String> =
+            experiment.grid.axes().iter().map(|axis| format!("--set {axis}={}", value(axis))).collect();
+        return Err(Error::new(format!("the grid has {} cells, and a sample belongs to one", experiment.grid.len()))
+            .help(format!("choose it, as with {}", example.join(" "))));
+    }
+    if experiment.sampler() == Sampler::Wishart {
+        return Err(Error::new("the Wishart sampler draws cross-products, so there are no rows to write")
+            .help("remove `sampler` to draw rows of the same design"));
+    }
+    let (model, scope) = experiment.simulated_model(&point)?;
+    let simulator = experiment.simulator(&point, model, &scope, Sampler::Rows)?;
+    let mut sample = simulator.blank_sample();
+    simulator.draw(replication as u64, &mut sample)?;
+    Ok(csv::columns(&simulator.named_columns(&sample)))
+}

@@ -1,0 +1,41 @@
+//! `simeq fit`.
+
+use std::path::PathBuf;
+
+use super::arguments::Source;
+use super::{Status, console};
+use crate::error::Result;
+use crate::report::{open_for_fit, publish_fit};
+use crate::runner::store::{Kind, Stamp};
+
+/// Estimate a model on data, with every test that applies
+#[derive(clap::Args)]
+#[command(
+    after_help = "Examples:\n  simeq fit model.toml\n  simeq fit model.toml --data wages.dta --out results/wages"
+)]
+pub struct Fit {
+    #[command(flatten)]
+    source: Source,
+    /// The data: CSV, TSV, a workbook or a Stata file [default: the file's `data`]
+    #[arg(long, value_name = "FILE")]
+    data: Option<PathBuf>,
+    /// The folder for the results [default: results/FILE's stem]
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+}
+
+impl Fit {
+    pub fn execute(self) -> Result<Status> {
+        let fit = crate::fit(&self.source.load(self.data.as_ref())?)?;
+        let mut out = self.out.clone().unwrap_or_else(|| self.source.default_out());
+        // The same file's simulation has the first claim on the default folder.
+        if self.out.is_none() && Stamp::read(&out)?.is_some_and(|stamp| stamp.kind == Kind::Run) {
+            out.as_mut_os_string().push("-fit");
+        }
+        let (mut folder, notice) = open_for_fit(&out)?;
+        publish_fit(&mut folder, &fit)?;
+        console::print(&format!("{fit}\n{}", super::written(&out)))?;
+        console::warn(notice.iter().chain(fit.warnings()));
+        Ok(Status::Done)
+    }
+}

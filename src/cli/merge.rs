@@ -1,0 +1,65 @@
+//! `simeq merge`.
+
+use std::time::Instant;
+
+use super::arguments::Job;
+use super::{Status, console, run};
+use crate::error::{Error, Result};
+use crate::experiment::Overrides;
+use crate::report::{Effort, run_files};
+use crate::runner::Study;
+use crate::runner::engine::{Engine, Storage};
+use crate::runner::results::Results;
+use crate::runner::store::Shards;
+
+/// Join the shards that ran with the same --out into the results of one run
+///
+/// The shards' own --seed, --replications and --set apply unless they are given here.
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  simeq merge study.toml --out results/study")]
+pub struct Merge {
+    #[command(flatten)]
+    job: Job,
+}
+
+impl Merge {
+    pub fn execute(self) -> Result<Status> {
+        let (started, job, out) = (Instant::now(), &self.job, self.job.out());
+        job.start_threads()?;
+        if !out.is_dir() {
+            return Err(Error::new(format!("there are no shards in {}: the folder does not exist", out.display())));
+        }
+        let mut folder = run_files::open(&out, job.draws)?;
+        let (of_shards, finished) = (Shards::usual_overrides(&out)?, folder.finished_run()?);
+        let (given, usual) = (
+            job.overrides(),
+            of_shards.clone().or(finished.as_ref().map(|run| run.overrides.clone())).unwrap_or_default(),
+        );
+        let settings = if given.settings.is_empty() { usual.settings } else { given.settings };
+        let experiment = job.source.load_with(&Overrides {
+            seed: given.seed.or(usual.seed),
+            replications: given.replications.or(usual.replications),
+            settings,
+        })?;
+        let study = Study::new(&experiment)?;
+        let is_merged = finished.is_some_and(|run| run.changes(&study.about.identity).is_empty());
+        let shards = match Shards::gather(&out, &study.about.identity) {
+            Err(_) if is_merged && of_shards.is_none() => {
+                console::note("the shards were merged already");
+                return run::conclude(&Results::load(&out)?, &out);
+            }
+            gathered => gathered?,
+        };
+        let engine = Engine::new(&study, Storage::Shards(&shards), &());
+        let results = engine.run()?.ok_or_else(|| Error::new("the merge was cut short"))?;
+        console::warn(folder.make_way(Some(&study.about.identity))?);
+        run_files::publish(
+            &mut folder,
+            &results,
+            Effort::since(started),
+            (job.draws || shards.want_draws()).then_some(&engine),
+        )?;
+        shards.remove()?;
+        run::conclude(&results, &out)
+    }
+}

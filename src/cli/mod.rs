@@ -1,0 +1,117 @@
+//! The command line: one file for each command.
+
+mod arguments;
+mod bundled;
+mod calibrate;
+mod check;
+mod compare;
+mod console;
+mod draw;
+mod fit;
+mod init;
+mod list;
+mod merge;
+mod report;
+mod run;
+mod submit;
+
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser, Subcommand};
+
+use crate::error::Result;
+
+/// Monte Carlo studies of instrumental-variable and simultaneous-equations estimators.
+#[derive(Parser)]
+#[command(name = "simeq", version, after_help = EXAMPLES)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+const EXAMPLES: &str = "\
+Examples:
+  simeq init && simeq run                       write a starter file and run it
+  simeq run study.toml --set k=30 --seed 2      vary a study from the command line
+  simeq fit model.toml --data wages.csv         estimate a model on data
+  simeq calibrate model.toml --out mine.toml    turn that model into a study
+
+Exit status: 0 done; 1 a check, comparison or expectation failed; 2 bad input; 130 interrupted.";
+
+#[derive(Subcommand)]
+enum Command {
+    Run(run::Run),
+    Fit(fit::Fit),
+    Check(check::Check),
+    Draw(draw::Draw),
+    Calibrate(calibrate::Calibrate),
+    Report(report::Report),
+    Compare(compare::Compare),
+    Merge(merge::Merge),
+    Submit(submit::Submit),
+    Init(init::Init),
+    /// List the estimators, the tests and the bundled experiments
+    List,
+    /// Print the JSON Schema of a model file, for editors
+    #[command(after_help = "Example:\n  simeq schema > simeq.schema.json")]
+    Schema,
+    /// Print a shell's completion script
+    #[command(after_help = "Example:\n  source <(simeq completions bash)")]
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+}
+
+/// How a command ended, short of bad input.
+#[derive(Clone, Copy)]
+enum Status {
+    Done = 0,
+    Fault = 1,
+    Interrupted = 130,
+}
+
+impl Status {
+    fn unless(is_sound: bool) -> Self {
+        if is_sound { Self::Done } else { Self::Fault }
+    }
+}
+
+/// The last line of a command that wrote a report.
+fn written(out: &std::path::Path) -> String {
+    crate::report::render::wrapped(&format!("The tables, the plots and report.html are in {}", out.display()), "")
+}
+
+/// Runs the program.
+pub fn main() -> ExitCode {
+    match execute(Cli::parse().command) {
+        Ok(status) => ExitCode::from(status as u8),
+        Err(error) => {
+            console::say(&error.to_string());
+            ExitCode::from(2)
+        }
+    }
+}
+
+fn execute(command: Command) -> Result<Status> {
+    let printed = |text: &str| console::print(text).map(|()| Status::Done);
+    match command {
+        Command::Run(command) => command.execute(),
+        Command::Fit(command) => command.execute(),
+        Command::Check(command) => command.execute(),
+        Command::Draw(command) => command.execute(),
+        Command::Calibrate(command) => command.execute(),
+        Command::Report(command) => command.execute(),
+        Command::Compare(command) => command.execute(),
+        Command::Merge(command) => command.execute(),
+        Command::Submit(command) => command.execute(),
+        Command::Init(command) => command.execute(),
+        Command::List => printed(&list::text()),
+        Command::Schema => printed(&format!("{:#}\n", crate::experiment::schema())),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "simeq", &mut script);
+            printed(&String::from_utf8_lossy(&script))
+        }
+    }
+}

@@ -1,0 +1,81 @@
+//! `simeq run`.
+
+use std::path::Path;
+use std::time::Instant;
+
+use super::Status;
+use super::arguments::Job;
+use super::console::{self, Progress};
+use crate::error::Result;
+use crate::report::{Effort, run_files};
+use crate::runner::Study;
+use crate::runner::engine::{Engine, Storage};
+use crate::runner::results::Results;
+use crate::runner::store::{Checkpoint, Shard};
+
+/// Simulate an experiment and write its tables
+///
+/// An interrupted run resumes when the same command is given again.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  simeq run study.toml
+  simeq run study.toml --replications 500 --set k=3,10 --out /tmp/trial
+  simeq run study.toml --shard 1/2; simeq run study.toml --shard 2/2; simeq merge study.toml")]
+pub struct Run {
+    #[command(flatten)]
+    job: Job,
+    /// Do only part I of N, for `simeq merge` to join
+    #[arg(long, value_name = "I/N")]
+    shard: Option<Shard>,
+}
+
+impl Run {
+    pub fn execute(self) -> Result<Status> {
+        let (started, job) = (Instant::now(), &self.job);
+        job.start_threads()?;
+        let experiment = job.source.load_with(&job.overrides())?;
+        let study = Study::new(&experiment)?;
+        console::warn(&study.about.warnings);
+        if let Some(shard) = self.shard {
+            return run_shard(&study, shard, &job.out(), job.draws);
+        }
+        let mut folder = run_files::open(&job.out(), job.draws)?;
+        console::warn(folder.make_way(Some(&study.about.identity))?);
+        let checkpoint = Checkpoint::open(folder.checkpoint_path(), &study.about.identity, job.draws)?;
+        let progress = Progress::start(study.outlines.iter().map(|outline| outline.replications).sum());
+        let engine = Engine::new(&study, Storage::Checkpoint(&checkpoint), &progress);
+        let results = engine.run();
+        progress.finish();
+        let Some(results) = results? else { return Ok(interrupted()) };
+        run_files::publish(&mut folder, &results, Effort::since(started), job.draws.then_some(&engine))?;
+        folder.remove_checkpoint()?;
+        conclude(&results, &folder.path)
+    }
+}
+
+fn run_shard(study: &Study, shard: Shard, out: &Path, draws: bool) -> Result<Status> {
+    let (checkpoint, _locks, notice) = shard.open(out, &study.about.identity)?;
+    console::warn(notice);
+    let progress = Progress::start(
+        study.outlines.iter().enumerate().map(|(cell, outline)| shard.range(cell, outline.replications).len()).sum(),
+    );
+    let finished = Engine::new(study, Storage::Checkpoint(&checkpoint), &progress).run_shard(shard);
+    progress.finish();
+    if !finished? {
+        return Ok(interrupted());
+    }
+    shard.mark_done(out, draws)?;
+    console::note(&format!("shard {shard} is done; `simeq merge` joins the shards in {}", out.display()));
+    Ok(Status::Done)
+}
+
+fn interrupted() -> Status {
+    console::note("interrupted; the same command resumes");
+    Status::Interrupted
+}
+
+/// Prints finished results, and says where they are.
+pub fn conclude(results: &Results, out: &Path) -> Result<Status> {
+    console::print(&format!("{results}\n{}", super::written(out)))?;
+    Ok(Status::unless(results.meets_expectations()))
+}

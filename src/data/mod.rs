@@ -1,0 +1,99 @@
+//! Reading tables, and the sample that estimators read.
+
+mod cell;
+mod delimited;
+mod sample;
+mod stata;
+pub mod text;
+mod workbook;
+
+use std::io::Read;
+use std::path::Path;
+
+pub use cell::DecimalMark;
+pub use sample::{Groups, Sample};
+
+use crate::error::{Error, Result};
+
+/// A column that a model needs.
+#[derive(Clone, Debug)]
+pub struct Wanted {
+    pub name: String,
+    /// Whether its values only label groups, and so may be text.
+    pub labels: bool,
+    /// Whether `name` is a block, which stands for the columns name1, name2, ...
+    pub block: bool,
+}
+
+impl Wanted {
+    fn matches(&self, header: &str) -> bool {
+        let member = |rest: &str| self.block && rest.bytes().all(|byte| byte.is_ascii_digit());
+        header.strip_prefix(&self.name).is_some_and(|rest| rest.is_empty() || member(rest))
+    }
+}
+
+/// How to read a file where it does not say so itself.
+#[derive(Clone, Debug, Default)]
+pub struct Format {
+    pub decimal: Option<DecimalMark>,
+    pub sheet: Option<String>,
+}
+
+/// A column's values, with NaN for missing ones. Text is coded by its place in `labels`.
+#[derive(Clone, Debug)]
+pub struct Series {
+    pub name: String,
+    pub values: Vec<f64>,
+    pub labels: Option<Vec<String>>,
+}
+
+/// The wanted columns that a file has.
+#[derive(Clone, Debug)]
+pub struct Table {
+    /// The names of all of the file's columns.
+    pub header: Vec<String>,
+    pub series: Vec<Series>,
+    pub rows: usize,
+}
+
+impl Table {
+    /// Reads delimited text, a workbook or a Stata file, told apart by their first bytes.
+    pub fn read(path: &Path, wanted: &[Wanted], format: &Format) -> Result<Self> {
+        let mut start = Vec::new();
+        let opened = std::fs::File::open(path).and_then(|file| file.take(16).read_to_end(&mut start));
+        opened.map_err(|cause| Error::io("read the data file", path, cause))?;
+        let old_stata = matches!(start[..], [102..=115, 0..=2, 1, ..]);
+        let table = if start.starts_with(b"PK\x03\x04") || start.starts_with(b"\xd0\xcf\x11\xe0") {
+            workbook::read(path, wanted, format)
+        } else if start.starts_with(b"<stata_dta>") || old_stata {
+            stata::read(path, wanted)
+        } else {
+            delimited::read(path, wanted, format)
+        };
+        table.map_err(|error| error.context(&format!("in {}", path.display())))
+    }
+
+    pub fn position(&self, name: &str) -> Option<usize> {
+        self.series.iter().position(|series| series.name == name)
+    }
+
+    /// The error for a variable that the file lacks.
+    pub fn lacks(&self, name: &str) -> Error {
+        Error::unknown("variable", name, self.header.iter().filter(|name| !name.is_empty()))
+            .context("the data have no such column")
+    }
+}
+
+impl Series {
+    /// The distinct ones among some of its values, in order, each with its name.
+    pub fn name_levels(&self, values: impl Iterator<Item = f64>) -> Vec<(String, f64)> {
+        let mut values: Vec<f64> = values.filter(|value| !value.is_nan()).collect();
+        values.sort_by(f64::total_cmp);
+        values.dedup();
+        let name = |value: f64| self.labels.as_ref().map_or_else(|| value.to_string(), |l| l[value as usize].clone());
+        values.into_iter().map(|value| (name(value), value)).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,67 @@
+//! Estimators that users write.
+
+use std::sync::Arc;
+
+use super::{Convention, Equation, Estimate, Failure, Method, Stack, Tails};
+
+/// An estimator of one equation, to be run beside the built-in ones. `examples/custom_estimator.rs`
+/// has a whole one.
+pub trait Estimator: Send + Sync {
+    /// Estimates the equation on one sample. The estimate lists the regressors in their order.
+    fn estimate(&self, observations: &Observations) -> Result<Estimate, Failure>;
+
+    /// Whether the estimates have finite moments. If not, tables mark their mean bias and RMSE.
+    fn has_moments(&self) -> bool {
+        true
+    }
+}
+
+/// One equation's data in one sample. Every column has a value for each observation.
+pub struct Observations<'a>(Equation<'a>);
+
+impl<'a> Observations<'a> {
+    /// The equation's name.
+    pub fn equation(&self) -> &'a str {
+        &self.0.stated.name
+    }
+
+    /// The left side.
+    pub fn outcome(&self) -> &'a [f64] {
+        self.0.moments.sample.column(self.0.stated.outcome)
+    }
+
+    /// The name and the values of each regressor, the intercept `const` included.
+    pub fn regressors(&self) -> impl ExactSizeIterator<Item = (&'a str, &'a [f64])> + use<'a> {
+        let Equation { moments, stated, .. } = self.0;
+        let named = stated.terms.iter().zip(&stated.regressors);
+        named.map(|(term, &column)| (term.name.as_str(), moments.sample.column(column)))
+    }
+
+    /// The name and the values of each instrument, the exogenous regressors included.
+    pub fn instruments(&self) -> impl ExactSizeIterator<Item = (&'a str, &'a [f64])> + use<'a> {
+        let Equation { moments, stated, .. } = self.0;
+        stated
+            .instruments
+            .iter()
+            .map(|&column| (moments.model.columns[column].name.as_str(), moments.sample.column(column)))
+    }
+}
+
+pub(crate) fn method(estimator: Arc<dyn Estimator>, convention: Convention) -> Method {
+    let tails = if estimator.has_moments() { Tails::All } else { Tails::None };
+    let checked = move |stack: &Stack| {
+        let estimate = estimator.estimate(&Observations(stack.only()))?;
+        let (given, needed) = (estimate.coefficients.len(), stack.only().stated.terms.len());
+        match () {
+            () if given != needed => Err(Failure::WrongLength),
+            () if !estimate.coefficients.is_finite() || !estimate.covariance.is_finite() => Err(Failure::NotFinite),
+            () if estimate.covariance.iter().any(|variance| *variance < 0.0) => Err(Failure::NegativeVariance),
+            () => Ok(estimate),
+        }
+    };
+    let method = Method::new(convention, checked).means(None).tails(tails).reading_rows().corrected(Some("its own"));
+    method.objecting(|model, group| {
+        (!model.equations[group[0]].restrictions.is_empty())
+            .then(|| "a custom estimator is not told of restrictions".into())
+    })
+}

@@ -1,0 +1,70 @@
+//! Why one estimator or test gave nothing on one sample.
+
+use std::fmt;
+
+/// A recoverable failure. It is counted with its reason, and affects nothing else.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Failure {
+    /// The sample or the result holds an infinite or undefined number.
+    NotFinite,
+    /// A regressor is a linear combination of the others.
+    Collinear,
+    /// There are no more observations than instruments.
+    TooFewObservations,
+    /// In this sample the instruments do not determine the coefficients.
+    NotIdentified,
+    /// An endogenous regressor is a linear combination of the instruments, so IV would be OLS.
+    Reproduced,
+    /// The regressors fit the outcome exactly.
+    ExactFit,
+    /// A matrix that had to be inverted is singular.
+    Singular,
+    /// There are too few clusters to estimate the covariance of the moments.
+    FewClusters,
+    /// An observation has a leverage of one.
+    FullLeverage,
+    /// An iteration did not converge.
+    NoConvergence,
+    /// An estimated variance is negative.
+    NegativeVariance,
+    /// The method needs more, or fewer, independent instruments than this sample has.
+    InstrumentCount,
+    /// A custom estimator gave more or fewer coefficients than the equation has regressors.
+    WrongLength,
+}
+
+/// Stored runs hold a failure's place in this list, so new ones go at the end.
+const ALL: [(Failure, &str); 13] = [
+    (Failure::NotFinite, "a value is not finite"),
+    (Failure::Collinear, "the regressors are collinear"),
+    (Failure::TooFewObservations, "no more observations than instruments"),
+    (Failure::NotIdentified, "the instruments do not identify the coefficients"),
+    (Failure::Reproduced, "the instruments reproduce an endogenous regressor"),
+    (Failure::ExactFit, "the regressors fit the outcome exactly"),
+    (Failure::Singular, "a weight or covariance matrix is singular"),
+    (Failure::FewClusters, "too few clusters for the number of moments"),
+    (Failure::FullLeverage, "an observation has leverage one"),
+    (Failure::NoConvergence, "no convergence"),
+    (Failure::NegativeVariance, "an estimated variance is negative"),
+    (Failure::InstrumentCount, "the number of independent instruments does not suit it"),
+    (Failure::WrongLength, "the estimator gave the wrong number of coefficients"),
+];
+
+impl Failure {
+    pub(crate) fn code(self) -> usize {
+        self as usize
+    }
+
+    pub(crate) fn from_code(code: usize) -> Self {
+        ALL.get(code).map_or(Self::NotFinite, |entry| entry.0)
+    }
+}
+
+impl fmt::Display for Failure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(ALL[self.code()].1)
+    }
+}
+
+impl std::error::Error for Failure {}

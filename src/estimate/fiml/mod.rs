@@ -1,0 +1,148 @@
+//! Full-information maximum likelihood.
+//!
+//! The log-likelihood is n log|det J| - (n/2) log det Sigma, where J is the Jacobian of the errors
+//! by the endogenous variables once the identities are substituted. It does not depend on how an
+//! equation is normalised, and neither does the search: Newton's method climbs from LIML, and from
+//! further starts wherever weak instruments leave room for a second peak.
+
+mod likelihood;
+mod pattern;
+
+use likelihood::Likelihood;
+
+use super::equation::Regressors;
+use super::least_squares::{Problem, robust_meat};
+use super::options::Options;
+use super::{Convention, Covariance, Equation, Estimate, Failure, Method, Reach, Stack};
+use crate::error::Result;
+use crate::model::identification::Means;
+use crate::model::structure::generic;
+use crate::numeric::newton::{Minimum, minimise};
+use crate::numeric::qr::least_squares;
+use crate::numeric::{Cholesky, Matrix};
+
+pub fn method(options: &Options) -> Result<Method> {
+    let convention = options.convention;
+    let method = Method::new(convention, move |stack| estimate(stack, convention));
+    Ok(method.reach(Reach::System).means(Some(Means::Covariances)).objecting(|model, _| {
+        model.loadings.as_ref().err().map(|fault| format!("it needs a complete linear system, and {fault}"))
+    }))
+}
+
+fn estimate(stack: &Stack, convention: Convention) -> Result<Estimate, Failure> {
+    let likelihood = Likelihood::new(stack.instrumented()?)?;
+    let point = stack.normalised(climb(&likelihood)?.point);
+    match stack.moments.model.uncorrelated.is_empty() {
+        true => with_covariance(&likelihood, &point, convention),
+        false => stack.estimate(&point, &pattern::covariance(&likelihood, &point, convention)?),
+    }
+}
+
+fn climb(likelihood: &Likelihood) -> Result<Minimum, Failure> {
+    let stack = likelihood.stack;
+    let from = |start: Option<Matrix>| start.and_then(|start| minimise(likelihood, start));
+    let mut best = from(limited_information(likelihood, None));
+    if best.as_ref().is_some_and(|best| stands_alone(stack, &best.point, likelihood)) {
+        return best.ok_or(Failure::NoConvergence);
+    }
+    let plain = Convention { covariance: Covariance::Classical, small_sample: false };
+    for regressors in [Regressors::Fitted, Regressors::Observed] {
+        let problem = Problem::new(stack, regressors, plain)?;
+        let Ok(first) = problem.unweighted() else { continue };
+        Minimum::keep_lower(&mut best, from(problem.reweighted(&first.point).ok().map(|fit| fit.point)));
+        Minimum::keep_lower(&mut best, from(Some(first.point)));
+    }
+    for place in (0..stack.parts.len()).filter(|&place| stack.parts[place].endogenous > 0) {
+        Minimum::keep_lower(&mut best, from(limited_information(likelihood, Some(place))));
+    }
+    // Least squares can make the Jacobian singular, as when two equations have the same terms.
+    for stream in (0..4).filter(|_| stack.is_restricted() || !stack.moments.model.uncorrelated.is_empty()) {
+        Minimum::keep_lower(&mut best, from(Some(stack.point(&generic(stack.freedom(), 1, stream).scaled(0.5)))));
+    }
+    best.ok_or(Failure::NoConvergence)
+}
+
+/// Each equation's LIML estimate, or for the `rival` its second canonical direction. Equations
+/// with no endogenous regressor are then fitted given the others' residuals, which makes this the
+/// maximum itself when they are unrestricted reduced forms.
+fn limited_information(likelihood: &Likelihood, rival: Option<usize>) -> Option<Matrix> {
+    let stack = likelihood.stack;
+    if stack.is_restricted() {
+        return None;
+    }
+    let mut point = Matrix::zeros(stack.width(), 1);
+    for (place, part) in stack.parts.iter().enumerate() {
+        let direction = part.point(part.canonical().ok()?.vectors.col(usize::from(rival == Some(place))));
+        part.coordinates().for_each(|(r, a)| point[a] = direction[r]);
+    }
+    let instrumented = || (0..stack.parts.len()).filter(|&place| stack.parts[place].endogenous > 0);
+    let count = instrumented().count();
+    if count == 0 || count == stack.parts.len() {
+        return Some(point);
+    }
+    let with_residuals = likelihood.products.mul(&stack.by_equation(&point));
+    let products = stack.residual_products(&likelihood.products, &point);
+    let nth = |k: usize| instrumented().nth(k).unwrap_or(0);
+    let controls = Cholesky::new(&Matrix::from_fn(count, count, |i, j| products[(nth(i), nth(j))]))?;
+    for part in stack.parts.iter().filter(|part| part.endogenous == 0) {
+        let size = part.regressors();
+        let shared =
+            controls.whiten(Matrix::from_fn(count, size + 1, |k, r| with_residuals[(part.coordinate(r), nth(k))]));
+        let net = Matrix::identity(size + 1).plus(-1.0, &shared.gram());
+        let solution = Cholesky::new(&net.corner(size))?.solve(Matrix::vector(size, |r| -net[(r, size)]));
+        part.coordinates().for_each(|(r, a)| point[a] = solution.get(r).copied().unwrap_or(1.0));
+    }
+    Some(point)
+}
+
+/// Whether any higher peak would have to lie close to this one.
+///
+/// The likelihood ratio against the unrestricted reduced form is at least each equation's
+/// Anderson-Rubin statistic. If it is small beside every equation's second canonical root, all
+/// points that are as likely lie in a narrow cone around LIML.
+fn stands_alone(stack: &Stack, point: &Matrix, likelihood: &Likelihood) -> bool {
+    let errors = |products: &Matrix| stack.residual_products(products, point);
+    let Some(total) = Cholesky::new(&errors(&likelihood.products)) else { return false };
+    let misfit = total.relative(&errors(&stack.cross_products(Regressors::Fitted))).trace() + 1.0 / stack.n();
+    let clear = |part: &super::stack::Part| {
+        part.endogenous == 0 || part.canonical().is_ok_and(|roots| roots.values[1] > 2.0 * misfit)
+    };
+    stack.moments.model.uncorrelated.is_empty() && stack.parts.iter().all(clear)
+}
+
+/// The 3SLS formula, with regressors fitted from the restricted reduced form: those are the
+/// regressors less their response to the residuals.
+fn with_covariance(likelihood: &Likelihood, point: &Matrix, convention: Convention) -> Result<Estimate, Failure> {
+    let stack = likelihood.stack;
+    let points = stack.by_equation(point);
+    let responses = likelihood.responses(&points).ok_or(Failure::Singular)?.0;
+    let fitted = |columns: Matrix| {
+        let explained = columns.mul(&points).mul_t(&responses);
+        columns.plus(-1.0, &explained)
+    };
+    let errors = stack.error_covariance(&likelihood.products, point, convention);
+    let errors = Cholesky::with_tolerance(&errors, 1e-15).ok_or(Failure::Singular)?;
+    let weights = errors.inverse();
+    let information = stack.weighted(&fitted(fitted(likelihood.products.clone()).transpose()), &weights);
+    // An estimate far out makes the information ill-conditioned; it is then factored from its root.
+    let normal = match stack.minimise_quadratic(information) {
+        Ok((_, normal)) if normal.spread() < 1e4 => normal,
+        _ => {
+            let (columns, root) =
+                (fitted(stack.variables(Equation::compressed)), errors.whiten(Matrix::identity(weights.rows())));
+            let (len, owners) = (columns.rows(), stack.owners());
+            let entry = |i: usize, a: usize| root[(i / len, usize::from(owners[a]))] * columns[(i % len, a)];
+            let whitened = stack.restrict(Matrix::from_fn(len * root.rows(), stack.width(), entry));
+            least_squares(whitened).ok_or(Failure::NotIdentified)?.normal
+        }
+    };
+    if convention.is_classical() {
+        return stack.efficient_estimate(point, &normal);
+    }
+    let rows = fitted(stack.variables(Equation::rows));
+    let meat = robust_meat(stack, convention, point, &weights, |place, r| rows.col(stack.parts[place].coordinate(r)))?;
+    stack.estimate(point, &stack.spread(normal.inverse()).sandwich(&meat))
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,56 @@
+use super::*;
+use crate::estimate::tests::assert_derivatives;
+use crate::testing::{cell, normals, replication};
+
+fn market(head: &str, n: usize, shift: f64) -> String {
+    format!(
+        "endogenous = ['p']\n{head}
+        parameters.n = {n}
+        exogenous = {{ d = {{ count = 3 }}, s = {{ count = 3 }} }}
+        equations.demand = {{ formula = 'q ~ p + d', coefficients = {{ p = -1, d = {shift} }} }}
+        equations.supply = {{ formula = 'q ~ p + s', coefficients = {{ p = 1, s = {shift} }} }}
+        errors.correlation = 0.5"
+    )
+}
+
+#[test]
+fn the_likelihood_has_its_derivatives() {
+    for head in ["", "restrictions = ['demand.d1 = supply.s1']", "uncorrelated = [['demand', 'supply']]"] {
+        let cell = cell(&market(head, 80, 0.5));
+        let moments = replication(&cell, 1);
+        let stack = Stack::new(&moments, &[0, 1]).unwrap();
+        assert_derivatives(
+            &Likelihood::new(&stack).unwrap(),
+            &stack.point(&normals(stack.freedom(), 1, 2).scaled(0.4)),
+        );
+    }
+}
+
+/// Poor starts climb to some peak, and none to a higher one than the estimator's.
+#[test]
+fn no_random_start_finds_a_higher_peak() {
+    const STARTS: u64 = 30;
+    let (mut climbed, mut lower, mut tried) = (0, 0, 0);
+    for (n, shift) in [(200, 0.5), (60, 0.25), (40, 0.15)] {
+        let cell = cell(&market("", n, shift));
+        for number in 1..=100 {
+            let moments = replication(&cell, number);
+            let stack = Stack::new(&moments, &[0, 1]).unwrap();
+            let likelihood = Likelihood::new(&stack).unwrap();
+            let best = climb(&likelihood).unwrap();
+            for peak in (0..STARTS).filter_map(|seed| minimise(&likelihood, normals(stack.width(), 1, seed))) {
+                assert!(
+                    best.value <= peak.value + 1e-6,
+                    "n = {n}, replication {number}: {} above {}",
+                    best.value,
+                    peak.value
+                );
+                climbed += 1;
+                lower += usize::from(peak.value > best.value + 1e-3);
+            }
+            tried += STARTS;
+        }
+    }
+    assert!(lower > 0, "the designs are too easy");
+    assert!(2 * climbed > tried, "only {climbed} of {tried} starts reached a peak");
+}

@@ -1,0 +1,184 @@
+//! The moment conditions of a stack, g(a) = G a, and their covariance S(a).
+
+use super::FixedWeight;
+use super::weight::{Usage, Weight};
+use crate::estimate::{Convention, Estimate, Failure, Stack};
+use crate::numeric::newton::{Expansion, Objective};
+use crate::numeric::qr::least_squares;
+use crate::numeric::{Cholesky, Matrix, dot};
+
+pub struct Conditions<'s, 'a> {
+    pub stack: &'s Stack<'a>,
+    /// G.
+    pub jacobian: Matrix,
+    pub(super) weight: Weight<'a>,
+}
+
+/// The root C of a weight matrix W = C'C.
+enum Root {
+    Matrix(Matrix),
+    /// W is the inverse of this.
+    InverseOf(Cholesky),
+}
+
+/// The minimum of g'Wg for one weight.
+pub struct Step {
+    pub point: Matrix,
+    pub criterion: f64,
+    /// The factor of G'WG over the free coordinates.
+    normal: Cholesky,
+    root: Root,
+}
+
+impl Root {
+    fn times(&self, matrix: &Matrix) -> Matrix {
+        match self {
+            Self::Matrix(root) => root.mul(matrix),
+            Self::InverseOf(factor) => factor.whiten(matrix.clone()),
+        }
+    }
+
+    /// W times the matrix.
+    fn weigh(&self, matrix: &Matrix) -> Matrix {
+        match self {
+            Self::Matrix(root) => root.t_mul(&root.mul(matrix)),
+            Self::InverseOf(factor) => factor.solve(matrix.clone()),
+        }
+    }
+}
+
+impl<'s, 'a> Conditions<'s, 'a> {
+    pub fn new(stack: &'s Stack<'a>, convention: Convention, centred: bool, usage: Usage) -> Result<Self, Failure> {
+        let mut jacobian = Matrix::zeros(stack.moment_count(), stack.width());
+        for part in &stack.instrumented()?.parts {
+            for (r, a) in part.coordinates() {
+                let own = &mut jacobian.col_mut(a)[part.moment_range()];
+                match r.checked_sub(part.included) {
+                    None => own[r] = 1.0,
+                    Some(v) => own[part.included..].copy_from_slice(part.relevance.col(v)),
+                }
+            }
+        }
+        if stack.moment_count() < stack.freedom() {
+            return Err(Failure::NotIdentified);
+        }
+        Ok(Self { stack, jacobian, weight: Weight::new(stack, convention, centred, usage)? })
+    }
+
+    /// The number of over-identifying restrictions.
+    pub fn surplus(&self) -> usize {
+        self.stack.moment_count() - self.stack.freedom()
+    }
+
+    fn factor(&self, point: &[f64]) -> Result<Cholesky, Failure> {
+        self.weight.factor(&self.weight.at(self.stack, point))
+    }
+
+    fn step(&self, root: Root) -> Result<Step, Failure> {
+        let solved = least_squares(self.stack.restrict(root.times(&self.jacobian))).ok_or(Failure::NotIdentified)?;
+        Ok(Step { point: self.stack.point(&solved.solution), criterion: solved.minimum, normal: solved.normal, root })
+    }
+
+    pub fn fixed_step(&self, weight: &FixedWeight) -> Result<Step, Failure> {
+        let stack = self.stack;
+        let root = match weight {
+            FixedWeight::Identity if self.surplus() > 0 => self.original_moments(),
+            FixedWeight::Given(root) if self.surplus() > 0 => root.mul(&self.original_moments()),
+            _ => {
+                let mut root = Matrix::zeros(stack.moment_count(), stack.moment_count());
+                for (place, part) in stack.parts.iter().enumerate() {
+                    part.moment_range().for_each(|i| root[(i, i)] = stack.unit_weight(place));
+                }
+                root
+            }
+        };
+        self.step(Root::Matrix(root))
+    }
+
+    /// The matrix that takes the moments to those of the instruments as the file lists them.
+    fn original_moments(&self) -> Matrix {
+        let stack = self.stack;
+        let listed = stack.parts.iter().map(|part| part.stated.instruments.len()).sum();
+        let mut original = Matrix::zeros(listed, stack.moment_count());
+        let instruments =
+            (0..).zip(&stack.parts).flat_map(|(j, part)| part.stated.instruments.iter().map(move |z| (j, part, *z)));
+        for (row, (place, part, column)) in instruments.enumerate() {
+            for (i, moment) in part.moment_range().enumerate() {
+                let coordinate = dot(part.compressed().instrument(i), stack.moments.factor.col(column));
+                original[(row, moment)] = stack.unit_weight(place) * coordinate;
+            }
+        }
+        original
+    }
+
+    /// The step whose weight is the inverse of S at `point`.
+    pub fn efficient_step(&self, point: &[f64]) -> Result<Step, Failure> {
+        self.step(Root::InverseOf(self.factor(point)?))
+    }
+
+    /// Two-step GMM from 2SLS.
+    pub fn two_step(&self) -> Result<Step, Failure> {
+        self.efficient_step(&self.fixed_step(&FixedWeight::TwoStage)?.point)
+    }
+
+    /// (G'WG)^-1.
+    pub fn efficient_covariance(&self, step: &Step) -> Matrix {
+        self.stack.spread(step.normal.inverse())
+    }
+
+    /// (G'WG)^-1 G'W: how the regressor coordinates answer to the moments, up to sign.
+    pub fn influence(&self, step: &Step) -> Matrix {
+        let weighed = step.root.weigh(&self.jacobian.block(0..self.jacobian.rows(), 0..self.stack.regressors));
+        self.efficient_covariance(step).mul(&weighed.transpose())
+    }
+
+    /// The covariance of a step whose weight need not be efficient.
+    pub fn sandwich_covariance(&self, step: &Step) -> Matrix {
+        self.influence(step).sandwich(&self.weight.at(self.stack, &step.point))
+    }
+
+    pub fn sandwich(&self, step: &Step) -> Result<Estimate, Failure> {
+        self.stack.estimate(&step.point, &self.sandwich_covariance(step))
+    }
+
+    /// The estimate at any point, with the efficient covariance there.
+    pub fn estimate_at(&self, point: Matrix) -> Result<Estimate, Failure> {
+        let point = self.stack.normalised(point);
+        self.stack.estimate(&point, &self.efficient_covariance(&self.efficient_step(&point)?))
+    }
+
+    /// The derivative of S by each coordinate at `point`, times the weighted moments of `step`.
+    pub fn weight_changes(&self, point: &[f64], step: &Step) -> Matrix {
+        self.weight.derivatives(self.stack, point, &step.root.weigh(&self.jacobian.mul(&step.point))).0
+    }
+
+    /// The continuously updated criterion g'S^-1 g, with its derivatives by every coordinate.
+    pub fn criterion(&self, point: &Matrix) -> Option<Expansion> {
+        let (factor, moments) = (self.factor(point).ok()?, self.jacobian.mul(point));
+        let multipliers = factor.solve(moments.clone());
+        let (changes, curvature) = self.weight.derivatives(self.stack, point, &multipliers);
+        Some(Expansion {
+            value: dot(&moments, &multipliers),
+            gradient: self.jacobian.t_mul(&multipliers).plus(-1.0, &curvature.t_mul(point)).scaled(2.0),
+            hessian: factor
+                .whiten(self.jacobian.clone().plus(-1.0, &changes))
+                .gram()
+                .plus(-1.0, &curvature)
+                .scaled(2.0),
+        })
+    }
+}
+
+impl Objective for Conditions<'_, '_> {
+    fn value(&self, point: &Matrix) -> Option<f64> {
+        Some(self.factor(point).ok()?.quadratic(&self.jacobian.mul(point)))
+    }
+
+    fn expand(&self, point: &Matrix) -> Option<Expansion> {
+        Some(self.stack.confine(point, self.criterion(point)?))
+    }
+
+    fn moved(&self, point: &Matrix, length: f64, step: &Matrix) -> Matrix {
+        self.stack.moved(point, length, step)
+    }
+}

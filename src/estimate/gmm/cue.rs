@@ -1,0 +1,89 @@
+//! Continuously updated GMM (Hansen, Heaton and Yaron 1996): minimise g(a)' S(a)^-1 g(a).
+//!
+//! The criterion ignores the scale of a, so for one endogenous regressor it lives on a half circle
+//! that includes an infinite coefficient. The circle is scanned, with the exogenous regressors'
+//! coefficients concentrated out, and Newton's method descends into every promising basin.
+
+use super::scan::{Circle, Station};
+use super::{Conditions, FixedWeight, Usage};
+use crate::error::Result;
+use crate::estimate::options::Options;
+use crate::estimate::{Failure, Method, Reach, Stack};
+use crate::numeric::Matrix;
+use crate::numeric::newton::{Minimum, minimise};
+
+pub fn method(options: &Options, reach: Reach) -> Result<Method> {
+    let (convention, centred) = (options.robust_convention(), options.flag("centred"));
+    let estimator = move |stack: &Stack| {
+        let conditions = Conditions::new(stack, convention, centred, Usage::Search)?;
+        if conditions.surplus() == 0 {
+            return conditions.sandwich(&conditions.fixed_step(&FixedWeight::TwoStage)?);
+        }
+        let minimum = if stack.parts.len() == 1 {
+            search(&conditions)?
+        } else {
+            search_system(&conditions, convention, centred)?
+        };
+        conditions.estimate_at(minimum.point)
+    };
+    Ok(Method::new(convention, estimator).reach(reach))
+}
+
+/// The lowest minimum of one equation's criterion: global for one endogenous regressor. With more,
+/// the circles through LIML's direction and each other canonical one supply the starts.
+pub fn search(conditions: &Conditions) -> Result<Minimum, Failure> {
+    let equation = conditions.stack.only();
+    let directions = &equation.canonical()?.vectors;
+    let mut best = None;
+    for other in 1..=equation.endogenous {
+        let circle = Circle::scan(conditions, directions.col(0), directions.col(other));
+        descend_into_basins(conditions, &circle, &mut best);
+    }
+    if equation.endogenous != 1 || best.is_none() {
+        Minimum::keep_lower(&mut best, minimise(conditions, conditions.two_step()?.point));
+    }
+    best.ok_or(Failure::NoConvergence)
+}
+
+fn descend_into_basins(conditions: &Conditions, circle: &Circle, best: &mut Option<Minimum>) {
+    // The least that the criterion could plausibly reach near each station that marks a basin.
+    let mut floors = Matrix::vector(circle.len(), |i| {
+        let [before, here, after]: [Station; 3] =
+            [i + circle.len() - 1, i, i + 1].map(|i| circle.station(i % circle.len()));
+        let lowest = here.value <= before.value && here.value <= after.value;
+        let falls_towards = |next: Station, way: f64| way * here.slope < 0.0 && here.value <= next.value;
+        if lowest || falls_towards(before, -1.0) || falls_towards(after, 1.0) {
+            here.value - here.slope.abs() * circle.spacing() - here.doubt
+        } else {
+            f64::INFINITY
+        }
+    });
+    while let Some(i) = (0..floors.len()).min_by(|&a, &b| floors[a].total_cmp(&floors[b])) {
+        if floors[i] >= best.as_ref().map_or(f64::INFINITY, |best| best.value) || floors[i].is_nan() {
+            break;
+        }
+        floors[i] = f64::INFINITY;
+        Minimum::keep_lower(best, minimise(conditions, circle.point(i)));
+    }
+}
+
+/// The lower of the minima reached from two-step GMM and from each equation's own CUE.
+fn search_system(
+    conditions: &Conditions,
+    convention: crate::estimate::Convention,
+    centred: bool,
+) -> Result<Minimum, Failure> {
+    let stack = conditions.stack;
+    let mut start = conditions.two_step()?.point;
+    let mut best = minimise(conditions, start.clone());
+    if !stack.is_restricted() {
+        for part in &stack.parts {
+            let alone = Stack::new(stack.moments, &[part.index])?;
+            if let Ok(own) = Conditions::new(&alone, convention, centred, Usage::Search).and_then(|own| search(&own)) {
+                part.coordinates().for_each(|(r, a)| start[a] = own.point[r]);
+            }
+        }
+        Minimum::keep_lower(&mut best, minimise(conditions, start));
+    }
+    best.ok_or(Failure::NoConvergence)
+}

@@ -1,0 +1,271 @@
+//! The covariance S(a) of the moments, which is quadratic in the point a.
+//!
+//! With few regressors, the matrices T_rs of S(a) = sum a_r a_s T_rs cost one pass over the data
+//! and make every later evaluation independent of n. With many, a pass for each is cheaper.
+
+use smallvec::SmallVec;
+
+use crate::estimate::covariance::{Kernel, Scale};
+use crate::estimate::equation::Regressors;
+use crate::estimate::{Convention, Equation, Failure, Stack};
+use crate::numeric::kernels::{self, BLOCK_ROWS, combine, pairs, triangle, update};
+use crate::numeric::{Cholesky, Matrix, dot};
+
+/// How often an estimator will evaluate S. The choice of representation rests on this and on the
+/// model alone, so that no estimator's rounding depends on which others run.
+#[derive(Clone, Copy)]
+pub enum Usage {
+    Once,
+    Iteration,
+    Search,
+}
+
+impl Usage {
+    /// The number of matrices T_rs that costs as much as the passes over the data would.
+    fn passes(self) -> usize {
+        match self {
+            Self::Once => 0,
+            Self::Iteration => 15,
+            Self::Search => 150,
+        }
+    }
+}
+
+/// The matrices T_rs of one equation.
+#[derive(Clone)]
+pub struct Quadratic {
+    /// The symmetric T_rs, one in each column, in the order of [`pairs`].
+    pub(super) terms: Matrix,
+    pub(super) size: usize,
+    /// The convention and the centring that they were made with.
+    key: (Convention, bool),
+}
+
+impl Quadratic {
+    fn new(equation: Equation, key: (Convention, bool), kernel: &Kernel, scale: &Scale) -> Self {
+        let (rows, size, width) = (equation.rows(), equation.instruments(), equation.regressors() + 1);
+        let mut variables = Matrix::scratch(rows.len(), width);
+        (0..width)
+            .for_each(|r| variables.col_mut(r).copy_from_slice(&scale.apply(Matrix::from_slice(rows.variable(r)))));
+        let mut terms = Matrix::zeros(size * size, triangle(width));
+        if kernel.is_identity() {
+            for start in (0..rows.len()).step_by(BLOCK_ROWS) {
+                let range = start..rows.len().min(start + BLOCK_ROWS);
+                let mut weights = Matrix::scratch(range.len(), triangle(width));
+                for (pair, (r, s)) in pairs(width).enumerate() {
+                    kernels::multiply(weights.col_mut(pair), &variables.col(r)[start..], &variables.col(s)[start..]);
+                }
+                let packed = kernels::weighted_grams(size, |i| &rows.instrument(i)[range.clone()], &weights);
+                for pair in 0..triangle(width) {
+                    let (term, packed) = (terms.col_mut(pair), packed.col(pair));
+                    for i in 0..size {
+                        for (j, value) in packed[triangle(i)..][..=i].iter().enumerate() {
+                            term[i + j * size] += value;
+                            term[j + i * size] = term[i + j * size];
+                        }
+                    }
+                }
+            }
+        } else {
+            let joint = kernel.meat(size * width, |k| (rows.instrument(k % size), variables.col(k / size)));
+            for (pair, (r, s)) in pairs(width).enumerate() {
+                let entry = |i: usize, j: usize| joint[(r * size + i, s * size + j)];
+                terms
+                    .col_mut(pair)
+                    .copy_from_slice(&Matrix::from_fn(size, size, |i, j| f64::midpoint(entry(i, j), entry(j, i))));
+            }
+        }
+        Self { terms, size, key }
+    }
+
+    fn at(&self, point: &[f64]) -> Matrix {
+        let mut factors = Matrix::scratch(self.terms.cols(), 1);
+        for (factor, (r, s)) in factors.iter_mut().zip(pairs(point.len())) {
+            *factor = if r == s { 1.0 } else { 2.0 } * point[r] * point[s];
+        }
+        let mut covariance = Matrix::scratch(self.size, self.size);
+        combine(&mut covariance, factors.len(), |pair| (factors[pair], self.terms.col(pair)));
+        covariance
+    }
+
+    fn derivatives(&self, point: &[f64], multipliers: &[f64]) -> (Matrix, Matrix) {
+        let (size, width) = (self.size, point.len());
+        let (mut changes, mut curvature) = (Matrix::zeros(size, width), Matrix::scratch(width, width));
+        let mut product = Matrix::scratch(size, 1);
+        for (pair, (r, s)) in pairs(width).enumerate() {
+            let term = self.terms.col(pair);
+            combine(&mut product, size, |j| (multipliers[j], &term[j * size..][..size]));
+            curvature[(r, s)] = dot(&product, multipliers);
+            curvature[(s, r)] = curvature[(r, s)];
+            for (own, other) in [(r, s), (s, r)].into_iter().take(if r == s { 1 } else { 2 }) {
+                changes
+                    .col_mut(own)
+                    .iter_mut()
+                    .zip(&*product)
+                    .for_each(|(sum, value)| *sum += 2.0 * point[other] * value);
+            }
+        }
+        (changes, curvature)
+    }
+}
+
+/// S as a function of the point, in whichever form is cheapest.
+pub struct Weight<'a> {
+    form: Form,
+    kernel: Kernel<'a>,
+    /// Each equation's correction of its residuals.
+    scales: SmallVec<[Scale; 8]>,
+}
+
+enum Form {
+    /// Block (i, j) of S is the covariance of errors i and j times Q_i'Q_j. These are the
+    /// variables' covariances and the instruments' cross-products.
+    Classical {
+        variables: Matrix,
+        instruments: Matrix,
+    },
+    Quadratic(Quadratic),
+    Rows,
+}
+
+impl<'a> Weight<'a> {
+    pub fn new(stack: &Stack<'a>, convention: Convention, centred: bool, usage: Usage) -> Result<Self, Failure> {
+        let sample = &stack.moments.sample;
+        let mut kernel = convention.kernel(sample)?;
+        kernel.centred = centred;
+        let mut scales = SmallVec::<[Scale; 8]>::new();
+        if convention.is_classical() {
+            return Ok(Self { form: Form::classical(stack, convention), kernel, scales });
+        }
+        for part in &stack.parts {
+            scales.push(convention.scale(sample, part.regressors(), |r| part.rows().fitted(r))?);
+        }
+        let terms = triangle(stack.width());
+        let pays = terms <= usage.passes() && terms <= sample.n && stack.moment_count() > stack.freedom();
+        let form = if stack.parts.len() == 1 && pays {
+            let (equation, key) = (stack.only(), (convention, centred));
+            let make = || Quadratic::new(equation, key, &kernel, &scales[0]);
+            let shared = equation.quadratic.get_or_init(make);
+            Form::Quadratic(if shared.key == key { shared.clone() } else { make() })
+        } else {
+            Form::Rows
+        };
+        Ok(Self { form, kernel, scales })
+    }
+
+    pub fn quadratic(&self) -> Option<&Quadratic> {
+        if let Form::Quadratic(quadratic) = &self.form { Some(quadratic) } else { None }
+    }
+
+    pub fn factor(&self, covariance: &Matrix) -> Result<Cholesky, Failure> {
+        self.kernel.factor(covariance)
+    }
+
+    fn residuals(&self, stack: &Stack, point: &[f64]) -> Matrix {
+        let mut residuals = Matrix::scratch(stack.moments.sample.n, stack.parts.len());
+        for (j, part) in stack.parts.iter().enumerate() {
+            residuals.col_mut(j).copy_from_slice(&self.scales[j].apply(part.rows().residuals(&part.own(point))));
+        }
+        residuals
+    }
+
+    /// S at a point.
+    pub fn at(&self, stack: &Stack, point: &[f64]) -> Matrix {
+        match &self.form {
+            Form::Classical { variables, instruments } => {
+                let errors = stack.residual_products(variables, point);
+                let entry = |i, j| errors[(stack.moment_owner(i).0, stack.moment_owner(j).0)] * instruments[(i, j)];
+                Matrix::from_fn(instruments.rows(), instruments.cols(), entry)
+            }
+            Form::Quadratic(quadratic) => quadratic.at(point),
+            Form::Rows => {
+                let residuals = self.residuals(stack, point);
+                self.kernel.meat(stack.moment_count(), |moment| {
+                    let (place, i) = stack.moment_owner(moment);
+                    (stack.parts[place].rows().instrument(i), residuals.col(place))
+                })
+            }
+        }
+    }
+
+    /// For multipliers m: the derivative of S m by each coordinate, and half the Hessian of m'Sm.
+    pub fn derivatives(&self, stack: &Stack, point: &[f64], multipliers: &[f64]) -> (Matrix, Matrix) {
+        match &self.form {
+            Form::Classical { variables, instruments } => {
+                classical_derivatives(stack, variables, instruments, point, multipliers)
+            }
+            Form::Quadratic(quadratic) => quadratic.derivatives(point, multipliers),
+            Form::Rows => self.row_derivatives(stack, point, multipliers),
+        }
+    }
+
+    /// With S = F'KF, the scores' combination Fm is linear in the point: its slopes are `slopes`.
+    fn row_derivatives(&self, stack: &Stack, point: &[f64], multipliers: &[f64]) -> (Matrix, Matrix) {
+        let (n, width) = (stack.moments.sample.n, stack.width());
+        let (mut slopes, mut smoothed) = (Matrix::scratch(n, width), Matrix::scratch(n, width));
+        for (part, scale) in stack.parts.iter().zip(&self.scales) {
+            let (rows, mut index) = (part.rows(), Matrix::scratch(n, 1));
+            combine(&mut index, part.instruments(), |i| (multipliers[part.first_moment + i], rows.instrument(i)));
+            let index = scale.apply(index);
+            for (r, a) in part.coordinates() {
+                kernels::multiply(slopes.col_mut(a), rows.variable(r), &index);
+                smoothed.col_mut(a).copy_from_slice(&self.kernel.apply(Matrix::from_slice(slopes.col(a))));
+            }
+        }
+        let (whole, residuals) = (smoothed.mul(&Matrix::from_slice(point)), self.residuals(stack, point));
+        let (mut changes, mut factor) = (Matrix::scratch(stack.moment_count(), width), Matrix::scratch(n, 1));
+        for (place, (part, scale)) in stack.parts.iter().zip(&self.scales).enumerate() {
+            let (rows, whole) = (part.rows(), scale.apply(whole.clone()));
+            for a in 0..width {
+                kernels::multiply(&mut factor, residuals.col(place), smoothed.col(a));
+                if let (owner, r) = stack.owner(a)
+                    && owner == place
+                {
+                    let mut own = whole.clone();
+                    update(&mut own, rows.variable(r), |x, y| x * y);
+                    factor = factor.plus(1.0, &own);
+                }
+                part.moment_range()
+                    .enumerate()
+                    .for_each(|(i, moment)| changes[(moment, a)] = dot(rows.instrument(i), &factor));
+            }
+        }
+        (changes, slopes.t_mul(&smoothed))
+    }
+}
+
+impl Form {
+    fn classical(stack: &Stack, convention: Convention) -> Self {
+        let factor = |j: usize| convention.inflation(&stack.moments.sample, stack.parts[j].regressors()) / stack.n();
+        let factors = Matrix::from_fn(stack.parts.len(), stack.parts.len(), |i, j| (factor(i) * factor(j)).sqrt());
+        let instruments = kernels::gram(stack.moment_count(), |moment| {
+            let (place, i) = stack.moment_owner(moment);
+            stack.parts[place].compressed().instrument(i)
+        });
+        Self::Classical {
+            variables: stack.weighted(&stack.cross_products(Regressors::Observed), &factors),
+            instruments,
+        }
+    }
+}
+
+fn classical_derivatives(
+    stack: &Stack,
+    variables: &Matrix,
+    instruments: &Matrix,
+    point: &[f64],
+    multipliers: &[f64],
+) -> (Matrix, Matrix) {
+    let by_equation = |moment: usize, j: usize| {
+        if stack.moment_owner(moment).0 == j { multipliers[moment] } else { 0.0 }
+    };
+    let split = Matrix::from_fn(multipliers.len(), stack.parts.len(), by_equation);
+    let (spread, with_errors) = (instruments.mul(&split), variables.mul(&stack.by_equation(point)));
+    let through_all = spread.mul_t(&with_errors);
+    let changes = Matrix::from_fn(multipliers.len(), stack.width(), |moment, a| {
+        let (row_owner, owner) = (stack.moment_owner(moment).0, stack.owner(a).0);
+        with_errors[(a, row_owner)] * spread[(moment, owner)]
+            + if row_owner == owner { through_all[(moment, a)] } else { 0.0 }
+    });
+    (changes, stack.weighted(variables, &split.t_mul(&spread)))
+}

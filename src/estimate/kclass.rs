@@ -1,0 +1,170 @@
+//! The k-class (Theil 1958): b = [X'(I - kM)X]^-1 X'(I - kM)y, where M annihilates the instruments.
+
+use super::equation::Regressors;
+use super::least_squares;
+use super::options::Options;
+use super::{Convention, Equation, Estimate, Failure, Method, Reach, Stack, Tails};
+use crate::error::{Error, Result};
+use crate::numeric::kernels::combine;
+use crate::numeric::{Cholesky, Matrix, dot, lu};
+
+/// A squared canonical correlation this small is rounding error.
+const IRRELEVANT: f64 = 1e-22;
+
+pub fn ols(options: &Options) -> Result<Method> {
+    Ok(poolable(options.convention, 0.0, Regressors::Observed).means(None).tails(Tails::All))
+}
+
+pub fn two_stage(options: &Options) -> Result<Method> {
+    Ok(poolable(options.convention, 1.0, Regressors::Fitted).tails(Tails::Overidentification))
+}
+
+fn poolable(convention: Convention, k: f64, regressors: Regressors) -> Method {
+    let estimator = move |stack: &Stack| match stack.parts.len() {
+        1 => estimate(stack, k, k, convention),
+        _ => least_squares::pooled(stack, regressors, convention),
+    };
+    Method::new(convention, estimator).reach(Reach::Linked)
+}
+
+/// Solving the reduced form for the structure gives 2SLS wherever it gives one answer.
+pub fn indirect(options: &Options) -> Result<Method> {
+    Ok(with_rule(options, |_| Ok(1.0)).objecting(|model, group| {
+        let (name, found) = (&model.equations[group[0]].name, &model.identification[group[0]]);
+        (found.endogenous > 0 && found.excluded > found.endogenous).then(|| {
+            format!("equation `{name}` is over-identified, so its reduced form gives several answers; use `2sls`")
+        })
+    }))
+}
+
+pub fn fixed(options: &Options) -> Result<Method> {
+    let missing = || Error::new("`kclass` needs its `k`").help("write { name = \"kclass\", k = 0.5 }");
+    let k = options.number("k").ok_or_else(missing)?;
+    let tails = [(k < 1.0, Tails::All), (k == 1.0, Tails::Overidentification)].into_iter().find(|case| case.0);
+    let convention = options.convention;
+    let method = Method::new(convention, move |stack| estimate(stack, k, k.min(1.0), convention));
+    Ok(method.tails(tails.map_or(Tails::None, |case| case.1)))
+}
+
+/// Nagar (1959): k = 1 + (over-identifying restrictions - 1) / n.
+pub fn nagar(options: &Options) -> Result<Method> {
+    Ok(with_rule(options, |equation| Ok(1.0 + (equation.surplus() as f64 - 1.0) / equation.n())))
+}
+
+/// Donald and Newey (2001): k = 1 / (1 - (over-identifying restrictions - 1) / n).
+pub fn bias_corrected(options: &Options) -> Result<Method> {
+    Ok(with_rule(options, |equation| Ok(1.0 / (1.0 - (equation.surplus() as f64 - 1.0) / equation.n()))))
+}
+
+pub fn liml(options: &Options) -> Result<Method> {
+    likelihood_based(options, 0.0)
+}
+
+/// Fuller (1977): LIML's k less alpha / (n - number of instruments).
+pub fn fuller(options: &Options) -> Result<Method> {
+    let alpha = options.non_negative("alpha", 1.0)?;
+    Ok(likelihood_based(options, alpha)?.tails(if alpha > 0.0 { Tails::All } else { Tails::None }))
+}
+
+fn likelihood_based(options: &Options, alpha: f64) -> Result<Method> {
+    let rule = move |equation: Equation| Ok(liml_root(equation)? - alpha / equation.spare());
+    if options.word("correction").is_none() {
+        return Ok(with_rule(options, rule));
+    }
+    let convention = options.convention;
+    if !convention.is_classical() {
+        return Err(options
+            .fault("correction", "Bekker's standard errors assume homoskedastic, independent errors")
+            .help("give this estimator covariance = \"classical\", or use `hlim` or `hful`"));
+    }
+    let estimator = move |stack: &Stack| bekker(stack, rule(stack.only().instrumented()?)?, convention);
+    Ok(Method::new(convention, estimator).corrected(Some("Bekker")))
+}
+
+fn with_rule(options: &Options, rule: impl Fn(Equation) -> Result<f64, Failure> + Send + Sync + 'static) -> Method {
+    let convention = options.convention;
+    Method::new(convention, move |stack| estimate(stack, rule(stack.only().instrumented()?)?, 1.0, convention))
+}
+
+/// LIML's k: the least ratio of the residual variance to that net of all instruments.
+pub fn liml_root(equation: Equation) -> Result<f64, Failure> {
+    let smallest = if equation.surplus() == 0 { 0.0 } else { equation.canonical()?.values[0].max(0.0) };
+    Ok(1.0 / (1.0 - smallest))
+}
+
+pub struct Solution {
+    pub point: Matrix,
+    /// The inverse of V'(I - kM)V over the endogenous regressors.
+    pub bread: Matrix,
+}
+
+pub fn solve(equation: Equation, k: f64) -> Result<Solution, Failure> {
+    let m = equation.endogenous;
+    if k != 0.0 && equation.instrumented()?.excluded < m {
+        return Err(Failure::NotIdentified);
+    }
+    let mixed = |i, j| equation.explained[(i, j)] + (1.0 - k) * equation.unexplained[(i, j)];
+    let bread = match m {
+        1 => Matrix::from_slice(&[1.0 / mixed(0, 0)]),
+        _ => lu::invert(&Matrix::from_fn(m, m, mixed)).ok_or(Failure::NotIdentified)?.matrix,
+    };
+    if !bread.iter().all(|entry| entry.abs() * IRRELEVANT < 1.0) {
+        return Err(Failure::NotIdentified);
+    }
+    let point = Matrix::vector(equation.regressors() + 1, |r| match r.checked_sub(equation.included) {
+        Some(i) if i == m => 1.0,
+        Some(i) if k != 0.0 => -(0..m).map(|j| bread[(i, j)] * mixed(j, m)).sum::<f64>(),
+        _ => 0.0,
+    });
+    Ok(Solution { point, bread })
+}
+
+/// The matrix over all regressors that is the identity on Q1 and `block` on V.
+fn over_regressors(equation: Equation, block: &Matrix) -> Matrix {
+    let (included, size) = (equation.included, equation.regressors());
+    Matrix::from_fn(size, size, |i, j| {
+        if i.min(j) < included { f64::from(i == j) } else { block[(i - included, j - included)] }
+    })
+}
+
+/// The robust covariance has the scores (I - cM)X u for c = `in_scores`. That is 1 for a k that
+/// tends to 1, as in Stata and linearmodels, which makes them the scores of 2SLS.
+pub fn estimate(stack: &Stack, k: f64, in_scores: f64, convention: Convention) -> Result<Estimate, Failure> {
+    let equation = stack.only();
+    let (included, m) = (equation.included, equation.endogenous);
+    let Solution { point, bread } = solve(equation, k)?;
+    let covariance = if convention.is_classical() {
+        // Beyond LIML's k the bread can be indefinite. The estimate then gets the covariance of
+        // IV with the instruments (I - kM)X, which is positive whatever k is.
+        let definite = if m == 1 { bread[0] > 0.0 } else { k <= 1.0 || Cholesky::new(&bread).is_some() };
+        let gram = || equation.explained.clone().plus((1.0 - k).powi(2), &equation.unexplained).corner(m);
+        let block = if definite { bread } else { bread.sandwich(&gram()) };
+        over_regressors(equation, &block).scaled(convention.error_variance(equation, &point))
+    } else {
+        let rows = equation.rows();
+        let mut mixed = Matrix::scratch(rows.len(), m);
+        for (j, r) in (included..equation.regressors()).enumerate() {
+            combine(mixed.col_mut(j), 2, |part| {
+                [(1.0 - in_scores, rows.variable(r)), (in_scores, rows.fitted(r))][part]
+            });
+        }
+        let column = |r: usize| if r < included { rows.variable(r) } else { mixed.col(r - included) };
+        over_regressors(equation, &bread).sandwich(&convention.meat(equation, &point, column)?)
+    };
+    stack.estimate(&point, &covariance)
+}
+
+/// Bekker's (1994) covariance in the form of Hansen, Hausman and Newey (2008): H^-1 S H^-1 with
+/// H = X'PX - aX'X, a = u'Pu / u'u, S = s^2 [(1 - a)^2 W'PW + a^2 W'MW] and W = X - u u'X / u'u.
+fn bekker(stack: &Stack, k: f64, convention: Convention) -> Result<Estimate, Failure> {
+    let equation = stack.only();
+    let (point, m) = (solve(equation, k)?.point, equation.endogenous);
+    let u = &point.col(0)[equation.included..];
+    let share = equation.explained.bilinear(u, u) / dot(u, u);
+    let purged = Matrix::from_fn(m, m + 1, |i, j| f64::from(i == j) - u[i] * u[j] / dot(u, u));
+    let inner = equation.explained.clone().scaled((1.0 - share).powi(2)).plus(share * share, &equation.unexplained);
+    let hessian = equation.explained.corner(m).plus(-share, &Matrix::identity(m));
+    let bread = lu::invert(&hessian).ok_or(Failure::NotIdentified)?.matrix;
+    let covariance = over_regressors(equation, &bread.sandwich(&purged.sandwich(&inner)));
+    stack.estimate(&point, &covariance.scaled(convention.error_variance(equation, &point)))
+}

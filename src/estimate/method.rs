@@ -1,0 +1,148 @@
+//! An estimator with its options chosen, and what it asks of a model.
+
+use super::{Convention, Estimate, Failure, Moments, Stack};
+use crate::limits;
+use crate::model::Model;
+use crate::model::identification::Means;
+
+/// Which equations an estimator takes together.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Reach {
+    /// One at a time.
+    Equation,
+    /// One at a time, except those that restrictions tie together. It can also take any others
+    /// along, which changes no estimate but gives the covariances between equations.
+    Linked,
+    System,
+}
+
+/// How many moments an estimate of an equation with endogenous regressors has, under normality.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Tails {
+    All,
+    /// As many as there are over-identifying restrictions (Kinal 1980).
+    Overidentification,
+    None,
+}
+
+type Estimator = dyn Fn(&Stack) -> Result<Estimate, Failure> + Send + Sync;
+type Objection = dyn Fn(&Model, &[usize]) -> Option<String> + Send + Sync;
+
+pub struct Method {
+    pub reach: Reach,
+    /// The most that it can draw on to identify an equation; `None` if it uses no instruments.
+    pub means: Option<Means>,
+    pub tails: Tails,
+    /// Whether it reads the observations, and not just their cross-products.
+    pub needs_rows: bool,
+    pub convention: Convention,
+    /// What its standard errors are, where `convention` does not say all.
+    pub correction: Option<&'static str>,
+    objection: Option<Box<Objection>>,
+    estimator: Box<Estimator>,
+}
+
+impl Method {
+    /// An instrumental-variable estimator of one equation that has no finite moments.
+    pub fn new(
+        convention: Convention,
+        estimator: impl Fn(&Stack) -> Result<Estimate, Failure> + Send + Sync + 'static,
+    ) -> Self {
+        Self {
+            reach: Reach::Equation,
+            means: Some(Means::Instruments),
+            tails: Tails::None,
+            needs_rows: !convention.is_classical(),
+            convention,
+            correction: None,
+            objection: None,
+            estimator: Box::new(estimator),
+        }
+    }
+
+    pub fn reach(self, reach: Reach) -> Self {
+        let means = if reach == Reach::Equation { Means::Instruments } else { Means::CrossRestrictions };
+        Self { reach, means: self.means.map(|_| means), ..self }
+    }
+
+    pub fn means(self, means: Option<Means>) -> Self {
+        Self { means, ..self }
+    }
+
+    pub fn tails(self, tails: Tails) -> Self {
+        Self { tails, ..self }
+    }
+
+    pub fn reading_rows(self) -> Self {
+        Self { needs_rows: true, ..self }
+    }
+
+    pub fn corrected(self, correction: Option<&'static str>) -> Self {
+        Self { correction, ..self }
+    }
+
+    /// Adds a check that says why the method cannot take a group of equations.
+    pub fn objecting(self, objection: impl Fn(&Model, &[usize]) -> Option<String> + Send + Sync + 'static) -> Self {
+        Self { objection: Some(Box::new(objection)), ..self }
+    }
+
+    /// The equations that are estimated together with this one, itself included.
+    pub fn group(&self, model: &Model, equation: usize) -> Vec<usize> {
+        let all = 0..model.equations.len();
+        match self.reach {
+            Reach::System => all.collect(),
+            Reach::Linked if model.is_linked(equation) => all.filter(|&j| model.is_linked(j)).collect(),
+            Reach::Linked | Reach::Equation => vec![equation],
+        }
+    }
+
+    /// Why the method cannot estimate these equations together, if it cannot.
+    pub fn refusal(&self, model: &Model, group: &[usize]) -> Option<String> {
+        for &j in group {
+            let name = &model.equations[j].name;
+            if self.reach == Reach::Equation && model.is_linked(j) {
+                return Some(format!(
+                    "it takes one equation at a time, and a restriction ties `{name}` to another; use `2sls` or a system estimator"
+                ));
+            }
+            let found = &model.identification[j];
+            match (self.means, found.means) {
+                (Some(_), None) => {
+                    return Some(format!("equation `{name}` is under-identified: {}", found.fault()));
+                }
+                (Some(most), Some(needed)) if needed > most => {
+                    return Some(format!(
+                        "equation `{name}` is identified only by `uncorrelated`, which `fiml` alone uses"
+                    ));
+                }
+                _ => {}
+            }
+        }
+        let size = |j: &usize| model.equations[*j].instruments.len().max(model.equations[*j].terms.len());
+        if group.iter().map(size).sum::<usize>() > limits::STACKED {
+            return Some(format!("the system has more than the limit of {} moment conditions", limits::STACKED));
+        }
+        self.objection.as_ref().and_then(|objection| objection(model, group))
+    }
+
+    /// The number of finite moments of the estimates of an equation; `None` if all are finite.
+    pub fn finite_moments(&self, model: &Model, equation: usize) -> Option<usize> {
+        let found = &model.identification[equation];
+        match self.tails {
+            Tails::All => None,
+            _ if found.endogenous == 0 && self.reach != Reach::System => None,
+            Tails::None => Some(0),
+            Tails::Overidentification => {
+                let instrumented = self.group(model, equation).into_iter().map(|j| &model.identification[j]);
+                let borrowed = || instrumented.filter(|other| other.endogenous > 0).map(|other| other.surplus).min();
+                if found.endogenous > 0 { Some(found.surplus) } else { borrowed() }
+            }
+        }
+    }
+
+    /// The coefficients of the equations, one equation after another.
+    #[inline]
+    pub fn estimate(&self, moments: &Moments, group: &[usize]) -> Result<Estimate, Failure> {
+        (self.estimator)(&Stack::new(moments, group)?)
+    }
+}

@@ -1,0 +1,67 @@
+//! Every estimator that a file can name.
+
+use super::gmm::{self, Update};
+use super::options::{Declaration, Kind, Options};
+use super::{Method, Reach, fiml, hlim, jackknife, kclass, least_squares};
+use crate::error::Result;
+
+pub struct Entry {
+    pub name: &'static str,
+    pub summary: &'static str,
+    /// Its options besides `label`, `covariance` and `small_sample`.
+    pub options: &'static [Declaration],
+    pub build: fn(&Options) -> Result<Method>,
+}
+
+pub const DEFAULT: [&str; 8] = ["ols", "2sls", "liml", "gmm", "igmm", "cue", "3sls", "fiml"];
+
+const ALPHA: Declaration = ("alpha", Kind::Number);
+const BEKKER: Declaration = ("correction", Kind::Choice(&["bekker"]));
+const CENTRED: Declaration = ("centred", Kind::Flag);
+const STEPS: &[Declaration] = &[("first_step", Kind::Weight), CENTRED, ("correction", Kind::Choice(&["windmeijer"]))];
+
+const fn entry(
+    name: &'static str,
+    summary: &'static str,
+    options: &'static [Declaration],
+    build: fn(&Options) -> Result<Method>,
+) -> Entry {
+    Entry { name, summary, options, build }
+}
+
+#[rustfmt::skip]
+pub const ESTIMATORS: &[Entry] = &[
+    entry("ols", "ordinary least squares", &[], kclass::ols),
+    entry("2sls", "two-stage least squares", &[], kclass::two_stage),
+    entry("ils", "indirect least squares", &[], kclass::indirect),
+    entry("liml", "limited-information maximum likelihood", &[BEKKER], kclass::liml),
+    entry("fuller", "Fuller's modified LIML", &[ALPHA, BEKKER], kclass::fuller),
+    entry("kclass", "k-class with a given k", &[("k", Kind::Number)], kclass::fixed),
+    entry("nagar", "Nagar's almost unbiased k-class", &[], kclass::nagar),
+    entry("b2sls", "bias-corrected 2SLS", &[], kclass::bias_corrected),
+    entry("jive1", "jackknife IV", &[], jackknife::jive1),
+    entry("jive2", "jackknife IV without rescaling", &[], jackknife::jive2),
+    entry("ijive", "jackknife IV after partialling out", &[], jackknife::ijive),
+    entry("ujive", "Kolesar's unbiased jackknife IV", &[], jackknife::ujive),
+    entry("hlim", "heteroskedasticity-robust LIML", &[], hlim::hlim),
+    entry("hful", "heteroskedasticity-robust Fuller", &[ALPHA], hlim::hful),
+    entry("onestep_gmm", "GMM with a fixed weight", &[("weight", Kind::Weight)], gmm::one_step),
+    entry("gmm", "two-step GMM", STEPS, |o| gmm::efficient(o, Update::Once, Reach::Equation)),
+    entry("igmm", "iterated GMM", STEPS, |o| gmm::efficient(o, Update::Repeatedly, Reach::Equation)),
+    entry("cue", "continuously updated GMM", &[CENTRED], |o| gmm::cue::method(o, Reach::Equation)),
+    entry("el", "empirical likelihood", &[], gmm::likelihood::empirical),
+    entry("et", "exponential tilting", &[], gmm::likelihood::tilting),
+    entry("sur", "seemingly unrelated regressions", &[], |o| least_squares::sur(o, false)),
+    entry("isur", "iterated SUR", &[], |o| least_squares::sur(o, true)),
+    entry("3sls", "three-stage least squares", &[], |o| least_squares::three_stage(o, false)),
+    entry("i3sls", "iterated 3SLS", &[], |o| least_squares::three_stage(o, true)),
+    entry("five", "3SLS with instruments that differ by equation", &[], gmm::five),
+    entry("system_gmm", "two-step GMM of all equations", STEPS, |o| gmm::efficient(o, Update::Once, Reach::System)),
+    entry("system_igmm", "iterated GMM of all equations", STEPS, |o| gmm::efficient(o, Update::Repeatedly, Reach::System)),
+    entry("system_cue", "CUE of all equations", &[CENTRED], |o| gmm::cue::method(o, Reach::System)),
+    entry("fiml", "full-information maximum likelihood", &[], fiml::method),
+];
+
+pub fn find(name: &str) -> Option<&'static Entry> {
+    ESTIMATORS.iter().find(|entry| entry.name == name)
+}

@@ -1,0 +1,257 @@
+//! Tests and confidence sets.
+
+mod bootstrap;
+pub mod critical;
+mod exogeneity;
+mod jackknife_ar;
+mod overidentification;
+mod reduced_form;
+pub mod registry;
+pub mod sets;
+pub mod strength;
+mod subvector;
+pub mod tf;
+mod wald;
+mod weak;
+
+pub use sets::Curve;
+
+use crate::data::Sample;
+use crate::estimate::{Convention, Equation, Failure, Moments};
+use crate::model::expand::Scope;
+use crate::model::identification::Means;
+use crate::model::{Coefficient, Model};
+use crate::numeric::distribution::{chi_squared_tail, f_tail};
+
+/// What a test is built for.
+pub struct Setup<'a> {
+    pub model: &'a Model,
+    pub scope: &'a Scope,
+    /// One less the confidence level.
+    pub alpha: f64,
+}
+
+/// What one row of results is about: the system, an equation, or a term of one.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Subject {
+    pub equation: Option<usize>,
+    pub term: Option<usize>,
+}
+
+impl Subject {
+    pub fn names(self, model: &Model) -> (&str, &str) {
+        let equation = self.equation.map(|j| &model.equations[j]);
+        let term = equation.zip(self.term).map(|(equation, term)| equation.terms[term].name.as_str());
+        (equation.map_or("", |equation| &equation.name), term.unwrap_or(""))
+    }
+}
+
+/// A test's subject in one sample.
+pub struct Case<'a> {
+    pub moments: &'a Moments<'a>,
+    pub subject: Subject,
+    /// The hypothesised value of every coefficient of the system.
+    pub null: &'a [f64],
+}
+
+impl<'a> Case<'a> {
+    /// The equation, if it is fit to be tested.
+    fn equation(&self) -> Result<Equation<'a>, Failure> {
+        let equation = self.moments.equation(self.subject.equation.unwrap_or(0))?.instrumented()?;
+        match equation.exact_fit {
+            true => Err(Failure::ExactFit),
+            false if equation.excluded < equation.endogenous => Err(Failure::NotIdentified),
+            false => Ok(equation),
+        }
+    }
+
+    /// The place of the subject's term among the equation's free regressors.
+    fn regressor(&self) -> usize {
+        let terms = &self.moments.model.equations[self.subject.equation.unwrap_or(0)].layout.free_terms;
+        terms.iter().position(|term| Some(*term) == self.subject.term).unwrap_or(0)
+    }
+
+    fn null_of(&self, term: usize) -> f64 {
+        self.null[self.moments.model.place(Coefficient { equation: self.subject.equation.unwrap_or(0), term })]
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Outcome {
+    pub statistic: f64,
+    pub df: Option<f64>,
+    pub df2: Option<f64>,
+    pub evidence: Evidence,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Evidence {
+    PValue(f64),
+    /// Whether the null is rejected, for a test that has only a critical value.
+    Rejects(bool),
+}
+
+impl Outcome {
+    fn chi_squared(statistic: f64, df: usize) -> Self {
+        let (statistic, df) = (at_least_zero(statistic), df as f64);
+        Self { statistic, df: Some(df), df2: None, evidence: Evidence::PValue(chi_squared_tail(statistic, df)) }
+    }
+
+    fn f(statistic: f64, df: usize, df2: f64) -> Self {
+        let (statistic, df) = (at_least_zero(statistic), df as f64);
+        Self { statistic, df: Some(df), df2: Some(df2), evidence: Evidence::PValue(f_tail(statistic, df, df2)) }
+    }
+
+    /// A Wald statistic over its degrees of freedom. It is referred to F under `small_sample`,
+    /// and otherwise to chi-squared over its degrees of freedom.
+    fn wald_f(wald: f64, df: usize, convention: Convention, sample: &Sample, coefficients: usize) -> Self {
+        match convention.degrees_of_freedom(sample, coefficients) {
+            Some(df2) => Self::f(wald / df as f64, df, df2),
+            None => Self::chi_squared(wald, df).divided_by(df),
+        }
+    }
+
+    /// The same evidence, with the statistic in F form.
+    fn divided_by(self, divisor: usize) -> Self {
+        Self { statistic: self.statistic / divisor as f64, ..self }
+    }
+
+    pub fn p_value(&self) -> Option<f64> {
+        if let Evidence::PValue(p) = self.evidence { Some(p) } else { None }
+    }
+
+    pub fn rejects(&self, alpha: f64) -> bool {
+        match self.evidence {
+            // A bootstrap p-value can equal alpha exactly, which 1 - level does not quite.
+            Evidence::PValue(p) => p <= alpha * (1.0 + 1e-12),
+            Evidence::Rejects(rejects) => rejects,
+        }
+    }
+
+    /// The outcome, unless it holds a number that is not finite.
+    pub fn checked(self) -> Result<Self, Failure> {
+        let finite = self.statistic.is_finite() && self.p_value().is_none_or(f64::is_finite);
+        if finite { Ok(self) } else { Err(Failure::NotFinite) }
+    }
+}
+
+/// Rounding can take a sum of squares below zero; NaN stays NaN.
+fn at_least_zero(statistic: f64) -> f64 {
+    if statistic < 0.0 { 0.0 } else { statistic }
+}
+
+/// Which subjects a test has.
+#[derive(Clone, Copy, PartialEq)]
+enum About {
+    /// Each over-identified equation.
+    Surplus,
+    /// Each equation that has endogenous regressors.
+    Instrumented,
+    /// Each endogenous regressor.
+    EachEndogenous,
+    /// The endogenous regressor of each equation that has just one.
+    OnlyEndogenous,
+    /// That regressor, or all of them jointly where there are several.
+    AllEndogenous,
+    /// Each exogenous regressor that its equation could spare as an instrument.
+    EachExogenous,
+    /// Only the subject that the test was built with.
+    Fixed,
+}
+
+type Direct = dyn Fn(&Case) -> Result<Outcome, Failure> + Send + Sync;
+type Invertible = dyn for<'a> Fn(&Case<'a>) -> Result<Box<dyn Curve + 'a>, Failure> + Send + Sync;
+
+/// A test with its options chosen.
+pub struct Test {
+    about: About,
+    /// A subject that is not found equation by equation.
+    fixed: Option<Subject>,
+    /// Whether it needs exactly one excluded instrument.
+    just_identified: bool,
+    pub needs_rows: bool,
+    /// For subjects that have no curve.
+    direct: Option<Box<Direct>>,
+    /// For a term, the test as a function of its hypothesised coefficient.
+    curve: Option<Box<Invertible>>,
+}
+
+impl Test {
+    fn new(about: About, needs_rows: bool) -> Self {
+        Self { about, fixed: None, just_identified: false, needs_rows, direct: None, curve: None }
+    }
+
+    fn by(self, direct: impl Fn(&Case) -> Result<Outcome, Failure> + Send + Sync + 'static) -> Self {
+        Self { direct: Some(Box::new(direct)), ..self }
+    }
+
+    fn along(
+        self,
+        curve: impl for<'a> Fn(&Case<'a>) -> Result<Box<dyn Curve + 'a>, Failure> + Send + Sync + 'static,
+    ) -> Self {
+        Self { curve: Some(Box::new(curve)), ..self }
+    }
+
+    /// What the test applies to among the coefficients in focus.
+    pub fn subjects(&self, model: &Model, focus: &[Coefficient]) -> Vec<Subject> {
+        let in_focus = |j: usize| focus.iter().any(|coefficient| coefficient.equation == j);
+        let mut subjects = Vec::new();
+        for (j, equation) in model.equations.iter().enumerate().filter(|entry| in_focus(entry.0)) {
+            let (found, layout) = (&model.identification[j], &equation.layout);
+            if found.means != Some(Means::Instruments) || self.just_identified && found.excluded != 1 {
+                continue;
+            }
+            let endogenous = layout.endogenous_terms().iter().map(|&term| Some(term));
+            let terms: Vec<Option<usize>> = match (self.about, found.endogenous) {
+                (About::Surplus, m) if found.excluded > m => vec![None],
+                (About::Instrumented, 1..) | (About::AllEndogenous, 2..) => vec![None],
+                (About::EachEndogenous, _) | (About::OnlyEndogenous | About::AllEndogenous, 1) => endogenous.collect(),
+                (About::EachExogenous, m) if found.excluded > m => {
+                    let own =
+                        layout.free_terms[..layout.included].iter().filter(|&&term| equation.regressors[term] != 0);
+                    own.map(|&term| Some(term)).collect()
+                }
+                _ => Vec::new(),
+            };
+            subjects.extend(terms.into_iter().map(|term| Subject { equation: Some(j), term }));
+        }
+        let several_in_focus = (0..model.equations.len()).filter(|&j| in_focus(j)).count() > 1;
+        subjects.extend(self.fixed.filter(|_| self.about == About::Fixed || several_in_focus));
+        subjects
+    }
+
+    /// What an equation needs for the test to apply to it.
+    pub fn requirement(&self) -> &'static str {
+        match self.about {
+            _ if self.just_identified => "one endogenous regressor and one excluded instrument",
+            About::Surplus => "more excluded instruments than endogenous regressors",
+            About::Instrumented | About::EachEndogenous | About::AllEndogenous => {
+                "an endogenous regressor and instruments for it"
+            }
+            About::OnlyEndogenous => "exactly one endogenous regressor",
+            About::EachExogenous => "an exogenous regressor and an instrument to spare",
+            About::Fixed => "a place in an over-identified system with common instruments",
+        }
+    }
+
+    /// The test as a function of the coefficient, if the subject is one that can be inverted for.
+    pub fn curve<'a>(&self, case: &Case<'a>) -> Option<Result<Box<dyn Curve + 'a>, Failure>> {
+        self.curve.as_ref().filter(|_| case.subject.term.is_some()).map(|curve| curve(case))
+    }
+
+    /// The outcome at the null and, where there is a confidence set, whether it is unbounded.
+    pub fn run(&self, case: &Case, alpha: f64) -> Result<(Outcome, Option<bool>), Failure> {
+        match (self.curve(case), &self.direct) {
+            (Some(curve), _) => {
+                let curve = curve?;
+                let outcome = curve.at(case.null_of(case.subject.term.unwrap_or(0)))?.checked()?;
+                Ok((outcome, Some(!curve.at(f64::INFINITY)?.rejects(alpha))))
+            }
+            (None, Some(direct)) => Ok((direct(case)?.checked()?, None)),
+            (None, None) => Err(Failure::InstrumentCount),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,56 @@
+//! Every test that a file can name.
+
+use super::weak::Statistic;
+use super::{
+    Setup, Test, bootstrap, exogeneity, jackknife_ar, overidentification, strength, subvector, tf, wald, weak,
+};
+use crate::error::Result;
+use crate::estimate::options::{Declaration, Kind, Options};
+
+pub struct Entry {
+    pub name: &'static str,
+    pub summary: &'static str,
+    /// Its options besides `label`, `covariance` and `small_sample`.
+    pub options: &'static [Declaration],
+    pub build: Build,
+}
+
+type Build = fn(&Options, &Setup) -> Result<Test>;
+
+const RESIDUALS: &[Declaration] = &[("residuals", Kind::Choice(&["null", "unrestricted"]))];
+const HYPOTHESIS: &[Declaration] = &[("restrictions", Kind::Equalities), ("estimator", Kind::Estimator)];
+
+const fn entry(name: &'static str, summary: &'static str, options: &'static [Declaration], build: Build) -> Entry {
+    Entry { name, summary, options, build }
+}
+
+#[rustfmt::skip]
+pub const TESTS: &[Entry] = &[
+    entry("first_stage_f", "F test of the excluded instruments", &[], strength::first_stage),
+    entry("robust_first_stage_f", "the same with a robust covariance", &[], strength::robust_first_stage),
+    entry("effective_f", "Montiel Olea and Pflueger's effective F", &[], strength::effective),
+    entry("sanderson_windmeijer", "first-stage F given the other regressors", &[], strength::conditional),
+    entry("cragg_donald", "joint strength, homoskedastic", &[], strength::cragg_donald),
+    entry("kleibergen_paap", "joint strength, robust Wald F", &[], |o, _| strength::kleibergen_paap(o, true)),
+    entry("kleibergen_paap_lm", "under-identification, robust LM", &[], |o, _| strength::kleibergen_paap(o, false)),
+    entry("sargan", "over-identification, n R^2", &[], overidentification::sargan),
+    entry("basmann", "over-identification, Basmann's form", &[], overidentification::basmann),
+    entry("liml_lr", "over-identification, likelihood ratio", &[], overidentification::likelihood_ratio),
+    entry("hansen_j", "over-identification, robust", &[("centred", Kind::Flag)], overidentification::hansen),
+    entry("dwh", "Durbin-Wu-Hausman test of exogeneity, F form", &[], exogeneity::wu_hausman),
+    entry("durbin", "the same in Durbin's chi-squared form", &[], exogeneity::durbin),
+    entry("spencer_berk", "exogeneity of one included variable", &[], exogeneity::spencer_berk),
+    entry("hausman", "2SLS against 3SLS", &[], exogeneity::hausman),
+    entry("wald", "linear restrictions", HYPOTHESIS, wald::test),
+    entry("ar", "Anderson-Rubin", RESIDUALS, |o, s| weak::test(o, s, Statistic::AndersonRubin)),
+    entry("lm", "Kleibergen's score test", RESIDUALS, |o, s| weak::test(o, s, Statistic::Score)),
+    entry("clr", "Moreira's conditional likelihood ratio", RESIDUALS, |o, s| weak::test(o, s, Statistic::LikelihoodRatio)),
+    entry("subvector_ar", "Anderson-Rubin for one of several regressors", &[], subvector::test),
+    entry("jackknife_ar", "Anderson-Rubin for many instruments", &[], jackknife_ar::test),
+    entry("tf", "2SLS t test with tF critical values", &[], tf::test),
+    entry("wild_bootstrap", "2SLS t test, wild restricted bootstrap", &[("draws", Kind::Number)], bootstrap::test),
+];
+
+pub fn find(name: &str) -> Option<&'static Entry> {
+    TESTS.iter().find(|entry| entry.name == name)
+}

@@ -1,0 +1,57 @@
+//! The Wald test of linear restrictions: chi-squared, or F under `small_sample`.
+
+use super::{About, Case, Outcome, Setup, Subject, Test};
+use crate::error::{Error, Result};
+use crate::estimate::options::{Options, Setting};
+use crate::estimate::{Failure, Reach, registry};
+use crate::model::restriction::{Restriction, solve_all};
+use crate::numeric::{Cholesky, Matrix};
+
+pub fn test(options: &Options, setup: &Setup) -> Result<Test> {
+    let model = setup.model;
+    let Some(Setting::Equalities(stated)) = options.get("restrictions") else {
+        return Err(Error::new("`wald` needs its `restrictions`")
+            .help("write { name = \"wald\", restrictions = [\"demand.p = -1\"] }"));
+    };
+    let (mut solved, mut hypotheses) = (solve_all(model), Vec::new());
+    for stated in stated {
+        let restriction = Restriction::new(stated, model, setup.scope)?;
+        if solved.add(model, &restriction).map_err(|error| error.at(&stated.span))? {
+            hypotheses.push(restriction);
+        }
+    }
+    if hypotheses.is_empty() {
+        return Err(options.fault("restrictions", "there is nothing to test that the model does not impose"));
+    }
+    let name = options.word("estimator").unwrap_or("2sls");
+    let entry = registry::find(name).ok_or_else(|| Error::new(format!("unknown estimator `{name}`")))?;
+    let method = (entry.build)(&Options { settings: Vec::new(), ..options.clone() })?;
+    let involved: Vec<usize> =
+        (0..model.equations.len()).filter(|&j| hypotheses.iter().any(|h| h.involves(j))).collect();
+    let mut group: Vec<usize> = involved.iter().flat_map(|&j| method.group(model, j)).collect();
+    group.sort_unstable();
+    group.dedup();
+    let apart = (method.reach == Reach::Equation && group.len() > 1)
+        .then(|| "it gives no covariance between equations".to_owned());
+    if let Some(reason) = apart.or_else(|| method.refusal(model, &group)) {
+        return Err(options.fault("estimator", format!("`{name}` cannot test this: {reason}")));
+    }
+
+    let estimated: Vec<_> = model.coefficients().filter(|c| group.contains(&c.equation)).collect();
+    let weight = |i: usize, j: usize| hypotheses[i].weights.iter().find(|w| w.0 == estimated[j]).map_or(0.0, |w| w.1);
+    let weights = Matrix::from_fn(hypotheses.len(), estimated.len(), weight);
+    let values = Matrix::vector(hypotheses.len(), |i| hypotheses[i].value);
+    let fitted = involved.iter().map(|&j| model.equations[j].layout.regressors()).max().unwrap_or(0);
+    let subject = Subject { equation: involved.first().copied().filter(|_| involved.len() == 1), term: None };
+    let test = Test { fixed: Some(subject), ..Test::new(About::Fixed, method.needs_rows) };
+    Ok(test.by(move |case: &Case| {
+        let estimate = method.estimate(case.moments, &group)?;
+        let factor =
+            Cholesky::with_tolerance(&weights.sandwich(&estimate.covariance), 1e-11).ok_or(Failure::Singular)?;
+        let (wald, df) = (factor.quadratic(&weights.mul(&estimate.coefficients).plus(-1.0, &values)), values.len());
+        Ok(match method.convention.degrees_of_freedom(&case.moments.sample, fitted) {
+            Some(df2) => Outcome::f(wald / df as f64, df, df2),
+            None => Outcome::chi_squared(wald, df),
+        })
+    }))
+}

@@ -1,0 +1,54 @@
+//! Monte Carlo studies of instrumental-variable and simultaneous-equations estimators.
+//!
+//! An [`Experiment`] is a model file. [`run`] simulates it and [`fit`] estimates it on data, as the
+//! commands of those names do; [`Estimator`] adds an estimator of one's own to either.
+//!
+//! ```
+//! let experiment = simeq::Experiment::parse(
+//!     r#"
+//!     replications = 500
+//!     estimators = ["ols", "2sls"]
+//!     focus = ["outcome.x"]
+//!     parameters = { n = 200 }
+//!     exogenous = { z = { count = 5 } }
+//!     errors = { correlation = 0.8 }
+//!
+//!     [equations]
+//!     outcome = { formula = "y ~ x", coefficients = { x = 1 }, concentration = 100 }
+//!     first_stage = { formula = "x ~ z", coefficients = { z = 1 } }
+//!     "#,
+//! )?;
+//! let results = simeq::run(&experiment)?;
+//! println!("{results}");
+//!
+//! let biases: Vec<f64> = results.rows().filter_map(|(_, row)| row.measure("median_bias")?.value).collect();
+//! assert!(biases[0] > 0.4 && biases[1] < 0.1);
+//! # Ok::<(), simeq::Error>(())
+//! ```
+
+mod cli;
+mod data;
+mod error;
+mod estimate;
+mod experiment;
+mod inference;
+mod limits;
+mod model;
+#[allow(missing_docs, reason = "reachable only through the hidden `internals`")]
+mod numeric;
+mod report;
+mod runner;
+mod simulate;
+
+#[doc(hidden)]
+pub mod internals;
+#[cfg(test)]
+mod testing;
+
+pub use error::{Error, Result};
+pub use estimate::custom::{Estimator, Observations};
+pub use estimate::{Estimate, Failure};
+pub use experiment::Experiment;
+pub use runner::fit::{Coefficient, Fit, fit};
+pub use runner::results::{Measure, Results, Row};
+pub use runner::run;

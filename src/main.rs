@@ -1,0 +1,5 @@
+//! The `simeq` program.
+
+fn main() -> std::process::ExitCode {
+    simeq::internals::main()
+}

@@ -1,0 +1,109 @@
+//! Stability and multipliers of a complete linear system (Greene, section 15.9).
+//!
+//! The reduced form is y(t) = sum_l D_l y(t - l) + sum_l P_l x(t - l) + v(t).
+
+use faer::c64;
+
+use super::Model;
+use super::expression::Expr;
+use super::structure::{ReducedForm, structural_form};
+use crate::numeric::{Matrix, eigen, lu};
+
+/// The companion matrix is dense, so its order is bounded.
+const LARGEST_STATE: usize = 2_000;
+
+pub struct Dynamics {
+    /// The endogenous variables, by row of every matrix here.
+    pub responses: Vec<String>,
+    /// The exogenous variables, by column of the multipliers.
+    pub impulses: Vec<String>,
+    /// D_1, D_2, ...
+    feedback: Vec<Matrix>,
+    /// P_0, P_1, ...
+    direct: Vec<Matrix>,
+}
+
+impl Dynamics {
+    /// The dynamics at these coefficients, or why the system has none that are linear.
+    pub fn new(model: &Model, coefficients: &[f64], omitted: &[Vec<f64>]) -> Result<Self, String> {
+        model.loadings.as_ref().map_err(String::clone)?;
+        let solved = &model.endogenous_atoms;
+        let reduced = ReducedForm::new(&structural_form(model, coefficients, omitted), solved)
+            .ok_or("the system is singular at these coefficients")?;
+        let mut impulses: Vec<Expr> = Vec::new();
+        // For each other atom: whether it is a past response, which one or which impulse, and its lag.
+        let mut places = Vec::new();
+        for (atom, expr) in model.atoms.exprs.iter().enumerate().skip(1).filter(|a| !solved.contains(&a.0)) {
+            let (base, lag) = expr.unlagged();
+            if let Some(response) = solved.iter().position(|&s| model.atoms.exprs[s] == base) {
+                places.push((atom, true, response, lag));
+            } else if model.depends_on_endogenous(expr) {
+                return Err(format!("`{}` is nonlinear in an endogenous variable", model.atom_name(atom)));
+            } else {
+                let known = impulses.iter().position(|impulse| *impulse == base);
+                places.push((atom, false, known.unwrap_or(impulses.len()), lag));
+                impulses.extend(known.is_none().then_some(base));
+            }
+        }
+        let longest = |past| places.iter().filter(|p| p.1 == past).map(|p| p.3).max().unwrap_or(0);
+        if longest(true) * solved.len() > LARGEST_STATE {
+            return Err(format!("its lags make a state of more than {LARGEST_STATE} variables"));
+        }
+        let mut feedback = vec![Matrix::zeros(solved.len(), solved.len()); longest(true)];
+        let mut direct = vec![Matrix::zeros(solved.len(), impulses.len()); longest(false) + 1];
+        for (atom, past, column, lag) in places {
+            let matrix = if past { &mut feedback[lag - 1] } else { &mut direct[lag] };
+            matrix.col_mut(column).copy_from_slice(reduced.on_atoms.col(atom));
+        }
+        let name = |expr: &Expr| model.atoms.find(expr).map_or_else(|| expr.to_string(), |atom| model.atom_name(atom));
+        let responses = solved.iter().map(|&atom| model.atom_name(atom)).collect();
+        Ok(Self { responses, impulses: impulses.iter().map(name).collect(), feedback, direct })
+    }
+
+    pub fn is_static(&self) -> bool {
+        self.feedback.is_empty() && self.direct.len() == 1
+    }
+
+    /// The characteristic roots, largest modulus first. Only variables that enter with a lag are
+    /// in the companion matrix, which leaves out roots that are zero by construction.
+    pub fn roots(&self) -> Vec<c64> {
+        let enters = |g: usize, lag: usize| self.feedback[lag..].iter().any(|d| d.col(g).iter().any(|v| *v != 0.0));
+        let all = (0..self.feedback.len()).flat_map(|lag| (0..self.responses.len()).map(move |g| (g, lag)));
+        let state: Vec<(usize, usize)> = all.filter(|&(g, lag)| enters(g, lag)).collect();
+        let companion = Matrix::from_fn(state.len(), state.len(), |i, j| match (state[i], state[j]) {
+            ((g, 0), (h, lag)) => self.feedback[lag][(g, h)],
+            ((g, lag), other) => f64::from(other == (g, lag - 1)),
+        });
+        let mut roots = eigen::general(&companion).unwrap_or_default();
+        roots.sort_by(|a, b| b.norm().total_cmp(&a.norm()).then(b.im.total_cmp(&a.im)));
+        roots
+    }
+
+    /// The modulus of the dominant root.
+    pub fn persistence(&self) -> f64 {
+        self.roots().first().map_or(0.0, |root| root.norm())
+    }
+
+    pub fn is_stable(&self) -> bool {
+        self.persistence() < 1.0 - 1e-9
+    }
+
+    /// The responses 0 to `horizon` periods after each impulse is raised by one for one period.
+    pub fn multipliers(&self, horizon: usize) -> Vec<Matrix> {
+        let mut responses: Vec<Matrix> = Vec::new();
+        for period in 0..=horizon {
+            let none = || Matrix::zeros(self.responses.len(), self.impulses.len());
+            let direct = self.direct.get(period).cloned().unwrap_or_else(none);
+            let past = self.feedback.iter().zip(responses.iter().rev());
+            responses.push(past.fold(direct, |sum, (feedback, earlier)| sum.plus(1.0, &feedback.mul(earlier))));
+        }
+        responses
+    }
+
+    /// The change in equilibrium after a lasting rise. Meaningful only if the system is stable.
+    pub fn long_run(&self) -> Option<Matrix> {
+        let leak = self.feedback.iter().fold(Matrix::identity(self.responses.len()), |sum, d| sum.plus(-1.0, d));
+        let total = self.direct[1..].iter().fold(self.direct[0].clone(), |sum, p| sum.plus(1.0, p));
+        Some(lu::invert(&leak)?.matrix.mul(&total))
+    }
+}

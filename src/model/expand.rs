@@ -1,0 +1,145 @@
+//! From the terms of a formula to single columns: blocks become members, factors become dummies.
+
+use std::collections::HashSet;
+
+use super::expression::{Expr, Function, Operator, Variable};
+use super::formula::{Factor, Product, within_limit};
+use crate::error::{Error, Result};
+
+/// One value of a categorical variable.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Level {
+    pub name: String,
+    pub value: f64,
+}
+
+/// What the names in a model file stand for.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Scope {
+    /// Each block's name and size; `z` of size 3 is z1, z2, z3.
+    pub blocks: Vec<(String, usize)>,
+    /// The levels of each variable that may appear in `factor()`.
+    pub levels: Vec<(String, Vec<Level>)>,
+    /// The parameters that identities and restrictions may use.
+    pub parameters: Vec<(String, f64)>,
+}
+
+/// A column that a term gives.
+#[derive(Clone, Debug)]
+pub struct Expanded {
+    pub name: String,
+    /// The name of the term as written, and this column's place among its columns, from 1.
+    pub group: String,
+    pub position: usize,
+    pub expr: Expr,
+}
+
+impl Scope {
+    pub fn block_size(&self, name: &str) -> Option<usize> {
+        self.blocks.iter().find(|block| block.0 == name).map(|block| block.1)
+    }
+
+    pub fn parameter(&self, name: &str) -> Option<f64> {
+        let given = self.parameters.iter().find(|parameter| parameter.0 == name);
+        given.map(|parameter| parameter.1).or((name == "pi").then_some(std::f64::consts::PI))
+    }
+
+    /// The common size of the blocks that `expr` names, if it names any.
+    pub fn size_of(&self, expr: &Expr) -> Result<Option<usize>> {
+        let mut sizes = expr.leaves().into_iter().filter_map(|variable| self.block_size(&variable.name));
+        let first = sizes.next();
+        if sizes.any(|size| Some(size) != first) {
+            return Err(Error::new(format!("`{expr}` mixes blocks of different sizes")));
+        }
+        Ok(first)
+    }
+
+    fn member_name(&self, name: &str, position: usize) -> String {
+        self.block_size(name).map_or_else(|| name.to_owned(), |_| format!("{name}{position}"))
+    }
+
+    /// `expr` with each block replaced by its member at `position`.
+    pub fn member(&self, expr: &Expr, position: usize) -> Expr {
+        expr.map(&|v| Variable { name: self.member_name(&v.name, position), lag: v.lag })
+    }
+
+    /// `expr` with `sum` and `mean` written out over the members of their blocks.
+    pub fn aggregate(&self, expr: &Expr) -> Result<Expr> {
+        Ok(match expr {
+            Expr::Unary(function @ (Function::Sum | Function::Mean), inner) => {
+                let inner = self.aggregate(inner)?;
+                let size = self.size_of(&inner)?.ok_or_else(|| {
+                    Error::new(format!("`{expr}` names no block")).help("`sum` and `mean` run over a block's members")
+                })?;
+                let total = self.total(&inner, 1, size + 1);
+                let divisor = if *function == Function::Mean { size as f64 } else { 1.0 };
+                Expr::binary(Operator::Divide, total, Expr::Number(divisor))
+            }
+            Expr::Unary(function, x) => Expr::unary(*function, self.aggregate(x)?),
+            Expr::Binary(operator, x, y) => Expr::binary(*operator, self.aggregate(x)?, self.aggregate(y)?),
+            Expr::Number(_) | Expr::Leaf(_) => expr.clone(),
+        })
+    }
+
+    /// A balanced sum, which keeps the tree shallow.
+    fn total(&self, expr: &Expr, from: usize, to: usize) -> Expr {
+        let middle = usize::midpoint(from, to);
+        match to - from {
+            0 => Expr::Number(0.0),
+            1 => self.member(expr, from),
+            _ => Expr::binary(Operator::Add, self.total(expr, from, middle), self.total(expr, middle, to)),
+        }
+    }
+
+    /// The columns of a list of terms. As in R, a factor loses its first level wherever the term
+    /// without it is in the list, and the first factor of a list without an intercept keeps all.
+    pub fn expand(&self, terms: &[Product]) -> Result<Vec<Expanded>> {
+        let mut present: HashSet<Vec<String>> = terms.iter().map(Product::key).collect();
+        let mut columns = Vec::new();
+        for term in terms {
+            let mut partial: Vec<Vec<(String, Expr)>> = vec![Vec::new()];
+            for (i, factor) in term.0.iter().enumerate() {
+                let mut rest = term.clone();
+                rest.0.remove(i);
+                let members = self.members(factor, present.contains(&rest.key()))?;
+                within_limit(columns.len() + partial.len() * members.len())?;
+                let extended = |member| partial.iter().map(move |p| [p, std::slice::from_ref(member)].concat());
+                partial = members.iter().flat_map(extended).collect();
+                if factor.categorical && rest.0.is_empty() {
+                    present.insert(Vec::new());
+                }
+            }
+            columns.extend(partial.into_iter().enumerate().map(|(i, parts)| product(term, i + 1, parts)));
+        }
+        let mut seen = HashSet::new();
+        columns.retain(|column| seen.insert(column.expr.to_string()));
+        Ok(columns)
+    }
+
+    fn members(&self, factor: &Factor, drop_first: bool) -> Result<Vec<(String, Expr)>> {
+        if factor.categorical {
+            let name = factor.expr.as_variable().unwrap_or_default();
+            let (_, levels) = self.levels.iter().find(|levels| levels.0 == name).ok_or_else(|| {
+                Error::new(format!("`{name}` has no levels for `factor` to use"))
+                    .help("it must be a `groups`, `bernoulli` or `data` variable")
+            })?;
+            let dummy = |level: &Level| {
+                let is_level = Expr::binary(Operator::Equal, factor.expr.clone(), Expr::Number(level.value));
+                (format!("{}{}", factor.name(), level.name), is_level)
+            };
+            return Ok(levels.iter().skip(drop_first.into()).map(dummy).collect());
+        }
+        let expr = self.aggregate(&factor.expr)?;
+        let Some(size) = self.size_of(&expr)? else { return Ok(vec![(factor.name(), expr)]) };
+        let member = |j| (factor.pieces.iter().map(|p| self.member_name(p, j)).collect(), self.member(&expr, j));
+        Ok((1..=size).map(member).collect())
+    }
+}
+
+fn product(term: &Product, position: usize, mut parts: Vec<(String, Expr)>) -> Expanded {
+    let names: Vec<&str> = parts.iter().map(|part| part.0.as_str()).collect();
+    let name = if names.is_empty() { term.name() } else { names.join(":") };
+    parts.sort_by_cached_key(|part| part.1.to_string());
+    let expr = parts.into_iter().map(|part| part.1).reduce(|a, b| Expr::binary(Operator::Multiply, a, b));
+    Expanded { name, group: term.name(), position, expr: expr.unwrap_or(Expr::Number(1.0)) }
+}

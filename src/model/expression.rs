@@ -1,0 +1,313 @@
+//! Arithmetic expressions: their tree, their text and their value.
+
+use std::fmt;
+use std::ops::Range;
+
+use crate::error::Result;
+use crate::numeric::Matrix;
+use crate::numeric::distribution::normal_cdf;
+use crate::numeric::kernels::{update, vectorised};
+
+/// A variable or parameter, `lag` rows earlier.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Variable {
+    pub name: String,
+    pub lag: usize,
+}
+
+/// The column of a matrix that a [`Variable`] was bound to.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Slot {
+    pub column: usize,
+    pub lag: usize,
+}
+
+/// An expression whose leaves are names or, once bound, columns.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Expr<Leaf = Variable> {
+    Number(f64),
+    Leaf(Leaf),
+    Unary(Function, Box<Self>),
+    Binary(Operator, Box<Self>, Box<Self>),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Function {
+    Negate,
+    Log,
+    Exp,
+    Sqrt,
+    Abs,
+    Floor,
+    Ceiling,
+    Round,
+    Sin,
+    Cos,
+    Tanh,
+    NormalCdf,
+    /// Over the members of a block; expanded before evaluation.
+    Sum,
+    Mean,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Operator {
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    Power,
+    Less,
+    AtMost,
+    Greater,
+    AtLeast,
+    Equal,
+    Unequal,
+    Min,
+    Max,
+}
+
+pub const FUNCTIONS: [(&str, Function); 14] = [
+    ("-", Function::Negate),
+    ("log", Function::Log),
+    ("exp", Function::Exp),
+    ("sqrt", Function::Sqrt),
+    ("abs", Function::Abs),
+    ("floor", Function::Floor),
+    ("ceiling", Function::Ceiling),
+    ("round", Function::Round),
+    ("sin", Function::Sin),
+    ("cos", Function::Cos),
+    ("tanh", Function::Tanh),
+    ("pnorm", Function::NormalCdf),
+    ("sum", Function::Sum),
+    ("mean", Function::Mean),
+];
+
+pub const OPERATORS: [(&str, Operator); 13] = [
+    ("+", Operator::Add),
+    ("-", Operator::Subtract),
+    ("*", Operator::Multiply),
+    ("/", Operator::Divide),
+    ("^", Operator::Power),
+    ("<", Operator::Less),
+    ("<=", Operator::AtMost),
+    (">", Operator::Greater),
+    (">=", Operator::AtLeast),
+    ("==", Operator::Equal),
+    ("!=", Operator::Unequal),
+    ("min", Operator::Min),
+    ("max", Operator::Max),
+];
+
+impl Function {
+    /// libm keeps samples the same on every platform.
+    #[inline]
+    fn apply(self, x: f64) -> f64 {
+        match self {
+            Self::Negate => -x,
+            Self::Log => libm::log(x),
+            Self::Exp => libm::exp(x),
+            Self::Sqrt => x.sqrt(),
+            Self::Abs => x.abs(),
+            Self::Floor => x.floor(),
+            Self::Ceiling => x.ceil(),
+            Self::Round => x.round(),
+            Self::Sin => libm::sin(x),
+            Self::Cos => libm::cos(x),
+            Self::Tanh => libm::tanh(x),
+            Self::NormalCdf => normal_cdf(x),
+            Self::Sum | Self::Mean => x,
+        }
+    }
+}
+
+impl Operator {
+    /// A missing operand, which is NaN, makes the result missing.
+    #[inline(always)]
+    fn apply(self, x: f64, y: f64) -> f64 {
+        match self {
+            Self::Add => x + y,
+            Self::Subtract => x - y,
+            Self::Multiply => x * y,
+            Self::Divide => x / y,
+            _ if x.is_nan() || y.is_nan() => f64::NAN,
+            Self::Power if y == 2.0 => x * x,
+            Self::Power => libm::pow(x, y),
+            Self::Less => f64::from(x < y),
+            Self::AtMost => f64::from(x <= y),
+            Self::Greater => f64::from(x > y),
+            Self::AtLeast => f64::from(x >= y),
+            Self::Equal => f64::from(x == y),
+            Self::Unequal => f64::from(x != y),
+            Self::Min => x.min(y),
+            Self::Max => x.max(y),
+        }
+    }
+}
+
+impl<Leaf> Expr<Leaf> {
+    /// `function(x)`, worked out now if x is a number.
+    pub fn unary(function: Function, x: Self) -> Self {
+        match x {
+            Self::Number(x) => Self::Number(function.apply(x)),
+            x => Self::Unary(function, Box::new(x)),
+        }
+    }
+
+    /// `x operator y`, worked out now if both are numbers.
+    pub fn binary(operator: Operator, x: Self, y: Self) -> Self {
+        match (x, y) {
+            (Self::Number(x), Self::Number(y)) => Self::Number(operator.apply(x, y)),
+            (x, y) => Self::Binary(operator, Box::new(x), Box::new(y)),
+        }
+    }
+
+    pub fn as_number(&self) -> Option<f64> {
+        if let Self::Number(value) = self { Some(*value) } else { None }
+    }
+
+    pub fn leaves(&self) -> Vec<&Leaf> {
+        match self {
+            Self::Number(_) => Vec::new(),
+            Self::Leaf(leaf) => vec![leaf],
+            Self::Unary(_, x) => x.leaves(),
+            Self::Binary(_, x, y) => [x.leaves(), y.leaves()].concat(),
+        }
+    }
+
+    /// The expression with each leaf replaced.
+    pub fn substitute<New>(&self, replace: &mut impl FnMut(&Leaf) -> Result<Expr<New>>) -> Result<Expr<New>> {
+        Ok(match self {
+            Self::Number(value) => Expr::Number(*value),
+            Self::Leaf(leaf) => replace(leaf)?,
+            Self::Unary(function, x) => Expr::unary(*function, x.substitute(replace)?),
+            Self::Binary(op, x, y) => Expr::binary(*op, x.substitute(replace)?, y.substitute(replace)?),
+        })
+    }
+}
+
+impl Expr {
+    pub fn variable(name: &str) -> Self {
+        Self::Leaf(Variable { name: name.to_owned(), lag: 0 })
+    }
+
+    /// The name, if this is one variable without a lag.
+    pub fn as_variable(&self) -> Option<&str> {
+        if let Self::Leaf(Variable { name, lag: 0 }) = self { Some(name) } else { None }
+    }
+
+    /// The expression with every variable changed.
+    pub fn map(&self, change: &impl Fn(&Variable) -> Variable) -> Self {
+        match self {
+            Self::Number(value) => Self::Number(*value),
+            Self::Leaf(variable) => Self::Leaf(change(variable)),
+            Self::Unary(function, x) => Self::unary(*function, x.map(change)),
+            Self::Binary(operator, x, y) => Self::binary(*operator, x.map(change), y.map(change)),
+        }
+    }
+
+    pub fn longest_lag(&self) -> usize {
+        self.leaves().iter().map(|variable| variable.lag).max().unwrap_or(0)
+    }
+
+    /// The expression brought as near the present as it goes, and by how many rows.
+    pub fn unlagged(&self) -> (Self, usize) {
+        let shift = self.leaves().iter().map(|variable| variable.lag).min().unwrap_or(0);
+        (self.map(&|v| Variable { name: v.name.clone(), lag: v.lag - shift }), shift)
+    }
+}
+
+impl Expr<Slot> {
+    /// The value in one row. A lag that reaches before the first row is missing.
+    pub fn at(&self, store: &Matrix, row: usize) -> f64 {
+        match self {
+            Self::Number(value) => *value,
+            Self::Leaf(slot) => row.checked_sub(slot.lag).map_or(f64::NAN, |row| store[(row, slot.column)]),
+            Self::Unary(function, x) => function.apply(x.at(store, row)),
+            Self::Binary(operator, x, y) => operator.apply(x.at(store, row), y.at(store, row)),
+        }
+    }
+
+    /// The values in a range of rows, as [`Self::at`] gives them.
+    pub fn over(&self, store: &Matrix, rows: Range<usize>) -> Matrix {
+        match self {
+            Self::Number(value) => Matrix::vector(rows.len(), |_| *value),
+            Self::Leaf(Slot { column, lag }) => {
+                let mut values = Matrix::scratch(rows.len(), 1);
+                let known = rows.start.saturating_sub(*lag)..rows.end.saturating_sub(*lag);
+                let (missing, rest) = values.split_at_mut(rows.len() - known.len());
+                missing.fill(f64::NAN);
+                rest.copy_from_slice(&store.col(*column)[known]);
+                values
+            }
+            Self::Unary(function, x) => {
+                let mut values = x.over(store, rows);
+                match function {
+                    Function::Sqrt => square_roots(&mut values),
+                    _ => values.iter_mut().for_each(|value| *value = function.apply(*value)),
+                }
+                values
+            }
+            Self::Binary(operator, x, y) => {
+                let (mut left, right) = (x.over(store, rows.clone()), y.over(store, rows));
+                // Naming the common operators gives each a vectorised loop of its own.
+                match operator {
+                    Operator::Add => update(&mut left, &right, |x, y| x + y),
+                    Operator::Subtract => update(&mut left, &right, |x, y| x - y),
+                    Operator::Multiply => update(&mut left, &right, |x, y| x * y),
+                    Operator::Divide => update(&mut left, &right, |x, y| x / y),
+                    Operator::Power if y.as_number() == Some(2.0) => update(&mut left, &right, |x, _| x * x),
+                    _ => update(&mut left, &right, |x, y| operator.apply(x, y)),
+                }
+                left
+            }
+        }
+    }
+}
+
+fn square_roots(values: &mut [f64]) {
+    vectorised(
+        #[inline(always)]
+        || values.iter_mut().for_each(|value| *value = value.sqrt()),
+    );
+}
+
+/// Whether a character may continue a name that has no backticks.
+pub fn is_name_char(c: char) -> bool {
+    c.is_alphanumeric() || c == '_' || c == '.'
+}
+
+/// A name as a formula must spell it.
+pub fn spelled(name: &str) -> String {
+    let plain = name.starts_with(|c: char| c.is_alphabetic() || c == '_') && name.chars().all(is_name_char);
+    if plain { name.to_owned() } else { format!("`{name}`") }
+}
+
+/// Text that parses back to the same expression; equal expressions have equal text.
+impl fmt::Display for Expr {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let operand = |x: &Self| match x {
+            Self::Binary(..) | Self::Unary(Function::Negate, _) => format!("({x})"),
+            Self::Number(value) if value.is_sign_negative() => format!("({x})"),
+            _ => x.to_string(),
+        };
+        match self {
+            Self::Number(value) => write!(f, "{value}"),
+            Self::Leaf(Variable { name, lag: 0 }) => f.write_str(&spelled(name)),
+            Self::Leaf(Variable { name, lag: 1 }) => write!(f, "lag({})", spelled(name)),
+            Self::Leaf(Variable { name, lag }) => write!(f, "lag({},{lag})", spelled(name)),
+            Self::Unary(function, x) => write!(f, "{}({x})", name_in(&FUNCTIONS, function)),
+            Self::Binary(operator @ (Operator::Min | Operator::Max), x, y) => {
+                write!(f, "{}({x},{y})", name_in(&OPERATORS, operator))
+            }
+            Self::Binary(operator, x, y) => {
+                write!(f, "{}{}{}", operand(x), name_in(&OPERATORS, operator), operand(y))
+            }
+        }
+    }
+}
+
+fn name_in<T: PartialEq>(table: &[(&'static str, T)], item: &T) -> &'static str {
+    table.iter().find(|entry| entry.1 == *item).map_or("", |entry| entry.0)
+}

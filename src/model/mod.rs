@@ -1,0 +1,178 @@
+//! Formulas, restrictions, identification and dynamics: all that holds before there is a sample.
+
+mod build;
+pub mod dynamics;
+pub mod expand;
+pub mod expression;
+pub mod formula;
+pub mod identification;
+pub mod linear;
+pub mod restriction;
+pub mod specification;
+pub mod structure;
+pub mod syntax;
+
+use expression::Expr;
+use identification::Identification;
+use linear::{Atoms, Combination};
+use restriction::{Layout, Restriction};
+
+use crate::error::{Error, Result, Span};
+use crate::numeric::Matrix;
+
+/// A system of equations over numbered columns.
+#[derive(Debug)]
+pub struct Model {
+    /// The distinct terms that estimators read. Column 0 is the constant, used or not.
+    pub columns: Vec<Column>,
+    pub atoms: Atoms,
+    /// The variables that the system determines.
+    pub endogenous: Vec<String>,
+    /// The atoms of the estimated model that hold a current endogenous variable.
+    pub endogenous_atoms: Vec<usize>,
+    pub equations: Vec<Equation>,
+    pub identities: Vec<Identity>,
+    /// Restrictions on more than one equation. Those on one are part of its [`Layout`].
+    pub cross_restrictions: Vec<Restriction>,
+    /// Pairs of equations whose errors are uncorrelated.
+    pub uncorrelated: Vec<(usize, usize)>,
+    /// The variables that covariances cluster by.
+    pub clusters: Vec<String>,
+    /// For a complete linear system, how each column moves with the free endogenous directions,
+    /// one row for each equation. Otherwise why the system is not one.
+    pub loadings: Result<Matrix, String>,
+    pub identification: Vec<Identification>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Column {
+    pub name: String,
+    pub expr: Expr,
+    /// The column as a combination of atoms.
+    pub linear: Combination,
+}
+
+#[derive(Clone, Debug)]
+pub struct Term {
+    pub name: String,
+    /// The block or factor that the term came from, and its place there, from 1.
+    pub group: String,
+    pub position: usize,
+    pub linear: Combination,
+}
+
+#[derive(Debug)]
+pub struct Equation {
+    pub name: String,
+    pub span: Span,
+    pub outcome: usize,
+    pub terms: Vec<Term>,
+    /// The column of each term.
+    pub regressors: Vec<usize>,
+    /// All instruments, in the order written.
+    pub instruments: Vec<usize>,
+    pub omitted: Vec<Term>,
+    /// The place of its first coefficient among those of the whole system.
+    pub offset: usize,
+    pub restrictions: Vec<Restriction>,
+    pub layout: Layout,
+}
+
+/// An exact equation: `linear` is zero in every row.
+#[derive(Debug)]
+pub struct Identity {
+    pub text: String,
+    pub linear: Combination,
+}
+
+/// A coefficient, by its equation and its term there.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Coefficient {
+    pub equation: usize,
+    pub term: usize,
+}
+
+impl Model {
+    pub fn coefficients(&self) -> impl Iterator<Item = Coefficient> {
+        let of = |(equation, e): (usize, &Equation)| (0..e.terms.len()).map(move |term| Coefficient { equation, term });
+        self.equations.iter().enumerate().flat_map(of)
+    }
+
+    pub fn coefficient_count(&self) -> usize {
+        self.equations.last().map_or(0, |last| last.offset + last.terms.len())
+    }
+
+    /// A coefficient's place among those of the whole system.
+    pub fn place(&self, coefficient: Coefficient) -> usize {
+        self.equations[coefficient.equation].offset + coefficient.term
+    }
+
+    /// The names of a coefficient's equation and term.
+    pub fn names(&self, coefficient: Coefficient) -> (&str, &str) {
+        let equation = &self.equations[coefficient.equation];
+        (&equation.name, &equation.terms[coefficient.term].name)
+    }
+
+    /// The coefficients that `name` stands for: `equation.term`, `equation.block`, a whole
+    /// equation, or a term that only one equation has.
+    pub fn select(&self, name: &str) -> Result<Vec<Coefficient>> {
+        let compact = syntax::term_name(name);
+        let is = |text: &str| text == name || text == compact;
+        let matching = |rule: &dyn Fn(&Equation, &Term) -> bool| -> Vec<Coefficient> {
+            let holds = |c: &Coefficient| rule(&self.equations[c.equation], &self.equations[c.equation].terms[c.term]);
+            self.coefficients().filter(holds).collect()
+        };
+        let qualified =
+            matching(&|e, t| is(&e.name) || [&t.name, &t.group].iter().any(|term| is(&format!("{}.{term}", e.name))));
+        let bare = matching(&|_, t| is(&t.name) || is(&t.group));
+        match (qualified.is_empty(), bare.first()) {
+            (false, _) => Ok(qualified),
+            (true, Some(first)) if bare.iter().all(|c| c.equation == first.equation) => Ok(bare),
+            (true, Some(first)) => Err(Error::new(format!("`{name}` is a term of more than one equation"))
+                .help(format!("write `{}.{name}`", self.equations[first.equation].name))),
+            (true, None) => {
+                let known = self.coefficients().map(|c| self.names(c)).map(|(e, t)| format!("{e}.{t}"));
+                Err(Error::unknown("term", name, known))
+            }
+        }
+    }
+
+    /// The longest lag in the estimated model.
+    pub fn longest_lag(&self) -> usize {
+        self.columns.iter().map(|column| column.expr.longest_lag()).max().unwrap_or(0)
+    }
+
+    /// Whether `expr` holds an endogenous variable, current or lagged.
+    pub fn depends_on_endogenous(&self, expr: &Expr) -> bool {
+        expr.leaves().iter().any(|variable| self.endogenous.contains(&variable.name))
+    }
+
+    pub fn has_lagged_endogenous(&self) -> bool {
+        let mut variables = self.atoms.exprs.iter().flat_map(Expr::leaves);
+        variables.any(|variable| variable.lag > 0 && self.endogenous.contains(&variable.name))
+    }
+
+    /// Whether a restriction ties this equation to another.
+    pub fn is_linked(&self, equation: usize) -> bool {
+        self.cross_restrictions.iter().any(|restriction| restriction.involves(equation))
+    }
+
+    /// The error for an atom that a design makes infinite or undefined.
+    pub fn not_finite(&self, atom: usize) -> Error {
+        let holds = |column: &usize| self.columns[*column].linear.iter().any(|part| part.0 == atom);
+        let user = self.equations.iter().find(|e| e.regressors.iter().chain([&e.outcome]).any(holds));
+        Error::new(format!("`{}` is not a finite number in some rows", self.atom_name(atom)))
+            .at(&user.unwrap_or(&self.equations[0]).span)
+            .help("look for the logarithm or the root of a variable that can be negative")
+    }
+
+    /// An atom's name for people: as a formula wrote it, where one did.
+    pub fn atom_name(&self, atom: usize) -> String {
+        let expr = &self.atoms.exprs[atom];
+        let written = self.columns.iter().find(|column| column.expr == *expr);
+        written.map_or_else(|| syntax::term_name(&expr.to_string()), |column| column.name.clone())
+    }
+}
+
+#[cfg(test)]
+mod tests;

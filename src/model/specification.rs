@@ -1,0 +1,78 @@
+//! A model as its file states it, before blocks, factors and parameters are filled in.
+
+use super::expression::{Expr, Variable};
+use super::formula::{Formula, Product};
+use crate::error::{Located, Span};
+
+#[derive(Clone, Debug, Default)]
+pub struct Specification {
+    pub equations: Vec<StatedEquation>,
+    pub identities: Vec<Located<Equality>>,
+    pub endogenous: Vec<Located<String>>,
+    pub instruments: Vec<Located<Vec<Product>>>,
+    pub restrictions: Vec<Located<Equality>>,
+    pub uncorrelated: Vec<(usize, usize)>,
+    /// The variables that some covariance clusters by.
+    pub clusters: Vec<Located<String>>,
+}
+
+#[derive(Clone, Debug)]
+pub struct StatedEquation {
+    pub name: String,
+    pub formula: Located<Formula>,
+    pub text: String,
+    /// Terms of the truth that the estimated equation lacks.
+    pub omitted: Vec<Located<Vec<Product>>>,
+}
+
+/// An identity, a restriction or a hypothesis.
+#[derive(Clone, Debug)]
+pub struct Equality {
+    pub text: String,
+    pub left: Expr,
+    pub right: Expr,
+}
+
+/// A place where a formula or an instrument list names a variable.
+pub struct Mention<'a> {
+    pub variable: &'a Variable,
+    pub categorical: bool,
+    pub span: &'a Span,
+}
+
+impl Specification {
+    /// Every variable in the formulas, the instrument list and the omitted terms.
+    pub fn mentions(&self) -> Vec<Mention<'_>> {
+        let mut factors = Vec::new();
+        for StatedEquation { formula: Located { value: formula, span }, .. } in &self.equations {
+            let terms = formula.regressors.iter().chain(formula.instruments.iter().flatten());
+            factors.extend([&formula.outcome].into_iter().chain(terms.flat_map(|t| &t.0)).map(|f| (f, span)));
+        }
+        for list in self.instruments.iter().chain(self.equations.iter().flat_map(|e| &e.omitted)) {
+            factors.extend(list.value.iter().flat_map(|term| &term.0).map(|factor| (factor, &list.span)));
+        }
+        let mut mentions = Vec::new();
+        for (factor, span) in factors {
+            let mention = |variable| Mention { variable, categorical: factor.categorical, span };
+            mentions.extend(factor.expr.leaves().into_iter().map(mention));
+        }
+        mentions
+    }
+
+    /// Every name in the identities, which may be a variable or a parameter.
+    pub fn identity_names(&self) -> Vec<(&str, &Span)> {
+        let mut names = Vec::new();
+        for Located { value, span } in &self.identities {
+            let leaves = [value.left.leaves(), value.right.leaves()].concat();
+            names.extend(leaves.into_iter().map(|variable| (variable.name.as_str(), span)));
+        }
+        names
+    }
+
+    /// The model that is estimated: the same, without the omitted terms.
+    pub fn without_omitted(&self) -> Self {
+        let mut estimated = self.clone();
+        estimated.equations.iter_mut().for_each(|equation| equation.omitted.clear());
+        estimated
+    }
+}

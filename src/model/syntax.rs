@@ -1,0 +1,246 @@
+//! Text to tokens, and tokens to expressions.
+
+use super::expression::{Expr, FUNCTIONS, Function, OPERATORS, Operator, Variable, is_name_char};
+use crate::error::{Error, Result};
+use crate::limits;
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Token {
+    Number(f64),
+    Name(String),
+    Symbol(&'static str),
+}
+
+const SYMBOLS: [&str; 20] =
+    ["<=", ">=", "==", "!=", "**", "+", "-", "*", "/", "^", "(", ")", ",", "~", "|", ":", "=", "<", ">", "."];
+
+/// A term's name: its text without spaces and backticks. Spaces inside backticks stay.
+pub fn term_name(text: &str) -> String {
+    let pieces = text.split('`').enumerate();
+    pieces.map(|(i, piece)| if i % 2 == 1 { piece.to_owned() } else { piece.split_whitespace().collect() }).collect()
+}
+
+pub fn expression(text: &str) -> Result<Expr> {
+    let mut parser = Parser::new(text, false)?;
+    let expr = parser.expression()?;
+    parser.finish().map(|()| expr)
+}
+
+/// Parses `left = right` into its two sides. With `coefficients`, a name that holds a dot runs on
+/// through parentheses and colons, as in `consumption.lag(P)`.
+pub fn equality(text: &str, coefficients: bool) -> Result<(Expr, Expr)> {
+    let mut parser = Parser::new(text, coefficients)?;
+    let left = parser.expression()?;
+    parser.expect("=")?;
+    let right = parser.expression()?;
+    parser.finish().map(|()| (left, right))
+}
+
+/// A cursor over tokens, each with the text that it came from.
+pub struct Parser<'a> {
+    tokens: Vec<(Token, &'a str)>,
+    pub position: usize,
+    depth: usize,
+    operations: usize,
+}
+
+impl<'a> Parser<'a> {
+    pub fn new(text: &'a str, coefficients: bool) -> Result<Self> {
+        let (mut tokens, mut rest) = (Vec::new(), text.trim_start());
+        while !rest.is_empty() {
+            let (token, len) = first_token(rest, coefficients)?;
+            tokens.push((token, &rest[..len]));
+            rest = rest[len..].trim_start();
+        }
+        Ok(Self { tokens, position: 0, depth: 0, operations: 0 })
+    }
+
+    pub fn peek(&self, ahead: usize) -> Option<&Token> {
+        self.tokens.get(self.position + ahead).map(|token| &token.0)
+    }
+
+    /// The tokens from `start` up to the cursor, with their text.
+    pub fn since(&self, start: usize) -> &[(Token, &'a str)] {
+        &self.tokens[start..self.position]
+    }
+
+    pub fn eat(&mut self, symbol: &str) -> bool {
+        let found = matches!(self.peek(0), Some(Token::Symbol(s)) if *s == symbol);
+        self.position += usize::from(found);
+        found
+    }
+
+    pub fn expect(&mut self, symbol: &str) -> Result<()> {
+        if self.eat(symbol) { Ok(()) } else { Err(self.unexpected(&format!("`{symbol}`"))) }
+    }
+
+    pub fn finish(&self) -> Result<()> {
+        self.peek(0).map_or(Ok(()), |_| Err(self.unexpected("an operator or the end")))
+    }
+
+    pub fn unexpected(&self, wanted: &str) -> Error {
+        let after = self.position.checked_sub(1).map(|last| format!(" after `{}`", self.tokens[last].1));
+        let found = self.tokens.get(self.position).map_or("nothing".into(), |token| format!("`{}`", token.1));
+        Error::new(format!("expected {wanted}{}, but found {found}", after.unwrap_or_default()))
+    }
+
+    /// Runs `parse` one level deeper, within the limit on nesting.
+    pub fn nested<T>(&mut self, parse: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        if self.depth == limits::NESTING {
+            return Err(Error::new(format!("this is nested deeper than the limit of {} levels", limits::NESTING)));
+        }
+        self.depth += 1;
+        let parsed = parse(self);
+        self.depth -= 1;
+        parsed
+    }
+
+    fn expression(&mut self) -> Result<Expr> {
+        const LEVELS: [&[&str]; 3] = [&["<=", ">=", "==", "!=", "<", ">"], &["+", "-"], &["*", "/"]];
+        self.chain(&LEVELS)
+    }
+
+    /// Left-associative operators, from the loosest level to the tightest.
+    fn chain(&mut self, levels: &[&[&str]]) -> Result<Expr> {
+        let Some((symbols, tighter)) = levels.split_first() else { return self.signed() };
+        let mut left = self.chain(tighter)?;
+        while let Some((_, operator)) = OPERATORS.iter().find(|(s, _)| symbols.contains(s) && self.eat(s)) {
+            self.count_operation()?;
+            left = Expr::binary(*operator, left, self.chain(tighter)?);
+        }
+        Ok(left)
+    }
+
+    fn count_operation(&mut self) -> Result<()> {
+        self.operations += 1;
+        if self.operations > limits::OPERATIONS {
+            let limit = limits::OPERATIONS;
+            return Err(Error::new(format!("this expression has more than the limit of {limit} operations")));
+        }
+        Ok(())
+    }
+
+    fn signed(&mut self) -> Result<Expr> {
+        if self.eat("-") {
+            return Ok(Expr::unary(Function::Negate, self.nested(Self::signed)?));
+        }
+        if self.eat("+") {
+            return self.nested(Self::signed);
+        }
+        let base = self.primary()?;
+        if self.eat("^") || self.eat("**") {
+            return Ok(Expr::binary(Operator::Power, base, self.nested(Self::signed)?));
+        }
+        Ok(base)
+    }
+
+    /// A name or a call that stands as an expression of its own, as in a formula.
+    pub fn operand(&mut self) -> Result<Expr> {
+        self.operations = 0;
+        self.primary()
+    }
+
+    fn primary(&mut self) -> Result<Expr> {
+        if self.eat("(") {
+            let inner = self.nested(Self::expression)?;
+            return self.expect(")").map(|()| inner);
+        }
+        match self.peek(0).cloned() {
+            Some(Token::Number(value)) => {
+                self.position += 1;
+                Ok(Expr::Number(value))
+            }
+            Some(Token::Name(name)) => {
+                self.position += 1;
+                if self.eat("(") { self.call(&name) } else { Ok(Expr::variable(&name)) }
+            }
+            _ => Err(self.unexpected("a number, a name or `(`")),
+        }
+    }
+
+    fn call(&mut self, name: &str) -> Result<Expr> {
+        self.count_operation()?;
+        let first = self.nested(Self::expression)?;
+        let second = if self.eat(",") { Some(self.nested(Self::expression)?) } else { None };
+        self.expect(")")?;
+        let function = FUNCTIONS.iter().find(|f| f.0 == name).map(|f| f.1);
+        match (name, function, second) {
+            ("I", _, None) => Ok(first),
+            ("lag", _, rows) => lagged(&first, rows),
+            ("min", _, Some(second)) => Ok(Expr::binary(Operator::Min, first, second)),
+            ("max", _, Some(second)) => Ok(Expr::binary(Operator::Max, first, second)),
+            ("min" | "max", _, None) => Err(Error::new(format!("`{name}` takes two arguments"))),
+            (_, Some(function), None) => Ok(Expr::unary(function, first)),
+            ("I", ..) | (_, Some(_), _) => Err(Error::new(format!("`{name}` takes one argument"))),
+            ("factor", ..) => Err(Error::new("`factor` can only be a term of a formula, as in `factor(g)`")),
+            _ => {
+                let known = FUNCTIONS[1..].iter().map(|f| f.0).chain(["I", "lag", "factor", "min", "max"]);
+                Err(Error::unknown("function", name, known))
+            }
+        }
+    }
+}
+
+fn lagged(expr: &Expr, rows: Option<Expr>) -> Result<Expr> {
+    let rows = rows.map_or(Some(1.0), |rows| rows.as_number());
+    let room = (limits::LAG - expr.longest_lag()) as f64;
+    let Some(rows) = rows.filter(|rows| rows.fract() == 0.0 && (0.0..=room).contains(rows)) else {
+        return Err(Error::new(format!("a lag must be a whole number from 0 to {}", limits::LAG)));
+    };
+    Ok(expr.map(&|v| Variable { name: v.name.clone(), lag: v.lag + rows as usize }))
+}
+
+/// The first token of `text`, and its length in bytes.
+fn first_token(text: &str, coefficients: bool) -> Result<(Token, usize)> {
+    let starts_number = |text: &str| text.starts_with(|c: char| c.is_ascii_digit());
+    if starts_number(text.strip_prefix('.').unwrap_or(text)) {
+        return number(text);
+    }
+    if let Some(quoted) = text.strip_prefix('`') {
+        return match quoted.split_once('`') {
+            Some((name, _)) if !name.is_empty() => Ok((Token::Name(name.to_owned()), name.len() + 2)),
+            _ => Err(Error::new("a backtick must be followed by a name and a closing backtick")),
+        };
+    }
+    if text.starts_with(|c: char| c.is_alphabetic() || c == '_') {
+        let mut len = text.find(|c| !is_name_char(c)).unwrap_or(text.len());
+        if coefficients && text[..len].contains('.') {
+            len = coefficient_length(text);
+        }
+        return Ok((Token::Name(term_name(&text[..len])), len));
+    }
+    let symbol = SYMBOLS.iter().find(|symbol| text.starts_with(**symbol));
+    symbol.map(|symbol| (Token::Symbol(symbol), symbol.len())).ok_or_else(|| {
+        let character: String = text.chars().take(1).collect();
+        Error::new(format!("unexpected character `{character}`")).help("put an unusual name between backticks")
+    })
+}
+
+fn number(text: &str) -> Result<(Token, usize)> {
+    let bytes = text.as_bytes();
+    let continues = |i: usize| match bytes[i] {
+        b'+' | b'-' => matches!(bytes[i - 1], b'e' | b'E'),
+        byte => byte.is_ascii_alphanumeric() || byte == b'.',
+    };
+    let len = (1..bytes.len()).find(|&i| !continues(i)).unwrap_or(bytes.len());
+    match text[..len].parse() {
+        Ok(value) if f64::is_finite(value) => Ok((Token::Number(value), len)),
+        _ => Err(Error::new(format!("`{}` is not a number", &text[..len]))
+            .help("write a product with `*`, and a name that starts with a digit between backticks")),
+    }
+}
+
+fn coefficient_length(text: &str) -> usize {
+    let (mut depth, mut quoted) = (0usize, false);
+    let ends = |c: char| {
+        match c {
+            '`' => quoted = !quoted,
+            _ if quoted => {}
+            '(' => depth += 1,
+            ')' if depth > 0 => depth -= 1,
+            _ => return depth == 0 && !is_name_char(c) && c != ':',
+        }
+        false
+    };
+    text.find(ends).unwrap_or(text.len())
+}

@@ -1,0 +1,78 @@
+//! Tail probabilities and quantiles of the distributions that tests refer to.
+
+use std::f64::consts::SQRT_2;
+
+use statrs::function::{beta, erf, gamma};
+
+use super::scalar::threshold;
+
+pub fn normal_cdf(x: f64) -> f64 {
+    0.5 * libm::erfc(-x / SQRT_2)
+}
+
+pub fn normal_density(x: f64) -> f64 {
+    (-0.5 * x * x).exp() / std::f64::consts::TAU.sqrt()
+}
+
+pub fn normal_quantile(p: f64) -> f64 {
+    -SQRT_2 * erf::erfc_inv(2.0 * p)
+}
+
+/// P(X > x) for a chi-squared X; with no degrees of freedom X is zero.
+pub fn chi_squared_tail(x: f64, df: f64) -> f64 {
+    match x {
+        _ if x.is_nan() => f64::NAN,
+        _ if x <= 0.0 => 1.0,
+        _ if df == 0.0 || x == f64::INFINITY => 0.0,
+        _ if df == 1.0 => libm::erfc((x / 2.0).sqrt()),
+        _ => gamma::checked_gamma_ur(df / 2.0, x / 2.0).unwrap_or(f64::NAN),
+    }
+}
+
+/// P(X > x) for an F variable.
+pub fn f_tail(x: f64, df: f64, df2: f64) -> f64 {
+    if x <= 0.0 {
+        return 1.0;
+    }
+    beta::checked_beta_reg(df2 / 2.0, df / 2.0, df2 / (df2 + df * x)).unwrap_or(f64::NAN)
+}
+
+/// P(|T| > |t|) for Student's t, or for the normal where `df` is `None`.
+pub fn two_sided_tail(t: f64, df: Option<f64>) -> f64 {
+    df.map_or_else(|| 2.0 * normal_cdf(-t.abs()), |df| f_tail(t * t, 1.0, df))
+}
+
+/// The c with `two_sided_tail(c, df) == alpha`.
+pub fn two_sided_critical(alpha: f64, df: Option<f64>) -> f64 {
+    match df {
+        None => -normal_quantile(alpha / 2.0),
+        Some(_) => threshold(|t| two_sided_tail(t, df) > alpha),
+    }
+}
+
+/// P(X > x) for a noncentral chi-squared X, as a Poisson mixture of central ones.
+pub fn noncentral_chi_squared_tail(x: f64, df: f64, noncentrality: f64) -> f64 {
+    poisson_mean(noncentrality / 2.0, |j| chi_squared_tail(x, df + 2.0 * j))
+}
+
+/// The mean of a bounded `function` of a Poisson variable.
+pub fn poisson_mean(rate: f64, function: impl Fn(f64) -> f64) -> f64 {
+    if rate <= 0.0 {
+        return function(0.0);
+    }
+    let reach = 8.0 * rate.sqrt() + 20.0;
+    let weight = |j: f64| (j * rate.ln() - rate - libm::lgamma(j + 1.0)).exp();
+    ((rate - reach) as u64..(rate + reach) as u64).map(|j| weight(j as f64) * function(j as f64)).sum()
+}
+
+/// The two-sided p-value of Fisher's exact test that two shares, each (hits, trials), are equal.
+pub fn fisher_exact((hits, trials): (f64, f64), (other_hits, other_trials): (f64, f64)) -> f64 {
+    let choose = |n: f64, k: f64| libm::lgamma(n + 1.0) - libm::lgamma(k + 1.0) - libm::lgamma(n - k + 1.0);
+    let (all_hits, all) = (hits + other_hits, trials + other_trials);
+    let mass = |k: f64| (choose(trials, k) + choose(other_trials, all_hits - k) - choose(all, all_hits)).exp();
+    let outward = if hits * all < all_hits * trials { -1.0 } else { 1.0 };
+    let possible = (all_hits - other_trials).max(0.0)..=all_hits.min(trials);
+    let counts = (0u32..).map(|step| hits + outward * f64::from(step)).take_while(|k| possible.contains(k));
+    let first = mass(hits);
+    (2.0 * counts.map(mass).take_while(|mass| *mass > 1e-12 * first).sum::<f64>()).min(1.0)
+}

@@ -1,0 +1,328 @@
+//! Passes over the rows of a sample, in the widest vectors that the CPU offers at run time.
+//!
+//! A sample is tall and thin, and its columns lie wherever they were drawn, so the kernels take
+//! columns through a closure. benches/kernels.rs sets each beside its faer counterpart.
+
+use pulp::{Arch, Simd, WithSimd};
+
+use super::Matrix;
+
+/// Rows taken at a time, so that the columns of a tile stay in the first-level cache.
+pub const BLOCK_ROWS: usize = 512;
+
+/// Compiles the loops of an inlined closure for this CPU.
+#[inline(always)]
+pub fn vectorised<T>(work: impl FnOnce() -> T) -> T {
+    Arch::new().dispatch(work)
+}
+
+/// The inner product of two slices of one length.
+pub fn dot(x: &[f64], y: &[f64]) -> f64 {
+    Arch::new().dispatch(Dot(x, y))
+}
+
+struct Dot<'a>(&'a [f64], &'a [f64]);
+
+impl WithSimd for Dot<'_> {
+    type Output = f64;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> f64 {
+        let ((x, x_rest), (y, y_rest)) = (S::as_simd_f64s(self.0), S::as_simd_f64s(self.1));
+        let ((x4, x1), (y4, y1)) = (x.as_chunks::<4>(), y.as_chunks::<4>());
+        let mut sums = [simd.splat_f64s(0.0); 4];
+        for (x, y) in x4.iter().zip(y4) {
+            for k in 0..4 {
+                sums[k] = simd.mul_add_e_f64s(x[k], y[k], sums[k]);
+            }
+        }
+        for (x, y) in x1.iter().zip(y1) {
+            sums[0] = simd.mul_add_e_f64s(*x, *y, sums[0]);
+        }
+        let sum = simd.add_f64s(simd.add_f64s(sums[0], sums[1]), simd.add_f64s(sums[2], sums[3]));
+        x_rest.iter().zip(y_rest).fold(simd.reduce_sum_f64s(sum), |sum, (x, y)| sum + x * y)
+    }
+}
+
+/// The cross-products of `count` columns.
+pub fn gram<'a>(count: usize, column: impl Fn(usize) -> &'a [f64]) -> Matrix {
+    let mut products = Matrix::zeros(count, count);
+    add_gram(&mut products, column);
+    products
+}
+
+/// Adds the cross-products of the columns to the symmetric matrix `products`.
+pub fn add_gram<'a>(products: &mut Matrix, column: impl Fn(usize) -> &'a [f64]) {
+    Arch::new().dispatch(Gram { products, column });
+    let size = products.cols();
+    for j in 1..size {
+        let (earlier, column) = products.split_at_mut(j * size);
+        earlier.chunks_exact_mut(size).zip(&*column).for_each(|(earlier, value)| earlier[j] = *value);
+    }
+}
+
+struct Gram<'m, F> {
+    products: &'m mut Matrix,
+    column: F,
+}
+
+impl<'a, F: Fn(usize) -> &'a [f64]> WithSimd for Gram<'_, F> {
+    type Output = ();
+
+    /// Covers the upper triangle with tiles of 4 by 3 sums, which fill sixteen registers.
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let Self { products, column } = self;
+        let count = products.cols();
+        let rows = if count == 0 { 0 } else { column(0).len() };
+        for start in (0..rows).step_by(BLOCK_ROWS) {
+            let range = start..rows.min(start + BLOCK_ROWS);
+            let piece = piece(&column, &range);
+            // The odd columns go first, where their strip of the triangle is shortest.
+            let odd = count % 3;
+            for j in 0..odd {
+                for i in 0..=j {
+                    tile::<S, 1, 1>(simd, products, (i, j), &piece);
+                }
+            }
+            for j in (odd..count).step_by(3) {
+                for i in (0..j + 3).step_by(4) {
+                    match j + 3 - i {
+                        1 => tile::<S, 1, 3>(simd, products, (i, j), &piece),
+                        2 => tile::<S, 2, 3>(simd, products, (i, j), &piece),
+                        3 => tile::<S, 3, 3>(simd, products, (i, j), &piece),
+                        _ => tile::<S, 4, 3>(simd, products, (i, j), &piece),
+                    }
+                }
+            }
+        }
+    }
+}
+
+/// A reader of some rows of each column.
+#[inline(always)]
+fn piece<'a>(column: &impl Fn(usize) -> &'a [f64], rows: &std::ops::Range<usize>) -> impl Fn(usize) -> &'a [f64] {
+    #[inline(always)]
+    |j| &column(j)[rows.clone()]
+}
+
+#[inline(always)]
+fn tile<'a, S: Simd, const A: usize, const B: usize>(
+    simd: S,
+    products: &mut Matrix,
+    (i, j): (usize, usize),
+    piece: &impl Fn(usize) -> &'a [f64],
+) {
+    let left: [&[f64]; A] = from_fn(|a| piece(i + a));
+    let right: [&[f64]; B] = from_fn(|b| piece(j + b));
+    let len = left[0].len() / S::F64_LANES;
+    let (x, y) = (vectors::<S, A>(left, len), vectors::<S, B>(right, len));
+    let mut sums = [[simd.splat_f64s(0.0); A]; B];
+    for row in 0..len {
+        for a in 0..A {
+            for b in 0..B {
+                sums[b][a] = simd.mul_add_e_f64s(x[a][row], y[b][row], sums[b][a]);
+            }
+        }
+    }
+    for (b, sums) in sums.into_iter().enumerate() {
+        let target = &mut products.col_mut(j + b)[i..i + A];
+        for a in 0..A {
+            target[a] += simd.reduce_sum_f64s(sums[a]);
+        }
+    }
+    for row in len * S::F64_LANES..left[0].len() {
+        for b in 0..B {
+            for a in 0..A {
+                products[(i + a, j + b)] += left[a][row] * right[b][row];
+            }
+        }
+    }
+}
+
+/// `std::array::from_fn`, which the compiler does not inline into code for another CPU level.
+#[inline(always)]
+fn from_fn<T: Copy + Default, const N: usize>(item: impl Fn(usize) -> T) -> [T; N] {
+    let mut items = [T::default(); N];
+    for (k, place) in items.iter_mut().enumerate() {
+        *place = item(k);
+    }
+    items
+}
+
+/// The first `len` vectors of each column. Cutting them here removes the bounds checks in loops.
+#[inline(always)]
+fn vectors<S: Simd, const N: usize>(columns: [&[f64]; N], len: usize) -> [&[S::f64s]; N] {
+    let mut vectors = [&[][..]; N];
+    for k in 0..N {
+        vectors[k] = &S::as_simd_f64s(columns[k]).0[..len];
+    }
+    vectors
+}
+
+/// The number of entries in a triangle of a square matrix.
+pub const fn triangle(size: usize) -> usize {
+    size * (size + 1) / 2
+}
+
+/// The pairs (i, j) with j <= i < size, in the order of a packed triangle: row after row.
+pub fn pairs(size: usize) -> impl Iterator<Item = (usize, usize)> + Clone {
+    (0..size).flat_map(|i| (0..=i).map(move |j| (i, j)))
+}
+
+/// The cross-products of `count` columns under each column of `weights`, in one pass.
+///
+/// Column w of the result is the packed triangle of X' diag(weights[w]) X.
+pub fn weighted_grams<'a>(count: usize, column: impl Fn(usize) -> &'a [f64], weights: &Matrix) -> Matrix {
+    let mut products = Matrix::zeros(triangle(count), weights.cols());
+    Arch::new().dispatch(WeightedGrams { products: &mut products, count, column, weights });
+    products
+}
+
+struct WeightedGrams<'m, F> {
+    products: &'m mut Matrix,
+    count: usize,
+    column: F,
+    weights: &'m Matrix,
+}
+
+impl<'a, F: Fn(usize) -> &'a [f64]> WithSimd for WeightedGrams<'_, F> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(mut self, simd: S) {
+        let (rows, weights) = (self.weights.rows(), self.weights.cols());
+        for start in (0..rows).step_by(BLOCK_ROWS) {
+            let range = start..rows.min(start + BLOCK_ROWS);
+            let whole = weights - weights % 3;
+            for w in (0..whole).step_by(3) {
+                self.triangle::<S, 3>(simd, w, &range);
+            }
+            for w in whole..weights {
+                self.triangle::<S, 1>(simd, w, &range);
+            }
+        }
+    }
+}
+
+impl<'a, F: Fn(usize) -> &'a [f64]> WeightedGrams<'_, F> {
+    /// Adds a range of rows to the triangles of weights `w..w + W`.
+    #[inline(always)]
+    fn triangle<S: Simd, const W: usize>(&mut self, simd: S, w: usize, rows: &std::ops::Range<usize>) {
+        for i in 0..self.count {
+            for j in (0..=i).step_by(3) {
+                match i + 1 - j {
+                    1 => self.tile::<S, 1, W>(simd, (i, j, w), rows),
+                    2 => self.tile::<S, 2, W>(simd, (i, j, w), rows),
+                    _ => self.tile::<S, 3, W>(simd, (i, j, w), rows),
+                }
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn tile<S: Simd, const J: usize, const W: usize>(
+        &mut self,
+        simd: S,
+        (i, j, w): (usize, usize, usize),
+        rows: &std::ops::Range<usize>,
+    ) {
+        let own = &(self.column)(i)[rows.clone()];
+        let others: [&[f64]; J] = from_fn(|b| &(self.column)(j + b)[rows.clone()]);
+        let weights: [&[f64]; W] = from_fn(|c| &self.weights.col(w + c)[rows.clone()]);
+        let len = rows.len() / S::F64_LANES;
+        let [x] = vectors::<S, 1>([own], len);
+        let (y, z) = (vectors::<S, J>(others, len), vectors::<S, W>(weights, len));
+        let mut sums = [[simd.splat_f64s(0.0); J]; W];
+        for row in 0..len {
+            for b in 0..J {
+                let product = simd.mul_f64s(x[row], y[b][row]);
+                for c in 0..W {
+                    sums[c][b] = simd.mul_add_e_f64s(product, z[c][row], sums[c][b]);
+                }
+            }
+        }
+        for c in 0..W {
+            let target = &mut self.products.col_mut(w + c)[triangle(i) + j..][..J];
+            for b in 0..J {
+                target[b] += simd.reduce_sum_f64s(sums[c][b]);
+                for row in len * S::F64_LANES..rows.len() {
+                    target[b] += own[row] * others[b][row] * weights[c][row];
+                }
+            }
+        }
+    }
+}
+
+/// Sets `out` to a linear combination of `count` columns; `term(j)` gives a factor and a column.
+pub fn combine<'a>(out: &mut [f64], count: usize, term: impl Fn(usize) -> (f64, &'a [f64])) {
+    Arch::new().dispatch(Combine { out, count, term });
+}
+
+struct Combine<'o, F> {
+    out: &'o mut [f64],
+    count: usize,
+    term: F,
+}
+
+impl<'a, F: Fn(usize) -> (f64, &'a [f64])> WithSimd for Combine<'_, F> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(mut self, simd: S) {
+        let head = self.count % 4;
+        match head {
+            0 => self.out.fill(0.0),
+            1 => self.pass::<S, 1, false>(simd, 0),
+            2 => self.pass::<S, 2, false>(simd, 0),
+            _ => self.pass::<S, 3, false>(simd, 0),
+        }
+        for first in (head..self.count).step_by(4) {
+            self.pass::<S, 4, true>(simd, first);
+        }
+    }
+}
+
+impl<'a, F: Fn(usize) -> (f64, &'a [f64])> Combine<'_, F> {
+    #[inline(always)]
+    fn pass<S: Simd, const N: usize, const ADD: bool>(&mut self, simd: S, first: usize) {
+        let terms: [(f64, &[f64]); N] = from_fn(|k| (self.term)(first + k));
+        let (out, rest) = S::as_mut_simd_f64s(self.out);
+        let columns = vectors::<S, N>(from_fn(|k| terms[k].1), out.len());
+        for (row, out) in out.iter_mut().enumerate() {
+            let mut sum = if ADD { *out } else { simd.splat_f64s(0.0) };
+            for k in 0..N {
+                sum = simd.mul_add_e_f64s(simd.splat_f64s(terms[k].0), columns[k][row], sum);
+            }
+            *out = sum;
+        }
+        for (row, out) in (out.len() * S::F64_LANES..).zip(rest) {
+            let start = if ADD { *out } else { 0.0 };
+            *out = terms.iter().fold(start, |sum, (factor, column)| sum + factor * column[row]);
+        }
+    }
+}
+
+/// Sets `out` to the elementwise product of `x` and `y`.
+pub fn multiply(out: &mut [f64], x: &[f64], y: &[f64]) {
+    vectorised(
+        #[inline(always)]
+        || out.iter_mut().zip(x).zip(y).for_each(|((out, x), y)| *out = x * y),
+    );
+}
+
+/// Replaces each `target[i]` by `update(target[i], other[i])`.
+#[inline]
+pub fn update(target: &mut [f64], other: &[f64], update: impl Fn(f64, f64) -> f64) {
+    #[inline(always)]
+    fn each(target: &mut [f64], other: &[f64], update: impl Fn(f64, f64) -> f64) {
+        target.iter_mut().zip(other).for_each(|(target, other)| *target = update(*target, *other));
+    }
+    if target.len() < 16 {
+        return each(target, other, update);
+    }
+    vectorised(
+        #[inline(always)]
+        || each(target, other, update),
+    );
+}

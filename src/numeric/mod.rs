@@ -1,0 +1,21 @@
+//! Kernels, random streams, optimisers and distributions. No econometrics.
+
+pub mod cholesky;
+pub mod distribution;
+pub mod eigen;
+pub mod kernels;
+pub mod lanes;
+pub mod lu;
+mod matrix;
+pub mod newton;
+mod pool;
+pub mod qr;
+pub mod random;
+pub mod scalar;
+mod small;
+
+pub use cholesky::Cholesky;
+pub use matrix::{Matrix, dot};
+
+#[cfg(test)]
+mod tests;

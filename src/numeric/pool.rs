@@ -1,0 +1,95 @@
+//! Per-worker buffers. A dropped buffer waits on its thread for the next request of its size, so
+//! code may make temporaries freely and still allocate nothing after the first few replications.
+
+use std::cell::RefCell;
+use std::ops::{Deref, DerefMut};
+
+use bytemuck::{Pod, Zeroable};
+use faer::dyn_stack::{MemBuffer, MemStack, StackReq};
+
+/// One cache line of numbers. Aligning to it keeps vector loads from straddling two lines.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C, align(64))]
+struct Line([f64; 8]);
+
+/// Buffers of up to 2^(CLASSES - 1) lines (32 MB) are kept; larger ones go back to the system.
+const CLASSES: usize = 20;
+
+thread_local! {
+    static FREE: RefCell<[Vec<Box<[Line]>>; CLASSES]> =
+        const { RefCell::new([const { Vec::new() }; CLASSES]) };
+    static STACK: RefCell<Option<MemBuffer>> = const { RefCell::new(None) };
+}
+
+/// A slice of numbers borrowed from the thread's pool.
+pub struct Buffer {
+    lines: Box<[Line]>,
+    len: usize,
+}
+
+impl Buffer {
+    /// A buffer that holds whatever its last user left in it.
+    #[inline]
+    pub fn take(len: usize) -> Self {
+        let class = len.div_ceil(8).next_power_of_two().trailing_zeros() as usize;
+        let reused = FREE.with_borrow_mut(|free| free.get_mut(class).and_then(Vec::pop));
+        let mut buffer = Self { lines: reused.unwrap_or_else(|| allocate(class, len)), len };
+        if cfg!(test) {
+            // Makes any reliance on the old contents show.
+            buffer.fill(f64::NAN);
+        }
+        buffer
+    }
+
+    /// The numbers with any padding after them, which saves indexing one check.
+    #[inline(always)]
+    pub fn whole(&self) -> &[f64] {
+        bytemuck::must_cast_slice(&self.lines)
+    }
+
+    #[inline(always)]
+    pub fn whole_mut(&mut self) -> &mut [f64] {
+        bytemuck::must_cast_slice_mut(&mut self.lines)
+    }
+}
+
+#[cold]
+fn allocate(class: usize, len: usize) -> Box<[Line]> {
+    bytemuck::zeroed_slice_box(if class < CLASSES { 1 << class } else { len.div_ceil(8) })
+}
+
+impl Drop for Buffer {
+    #[inline]
+    fn drop(&mut self) {
+        let lines = std::mem::take(&mut self.lines);
+        if lines.len() <= 1 << (CLASSES - 1) {
+            let class = lines.len().trailing_zeros() as usize;
+            // While the thread is ending the pool may be gone, and the buffer is simply freed.
+            let _ = FREE.try_with(|free| free.borrow_mut()[class].push(lines));
+        }
+    }
+}
+
+impl Deref for Buffer {
+    type Target = [f64];
+
+    #[inline(always)]
+    fn deref(&self) -> &[f64] {
+        &self.whole()[..self.len]
+    }
+}
+
+impl DerefMut for Buffer {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut [f64] {
+        &mut bytemuck::must_cast_slice_mut(&mut self.lines)[..self.len]
+    }
+}
+
+/// Runs a faer routine with the thread's scratch space, grown to what it requires.
+pub fn with_stack<T>(required: StackReq, routine: impl FnOnce(&mut MemStack) -> T) -> T {
+    STACK.with_borrow_mut(|stack| {
+        stack.take_if(|buffer| !MemStack::new(buffer).can_hold(required));
+        routine(MemStack::new(stack.get_or_insert_with(|| MemBuffer::new(required))))
+    })
+}

@@ -1,0 +1,73 @@
+//! Roots, minima and integrals of functions of one variable.
+
+use std::sync::LazyLock;
+
+/// The point between `inside` and `outside` at which `holds` turns from true to false.
+pub fn bisect(mut inside: f64, mut outside: f64, mut holds: impl FnMut(f64) -> bool) -> f64 {
+    for _ in 0..200 {
+        let middle = f64::midpoint(inside, outside);
+        if middle == inside || middle == outside {
+            break;
+        }
+        *(if holds(middle) { &mut inside } else { &mut outside }) = middle;
+    }
+    f64::midpoint(inside, outside)
+}
+
+/// The x >= 0 at which `holds`, true near zero and false for large x, turns.
+pub fn threshold(mut holds: impl FnMut(f64) -> bool) -> f64 {
+    let outside = (0..1000).map(|power| 2f64.powi(power)).find(|x| !holds(*x));
+    outside.map_or(f64::INFINITY, |x| bisect(if x > 1.0 { x / 2.0 } else { 0.0 }, x, holds))
+}
+
+/// A minimiser of `function` between two points, by golden-section search.
+pub fn minimum(mut low: f64, mut high: f64, function: impl Fn(f64) -> f64) -> f64 {
+    let ratio = (5f64.sqrt() - 1.0) / 2.0;
+    let probe = |from: f64, to: f64| {
+        let x = from + ratio * (to - from);
+        (x, function(x))
+    };
+    let (mut left, mut right) = (probe(high, low), probe(low, high));
+    for _ in 0..50 {
+        if left.1 < right.1 {
+            (high, right) = (right.0, left);
+            left = probe(high, low);
+        } else {
+            (low, left) = (left.0, right);
+            right = probe(low, high);
+        }
+    }
+    left.0
+}
+
+/// The nodes and weights of ten-point Gauss-Legendre quadrature on [-1, 1].
+static GAUSS_LEGENDRE: LazyLock<[(f64, f64); 10]> = LazyLock::new(|| {
+    std::array::from_fn(|i| {
+        let (mut x, mut slope) = ((std::f64::consts::PI * (i as f64 + 0.75) / 10.5).cos(), 0.0);
+        for _ in 0..8 {
+            let (value, previous) =
+                (2..=10).map(f64::from).fold((x, 1.0), |(p, q), k| (((2.0 * k - 1.0) * x * p - (k - 1.0) * q) / k, p));
+            slope = 10.0 * (x * value - previous) / (x * x - 1.0);
+            x -= value / slope;
+        }
+        (x, 2.0 / ((1.0 - x * x) * slope * slope))
+    })
+});
+
+/// The integral from `low` to `high`, halving panels until halving changes less than `tolerance`.
+pub fn integrate(low: f64, high: f64, tolerance: f64, function: &impl Fn(f64) -> f64) -> f64 {
+    fn panel(low: f64, high: f64, function: &impl Fn(f64) -> f64) -> f64 {
+        let (centre, radius) = (f64::midpoint(low, high), (high - low) / 2.0);
+        radius * GAUSS_LEGENDRE.iter().map(|(x, w)| w * function(centre + radius * x)).sum::<f64>()
+    }
+    fn refine(ends: (f64, f64), whole: f64, tolerance: f64, depth: u32, f: &impl Fn(f64) -> f64) -> f64 {
+        let middle = f64::midpoint(ends.0, ends.1);
+        let (left, right) = (panel(ends.0, middle, f), panel(middle, ends.1, f));
+        if depth > 0 && (left + right - whole).abs() > tolerance {
+            return refine((ends.0, middle), left, tolerance, depth - 1, f)
+                + refine((middle, ends.1), right, tolerance, depth - 1, f);
+        }
+        left + right
+    }
+    refine((low, high), panel(low, high, function), tolerance, 30, function)
+}

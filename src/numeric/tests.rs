@@ -1,0 +1,162 @@
+//! The kernels against plain loops and identities, at sizes on both sides of every threshold.
+
+use proptest::prelude::*;
+use pulp::{Arch, Simd, WithSimd};
+
+use super::distribution::*;
+use super::kernels::{self, pairs, triangle};
+use super::lanes::{self, WIDTH};
+use super::newton::{Expansion, Objective, minimise};
+use super::*;
+use crate::testing::{assert_close, normals};
+
+fn plain_product(left: &Matrix, right: &Matrix) -> Matrix {
+    Matrix::from_fn(left.rows(), right.cols(), |i, j| (0..left.cols()).map(|k| left[(i, k)] * right[(k, j)]).sum())
+}
+
+fn plain_transpose(matrix: &Matrix) -> Matrix {
+    Matrix::from_fn(matrix.cols(), matrix.rows(), |i, j| matrix[(j, i)])
+}
+
+fn plain_gram(matrix: &Matrix) -> Matrix {
+    plain_product(&plain_transpose(matrix), matrix)
+}
+
+proptest! {
+    #![proptest_config(crate::testing::seeded(96))]
+
+    #[test]
+    fn products_match_plain_loops(rows in 0usize..40, inner in 0usize..40, cols in 0usize..20, seed: u64) {
+        let (left, right) = (normals(rows, inner, seed), normals(inner, cols, !seed));
+        let expected = plain_product(&left, &right);
+        assert_close(&left.transpose(), &plain_transpose(&left), 0.0);
+        assert_close(&left.mul(&right), &expected, 1e-13);
+        assert_close(&left.mul_t(&plain_transpose(&right)), &expected, 1e-13);
+        assert_close(&plain_transpose(&left).t_mul(&right), &expected, 1e-13);
+        assert_close(&left.gram(), &plain_gram(&left), 1e-13);
+    }
+
+    #[test]
+    fn passes_over_rows_match_plain_loops(rows in 1usize..1200, cols in 1usize..15, weights in 1usize..8, seed: u64) {
+        let (x, w) = (normals(rows, cols, seed), normals(rows, weights, !seed));
+        assert_close(&kernels::gram(cols, |j| x.col(j)), &plain_gram(&x), 1e-11);
+        let weighted = |k: usize, (i, j): (usize, usize)| (0..rows).map(|t| x[(t, i)] * x[(t, j)] * w[(t, k)]).sum();
+        let expected: Vec<f64> = (0..weights).flat_map(|k| pairs(cols).map(move |pair| (k, pair))).map(|(k, pair)| weighted(k, pair)).collect();
+        assert_close(&kernels::weighted_grams(cols, |j| x.col(j), &w), &expected, 1e-11);
+        let (factors, mut out) = (normals(cols, 1, seed ^ 1), Matrix::scratch(rows, 1));
+        kernels::combine(&mut out, cols, |j| (factors[j], x.col(j)));
+        assert_close(&out, &plain_product(&x, &factors), 1e-13);
+        assert_close(&[dot(x.col(0), w.col(0))], &[plain_product(&plain_transpose(&x), &w)[0]], 1e-11);
+    }
+
+    #[test]
+    fn factorisations_reproduce_their_matrices(size in 1usize..24, seed: u64) {
+        let x = normals(3 * size + 600 * (seed % 2) as usize, size, seed);
+        let (gram, b) = (plain_gram(&x), normals(size, 3, !seed));
+        let factor = Cholesky::new(&gram).unwrap();
+        assert_close(&plain_gram(&factor.upper()), &gram, 1e-12);
+        assert_close(&gram.mul(&factor.solve(b.clone())), &b, 1e-9);
+        let by_rows = qr::triangular_factor(x.rows(), size, |j, rows, out| out.copy_from_slice(&x.col(j)[rows]));
+        assert_close(&by_rows, &factor.upper(), 1e-9);
+
+        let square = normals(size, size, seed ^ 2);
+        let inverse = lu::invert(&square).unwrap();
+        assert_close(&square.mul(&inverse.matrix), &Matrix::identity(size), 1e-7);
+        assert_close(&[inverse.determinant / square.as_faer().determinant()], &[1.0], 1e-8);
+        let eigen = eigen::symmetric(&gram).unwrap();
+        assert!(eigen.values.is_sorted());
+        let scaled = Matrix::from_fn(size, size, |i, j| eigen.vectors[(i, j)] * eigen.values[j]);
+        assert_close(&gram.mul(&eigen.vectors), &scaled, 1e-10);
+    }
+
+    #[test]
+    fn dependence_is_found(size in 3usize..22, seed: u64) {
+        let mut x = normals(2 * size, size, seed);
+        (0..x.rows()).for_each(|i| x[(i, 2)] = 3.0 * x[(i, 0)] - x[(i, 1)]);
+        assert_eq!(qr::echelon(&mut x.clone(), qr::keeps(1e-10)), size - 1);
+        assert!(Cholesky::with_tolerance(&x.gram(), 1e-10).is_none());
+        let complement = qr::Split::new(&x, 1e-10).complement();
+        assert_eq!(complement.cols(), size + 1);
+        assert_close(&complement.t_mul(&x), &Matrix::zeros(size + 1, size), 1e-12);
+    }
+
+    #[test]
+    fn lanes_solve_each_system(size in 1usize..14, seed: u64) {
+        let systems: Vec<Matrix> = (0..WIDTH as u64).map(|lane| normals(3 * size, size, seed ^ lane).gram()).collect();
+        let entries: Vec<(usize, usize)> = pairs(size).collect();
+        let packed = Matrix::from_fn(WIDTH, triangle(size), |lane, entry| systems[lane][entries[entry]]);
+        let right = normals(WIDTH, size, !seed);
+        for arch in [Arch::new(), Arch::Scalar] {
+            let solved = arch.dispatch(Solve(packed.clone(), right.clone())).transpose();
+            for (lane, system) in systems.iter().enumerate() {
+                assert_close(&system.mul(&Matrix::from_slice(solved.col(lane))), right.transpose().col(lane), 1e-9);
+            }
+        }
+    }
+}
+
+struct Solve(Matrix, Matrix);
+
+impl WithSimd for Solve {
+    type Output = Matrix;
+
+    fn with_simd<S: Simd>(mut self, simd: S) -> Matrix {
+        let (factors, x) = (lanes::split(&mut self.0), lanes::split(&mut self.1));
+        lanes::factor(simd, factors, x.len());
+        lanes::whiten(simd, factors, x);
+        lanes::back_substitute(simd, factors, x);
+        self.1
+    }
+}
+
+#[test]
+fn singular_matrices_are_refused_in_any_units() {
+    for size in [2, 3] {
+        let unit = |i: usize| 1e9f64.powi(i as i32);
+        assert!(lu::invert(&Matrix::from_fn(size, size, |i, j| unit(i) * unit(j) * 0.1 * (1 + i) as f64)).is_none());
+        assert!(
+            lu::invert(&Matrix::from_fn(size, size, |i, j| unit(i) * unit(j) * (1.0 + f64::from(i == j)))).is_some()
+        );
+    }
+    let correlation = |rho: f64| Matrix::from_fn(3, 3, |i, j| if i == j { 1.0 } else { rho });
+    assert!(cholesky::semidefinite_root(&correlation(1.0)).is_some());
+    assert!(cholesky::semidefinite_root(&correlation(-0.5)).is_some());
+    assert!(cholesky::semidefinite_root(&correlation(-0.51)).is_none());
+}
+
+/// The expected values are SciPy's.
+#[test]
+fn distributions_match_scipy() {
+    let found = [
+        two_sided_critical(0.05, None),
+        two_sided_critical(0.05, Some(7.0)),
+        chi_squared_tail(200.0, 180.0),
+        f_tail(1.2, 180.0, 329_328.0),
+        noncentral_chi_squared_tail(60.0, 4.0, 40.0),
+        fisher_exact((10.0, 200.0), (25.0, 200.0)),
+    ];
+    assert_close(
+        &found,
+        &[1.95996398454, 2.36462425159, 0.146346174699, 0.0345425958708, 0.113754844298, 0.0122808969908],
+        1e-9,
+    );
+    assert_close(&[scalar::integrate(0.0, 1.0, 1e-12, &|x: f64| x.sqrt())], &[2.0 / 3.0], 1e-10);
+}
+
+#[test]
+fn newton_follows_a_curved_valley_from_where_it_is_not_convex() {
+    struct Rosenbrock;
+    impl Objective for Rosenbrock {
+        fn value(&self, p: &Matrix) -> Option<f64> {
+            Some((1.0 - p[0]).powi(2) + 100.0 * (p[1] - p[0] * p[0]).powi(2))
+        }
+
+        fn expand(&self, p: &Matrix) -> Option<Expansion> {
+            let (x, y) = (p[0], p[1]);
+            let gradient = Matrix::from_slice(&[2.0 * (x - 1.0) - 400.0 * x * (y - x * x), 200.0 * (y - x * x)]);
+            let hessian = Matrix::from_fn(2, 2, |i, j| [2.0 - 400.0 * y + 1200.0 * x * x, -400.0 * x, 200.0][i + j]);
+            Some(Expansion { value: self.value(p)?, gradient, hessian })
+        }
+    }
+    assert_close(&minimise(&Rosenbrock, Matrix::from_slice(&[-0.5, 3.0])).unwrap().point, &[1.0, 1.0], 1e-6);
+}

@@ -1,0 +1,204 @@
+//! A report in no format yet. Every string in it is plain text, which each renderer escapes.
+
+use unicode_width::UnicodeWidthStr;
+
+#[derive(Default)]
+pub struct Document {
+    pub title: String,
+    pub blocks: Vec<Block>,
+}
+
+pub enum Block {
+    Heading(String),
+    Paragraph(String),
+    /// Lines that keep their breaks, such as formulas.
+    Lines(Vec<String>),
+    Table(Table),
+    Figure(Figure),
+}
+
+pub struct Figure {
+    /// The stem of its file.
+    pub name: String,
+    pub caption: String,
+    pub svg: String,
+}
+
+#[derive(Clone, Default)]
+pub struct Table {
+    pub caption: String,
+    /// The headings of the columns of labels.
+    pub stub: Vec<String>,
+    /// Each other column's heading, from the outermost level in.
+    pub columns: Vec<Vec<String>>,
+    pub rows: Vec<(Vec<String>, Vec<Entry>)>,
+}
+
+/// A number with its error, or any short text.
+#[derive(Clone, Default)]
+pub struct Entry {
+    pub value: String,
+    /// What follows in parentheses.
+    pub error: Option<String>,
+    /// Whether it carries the mark of an unreliable value.
+    pub marked: bool,
+}
+
+/// The mark of a mean that need not exist.
+pub const MARK: &str = "\u{2020}";
+
+impl Document {
+    pub fn new(title: &str) -> Self {
+        Self { title: title.into(), blocks: Vec::new() }
+    }
+
+    pub fn heading(&mut self, text: impl Into<String>) {
+        self.blocks.push(Block::Heading(text.into()));
+    }
+
+    pub fn paragraph(&mut self, text: impl Into<String>) {
+        self.blocks.push(Block::Paragraph(text.into()));
+    }
+
+    pub fn lines(&mut self, lines: Vec<String>) {
+        self.blocks.extend((!lines.is_empty()).then_some(Block::Lines(lines)));
+    }
+
+    /// Adds a table, unless it has no rows.
+    pub fn table(&mut self, table: Table) {
+        self.blocks.extend((!table.rows.is_empty()).then_some(Block::Table(table)));
+    }
+}
+
+impl From<String> for Entry {
+    fn from(value: String) -> Self {
+        Self { value, ..Self::default() }
+    }
+}
+
+impl Entry {
+    /// Whether it is a number, a bound such as `<0.001`, or nothing.
+    fn is_numeric(&self) -> bool {
+        self.value.is_empty() || self.value.trim_start_matches('<').parse::<f64>().is_ok()
+    }
+
+    /// The value's width before its decimal point, and from there on; and the width of the rest.
+    fn widths(&self, at_point: bool) -> [usize; 3] {
+        let whole = self.value.find('.').filter(|_| at_point).unwrap_or_else(|| self.value.width());
+        [
+            whole,
+            self.value.width() - whole,
+            self.error.as_ref().map_or(0, |error| error.width() + 3) + usize::from(self.marked),
+        ]
+    }
+}
+
+/// The widths that line up the entries of a column: at their decimal points if all are numbers.
+#[derive(Clone, Copy)]
+pub struct Alignment {
+    widths: [usize; 3],
+    at_point: bool,
+}
+
+impl Alignment {
+    pub fn width(self) -> usize {
+        self.widths.iter().sum()
+    }
+
+    /// The blanks that go before an entry's value, after it, and after its error and mark.
+    pub fn padding(self, entry: &Entry) -> [usize; 3] {
+        let own = entry.widths(self.at_point);
+        [0, 1, 2].map(|part| self.widths[part] - own[part])
+    }
+}
+
+impl Table {
+    pub fn new(caption: impl Into<String>, stub: &[&str], columns: &[&str]) -> Self {
+        let columns = columns.iter().map(|heading| vec![(*heading).to_owned()]).collect();
+        Self {
+            caption: caption.into(),
+            stub: stub.iter().map(|heading| (*heading).to_owned()).collect(),
+            columns,
+            rows: Vec::new(),
+        }
+    }
+
+    pub fn add(&mut self, labels: &[&str], entries: impl IntoIterator<Item = impl Into<Entry>>) {
+        self.rows.push((
+            labels.iter().map(|label| (*label).to_owned()).collect(),
+            entries.into_iter().map(Into::into).collect(),
+        ));
+    }
+
+    pub fn alignments(&self) -> Vec<Alignment> {
+        let align = |j: usize| {
+            let entries = self.rows.iter().map(|row| &row.1[j]);
+            let at_point = entries.clone().all(Entry::is_numeric);
+            let widths = entries
+                .map(|entry| entry.widths(at_point))
+                .fold([0; 3], |a, b| [0, 1, 2].map(|part| a[part].max(b[part])));
+            Alignment { widths, at_point }
+        };
+        (0..self.columns.len()).map(align).collect()
+    }
+
+    pub fn stub_widths(&self) -> Vec<usize> {
+        (0..self.stub.len())
+            .map(|j| self.rows.iter().map(|row| row.0[j].width()).fold(self.stub[j].width(), usize::max))
+            .collect()
+    }
+
+    /// How many of a row's labels, from the left, repeat the row above and so are left blank.
+    pub fn repeated(&self, row: usize) -> usize {
+        let above = row.checked_sub(1).map_or(&[][..], |above| &self.rows[above].0);
+        above
+            .iter()
+            .zip(&self.rows[row].0)
+            .take(self.stub.len().saturating_sub(1))
+            .take_while(|pair| pair.0 == pair.1)
+            .count()
+    }
+
+    /// The number of leading labels that the rows of a group share.
+    fn grouping(&self) -> usize {
+        self.stub.len().saturating_sub(if self.columns.is_empty() { 2 } else { 1 })
+    }
+
+    /// Whether each row starts a new group, in a table whose groups mostly have several rows.
+    pub fn group_starts(&self) -> Vec<bool> {
+        let starts: Vec<bool> =
+            (0..self.rows.len()).map(|row| row > 0 && self.repeated(row) < self.grouping()).collect();
+        let is_grouped = 2 * (starts.iter().filter(|start| **start).count() + 1) <= starts.len();
+        starts.into_iter().map(|start| start && is_grouped).collect()
+    }
+
+    /// The headings at one level, each with the columns that it spans.
+    pub fn spans(&self, level: usize, columns: std::ops::Range<usize>) -> Vec<(&str, usize)> {
+        let same = |a: &Vec<String>, b: &Vec<String>| level + 1 < a.len() && a[..=level] == b[..=level];
+        self.columns[columns].chunk_by(same).map(|group| (group[0][level].as_str(), group.len())).collect()
+    }
+
+    pub fn levels(&self) -> usize {
+        self.columns.first().map_or(0, Vec::len)
+    }
+}
+
+/// Consecutive columns of these widths, in as few panels as fit `room`, and as even as may be.
+pub fn panels(widths: &[usize], room: usize) -> Vec<std::ops::Range<usize>> {
+    let cut = |room: usize| {
+        let (mut panels, mut used) = (Vec::<std::ops::Range<usize>>::new(), 0);
+        for (j, width) in widths.iter().enumerate() {
+            match panels.last_mut() {
+                Some(panel) if used + width <= room => (panel.end, used) = (j + 1, used + width),
+                _ => {
+                    panels.push(j..j + 1);
+                    used = *width;
+                }
+            }
+        }
+        panels
+    };
+    let fewest = cut(room);
+    let tightest = (room / 2..room).map(cut).find(|panels| panels.len() == fewest.len());
+    if widths.is_empty() { std::iter::once(0..0).collect() } else { tightest.unwrap_or(fewest) }
+}

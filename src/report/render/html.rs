@@ -1,0 +1,94 @@
+//! One self-contained page: no scripts, and nothing fetched.
+
+use super::printable;
+use crate::report::document::{Alignment, Block, Document, Entry, MARK, Table};
+
+const HEAD: &str = r#"<!DOCTYPE html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
+<style>
+body { max-width: 64rem; margin: 2rem auto; padding: 0 1rem; font: 15px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff; overflow-wrap: anywhere }
+h1 { font-size: 1.6rem } h2 { font-size: 1.2rem; margin-top: 2.2rem }
+nav a { margin-right: 1rem; color: #0072b2 }
+ul { padding: .6rem 1rem; list-style: none; background: #f5f5f5; font-family: ui-monospace, monospace; font-size: 13px }
+.caption { margin: 1.4rem 0 .3rem; font-weight: 600 }
+.scroll { max-height: 36rem; overflow: auto }
+table { border-collapse: collapse; border-block: 2px solid #333; font-size: 13px; font-variant-numeric: tabular-nums; white-space: pre }
+thead { position: sticky; top: 0; background: #fff; box-shadow: 0 1px #333 }
+th, td { padding: .1rem .6rem; text-align: right } th { font-weight: 600 }
+.label { text-align: left } th[colspan] { text-align: center }
+tr.group { border-top: 1px solid #ddd } td span { color: #666 }
+figure { margin: 1.5rem 0 } figcaption { color: #444; font-size: 13px } svg { max-width: 100%; height: auto }
+</style>
+"#;
+
+pub fn html(document: &Document) -> String {
+    let title = escaped(&document.title);
+    let mut page = format!("{HEAD}<title>{title}</title>\n</head>\n<body>\n<h1>{title}</h1>\n<nav>");
+    for (i, block) in document.blocks.iter().enumerate() {
+        if let Block::Heading(text) = block {
+            page += &format!("<a href=\"#section-{i}\">{}</a> ", escaped(text));
+        }
+    }
+    page += "</nav>\n";
+    for (i, block) in document.blocks.iter().enumerate() {
+        page += &match block {
+            Block::Heading(text) => format!("<h2 id=\"section-{i}\">{}</h2>\n", escaped(text)),
+            Block::Paragraph(text) => format!("<p>{}</p>\n", escaped(text)),
+            Block::Lines(lines) => format!(
+                "<ul>\n{}</ul>\n",
+                lines.iter().map(|line| format!("<li>{}</li>\n", escaped(line))).collect::<String>()
+            ),
+            Block::Table(found) => table(found),
+            Block::Figure(figure) => {
+                format!("<figure>\n{}<figcaption>{}</figcaption>\n</figure>\n", figure.svg, escaped(&figure.caption))
+            }
+        };
+    }
+    page + "</body>\n</html>\n"
+}
+
+fn escaped(text: &str) -> String {
+    let text = printable(text);
+    if !text.contains(['&', '<', '>', '"']) {
+        return text.into_owned();
+    }
+    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+}
+
+fn entry(entry: &Entry, alignment: Alignment) -> String {
+    // Figure spaces are as wide as digits.
+    let [_, inner, outer] = alignment.padding(entry).map(|count| "\u{2007}".repeat(count));
+    let error = entry.error.as_ref().map_or(String::new(), |error| format!("<span> ({error})</span>"));
+    format!("<td>{}{}{inner}{error}{outer}</td>", escaped(&entry.value), if entry.marked { MARK } else { "" })
+}
+
+fn table(table: &Table) -> String {
+    let mut text =
+        format!("<p class=\"caption\">{}</p>\n<div class=\"scroll\"><table>\n<thead>\n", escaped(&table.caption));
+    for level in 0..table.levels().max(1) {
+        text += "<tr>";
+        for heading in &table.stub {
+            text += &format!(
+                "<th class=\"label\">{}</th>",
+                if level + 1 < table.levels() { String::new() } else { escaped(heading) }
+            );
+        }
+        for (heading, span) in table.spans(level, 0..table.columns.len()) {
+            text += &format!("<th colspan=\"{span}\">{}</th>", escaped(heading));
+        }
+        text += "</tr>\n";
+    }
+    text += "</thead>\n<tbody>\n";
+    let alignments = table.alignments();
+    for ((labels, entries), starts_group) in table.rows.iter().zip(table.group_starts()) {
+        text += if starts_group { "<tr class=\"group\">" } else { "<tr>" };
+        labels.iter().for_each(|label| text += &format!("<td class=\"label\">{}</td>", escaped(label)));
+        entries.iter().zip(&alignments).for_each(|(found, alignment)| text += &entry(found, *alignment));
+        text += "</tr>\n";
+    }
+    text + "</tbody>\n</table></div>\n"
+}

@@ -1,0 +1,149 @@
+//! A LaTeX document with booktabs tables, which pdflatex compiles as it stands.
+
+use std::ops::Range;
+
+use super::printable;
+use crate::report::document::{Alignment, Block, Document, Entry, Table, panels};
+
+const PREAMBLE: &str = r"\documentclass{article}
+\usepackage[T1]{fontenc}
+\usepackage[utf8]{inputenc}
+\usepackage[margin=2cm]{geometry}
+\usepackage{booktabs}
+\usepackage{longtable}
+\setlength{\tabcolsep}{4pt}
+\setlength{\parindent}{0pt}
+\setlength{\parskip}{6pt}
+\begin{document}
+";
+
+/// The characters of a table that fit across the page.
+const WIDTH: usize = 118;
+
+pub fn latex(document: &Document) -> String {
+    let block = |block: &Block| match block {
+        Block::Heading(text) => Some(format!("\\subsection*{{{}}}\n", escaped(text))),
+        Block::Paragraph(text) => Some(format!("{}\n", escaped(text))),
+        Block::Lines(lines) => Some(
+            lines.iter().map(|line| format!("\\mbox{{}}{}", escaped(line))).collect::<Vec<_>>().join("\\\\\n") + "\n",
+        ),
+        Block::Table(found) => Some(table(found)),
+        Block::Figure(_) => None,
+    };
+    let body: Vec<String> = document.blocks.iter().filter_map(block).collect();
+    format!("{PREAMBLE}\\section*{{{}}}\n\n{}\n\\end{{document}}\n", escaped(&document.title), body.join("\n"))
+}
+
+const GREEK: &str = "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi o pi rho varsigma sigma tau upsilon varphi chi psi omega";
+
+/// What pdflatex has no glyph for is written as its code point.
+fn escaped(text: &str) -> String {
+    let mut escaped = String::with_capacity(text.len());
+    for c in printable(text).chars() {
+        let greek = (c as usize).checked_sub(0x3b1).and_then(|letter| GREEK.split(' ').nth(letter));
+        match (c, greek) {
+            ('&' | '%' | '$' | '#' | '_' | '{' | '}', _) => escaped.extend(['\\', c]),
+            ('[' | ']' | '*' | '-' | '`', _) => escaped.extend(['{', c, '}']),
+            ('\\', _) => escaped += r"\textbackslash{}",
+            ('~', _) => escaped += r"$\sim$",
+            ('^', _) => escaped += r"\textasciicircum{}",
+            ('<', _) => escaped += r"\textless{}",
+            ('>', _) => escaped += r"\textgreater{}",
+            ('|', _) => escaped += r"\textbar{}",
+            ('\u{2020}', _) => escaped += r"$\dagger$",
+            ('\u{2212}', _) => escaped += "$-$",
+            ('\u{2264}', _) => escaped += r"$\le$",
+            ('\u{2265}', _) => escaped += r"$\ge$",
+            (_, Some("o")) => escaped.push('o'),
+            (_, Some(name)) => escaped += &format!("$\\{name}$"),
+            ('\u{126}' | '\u{127}' | '\u{138}' | '\u{13f}' | '\u{140}' | '\u{149}' | '\u{166}' | '\u{167}', _) => {
+                escaped += &code_point(c)
+            }
+            (
+                ' '..='\u{17e}'
+                | '\u{2013}'
+                | '\u{2014}'
+                | '\u{2018}'
+                | '\u{2019}'
+                | '\u{201c}'
+                | '\u{201d}'
+                | '\u{20ac}',
+                _,
+            ) => escaped.push(c),
+            _ => escaped += &code_point(c),
+        }
+    }
+    escaped
+}
+
+fn code_point(c: char) -> String {
+    format!("{{[}}U+{:04X}{{]}}", c as u32)
+}
+
+fn number(text: &str) -> String {
+    match (text.parse::<f64>(), text.strip_prefix('-')) {
+        (Ok(_), Some(rest)) => format!("$-${rest}"),
+        (Ok(_), None) => text.to_owned(),
+        _ => escaped(text),
+    }
+}
+
+fn entry(entry: &Entry, alignment: Alignment) -> String {
+    let phantom = |count: usize| {
+        if count == 0 { String::new() } else { format!("\\phantom{{{}}}", "0".repeat(count)) }
+    };
+    let [_, inner, outer] = alignment.padding(entry);
+    let error = entry.error.as_ref().map_or(String::new(), |error| format!(" ({error})"));
+    format!(
+        "{}{}{}{error}{}",
+        number(&entry.value),
+        if entry.marked { r"$^\dagger$" } else { "" },
+        phantom(inner),
+        phantom(outer)
+    )
+}
+
+fn table(table: &Table) -> String {
+    let alignments = table.alignments();
+    let heading = |j: usize| table.columns[j].last().map_or(0, String::len);
+    let widths: Vec<usize> =
+        alignments.iter().enumerate().map(|(j, alignment)| alignment.width().max(heading(j)) + 2).collect();
+    let room = WIDTH.saturating_sub(table.stub_widths().iter().map(|width| width + 2).sum());
+    panels(&widths, room).into_iter().map(|columns| panel(table, &alignments, columns)).collect()
+}
+
+fn panel(table: &Table, alignments: &[Alignment], columns: Range<usize>) -> String {
+    let (stub, count) = (table.stub.len(), columns.len());
+    let line = |cells: Vec<String>| cells.join(" & ") + " \\\\\n";
+    let mut text =
+        format!("\\begingroup\\footnotesize\n\\begin{{longtable}}{{{}{}}}\n", "l".repeat(stub), "r".repeat(count));
+    if !table.caption.is_empty() {
+        text += &format!("\\multicolumn{{{}}}{{l}}{{\\textbf{{{}}}}} \\\\\n", stub + count, escaped(&table.caption));
+    }
+    text += "\\toprule\n";
+    for level in 0..table.levels().max(1) {
+        let (is_last, spans) = (level + 1 >= table.levels(), table.spans(level, columns.clone()));
+        let labels = table.stub.iter().map(|heading| if is_last { escaped(heading) } else { String::new() });
+        text += &line(
+            labels
+                .chain(
+                    spans.iter().map(|(heading, span)| format!("\\multicolumn{{{span}}}{{c}}{{{}}}", escaped(heading))),
+                )
+                .collect(),
+        );
+        let mut first = stub + 1;
+        for (_, span) in spans.iter().filter(|_| !is_last) {
+            text += &format!("\\cmidrule(lr){{{first}-{}}}\n", first + span - 1);
+            first += span;
+        }
+    }
+    text += "\\midrule\n\\endhead\n\\bottomrule\n\\endfoot\n";
+    for (i, ((labels, entries), starts_group)) in table.rows.iter().zip(table.group_starts()).enumerate() {
+        text += if starts_group { "\\addlinespace\n" } else { "" };
+        let repeated = table.repeated(i);
+        let labels =
+            labels.iter().enumerate().map(|(j, label)| if j < repeated { String::new() } else { number(label) });
+        text += &line(labels.chain(columns.clone().map(|j| entry(&entries[j], alignments[j]))).collect());
+    }
+    text + "\\end{longtable}\n\\endgroup\n"
+}

@@ -1,0 +1,288 @@
+//! The system that a calibrated experiment simulates, in variables of its own.
+//!
+//! A complete linear system keeps its atoms and its identities. In any other, each term becomes a
+//! variable. Either way what is predetermined is stored as a column of data, except lags of
+//! simulated variables, which stay lags.
+
+use crate::data::{Series, Table};
+use crate::error::{Error, Result};
+use crate::estimate::Moments;
+use crate::experiment::observed::Dataset;
+use crate::model::Model;
+use crate::model::expression::{Expr, spelled};
+use crate::model::linear::Combination;
+use crate::numeric::Matrix;
+use crate::numeric::qr::least_squares;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Role {
+    Constant,
+    Simulated,
+    /// Another unit, some rows earlier.
+    Lag(usize, usize),
+    Data,
+}
+
+/// A variable of the experiment, and what it is in the user's data.
+pub struct Unit {
+    pub name: String,
+    expr: Expr,
+    pub role: Role,
+}
+
+/// An equation over the model's columns.
+pub struct Relation {
+    pub name: String,
+    pub outcome: usize,
+    pub regressors: Vec<usize>,
+    pub instruments: Vec<usize>,
+    pub coefficients: Vec<f64>,
+    pub residuals: Matrix,
+}
+
+pub struct World<'a> {
+    pub model: &'a Model,
+    pub is_complete: bool,
+    pub units: Vec<Unit>,
+    /// Each of the model's columns as a combination of units.
+    columns: Vec<Combination>,
+    /// The model's equations, then the first stages that were added.
+    pub relations: Vec<Relation>,
+    /// The names of the columns of clusters and of each relation's residuals.
+    pub cluster_names: Vec<String>,
+    pub residual_names: Vec<String>,
+    /// The values of each lagged unit before the first row, most recent first.
+    pub initial: Vec<(String, Vec<f64>)>,
+}
+
+/// `wanted`, made safe for a formula and a spreadsheet, and different from every name taken.
+pub fn fresh(wanted: &str, taken: &mut Vec<String>) -> String {
+    let cleaned: String = wanted.trim().chars().filter(|c| *c != '`' && !c.is_control()).collect();
+    let mut name = if cleaned.starts_with(['=', '+', '-', '@', '#', '"']) { format!("x{cleaned}") } else { cleaned };
+    while taken.contains(&name) {
+        name.push('_');
+    }
+    taken.push(name.clone());
+    name
+}
+
+impl<'a> World<'a> {
+    pub fn new(moments: &Moments<'a>, coefficients: &[f64], dataset: &Dataset) -> Result<Self> {
+        let model = moments.model;
+        let responds =
+            |column: usize| model.columns[column].linear.iter().any(|part| model.endogenous_atoms.contains(&part.0));
+        let consistent = |e: &crate::model::Equation| {
+            matches!(model.columns[e.outcome].linear[..], [(_, 1.0)])
+                && e.regressors.iter().all(|c| responds(*c) || e.instruments.contains(c))
+        };
+        let is_complete = model.loadings.is_ok() && model.equations.iter().all(consistent);
+        let mut relations = Vec::new();
+        for (j, equation) in model.equations.iter().enumerate() {
+            let redundant = moments
+                .equation(j)
+                .map(|e| e.redundant.iter().map(|&place| equation.layout.excluded[place]).collect::<Vec<_>>());
+            let instruments = equation
+                .instruments
+                .iter()
+                .copied()
+                .filter(|column| !redundant.as_ref().is_ok_and(|r| r.contains(column)))
+                .collect();
+            let values = coefficients[equation.offset..][..equation.terms.len()].to_vec();
+            relations.push(Relation::new(
+                moments,
+                equation.name.clone(),
+                equation.outcome,
+                equation.regressors.clone(),
+                instruments,
+                values,
+            ));
+        }
+        if !is_complete {
+            add_first_stages(moments, &mut relations)?;
+        }
+
+        let (sources, columns): (Vec<(String, &Expr)>, Vec<Combination>) = match is_complete {
+            true => (
+                model.atoms.exprs.iter().enumerate().map(|(a, expr)| (model.atom_name(a), expr)).collect(),
+                model.columns.iter().map(|c| c.linear.clone()).collect(),
+            ),
+            false => model
+                .columns
+                .iter()
+                .enumerate()
+                .map(|(j, column)| ((column.name.clone(), &column.expr), vec![(j, 1.0)]))
+                .unzip(),
+        };
+        let is_simulated = |unit: usize| {
+            if is_complete {
+                model.endogenous_atoms.contains(&unit)
+            } else {
+                relations.iter().any(|r| r.outcome == unit)
+            }
+        };
+        let mut taken: Vec<String> = ["const", "n", "row", "pi", "strength", "copies", "mu2"].map(String::from).into();
+        let unit = |(place, (name, expr)): (usize, &(String, &Expr))| {
+            let (base, lag) = expr.unlagged();
+            let role = match sources.iter().position(|source| *source.1 == base).filter(|&source| is_simulated(source))
+            {
+                _ if place == 0 => Role::Constant,
+                _ if is_simulated(place) => Role::Simulated,
+                Some(source) => Role::Lag(source, lag),
+                None => Role::Data,
+            };
+            Unit { name: if place == 0 { name.clone() } else { fresh(name, &mut taken) }, expr: (*expr).clone(), role }
+        };
+        let units: Vec<Unit> = sources.iter().enumerate().map(unit).collect();
+        let cluster_names = model.clusters.iter().map(|name| fresh(name, &mut taken)).collect();
+        let residual_names =
+            relations.iter().map(|relation| fresh(&format!("residual_{}", relation.name), &mut taken)).collect();
+        let mut world =
+            Self { model, is_complete, units, columns, relations, cluster_names, residual_names, initial: Vec::new() };
+        world.initial = world.initial_values(dataset)?;
+        Ok(world)
+    }
+
+    /// The longest lag of a simulated variable, which is the rows of data before the sample.
+    fn lead(&self) -> usize {
+        self.units.iter().map(|unit| if let Role::Lag(_, lag) = unit.role { lag } else { 0 }).max().unwrap_or(0)
+    }
+
+    fn initial_values(&self, dataset: &Dataset) -> Result<Vec<(String, Vec<f64>)>> {
+        let mut initial = Vec::new();
+        for (place, unit) in self.units.iter().enumerate() {
+            let lags = self.units.iter().filter_map(|other| {
+                if let Role::Lag(source, lag) = other.role { (source == place).then_some(lag) } else { None }
+            });
+            let Some(longest) = lags.max() else { continue };
+            let values = dataset.evaluate(&unit.expr)?;
+            let known: Vec<f64> = values.iter().copied().filter(|value| value.is_finite()).collect();
+            let mean = known.iter().sum::<f64>() / known.len() as f64;
+            let before = |back: usize| {
+                dataset.rows[0]
+                    .checked_sub(back)
+                    .map(|row| values[row])
+                    .filter(|value| value.is_finite())
+                    .unwrap_or(mean)
+            };
+            initial.push((unit.name.clone(), (1..=longest).map(before).collect()));
+        }
+        Ok(initial)
+    }
+
+    /// Whether the other equations' coefficients alone give an equation's instruments their
+    /// strength, and scaling them leaves the dynamics as they are.
+    pub fn can_scale(&self, equation: usize) -> bool {
+        let units = self.model.equations[equation].layout.excluded.iter().flat_map(|&column| &self.columns[column]);
+        let in_identity = |unit: usize| {
+            self.is_complete && self.model.identities.iter().flat_map(|i| &i.linear).any(|part| part.0 == unit)
+        };
+        units
+            .into_iter()
+            .all(|&(unit, _)| matches!(self.units[unit].role, Role::Data | Role::Constant) && !in_identity(unit))
+    }
+
+    pub fn unit_text(&self, unit: usize) -> String {
+        match self.units[unit].role {
+            Role::Constant => "1".into(),
+            Role::Lag(source, 1) => format!("lag({})", self.unit_text(source)),
+            Role::Lag(source, lag) => format!("lag({}, {lag})", self.unit_text(source)),
+            Role::Simulated | Role::Data => spelled(&self.units[unit].name),
+        }
+    }
+
+    /// A column as a formula writes it.
+    pub fn term_text(&self, column: usize) -> String {
+        match self.columns[column][..] {
+            [(0, 1.0)] => "const".into(),
+            [(unit, 1.0)] => self.unit_text(unit),
+            ref parts => format!("I({})", sum_text(parts.iter().map(|&(unit, weight)| (self.unit_text(unit), weight)))),
+        }
+    }
+
+    /// The columns of the experiment's data. The rows before the sample hold only their number.
+    pub fn data(&self, dataset: &Dataset, gaussian: bool) -> Result<Table> {
+        let lead = self.lead();
+        let padded = |values: &[f64]| [&vec![f64::NAN; lead], values].concat();
+        let numbers = (0..lead)
+            .map(|row| (dataset.rows[0] + row + 1) as f64 - lead as f64)
+            .chain(dataset.rows.iter().map(|row| (row + 1) as f64));
+        let mut data = vec![("row".to_owned(), numbers.collect())];
+        for unit in self.units.iter().filter(|unit| unit.role == Role::Data) {
+            data.push((unit.name.clone(), padded(&dataset.kept(&unit.expr)?)));
+        }
+        for (name, variable) in self.cluster_names.iter().zip(&self.model.clusters) {
+            data.push((name.clone(), padded(&dataset.kept(&Expr::variable(variable))?)));
+        }
+        let residuals = self.residual_names.iter().zip(&self.relations).filter(|_| !gaussian);
+        data.extend(residuals.map(|(name, relation)| (name.clone(), padded(&relation.residuals))));
+        let series = data.into_iter().map(|(name, values)| Series { name, values, labels: None }).collect();
+        Ok(Table { header: Vec::new(), series, rows: lead + dataset.rows.len() })
+    }
+}
+
+/// `a - 2 * b`, from each part's text and weight.
+pub fn sum_text(parts: impl Iterator<Item = (String, f64)>) -> String {
+    let mut text = String::new();
+    for (part, weight) in parts {
+        text += match (text.is_empty(), weight < 0.0) {
+            (true, false) => "",
+            (true, true) => "-",
+            (false, false) => " + ",
+            (false, true) => " - ",
+        };
+        text += &if weight.abs() == 1.0 { part } else { format!("{} * {part}", weight.abs()) };
+    }
+    if text.is_empty() { "0".into() } else { text }
+}
+
+impl Relation {
+    fn new(
+        moments: &Moments,
+        name: String,
+        outcome: usize,
+        regressors: Vec<usize>,
+        instruments: Vec<usize>,
+        coefficients: Vec<f64>,
+    ) -> Self {
+        let fitted = regressors.iter().zip(&coefficients);
+        let residuals = fitted.fold(Matrix::from_slice(moments.sample.column(outcome)), |rest, (&column, b)| {
+            rest.plus(-b, moments.sample.column(column))
+        });
+        Self { name, outcome, regressors, instruments, coefficients, residuals }
+    }
+}
+
+/// Regresses each instrumented term that no equation explains on its equation's instruments.
+fn add_first_stages(moments: &Moments, relations: &mut Vec<Relation>) -> Result<()> {
+    let mut names: Vec<String> = relations.iter().map(|relation| relation.name.clone()).collect();
+    let instrumented = |r: &Relation| {
+        r.regressors
+            .iter()
+            .filter(|c| !r.instruments.contains(c))
+            .map(|c| (*c, r.instruments.clone()))
+            .collect::<Vec<_>>()
+    };
+    let wanted: Vec<(usize, Vec<usize>)> = relations.iter().flat_map(instrumented).collect();
+    for (column, instruments) in &wanted {
+        if relations.iter().any(|relation| relation.outcome == *column) {
+            continue;
+        }
+        let (term, factor) = (&moments.model.columns[*column].name, &moments.factor);
+        let joined = Matrix::from_fn(factor.rows(), instruments.len() + 1, |i, j| {
+            instruments.get(j).map_or(-factor[(i, *column)], |&z| factor[(i, z)])
+        });
+        let fit =
+            least_squares(joined).ok_or_else(|| Error::new(format!("the instruments of `{term}` are collinear")))?;
+        let name =
+            fresh(&if wanted.len() == 1 { "first_stage".into() } else { format!("first_stage_{term}") }, &mut names);
+        relations.push(Relation::new(
+            moments,
+            name,
+            *column,
+            instruments.clone(),
+            instruments.clone(),
+            fit.solution.to_vec(),
+        ));
+    }
+    Ok(())
+}

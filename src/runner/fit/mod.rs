@@ -1,0 +1,201 @@
+//! Estimating a model on data, with every diagnostic that applies.
+
+mod diagnostics;
+pub mod multipliers;
+mod weakness;
+
+use serde::{Deserialize, Serialize};
+
+use super::conventions::{conventions, model_lines};
+use crate::error::{Error, Result, counted, quoted_list};
+use crate::estimate::equation::collinear_term;
+use crate::estimate::{Estimate, Failure, Moments};
+use crate::experiment::Experiment;
+use crate::experiment::observed::Observed;
+use crate::experiment::plan::{Estimation, Group, Plan};
+use crate::model::identification::Means;
+use crate::numeric::distribution::{two_sided_critical, two_sided_tail};
+pub use diagnostics::TestResult;
+use multipliers::Responses;
+pub use weakness::CriticalValue;
+
+/// A model estimated on data. Displaying it gives the tables that `simeq fit` prints.
+#[derive(Debug, Deserialize, Serialize)]
+pub struct Fit {
+    pub(crate) title: String,
+    pub(crate) model: Vec<String>,
+    pub(crate) conventions: Vec<String>,
+    pub(crate) level: f64,
+    pub(crate) observations: usize,
+    pub(crate) dropped_rows: usize,
+    pub(crate) warnings: Vec<String>,
+    pub(crate) coefficients: Vec<Coefficient>,
+    pub(crate) tests: Vec<TestResult>,
+    pub(crate) critical_values: Vec<CriticalValue>,
+    pub(crate) dynamics: Vec<Responses>,
+}
+
+/// One estimator's estimate of one coefficient: a row of coefficients.csv.
+#[derive(Clone, Debug, Deserialize, Serialize)]
+#[non_exhaustive]
+pub struct Coefficient {
+    /// The estimator's label.
+    pub estimator: String,
+    /// The equation's name.
+    pub equation: String,
+    /// The term's name.
+    pub term: String,
+    /// The estimate.
+    pub estimate: f64,
+    /// Its standard error.
+    pub std_error: f64,
+    /// The t ratio against zero; `None` where the standard error is zero.
+    pub statistic: Option<f64>,
+    /// Its two-sided p-value.
+    pub p_value: Option<f64>,
+    /// The lower end of the confidence interval.
+    pub lower: f64,
+    /// The upper end.
+    pub upper: f64,
+}
+
+impl Fit {
+    /// Every estimate, estimator by estimator.
+    pub fn coefficients(&self) -> &[Coefficient] {
+        &self.coefficients
+    }
+
+    /// What the user should know: dropped rows, failed estimators, weak instruments.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+}
+
+/// Estimates a model on its data.
+pub fn fit(experiment: &Experiment) -> Result<Fit> {
+    let Observed { model, plan, dataset, mut warnings } = experiment.observed()?;
+    let (sample, rows) = (dataset.sample(&model, experiment.seed)?, dataset.len());
+    drop(dataset);
+    let moments = Moments::of_data(&model, sample);
+    warnings.extend(inspect(&moments, &plan).map_err(|error| experiment.quoting(error))?);
+
+    let (mut coefficients, mut dynamics, mut failures) = (Vec::new(), Vec::new(), Vec::new());
+    for estimation in &plan.estimations {
+        let mut estimates = Vec::new();
+        for group in &estimation.groups {
+            match estimation.method.estimate(&moments, &group.equations) {
+                Ok(estimate) => {
+                    coefficients.extend(rows_of(estimation, group, &estimate, &moments, plan.alpha()));
+                    estimates.push((group, estimate));
+                }
+                Err(failure) => {
+                    let equations = quoted_list(group.equations.iter().map(|&j| &model.equations[j].name));
+                    failures.push(format!("`{}` gave no estimate of {equations}: {failure}", estimation.label));
+                }
+            }
+        }
+        dynamics.extend(multipliers::of_fit(estimation, &estimates, &moments, experiment.horizon()?));
+    }
+    if coefficients.is_empty() && !plan.estimations.is_empty() {
+        return Err(Error::new([failures, warnings].concat().join("; ")));
+    }
+    warnings.append(&mut failures);
+    let unstable: Vec<&String> =
+        dynamics.iter().filter(|responses| !responses.stable).map(|responses| &responses.estimator).collect();
+    if !unstable.is_empty() {
+        warnings.push(format!(
+            "the system is explosive or has a unit root, and so no long run, at the estimates of {}",
+            quoted_list(unstable)
+        ));
+    }
+    let tests = diagnostics::run(&moments, &plan, &mut warnings);
+    let critical_values = weakness::assess(&moments, &plan, &mut warnings);
+    Ok(Fit {
+        title: experiment.title(),
+        model: model_lines(&experiment.specification),
+        conventions: conventions(&plan, &model),
+        level: plan.level,
+        observations: moments.sample.n,
+        dropped_rows: rows - moments.sample.n,
+        warnings,
+        coefficients,
+        tests,
+        critical_values,
+        dynamics,
+    })
+}
+
+fn rows_of(
+    estimation: &Estimation,
+    group: &Group,
+    estimate: &Estimate,
+    moments: &Moments,
+    alpha: f64,
+) -> Vec<Coefficient> {
+    let row = |&(coefficient, place): &(crate::model::Coefficient, usize)| {
+        let (equation, term) = moments.model.names(coefficient);
+        let fitted = moments.model.equations[coefficient.equation].layout.regressors();
+        let df = estimation.method.convention.degrees_of_freedom(&moments.sample, fitted);
+        let (value, std_error) = (estimate.coefficients[place] + 0.0, estimate.std_error(place));
+        let (statistic, reach) =
+            (Some(value / std_error).filter(|ratio| ratio.is_finite()), two_sided_critical(alpha, df) * std_error);
+        Coefficient {
+            estimator: estimation.label.clone(),
+            equation: equation.into(),
+            term: term.into(),
+            estimate: value,
+            std_error,
+            statistic,
+            p_value: statistic.map(|ratio| two_sided_tail(ratio, df)),
+            lower: value - reach,
+            upper: value + reach,
+        }
+    };
+    group.reported.iter().map(row).collect()
+}
+
+/// Refuses data on which an equation means nothing, and warns of redundant instruments.
+pub(super) fn inspect(moments: &Moments, plan: &Plan) -> Result<Vec<String>> {
+    let (model, mut warnings) = (moments.model, Vec::new());
+    for (j, stated) in model.equations.iter().enumerate() {
+        let fault = |message: String| Error::new(format!("in equation `{}`, {message}", stated.name)).at(&stated.span);
+        let equation =
+            moments.equation(j).map_err(|failure| match collinear_term(&moments.factor, &stated.layout) {
+                Some(term) if failure == Failure::Collinear => {
+                    fault(format!("`{}` is collinear with the other regressors in these data", stated.terms[term].name))
+                        .help("remove it, or one of them")
+                }
+                _ => fault(failure.to_string()),
+            })?;
+        let uses =
+            |e: &&Estimation| e.method.means.is_some() && e.groups.iter().any(|group| group.equations.contains(&j));
+        if plan.estimations.iter().filter(uses).count() == 0 {
+            continue;
+        }
+        let redundant = quoted_list(equation.redundant_names());
+        if equation.spare() < 1.0 {
+            let counts = (counted(stated.instruments.len(), "instrument"), counted(moments.sample.n, "observation"));
+            return Err(fault(format!("there are {} for only {}, so instrumenting would be OLS", counts.0, counts.1))
+                .help("use fewer instruments"));
+        }
+        if let Some(place) = equation.reproduced {
+            let name = &stated.terms[stated.layout.endogenous_terms()[place]].name;
+            return Err(fault(format!("the instruments reproduce `{name}` exactly, so instrumenting it would be OLS"))
+                .help(
+                    "remove the instruments that add up to it; if it is exogenous, list it as an instrument itself",
+                ));
+        }
+        if equation.excluded < equation.endogenous && model.identification[j].means == Some(Means::Instruments) {
+            return Err(fault(format!(
+                "too few instruments are left, so it is under-identified: the others reproduce {redundant}"
+            )));
+        }
+        if !equation.redundant.is_empty() {
+            warnings.push(format!(
+                "equation `{}` drops redundant instruments, which the others reproduce: {redundant}",
+                stated.name
+            ));
+        }
+    }
+    Ok(warnings)
+}

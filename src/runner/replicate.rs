@@ -1,0 +1,158 @@
+//! One replication: draw, estimate, test, record.
+//!
+//! Each row of the results has two channels: an estimate and its standard error, or a statistic and
+//! its verdict. A failure is NaN in the first and its code in the second. Random coefficients add
+//! a channel for each estimate's truth.
+
+use std::ops::Range;
+
+use super::block::{Block, Blocks};
+use crate::error::Result;
+use crate::estimate::{Failure, Moments};
+use crate::experiment::cell::Cell;
+use crate::experiment::plan::Estimation;
+use crate::inference::{Case, Subject};
+use crate::model::Coefficient;
+use crate::numeric::Matrix;
+
+/// Bits of a verdict.
+pub const REJECTED: u8 = 1;
+pub const HAS_SET: u8 = 2;
+pub const UNBOUNDED: u8 = 4;
+
+/// The rows of a cell's results, and so the channels of its blocks.
+pub struct Channels<'a> {
+    pub cell: &'a Cell,
+    pub estimates: Vec<(&'a Estimation, Coefficient)>,
+    pub tests: Vec<(&'a str, Subject)>,
+}
+
+/// One row of draws.csv.
+pub struct Draw<'a> {
+    pub replication: usize,
+    pub estimator: &'a str,
+    pub equation: &'a str,
+    pub term: &'a str,
+    pub outcome: Result<(f64, f64), Failure>,
+    pub truth: f64,
+}
+
+impl<'a> Channels<'a> {
+    pub fn new(cell: &'a Cell) -> Self {
+        let reported =
+            |e: &'a Estimation| e.groups.iter().flat_map(|group| &group.reported).map(move |entry| (e, entry.0));
+        let tests =
+            cell.plan.tests.iter().flat_map(|test| test.subjects.iter().map(|subject| (test.label.as_str(), *subject)));
+        Self { cell, estimates: cell.plan.estimations.iter().flat_map(reported).collect(), tests: tests.collect() }
+    }
+
+    pub fn rows(&self) -> usize {
+        self.estimates.len() + self.tests.len()
+    }
+
+    pub fn count(&self) -> usize {
+        2 * self.rows() + if self.cell.simulator.design.truth.is_random() { self.estimates.len() } else { 0 }
+    }
+
+    /// The true value of an estimate's coefficient, unless it is random.
+    pub fn truth(&self, row: usize) -> Option<f64> {
+        let simulator = &self.cell.simulator;
+        let (place, truth) = (simulator.model.place(self.estimates[row].1), &simulator.design.truth);
+        let scaled = truth.is_random() && simulator.is_scaled(self.estimates[row].1);
+        (!scaled && truth.random.iter().all(|random| random.0 != place)).then(|| simulator.truth()[place])
+    }
+
+    /// The true value of an estimate's coefficient in each replication of a block, if it is random.
+    pub fn truths<'b>(&self, block: &'b Block, row: usize) -> Option<&'b [f64]> {
+        self.cell.simulator.design.truth.is_random().then(|| block.channel(2 * self.rows() + row))
+    }
+
+    /// Each estimate of the first `count` replications.
+    pub fn draws<'b>(&'b self, blocks: &'b Blocks, count: usize) -> impl Iterator<Item = Draw<'b>> {
+        let truths: Vec<f64> = (0..self.estimates.len()).map(|row| self.truth(row).unwrap_or(f64::NAN)).collect();
+        let replications = blocks.first(count).flat_map(|(block, len)| (0..len).map(move |i| (block, i)));
+        replications.flat_map(|(block, i)| (0..self.estimates.len()).map(move |row| (block, i, row))).map(
+            move |(block, i, row)| {
+                let (estimation, coefficient) = self.estimates[row];
+                let (equation, term) = self.cell.simulator.model.names(coefficient);
+                let (estimate, second) = (block.channel(2 * row)[i], block.channel(2 * row + 1)[i]);
+                Draw {
+                    replication: block.range.start + i + 1,
+                    estimator: &estimation.label,
+                    equation,
+                    term,
+                    outcome: if estimate.is_nan() {
+                        Err(Failure::from_code(second as usize))
+                    } else {
+                        Ok((estimate, second))
+                    },
+                    truth: self.truths(block, row).map_or(truths[row], |truths| truths[i]),
+                }
+            },
+        )
+    }
+}
+
+/// A thread's buffers for one cell.
+pub struct Worker<'a> {
+    channels: &'a Channels<'a>,
+    moments: Moments<'a>,
+}
+
+impl<'a> Worker<'a> {
+    pub fn new(channels: &'a Channels<'a>) -> Self {
+        let simulator = &channels.cell.simulator;
+        Self { channels, moments: Moments::new(&simulator.model, simulator.blank_sample()) }
+    }
+
+    pub fn block(&mut self, range: Range<usize>) -> Result<Block> {
+        let mut values = vec![0.0; self.channels.count() * range.len()];
+        for (i, replication) in range.clone().enumerate() {
+            let mut slots = values[i..].iter_mut().step_by(range.len());
+            self.replicate(replication as u64 + 1, |value| slots.next().into_iter().for_each(|slot| *slot = value))?;
+        }
+        Ok(Block { range, values })
+    }
+
+    /// Runs a replication, counted from 1, and records a value for each channel in turn.
+    fn replicate(&mut self, replication: u64, mut record: impl FnMut(f64)) -> Result<()> {
+        let Cell { simulator, plan, null_offset, .. } = self.channels.cell;
+        let random_truth = simulator.draw(replication, &mut self.moments.sample)?;
+        self.moments.refresh();
+        let moments = &self.moments;
+        let mut record_pair = |outcome: Result<[f64; 2], Failure>| {
+            outcome.unwrap_or_else(|failure| [f64::NAN, failure.code() as f64]).map(&mut record)
+        };
+        for estimation in &plan.estimations {
+            for group in &estimation.groups {
+                let estimate = estimation.method.estimate(moments, &group.equations);
+                for &(_, place) in &group.reported {
+                    record_pair(
+                        estimate
+                            .as_ref()
+                            .map(|found| [found.coefficients[place], found.std_error(place)])
+                            .map_err(|failure| *failure),
+                    );
+                }
+            }
+        }
+        let truth = random_truth.as_deref().unwrap_or(simulator.truth());
+        if !plan.tests.is_empty() {
+            let null = Matrix::vector(truth.len(), |i| truth[i] + null_offset);
+            for (test, &subject) in
+                plan.tests.iter().flat_map(|testing| testing.subjects.iter().map(|subject| (&testing.test, subject)))
+            {
+                record_pair(test.run(&Case { moments, subject, null: &null }, plan.alpha()).map(
+                    |(outcome, unbounded)| {
+                        let set = unbounded.map_or(0, |unbounded| HAS_SET | (u8::from(unbounded) * UNBOUNDED));
+                        [outcome.statistic, f64::from((u8::from(outcome.rejects(plan.alpha())) * REJECTED) | set)]
+                    },
+                ));
+            }
+        }
+        if random_truth.is_some() {
+            self.channels.estimates.iter().for_each(|estimate| record(truth[simulator.model.place(estimate.1)]));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,171 @@
+//! What a run found.
+
+use serde::{Deserialize, Serialize};
+
+use super::expect::Verdict;
+use super::store::Identity;
+use crate::experiment::columns::{MEASURES, TEST_MEASURES};
+use crate::experiment::reporting::Layout;
+use crate::simulate::Strength;
+
+/// The results of an experiment. Displaying them gives the tables that `simeq run` prints.
+#[derive(Debug)]
+pub struct Results {
+    pub(crate) about: About,
+    pub(crate) cells: Vec<CellResults>,
+}
+
+/// What the rows of the results do not say themselves.
+#[derive(Clone, Debug, Deserialize, Serialize)]
+pub(crate) struct About {
+    pub title: String,
+    pub seed: u64,
+    #[serde(flatten)]
+    pub identity: Identity,
+    /// The equations, identities and restrictions as the file wrote them.
+    pub model: Vec<String>,
+    pub conventions: Vec<String>,
+    /// The columns that say which cell a row belongs to, and those that were given as axes.
+    pub parameters: Vec<String>,
+    pub axes: Vec<String>,
+    pub layout: Layout,
+    pub warnings: Vec<String>,
+    pub expectations: Vec<Verdict>,
+}
+
+#[derive(Clone, Debug, Deserialize, Serialize)]
+pub(crate) struct CellResults {
+    /// The text of each of the parameter columns.
+    pub key: Vec<String>,
+    pub level: f64,
+    pub null_offset: f64,
+    pub strengths: Vec<Strength>,
+    pub rows: Vec<Row>,
+}
+
+/// The performance of one estimator for one coefficient, or of one test, in one cell.
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+pub struct Row {
+    pub(crate) is_test: bool,
+    pub(crate) label: String,
+    pub(crate) equation: String,
+    pub(crate) term: String,
+    pub(crate) truth: Option<f64>,
+    pub(crate) replications: usize,
+    pub(crate) failures: usize,
+    pub(crate) reasons: Vec<(String, usize)>,
+    /// In the order of [`Row::measure_names`].
+    pub(crate) measures: Vec<Measure>,
+    /// `None` if all are finite.
+    pub(crate) finite_moments: Option<usize>,
+    pub(crate) histogram: Option<Histogram>,
+}
+
+/// A performance measure with its Monte Carlo standard error; `None` where undefined.
+#[derive(Clone, Copy, Debug, Default, Deserialize, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Measure {
+    /// The measure.
+    pub value: Option<f64>,
+    /// Its Monte Carlo standard error.
+    pub mcse: Option<f64>,
+}
+
+/// Counts of the estimate less the truth in equal bins. The far tails are outside the range.
+#[derive(Clone, Debug, Deserialize, Serialize)]
+pub(crate) struct Histogram {
+    pub range: (f64, f64),
+    pub counts: Vec<u32>,
+}
+
+impl Results {
+    /// Every row, cell by cell, with the name and the text of each of its cell's parameters.
+    pub fn rows(&self) -> impl Iterator<Item = (Vec<(&str, &str)>, &Row)> {
+        self.cells.iter().flat_map(|cell| {
+            let key: Vec<_> =
+                self.about.parameters.iter().map(String::as_str).zip(cell.key.iter().map(String::as_str)).collect();
+            cell.rows.iter().map(move |row| (key.clone(), row))
+        })
+    }
+
+    /// Whether every `[[expect]]` entry of the experiment was met.
+    pub fn meets_expectations(&self) -> bool {
+        self.about.expectations.iter().all(|verdict| verdict.met)
+    }
+
+    /// A cell in words, by the columns that tell the cells apart.
+    pub(crate) fn describe(&self, cell: &CellResults) -> String {
+        let named = self.about.parameters.iter().zip(&cell.key).filter(|(name, _)| self.about.axes.contains(name));
+        named.map(|(name, value)| format!("{name} = {value}")).collect::<Vec<_>>().join(", ")
+    }
+}
+
+impl Row {
+    /// The label of the estimator or test.
+    pub fn label(&self) -> &str {
+        &self.label
+    }
+
+    /// Whether the row belongs to tests.csv, and not to summary.csv.
+    pub fn is_test(&self) -> bool {
+        self.is_test
+    }
+
+    /// The equation; empty for a test of the whole system.
+    pub fn equation(&self) -> &str {
+        &self.equation
+    }
+
+    /// The term; empty for a test of a whole equation.
+    pub fn term(&self) -> &str {
+        &self.term
+    }
+
+    /// The number of replications that were drawn.
+    pub fn replications(&self) -> usize {
+        self.replications
+    }
+
+    /// The number of those that gave no result.
+    pub fn failures(&self) -> usize {
+        self.failures
+    }
+
+    /// The measure with this column name, such as `median_bias` or `coverage`.
+    pub fn measure(&self, name: &str) -> Option<Measure> {
+        self.measures.get(self.measure_names().iter().position(|known| *known == name)?).copied()
+    }
+
+    pub(crate) fn measure_names(&self) -> &'static [&'static str] {
+        if self.is_test { &TEST_MEASURES } else { &MEASURES }
+    }
+
+    /// Whether a measure is an average with a finite variance, without which it does not settle
+    /// and its Monte Carlo error means nothing. A standard error grows like the estimate's square.
+    pub(crate) fn is_reliable(&self, measure: &str) -> bool {
+        let needed = match measure {
+            "mean_bias" => 2,
+            "sd" | "rmse" | "mean_std_error" => 4,
+            _ => 0,
+        };
+        self.finite_moments.is_none_or(|moments| moments >= needed)
+    }
+
+    /// `equation.term`, or as much of it as there is.
+    pub(crate) fn subject(&self) -> String {
+        subject(&self.equation, &self.term)
+    }
+}
+
+pub(crate) fn subject(equation: &str, term: &str) -> String {
+    match (equation, term) {
+        ("", _) => "system".into(),
+        (_, "") => equation.into(),
+        _ => format!("{equation}.{term}"),
+    }
+}
+
+/// The shortest text that reads back as the same number.
+pub(crate) fn number_text(value: f64) -> String {
+    if value == 0.0 || (1e-5..1e16).contains(&value.abs()) { (value + 0.0).to_string() } else { format!("{value:e}") }
+}

@@ -1,0 +1,103 @@
+//! The work of an unfinished run, or of a shard: a journal of finished cells' results, and one of
+//! blocks for each cell in progress.
+
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+use serde::{Deserialize, Serialize};
+
+use super::journal::Journal;
+use super::{FORMAT_VERSION, Identity, read_json, write_atomically};
+use crate::error::Result;
+use crate::runner::block::Block;
+use crate::runner::results::CellResults;
+
+pub struct Checkpoint {
+    folder: PathBuf,
+    salt: u32,
+    /// Whether finished cells keep their blocks, and so are summarised afresh on resuming.
+    keeps_draws: bool,
+    finished: Mutex<HashMap<usize, CellResults>>,
+    /// Finished cells that are not yet in the journal, and when it was last written.
+    pending: Mutex<(Vec<(usize, CellResults)>, Instant)>,
+}
+
+#[derive(Deserialize, Serialize)]
+struct Label {
+    format_version: u64,
+    #[serde(flatten)]
+    identity: Identity,
+}
+
+const LABEL: &str = "design.json";
+
+pub(super) fn block_journal(folder: &Path, cell: usize, identity_checksum: u32) -> Journal {
+    Journal { path: folder.join(format!("cell-{}.journal", cell + 1)), salt: identity_checksum ^ (cell as u32 + 1) }
+}
+
+impl Checkpoint {
+    /// The most work that a killed run loses.
+    pub const INTERVAL: Duration = Duration::from_secs(2);
+
+    /// The run that a checkpoint belongs to; `None` if there is none, or its label is damaged.
+    pub fn owner(folder: &Path) -> Result<Option<Identity>> {
+        Ok(read_json::<Label>(&folder.join(LABEL))?.map(|label| label.identity))
+    }
+
+    /// Opens or starts a checkpoint. Records of any other run fail their checksums and are cut.
+    pub fn open(folder: PathBuf, identity: &Identity, keeps_draws: bool) -> Result<Self> {
+        let pending = Mutex::new((Vec::new(), Instant::now()));
+        let mut checkpoint =
+            Self { folder, salt: identity.checksum(), keeps_draws, finished: Mutex::default(), pending };
+        let mut finished = HashMap::new();
+        checkpoint.results().recover(|record| {
+            finished.extend(serde_json::from_slice::<(usize, CellResults)>(record).ok().filter(|_| !keeps_draws))
+        })?;
+        checkpoint.finished = Mutex::new(finished);
+        let label = Label { format_version: FORMAT_VERSION, identity: identity.clone() };
+        write_atomically(&checkpoint.folder.join(LABEL), &serde_json::to_vec_pretty(&label).unwrap_or_default())?;
+        Ok(checkpoint)
+    }
+
+    fn results(&self) -> Journal {
+        Journal { path: self.folder.join("cells.journal"), salt: self.salt }
+    }
+
+    pub fn keeps_draws(&self) -> bool {
+        self.keeps_draws
+    }
+
+    pub fn take_finished(&self, cell: usize) -> Option<CellResults> {
+        self.finished.lock().unwrap_or_else(PoisonError::into_inner).remove(&cell)
+    }
+
+    pub fn blocks(&self, cell: usize, channels: usize) -> Result<Vec<Block>> {
+        let mut blocks = Vec::new();
+        block_journal(&self.folder, cell, self.salt)
+            .recover(|record| blocks.extend(Block::decode(record, channels)))?;
+        Ok(blocks)
+    }
+
+    pub fn save_blocks(&self, cell: usize, blocks: &[Block]) -> Result<()> {
+        block_journal(&self.folder, cell, self.salt).append(blocks, Block::encode)
+    }
+
+    pub fn finish_cell(&self, cell: usize, results: &CellResults) -> Result<()> {
+        let mut pending = self.pending.lock().unwrap_or_else(PoisonError::into_inner);
+        pending.0.extend((!self.keeps_draws).then(|| (cell, results.clone())));
+        let is_due = pending.1.elapsed() >= Self::INTERVAL / 2;
+        drop(pending);
+        if is_due { self.flush() } else { Ok(()) }
+    }
+
+    /// Writes the finished cells' results, and then removes their blocks.
+    pub fn flush(&self) -> Result<()> {
+        let mut pending = self.pending.lock().unwrap_or_else(PoisonError::into_inner);
+        let (cells, _) = std::mem::replace(&mut *pending, (Vec::new(), Instant::now()));
+        self.results().append(&cells, |cell, bytes| _ = serde_json::to_writer(bytes, cell))?;
+        cells.iter().for_each(|cell| _ = std::fs::remove_file(block_journal(&self.folder, cell.0, self.salt).path));
+        Ok(())
+    }
+}

@@ -1,0 +1,254 @@
+//! An output folder. Its manifest lists the files that the program wrote, and only those are ever
+//! replaced or moved. Results are finished exactly when the manifest is there.
+
+use std::fs::{self, File, OpenOptions, TryLockError};
+use std::io::{BufWriter, ErrorKind, Write};
+use std::path::{Component, Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+
+use super::{Checkpoint, FORMAT_VERSION, Identity, read_json};
+use crate::error::{Error, Result};
+
+pub const MANIFEST: &str = "manifest.json";
+const CHECKPOINT: &str = "simeq-checkpoint";
+const STAGING: &str = "simeq-staging";
+
+#[derive(Clone, Copy, Debug, Deserialize, PartialEq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Kind {
+    Run,
+    Fit,
+}
+
+/// The part of a manifest that says whose it is and what it covers.
+#[derive(Clone, Debug, Deserialize, Serialize)]
+pub struct Stamp {
+    pub format_version: u64,
+    pub program: String,
+    pub kind: Kind,
+    pub files: Vec<String>,
+}
+
+impl Stamp {
+    pub fn read(folder: &Path) -> Result<Option<Self>> {
+        let inside = |file: &String| Path::new(file).components().all(|part| matches!(part, Component::Normal(_)));
+        Ok(read_json::<Self>(&folder.join(MANIFEST))?
+            .filter(|stamp| stamp.program == "simeq" && stamp.files.iter().all(inside)))
+    }
+}
+
+/// A claim on a folder, which the system drops when the process ends, however it ends.
+pub struct Lock {
+    path: PathBuf,
+    _file: File,
+    exclusive: bool,
+}
+
+impl Lock {
+    /// Makes the folder if need be. Shared claims tolerate each other, but no exclusive one.
+    pub fn take(folder: &Path, exclusive: bool) -> Result<Self> {
+        let (path, failed) = (folder.join(".simeq.lock"), |cause| Error::io("write to the folder", folder, cause));
+        loop {
+            fs::create_dir_all(folder).map_err(failed)?;
+            let file =
+                OpenOptions::new().read(true).write(true).create(true).truncate(false).open(&path).map_err(failed)?;
+            match if exclusive { file.try_lock() } else { file.try_lock_shared() } {
+                Err(TryLockError::WouldBlock) => {
+                    return Err(Error::new(format!("another simeq is running in {}", folder.display()))
+                        .help("wait for it, or choose another --out"));
+                }
+                // Some network file systems have no locks; working without one beats not working.
+                Ok(()) | Err(TryLockError::Error(_)) => {}
+            }
+            // The last holder may have removed the file between our opening and our locking it.
+            if is_same_file(&file, &path) {
+                return Ok(Self { path, _file: file, exclusive });
+            }
+        }
+    }
+}
+
+#[cfg(unix)]
+fn is_same_file(file: &File, path: &Path) -> bool {
+    use std::os::unix::fs::MetadataExt;
+    file.metadata().ok().zip(path.metadata().ok()).is_some_and(|(open, named)| open.ino() == named.ino())
+}
+
+#[cfg(not(unix))]
+fn is_same_file(_: &File, path: &Path) -> bool {
+    path.exists()
+}
+
+impl Drop for Lock {
+    fn drop(&mut self) {
+        if self.exclusive {
+            let _ = fs::remove_file(&self.path);
+        }
+    }
+}
+
+pub struct Folder {
+    pub path: PathBuf,
+    /// The manifest of the finished results in it.
+    pub stamp: Option<Stamp>,
+    _lock: Lock,
+}
+
+impl Folder {
+    /// Locks a folder, and makes sure that the files to be written would replace none of another's.
+    pub fn open(path: &Path, to_write: &[&str]) -> Result<Self> {
+        let mut folder = Self { _lock: Lock::take(path, true)?, path: path.to_owned(), stamp: Stamp::read(path)? };
+        // A staged manifest means that every file was written, and only moving them was cut short.
+        if let Some(staged) = Stamp::read(&path.join(STAGING))? {
+            folder.commit(staged)?;
+        }
+        remove(&path.join(STAGING))?;
+        to_write.iter().chain([&MANIFEST]).try_for_each(|name| folder.check_free(name))?;
+        Ok(folder)
+    }
+
+    fn check_free(&self, name: &str) -> Result<()> {
+        let owned =
+            self.stamp.as_ref().is_some_and(|stamp| name == MANIFEST || stamp.files.iter().any(|file| file == name));
+        let path = self.path.join(name);
+        if owned || path.symlink_metadata().is_err() {
+            return Ok(());
+        }
+        Err(Error::new(format!("{} is in the way, and no manifest says that simeq wrote it", path.display()))
+            .help("move it, or choose another --out"))
+    }
+
+    pub fn checkpoint_path(&self) -> PathBuf {
+        self.path.join(CHECKPOINT)
+    }
+
+    /// The run whose finished results are here.
+    pub fn finished_run(&self) -> Result<Option<Identity>> {
+        let is_run = self.stamp.as_ref().is_some_and(|stamp| stamp.kind == Kind::Run);
+        if is_run { read_json(&self.path.join(MANIFEST)) } else { Ok(None) }
+    }
+
+    /// Moves aside whatever belongs to another run than `identity`, or to any run if that is `None`,
+    /// and says what changed and where things went.
+    pub fn make_way(&mut self, identity: Option<&Identity>) -> Result<Option<String>> {
+        let differences = |earlier: Option<Identity>| match (earlier, identity) {
+            (Some(earlier), Some(identity)) => earlier.changes(identity),
+            (None, None) => Vec::new(),
+            _ => vec!["the folder held other results".to_owned()],
+        };
+        let of_results = if self.stamp.is_some() { differences(self.finished_run()?) } else { Vec::new() };
+        let of_checkpoint =
+            Checkpoint::owner(&self.checkpoint_path())?.map(|owner| differences(Some(owner))).unwrap_or_default();
+        let mut names: Vec<String> = Vec::new();
+        if let Some(stamp) = self.stamp.take_if(|_| !of_results.is_empty()) {
+            names.extend(stamp.files.into_iter().chain([MANIFEST.to_owned()]));
+        }
+        names.extend((!of_checkpoint.is_empty()).then(|| CHECKPOINT.to_owned()));
+        if names.is_empty() {
+            return Ok(None);
+        }
+        let aside = move_aside(&self.path, &names)?;
+        let changes = if of_checkpoint.is_empty() { of_results } else { of_checkpoint };
+        Ok(Some(format!(
+            "the design changed, so the earlier work was moved to {}: {}",
+            aside.display(),
+            changes.join("; ")
+        )))
+    }
+
+    pub fn stage(&self) -> Staging {
+        Staging { path: self.path.join(STAGING), files: Vec::new() }
+    }
+
+    /// Replaces the folder's results by the staged ones. Earlier files that `keeps` accepts stay;
+    /// `manifest` makes the manifest from its stamp.
+    pub fn publish(
+        &mut self,
+        mut staging: Staging,
+        kind: Kind,
+        keeps: impl Fn(&str) -> bool,
+        manifest: impl FnOnce(Stamp) -> Vec<u8>,
+    ) -> Result<()> {
+        staging.files.iter().try_for_each(|name| self.check_free(name))?;
+        let earlier = self.stamp.iter().flat_map(|stamp| &stamp.files);
+        let kept = earlier.filter(|name| keeps(name) && !staging.files.contains(name) && self.path.join(name).exists());
+        let files = staging.files.iter().chain(kept).cloned().collect();
+        let stamp = Stamp { format_version: FORMAT_VERSION, program: "simeq".into(), kind, files };
+        staging.write(MANIFEST, &manifest(stamp.clone()))?;
+        self.commit(stamp)
+    }
+
+    fn commit(&mut self, stamp: Stamp) -> Result<()> {
+        let staging = self.path.join(STAGING);
+        for stale in self.stamp.iter().flat_map(|old| &old.files).filter(|name| !stamp.files.contains(name)) {
+            remove(&self.path.join(stale))?;
+        }
+        for name in stamp.files.iter().map(String::as_str).chain([MANIFEST]) {
+            rename(&staging.join(name), &self.path.join(name))?;
+        }
+        self.stamp = Some(stamp);
+        remove(&staging)
+    }
+
+    pub fn remove_checkpoint(&self) -> Result<()> {
+        remove(&self.checkpoint_path())
+    }
+}
+
+/// Files being written, which no one takes for results.
+pub struct Staging {
+    path: PathBuf,
+    files: Vec<String>,
+}
+
+impl Staging {
+    pub fn write(&mut self, name: &str, bytes: &[u8]) -> Result<()> {
+        self.stream(name, |out, path| out.write_all(bytes).map_err(|cause| Error::io("write", path, cause)))
+    }
+
+    /// Lets `fill` write a file, whose path it is given for its errors.
+    pub fn stream(&mut self, name: &str, fill: impl FnOnce(&mut dyn Write, &Path) -> Result<()>) -> Result<()> {
+        let path = self.path.join(name);
+        let failed = |cause| Error::io("write", &path, cause);
+        path.parent().map_or(Ok(()), fs::create_dir_all).map_err(failed)?;
+        let mut out = BufWriter::with_capacity(1 << 16, File::create(&path).map_err(failed)?);
+        fill(&mut out, &path).and_then(|()| out.flush().map_err(failed))?;
+        self.files.push(name.to_owned());
+        Ok(())
+    }
+}
+
+/// Moves files and folders into a new folder `previous-N` beside them.
+pub(super) fn move_aside(folder: &Path, names: &[String]) -> Result<PathBuf> {
+    let mut number = 1;
+    let aside = loop {
+        let aside = folder.join(format!("previous-{number}"));
+        match fs::create_dir(&aside) {
+            Err(cause) if cause.kind() == ErrorKind::AlreadyExists => number += 1,
+            made => {
+                break made.map(|()| aside).map_err(|cause| Error::io("write to the folder", folder, cause))?;
+            }
+        }
+    };
+    names.iter().try_for_each(|name| rename(&folder.join(name), &aside.join(name))).map(|()| aside)
+}
+
+/// Renames what exists.
+fn rename(from: &Path, to: &Path) -> Result<()> {
+    if from.symlink_metadata().is_err() {
+        return Ok(());
+    }
+    to.parent()
+        .map_or(Ok(()), fs::create_dir_all)
+        .and_then(|()| fs::rename(from, to))
+        .map_err(|cause| Error::io("write", to, cause))
+}
+
+/// Removes a file or folder of the program's own, if it exists.
+pub(super) fn remove(path: &Path) -> Result<()> {
+    match if path.is_dir() { fs::remove_dir_all(path) } else { fs::remove_file(path) } {
+        Err(cause) if cause.kind() != ErrorKind::NotFound => Err(Error::io("remove", path, cause)),
+        _ => Ok(()),
+    }
+}

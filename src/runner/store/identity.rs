@@ -1,0 +1,120 @@
+//! What makes two runs the same run.
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value, json};
+
+use crate::error::Result;
+use crate::estimate::registry::DEFAULT;
+use crate::experiment::{Experiment, Overrides};
+
+/// Keys that change how results are shown or judged, but no result.
+const PRESENTATION: [&str; 6] = ["title", "table", "expect", "horizon", "format", "data"];
+/// Keys that change what is done with the samples, or which are drawn, but no sample of a cell.
+const ANALYSIS: [&str; 16] = [
+    "estimators",
+    "tests",
+    "focus",
+    "level",
+    "null_offset",
+    "covariance",
+    "small_sample",
+    "replications",
+    "target_mcse",
+    "parameters",
+    "cases",
+    "set",
+    "restrictions",
+    "uncorrelated",
+    "parameter_order",
+    "custom_estimators",
+];
+
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+pub struct Identity {
+    pub program_version: String,
+    /// The file's content with its defaults and the command line's changes filled in.
+    pub experiment: Map<String, Value>,
+    pub overrides: Overrides,
+}
+
+impl Identity {
+    pub fn of(experiment: &Experiment) -> Result<Self> {
+        let Value::Object(mut content) = experiment.content() else { return Ok(Self::default()) };
+        let overrides = experiment.overrides.clone();
+        for (key, default) in [("replications", json!(10_000)), ("level", json!(0.95)), ("estimators", json!(DEFAULT))]
+        {
+            content.entry(key).or_insert(default);
+        }
+        content.insert("seed".into(), json!(experiment.seed));
+        content.extend(overrides.replications.map(|count| ("replications".into(), json!(count))));
+        for (name, text) in &overrides.settings {
+            let section = if experiment.grid.has_cases() { "set" } else { "parameters" };
+            let parsed = |text: &str| serde_json::from_str::<Value>(text).ok();
+            content.entry(section).or_insert(json!({}))[name] =
+                parsed(text).or_else(|| parsed(&format!("[{text}]"))).unwrap_or(json!(text));
+        }
+        // JSON objects have no order, but that of these tables sets the columns and the streams.
+        for (section, key) in [("parameters", "parameter_order"), ("equations", "equation_order")] {
+            let names: Vec<&String> =
+                content.get(section).and_then(Value::as_object).map(|table| table.keys().collect()).unwrap_or_default();
+            content.insert(key.into(), json!(names));
+        }
+        let custom: Vec<&str> = experiment.custom_labels().collect();
+        content.extend((!custom.is_empty()).then(|| ("custom_estimators".into(), json!(custom))));
+        content.extend(experiment.data_checksum()?.map(|checksum| ("data_checksum".into(), json!(checksum))));
+        Ok(Self { program_version: env!("CARGO_PKG_VERSION").into(), experiment: content, overrides })
+    }
+
+    /// Every value that bears on the results, under its dotted path.
+    fn flat(&self, skipped: &[&str]) -> Vec<(String, String)> {
+        fn walk(path: String, value: &Value, into: &mut Vec<(String, String)>) {
+            match value {
+                Value::Object(table) => {
+                    table.iter().for_each(|(key, value)| walk(format!("{path}.{key}"), value, into))
+                }
+                _ => into.push((path, value.to_string())),
+            }
+        }
+        let mut flat = Vec::new();
+        let counts = |key: &str| !PRESENTATION.contains(&key) && !skipped.contains(&key);
+        self.experiment
+            .iter()
+            .filter(|entry| counts(entry.0))
+            .for_each(|(key, value)| walk(key.clone(), value, &mut flat));
+        flat.sort();
+        flat
+    }
+
+    /// What differs in a later run, in words; nothing if it is the same run.
+    pub fn changes(&self, later: &Self) -> Vec<String> {
+        let versioned = |identity: &Self| {
+            [identity.flat(&[]), vec![("the version of simeq".into(), identity.program_version.clone())]].concat()
+        };
+        let (old, new) = (versioned(self), versioned(later));
+        let find = |list: &'_ [(String, String)], path: &str| {
+            list.iter().find(|entry| entry.0 == path).map(|entry| entry.1.clone())
+        };
+        let changed = new.iter().filter_map(|(path, now)| match find(&old, path) {
+            None => Some(format!("{path} = {now} is new")),
+            Some(before) if path == "data_checksum" => (before != *now).then(|| "the data changed".into()),
+            Some(before) => (before != *now).then(|| format!("{path} was {before} and is {now}")),
+        });
+        changed
+            .chain(
+                old.iter()
+                    .filter(|entry| find(&new, &entry.0).is_none())
+                    .map(|(path, before)| format!("{path} = {before} is gone")),
+            )
+            .collect()
+    }
+
+    /// Whether a cell with the same parameters and seed has the same samples in both runs.
+    pub fn draws_like(&self, other: &Self) -> bool {
+        self.flat(&ANALYSIS) == other.flat(&ANALYSIS)
+    }
+
+    /// Starts the checksum of every stored record, so that another run's records never pass.
+    pub fn checksum(&self) -> u32 {
+        crc32fast::hash(json!([self.program_version, self.flat(&[])]).to_string().as_bytes())
+    }
+}

@@ -1,0 +1,185 @@
+//! One run in several processes. Every shard takes an equal part of every cell, so the work is even
+//! however the cells differ, and stores its blocks for the merge to summarise.
+
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+use std::str::FromStr;
+
+use super::checkpoint::block_journal;
+use super::folder::{move_aside, remove};
+use super::{Checkpoint, Identity, Lock, write_atomically};
+use crate::error::{Error, Result};
+use crate::experiment::Overrides;
+use crate::limits;
+use crate::runner::block::{Block, Blocks};
+
+const SHARDS: &str = "simeq-shards";
+const DONE: &str = "done";
+const WITH_DRAWS: &[u8] = b"draws";
+
+/// Shard `number` of `count`, counted from 1.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Shard {
+    pub number: usize,
+    pub count: usize,
+}
+
+impl FromStr for Shard {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let parsed = text
+            .split_once('/')
+            .and_then(|(number, count)| Some(Self { number: number.parse().ok()?, count: count.parse().ok()? }));
+        let valid = |shard: &Self| (1..=shard.count).contains(&shard.number) && shard.count <= limits::SHARDS;
+        parsed.filter(valid).ok_or_else(|| format!("expected I/N with I from 1 to N, and N at most {}", limits::SHARDS))
+    }
+}
+
+impl std::fmt::Display for Shard {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{}/{}", self.number, self.count)
+    }
+}
+
+impl Shard {
+    /// Its replications of a cell. The parts rotate from cell to cell, which spreads the remainders.
+    pub fn range(self, cell: usize, replications: usize) -> Range<usize> {
+        let part = (self.number - 1 + cell) % self.count;
+        let bound = |part: usize| (replications as u64 * part as u64 / self.count as u64) as usize;
+        bound(part)..bound(part + 1)
+    }
+
+    fn name(self) -> String {
+        format!("{SHARDS}/{}-of-{}", self.number, self.count)
+    }
+
+    /// Whether this shard of that run is complete in a folder.
+    pub fn is_done(self, out: &Path, identity: &Identity) -> Result<bool> {
+        let folder = out.join(self.name());
+        Ok(folder.join(DONE).exists()
+            && Checkpoint::owner(&folder)?.is_some_and(|owner| owner.changes(identity).is_empty()))
+    }
+
+    /// Claims the shard's folder, moving another run's work aside, and says so if it did.
+    pub fn open(self, out: &Path, identity: &Identity) -> Result<(Checkpoint, [Lock; 2], Option<String>)> {
+        let (shared, folder) = (Lock::take(out, false)?, out.join(self.name()));
+        let mut own = Lock::take(&folder, true)?;
+        let changes = Checkpoint::owner(&folder)?.map(|owner| owner.changes(identity)).unwrap_or_default();
+        let mut notice = None;
+        if !changes.is_empty() {
+            drop(own);
+            let aside = move_aside(out, &[self.name()])?;
+            notice = Some(format!(
+                "the design changed, so the earlier shard was moved to {}: {}",
+                aside.display(),
+                changes.join("; ")
+            ));
+            own = Lock::take(&folder, true)?;
+        }
+        remove(&folder.join(DONE))?;
+        Ok((Checkpoint::open(folder, identity, true)?, [own, shared], notice))
+    }
+
+    /// Marks it complete, and notes whether the merge is to write the draws.
+    pub fn mark_done(self, out: &Path, draws: bool) -> Result<()> {
+        write_atomically(&out.join(self.name()).join(DONE), if draws { WITH_DRAWS } else { b"" })
+    }
+}
+
+/// A complete set of one run's shards.
+pub struct Shards {
+    out: PathBuf,
+    count: usize,
+    salt: u32,
+}
+
+/// The shards in a folder, each with the run that it belongs to.
+fn found(out: &Path) -> Result<Vec<(Shard, Option<Identity>)>> {
+    let entries = std::fs::read_dir(out.join(SHARDS)).into_iter().flatten().flatten();
+    let mut shards: Vec<Shard> =
+        entries.filter_map(|entry| entry.file_name().to_str()?.replace("-of-", "/").parse().ok()).collect();
+    shards.sort_by_key(|shard| (shard.count, shard.number));
+    shards.into_iter().map(|shard| Ok((shard, Checkpoint::owner(&out.join(shard.name()))?))).collect()
+}
+
+impl Shards {
+    /// The command-line changes that most of a folder's shards ran with; `None` if it has none.
+    pub fn usual_overrides(out: &Path) -> Result<Option<Overrides>> {
+        let all: Vec<Overrides> = found(out)?.into_iter().map(|entry| entry.1.unwrap_or_default().overrides).collect();
+        Ok(all.iter().rev().max_by_key(|overrides| all.iter().filter(|other| other == overrides).count()).cloned())
+    }
+
+    /// Finds the shards of a run, or says which are missing or belong to another.
+    pub fn gather(out: &Path, identity: &Identity) -> Result<Self> {
+        let found = found(out)?;
+        let mut faults_by_count: Vec<(usize, Vec<String>)> = Vec::new();
+        for count in found.iter().map(|entry| entry.0.count).collect::<std::collections::BTreeSet<_>>() {
+            let fault = |number: usize| {
+                let shard = Shard { number, count };
+                let reason = match found
+                    .iter()
+                    .find(|entry| entry.0 == shard)
+                    .map(|entry| entry.1.as_ref().map(|owner| owner.changes(identity)))
+                {
+                    None => "is missing".to_owned(),
+                    Some(None) => "is damaged".to_owned(),
+                    Some(Some(changes)) if !changes.is_empty() => {
+                        format!("belongs to another run ({})", changes.join("; "))
+                    }
+                    Some(Some(_)) if !out.join(shard.name()).join(DONE).exists() => "is unfinished".to_owned(),
+                    Some(Some(_)) => return None,
+                };
+                Some(format!("shard {shard} {reason}"))
+            };
+            faults_by_count.push((count, (1..=count).filter_map(fault).collect()));
+        }
+        match faults_by_count.into_iter().min_by_key(|entry| entry.1.len()) {
+            None => Err(Error::new(format!("there are no shards in {}", out.display()))
+                .help("run `simeq run FILE --shard I/N` with the same --out first")),
+            Some((count, faults)) if faults.is_empty() => {
+                Ok(Self { out: out.to_owned(), count, salt: identity.checksum() })
+            }
+            Some((count, mut faults)) => {
+                faults.extend(
+                    found
+                        .iter()
+                        .filter(|entry| entry.0.count != count)
+                        .map(|entry| format!("shard {} is of another split", entry.0)),
+                );
+                Err(Error::new(format!("cannot merge: {}", faults.join("; ")))
+                    .help("run those shards, then merge again"))
+            }
+        }
+    }
+
+    /// All blocks of a cell. A shard that lacks some of its own is no longer marked as done.
+    pub fn blocks(&self, cell: usize, channels: usize, replications: usize) -> Result<Vec<Block>> {
+        let mut all = Vec::new();
+        for shard in (1..=self.count).map(|number| Shard { number, count: self.count }) {
+            let (folder, mut found, mut blocks) = (self.out.join(shard.name()), Vec::new(), Blocks::default());
+            block_journal(&folder, cell, self.salt).read(|record| found.extend(Block::decode(record, channels)))?;
+            blocks.add(found);
+            if !blocks.gaps(shard.range(cell, replications)).is_empty() {
+                remove(&folder.join(DONE))?;
+                return Err(Error::new(format!("cannot merge: shard {shard} is damaged"))
+                    .help("run it again; it redoes only what is lost"));
+            }
+            all.extend(blocks.into_vec());
+        }
+        Ok(all)
+    }
+
+    /// Whether any shard ran with `--draws`.
+    pub fn want_draws(&self) -> bool {
+        let mark = |number| std::fs::read(self.out.join(Shard { number, count: self.count }.name()).join(DONE));
+        (1..=self.count).any(|number| mark(number).is_ok_and(|content| content == WITH_DRAWS))
+    }
+
+    /// Removes the merged shards.
+    pub fn remove(self) -> Result<()> {
+        (1..=self.count).try_for_each(|number| remove(&self.out.join(Shard { number, count: self.count }.name())))?;
+        let _ = std::fs::remove_dir(self.out.join(SHARDS));
+        Ok(())
+    }
+}

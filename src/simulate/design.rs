@@ -1,0 +1,130 @@
+//! A data-generating process with every number worked out.
+
+use std::sync::Arc;
+
+use super::Distribution;
+use crate::data::Table;
+use crate::error::{Located, Span};
+use crate::model::expression::Expr;
+use crate::numeric::Matrix;
+use crate::numeric::random::Key;
+
+#[derive(Debug)]
+pub struct Design {
+    pub n: Located<usize>,
+    pub seed: u64,
+    /// Rows drawn and discarded before the sample, so that it forgets its initial values.
+    pub burn_in: usize,
+    /// The values of endogenous variables before the first row, most recent first.
+    pub initial: Vec<(String, Vec<f64>)>,
+    pub exogenous: Vec<Exogenous>,
+    pub errors: Errors,
+    pub truth: Truth,
+    pub targets: Vec<Target>,
+    pub sampler: Sampler,
+    pub sampler_span: Span,
+    /// The rows that `data` variables take, over and over if the sample is longer.
+    pub data: Option<Arc<Table>>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Sampler {
+    Rows,
+    Wishart,
+}
+
+/// An exogenous variable, or a block of them.
+#[derive(Debug)]
+pub struct Exogenous {
+    pub name: String,
+    pub names: Vec<String>,
+    pub origin: Origin,
+    pub span: Span,
+    /// Whether it serves the errors only, and is no part of a sample as users see it.
+    pub hidden: bool,
+}
+
+#[derive(Debug)]
+pub enum Origin {
+    Random {
+        distribution: Distribution,
+        /// The lower triangular root of the members' correlation matrix.
+        root: Option<Matrix>,
+        ar: f64,
+        /// Whether it is drawn once for all replications.
+        fixed: bool,
+        /// The variable within whose groups it is constant.
+        cluster: Option<String>,
+    },
+    /// Consecutive groups of rows, each ending at its share of the sample: labels from 1, or a
+    /// dummy for each group but the first.
+    Groups {
+        ends: Vec<f64>,
+        dummies: bool,
+    },
+    /// 1 in the sample's first row, 2 in the next.
+    Trend,
+    Derived(Vec<Expr>),
+    /// With `relabel`, every repetition of the data gets labels of its own.
+    Data {
+        relabel: bool,
+    },
+}
+
+#[derive(Debug)]
+pub struct Errors {
+    pub laws: Vec<ErrorLaw>,
+    /// The correlation of equations i and j, for j < i, row after row.
+    pub correlations: Vec<Located<Expr>>,
+    /// The variable whose groups share a component, and that component's share of the variance.
+    pub cluster: Option<(Located<String>, f64)>,
+}
+
+/// One equation's error: a standardised innovation, times the root of `variance`, times `residual`.
+#[derive(Debug)]
+pub struct ErrorLaw {
+    pub distribution: Distribution,
+    pub variance: Located<Expr>,
+    pub residual: Option<String>,
+    pub ar: f64,
+}
+
+/// The true coefficients, before they are scaled to a strength.
+#[derive(Debug)]
+pub struct Truth {
+    pub values: Values,
+    /// The coefficients that each replication draws afresh: their place, name and distribution.
+    pub random: Vec<(usize, u64, Distribution)>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Values {
+    pub coefficients: Matrix,
+    /// Those of each equation's omitted terms.
+    pub omitted: Vec<Vec<f64>>,
+}
+
+impl Truth {
+    pub fn fixed(coefficients: &[f64], omitted: Vec<Vec<f64>>) -> Self {
+        Self { values: Values { coefficients: Matrix::from_slice(coefficients), omitted }, random: Vec::new() }
+    }
+
+    pub fn is_random(&self) -> bool {
+        !self.random.is_empty()
+    }
+
+    pub(super) fn draw(&self, key: Key) -> Values {
+        let mut values = self.values.clone();
+        for (place, label, distribution) in &self.random {
+            distribution.fill(key.child(*label), &mut values.coefficients.col_mut(0)[*place..=*place]);
+        }
+        values
+    }
+}
+
+/// The strength that an equation's excluded instruments are to have.
+#[derive(Debug)]
+pub struct Target {
+    pub equation: usize,
+    pub concentration: Located<f64>,
+}

@@ -1,0 +1,81 @@
+//! The distributions of exogenous variables, errors and random coefficients.
+
+use rand::RngExt;
+use rand_distr::{ChiSquared, Distribution as Sample, StudentT};
+
+use crate::numeric::random::Key;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Distribution {
+    Normal {
+        mean: f64,
+        sd: f64,
+    },
+    StudentT {
+        df: f64,
+    },
+    ChiSquared {
+        df: f64,
+    },
+    /// The mean and the standard deviation are those of the logarithm.
+    LogNormal {
+        mean: f64,
+        sd: f64,
+    },
+    Uniform {
+        min: f64,
+        max: f64,
+    },
+    Bernoulli {
+        p: f64,
+    },
+}
+
+impl Distribution {
+    pub const STANDARD_NORMAL: Self = Self::Normal { mean: 0.0, sd: 1.0 };
+
+    /// The mean and the standard deviation, which may be infinite.
+    pub fn moments(self) -> (f64, f64) {
+        match self {
+            Self::Normal { mean, sd } => (mean, sd),
+            Self::StudentT { df } => (0.0, (df / (df - 2.0).max(0.0)).sqrt()),
+            Self::ChiSquared { df } => (df, (2.0 * df).sqrt()),
+            Self::LogNormal { mean, sd } => {
+                let centre = libm::exp(mean + sd * sd / 2.0);
+                (centre, centre * libm::expm1(sd * sd).sqrt())
+            }
+            Self::Uniform { min, max } => (f64::midpoint(min, max), (max - min) / 12f64.sqrt()),
+            Self::Bernoulli { p } => (p, (p * (1.0 - p)).sqrt()),
+        }
+    }
+
+    pub fn is_normal(self) -> bool {
+        matches!(self, Self::Normal { .. })
+    }
+
+    /// Fills `out` from a stream. Parameters outside their range give NaN.
+    pub fn fill(self, key: Key, out: &mut [f64]) {
+        fn sample(law: Option<impl Sample<f64>>, key: Key, out: &mut [f64]) {
+            let mut generator = key.generator();
+            out.fill_with(|| law.as_ref().map_or(f64::NAN, |law| law.sample(&mut generator)));
+        }
+        let mut uniform = |transform: &dyn Fn(f64) -> f64| {
+            let mut generator = key.generator();
+            out.fill_with(|| transform(generator.random()));
+        };
+        match self {
+            Self::Uniform { min, max } => uniform(&|u| min + (max - min) * u),
+            Self::Bernoulli { p } => uniform(&|u| f64::from(u < p)),
+            Self::StudentT { df } => sample(StudentT::new(df).ok(), key, out),
+            Self::ChiSquared { df } => sample(ChiSquared::new(df).ok(), key, out),
+            Self::Normal { mean, sd } => {
+                key.fill_normal(out);
+                out.iter_mut().for_each(|value| *value = mean + sd * *value);
+            }
+            Self::LogNormal { mean, sd } => {
+                Self::Normal { mean, sd }.fill(key, out);
+                out.iter_mut().for_each(|value| *value = libm::exp(*value));
+            }
+        }
+    }
+}

@@ -1,0 +1,213 @@
+//! The structural errors: standardised innovations, clustered, correlated, made autoregressive and
+//! scaled, in that order.
+
+use super::exogenous::{Innovations, Variables, autoregress};
+use super::{Design, Distribution};
+use crate::error::{Error, Result};
+use crate::model::expression::{Expr, Slot};
+use crate::numeric::Matrix;
+use crate::numeric::cholesky::semidefinite_root;
+use crate::numeric::kernels::{combine, triangle, update};
+use crate::numeric::random::Key;
+
+pub struct Shocks {
+    variances: Vec<Expr<Slot>>,
+    /// The store's column of each equation's residuals, where they are resampled.
+    residuals: Vec<Option<usize>>,
+    correlations: Vec<Expr<Slot>>,
+    /// The root of the correlation matrix, if that is the same in every row.
+    root: Option<Matrix>,
+}
+
+/// The place of the pair (i, j), with j < i, among the correlations.
+pub fn pair(i: usize, j: usize) -> usize {
+    triangle(i - 1) + j
+}
+
+fn correlation_matrix(size: usize, entry: impl Fn(usize) -> f64) -> Matrix {
+    Matrix::from_fn(size, size, |i, j| if i == j { 1.0 } else { entry(pair(i.max(j), i.min(j))) })
+}
+
+fn not_semidefinite(design: &Design, values: impl Fn(usize) -> f64) -> Error {
+    let stated = &design.errors.correlations;
+    let outside = (0..stated.len()).find(|&k| !(-1.0..=1.0).contains(&values(k)));
+    let detail = outside.map_or_else(String::new, |k| format!(": a correlation is {}", values(k)));
+    let place = outside.or_else(|| (0..stated.len()).rfind(|&k| values(k) != 0.0)).unwrap_or(0);
+    let error = Error::new(format!("the errors' correlation matrix is not positive semi-definite{detail}"));
+    error
+        .at(&stated[place].span)
+        .help("correlations lie between -1 and 1, and must be possible together; move them towards 0")
+}
+
+fn bad_variance(design: &Design, equation: usize, value: f64) -> Error {
+    let fault = if value < 0.0 { "negative" } else { "not a finite number" };
+    let error =
+        Error::new(format!("the error's variance is {fault}: {value}")).at(&design.errors.laws[equation].variance.span);
+    error.help("use a positive number, or an expression that cannot be negative, such as \"0.5 + 0.5 * z1^2\"")
+}
+
+impl Shocks {
+    pub fn new(design: &Design, variables: &Variables) -> Result<Self> {
+        let errors = &design.errors;
+        let bind =
+            |expr: &crate::error::Located<Expr>| variables.bind(&expr.value).map_err(|error| error.at(&expr.span));
+        let variances: Vec<_> = errors.laws.iter().map(|law| bind(&law.variance)).collect::<Result<_>>()?;
+        for (equation, variance) in variances.iter().enumerate() {
+            if let Some(value) = variance.as_number().filter(|value| !(0.0..f64::INFINITY).contains(value)) {
+                return Err(bad_variance(design, equation, value));
+            }
+        }
+        let correlations: Vec<_> = errors.correlations.iter().map(bind).collect::<Result<_>>()?;
+        let root = correlations.iter().map(Expr::as_number).collect::<Option<Vec<f64>>>().map(|values| {
+            semidefinite_root(&correlation_matrix(variances.len(), |k| values[k]))
+                .ok_or_else(|| not_semidefinite(design, |k| values[k]))
+        });
+        let residual = |law: &super::ErrorLaw| law.residual.as_ref().map(|name| variables.slot(name)).transpose();
+        let residuals = errors.laws.iter().map(residual).collect::<Result<_>>()?;
+        Ok(Self { variances, residuals, correlations, root: root.transpose()? })
+    }
+
+    /// A column of errors for each equation. Rows before the lead are not meaningful.
+    pub fn draw(
+        &self,
+        design: &Design,
+        variables: &Variables,
+        store: &Matrix,
+        key: Key,
+        innovations: &mut Innovations,
+    ) -> Result<Matrix> {
+        let (laws, rows) = (&design.errors.laws, store.rows());
+        let mut raw = Matrix::scratch(rows, laws.len());
+        for (j, law) in laws.iter().enumerate() {
+            let (key, out) = (key.child(j as u64), raw.col_mut(j));
+            standardised(law.distribution, key, out, innovations);
+            if let Some((by, share)) = &design.errors.cluster {
+                let groups = variables.groups(&by.value);
+                let (mut shared, mut spread) = (Matrix::scratch(groups.count(), 1), Matrix::scratch(rows, 1));
+                standardised(law.distribution, key.child(1), &mut shared, innovations);
+                groups.spread(&shared, &mut spread);
+                let (own, common) = ((1.0 - share).sqrt(), share.sqrt());
+                update(out, &spread, |single, shared| own * single + common * shared);
+            }
+        }
+        let mut errors = Matrix::scratch(rows, laws.len());
+        match &self.root {
+            Some(root) => {
+                (0..laws.len()).for_each(|i| combine(errors.col_mut(i), i + 1, |j| (root[(i, j)], raw.col(j))))
+            }
+            None => self.mix_by_row(design, store, variables.lead, &raw, &mut errors)?,
+        }
+        for (j, law) in laws.iter().enumerate() {
+            let error = &mut errors.col_mut(j)[variables.lead..];
+            autoregress(error, law.ar);
+            if self.variances[j].as_number() != Some(1.0) || law.residual.is_some() {
+                update(error, &self.amplitudes(design, j, store, variables.lead..rows)?, |error, amplitude| {
+                    error * amplitude
+                });
+            }
+        }
+        Ok(errors)
+    }
+
+    /// What equation `j`'s standardised error is multiplied by in these rows.
+    fn amplitudes(&self, design: &Design, j: usize, store: &Matrix, rows: std::ops::Range<usize>) -> Result<Matrix> {
+        let variances = self.variances[j].over(store, rows.clone());
+        if !variances.iter().fold(true, |valid, variance| valid & (0.0..f64::INFINITY).contains(variance)) {
+            let worst = variances.iter().copied().find(|variance| !(0.0..f64::INFINITY).contains(variance));
+            return Err(bad_variance(design, j, worst.unwrap_or(f64::NAN)));
+        }
+        let residuals = self.residuals[j].map(|slot| Matrix::from_slice(&store.col(slot)[rows]));
+        let mut amplitudes = residuals.unwrap_or_else(|| Matrix::vector(variances.len(), |_| 1.0));
+        update(&mut amplitudes, &variances, |residual, variance| residual * variance.sqrt());
+        Ok(amplitudes)
+    }
+
+    /// Correlates the innovations by a Cholesky factorisation of every row's matrix at once.
+    fn mix_by_row(
+        &self,
+        design: &Design,
+        store: &Matrix,
+        lead: usize,
+        raw: &Matrix,
+        errors: &mut Matrix,
+    ) -> Result<()> {
+        let (size, rows) = (raw.cols(), lead..raw.rows());
+        let mut roots = Matrix::scratch(rows.len(), triangle(size));
+        errors.fill(0.0);
+        for (i, j) in crate::numeric::kernels::pairs(size) {
+            let mut rest = if i == j {
+                Matrix::vector(rows.len(), |_| 1.0)
+            } else {
+                self.correlations[pair(i, j)].over(store, rows.clone())
+            };
+            for k in 0..j {
+                let products = roots.col(triangle(i) + k).iter().zip(roots.col(triangle(j) + k));
+                rest.iter_mut().zip(products).for_each(|(rest, (a, b))| *rest -= a * b);
+            }
+            if i == j {
+                rest.iter_mut().for_each(|rest| *rest = if rest.abs() <= 1e-12 { 0.0 } else { rest.sqrt() });
+            } else {
+                update(&mut rest, roots.col(triangle(j) + j), |rest, pivot| {
+                    if pivot == 0.0 && rest.abs() <= 1e-6 { 0.0 } else { rest / pivot }
+                });
+            }
+            if let Some(row) = rest.iter().position(|entry| !entry.is_finite()) {
+                return Err(not_semidefinite(design, |k| self.correlations[k].at(store, lead + row)));
+            }
+            let parts = rest.iter().zip(&raw.col(j)[lead..]);
+            errors.col_mut(i)[lead..].iter_mut().zip(parts).for_each(|(error, (root, raw))| *error += root * raw);
+            roots.col_mut(triangle(i) + j).copy_from_slice(&rest);
+        }
+        Ok(())
+    }
+
+    /// Whether the covariance of errors i and j, with j <= i, is the same in every row.
+    pub fn is_uniform(&self, i: usize, j: usize) -> bool {
+        let plain = |k: usize| self.variances[k].as_number().is_some() && self.residuals[k].is_none();
+        plain(i) && plain(j) && (i == j || self.correlations[pair(i, j)].as_number().is_some())
+    }
+
+    /// The errors' covariance given the exogenous variables, averaged over some rows of a store.
+    pub fn mean_covariance(&self, design: &Design, store: &Matrix, rows: std::ops::Range<usize>) -> Result<Matrix> {
+        let laws = &design.errors.laws;
+        let amplitudes: Vec<Matrix> =
+            (0..laws.len()).map(|j| self.amplitudes(design, j, store, rows.clone())).collect::<Result<_>>()?;
+        Ok(self.covariance(design, |i, j| {
+            let mut products = if i == j {
+                Matrix::vector(rows.len(), |_| 1.0)
+            } else {
+                self.correlations[pair(i, j)].over(store, rows.clone())
+            };
+            update(&mut products, &amplitudes[i], |product, amplitude| product * amplitude);
+            crate::numeric::dot(&products, &amplitudes[j]) / rows.len() as f64
+        }))
+    }
+
+    /// The entries of the covariance that are the same in every row; the others are as if the
+    /// errors were standard and uncorrelated.
+    pub fn uniform_covariance(&self, design: &Design) -> Matrix {
+        let deviation = |k: usize| self.variances[k].as_number().unwrap_or(1.0).sqrt();
+        self.covariance(design, |i, j| {
+            let correlation = if i == j { Some(1.0) } else { self.correlations[pair(i, j)].as_number() };
+            correlation.unwrap_or(0.0) * deviation(i) * deviation(j)
+        })
+    }
+
+    /// Autoregressions with different coefficients are less correlated than their innovations.
+    fn covariance(&self, design: &Design, of_innovations: impl Fn(usize, usize) -> f64) -> Matrix {
+        let laws = &design.errors.laws;
+        Matrix::from_fn(laws.len(), laws.len(), |i, j| {
+            let (a, b) = (laws[i].ar, laws[j].ar);
+            of_innovations(i.max(j), i.min(j)) * ((1.0 - a * a) * (1.0 - b * b)).sqrt() / (1.0 - a * b)
+        })
+    }
+}
+
+fn standardised(distribution: Distribution, key: Key, out: &mut [f64], innovations: &mut Innovations) {
+    if distribution.is_normal() {
+        return innovations.fill(key, out);
+    }
+    distribution.fill(key, out);
+    let (mean, sd) = distribution.moments();
+    out.iter_mut().for_each(|value| *value = (*value - mean) / sd);
+}

@@ -1,0 +1,289 @@
+//! The store that a sample is drawn into, and its exogenous variables.
+//!
+//! Column 0 of the store is the constant. Its rows are first the lags that the model reaches
+//! back for, then the burn-in, then the sample.
+
+use std::collections::HashMap;
+
+use super::{Design, Distribution, Exogenous, Origin};
+use crate::data::Groups;
+use crate::error::{Error, Result};
+use crate::model::Model;
+use crate::model::expression::{Expr, Slot};
+use crate::numeric::Matrix;
+use crate::numeric::kernels::combine;
+use crate::numeric::random::Key;
+
+/// Where standard normal columns come from.
+pub enum Innovations {
+    Rows,
+    /// Bartlett's decomposition: each column is normal in the rows that earlier columns have used,
+    /// chi in the next, and zero below.
+    Triangle {
+        used: usize,
+        n: usize,
+    },
+}
+
+impl Innovations {
+    #[inline]
+    pub fn fill(&mut self, key: Key, out: &mut [f64]) {
+        let Self::Triangle { used, n } = self else { return key.fill_normal(out) };
+        let (normal, rest) = out.split_at_mut(*used);
+        key.fill_normal(normal);
+        rest.fill(0.0);
+        Distribution::ChiSquared { df: (*n - *used) as f64 }.fill(key.child(0), &mut rest[..1]);
+        rest[0] = rest[0].sqrt();
+        *used += 1;
+    }
+}
+
+enum Step {
+    /// A block of the design, its first column, and the label of its stream.
+    Block(usize, usize, u64),
+    Formula(usize, Expr<Slot>),
+}
+
+pub struct Variables {
+    pub lead: usize,
+    /// The sample's first row.
+    pub first: usize,
+    pub rows: usize,
+    pub width: usize,
+    slots: HashMap<String, usize>,
+    /// Whether each column is the same in every replication.
+    constant: Vec<bool>,
+    constant_steps: Vec<Step>,
+    random_steps: Vec<Step>,
+    /// The groups, over all rows, of each variable that something is drawn by.
+    groups: HashMap<String, Groups>,
+}
+
+/// The rows that lags reach back for, through derived variables too.
+pub fn lead(model: &Model, exogenous: &[Exogenous], errors: &super::Errors) -> usize {
+    let of_errors = errors.laws.iter().map(|law| &law.variance).chain(&errors.correlations).map(|expr| &expr.value);
+    let direct = model.atoms.exprs.iter().chain(of_errors).map(Expr::longest_lag).max().unwrap_or(0);
+    let derived = |block: &Exogenous| match &block.origin {
+        Origin::Derived(exprs) => exprs.iter().map(Expr::longest_lag).max().unwrap_or(0),
+        _ => 0,
+    };
+    direct + exogenous.iter().map(derived).sum::<usize>()
+}
+
+impl Variables {
+    pub fn new(model: &Model, design: &Design) -> Result<Self> {
+        let lead = lead(model, &design.exogenous, &design.errors);
+        let first = lead + design.burn_in;
+        let mut variables = Self {
+            lead,
+            first,
+            rows: first + design.n.value,
+            width: 1,
+            slots: HashMap::new(),
+            constant: vec![true],
+            constant_steps: Vec::new(),
+            random_steps: Vec::new(),
+            groups: HashMap::new(),
+        };
+        // Whatever others may be drawn by or derived from comes first.
+        let stage = |block: &Exogenous| match &block.origin {
+            Origin::Random { cluster: None, .. } | Origin::Groups { .. } | Origin::Trend | Origin::Data { .. } => 0,
+            Origin::Random { .. } | Origin::Derived(_) => 1,
+        };
+        let mut order: Vec<usize> = (0..design.exogenous.len()).collect();
+        order.sort_by_key(|&index| stage(&design.exogenous[index]));
+        for index in order {
+            let block = &design.exogenous[index];
+            variables.add_block(index, block).map_err(|error| error.at(&block.span))?;
+        }
+        Ok(variables)
+    }
+
+    fn add_block(&mut self, index: usize, block: &Exogenous) -> Result<()> {
+        let constant = match &block.origin {
+            Origin::Derived(exprs) => {
+                for (name, expr) in block.names.iter().zip(exprs) {
+                    let slot = self
+                        .add_formula(expr)
+                        .map_err(|e| e.or_help("a variable may be derived only from those above it"))?;
+                    self.name(name, slot)?;
+                }
+                return Ok(());
+            }
+            Origin::Random { fixed, .. } => *fixed,
+            _ => true,
+        };
+        let step = Step::Block(index, self.width, Key::label(&block.name));
+        if constant { &mut self.constant_steps } else { &mut self.random_steps }.push(step);
+        for name in &block.names {
+            let slot = self.add_column(constant);
+            self.name(name, slot)?;
+        }
+        Ok(())
+    }
+
+    pub fn add_column(&mut self, constant: bool) -> usize {
+        self.constant.push(constant);
+        self.width += 1;
+        self.width - 1
+    }
+
+    pub fn name(&mut self, name: &str, slot: usize) -> Result<()> {
+        match self.slots.insert(name.to_owned(), slot) {
+            Some(_) => Err(Error::new(format!("the variable `{name}` is defined twice"))),
+            None => Ok(()),
+        }
+    }
+
+    /// A column for an expression of exogenous variables.
+    pub fn add_formula(&mut self, expr: &Expr) -> Result<usize> {
+        let bound = self.bind(expr)?;
+        let constant = bound.leaves().iter().all(|slot| self.constant[slot.column]);
+        let slot = self.add_column(constant);
+        if constant { &mut self.constant_steps } else { &mut self.random_steps }.push(Step::Formula(slot, bound));
+        Ok(slot)
+    }
+
+    pub fn slot(&self, name: &str) -> Result<usize> {
+        self.slots.get(name).copied().ok_or_else(|| {
+            let mut known: Vec<(&usize, &String)> = self.slots.iter().map(|(name, slot)| (slot, name)).collect();
+            known.sort();
+            Error::unknown("variable", name, known.into_iter().map(|known| known.1))
+        })
+    }
+
+    pub fn bind(&self, expr: &Expr) -> Result<Expr<Slot>> {
+        expr.substitute(&mut |variable| Ok(Expr::Leaf(Slot { column: self.slot(&variable.name)?, lag: variable.lag })))
+    }
+
+    pub fn is_constant(&self, slot: usize) -> bool {
+        self.constant[slot]
+    }
+
+    /// Whether anything but the intercept is the same in every replication.
+    pub fn has_constants(&self) -> bool {
+        !self.constant_steps.is_empty()
+    }
+
+    pub fn groups(&self, name: &str) -> &Groups {
+        &self.groups[name]
+    }
+
+    /// Works out the groups that variables and errors are drawn by.
+    pub fn find_groups(&mut self, design: &Design) -> Result<()> {
+        let of_block = |block: &'_ Exogenous| match &block.origin {
+            Origin::Random { cluster: Some(by), .. } => Some((by.clone(), block.span.clone())),
+            _ => None,
+        };
+        let of_errors = design.errors.cluster.iter().map(|(by, _)| (by.value.clone(), by.span.clone()));
+        for (name, span) in design.exogenous.iter().filter_map(of_block).chain(of_errors) {
+            let slot = self.slot(&name).map_err(|error| error.at(&span))?;
+            if !self.constant[slot] {
+                let error = Error::new(format!(
+                    "`{name}` is redrawn in each replication, so nothing can be drawn by its groups"
+                ));
+                return Err(error.at(&span).help("use a `groups` or `data` variable"));
+            }
+            let groups = Groups::new(self.constant_store(design).col(slot));
+            self.groups.insert(name, groups);
+        }
+        Ok(())
+    }
+
+    /// A store with the columns that are the same in every replication.
+    pub fn constant_store(&self, design: &Design) -> Matrix {
+        let mut store = Matrix::scratch(self.rows, self.width);
+        store.col_mut(0).fill(1.0);
+        self.run(&self.constant_steps, design, &mut store, Key::new(design.seed, 0), &mut Innovations::Rows);
+        store
+    }
+
+    pub fn fill_random(&self, design: &Design, store: &mut Matrix, key: Key, innovations: &mut Innovations) {
+        self.run(&self.random_steps, design, store, key, innovations);
+    }
+
+    fn run(&self, steps: &[Step], design: &Design, store: &mut Matrix, key: Key, innovations: &mut Innovations) {
+        for step in steps {
+            match step {
+                Step::Formula(slot, expr) => {
+                    let values = expr.over(store, 0..store.rows());
+                    store.col_mut(*slot).copy_from_slice(&values);
+                }
+                Step::Block(index, slot, label) => match &design.exogenous[*index] {
+                    block @ Exogenous { origin: Origin::Random { .. }, .. } => {
+                        self.draw(block, store, *slot, key.child(*label), innovations)
+                    }
+                    block => {
+                        (0..block.names.len()).for_each(|j| self.lay_out(design, block, j, store.col_mut(slot + j)))
+                    }
+                },
+            }
+        }
+    }
+
+    fn draw(&self, block: &Exogenous, store: &mut Matrix, first: usize, key: Key, innovations: &mut Innovations) {
+        let Origin::Random { distribution, root, ar, cluster, .. } = &block.origin else { return };
+        let count = block.names.len();
+        for j in 0..count {
+            let (key, out) = (key.child(j as u64), store.col_mut(first + j));
+            if distribution.is_normal() {
+                innovations.fill(key, out)
+            } else {
+                distribution.fill(key, out)
+            }
+            if let Some(groups) = cluster.as_ref().and_then(|by| self.groups.get(by)) {
+                groups.spread(&Matrix::from_slice(&out[..groups.count()]), out);
+            }
+            autoregress(out, *ar);
+        }
+        let Distribution::Normal { mean, sd } = *distribution else { return };
+        if root.is_none() && *distribution == Distribution::STANDARD_NORMAL {
+            return;
+        }
+        // From the last member back, so that each still sees the innovations before it.
+        let mut mixed = Matrix::scratch(store.rows(), 1);
+        for j in (0..count).rev() {
+            let from = if root.is_some() { 0 } else { j };
+            combine(&mut mixed, j + 2 - from, |k| match from + k {
+                i if i <= j => (sd * root.as_ref().map_or(1.0, |root| root[(j, i)]), store.col(first + i)),
+                _ => (mean, store.col(0)),
+            });
+            store.col_mut(first + j).copy_from_slice(&mixed);
+        }
+    }
+
+    /// Fills member `j` of a block that is not random.
+    fn lay_out(&self, design: &Design, block: &Exogenous, j: usize, out: &mut [f64]) {
+        let rows = out.iter_mut().enumerate();
+        match (&block.origin, &design.data) {
+            (Origin::Trend, _) => rows.for_each(|(row, out)| *out = row as f64 - self.first as f64 + 1.0),
+            (Origin::Groups { ends, dummies }, _) => rows.for_each(|(row, out)| {
+                let middle = (row.saturating_sub(self.first) as f64 + 0.5) / design.n.value as f64;
+                let group = ends.partition_point(|end| *end < middle).min(ends.len() - 1);
+                *out = if *dummies { f64::from(group == j + 1) } else { group as f64 + 1.0 };
+            }),
+            (Origin::Data { relabel }, Some(table)) => {
+                let values = table.position(&block.names[j]).map_or(&[][..], |position| &table.series[position].values);
+                let (lead, usable) = (self.lead, values.len() - self.lead);
+                let span = values.iter().fold(0.0, |largest: f64, value| largest.max(value.abs())).ceil() * 2.0 + 1.0;
+                rows.for_each(|(row, out)| {
+                    *out = match row.checked_sub(self.first) {
+                        Some(t) => values[lead + t % usable] + if *relabel { span * (t / usable) as f64 } else { 0.0 },
+                        // The burn-in repeats the first row.
+                        None => values[(row + lead).saturating_sub(self.first)],
+                    };
+                });
+            }
+            _ => {}
+        }
+    }
+}
+
+/// Turns innovations of unit variance into a stationary first-order autoregression of unit variance.
+#[inline]
+pub fn autoregress(values: &mut [f64], coefficient: f64) {
+    if coefficient != 0.0 {
+        let scale = (1.0 - coefficient * coefficient).sqrt();
+        (1..values.len()).for_each(|t| values[t] = coefficient * values[t - 1] + scale * values[t]);
+    }
+}

@@ -1,0 +1,200 @@
+//! The population strength of instruments, and scaling coefficients to reach a given one.
+
+use serde::{Deserialize, Serialize};
+
+use super::design::Values;
+use super::population::{Population, pilot};
+use super::system::Solution;
+use super::{Simulator, Target};
+use crate::data::Sample;
+use crate::error::{Error, Result};
+use crate::estimate::Moments;
+use crate::model::Coefficient;
+use crate::numeric::random::Key;
+use crate::numeric::{Matrix, eigen};
+
+/// One equation's strength, in the three ways that a file may state it.
+#[derive(Clone, Debug, Deserialize, PartialEq, Serialize)]
+pub struct Strength {
+    pub equation: String,
+    pub concentration: f64,
+    pub first_stage_f: f64,
+    pub partial_r2: f64,
+}
+
+impl Simulator {
+    /// The strength of each equation with endogenous regressors, where it has a population value.
+    pub fn strengths(&self) -> Result<Vec<Strength>> {
+        let random =
+            |j: usize| self.design.truth.is_random() && self.design.targets.iter().all(|target| target.equation != j);
+        let strength = |(j, concentration): (usize, Option<f64>)| {
+            let (concentration, found) = (concentration.filter(|_| !random(j))?, &self.model.identification[j]);
+            let partial_r2 = concentration / (concentration + self.design.n.value as f64);
+            let first_stage_f = 1.0 + concentration / found.excluded as f64;
+            Some(Strength { equation: self.model.equations[j].name.clone(), concentration, first_stage_f, partial_r2 })
+        };
+        Ok(self.concentrations(&self.solution)?.into_iter().enumerate().filter_map(strength).collect())
+    }
+
+    /// Each equation's concentration parameter: n times the least ratio, over combinations of its
+    /// endogenous regressors, of what the excluded instruments explain to what no instrument does.
+    fn concentrations(&self, solution: &Solution) -> Result<Vec<Option<f64>>> {
+        let (model, feedback) = (&*self.model, &self.system.feedback);
+        let drawn = if feedback.is_empty() { None } else { pilot(self, Some(solution))? };
+        let Some(population) = drawn.as_ref().or(self.population.as_deref()) else {
+            return Ok(vec![None; model.equations.len()]);
+        };
+        let mut moments = Moments::new(model, self.as_sample(population, solution));
+        moments.refresh();
+        let of_equation = |j: usize| {
+            let stated = &model.equations[j];
+            let atoms = stated.layout.endogenous_terms().iter().flat_map(|&term| &stated.terms[term].linear);
+            let nonlinear = |atom: usize| {
+                model.atoms.exprs[atom].leaves().iter().any(|v| v.lag == 0 && model.endogenous.contains(&v.name))
+            };
+            let responds =
+                |g: usize| feedback.iter().any(|&atom| nonlinear(atom) && solution.reduced.on_atoms[(g, atom)] != 0.0);
+            let has_reduced_form = |atom: usize| {
+                self.system.solved.iter().position(|s| *s == atom).map_or(!nonlinear(atom), |g| !responds(g))
+            };
+            let equation = moments.equation(j).ok().filter(|e| e.endogenous > 0 && e.excluded >= e.endogenous)?;
+            let weakest = eigen::symmetric(&equation.explained.corner(equation.endogenous))?.vectors;
+            let [explained, rest] =
+                [&equation.explained, &equation.unexplained].map(|form| form.bilinear(weakest.col(0), weakest.col(0)));
+            let ratio = if explained < 1e-15 * equation.explained.corner(equation.endogenous).trace() + 1e-28 {
+                0.0
+            } else {
+                explained / rest
+            };
+            (atoms.into_iter().all(|part| has_reduced_form(part.0)) && ratio < 1e14)
+                .then_some(self.design.n.value as f64 * ratio)
+        };
+        Ok((0..model.equations.len()).map(of_equation).collect())
+    }
+
+    /// A few rows whose cross-products are the population moments of the model's columns.
+    fn as_sample(&self, population: &Population, solution: &Solution) -> Sample {
+        let (model, reduced) = (&self.model, &solution.reduced);
+        let (equations, known) = (model.equations.len(), population.atoms.rows());
+        let through_atoms = population.atoms.mul(&reduced.on_atoms.transpose());
+        let through_errors =
+            population.errors.mul(&reduced.on_errors.block(0..reduced.on_errors.rows(), 0..equations).transpose());
+        let mut store = Matrix::zeros(known + equations, model.columns.len());
+        for (j, column) in model.columns.iter().enumerate() {
+            for &(atom, weight) in &column.linear {
+                let parts = match self.system.solved.iter().position(|solved| *solved == atom) {
+                    Some(g) => [through_atoms.col(g), through_errors.col(g)],
+                    None => [population.atoms.col(atom), &[]],
+                };
+                store
+                    .col_mut(j)
+                    .iter_mut()
+                    .zip(parts.into_iter().flatten())
+                    .for_each(|(sum, part)| *sum += weight * part);
+            }
+        }
+        let slots = (0..model.columns.len()).collect();
+        Sample {
+            store,
+            first: 0,
+            slots,
+            n: self.design.n.value,
+            compressed: true,
+            clusters: Vec::new(),
+            key: Key::new(0, 0),
+        }
+    }
+
+    /// The solution once every equation has the strength that it asks for.
+    pub(super) fn calibrated(&self, values: Values) -> Result<Solution> {
+        let (targets, mut solution) = (&self.design.targets, self.system.solve(&self.model, values)?);
+        if let Some(target) =
+            targets.first().filter(|_| self.design.truth.is_random() && !self.system.feedback.is_empty())
+        {
+            let error = Error::new(
+                "random coefficients cannot be scaled to a strength in a system with lagged or nonlinear endogenous terms",
+            );
+            return Err(error.at(&target.concentration.span));
+        }
+        // Scaling for one equation may move another's strength, so they take turns.
+        for _ in 0..100 {
+            let mut settled = true;
+            for target in targets {
+                let factor = self.factor(target, &solution).map_err(|error| error.at(&target.concentration.span))?;
+                settled &= factor == 1.0 || targets.len() == 1;
+                solution = self.scaled(target, &solution, factor)?;
+            }
+            if settled {
+                return Ok(solution);
+            }
+        }
+        Err(Error::new("the equations' instrument strengths cannot all be reached together")
+            .at(&targets[0].concentration.span))
+    }
+
+    /// Whether a coefficient is scaled to give some equation its strength.
+    pub fn is_scaled(&self, coefficient: Coefficient) -> bool {
+        self.design.targets.iter().any(|target| self.scales(target, coefficient))
+    }
+
+    fn scales(&self, target: &Target, Coefficient { equation, term }: Coefficient) -> bool {
+        let equations = &self.model.equations;
+        equation != target.equation
+            && equations[target.equation].layout.excluded.contains(&equations[equation].regressors[term])
+    }
+
+    /// The solution with the other equations' coefficients on the target's excluded instruments
+    /// multiplied by `factor`.
+    fn scaled(&self, target: &Target, solution: &Solution, factor: f64) -> Result<Solution> {
+        let (model, mut values) = (&self.model, solution.values.clone());
+        let excluded = &model.equations[target.equation].layout.excluded;
+        for coefficient in model.coefficients().filter(|&coefficient| self.scales(target, coefficient)) {
+            values.coefficients[model.place(coefficient)] *= factor;
+        }
+        for (j, equation) in model.equations.iter().enumerate().filter(|entry| entry.0 != target.equation) {
+            for (term, value) in equation.omitted.iter().zip(&mut values.omitted[j]) {
+                *value *= if excluded.iter().any(|&column| model.columns[column].linear == term.linear) {
+                    factor
+                } else {
+                    1.0
+                };
+            }
+        }
+        self.system.solve(model, values)
+    }
+
+    /// The factor that reaches a target. Strength is usually proportional to its square, so the
+    /// secant method on logarithms, started with that slope, usually needs one step.
+    fn factor(&self, target: &Target, solution: &Solution) -> Result<f64> {
+        let (wanted, name) = (target.concentration.value, &self.model.equations[target.equation].name);
+        let strength = |factor: f64| Ok(self.concentrations(&self.scaled(target, solution, factor)?)?[target.equation]);
+        let Some(now) = strength(if wanted == 0.0 { 0.0 } else { 1.0 })? else {
+            return Err(Error::new(format!("equation `{name}` has no population instrument strength")).help(
+                "it needs linear endogenous regressors with errors of their own, enough excluded instruments, and finite variances",
+            ));
+        };
+        if wanted == 0.0 && now == 0.0 {
+            return Ok(if strength(1.0)? == Some(0.0) { 1.0 } else { 0.0 });
+        }
+        if now == 0.0 {
+            return Err(Error::new(format!("the excluded instruments of `{name}` have no strength to scale"))
+                .help("give them nonzero `coefficients` in the other equations, in different proportions for each endogenous regressor"));
+        }
+        let (mut here, mut gap, mut slope) = (0.0, (now / wanted).ln(), 2.0);
+        for _ in (0..60).take_while(|_| wanted > 0.0) {
+            if gap.abs() < 1e-9 {
+                return Ok(f64::exp(here));
+            }
+            // A step too far can make a dynamic system explode, or overshoot a plateau.
+            let mut steps = (0..20).map(|halvings| (-gap / slope).clamp(-20.0, 20.0) / 2f64.powi(halvings));
+            let closer = |step: f64| {
+                Some((step, (strength(f64::exp(here + step)).ok()?? / wanted).ln()))
+                    .filter(|next| next.1.abs() < gap.abs())
+            };
+            let Some((step, next)) = steps.find_map(closer) else { break };
+            (here, gap, slope) = (here + step, next, (next - gap) / step);
+        }
+        Err(Error::new(format!("no scaling of the other equations' coefficients gives `{name}` a concentration of {wanted}"))
+            .help("identities and omitted terms can carry strength that is not scaled; `simeq check` shows the strength without this key"))
+    }
+}

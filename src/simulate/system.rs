@@ -1,0 +1,193 @@
+//! Solving a system for its endogenous variables, given the exogenous ones and the errors.
+//!
+//! Each variable is its reduced form. What depends only on exogenous variables and errors is
+//! added column by column. Lagged and nonlinear endogenous terms feed back, and are added row by
+//! row, in an order in which each is known before it is needed.
+
+use super::Design;
+use super::design::Values;
+use super::exogenous::Variables;
+use crate::error::{Error, Result, Span};
+use crate::model::Model;
+use crate::model::expression::{Expr, Slot};
+use crate::model::linear::Combination;
+use crate::model::structure::{ReducedForm, count_mismatch, generic, structural_form};
+use crate::numeric::Matrix;
+use crate::numeric::kernels::combine;
+
+pub struct System {
+    /// The atom of each endogenous variable.
+    pub solved: Vec<usize>,
+    /// The store's column for each atom, and for each of the model's columns.
+    pub atoms: Vec<usize>,
+    pub columns: Vec<usize>,
+    /// The atoms that hold an endogenous variable without being one.
+    pub feedback: Vec<usize>,
+    /// The reduced form at generic coefficients, whose zeros are the structural ones.
+    pub pattern: ReducedForm,
+    order: Vec<Step>,
+    /// The model's columns that are combinations of atoms, as combinations of the store's.
+    combined: Vec<(usize, Combination)>,
+    /// Each endogenous variable's values before the first row, most recent first.
+    initial: Vec<Vec<f64>>,
+    span: Span,
+}
+
+enum Step {
+    Atom(usize, Expr<Slot>),
+    Variable(usize),
+}
+
+/// The reduced form at some coefficients.
+pub struct Solution {
+    pub values: Values,
+    pub reduced: ReducedForm,
+    /// Each variable's nonzero coefficients on the store's columns: those known in advance, and
+    /// those that feed back.
+    terms: Vec<[Combination; 2]>,
+}
+
+/// A generic reduced-form coefficient this small is a structural zero.
+pub const STRUCTURAL_ZERO: f64 = 1e-12;
+
+impl System {
+    pub fn new(model: &Model, design: &Design, variables: &mut Variables) -> Result<Self> {
+        let span = model.equations[model.equations.len() - 1].span.clone();
+        if let Some(equation) = model.equations.iter().find(|e| model.columns[e.outcome].expr.as_variable().is_none()) {
+            let error =
+                Error::new("to be simulated, an equation must have a plain variable on its left").at(&equation.span);
+            return Err(error.help("give the transformed variable a name of its own, such as `lwage`"));
+        }
+        if let Some(mismatch) = count_mismatch(model, &model.endogenous) {
+            let help = match model.endogenous.len() > model.equations.len() + model.identities.len() {
+                true => "give each endogenous variable an equation, such as a first stage, or an identity",
+                false => "if equations share a left side, list what else they determine: endogenous = [\"p\"]",
+            };
+            return Err(Error::new(mismatch).at(&span).help(help));
+        }
+        for name in &model.endogenous {
+            let slot = variables.add_column(false);
+            variables.name(name, slot).map_err(|_| {
+                let block = design.exogenous.iter().find(|block| block.names.contains(name));
+                Error::new(format!("`{name}` is under [exogenous], but the system determines it"))
+                    .at(block.map_or(&span, |b| &b.span))
+            })?;
+        }
+        let (mut atoms, mut feedback) = (vec![0], Vec::new());
+        for (atom, expr) in model.atoms.exprs.iter().enumerate().skip(1) {
+            atoms.push(match expr.as_variable() {
+                Some(name) => variables.slot(name)?,
+                None if model.depends_on_endogenous(expr) => {
+                    feedback.push(atom);
+                    variables.add_column(false)
+                }
+                None => variables.add_formula(expr)?,
+            });
+        }
+        let solved: Vec<usize> =
+            model.endogenous.iter().filter_map(|name| model.atoms.find(&Expr::variable(name))).collect();
+        let omitted: Vec<_> =
+            (0..).zip(&model.equations).map(|(j, e)| generic(e.omitted.len(), 1, 10 + j).to_vec()).collect();
+        let form = structural_form(model, &generic(model.coefficient_count(), 1, 0), &omitted);
+        let pattern = ReducedForm::new(&form, &solved).ok_or_else(|| {
+            Error::new("the system is singular: whatever its coefficients, it cannot be solved for its endogenous variables")
+                .at(&span)
+                .help("each endogenous variable must enter linearly somewhere, and no equation or identity may follow from the others")
+        })?;
+
+        let mut combined = Vec::new();
+        let mut column_slot = |linear: &Combination| match linear[..] {
+            [(atom, 1.0)] => atoms[atom],
+            _ => {
+                let slot = variables.add_column(false);
+                combined.push((slot, linear.iter().map(|&(atom, weight)| (atoms[atom], weight)).collect()));
+                slot
+            }
+        };
+        let columns = model.columns.iter().map(|column| column_slot(&column.linear)).collect();
+        let initial_of = |name: &String| {
+            design.initial.iter().find(|given| given.0 == *name).map_or(vec![0.0], |given| given.1.clone())
+        };
+        let initial = model.endogenous.iter().map(initial_of).collect();
+        let mut system = Self { solved, atoms, columns, feedback, pattern, order: Vec::new(), combined, initial, span };
+        system.order = system.ordered(model, variables)?;
+        Ok(system)
+    }
+
+    fn feeds(&self, atom: usize, variable: usize) -> bool {
+        self.pattern.on_atoms[(variable, atom)].abs() > STRUCTURAL_ZERO
+    }
+
+    fn ordered(&self, model: &Model, variables: &Variables) -> Result<Vec<Step>> {
+        let (mut atoms, mut unknown) = (self.feedback.clone(), (0..self.solved.len()).collect::<Vec<_>>());
+        let mut order = Vec::new();
+        while !self.feedback.is_empty() && atoms.len() + unknown.len() > 0 {
+            let before = order.len();
+            let waits = |atom: usize| {
+                let leaves = model.atoms.exprs[atom].leaves();
+                unknown.iter().any(|&g| leaves.iter().any(|leaf| leaf.lag == 0 && leaf.name == model.endogenous[g]))
+            };
+            for atom in atoms.extract_if(.., |atom| !waits(*atom)) {
+                order.push(Step::Atom(self.atoms[atom], variables.bind(&model.atoms.exprs[atom])?));
+            }
+            order.extend(
+                unknown.extract_if(.., |g| !atoms.iter().any(|&atom| self.feeds(atom, *g))).map(Step::Variable),
+            );
+            if order.len() == before {
+                let term = model.atom_name(atoms[0]);
+                return Err(Error::new(format!(
+                    "the system cannot be simulated: the nonlinear term `{term}` feeds back into itself"
+                ))
+                .at(&self.span)
+                .help("a nonlinear term may use only variables that are determined without it"));
+            }
+        }
+        Ok(order)
+    }
+
+    pub fn solve(&self, model: &Model, values: Values) -> Result<Solution> {
+        let reduced = ReducedForm::new(&structural_form(model, &values.coefficients, &values.omitted), &self.solved).ok_or_else(|| {
+            Error::new("the system is singular at these coefficients, so it has no unique solution")
+                .at(&self.span)
+                .help("equations that determine the same variables must differ in their slopes; a coefficient left out is 0")
+        })?;
+        let terms = |g: usize| {
+            let nonzero = (0..self.atoms.len()).filter(|&atom| reduced.on_atoms[(g, atom)] != 0.0);
+            let (fed, known): (Vec<usize>, Vec<usize>) = nonzero.partition(|atom| self.feedback.contains(atom));
+            let fed = fed.into_iter().filter(|&atom| self.feeds(atom, g)).collect();
+            [known, fed]
+                .map(|atoms| atoms.into_iter().map(|atom| (self.atoms[atom], reduced.on_atoms[(g, atom)])).collect())
+        };
+        Ok(Solution { terms: (0..self.solved.len()).map(terms).collect(), values, reduced })
+    }
+
+    /// Fills the endogenous variables, and every column made from them, from row `lead` on.
+    pub fn fill(&self, store: &mut Matrix, errors: &Matrix, solution: &Solution, lead: usize) {
+        for (g, [known, _]) in solution.terms.iter().enumerate() {
+            let (out, column) = store.isolate(self.atoms[self.solved[g]]);
+            let (before, out) = out.split_at_mut(lead);
+            combine(out, known.len() + errors.cols(), |k| match k.checked_sub(known.len()) {
+                None => (known[k].1, &column(known[k].0)[lead..]),
+                Some(j) => (solution.reduced.on_errors[(g, j)], &errors.col(j)[lead..]),
+            });
+            let initial = &self.initial[g];
+            before.iter_mut().rev().enumerate().for_each(|(back, value)| *value = initial[back.min(initial.len() - 1)]);
+        }
+        for row in (lead..store.rows()).take_while(|_| !self.order.is_empty()) {
+            for step in &self.order {
+                match step {
+                    Step::Atom(slot, expr) => store[(row, *slot)] = expr.at(store, row),
+                    Step::Variable(g) => {
+                        let feedback: f64 =
+                            solution.terms[*g][1].iter().map(|&(slot, weight)| weight * store[(row, slot)]).sum();
+                        store[(row, self.atoms[self.solved[*g]])] += feedback;
+                    }
+                }
+            }
+        }
+        for (slot, parts) in &self.combined {
+            let (out, column) = store.isolate(*slot);
+            combine(&mut out[lead..], parts.len(), |k| (parts[k].1, &column(parts[k].0)[lead..]));
+        }
+    }
+}

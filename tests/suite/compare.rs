@@ -1,0 +1,45 @@
+//! `simeq compare`.
+
+use crate::common::{Sandbox, weak_design};
+
+/// Compares a run of 2SLS and LIML with one whose file and command line differ as given.
+fn compare(replications: usize, edit: (&str, &str), options: &str) -> crate::common::Outcome {
+    let text = weak_design(&format!("replications = {replications}\nestimators = ['2sls', 'liml']\ntests = ['ar']"));
+    let sandbox = Sandbox::with(&text);
+    sandbox.ok("run --out old");
+    sandbox.write("experiment.toml", text.replace(edit.0, edit.1));
+    sandbox.ok(&format!("run --out new {options}"));
+    sandbox.simeq("compare old new")
+}
+
+#[test]
+fn seeds_of_one_design_agree() {
+    for (replications, seed) in
+        [30, 200, 5000].into_iter().flat_map(|replications| (2..8).map(move |seed| (replications, seed)))
+    {
+        compare(replications, ("", ""), &format!("--seed {seed}"))
+            .is(0, &["agree", "false-alarm rate of 0.001", "Ignored: 12"]);
+    }
+    compare(500, ("", ""), "--replications 800").is(0, &[]);
+}
+
+#[test]
+fn the_same_draws_are_held_to_rounding() {
+    compare(200, ("'2sls'", "{ name = 'kclass', k = 1, label = '2sls' }"), "").is(0, &["and 0 statistically"]);
+    compare(200, ("'2sls'", "{ name = 'kclass', k = 0.99999, label = '2sls' }"), "")
+        .is(1, &["2sls outcome.x", "median_bias"]);
+}
+
+#[test]
+fn a_slightly_wrong_estimator_is_caught_across_seeds() {
+    let outcome = compare(20_000, ("'liml'", "{ name = 'fuller', label = 'liml' }"), "--seed 2")
+        .is(1, &["liml outcome.x", "median_bias"]);
+    assert!(!outcome.stdout.contains("2sls") && !outcome.stdout.contains("mean_bias"));
+}
+
+#[test]
+fn missing_rows_and_failure_rates_are_reported() {
+    compare(50, (", 'liml'", ""), "").is(1, &["missing from the new run", "k = 6: liml outcome.x"]);
+    compare(50, ("[2, 6]", "[2, 6, 9]"), "").is(1, &["missing from the old run", "k = 9"]);
+    compare(300, ("\"normal\"", "'bernoulli', p = 0.002"), "").is(1, &["failure_rate"]);
+}

@@ -1,0 +1,22 @@
+//! Tests of the program from outside, as one binary so that it links once.
+
+mod baselines;
+mod calibrate;
+mod check;
+mod common;
+mod compare;
+mod data;
+mod definitions;
+mod docs;
+mod errors;
+mod library;
+mod reference;
+mod report;
+mod run;
+mod size;
+mod statistics;
+mod storage;
+#[cfg(unix)]
+mod submit;
+mod textbook;
+mod theory;
