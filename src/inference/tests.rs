@@ -6,7 +6,7 @@ use crate::numeric::Matrix;
 use crate::numeric::distribution::{normal_density, normal_quantile};
 use crate::testing::{assert_close, cell, instrumented, replication};
 
-/// Stock and Yogo simulated theirs, which are off by up to about two percent.
+/// Stock and Yogo simulated theirs, which are off by up to three percent.
 #[test]
 fn stock_yogo_critical_values_are_near_the_published_ones() {
     for (k, share, published) in [(3, 0.05, 13.91), (5, 0.1, 10.83), (30, 0.2, 6.09)] {

@@ -31,11 +31,23 @@ pub fn method(options: &Options) -> Result<Method> {
 
 fn estimate(stack: &Stack, convention: Convention) -> Result<Estimate, Failure> {
     let likelihood = Likelihood::new(stack.instrumented()?)?;
-    let point = stack.normalised(climb(&likelihood)?.point);
+    let solved = is_limited_information(stack).then(|| limited_information(&likelihood, None)).flatten();
+    let point = stack.normalised(solved.map_or_else(|| climb(&likelihood).map(|peak| peak.point), Ok)?);
     match stack.moments.model.uncorrelated.is_empty() {
         true => with_covariance(&likelihood, &point, convention),
         false => stack.estimate(&point, &pattern::covariance(&likelihood, &point, convention)?),
     }
+}
+
+/// Whether all equations but one are unrestricted reduced forms, so that the maximum is LIML's. A
+/// search could only lose digits there: far out, the errors are nearly collinear.
+fn is_limited_information(stack: &Stack) -> bool {
+    let (model, first) = (stack.moments.model, &stack.parts[0].stated.instruments);
+    let alike = |own: &[usize]| own.len() == first.len() && own.iter().all(|column| first.contains(column));
+    model.identities.is_empty()
+        && model.uncorrelated.is_empty()
+        && stack.parts.iter().filter(|part| part.endogenous > 0).count() == 1
+        && stack.parts.iter().all(|part| (part.endogenous > 0 || part.excluded == 0) && alike(&part.stated.instruments))
 }
 
 fn climb(likelihood: &Likelihood) -> Result<Minimum, Failure> {
