@@ -103,22 +103,24 @@ def linearmodels(workload: str, replications: int) -> float:
     return statistics.median(slopes)
 
 
-def measure(program: Callable[[str, int], float], workload: str, replications: int) -> str:
-    """The best of three runs, which leaves out Numba's compilation."""
-    seconds = []
-    for _ in range(3):
-        start = time.perf_counter()
-        slope = program(workload, replications)
-        seconds.append(time.perf_counter() - start)
-    return f"{1e6 * min(seconds) / replications:,.1f} (slope {slope:.2f})"
+def measure(workload: str) -> list[str]:
+    """The best of five rounds. The programs take turns, so a slow spell of the machine hits all alike."""
+    programs: list[Callable[[str, int], float]] = [simeq, numba, gretl, linearmodels]
+    best: dict[int, tuple[float, float]] = {}
+    for _ in range(5):
+        for column, replications in enumerate(REPLICATIONS[workload]):
+            if replications:
+                start = time.perf_counter()
+                slope = programs[column](workload, replications)
+                outcome = (1e6 * (time.perf_counter() - start) / replications, slope)
+                best[column] = min(outcome, best.get(column, outcome))
+    return ["{:,.1f} (slope {:.2f})".format(*best[column]) if column in best else "" for column in range(4)]
 
 
 def main() -> None:
     print("| workload | simeq | Numba | gretl | linearmodels |\n|---|---|---|---|---|")
-    for workload, counts in REPLICATIONS.items():
-        programs = zip((simeq, numba, gretl, linearmodels), counts, strict=True)
-        cells = [measure(program, workload, count) if count else "" for program, count in programs]
-        print("|", " | ".join([workload, *cells]), "|", flush=True)
+    for workload in REPLICATIONS:
+        print("|", " | ".join([workload, *measure(workload)]), "|", flush=True)
 
 
 if __name__ == "__main__":
