@@ -172,7 +172,7 @@ pub fn pairs(size: usize) -> impl Iterator<Item = (usize, usize)> + Clone {
 
 /// The cross-products of `count` columns under each column of `weights`, in one pass.
 ///
-/// Column w of the result is the packed triangle of X' diag(weights[w]) X.
+/// Column w of the result is the packed triangle of X'DX, with column w of `weights` on D's diagonal.
 pub fn weighted_grams<'a>(count: usize, column: impl Fn(usize) -> &'a [f64], weights: &Matrix) -> Matrix {
     let mut products = Matrix::zeros(triangle(count), weights.cols());
     Arch::new().dispatch(WeightedGrams { products: &mut products, count, column, weights });
