@@ -56,6 +56,17 @@ impl Sandbox {
         std::fs::write(self.path(name), content).unwrap();
     }
 
+    /// Copies a file or a folder of the project into the sandbox.
+    pub fn copy(&self, from: &str, to: &str) {
+        let Ok(entries) = std::fs::read_dir(project(from)) else {
+            return self.write(to, std::fs::read(project(from)).unwrap());
+        };
+        for entry in entries {
+            let name = entry.unwrap().file_name().into_string().unwrap();
+            self.copy(&format!("{from}/{name}"), &format!("{to}/{name}"));
+        }
+    }
+
     pub fn read(&self, name: &str) -> String {
         std::fs::read_to_string(self.path(name)).unwrap_or_else(|cause| panic!("{name}: {cause}"))
     }

@@ -11,6 +11,7 @@ mod docs;
 mod errors;
 mod library;
 mod reference;
+mod released;
 mod report;
 mod run;
 mod size;

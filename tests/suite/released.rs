@@ -1,0 +1,51 @@
+//! What released versions stored still opens. tests/released/record made these folders.
+
+use crate::common::{Outcome, Sandbox, project};
+
+/// A sandbox with a copy of one of the first release's folders as `out`.
+fn stored(name: &str) -> Sandbox {
+    let sandbox = Sandbox::new();
+    sandbox.copy(&format!("tests/released/0.1.0/{name}"), "out");
+    sandbox
+}
+
+/// Asserts that `out` has the first release's results, to rounding.
+#[track_caller]
+fn assert_released_results(sandbox: &Sandbox) {
+    let released = project("tests/released/0.1.0/results");
+    Outcome::of(&mut sandbox.command(["compare", &released, "out"])).is(0, &["agree", "and 0 statistically"]);
+}
+
+#[test]
+fn results_are_reported_and_a_new_run_reproduces_them() {
+    let sandbox = stored("results");
+    let summary = sandbox.read("out/summary.csv");
+    sandbox.simeq("report out").is(0, &["A stored study", "2 cells of 40 replications", "liml"]);
+    assert_eq!(sandbox.read("out/summary.csv"), summary);
+    assert_released_results(&sandbox);
+    sandbox.on("run", "tests/released/study.toml", "--out out").is(0, &[]);
+    assert_released_results(&sandbox);
+    assert!(!sandbox.path("out/previous-1").exists());
+}
+
+#[test]
+fn a_fit_is_reported() {
+    let sandbox = stored("fit");
+    let estimates = sandbox.table("out/coefficients.csv");
+    sandbox.simeq("report out").is(0, &["20 observations", "-0.2436 (0.0890)"]);
+    assert_eq!(sandbox.table("out/coefficients.csv"), estimates);
+}
+
+#[test]
+fn shards_merge() {
+    let sandbox = stored("shards");
+    sandbox.on("merge", "tests/released/study.toml", "--out out").is(0, &[]);
+    assert_released_results(&sandbox);
+}
+
+#[test]
+fn a_checkpoint_resumes() {
+    let sandbox = stored("checkpoint");
+    sandbox.on("run", "tests/released/study.toml", "--out out").is(0, &["resumed: 43 replications"]);
+    assert_released_results(&sandbox);
+}
