@@ -1,6 +1,7 @@
 //! The names in a run's output, which a file may refer to and its parameters may not take.
 
 /// The measures of summary.csv, in order. Each has a twin whose name ends in `_mcse`.
+/// Checkpoints hold measures by their place here, so new ones go at the end.
 pub const MEASURES: [&str; 16] = [
     "mean_bias",
     "median_bias",

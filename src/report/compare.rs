@@ -3,7 +3,7 @@
 use super::digits::significant;
 use super::document::{Document, Table};
 use super::render;
-use crate::error::counted;
+use crate::error::{counted, quoted_list};
 use crate::runner::compare::Comparison;
 
 const MOST_LISTED: usize = 200;
@@ -44,5 +44,8 @@ pub fn text(comparison: &Comparison, alpha: f64) -> String {
         "{verdict}. Compared: {tight} values to rounding, as the draws or the truths are the same, and {statistical} statistically, \
          at a family-wise false-alarm rate of {alpha}. Ignored: {ignored} averages of estimators that lack the moments for them."
     ));
+    if !comparison.unrecorded.is_empty() {
+        document.paragraph(format!("Not recorded by both runs: {}.", quoted_list(&comparison.unrecorded)));
+    }
     render::text(&document)
 }

@@ -64,7 +64,7 @@ fn by_row(
 }
 
 fn measures(row: &Row) -> impl Iterator<Item = Option<f64>> {
-    row.measures.iter().flat_map(|measure| [measure.value, measure.mcse])
+    row.measures.iter().map(|measure| measure.unwrap_or_default()).flat_map(|measure| [measure.value, measure.mcse])
 }
 
 fn summary(results: &Results) -> String {

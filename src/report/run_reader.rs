@@ -111,6 +111,14 @@ impl Record<'_> {
         Ok(self.number(column)?.map(|count| count.clamp(0.0, crate::limits::CELL_VALUES as f64) as usize))
     }
 
+    /// `None` where the file has no such column, as when it is older than the measure.
+    fn measure(&self, name: &str) -> Result<Option<Measure>> {
+        if !self.columns.contains_key(name) {
+            return Ok(None);
+        }
+        Ok(Some(Measure { value: self.number(name)?, mcse: self.number(&format!("{name}_mcse"))? }))
+    }
+
     fn key(&self, parameters: &[String]) -> Result<Vec<String>> {
         let value = |name: &String| {
             Ok(if name == "case" {
@@ -135,9 +143,7 @@ impl Record<'_> {
             failures: self.count("failures")?.unwrap_or(0),
             ..Row::default()
         };
-        let measure =
-            |name: &&str| Ok(Measure { value: self.number(name)?, mcse: self.number(&format!("{name}_mcse"))? });
-        row.measures = row.measure_names().iter().map(measure).collect::<Result<_>>()?;
+        row.measures = row.measure_names().iter().map(|name| self.measure(name)).collect::<Result<_>>()?;
         if !is_test {
             (row.truth, row.finite_moments) = (self.number("truth")?, self.count("finite_moments")?);
         }

@@ -1,6 +1,6 @@
 //! Whether two runs differ by more than chance, or, with the same draws, by more than rounding.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::results::{Measure, Results, Row};
 use crate::numeric::distribution::{fisher_exact, two_sided_tail};
@@ -16,6 +16,8 @@ pub struct Comparison {
     pub tight: usize,
     pub statistical: usize,
     pub ignored: usize,
+    /// The measures that one of the runs did not record.
+    pub unrecorded: BTreeSet<&'static str>,
 }
 
 #[derive(Debug)]
@@ -85,11 +87,13 @@ impl Comparison {
         let failure_rate =
             |row: &Row| Measure { value: Some(row.failures as f64 / row.replications as f64), mcse: Some(0.0) };
         let truth = |row: &Row| Measure { value: row.truth, mcse: None };
-        let measures = old
-            .measure_names()
-            .iter()
-            .zip(old.measures.iter().zip(&new.measures))
-            .map(|(name, (a, b))| (*name, *a, *b));
+        let mut measures = Vec::new();
+        for &measure in old.measure_names() {
+            match (old.measure(measure), new.measure(measure)) {
+                (Some(before), Some(after)) => measures.push((measure, before, after)),
+                _ => _ = self.unrecorded.insert(measure),
+            }
+        }
         for (measure, before, after) in
             [("truth", truth(old), truth(new)), ("failure_rate", failure_rate(old), failure_rate(new))]
                 .into_iter()

@@ -145,12 +145,13 @@ impl<'a> Engine<'a> {
     fn complete(&self, index: usize) -> Result<Option<CellResults>> {
         let outline = &self.study.outlines[index];
         let checkpoint = if let Storage::Checkpoint(checkpoint) = self.storage { Some(checkpoint) } else { None };
-        if let Some(finished) = checkpoint.and_then(|checkpoint| checkpoint.take_finished(index)) {
+        let cell = self.study.experiment.cell(index)?;
+        let (channels, cap) = (Channels::new(&cell), cell.replications);
+        let stored = checkpoint.and_then(|checkpoint| checkpoint.take_finished(index));
+        if let Some(finished) = stored.and_then(|stored| brought_up_to_date(stored, &channels, &outline.clusters)) {
             self.observer.recover(outline.replications);
             return Ok(Some(finished));
         }
-        let cell = self.study.experiment.cell(index)?;
-        let (channels, cap) = (Channels::new(&cell), cell.replications);
         let mut blocks = self.stored(index, 0..cap)?;
         let mut goal = if self.study.precision.is_empty() { cap } else { cap.min(FIRST_ROUND) };
         let rows = loop {
@@ -223,6 +224,22 @@ impl<'a> Engine<'a> {
         (drawn.saved, drawn.since) = (drawn.blocks.len(), Instant::now());
         Ok(())
     }
+}
+
+/// A checkpoint's finished cell, which an earlier version may have summarised. `None` if it lacks a
+/// row or a measure that this version reports, and so must be drawn again.
+fn brought_up_to_date(mut stored: CellResults, channels: &Channels, clusters: &[usize]) -> Option<CellResults> {
+    let expected = summarise(channels, &Blocks::default(), 0, clusters);
+    if stored.rows.len() != expected.len() {
+        return None;
+    }
+    for (row, blank) in stored.rows.iter_mut().zip(expected) {
+        if row.label != blank.label || row.subject() != blank.subject() || row.measures.len() != blank.measures.len() {
+            return None;
+        }
+        row.finite_moments = blank.finite_moments;
+    }
+    Some(stored)
 }
 
 /// New blocks, how many of them are checkpointed, and since when.

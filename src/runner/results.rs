@@ -54,8 +54,8 @@ pub struct Row {
     pub(crate) replications: usize,
     pub(crate) failures: usize,
     pub(crate) reasons: Vec<(String, usize)>,
-    /// In the order of [`Row::measure_names`].
-    pub(crate) measures: Vec<Measure>,
+    /// In the order of [`Row::measure_names`]; `None` for one that stored results did not record.
+    pub(crate) measures: Vec<Option<Measure>>,
     /// `None` if all are finite.
     pub(crate) finite_moments: Option<usize>,
     pub(crate) histogram: Option<Histogram>,
@@ -131,9 +131,11 @@ impl Row {
         self.failures
     }
 
-    /// The measure with this column name, such as `median_bias` or `coverage`.
+    /// The measure with this column name, such as `median_bias` or `coverage`. `None` if there is
+    /// none, or if the results were stored before there was.
     pub fn measure(&self, name: &str) -> Option<Measure> {
-        self.measures.get(self.measure_names().iter().position(|known| *known == name)?).copied()
+        let place = self.measure_names().iter().position(|known| *known == name)?;
+        *self.measures.get(place)?
     }
 
     pub(crate) fn measure_names(&self) -> &'static [&'static str] {

@@ -113,7 +113,7 @@ impl Summary<'_> {
         let finite_moments = estimation.method.finite_moments(model, coefficient.equation);
         Row {
             truth,
-            measures: measures.into(),
+            measures: measures.map(Some).into(),
             finite_moments,
             histogram,
             ..self.blank(row, &estimation.label, model.names(coefficient), successes)
@@ -131,10 +131,10 @@ impl Summary<'_> {
                 .for_each(|(count, bit)| *count += usize::from(verdict as u8 & bit != 0));
         });
         let [rejected, sets, unbounded] = counts;
-        let measures = vec![measures::mean(&statistics), share(rejected, statistics.len()), share(unbounded, sets)];
+        let measures = [measures::mean(&statistics), share(rejected, statistics.len()), share(unbounded, sets)];
         Row {
             is_test: true,
-            measures,
+            measures: measures.map(Some).into(),
             ..self.blank(row, label, subject.names(&self.channels.cell.simulator.model), statistics.len())
         }
     }

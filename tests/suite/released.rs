@@ -49,3 +49,16 @@ fn a_checkpoint_resumes() {
     sandbox.on("run", "tests/released/study.toml", "--out out").is(0, &["resumed: 43 replications"]);
     assert_released_results(&sandbox);
 }
+
+/// To a later version, today's results lack its new measures; to this one, a later version's have
+/// columns that it does not know.
+#[test]
+fn results_with_fewer_or_more_measures_open() {
+    let sandbox = stored("results");
+    sandbox.write("out/summary.csv", sandbox.read("out/summary.csv").replace("rmse", "newer"));
+    sandbox.write("out/tests.csv", sandbox.read("out/tests.csv").replace("unbounded_rate", "newer_rate"));
+    sandbox.simeq("report out").is(0, &["median_bias", "coverage"]);
+    let released = project("tests/released/0.1.0/results");
+    Outcome::of(&mut sandbox.command(["compare", "out", &released]))
+        .is(0, &["agree", "Not recorded by both runs: `rmse`, `unbounded_rate`"]);
+}
