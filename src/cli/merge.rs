@@ -41,9 +41,13 @@ impl Merge {
             replications: given.replications.or(usual.replications),
             settings,
         })?;
-        let study = Study::new(&experiment)?;
+        let mut study = Study::new(&experiment)?;
+        if let Some(corrections) = Shards::common_corrections(&out)? {
+            study.accept_uncorrected(corrections);
+        }
+        console::warn(&study.about.warnings);
         let is_merged = finished.is_some_and(|run| run.changes(&study.about.identity).is_empty());
-        let shards = match Shards::gather(&out, &study.about.identity) {
+        let shards = match Shards::gather(&out, &mut study.about.identity) {
             Err(_) if is_merged && of_shards.is_none() => {
                 console::note("the shards were merged already");
                 return run::conclude(&Results::load(&out)?, &out);

@@ -34,14 +34,14 @@ impl Run {
         let (started, job) = (Instant::now(), &self.job);
         job.start_threads()?;
         let experiment = job.source.load_with(&job.overrides())?;
-        let study = Study::new(&experiment)?;
+        let mut study = Study::new(&experiment)?;
         console::warn(&study.about.warnings);
         if let Some(shard) = self.shard {
-            return run_shard(&study, shard, &job.out(), job.draws);
+            return run_shard(&mut study, shard, &job.out(), job.draws);
         }
         let mut folder = run_files::open(&job.out(), job.draws)?;
         console::warn(folder.make_way(Some(&study.about.identity))?);
-        let checkpoint = Checkpoint::open(folder.checkpoint_path(), &study.about.identity, job.draws)?;
+        let checkpoint = Checkpoint::open(folder.checkpoint_path(), &mut study.about.identity, job.draws)?;
         let progress = Progress::start(study.outlines.iter().map(|outline| outline.replications).sum());
         let engine = Engine::new(&study, Storage::Checkpoint(&checkpoint), &progress);
         let results = engine.run();
@@ -53,8 +53,8 @@ impl Run {
     }
 }
 
-fn run_shard(study: &Study, shard: Shard, out: &Path, draws: bool) -> Result<Status> {
-    let (checkpoint, _locks, notice) = shard.open(out, &study.about.identity)?;
+fn run_shard(study: &mut Study, shard: Shard, out: &Path, draws: bool) -> Result<Status> {
+    let (checkpoint, _locks, notice) = shard.open(out, &mut study.about.identity)?;
     console::warn(notice);
     let progress = Progress::start(
         study.outlines.iter().enumerate().map(|(cell, outline)| shard.range(cell, outline.replications).len()).sum(),

@@ -28,7 +28,6 @@ pub fn publish_fit(folder: &mut Folder, fit: &Fit) -> Result<()> {
     struct Manifest<'a> {
         #[serde(flatten)]
         stamp: Stamp,
-        program_version: &'a str,
         #[serde(flatten)]
         fit: &'a Fit,
     }
@@ -43,12 +42,7 @@ pub fn publish_fit(folder: &mut Folder, fit: &Fit) -> Result<()> {
     let outputs: Vec<Output> = TIDY.into_iter().zip(makers).take(if fit.dynamics.is_empty() { 4 } else { 6 }).collect();
     let mut staging = folder.stage();
     stage_all(&mut staging, "coefficients", &fit::document(fit, true), &outputs)?;
-    folder.publish(
-        staging,
-        Kind::Fit,
-        |_| false,
-        |stamp| json(&Manifest { stamp, program_version: env!("CARGO_PKG_VERSION"), fit }),
-    )
+    folder.publish(staging, Kind::Fit, |_| false, |stamp| json(&Manifest { stamp, fit }))
 }
 
 pub fn load_fit(folder: &Path) -> Result<Fit> {

@@ -5,6 +5,7 @@ pub mod calibrate;
 pub mod check;
 pub mod compare;
 mod conventions;
+mod corrections;
 pub mod engine;
 pub mod expect;
 pub mod fit;

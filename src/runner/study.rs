@@ -1,8 +1,11 @@
 //! An experiment whose every cell has been checked, before any work is spent on it.
 
+use std::collections::BTreeSet;
+
 use rayon::prelude::*;
 
 use super::conventions::{conventions, model_lines};
+use super::corrections::corrections;
 use super::expect;
 use super::replicate::Channels;
 use super::results::{About, CellResults, Results, number_text};
@@ -41,6 +44,7 @@ struct Remarks {
     /// The numbers of the expectations that found their row here.
     expectations: Vec<usize>,
     measured: Vec<bool>,
+    corrections: BTreeSet<&'static str>,
 }
 
 impl Remarks {
@@ -51,6 +55,7 @@ impl Remarks {
             new.into_iter().for_each(|line| kept.extend((kept.len() < MOST && !kept.contains(&line)).then_some(line)));
         }
         self.idle.retain(|idle| later.idle.iter().any(|other| other.0 == idle.0));
+        self.corrections.extend(later.corrections);
         self.expectations.extend(later.expectations);
         self.expectations.sort_unstable();
         self.expectations.dedup();
@@ -62,7 +67,7 @@ impl Remarks {
 impl<'a> Study<'a> {
     pub fn new(experiment: &'a Experiment) -> Result<Self> {
         const AT_A_TIME: usize = 256;
-        let (identity, precision) = (Identity::of(experiment)?, experiment.precision()?);
+        let (mut identity, precision) = (Identity::of(experiment)?, experiment.precision()?);
         let (mut outlines, mut remarks) = (Vec::new(), None::<Remarks>);
         for start in (0..experiment.grid.len()).step_by(AT_A_TIME) {
             let end = experiment.grid.len().min(start + AT_A_TIME);
@@ -94,6 +99,7 @@ impl<'a> Study<'a> {
             ))
             .help("LIML and its like have no mean; aim at `median_bias` or `coverage`"));
         }
+        identity.corrections = remarks.corrections.into_iter().map(str::to_owned).collect();
         let about = About {
             title: experiment.title(),
             seed: experiment.seed,
@@ -107,6 +113,16 @@ impl<'a> Study<'a> {
             expectations: Vec::new(),
         };
         Ok(Self { experiment, outlines, precision, about })
+    }
+
+    /// Takes on replications that have only these corrections, and warns of those that they lack.
+    pub fn accept_uncorrected(&mut self, corrections: BTreeSet<String>) {
+        for lacking in self.about.identity.corrections.difference(&corrections) {
+            self.about.warnings.push(format!(
+                "these replications predate the correction of {lacking}; run the experiment again for right results"
+            ));
+        }
+        self.about.identity.corrections = corrections;
     }
 
     /// The text of each parameter column for a cell.
@@ -160,7 +176,14 @@ fn check(experiment: &Experiment, index: usize, precision: &[(String, f64)]) -> 
         .collect();
     Ok((
         outline,
-        Remarks { warnings, conventions: conventions(&cell.plan, &simulator.model), idle, expectations, measured },
+        Remarks {
+            warnings,
+            conventions: conventions(&cell.plan, &simulator.model),
+            idle,
+            expectations,
+            measured,
+            corrections: corrections(&cell),
+        },
     ))
 }
 

@@ -16,6 +16,13 @@ fn assert_released_results(sandbox: &Sandbox) {
     Outcome::of(&mut sandbox.command(["compare", &released, "out"])).is(0, &["agree", "and 0 statistically"]);
 }
 
+/// Asserts that the manifest names the first release and this one.
+#[track_caller]
+fn assert_both_versions(sandbox: &Sandbox) {
+    let manifest: serde_json::Value = serde_json::from_str(&sandbox.read("out/manifest.json")).unwrap();
+    assert_eq!(manifest["program_versions"], serde_json::json!(["0.1.0", env!("CARGO_PKG_VERSION")]));
+}
+
 #[test]
 fn results_are_reported_and_a_new_run_reproduces_them() {
     let sandbox = stored("results");
@@ -34,13 +41,21 @@ fn a_fit_is_reported() {
     let estimates = sandbox.table("out/coefficients.csv");
     sandbox.simeq("report out").is(0, &["20 observations", "-0.2436 (0.0890)"]);
     assert_eq!(sandbox.table("out/coefficients.csv"), estimates);
+    assert!(sandbox.read("out/manifest.json").contains(r#""program_version": "0.1.0""#));
 }
 
 #[test]
-fn shards_merge() {
-    let sandbox = stored("shards");
-    sandbox.on("merge", "tests/released/study.toml", "--out out").is(0, &[]);
-    assert_released_results(&sandbox);
+fn shards_merge_alone_and_with_this_versions() {
+    for redone in [false, true] {
+        let sandbox = stored("shards");
+        if redone {
+            std::fs::remove_dir_all(sandbox.path("out/simeq-shards/2-of-2")).unwrap();
+            sandbox.on("run", "tests/released/study.toml", "--out out --shard 2/2").is(0, &[]);
+        }
+        sandbox.on("merge", "tests/released/study.toml", "--out out").is(0, &[]);
+        assert_released_results(&sandbox);
+        assert_both_versions(&sandbox);
+    }
 }
 
 #[test]
@@ -48,6 +63,7 @@ fn a_checkpoint_resumes() {
     let sandbox = stored("checkpoint");
     sandbox.on("run", "tests/released/study.toml", "--out out").is(0, &["resumed: 43 replications"]);
     assert_released_results(&sandbox);
+    assert_both_versions(&sandbox);
 }
 
 /// To a later version, today's results lack its new measures; to this one, a later version's have

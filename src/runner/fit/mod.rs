@@ -22,6 +22,8 @@ pub use weakness::CriticalValue;
 /// A model estimated on data. Displaying it gives the tables that `simeq fit` prints.
 #[derive(Debug, Deserialize, Serialize)]
 pub struct Fit {
+    /// The version that estimated it, which a later one that redraws its report leaves as it is.
+    pub(crate) program_version: String,
     pub(crate) title: String,
     pub(crate) model: Vec<String>,
     pub(crate) conventions: Vec<String>,
@@ -111,6 +113,7 @@ pub fn fit(experiment: &Experiment) -> Result<Fit> {
     let tests = diagnostics::run(&moments, &plan, &mut warnings);
     let critical_values = weakness::assess(&moments, &plan, &mut warnings);
     Ok(Fit {
+        program_version: env!("CARGO_PKG_VERSION").into(),
         title: experiment.title(),
         model: model_lines(&experiment.specification),
         conventions: conventions(&plan, &model),

@@ -46,8 +46,12 @@ impl Checkpoint {
         Ok(read_json::<Label>(&folder.join(LABEL))?.map(|label| label.identity))
     }
 
-    /// Opens or starts a checkpoint. Records of any other run fail their checksums and are cut.
-    pub fn open(folder: PathBuf, identity: &Identity, keeps_draws: bool) -> Result<Self> {
+    /// Opens or starts a checkpoint, and credits the versions that worked on it to `identity`.
+    /// Records of any other run fail their checksums and are cut.
+    pub fn open(folder: PathBuf, identity: &mut Identity, keeps_draws: bool) -> Result<Self> {
+        if let Some(owner) = Self::owner(&folder)? {
+            identity.credit(&owner);
+        }
         let pending = Mutex::new((Vec::new(), Instant::now()));
         let mut checkpoint =
             Self { folder, salt: identity.checksum(), keeps_draws, finished: Mutex::default(), pending };

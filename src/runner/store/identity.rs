@@ -1,11 +1,16 @@
 //! What makes two runs the same run.
 
+use std::collections::BTreeSet;
+
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
 use crate::error::Result;
 use crate::estimate::registry::DEFAULT;
 use crate::experiment::{Experiment, Overrides};
+
+/// Part of every checksum in format 1, whichever version of the program computes it.
+const FORMAT_1_SALT: &str = "0.1.0";
 
 /// Keys that change how results are shown or judged, but no result.
 const PRESENTATION: [&str; 6] = ["title", "table", "expect", "horizon", "format", "data"];
@@ -31,7 +36,14 @@ const ANALYSIS: [&str; 16] = [
 
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]
 pub struct Identity {
+    /// The version that wrote this.
     pub program_version: String,
+    /// Every version that contributed; see [`Identity::versions`].
+    #[serde(default)]
+    program_versions: BTreeSet<String>,
+    /// What the run uses that an earlier version got wrong, and that its replications have right.
+    #[serde(default)]
+    pub corrections: BTreeSet<String>,
     /// The file's content with its defaults and the command line's changes filled in.
     pub experiment: Map<String, Value>,
     pub overrides: Overrides,
@@ -62,7 +74,26 @@ impl Identity {
         let custom: Vec<&str> = experiment.custom_labels().collect();
         content.extend((!custom.is_empty()).then(|| ("custom_estimators".into(), json!(custom))));
         content.extend(experiment.data_checksum()?.map(|checksum| ("data_checksum".into(), json!(checksum))));
-        Ok(Self { program_version: env!("CARGO_PKG_VERSION").into(), experiment: content, overrides })
+        let version = env!("CARGO_PKG_VERSION").to_owned();
+        Ok(Self {
+            program_versions: BTreeSet::from([version.clone()]),
+            program_version: version,
+            corrections: BTreeSet::new(),
+            experiment: content,
+            overrides,
+        })
+    }
+
+    /// Every version that contributed. The first release wrote no list of them.
+    pub fn versions(&self) -> BTreeSet<String> {
+        let mut versions = self.program_versions.clone();
+        versions.insert(self.program_version.clone());
+        versions
+    }
+
+    /// Notes that the run holds work which was stored under another identity.
+    pub fn credit(&mut self, earlier: &Self) {
+        self.program_versions.extend(earlier.versions());
     }
 
     /// Every value that bears on the results, under its dotted path.
@@ -85,12 +116,21 @@ impl Identity {
         flat
     }
 
-    /// What differs in a later run, in words; nothing if it is the same run.
+    /// Why this run's work is of no use to a later one, in words; nothing if it is of use. The
+    /// version matters only where the later one corrected something that the run uses.
     pub fn changes(&self, later: &Self) -> Vec<String> {
-        let versioned = |identity: &Self| {
-            [identity.flat(&[]), vec![("the version of simeq".into(), identity.program_version.clone())]].concat()
-        };
-        let (old, new) = (versioned(self), versioned(later));
+        let mut changes = self.edits(later);
+        if changes.is_empty() {
+            for correction in later.corrections.difference(&self.corrections) {
+                changes.push(format!("it predates the correction of {correction}"));
+            }
+        }
+        changes
+    }
+
+    /// What differs in a later run's file, data and command line.
+    fn edits(&self, later: &Self) -> Vec<String> {
+        let (old, new) = (self.flat(&[]), later.flat(&[]));
         let find = |list: &'_ [(String, String)], path: &str| {
             list.iter().find(|entry| entry.0 == path).map(|entry| entry.1.clone())
         };
@@ -115,6 +155,6 @@ impl Identity {
 
     /// Starts the checksum of every stored record, so that another run's records never pass.
     pub fn checksum(&self) -> u32 {
-        crc32fast::hash(json!([self.program_version, self.flat(&[])]).to_string().as_bytes())
+        crc32fast::hash(json!([FORMAT_1_SALT, self.flat(&[])]).to_string().as_bytes())
     }
 }

@@ -1,6 +1,7 @@
 //! One run in several processes. Every shard takes an equal part of every cell, so the work is even
 //! however the cells differ, and stores its blocks for the merge to summarise.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
@@ -62,7 +63,7 @@ impl Shard {
     }
 
     /// Claims the shard's folder, moving another run's work aside, and says so if it did.
-    pub fn open(self, out: &Path, identity: &Identity) -> Result<(Checkpoint, [Lock; 2], Option<String>)> {
+    pub fn open(self, out: &Path, identity: &mut Identity) -> Result<(Checkpoint, [Lock; 2], Option<String>)> {
         let (shared, folder) = (Lock::take(out, false)?, out.join(self.name()));
         let mut own = Lock::take(&folder, true)?;
         let changes = Checkpoint::owner(&folder)?.map(|owner| owner.changes(identity)).unwrap_or_default();
@@ -110,11 +111,19 @@ impl Shards {
         Ok(all.iter().rev().max_by_key(|overrides| all.iter().filter(|other| other == overrides).count()).cloned())
     }
 
-    /// Finds the shards of a run, or says which are missing or belong to another.
-    pub fn gather(out: &Path, identity: &Identity) -> Result<Self> {
+    /// The corrections that a folder's shards have, if they all have the same ones.
+    pub fn common_corrections(out: &Path) -> Result<Option<BTreeSet<String>>> {
+        let owners = found(out)?.into_iter().filter_map(|(_, owner)| owner);
+        let mut distinct: BTreeSet<BTreeSet<String>> = owners.map(|owner| owner.corrections).collect();
+        Ok(if distinct.len() == 1 { distinct.pop_first() } else { None })
+    }
+
+    /// Finds the shards of a run and credits their versions to it, or says which are missing or
+    /// belong to another.
+    pub fn gather(out: &Path, identity: &mut Identity) -> Result<Self> {
         let found = found(out)?;
         let mut faults_by_count: Vec<(usize, Vec<String>)> = Vec::new();
-        for count in found.iter().map(|entry| entry.0.count).collect::<std::collections::BTreeSet<_>>() {
+        for count in found.iter().map(|entry| entry.0.count).collect::<BTreeSet<_>>() {
             let fault = |number: usize| {
                 let shard = Shard { number, count };
                 let reason = match found
@@ -138,6 +147,13 @@ impl Shards {
             None => Err(Error::new(format!("there are no shards in {}", out.display()))
                 .help("run `simeq run FILE --shard I/N` with the same --out first")),
             Some((count, faults)) if faults.is_empty() => {
+                for (shard, owner) in &found {
+                    if let Some(owner) = owner
+                        && shard.count == count
+                    {
+                        identity.credit(owner);
+                    }
+                }
                 Ok(Self { out: out.to_owned(), count, salt: identity.checksum() })
             }
             Some((count, mut faults)) => {
