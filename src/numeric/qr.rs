@@ -4,6 +4,11 @@ use super::kernels::{BLOCK_ROWS, update};
 use super::small::{self, SMALL};
 use super::{Cholesky, Matrix, dot};
 
+/// Squares of numbers below this are subnormal, so a reflection built on them would not be orthogonal.
+const UNDERFLOW: f64 = 1e-150;
+/// A remainder with this share of its column's length is far below the column's rounding error.
+const NEGLIGIBLE: f64 = 1e-20;
+
 /// Reduces `matrix` to row echelon form by reflections, and returns its rank.
 ///
 /// `independent(j, head, rest)` decides whether column j takes a pivot: `head` is its part in the
@@ -19,6 +24,7 @@ pub fn echelon(matrix: &mut Matrix, mut independent: impl FnMut(usize, &[f64], f
         let len = foot.iter().rposition(|value| *value != 0.0).map_or(0, |last| last + 1);
         let foot = &mut foot[..len];
         let norm = dot(foot, foot).sqrt();
+        let norm = if norm < UNDERFLOW { 0.0 } else { norm };
         if !independent(j, head, norm) || norm == 0.0 {
             foot.fill(0.0);
             continue;
@@ -71,10 +77,16 @@ pub fn triangular_factor(rows: usize, cols: usize, fill: impl Fn(usize, std::ops
             top.copy_from_slice(&factor.col(j)[..carried]);
             fill(j, range.clone(), &mut foot[..range.len()]);
         }
-        echelon(&mut block, |_, _, _| true);
+        // In a block of sorted rows most dummies are constant. What is left of each is rounding
+        // error in the rounding error of the one before, which would shrink until it underflowed.
+        echelon(&mut block, |_, head, rest| !rest.is_finite() || rest > NEGLIGIBLE * largest(head));
         factor = block.block(0..cols, 0..cols);
     }
     factor
+}
+
+fn largest(values: &[f64]) -> f64 {
+    values.iter().fold(0.0, |largest, value| largest.max(value.abs()))
 }
 
 /// The inverse of an upper triangular matrix.
