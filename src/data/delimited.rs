@@ -7,7 +7,9 @@ use std::path::Path;
 use csv::{ByteRecord, ReaderBuilder};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
-use super::cell::{Cell, Collector, DecimalMark, HEADER_SEARCH, header_score, is_missing};
+use super::collector::{Collector, HEADER_SEARCH, Habit, Record, header_score};
+use super::column::Cell;
+use super::number::{DecimalMark, is_missing};
 use super::{Format, Table, Wanted, text};
 use crate::error::{Error, Result};
 
@@ -37,8 +39,6 @@ struct Dialect {
     skipped: (u64, usize),
     carriage_returns: bool,
     header: Vec<String>,
-    /// The rows at the start of the file.
-    sample: Vec<Vec<String>>,
 }
 
 fn reader<R: Read>(delimiter: u8, source: R) -> csv::Reader<R> {
@@ -110,27 +110,12 @@ impl Dialect {
             header.insert(0, String::new());
         }
         let lines = head[..start].iter().filter(|byte| **byte == b'\n').count() as u64;
-        Ok(Self { delimiter, skipped: (lines, start), carriage_returns: head.contains(&b'\r'), header, sample })
-    }
-
-    /// The decimal mark that these fields prove, if they agree.
-    fn mark<'a>(fields: impl Iterator<Item = &'a String>) -> Option<DecimalMark> {
-        let mut shown =
-            fields.filter(|field| field.contains([',', '.'])).filter_map(|field| DecimalMark::shown_by(field));
-        let first = shown.next()?;
-        shown.all(|mark| mark == first).then_some(first)
+        Ok(Self { delimiter, skipped: (lines, start), carriage_returns: head.contains(&b'\r'), header })
     }
 
     fn collect(&self, mut source: impl Read, wanted: &[Wanted], format: &Format) -> Result<Table> {
-        let column = |field: usize| self.sample.iter().filter_map(move |row| row.get(field));
-        let of_file = Self::mark(self.sample.iter().flatten());
-        // Outside semicolon files, a point with no comma in sight is a decimal point.
-        let usual = |field| self.delimiter != b';' && column(field).all(|text| !text.contains(','));
-        let mark = |field| {
-            let proved = format.decimal.or_else(|| Self::mark(column(field))).or(of_file);
-            proved.or(usual(field).then_some(DecimalMark::Point))
-        };
-        let mut collector = Collector::new(self.header.clone(), wanted, mark)?;
+        let habit = if self.delimiter == b';' { Habit::Comma } else { Habit::Point };
+        let mut collector = Collector::new(self.header.clone(), wanted, format.decimal, habit)?;
         let width = self.header.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1);
 
         let unreadable = |cause: &dyn std::fmt::Display| Error::new(format!("cannot read the file: {cause}"));
@@ -141,6 +126,10 @@ impl Dialect {
         while advance(&mut reader, self.delimiter, &mut record).map_err(|cause| unreadable(&cause))? {
             let blank =
                 |field: &[u8]| !field.first().is_some_and(u8::is_ascii_alphanumeric) && field_text(field).is_empty();
+            if record.len() > 1 && record.iter().all(blank) {
+                collector.push_empty();
+                continue;
+            }
             if record.iter().all(blank)
                 || record[0].starts_with(b"#")
                     && record.iter().skip(1).all(blank)
@@ -155,12 +144,7 @@ impl Dialect {
                 return Err(Error::new(message)
                     .help("remove notes below the table, and quote a value that holds the delimiter"));
             }
-            collector.push(place, |field, plain, take| {
-                let quick = plain.then(|| fast_float2::parse::<f64, _>(&record[field]).ok()).flatten();
-                quick
-                    .filter(|value| value.is_finite())
-                    .map_or_else(|| take(Cell::Text(&field_text(&record[field]))), Ok)
-            })?;
+            collector.push(&Line { record: &record, place: &place })?;
         }
         collector.finish()
     }
@@ -172,5 +156,20 @@ impl Dialect {
         let line =
             if self.carriage_returns { reader.position().line() } else { began.max(reader.position().line() - 1) };
         self.skipped.0 + line.max(number + 1)
+    }
+}
+
+struct Line<'a> {
+    record: &'a ByteRecord,
+    place: &'a dyn Fn() -> String,
+}
+
+impl Record for Line<'_> {
+    fn cell(&self, field: usize) -> Result<Cell<'_>> {
+        Ok(Cell::Text(field_text(&self.record[field]).into_bytes().into()))
+    }
+
+    fn place(&self, _: usize) -> String {
+        (self.place)()
     }
 }

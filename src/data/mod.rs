@@ -1,7 +1,9 @@
 //! Reading tables, and the sample that estimators read.
 
-mod cell;
+mod collector;
+mod column;
 mod delimited;
+mod number;
 mod sample;
 mod stata;
 pub mod text;
@@ -10,7 +12,7 @@ mod workbook;
 use std::io::Read;
 use std::path::Path;
 
-pub use cell::DecimalMark;
+pub use number::DecimalMark;
 pub use sample::{Groups, Sample};
 
 use crate::error::{Error, Result};
@@ -19,10 +21,19 @@ use crate::error::{Error, Result};
 #[derive(Clone, Debug)]
 pub struct Wanted {
     pub name: String,
-    /// Whether its values only label groups, and so may be text.
-    pub labels: bool,
+    pub usage: Usage,
     /// Whether `name` is a block, which stands for the columns name1, name2, ...
     pub block: bool,
+}
+
+/// What a model does with a column. Of several uses, the latest in this list decides.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Usage {
+    /// Its values only name groups.
+    Labels,
+    /// It is a term by itself: numbers, or a factor if it holds text.
+    Term,
+    Numbers,
 }
 
 impl Wanted {
@@ -39,7 +50,7 @@ pub struct Format {
     pub sheet: Option<String>,
 }
 
-/// A column's values, with NaN for missing ones. Text is coded by its place in `labels`.
+/// A column's values, with NaN for missing ones; they may be infinite. Text is coded by its place in `labels`.
 #[derive(Clone, Debug)]
 pub struct Series {
     pub name: String,
@@ -54,6 +65,8 @@ pub struct Table {
     pub header: Vec<String>,
     pub series: Vec<Series>,
     pub rows: usize,
+    /// What the reader decided that the user should know of.
+    pub warnings: Vec<String>,
 }
 
 impl Table {
@@ -77,6 +90,16 @@ impl Table {
         self.series.iter().position(|series| series.name == name)
     }
 
+    /// The names of the columns that hold text.
+    pub fn text_columns(&self) -> Vec<String> {
+        self.series.iter().filter(|series| series.labels.is_some()).map(|series| series.name.clone()).collect()
+    }
+
+    /// Whether every column has a finite value in a row.
+    pub fn is_complete(&self, row: usize) -> bool {
+        self.series.iter().all(|series| series.values[row].is_finite())
+    }
+
     /// The error for a variable that the file lacks.
     pub fn lacks(&self, name: &str) -> Error {
         Error::unknown("variable", name, self.header.iter().filter(|name| !name.is_empty()))
@@ -87,7 +110,7 @@ impl Table {
 impl Series {
     /// The distinct ones among some of its values, in order, each with its name.
     pub fn name_levels(&self, values: impl Iterator<Item = f64>) -> Vec<(String, f64)> {
-        let mut values: Vec<f64> = values.filter(|value| !value.is_nan()).collect();
+        let mut values: Vec<f64> = values.filter(|value| value.is_finite()).collect();
         values.sort_by(f64::total_cmp);
         values.dedup();
         let name = |value: f64| self.labels.as_ref().map_or_else(|| value.to_string(), |l| l[value as usize].clone());

@@ -4,41 +4,53 @@ use std::path::Path;
 
 use dta::stata::dta::dta_reader::DtaReader;
 use dta::stata::dta::value::Value;
+use encoding_rs::WINDOWS_1252;
 
-use super::cell::{Cell, Collector, DecimalMark};
-use super::{Table, Wanted};
+use super::collector::{Collector, Habit, Record};
+use super::column::Cell;
+use super::{DecimalMark, Table, Wanted, text};
 use crate::error::{Error, Result};
 
 pub fn read(path: &Path, wanted: &[Wanted]) -> Result<Table> {
     let failed = |cause| Error::new(format!("cannot read the Stata file: {cause}"));
-    let schema = DtaReader::new().from_path(path).and_then(|reader| reader.read_header()).map_err(failed)?;
-    let mut characteristics = schema.read_schema().map_err(failed)?;
+    // Strings in a file that says UTF-8 are often not. Windows-1252 takes any bytes and gives them
+    // back unchanged, so that each string that is used can be judged by itself.
+    let reader = DtaReader::new().encoding(WINDOWS_1252).from_path(path).map_err(failed)?;
+    let mut characteristics = reader.read_header().and_then(|reader| reader.read_schema()).map_err(failed)?;
     characteristics.skip_to_end().map_err(failed)?;
     let mut records = characteristics.into_record_reader().map_err(failed)?;
-    let header = records.schema().variables().iter().map(|variable| variable.name().to_owned()).collect();
-    let mut collector = Collector::new(header, wanted, |_| Some(DecimalMark::Point))?;
-    let mut number = 0u64;
+    let mut header = Vec::new();
+    for variable in records.schema().variables() {
+        header.push(text::eight_bit(&WINDOWS_1252.encode(variable.name()).0).into_owned());
+    }
+    let mut collector = Collector::new(header, wanted, Some(DecimalMark::Point), Habit::Point)?;
     while let Some(record) = records.read_record().map_err(failed)? {
-        number += 1;
-        collector.push(
-            || format!("observation {number}"),
-            |field, _, take| {
-                let value = match &record.values()[field] {
-                    Value::Byte(value) => value.present().map(f64::from),
-                    Value::Int(value) => value.present().map(f64::from),
-                    Value::Long(value) => value.present().map(f64::from),
-                    Value::Float(value) => value.present().map(f64::from),
-                    Value::Double(value) => value.present(),
-                    Value::String(text) => return take(Cell::Text(text)),
-                    Value::LongStringRef(_) => {
-                        return Err(
-                            Error::new("a strL variable cannot be used").help("convert it with `encode` or `recast`")
-                        );
-                    }
-                };
-                take(Cell::Number(value.unwrap_or(f64::NAN)))
-            },
-        )?;
+        collector.push(&Observation { values: record.values() })?;
     }
     collector.finish()
+}
+
+struct Observation<'a> {
+    values: &'a [Value<'a>],
+}
+
+impl Record for Observation<'_> {
+    fn cell(&self, field: usize) -> Result<Cell<'_>> {
+        let value = match &self.values[field] {
+            Value::Byte(value) => value.present().map(f64::from),
+            Value::Int(value) => value.present().map(f64::from),
+            Value::Long(value) => value.present().map(f64::from),
+            Value::Float(value) => value.present().map(f64::from),
+            Value::Double(value) => value.present(),
+            Value::String(text) => return Ok(Cell::Literal(WINDOWS_1252.encode(text).0)),
+            Value::LongStringRef(_) => {
+                return Err(Error::new("a strL variable cannot be used").help("convert it with `encode` or `recast`"));
+            }
+        };
+        Ok(Cell::Number(value.unwrap_or(f64::NAN)))
+    }
+
+    fn place(&self, number: usize) -> String {
+        format!("observation {number}")
+    }
 }

@@ -5,9 +5,9 @@ use super::*;
 fn read_with(bytes: &[u8], format: &Format) -> Result<Table> {
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join("data"), bytes).unwrap();
-    let wanted = [("y", false), ("größe", false), ("g", true)].map(|(name, labels)| Wanted {
+    let wanted = [("y", Usage::Numbers), ("größe", Usage::Term), ("g", Usage::Labels)].map(|(name, usage)| Wanted {
         name: name.into(),
-        labels,
+        usage,
         block: false,
     });
     Table::read(&folder.path().join("data"), &wanted, format)
@@ -39,7 +39,7 @@ fn files_as_people_save_them_read_like_the_clean_one() {
         marked.clone(),
         CLEAN.replace('\n', "\r\n"),
         CLEAN.replace('\n', "\r"),
-        CLEAN.replace('\n', "\n\n,,,\n"),
+        CLEAN.replace('\n', "\n\n") + ",,,\n,,,\n",
         CLEAN.replace("NA", "."),
         CLEAN.replace("NA", ""),
         CLEAN.replace("1000.25", "\"1,000.25\"").replace("-2", " \u{2212}2 "),
@@ -70,7 +70,11 @@ fn faults_name_their_place_and_cause() {
         ("y;g\n1,5;a\n2.5;b\n", &["another decimal mark", "line 3"]),
         ("y,g\n1,a\n2,5,b\n", &["line 3", "3 fields"]),
         ("y,g,y\n1,a,2\n", &["columns 1 and 3"]),
-        ("y,g\ninf,a\n", &["`inf` is not a number"]),
+        ("y,größe\n1,2\n2,lots\n3,4\n", &["`lots` is not a number", "line 3", "column `größe`"]),
+        ("y,größe\n1,$2\n2,3%\n", &["`$2` is not a number", "line 2"]),
+        ("y,größe\n1,=A1\n2,=A2\n", &["`=A1` is not a number"]),
+        ("y,note\n\"1,234\",2.5\n", &["ambiguous"]),
+        ("1.5,2\n3,4\n", &["no header"]),
         ("y,g\n", &["no rows"]),
         ("", &["empty"]),
     ] {
@@ -79,6 +83,54 @@ fn faults_name_their_place_and_cause() {
     }
     let stated = Format { decimal: Some(DecimalMark::Comma), sheet: None };
     assert_eq!(read_with(b"y;g\n1.234;a\n", &stated).unwrap().series[0].values, [1234.0]);
+}
+
+/// The values of the first wanted column.
+fn first(text: &str) -> Vec<Option<f64>> {
+    read(text).unwrap().remove(0)
+}
+
+fn table(text: &str) -> Table {
+    read_with(text.as_bytes(), &Format::default()).unwrap()
+}
+
+#[test]
+fn a_row_of_empty_fields_is_a_missing_period() {
+    for text in ["y,g\n1,a\n,\n\n3,b\n,\n", "y\tg\n1\ta\n\t\n3\tb\n", "y;g\n;\n1;a\n;\n3;b\n"] {
+        assert_eq!(first(text), [Some(1.0), None, Some(3.0)], "{text:?}");
+    }
+}
+
+#[test]
+fn infinite_and_undefined_cells_are_read() {
+    let infinite = Some(f64::INFINITY);
+    let found = first("y,g\nInf,a\n-inf,a\n1e999,a\n∞,a\n#DIV/0!,a\n-nan,a\n");
+    assert_eq!(found, [infinite, Some(f64::NEG_INFINITY), infinite, infinite, None, None]);
+}
+
+#[test]
+fn an_ambiguous_number_is_judged_by_its_whole_column_and_by_no_unused_one() {
+    let long = |delimiter: &str, usual: &str, last: &str| {
+        format!("y{delimiter}x\n{}{last}{delimiter}1\n", format!("{usual}{delimiter}1\n").repeat(200_000))
+    };
+    assert_eq!(first(&long(";", "1.234", "2.5"))[0], Some(1.234));
+    assert_eq!(first(&long(";", "1.234", "2,5"))[0], Some(1234.0));
+    assert_eq!(first(&long("\t", "1.234", "1.234.567"))[0], Some(1234.0));
+    assert_eq!(first("y,note\n1.234,\"1,3\"\n"), [Some(1.234)]);
+    assert_eq!(first("y;größe\n1.234;1,3\n"), [Some(1234.0)]);
+    let habit = table("y;note\n1,234;2.5\n");
+    assert!(habit.series[0].values == [1.234] && habit.warnings[0].contains("ambiguous"));
+}
+
+#[test]
+fn labels_stay_text_and_text_is_a_factor() {
+    let codes = table("g,y\n1.10,1\n1.1,2\n01.1,3\n1.1,4\n10,5\n2,6\n");
+    assert_eq!(codes.series[0].labels.as_ref().unwrap(), &["01.1", "1.1", "1.10", "2", "10"]);
+    assert!(codes.series[0].values == [2.0, 1.0, 0.0, 1.0, 4.0, 3.0] && codes.warnings[0].contains("different groups"));
+    assert_eq!(first("g,y\n7,1\n7.0,2\n10,3\n"), [Some(7.0), Some(7.0), Some(10.0)]);
+    let sizes = table("größe,y\nsmall,1\nNA,2\nlarge,3\ntrue,4\n");
+    assert_eq!(sizes.series[0].labels.as_ref().unwrap(), &["large", "small", "true"]);
+    assert_eq!(first("größe,y\nTRUE,1\nfalse,2\n"), [Some(1.0), Some(0.0)]);
 }
 
 #[test]

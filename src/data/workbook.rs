@@ -3,9 +3,11 @@
 use std::io::Cursor;
 use std::path::Path;
 
-use calamine::{Data, Reader, open_workbook_auto_from_rs};
+use calamine::{Data, Range, Reader, open_workbook_auto_from_rs};
 
-use super::cell::{Cell, Collector, HEADER_SEARCH, header_score};
+use super::collector::{Collector, HEADER_SEARCH, Habit, Record, header_score};
+use super::column::Cell;
+use super::number::is_missing;
 use super::{Format, Table, Wanted, text};
 use crate::error::{Error, Result, quoted_list};
 use crate::limits;
@@ -43,20 +45,57 @@ pub fn read(path: &Path, wanted: &[Wanted], format: &Format) -> Result<Table> {
     }
     let (_, header_row, name, range) = &sheets[0];
     let mut rows = range.rows().zip(range.start().map_or(0, |start| start.0) + 1..).skip(*header_row);
-    let header = rows.next().map(|(row, _)| texts(row)).unwrap_or_default();
-    let mut collector = Collector::new(header, wanted, |_| format.decimal)?;
-    let blank =
-        |cell: &Data| matches!(cell, Data::Empty) || matches!(cell, Data::String(s) if text::trim(s).is_empty());
-    for (row, number) in rows.filter(|(row, _)| !row.iter().all(blank)) {
-        collector.push(
-            || format!("sheet `{name}`, row {number}"),
-            |field, _, take| match &row[field] {
-                Data::Float(value) => take(Cell::Number(*value)),
-                Data::Int(value) => take(Cell::Number(*value as f64)),
-                Data::DateTime(value) => take(Cell::Number(value.as_f64())),
-                other => take(Cell::Text(&other.to_string())),
-            },
-        )?;
+    let header: Vec<String> = rows.next().map(|(row, _)| texts(row)).unwrap_or_default();
+    let codes = (0..header.len()).map(|field| holds_codes(range, *header_row, field)).collect::<Vec<_>>();
+    let mut collector = Collector::new(header, wanted, format.decimal, Habit::None)?;
+    for (cells, number) in rows {
+        if cells.iter().all(is_blank) {
+            collector.push_empty();
+        } else {
+            collector.push(&SheetRow { sheet: name, number, cells, codes: &codes })?;
+        }
     }
     collector.finish()
+}
+
+fn is_blank(cell: &Data) -> bool {
+    match cell {
+        Data::Empty => true,
+        Data::String(string) => text::trim(string).is_empty(),
+        _ => false,
+    }
+}
+
+/// Whether a column holds codes of two capitals, among which NA is Namibia or North America. In
+/// any other column, whoever typed NA meant a missing value.
+fn holds_codes(range: &Range<Data>, header_row: usize, field: usize) -> bool {
+    let is_code = |string: &String| string.len() == 2 && string.bytes().all(|byte| byte.is_ascii_uppercase());
+    let mut cells = range.rows().skip(header_row + 1).map(|row| &row[field]);
+    cells.all(|cell| is_blank(cell) || matches!(cell, Data::String(string) if is_code(string)))
+}
+
+struct SheetRow<'a> {
+    sheet: &'a str,
+    number: u32,
+    cells: &'a [Data],
+    /// Whether each column [`holds_codes`].
+    codes: &'a [bool],
+}
+
+impl Record for SheetRow<'_> {
+    fn cell(&self, field: usize) -> Result<Cell<'_>> {
+        Ok(match &self.cells[field] {
+            Data::Float(value) => Cell::Number(*value),
+            Data::Int(value) => Cell::Number(*value as f64),
+            Data::DateTime(value) => Cell::Number(value.as_f64()),
+            Data::String(string) if self.codes[field] || !is_missing(text::trim(string)) => {
+                Cell::Literal(string.as_bytes().into())
+            }
+            other => Cell::Text(other.to_string().into_bytes().into()),
+        })
+    }
+
+    fn place(&self, _: usize) -> String {
+        format!("sheet `{}`, row {}", self.sheet, self.number)
+    }
 }

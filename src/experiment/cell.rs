@@ -3,10 +3,11 @@
 use std::sync::{Arc, PoisonError};
 
 use super::grid::{Point, whole};
+use super::observed::usage;
 use super::plan::{Plan, Request};
 use super::tree::Node;
 use super::{Experiment, disturbances, truth, variables};
-use crate::data::{Table, Wanted};
+use crate::data::{Table, Usage, Wanted};
 use crate::error::{Error, Located, Result, counted, quoted_list};
 use crate::limits;
 use crate::model::Model;
@@ -102,7 +103,7 @@ impl Experiment {
         let scope = Scope {
             levels: factors.map(|m| (m.variable.name.clone(), levels())).collect(),
             parameters: point.values.clone(),
-            blocks: Vec::new(),
+            ..Scope::default()
         };
         let model = Model::new(&self.specification, &scope)?;
         Plan::new(&Request { root: &self.root, model: &model, scope: &scope, point, custom: &[], exhaustive: false })
@@ -218,25 +219,30 @@ impl Experiment {
         if let Some(table) = self.table.get() {
             return Ok(table.clone());
         }
-        let mentions = self.specification.mentions();
-        let taken = self.root.section("exogenous").iter().filter(|entry| variables::is_from_data(&entry.node));
-        let mut wanted: Vec<Wanted> = taken
-            .map(|entry| {
-                let uses: Vec<bool> =
-                    mentions.iter().filter(|m| m.variable.name == entry.key.value).map(|m| m.categorical).collect();
-                let clusters = self.specification.clusters.iter().any(|by| by.value == entry.key.value)
-                    || self.root.get("errors").and_then(|errors| errors.text_of("cluster")) == Some(&entry.key.value);
-                let labels = uses.iter().all(|categorical| *categorical) && (clusters || !uses.is_empty());
-                Wanted { name: entry.key.value.clone(), labels, block: entry.node.get("count").is_some() }
-            })
-            .collect();
-        wanted.extend(disturbances::residual_columns(&self.root)?.into_iter().map(|name| Wanted {
-            name: name.value,
-            labels: false,
-            block: false,
-        }));
+        let mut wanted = Vec::new();
+        for entry in self.root.section("exogenous").iter().filter(|entry| variables::is_from_data(&entry.node)) {
+            let name = entry.key.value.clone();
+            wanted.push(Wanted { usage: self.design_usage(&name), name, block: entry.node.get("count").is_some() });
+        }
+        for name in disturbances::residual_columns(&self.root)? {
+            wanted.push(Wanted { name: name.value, usage: Usage::Numbers, block: false });
+        }
         let table = if wanted.is_empty() { None } else { Some(Arc::new(self.read_data(&wanted)?)) };
         Ok(self.table.get_or_init(|| table).clone())
+    }
+
+    /// What a design does with a column of its data.
+    fn design_usage(&self, name: &str) -> Usage {
+        let mentions = self.specification.mentions();
+        let in_formulas = mentions.iter().filter(|mention| mention.variable.name == name).map(usage).max();
+        let is_cluster = self.specification.clusters.iter().any(|by| by.value == name)
+            || self.root.get("errors").and_then(|errors| errors.text_of("cluster")) == Some(name);
+        in_formulas.unwrap_or(if is_cluster { Usage::Labels } else { Usage::Numbers })
+    }
+
+    /// What reading the design's data turned up.
+    pub(crate) fn design_data_warnings(&self) -> Result<Vec<String>> {
+        Ok(self.design_data()?.map(|table| table.warnings.clone()).unwrap_or_default())
     }
 
     /// A checksum of the values that the design takes from the data file.
@@ -264,8 +270,7 @@ fn usable_rows(
         return Err(table.lacks(name).at(&block.span));
     }
     let (lead, place) = (simulate::lead(model, exogenous, errors), root.get("data").unwrap_or(root));
-    let complete: Vec<usize> =
-        (lead..table.rows).filter(|&row| table.series.iter().all(|series| !series.values[row].is_nan())).collect();
+    let complete: Vec<usize> = (lead..table.rows).filter(|&row| table.is_complete(row)).collect();
     match complete.len() {
         0 => Err(place.fault("the data have no complete row to simulate with")),
         count if count + lead == table.rows => Ok((table, lead)),

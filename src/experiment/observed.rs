@@ -3,12 +3,13 @@
 use super::Experiment;
 use super::grid::Point;
 use super::plan::{Plan, Request};
-use crate::data::{Groups, Sample, Table, Wanted};
+use crate::data::{Groups, Sample, Table, Usage, Wanted};
 use crate::error::{Error, Result, counted, quoted_list};
 use crate::limits;
 use crate::model::Model;
 use crate::model::expand::{Level, Scope};
 use crate::model::expression::{Expr, Slot};
+use crate::model::specification::Mention;
 use crate::numeric::Matrix;
 use crate::numeric::random::Key;
 
@@ -111,6 +112,17 @@ impl Dataset {
     }
 }
 
+/// How the data must give a variable that a formula mentions.
+pub(super) fn usage(mention: &Mention) -> Usage {
+    if mention.categorical {
+        Usage::Labels
+    } else if mention.is_bare {
+        Usage::Term
+    } else {
+        Usage::Numbers
+    }
+}
+
 impl Experiment {
     pub(crate) fn observed(&self) -> Result<Observed> {
         self.observe().map_err(|error| self.quoting(error))
@@ -123,16 +135,16 @@ impl Experiment {
         let is_block = |name: &str| {
             self.root.get("exogenous").and_then(|e| e.get(name)).is_some_and(|node| node.get("count").is_some())
         };
-        let wanted = |name: &str, labels| Wanted { name: name.to_owned(), labels, block: is_block(name) };
-        let wanted: Vec<Wanted> = (mentions.iter().map(|mention| wanted(&mention.variable.name, mention.categorical)))
-            .chain(specification.identity_names().into_iter().map(|name| wanted(name.0, false)))
-            .chain(specification.clusters.iter().map(|by| wanted(&by.value, true)))
+        let wanted = |name: &str, usage| Wanted { name: name.to_owned(), usage, block: is_block(name) };
+        let wanted: Vec<Wanted> = (mentions.iter().map(|mention| wanted(&mention.variable.name, usage(mention))))
+            .chain(specification.identity_names().into_iter().map(|name| wanted(name.0, Usage::Numbers)))
+            .chain(specification.clusters.iter().map(|by| wanted(&by.value, Usage::Labels)))
             .collect();
         let mut dataset = Dataset::new(self.read_data(&wanted)?);
 
         let table = &dataset.table;
         let parameters = point.values.iter().filter(|value| table.position(&value.0).is_none()).cloned().collect();
-        let mut scope = Scope { parameters, ..Scope::default() };
+        let mut scope = Scope { parameters, texts: table.text_columns(), ..Scope::default() };
         for entry in self.root.section("exogenous").iter().filter(|entry| is_block(&entry.key.value)) {
             let name = &entry.key.value;
             let present = (1..).take_while(|j| table.position(&format!("{name}{j}")).is_some()).count();
@@ -154,8 +166,11 @@ impl Experiment {
         }
 
         // Which rows are complete does not depend on the levels, but the levels depend on the rows.
-        let categorical: Vec<&String> =
-            mentions.iter().filter(|mention| mention.categorical).map(|mention| &mention.variable.name).collect();
+        let categorical: Vec<&String> = mentions
+            .iter()
+            .filter(|m| m.categorical || scope.texts.contains(&m.variable.name))
+            .map(|mention| &mention.variable.name)
+            .collect();
         scope.levels = categorical.iter().filter_map(|name| dataset.levels(name)).collect();
         let mut model = Model::new(&specification, &scope)?;
         let in_identity =
@@ -164,7 +179,7 @@ impl Experiment {
         let labels =
             model.clusters.iter().chain(categorical.iter().copied()).map(|name| (name.as_str(), Expr::variable(name)));
         let causes = dataset.drop_incomplete(terms.chain(labels)).map_err(in_identity)?;
-        let (dropped, mut warnings) = (dataset.len() - dataset.rows.len(), Vec::new());
+        let (dropped, mut warnings) = (dataset.len() - dataset.rows.len(), dataset.table.warnings.clone());
         if dropped > 0 {
             let report = format!(
                 "dropped {dropped} of {} with missing or undefined values: {}",

@@ -89,9 +89,13 @@ fn block_size(entry: &Entry, point: &Point) -> Result<Option<usize>> {
 
 /// What the names in the formulas stand for in a simulation.
 pub fn scope(root: &Node, specification: &Specification, point: &Point, data: Option<&Table>) -> Result<Scope> {
-    let mut scope = Scope::default();
-    let categorical: Vec<&str> =
-        specification.mentions().iter().filter(|m| m.categorical).map(|m| m.variable.name.as_str()).collect();
+    let mut scope = Scope { texts: data.map(Table::text_columns).unwrap_or_default(), ..Scope::default() };
+    let categorical: Vec<&str> = specification
+        .mentions()
+        .iter()
+        .filter(|m| m.categorical || scope.texts.contains(&m.variable.name))
+        .map(|m| m.variable.name.as_str())
+        .collect();
     for entry in root.section("exogenous") {
         let name = &entry.key.value;
         scope.blocks.extend(block_size(entry, point)?.map(|size| (name.clone(), size)));
@@ -103,8 +107,7 @@ pub fn scope(root: &Node, specification: &Specification, point: &Point, data: Op
                 ("groups", _) => numbered(1..=group_count(&entry.node, point)?),
                 ("bernoulli", _) => numbered(0..=1),
                 ("data", Some((table, position))) => {
-                    let complete =
-                        (0..table.rows).filter(|&row| table.series.iter().all(|series| !series.values[row].is_nan()));
+                    let complete = (0..table.rows).filter(|&row| table.is_complete(row));
                     table.series[position].name_levels(complete.map(|row| table.series[position].values[row]))
                 }
                 _ => continue,

@@ -20,6 +20,8 @@ pub struct Scope {
     pub blocks: Vec<(String, usize)>,
     /// The levels of each variable that may appear in `factor()`.
     pub levels: Vec<(String, Vec<Level>)>,
+    /// The columns of the data that hold text, and so are factors without being called that.
+    pub texts: Vec<String>,
     /// The parameters that identities and restrictions may use.
     pub parameters: Vec<(String, f64)>,
 }
@@ -105,7 +107,7 @@ impl Scope {
                 within_limit(columns.len() + partial.len() * members.len())?;
                 let extended = |member| partial.iter().map(move |p| [p, std::slice::from_ref(member)].concat());
                 partial = members.iter().flat_map(extended).collect();
-                if factor.categorical && rest.0.is_empty() {
+                if self.is_categorical(factor) && rest.0.is_empty() {
                     present.insert(Vec::new());
                 }
             }
@@ -116,8 +118,12 @@ impl Scope {
         Ok(columns)
     }
 
+    fn is_categorical(&self, factor: &Factor) -> bool {
+        factor.categorical || factor.is_bare() && self.texts.contains(&factor.pieces[0])
+    }
+
     fn members(&self, factor: &Factor, drop_first: bool) -> Result<Vec<(String, Expr)>> {
-        if factor.categorical {
+        if self.is_categorical(factor) {
             let name = factor.expr.as_variable().unwrap_or_default();
             let (_, levels) = self.levels.iter().find(|levels| levels.0 == name).ok_or_else(|| {
                 Error::new(format!("`{name}` has no levels for `factor` to use"))

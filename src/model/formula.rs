@@ -22,6 +22,11 @@ impl Factor {
         self.pieces.concat()
     }
 
+    /// Whether it is just a variable's name.
+    pub fn is_bare(&self) -> bool {
+        self.pieces.len() == 1
+    }
+
     fn key(&self) -> String {
         format!("{}{}", if self.categorical { "factor " } else { "" }, self.expr)
     }

@@ -37,24 +37,24 @@ pub struct Equality {
 pub struct Mention<'a> {
     pub variable: &'a Variable,
     pub categorical: bool,
+    /// Whether the variable is a regressor or an instrument by itself, and so may be text.
+    pub is_bare: bool,
     pub span: &'a Span,
 }
 
 impl Specification {
     /// Every variable in the formulas, the instrument list and the omitted terms.
     pub fn mentions(&self) -> Vec<Mention<'_>> {
-        let mut factors = Vec::new();
+        let mut mentions = Vec::new();
         for StatedEquation { formula: Located { value: formula, span }, .. } in &self.equations {
-            let terms = formula.regressors.iter().chain(formula.instruments.iter().flatten());
-            factors.extend([&formula.outcome].into_iter().chain(terms.flat_map(|t| &t.0)).map(|f| (f, span)));
+            for variable in formula.outcome.expr.leaves() {
+                mentions.push(Mention { variable, categorical: false, is_bare: false, span });
+            }
+            add_mentions(&mut mentions, &formula.regressors, span);
+            add_mentions(&mut mentions, formula.instruments.as_deref().unwrap_or_default(), span);
         }
         for list in self.instruments.iter().chain(self.equations.iter().flat_map(|e| &e.omitted)) {
-            factors.extend(list.value.iter().flat_map(|term| &term.0).map(|factor| (factor, &list.span)));
-        }
-        let mut mentions = Vec::new();
-        for (factor, span) in factors {
-            let mention = |variable| Mention { variable, categorical: factor.categorical, span };
-            mentions.extend(factor.expr.leaves().into_iter().map(mention));
+            add_mentions(&mut mentions, &list.value, &list.span);
         }
         mentions
     }
@@ -74,5 +74,13 @@ impl Specification {
         let mut estimated = self.clone();
         estimated.equations.iter_mut().for_each(|equation| equation.omitted.clear());
         estimated
+    }
+}
+
+fn add_mentions<'a>(mentions: &mut Vec<Mention<'a>>, terms: &'a [Product], span: &'a Span) {
+    for factor in terms.iter().flat_map(|term| &term.0) {
+        for variable in factor.expr.leaves() {
+            mentions.push(Mention { variable, categorical: factor.categorical, is_bare: factor.is_bare(), span });
+        }
     }
 }

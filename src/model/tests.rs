@@ -16,7 +16,7 @@ fn scope() -> Scope {
     Scope {
         blocks: vec![("z".into(), 3)],
         levels: vec![("g".into(), levels(&["a", "b", "c"])), ("h".into(), levels(&["1", "2"]))],
-        parameters: Vec::new(),
+        ..Scope::default()
     }
 }
 

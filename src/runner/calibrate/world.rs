@@ -216,7 +216,7 @@ impl<'a> World<'a> {
         let residuals = self.residual_names.iter().zip(&self.relations).filter(|_| !gaussian);
         data.extend(residuals.map(|(name, relation)| (name.clone(), padded(&relation.residuals))));
         let series = data.into_iter().map(|(name, values)| Series { name, values, labels: None }).collect();
-        Ok(Table { header: Vec::new(), series, rows: lead + dataset.rows.len() })
+        Ok(Table { header: Vec::new(), series, rows: lead + dataset.rows.len(), warnings: Vec::new() })
     }
 }
 

@@ -1,0 +1,132 @@
+//! From the rows of any kind of file to a table of the wanted columns.
+
+use super::column::{Cell, Column};
+use super::number::{DecimalMark, is_number};
+use super::{Table, Usage, Wanted};
+use crate::error::{Error, Result};
+use crate::limits;
+
+/// The number of rows searched for the header.
+pub const HEADER_SEARCH: usize = 100;
+
+/// One row of a file.
+pub trait Record {
+    fn cell(&self, field: usize) -> Result<Cell<'_>>;
+
+    /// Where the row is, for errors; it is row `number` of the data.
+    fn place(&self, number: usize) -> String;
+}
+
+/// What a kind of file suggests about a number such as 1.234 or 1,234, where no used column
+/// settles it.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Habit {
+    /// Commas, tabs or spaces separate the fields, so a point is a decimal point.
+    Point,
+    /// Semicolons do, so a comma is a decimal comma.
+    Comma,
+    None,
+}
+
+/// Collects the wanted columns of a file, a row at a time. It never looks at another column's
+/// numbers, so those cannot change a result.
+pub struct Collector {
+    header: Vec<String>,
+    /// Each column with its place in the file's rows.
+    columns: Vec<(usize, Column)>,
+    habit: Habit,
+    rows: usize,
+    /// The empty rows since the last that held something.
+    empty_rows: usize,
+    warnings: Vec<String>,
+}
+
+impl Collector {
+    pub fn new(header: Vec<String>, wanted: &[Wanted], stated: Option<DecimalMark>, habit: Habit) -> Result<Self> {
+        if header_score(&header, wanted) == 0 && header.iter().all(|name| name.is_empty() || is_number(name)) {
+            return Err(Error::new("the file has no header: its first row holds numbers")
+                .help("add a first row that names the columns"));
+        }
+        let mut columns: Vec<(usize, Column)> = Vec::new();
+        for (field, name) in header.iter().enumerate() {
+            let uses = wanted.iter().filter(|wanted| wanted.matches(name));
+            let usages = uses.map(|wanted| if wanted.name == *name { wanted.usage } else { Usage::Numbers });
+            let Some(usage) = usages.max() else { continue };
+            if let Some((first, _)) = columns.iter().find(|(_, column)| column.name == *name) {
+                let message = format!("columns {} and {} are both named `{name}`", first + 1, field + 1);
+                return Err(Error::new(message).help("rename or remove one"));
+            }
+            columns.push((field, Column::new(name, usage, stated)));
+        }
+        Ok(Self { header, columns, habit, rows: 0, empty_rows: 0, warnings: Vec::new() })
+    }
+
+    /// Adds a row whose fields are all empty. Between others it is a period with no values, which
+    /// lags must not jump; above or below the table it is nothing.
+    pub fn push_empty(&mut self) {
+        if self.rows > 0 {
+            self.empty_rows += 1;
+        }
+    }
+
+    #[inline]
+    pub fn push(&mut self, record: &impl Record) -> Result<()> {
+        let empty_rows = std::mem::take(&mut self.empty_rows);
+        self.rows += empty_rows + 1;
+        if self.rows * self.columns.len() > limits::SAMPLE_VALUES {
+            return Err(Error::new(format!("the data exceed the limit of {} values", limits::SAMPLE_VALUES)));
+        }
+        let number = self.rows;
+        let place = || record.place(number);
+        for (field, column) in &mut self.columns {
+            for _ in 0..empty_rows {
+                column.push_missing();
+            }
+            let in_column = |error: Error| error.context(&format!("{}, column `{}`", place(), column.name));
+            let cell = record.cell(*field).map_err(in_column)?;
+            column.push(cell, &place)?;
+        }
+        Ok(())
+    }
+
+    /// Gives a decimal mark to the columns that do not prove their own: that of the others, if they
+    /// agree, or else the file's habit.
+    fn settle_marks(&mut self) {
+        let proved: Vec<DecimalMark> = self.columns.iter().filter_map(|(_, column)| column.mark).collect();
+        let common = proved.first().copied().filter(|first| proved.iter().all(|mark| mark == first));
+        for (_, column) in self.columns.iter_mut().filter(|(_, column)| column.mark.is_none()) {
+            match (common, column.ambiguous_text(), self.habit) {
+                (Some(mark), ..) => column.set_mark(mark),
+                (None, Some(text), Habit::Point) if !text.contains(',') => column.set_mark(DecimalMark::Point),
+                (None, Some(text), Habit::Comma) if text.contains(',') => {
+                    self.warnings.push(format!(
+                        "`{text}` in column `{}` is ambiguous, and is read with a decimal comma; `decimal` states the mark",
+                        column.name
+                    ));
+                    column.set_mark(DecimalMark::Comma);
+                }
+                _ => {}
+            }
+        }
+    }
+
+    pub fn finish(mut self) -> Result<Table> {
+        if self.rows == 0 {
+            return Err(Error::new("there are no rows of data"));
+        }
+        self.settle_marks();
+        let mut table = Table { header: self.header, series: Vec::new(), rows: self.rows, warnings: self.warnings };
+        for (_, column) in self.columns {
+            table.series.push(column.finish(&mut table.warnings)?);
+        }
+        Ok(table)
+    }
+}
+
+/// How many of the wanted names a row holds. The header is the first row that holds most.
+pub fn header_score<S: AsRef<str>>(row: &[S], wanted: &[Wanted]) -> usize {
+    let holds = |wanted: &&Wanted| {
+        row.iter().any(|name| wanted.matches(name.as_ref()) || wanted.name.eq_ignore_ascii_case(name.as_ref()))
+    };
+    wanted.iter().filter(holds).count()
+}

@@ -1,0 +1,278 @@
+//! From one column's cells to its numbers or its labels. Whatever a single cell leaves open, such
+//! as the meaning of 1.234, is settled once the whole column has been seen.
+
+use std::borrow::Cow;
+use std::collections::HashMap;
+
+use super::number::{DecimalMark, is_dressed_number, is_missing, word_value};
+use super::{Series, Usage, text};
+use crate::error::{Error, Result, quoted_list};
+
+/// A whole number from here on loses digits, so that distinct identifiers could merge.
+const LONGEST_IDENTIFIER: f64 = 1e15;
+
+/// A cell as its file holds it.
+pub enum Cell<'a> {
+    Number(f64),
+    /// Characters that may spell a number, a label or a missing value.
+    Text(Cow<'a, [u8]>),
+    /// Characters that the file marks as a string. As a label, even NA is a value.
+    Literal(Cow<'a, [u8]>),
+}
+
+/// A distinct text in a column.
+struct Word {
+    text: String,
+    is_literal: bool,
+    /// Where it first appears, if that may be needed for an error.
+    place: String,
+}
+
+/// A cell such as 1.234, which is a different number with each decimal mark.
+struct Ambiguous {
+    row: usize,
+    with_comma: f64,
+}
+
+/// A column being read.
+pub struct Column {
+    pub name: String,
+    usage: Usage,
+    /// Numbers as read with a decimal point, and for each word its place in `words`.
+    values: Vec<f64>,
+    has_numbers: bool,
+    words: Vec<Word>,
+    word_places: HashMap<String, usize>,
+    word_rows: Vec<usize>,
+    /// The decimal mark, once it is stated or some cell proves it.
+    pub mark: Option<DecimalMark>,
+    ambiguous: Vec<Ambiguous>,
+    /// An ambiguous cell to show: one with a comma, if there is one.
+    example: Option<Word>,
+}
+
+impl Column {
+    pub fn new(name: &str, usage: Usage, mark: Option<DecimalMark>) -> Self {
+        Self {
+            name: name.to_owned(),
+            usage,
+            values: Vec::new(),
+            has_numbers: false,
+            words: Vec::new(),
+            word_places: HashMap::new(),
+            word_rows: Vec::new(),
+            mark,
+            ambiguous: Vec::new(),
+            example: None,
+        }
+    }
+
+    pub fn push_missing(&mut self) {
+        self.values.push(f64::NAN);
+    }
+
+    /// Adds the next row's cell, which `place` names in errors.
+    #[inline]
+    pub fn push(&mut self, cell: Cell, place: &dyn Fn() -> String) -> Result<()> {
+        match cell {
+            Cell::Number(value) if value.is_nan() => self.push_missing(),
+            Cell::Number(value) if self.usage == Usage::Labels => self.push_word(&value.to_string(), false, place),
+            Cell::Number(value) => self.push_number(value),
+            Cell::Text(bytes) => match self.plain_number(&bytes) {
+                Some(value) => self.push_number(value),
+                None => self.push_text(&bytes, false, place)?,
+            },
+            Cell::Literal(bytes) => self.push_text(&bytes, true, place)?,
+        }
+        Ok(())
+    }
+
+    /// The quick way to read what nearly every cell holds.
+    #[inline]
+    fn plain_number(&self, bytes: &[u8]) -> Option<f64> {
+        let is_plain = self.mark == Some(DecimalMark::Point) || !bytes.contains(&b'.');
+        if self.usage == Usage::Labels || !is_plain {
+            return None;
+        }
+        fast_float2::parse(bytes).ok().filter(|value: &f64| value.is_finite())
+    }
+
+    fn push_number(&mut self, value: f64) {
+        self.has_numbers = true;
+        self.values.push(value);
+    }
+
+    fn push_text(&mut self, bytes: &[u8], is_literal: bool, place: &dyn Fn() -> String) -> Result<()> {
+        let decoded = text::eight_bit(bytes);
+        let text = text::trim(&decoded);
+        if text.is_empty() || !is_literal && is_missing(text) {
+            self.push_missing();
+        } else if self.usage == Usage::Labels || self.word_places.contains_key(text) {
+            self.push_word(text, is_literal, place);
+        } else if let Some(value) = self.read_number(text, place)? {
+            self.push_number(value);
+        } else if self.usage == Usage::Numbers && word_value(text).is_none() {
+            return Err(self.not_a_number(text, &place()));
+        } else {
+            self.push_word(text, is_literal, place);
+        }
+        Ok(())
+    }
+
+    fn push_word(&mut self, text: &str, is_literal: bool, place: &dyn Fn() -> String) {
+        let number = self.word_places.get(text).copied().unwrap_or(self.words.len());
+        if number == self.words.len() {
+            let place = if self.usage == Usage::Labels { String::new() } else { place() };
+            self.words.push(Word { text: text.to_owned(), is_literal, place });
+            self.word_places.insert(text.to_owned(), number);
+        }
+        self.word_rows.push(self.values.len());
+        self.values.push(number as f64);
+    }
+
+    /// The number that the text spells, if any, and what that shows of the decimal mark.
+    fn read_number(&mut self, text: &str, place: &dyn Fn() -> String) -> Result<Option<f64>> {
+        let with_point = DecimalMark::Point.read(text);
+        let with_comma = DecimalMark::Comma.read(text);
+        let value = match (self.mark, with_point, with_comma) {
+            (_, None, None) => return Ok(None),
+            (Some(DecimalMark::Point), Some(value), _) | (Some(DecimalMark::Comma), _, Some(value)) => value,
+            (Some(_), ..) => {
+                let error = Error::new(format!("`{text}` has another decimal mark than the rest of its column"));
+                return Err(self.placed(error, &place()));
+            }
+            (None, Some(value), None) => {
+                self.set_mark(DecimalMark::Point);
+                value
+            }
+            (None, None, Some(value)) => {
+                self.set_mark(DecimalMark::Comma);
+                value
+            }
+            (None, Some(value), Some(with_comma)) => {
+                if value != with_comma {
+                    self.ambiguous.push(Ambiguous { row: self.values.len(), with_comma });
+                    if self.example.as_ref().is_none_or(|shown| text.contains(',') && !shown.text.contains(',')) {
+                        self.example = Some(Word { text: text.to_owned(), is_literal: false, place: place() });
+                    }
+                }
+                value
+            }
+        };
+        Ok(Some(value))
+    }
+
+    /// Settles the decimal mark, and with it every ambiguous cell so far.
+    pub fn set_mark(&mut self, mark: DecimalMark) {
+        self.mark = Some(mark);
+        self.example = None;
+        for cell in std::mem::take(&mut self.ambiguous) {
+            if mark == DecimalMark::Comma {
+                self.values[cell.row] = cell.with_comma;
+            }
+        }
+    }
+
+    /// A cell whose value still depends on the decimal mark, if there is one.
+    pub fn ambiguous_text(&self) -> Option<&str> {
+        self.example.as_ref().map(|word| word.text.as_str())
+    }
+
+    fn placed(&self, error: Error, place: &str) -> Error {
+        error.context(&format!("{place}, column `{}`", self.name))
+    }
+
+    fn not_a_number(&self, text: &str, place: &str) -> Error {
+        let shown: String = text.chars().take(60).collect();
+        let help = format!(
+            "mark a missing value as NA, `.` or an empty cell; if the column holds categories, write factor({})",
+            self.name
+        );
+        self.placed(Error::new(format!("`{shown}` is not a number")).help(help), place)
+    }
+
+    pub fn finish(mut self, warnings: &mut Vec<String>) -> Result<Series> {
+        if let Some(Word { text, place, .. }) = &self.example {
+            let [point, comma] = [DecimalMark::Point, DecimalMark::Comma].map(|mark| mark.read(text).unwrap_or(0.0));
+            let error = Error::new(format!("`{text}` is ambiguous: it may be {point} or {comma}"))
+                .help("state the decimal mark in the model file: decimal = \".\" or decimal = \",\"");
+            return Err(self.placed(error, place));
+        }
+        self.values.shrink_to_fit();
+        if self.usage == Usage::Labels {
+            return Ok(self.into_labels(warnings));
+        }
+        let Some(first) = self.words.iter().find(|word| word_value(&word.text).is_none()) else {
+            let values: Vec<f64> = self.words.iter().filter_map(|word| word_value(&word.text)).collect();
+            return Ok(self.recoded(&values, None));
+        };
+        // A slip in a column of numbers must not turn it into a factor of hundreds of levels.
+        let dressed = self.words.iter().filter(|word| is_dressed_number(&word.text)).count();
+        if self.has_numbers || 2 * dressed >= self.words.len() {
+            return Err(self.not_a_number(&first.text, &first.place));
+        }
+        Ok(self.into_labels(warnings))
+    }
+
+    /// Labels that are distinct numbers become those numbers; others are coded in their order.
+    fn into_labels(self, warnings: &mut Vec<String>) -> Series {
+        let markers: Vec<&String> = self.words.iter().map(|word| &word.text).filter(|text| is_missing(text)).collect();
+        if !markers.is_empty() {
+            warnings.push(format!(
+                "in column `{}` the file marks {} as text, so it is a group and not a missing value",
+                self.name,
+                quoted_list(markers)
+            ));
+        }
+        let mut order: Vec<usize> = (0..self.words.len()).collect();
+        order.sort_by_key(|&word| &self.words[word].text);
+        if let Some(numbers) = self.label_numbers() {
+            order.sort_by(|&a, &b| numbers[a].total_cmp(&numbers[b]));
+            let mut twins = order.windows(2).filter(|pair| numbers[pair[0]] == numbers[pair[1]]);
+            let Some(pair) = twins.find(|pair| !is_respelling(&self.words[pair[0]], &self.words[pair[1]])) else {
+                return self.recoded(&numbers, None);
+            };
+            let (first, second) = (&self.words[pair[0]], &self.words[pair[1]]);
+            if !first.is_literal {
+                warnings.push(format!(
+                    "in column `{}`, `{}` and `{}` are taken as different groups",
+                    self.name, first.text, second.text
+                ));
+            }
+        }
+        let mut ranks = vec![0.0; order.len()];
+        for (rank, &word) in order.iter().enumerate() {
+            ranks[word] = rank as f64;
+        }
+        let labels = order.iter().map(|&word| self.words[word].text.clone()).collect();
+        self.recoded(&ranks, Some(labels))
+    }
+
+    /// Each word's number, if all are numbers with one decimal mark.
+    fn label_numbers(&self) -> Option<Vec<f64>> {
+        let with = |mark: DecimalMark| {
+            let read = |word: &Word| mark.read(&word.text).filter(|value| value.abs() < LONGEST_IDENTIFIER);
+            self.words.iter().map(|word| read(word).map(|value| value + 0.0)).collect()
+        };
+        self.mark.into_iter().chain([DecimalMark::Point, DecimalMark::Comma]).find_map(with)
+    }
+
+    /// The series in which each word has its value.
+    fn recoded(mut self, word_values: &[f64], labels: Option<Vec<String>>) -> Series {
+        for row in self.word_rows {
+            self.values[row] = word_values[self.values[row] as usize];
+        }
+        Series { name: self.name, values: self.values, labels }
+    }
+}
+
+/// Whether two labels are one whole number as two programs would write it, like 7 and 7.0.
+fn is_respelling(first: &Word, second: &Word) -> bool {
+    fn whole(text: &str) -> &str {
+        match text.trim_end_matches('0').strip_suffix(['.', ',']).unwrap_or(text) {
+            "-0" => "0",
+            digits => digits,
+        }
+    }
+    !first.is_literal && !second.is_literal && whole(&first.text) == whole(&second.text)
+}
