@@ -1,175 +1,94 @@
 //! CSV and its relatives. The start of the file settles its dialect; the rest is streamed.
 
 use std::fs::File;
-use std::io::{Cursor, Read};
+use std::io::{BufRead, BufReader, Cursor, Read};
 use std::path::Path;
 
-use csv::{ByteRecord, ReaderBuilder};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
-use super::collector::{Collector, HEADER_SEARCH, Habit, Record, header_score};
+use super::collector::{Collector, Habit, Record};
 use super::column::Cell;
-use super::number::{DecimalMark, is_missing};
+use super::dialect::Dialect;
+use super::fields::{Delimiter, Fields};
+use super::number::is_missing;
+use super::rows::{Rows, Width};
 use super::{Format, Table, Wanted, text};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, counted};
 
-const HEAD_BYTES: u64 = 1 << 20;
-const DELIMITERS: [u8; 5] = [b',', b';', b'\t', b'|', b' '];
+/// The bytes that the dialect is judged from.
+const HEAD_BYTES: usize = 1 << 20;
+
+fn unreadable(cause: std::io::Error) -> Error {
+    Error::new(format!("cannot read the file: {cause}"))
+}
 
 pub fn read(path: &Path, wanted: &[Wanted], format: &Format) -> Result<Table> {
-    let failed = |cause: std::io::Error| Error::new(format!("cannot read the file: {cause}"));
+    let mut source = File::open(path).map_err(unreadable)?;
     let mut start = Vec::new();
-    let mut file = File::open(path).map_err(failed)?;
-    file.by_ref().take(200).read_to_end(&mut start).map_err(failed)?;
+    source.by_ref().take(200).read_to_end(&mut start).map_err(unreadable)?;
     let mut decoder = DecodeReaderBytesBuilder::new();
     decoder.encoding(text::declared(&start).filter(|e| *e != encoding_rs::UTF_8)).utf8_passthru(true).strip_bom(true);
-    let mut stream = decoder.build(Cursor::new(start).chain(file));
+    let mut stream = decoder.build(Cursor::new(start).chain(source));
+
     let mut head = Vec::new();
-    stream.by_ref().take(HEAD_BYTES).read_to_end(&mut head).map_err(failed)?;
-    if head.contains(&0) {
-        return Err(Error::new("this is not a text file, a workbook or a Stata file").help("save it as CSV"));
-    }
-    let dialect = Dialect::sniff(&head, wanted)?;
-    dialect.collect(Cursor::new(head).chain(stream), wanted, format)
+    stream.by_ref().take(HEAD_BYTES as u64).read_to_end(&mut head).map_err(unreadable)?;
+    let last_break = head.iter().rposition(|byte| matches!(byte, b'\n' | b'\r'));
+    let whole_lines = last_break.filter(|_| head.len() == HEAD_BYTES).unwrap_or(head.len());
+    let dialect = Dialect::sniff(&head[..whole_lines], wanted)?;
+    let from_header = BufReader::with_capacity(1 << 18, head[dialect.start..].chain(stream));
+    let mut table = collect(from_header, &dialect, wanted, format)?;
+    table.warnings.extend(dialect.warning);
+    Ok(table)
 }
 
-struct Dialect {
-    delimiter: u8,
-    /// The line breaks and bytes before the header.
-    skipped: (u64, usize),
-    carriage_returns: bool,
-    header: Vec<String>,
-}
-
-fn reader<R: Read>(delimiter: u8, source: R) -> csv::Reader<R> {
-    let mut builder = ReaderBuilder::new();
-    builder.delimiter(delimiter).has_headers(false).flexible(true).buffer_capacity(1 << 18).from_reader(source)
-}
-
-/// Reads the next record. Between spaces a run of delimiters counts as one.
-fn advance<R: Read>(reader: &mut csv::Reader<R>, delimiter: u8, record: &mut ByteRecord) -> csv::Result<bool> {
-    let more = reader.read_byte_record(record)?;
-    if delimiter == b' ' {
-        let position = record.position().cloned();
-        *record = record.iter().filter(|field| !field.is_empty()).collect();
-        record.set_position(position);
-    }
-    Ok(more)
-}
-
-/// A field's text. Quotes that follow a space are not quotes to a CSV parser, so they go here.
-fn field_text(field: &[u8]) -> String {
-    let text = text::eight_bit(field);
-    let text = text::trim(&text);
-    text.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')).unwrap_or(text).to_owned()
-}
-
-fn rows(delimiter: u8, bytes: &[u8], most: usize) -> Vec<Vec<String>> {
-    let (mut reader, mut record, mut rows) = (reader(delimiter, bytes), ByteRecord::new(), Vec::new());
-    while rows.len() < most && advance(&mut reader, delimiter, &mut record).unwrap_or(false) {
-        rows.push(record.iter().map(field_text).collect());
-    }
-    rows
-}
-
-impl Dialect {
-    fn sniff(head: &[u8], wanted: &[Wanted]) -> Result<Self> {
-        let is_break = |byte: &u8| matches!(byte, b'\n' | b'\r');
-        let starts = (0..head.len()).filter(|&i| !is_break(&head[i]) && (i == 0 || is_break(&head[i - 1])));
-        let mut best: Option<((usize, bool, usize), u8, usize)> = None;
-        for start in starts.take(HEADER_SEARCH) {
-            for delimiter in DELIMITERS {
-                let found = rows(delimiter, &head[start..], 3);
-                let Some((header, below)) = found.split_first() else { continue };
-                let holds_number =
-                    |row: &Vec<String>| row.iter().any(|f| DecimalMark::Point.read(&f.replace(',', ".")).is_some());
-                // A title may name the variables too, but no numbers follow it in as many fields.
-                let heads_data = below.iter().any(|row| row.len() + 1 >= header.len() && holds_number(row));
-                let score =
-                    (header_score(header, wanted), heads_data, if delimiter == b' ' { 1 } else { header.len().min(2) });
-                if best.is_none_or(|best| score > best.0) {
-                    best = Some((score, delimiter, start));
-                }
-            }
-        }
-        let (_, delimiter, start) = best.ok_or_else(|| Error::new("the file is empty"))?;
-        let mut sample = rows(delimiter, &head[start..], 10_000);
-        let mut header = sample.remove(0);
-        if head.len() as u64 == HEAD_BYTES {
-            sample.pop();
-        }
-        sample.retain(|row| row.iter().any(|field| !field.is_empty()));
-        // R's write.table leaves the column of row names without a heading. Row names are distinct;
-        // a row split by a decimal comma would seldom be so in every line.
-        let one_more = |row: &Vec<String>| row.len() == header.len() + 1;
-        let first_fields: std::collections::HashSet<&String> = sample.iter().map(|row| &row[0]).collect();
-        if sample.iter().all(one_more)
-            && sample.iter().any(|row| !row[header.len()].is_empty())
-            && first_fields.len() == sample.len()
-        {
-            header.insert(0, String::new());
-        }
-        let lines = head[..start].iter().filter(|byte| **byte == b'\n').count() as u64;
-        Ok(Self { delimiter, skipped: (lines, start), carriage_returns: head.contains(&b'\r'), header })
-    }
-
-    fn collect(&self, mut source: impl Read, wanted: &[Wanted], format: &Format) -> Result<Table> {
-        let habit = if self.delimiter == b';' { Habit::Comma } else { Habit::Point };
-        let mut collector = Collector::new(self.header.clone(), wanted, format.decimal, habit)?;
-        let width = self.header.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1);
-
-        let unreadable = |cause: &dyn std::fmt::Display| Error::new(format!("cannot read the file: {cause}"));
-        source.read_exact(&mut vec![0; self.skipped.1]).map_err(|cause| unreadable(&cause))?;
-        let (mut reader, mut record) = (reader(self.delimiter, source), ByteRecord::new());
-        let mut number = 0u64;
-        advance(&mut reader, self.delimiter, &mut record).map_err(|cause| unreadable(&cause))?;
-        while advance(&mut reader, self.delimiter, &mut record).map_err(|cause| unreadable(&cause))? {
-            let blank =
-                |field: &[u8]| !field.first().is_some_and(u8::is_ascii_alphanumeric) && field_text(field).is_empty();
-            if record.len() > 1 && record.iter().all(blank) {
+fn collect(source: impl BufRead, dialect: &Dialect, wanted: &[Wanted], format: &Format) -> Result<Table> {
+    let habit = if dialect.punctuation.delimiter == Delimiter::Byte(b';') { Habit::Comma } else { Habit::Point };
+    let mut collector = Collector::new(dialect.header.clone(), wanted, format.decimal, habit)?;
+    let width = dialect.width();
+    let mut rows = Rows::new(source, dialect.punctuation, dialect.skipped_lines);
+    let mut row = Fields::default();
+    rows.advance(&mut row).map_err(unreadable)?;
+    rows.width = Some(width);
+    while rows.advance(&mut row).map_err(unreadable)? {
+        if row.is_empty_from(0) {
+            // A blank line is nothing, but delimiters or a pair of quotes make a row.
+            if row.len() > 1 || row.len() == 1 && row.is_quoted(0) {
                 collector.push_empty();
-                continue;
             }
-            if record.iter().all(blank)
-                || record[0].starts_with(b"#")
-                    && record.iter().skip(1).all(blank)
-                    && !is_missing(&field_text(&record[0]))
-            {
-                continue;
-            }
-            number += 1;
-            let place = || format!("line {}, row {number} of the data", self.line_of(&record, &reader, number));
-            if record.len() < width || !record.iter().skip(self.header.len()).all(blank) {
-                let message = format!("{} has {} fields, but the header has {width}", place(), record.len());
-                return Err(Error::new(message)
-                    .help("remove notes below the table, and quote a value that holds the delimiter"));
-            }
-            collector.push(&Line { record: &record, place: &place })?;
+        } else if is_comment(&row, width) {
+            continue;
+        } else if width.fits(&row) {
+            collector.push(&row)?;
+        } else {
+            return Err(misfit(&row, width));
         }
-        collector.finish()
     }
-
-    /// The line on which the record just read ends. The reader has passed its line feed, unless a
-    /// carriage return comes first; a file with no line feeds is counted by rows.
-    fn line_of<R: Read>(&self, record: &ByteRecord, reader: &csv::Reader<R>, number: u64) -> u64 {
-        let began = record.position().map_or(1, csv::Position::line);
-        let line =
-            if self.carriage_returns { reader.position().line() } else { began.max(reader.position().line() - 1) };
-        self.skipped.0 + line.max(number + 1)
-    }
+    collector.finish()
 }
 
-struct Line<'a> {
-    record: &'a ByteRecord,
-    place: &'a dyn Fn() -> String,
+fn is_comment(row: &Fields, width: Width) -> bool {
+    row.bytes.starts_with(b"#")
+        && !is_missing(&row.text(0))
+        && (row.is_empty_from(1) || row.bytes.starts_with(b"# ") && (!width.fits(row) || row.text(0) == "#"))
 }
 
-impl Record for Line<'_> {
+fn misfit(row: &Fields, width: Width) -> Error {
+    let fields = counted(row.len(), "field");
+    let error = Error::new(format!("line {} has {fields}, but the header has {}", row.line, width.named));
+    if row.has_open_quote {
+        return error.help("a quote on that line is never closed");
+    }
+    error.help("name every column, row names too; remove notes below the table; quote a value that holds the delimiter")
+}
+
+impl Record for Fields {
+    #[inline]
     fn cell(&self, field: usize) -> Result<Cell<'_>> {
-        Ok(Cell::Text(field_text(&self.record[field]).into_bytes().into()))
+        let bytes = self.get(field);
+        Ok(if self.is_marked_as_string(field) { Cell::Literal(bytes) } else { Cell::Text(bytes) })
     }
 
-    fn place(&self, _: usize) -> String {
-        (self.place)()
+    fn place(&self, number: usize) -> String {
+        format!("line {}, row {number} of the data", self.line)
     }
 }

@@ -3,7 +3,10 @@
 mod collector;
 mod column;
 mod delimited;
+mod dialect;
+mod fields;
 mod number;
+mod rows;
 mod sample;
 mod stata;
 pub mod text;

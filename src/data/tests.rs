@@ -134,6 +134,72 @@ fn labels_stay_text_and_text_is_a_factor() {
 }
 
 #[test]
+fn an_unused_columns_quotes_and_bytes_change_nothing() {
+    let notes: [[&str; 3]; 9] = [
+        ["\"open", "plain", "plain"],
+        ["\"open", "plain", "closed\""],
+        ["\"", "\"", "\""],
+        ["5\" pipe", "\"said\" he", "\"a \\\"b\\\" c\""],
+        ["\"two\nlines\"", "\"a, b\nc, d\"", "\"\n\n1,2\n\""],
+        ["plain", "plain", "\"last"],
+        ["a\0b", "\u{1a}", "a\rb"],
+        ["#1", "# note", "1.000,5"],
+        ["", "", ""],
+    ];
+    for delimiter in [",", "\t", ";"] {
+        for notes in notes.iter().filter(|notes| delimiter != "," || !notes[2].contains(",5")) {
+            for place in 0..3 {
+                let row = |y: &str, note: &str| {
+                    let mut fields = vec![y, "a"];
+                    fields.insert(place, note);
+                    fields.join(delimiter) + "\n"
+                };
+                let header = row("y", "note").replace('a', "g");
+                let text = [header, row("1.5", notes[0]), row("2", notes[1]), row("3", notes[2])].concat();
+                assert_eq!(first(&text), [Some(1.5), Some(2.0), Some(3.0)], "{text:?}");
+            }
+        }
+    }
+    assert_eq!(first("a,y,b\nx,1,z\n\",2,\"\n"), [Some(1.0), Some(2.0)]);
+}
+
+#[test]
+fn numpys_header_and_mixed_white_space() {
+    for text in ["# y g\n1.5 1\n2 2\n", "# y,g\n1.5,1\n2,2\n", "#y\tg\n1.5\t1\n2\t2\n", "y\tg\n 1.5  1\n2\t \t2 \n"] {
+        assert_eq!(first(text), [Some(1.5), Some(2.0)], "{text:?}");
+    }
+    assert_eq!(first("# y g\n1 1.5 1\n2 2 2\n"), [Some(1.5), Some(2.0)]);
+    assert_eq!(first("# y g\ny g\n1.5 1\n# a note\n2 2\n"), [Some(1.5), Some(2.0)]);
+    assert_eq!(first("y,g\n1.5,1\r2,2\r\n"), [Some(1.5), Some(2.0)]);
+}
+
+#[test]
+fn columns_shift_only_for_row_names() {
+    for (text, warning) in [
+        ("\"id\"\t\"y\"\t\"note\"\n\"3\"\t11\t1.5\t\n\"8\"\t12\t2\t\n", ""),
+        ("y x\nMazda 1.5 7\nFiat 2 8\n", ""),
+        ("y,x\n1.5,7,\n2,8,\n", ""),
+        ("id,y\n1,1.5,\n2,2,\n", "is ignored"),
+        ("x y\n1 7 1.5\n2 8 2\n", "row names"),
+    ] {
+        let found = table(text);
+        assert_eq!(found.series[0].values, [1.5, 2.0], "{text:?}");
+        assert_eq!(found.warnings.is_empty(), warning.is_empty(), "{text:?}");
+        assert!(found.warnings.concat().contains(warning));
+    }
+    for text in ["y,x\n3,1,1\n4,9,2\n", "y,x\n3.1,1,note\n4.9,2,note\n", "id,y\n1,3.1,7\n2,4.9,8\n"] {
+        assert!(read(text).unwrap_err().message().contains("line 2 has 3 fields"), "{text:?}");
+    }
+}
+
+#[test]
+fn a_string_that_r_quotes_is_a_value() {
+    let found = table("\"g\",\"y\"\n\"NA\",1\nNA,2\n\"ZA\",3\n");
+    assert!(found.series[0].values[1].is_nan() && found.series[0].labels.as_ref().unwrap() == &["NA", "ZA"]);
+    assert_eq!(first("\"g\",\"y\"\n\"NA\",\"1\"\n\"ZA\",\"3\"\n"), [None, Some(0.0)]);
+}
+
+#[test]
 fn long_numeric_labels_stay_distinct() {
     assert_eq!(read("g,y\n12345678901234567890,1\n12345678901234567891,2\n").unwrap()[0], [Some(0.0), Some(1.0)]);
 }
