@@ -1,9 +1,8 @@
 //! CSV and its relatives. The start of the file settles its dialect; the rest is streamed.
 
-use std::fs::File;
-use std::io::{BufRead, BufReader, Cursor, Read};
-use std::path::Path;
+use std::io::{BufRead, BufReader, Read};
 
+use encoding_rs::{Encoding, UTF_8};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
 use super::collector::{Collector, Habit, Record};
@@ -12,7 +11,7 @@ use super::dialect::Dialect;
 use super::fields::{Delimiter, Fields};
 use super::number::is_missing;
 use super::rows::{Rows, Width};
-use super::{Format, Table, Wanted, text};
+use super::{Format, Table, Wanted};
 use crate::error::{Error, Result, counted};
 
 /// The bytes that the dialect is judged from.
@@ -22,13 +21,16 @@ fn unreadable(cause: std::io::Error) -> Error {
     Error::new(format!("cannot read the file: {cause}"))
 }
 
-pub fn read(path: &Path, wanted: &[Wanted], format: &Format) -> Result<Table> {
-    let mut source = File::open(path).map_err(unreadable)?;
-    let mut start = Vec::new();
-    source.by_ref().take(200).read_to_end(&mut start).map_err(unreadable)?;
+/// Reads text in the encoding that it declares, or else in UTF-8 or Windows-1252.
+pub fn read(
+    source: impl Read,
+    declared: Option<&'static Encoding>,
+    wanted: &[Wanted],
+    format: &Format,
+) -> Result<Table> {
     let mut decoder = DecodeReaderBytesBuilder::new();
-    decoder.encoding(text::declared(&start).filter(|e| *e != encoding_rs::UTF_8)).utf8_passthru(true).strip_bom(true);
-    let mut stream = decoder.build(Cursor::new(start).chain(source));
+    decoder.encoding(declared.filter(|encoding| *encoding != UTF_8)).utf8_passthru(true).strip_bom(true);
+    let mut stream = decoder.build(source);
 
     let mut head = Vec::new();
     stream.by_ref().take(HEAD_BYTES as u64).read_to_end(&mut head).map_err(unreadable)?;

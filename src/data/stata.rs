@@ -1,6 +1,6 @@
 //! Stata's .dta files. Labelled values are read as their numbers.
 
-use std::path::Path;
+use std::io::{BufReader, Read};
 
 use dta::stata::dta::dta_reader::DtaReader;
 use dta::stata::dta::value::Value;
@@ -11,11 +11,11 @@ use super::column::Cell;
 use super::{DecimalMark, Table, Wanted, text};
 use crate::error::{Error, Result};
 
-pub fn read(path: &Path, wanted: &[Wanted]) -> Result<Table> {
+pub fn read(source: impl Read, wanted: &[Wanted]) -> Result<Table> {
     let failed = |cause| Error::new(format!("cannot read the Stata file: {cause}"));
     // Strings in a file that says UTF-8 are often not. Windows-1252 takes any bytes and gives them
     // back unchanged, so that each string that is used can be judged by itself.
-    let reader = DtaReader::new().encoding(WINDOWS_1252).from_path(path).map_err(failed)?;
+    let reader = DtaReader::new().encoding(WINDOWS_1252).from_reader(BufReader::new(source));
     let mut characteristics = reader.read_header().and_then(|reader| reader.read_schema()).map_err(failed)?;
     characteristics.skip_to_end().map_err(failed)?;
     let mut records = characteristics.into_record_reader().map_err(failed)?;

@@ -1,7 +1,6 @@
 //! Excel and OpenDocument workbooks.
 
-use std::io::Cursor;
-use std::path::Path;
+use std::io::{Cursor, Read};
 
 use calamine::{Data, Range, Reader, open_workbook_auto_from_rs};
 
@@ -12,14 +11,15 @@ use super::{Format, Table, Wanted, text};
 use crate::error::{Error, Result, quoted_list};
 use crate::limits;
 
-pub fn read(path: &Path, wanted: &[Wanted], format: &Format) -> Result<Table> {
+pub fn read(source: impl Read, wanted: &[Wanted], format: &Format) -> Result<Table> {
     let failed = |cause: &dyn std::fmt::Display| Error::new(format!("cannot read the workbook: {cause}"));
-    if path.metadata().is_ok_and(|file| file.len() > limits::WORKBOOK_BYTES) {
+    let mut bytes = Vec::new();
+    source.take(limits::WORKBOOK_BYTES + 1).read_to_end(&mut bytes).map_err(|cause| failed(&cause))?;
+    if bytes.len() as u64 > limits::WORKBOOK_BYTES {
         return Err(
             failed(&format!("it exceeds the limit of {} MB", limits::WORKBOOK_BYTES >> 20)).help("save it as CSV")
         );
     }
-    let bytes = std::fs::read(path).map_err(|cause| failed(&cause))?;
     let mut workbook = open_workbook_auto_from_rs(Cursor::new(&bytes[..])).map_err(|cause| failed(&cause))?;
     let mut names = workbook.sheet_names();
     if let Some(sheet) = &format.sheet {

@@ -208,19 +208,20 @@ impl Experiment {
     fn observe(&self) -> Result<Observed> {
         let point = self.grid.common()?;
         let (model, scope, dataset, mut warnings) = self.observed_model(&point)?;
+        let mut plan = self.observed_plan(point, &model, &scope, &dataset)?;
+        warnings.extend(broken_identities(&model, &dataset));
+        warnings.extend(model_warnings(&model));
+        warnings.append(&mut plan.notes);
+        Ok(Observed { model, plan, dataset, warnings })
+    }
+
+    pub(crate) fn observed_plan(&self, point: Point, model: &Model, scope: &Scope, dataset: &Dataset) -> Result<Plan> {
         let n = dataset.rows.len();
         let point = Point {
             values: point.values.into_iter().filter(|value| value.0 != "n").chain([("n".into(), n as f64)]).collect(),
             case: None,
         };
-        let request = Request {
-            root: &self.root,
-            model: &model,
-            scope: &scope,
-            point: &point,
-            custom: &self.custom,
-            exhaustive: true,
-        };
+        let request = Request { root: &self.root, model, scope, point: &point, custom: &self.custom, exhaustive: true };
         let mut plan = Plan::new(&request)?;
         if let Some((_, error)) = plan.idle.drain(..).next() {
             return Err(error);
@@ -234,10 +235,7 @@ impl Experiment {
             );
             return Err(Error::new(message).at(&equation.span));
         }
-        warnings.extend(broken_identities(&model, &dataset));
-        warnings.extend(model_warnings(&model));
-        warnings.append(&mut plan.notes);
-        Ok(Observed { model, plan, dataset, warnings })
+        Ok(plan)
     }
 }
 

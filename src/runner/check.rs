@@ -115,9 +115,10 @@ fn of_model(experiment: &Experiment, analysis: &mut Analysis) -> Result<()> {
     let point = experiment.grid.point(0)?;
     let (model, dataset) = match experiment.data_path() {
         Some(_) => {
-            let (model, _, dataset, warnings) = experiment.observed_model(&point)?;
+            let (model, scope, dataset, warnings) = experiment.observed_model(&point)?;
             analysis.warnings = warnings;
-            analysis.fault = experiment.observed().err();
+            analysis.fault =
+                experiment.observed_plan(point, &model, &scope, &dataset).err().map(|error| experiment.quoting(error));
             (model, Some(dataset))
         }
         None => {

@@ -14,6 +14,29 @@ fn workbooks_and_stata_files_give_the_csv_files_result() {
     assert!(fitted.iter().all(|text| *text == fitted[0]));
 }
 
+#[cfg(unix)]
+#[test]
+fn every_kind_of_file_may_be_compressed_and_may_come_through_a_pipe() {
+    use std::io::Write;
+    use std::process::Stdio;
+
+    let sandbox = Sandbox::with("estimators = ['2sls']\nequations.demand.formula = 'Q ~ P + D | D + F + A'");
+    for name in ["kmenta.csv", "kmenta.xlsx", "kmenta.dta"] {
+        let plain = std::fs::read(project(&format!("tests/reference/data/{name}"))).unwrap();
+        let mut compressed = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+        compressed.write_all(&plain).unwrap();
+        for bytes in [plain, compressed.finish().unwrap()] {
+            for (command, shown) in [("fit", "-0.2436"), ("check", "over-identified by 1")] {
+                let mut command = sandbox.command([command, "--data", "/dev/stdin"]);
+                let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+                child.stdin.take().unwrap().write_all(&bytes).unwrap();
+                let output = child.wait_with_output().unwrap();
+                assert!(output.status.success() && String::from_utf8_lossy(&output.stdout).contains(shown), "{name}");
+            }
+        }
+    }
+}
+
 #[test]
 fn lags_come_before_dropping_and_clusters_stay_with_their_rows() {
     let data = Data::new();
