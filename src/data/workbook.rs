@@ -2,7 +2,7 @@
 
 use std::io::{Cursor, Read};
 
-use calamine::{Data, Range, Reader, open_workbook_auto_from_rs};
+use calamine::{Data, DataType, Dimensions, Range, Reader, Sheets, open_workbook_auto_from_rs};
 
 use super::collector::{Collector, HEADER_SEARCH, Habit, Record, header_score};
 use super::column::Cell;
@@ -43,7 +43,18 @@ pub fn read(source: impl Read, wanted: &[Wanted], format: &Format) -> Result<Tab
         return Err(Error::new(format!("the sheets {names} all hold the model's variables"))
             .help(format!("choose one in the model file: sheet = \"{}\"", sheets[0].2)));
     }
-    let (_, header_row, name, range) = &sheets[0];
+    let (_, header_row, name, range) = &mut sheets[0];
+    let header_line = range.start().map_or(0, |start| start.0) + *header_row as u32;
+    let merged = match &mut workbook {
+        Sheets::Xls(workbook) => workbook.merge_cells_by_sheet_name(name).map_err(|cause| failed(&cause))?,
+        Sheets::Xlsx(workbook) => workbook.merge_cells_by_sheet_name(name).map_err(|cause| failed(&cause))?,
+        Sheets::Xlsb(workbook) => workbook.merge_cells_by_sheet_name(name).map_err(|cause| failed(&cause))?,
+        Sheets::Ods(_) => Vec::new(),
+    };
+    fill_merged(range, &merged, header_line);
+    // A formula that cannot be decoded does no harm where its value is stored.
+    let formulas = workbook.worksheet_formula(name).unwrap_or_default();
+    let warnings = check_formulas(range, &formulas, header_line, wanted)?;
     let mut rows = range.rows().zip(range.start().map_or(0, |start| start.0) + 1..).skip(*header_row);
     let header: Vec<String> = rows.next().map(|(row, _)| texts(row)).unwrap_or_default();
     let codes = (0..header.len()).map(|field| holds_codes(range, *header_row, field)).collect::<Vec<_>>();
@@ -55,7 +66,58 @@ pub fn read(source: impl Read, wanted: &[Wanted], format: &Format) -> Result<Tab
             collector.push(&SheetRow { sheet: name, number, cells, codes: &codes })?;
         }
     }
-    collector.finish()
+    let mut table = collector.finish()?;
+    table.warnings.extend(warnings);
+    Ok(table)
+}
+
+/// Cells that are merged down a column keep their value in the first. This gives it to all.
+fn fill_merged(range: &mut Range<Data>, merged: &[Dimensions], header_line: u32) {
+    let last_line = range.end().map_or(0, |end| end.0);
+    for region in merged.iter().filter(|region| region.start.0 > header_line) {
+        let Some(value) = range.get_value(region.start).cloned() else { continue };
+        for line in region.start.0 + 1..=region.end.0.min(last_line) {
+            range.set_value((line, region.start.1), value.clone());
+        }
+    }
+}
+
+/// A program that writes formulas does not calculate them: it stores no value, or 0. Refuses a
+/// wanted column of the first kind, and warns of one that may be of the second.
+fn check_formulas(
+    range: &Range<Data>,
+    formulas: &Range<String>,
+    header_line: u32,
+    wanted: &[Wanted],
+) -> Result<Vec<String>> {
+    const REMEDY: &str = "open the workbook in a spreadsheet program and save it, so that they are calculated";
+    let (Some(start), Some(end)) = (formulas.start(), formulas.end()) else { return Ok(Vec::new()) };
+    let mut warnings = Vec::new();
+    for column in start.1..=end.1 {
+        let name = range.get_value((header_line, column)).map(Data::to_string).unwrap_or_default();
+        let name = text::trim(&name);
+        let mut stored = Vec::new();
+        for line in start.0.max(header_line + 1)..=end.0 {
+            if formulas.get_value((line, column)).is_some_and(|formula| !formula.is_empty()) {
+                stored.push((line + 1, range.get_value((line, column)).unwrap_or(&Data::Empty)));
+            }
+        }
+        let Some((first, _)) = stored.first() else { continue };
+        if !wanted.iter().any(|wanted| wanted.matches(name)) {
+            continue;
+        }
+        let lacking = stored.iter().all(|(_, value)| **value == Data::Empty);
+        let message = format!("column `{name}` has formulas without values, from row {first}");
+        // A lone formula in the last row is a total, and costs no observation.
+        if lacking && *first > end.0 && stored.len() == 1 {
+            warnings.push(message);
+        } else if lacking {
+            return Err(Error::new(message).help(REMEDY));
+        } else if stored.iter().all(|(_, value)| value.as_f64() == Some(0.0)) {
+            warnings.push(format!("every formula in column `{name}` has the value 0; if that is wrong, {REMEDY}"));
+        }
+    }
+    Ok(warnings)
 }
 
 fn is_blank(cell: &Data) -> bool {
