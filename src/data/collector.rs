@@ -2,15 +2,20 @@
 
 use super::column::{Cell, Column};
 use super::number::{DecimalMark, is_number};
-use super::{Table, Usage, Wanted};
+use super::{Table, Usage, Wanted, totals};
 use crate::error::{Error, Result};
 use crate::limits;
 
 /// The number of rows searched for the header.
 pub const HEADER_SEARCH: usize = 100;
 
+/// The first columns, where the label of a row of totals is looked for.
+const STUB_COLUMNS: usize = 3;
+
 /// One row of a file.
 pub trait Record {
+    fn width(&self) -> usize;
+
     fn cell(&self, field: usize) -> Result<Cell<'_>>;
 
     /// Where the row is, for errors; it is row `number` of the data.
@@ -38,6 +43,8 @@ pub struct Collector {
     rows: usize,
     /// The empty rows since the last that held something.
     empty_rows: usize,
+    /// The rows that are labelled as totals.
+    totals: Vec<usize>,
     warnings: Vec<String>,
 }
 
@@ -58,7 +65,7 @@ impl Collector {
             }
             columns.push((field, Column::new(name, usage, stated)));
         }
-        Ok(Self { header, columns, habit, rows: 0, empty_rows: 0, warnings: Vec::new() })
+        Ok(Self { header, columns, habit, rows: 0, empty_rows: 0, totals: Vec::new(), warnings: Vec::new() })
     }
 
     /// Adds a row whose fields are all empty. Between others it is a period with no values, which
@@ -85,6 +92,10 @@ impl Collector {
             let in_column = |error: Error| error.context(&format!("{}, column `{}`", place(), column.name));
             let cell = record.cell(*field).map_err(in_column)?;
             column.push(cell, &place)?;
+        }
+        let is_label = |field: usize| matches!(record.cell(field), Ok(Cell::Text(bytes) | Cell::Literal(bytes)) if totals::is_label(&bytes));
+        if (0..STUB_COLUMNS.min(record.width())).any(is_label) {
+            self.totals.push(number - 1);
         }
         Ok(())
     }
@@ -119,6 +130,7 @@ impl Collector {
         for (_, column) in self.columns {
             table.series.push(column.finish(&mut table.warnings)?);
         }
+        totals::remove_totals(&mut table, &self.totals);
         Ok(table)
     }
 }

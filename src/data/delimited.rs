@@ -84,6 +84,10 @@ fn misfit(row: &Fields, width: Width) -> Error {
 }
 
 impl Record for Fields {
+    fn width(&self) -> usize {
+        self.len()
+    }
+
     #[inline]
     fn cell(&self, field: usize) -> Result<Cell<'_>> {
         let bytes = self.get(field);

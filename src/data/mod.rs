@@ -10,6 +10,7 @@ mod rows;
 mod sample;
 mod stata;
 pub mod text;
+mod totals;
 mod workbook;
 
 use std::fs::File;

@@ -35,6 +35,10 @@ struct Observation<'a> {
 }
 
 impl Record for Observation<'_> {
+    fn width(&self) -> usize {
+        self.values.len()
+    }
+
     fn cell(&self, field: usize) -> Result<Cell<'_>> {
         let value = match &self.values[field] {
             Value::Byte(value) => value.present().map(f64::from),

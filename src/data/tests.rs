@@ -200,6 +200,20 @@ fn a_string_that_r_quotes_is_a_value() {
 }
 
 #[test]
+fn totals_are_left_out_or_noticed() {
+    for (foot, rows, warning) in [
+        ("Total,10.5\n", 4, "left out 1 row"),
+        (",\nSum:,10.5\nMean,2.625\n", 4, "left out 2 rows"),
+        (",10.5\n", 5, "row 5 of the data is the sum"),
+        ("Total,7\n", 5, "labelled as a total"),
+        ("Subtotal,10.5\ne,1\n", 6, "from row 5"),
+    ] {
+        let found = table(&format!("name,y\na,1\nb,2.5\nc,3\nd,4\n{foot}"));
+        assert!(found.rows == rows && found.warnings[0].contains(warning), "{foot}: {found:?}");
+    }
+}
+
+#[test]
 fn long_numeric_labels_stay_distinct() {
     assert_eq!(read("g,y\n12345678901234567890,1\n12345678901234567891,2\n").unwrap()[0], [Some(0.0), Some(1.0)]);
 }

@@ -145,6 +145,10 @@ struct SheetRow<'a> {
 }
 
 impl Record for SheetRow<'_> {
+    fn width(&self) -> usize {
+        self.cells.len()
+    }
+
     fn cell(&self, field: usize) -> Result<Cell<'_>> {
         Ok(match &self.cells[field] {
             Data::Float(value) => Cell::Number(*value),
