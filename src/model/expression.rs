@@ -35,6 +35,10 @@ pub enum Expr<Leaf = Variable> {
 pub enum Function {
     Negate,
     Log,
+    Log1p,
+    Log2,
+    Log10,
+    Asinh,
     Exp,
     Sqrt,
     Abs,
@@ -67,9 +71,13 @@ pub enum Operator {
     Max,
 }
 
-pub const FUNCTIONS: [(&str, Function); 14] = [
+pub const FUNCTIONS: [(&str, Function); 18] = [
     ("-", Function::Negate),
     ("log", Function::Log),
+    ("log1p", Function::Log1p),
+    ("log2", Function::Log2),
+    ("log10", Function::Log10),
+    ("asinh", Function::Asinh),
     ("exp", Function::Exp),
     ("sqrt", Function::Sqrt),
     ("abs", Function::Abs),
@@ -107,6 +115,10 @@ impl Function {
         match self {
             Self::Negate => -x,
             Self::Log => libm::log(x),
+            Self::Log1p => libm::log1p(x),
+            Self::Log2 => libm::log2(x),
+            Self::Log10 => libm::log10(x),
+            Self::Asinh => libm::asinh(x),
             Self::Exp => libm::exp(x),
             Self::Sqrt => x.sqrt(),
             Self::Abs => x.abs(),

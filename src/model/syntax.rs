@@ -1,7 +1,7 @@
 //! Text to tokens, and tokens to expressions.
 
 use super::expression::{Expr, FUNCTIONS, Function, OPERATORS, Operator, Variable, is_name_char};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, quoted_list};
 use crate::limits;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -160,10 +160,20 @@ impl<'a> Parser<'a> {
 
     fn call(&mut self, name: &str) -> Result<Expr> {
         self.count_operation()?;
+        let name = match name.strip_prefix("np.").unwrap_or(name) {
+            "ln" => "log",
+            "arcsinh" => "asinh",
+            // NumPy's take an axis, and not a second value.
+            "min" | "max" | "sum" | "mean" => name,
+            other => other,
+        };
+        let function = FUNCTIONS.iter().find(|f| f.0 == name).map(|f| f.1);
+        if function.is_none() && !["I", "lag", "min", "max"].contains(&name) {
+            return Err(unknown_function(name));
+        }
         let first = self.nested(Self::expression)?;
         let second = if self.eat(",") { Some(self.nested(Self::expression)?) } else { None };
         self.expect(")")?;
-        let function = FUNCTIONS.iter().find(|f| f.0 == name).map(|f| f.1);
         match (name, function, second) {
             ("I", _, None) => Ok(first),
             ("lag", _, rows) => lagged(&first, rows),
@@ -171,14 +181,24 @@ impl<'a> Parser<'a> {
             ("max", _, Some(second)) => Ok(Expr::binary(Operator::Max, first, second)),
             ("min" | "max", _, None) => Err(Error::new(format!("`{name}` takes two arguments"))),
             (_, Some(function), None) => Ok(Expr::unary(function, first)),
-            ("I", ..) | (_, Some(_), _) => Err(Error::new(format!("`{name}` takes one argument"))),
-            ("factor", ..) => Err(Error::new("`factor` can only be a term of a formula, as in `factor(g)`")),
-            _ => {
-                let known = FUNCTIONS[1..].iter().map(|f| f.0).chain(["I", "lag", "factor", "min", "max"]);
-                Err(Error::unknown("function", name, known))
-            }
+            _ => Err(Error::new(format!("`{name}` takes one argument"))),
         }
     }
+}
+
+/// A function with a similar name computes something else, so the help offers only equivalents.
+fn unknown_function(name: &str) -> Error {
+    let help = match name {
+        "factor" | "poly" => return Error::new(format!("`{name}` can only be a term of a formula, not part of one")),
+        "l" | "L" => "a lag is lag(x) or lag(x, 2)".to_owned(),
+        "d" | "D" | "diff" => "a first difference is I(x - lag(x))".to_owned(),
+        "offset" => "subtract an offset from the left side, as in I(y - w) ~ x".to_owned(),
+        _ => {
+            let known = FUNCTIONS[1..].iter().map(|f| f.0).chain(["I", "lag", "factor", "poly", "min", "max"]);
+            format!("the functions are {}", quoted_list(known))
+        }
+    };
+    Error::new(format!("unknown function `{name}`")).help(help)
 }
 
 fn lagged(expr: &Expr, rows: Option<Expr>) -> Result<Expr> {

@@ -79,6 +79,9 @@ fn arithmetic_has_the_usual_precedence() {
         ("8 / 4 / 2", 1.0),
         ("1 + 1 < 3", 1.0),
         ("max(1, .5e1)", 5.0),
+        ("log10(1000) + log2(8) + ln(1)", 6.0),
+        ("log1p(1e-300) * 1e300", 1.0),
+        ("asinh(0.75) / np.log(2)", 1.0),
     ] {
         assert_eq!(syntax::expression(text).unwrap().as_number(), Some(value), "{text}");
     }
