@@ -7,6 +7,8 @@ pub const FILE_BYTES: u64 = 4 << 20;
 pub const NESTING: usize = 64;
 /// Operations in one expression.
 pub const OPERATIONS: usize = 500;
+/// The degree of `poly`.
+pub const DEGREE: usize = 12;
 /// Cells in a grid.
 pub const CELLS: usize = 100_000;
 /// Distinct terms in a model, after blocks and factors are expanded.

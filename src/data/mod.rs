@@ -112,8 +112,13 @@ impl Table {
 
     /// The error for a variable that the file lacks.
     pub fn lacks(&self, name: &str) -> Error {
-        Error::unknown("variable", name, self.header.iter().filter(|name| !name.is_empty()))
-            .context("the data have no such column")
+        let error = Error::unknown("variable", name, self.header.iter().filter(|name| !name.is_empty()))
+            .context("the data have no such column");
+        let is_part = |column: &&String| column.split(['-', '+', ':', '*']).any(|part| part.trim() == name);
+        match self.header.iter().find(is_part) {
+            Some(column) => error.help(format!("for the column {column}, write `{column}` between backticks")),
+            None => error,
+        }
     }
 }
 

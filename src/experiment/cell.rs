@@ -134,8 +134,12 @@ impl Experiment {
         let mentions = specification.mentions();
         let in_identities = specification.identity_names().into_iter().filter(|name| scope.parameter(name.0).is_none());
         let clusters = specification.clusters.iter().map(|by| (by.value.as_str(), &by.span));
-        for (name, span) in
-            mentions.iter().map(|m| (m.variable.name.as_str(), m.span)).chain(in_identities).chain(clusters)
+        for (name, span) in mentions
+            .iter()
+            .map(|m| (m.variable.name.as_str(), m.span))
+            .chain(in_identities)
+            .chain(clusters)
+            .chain(specification.unmatched_names())
         {
             if known.iter().all(|known| known != name) {
                 let fits_data = exogenous == 0 && self.root.get("data").is_some();
@@ -240,9 +244,16 @@ impl Experiment {
         in_formulas.unwrap_or(if is_cluster { Usage::Labels } else { Usage::Numbers })
     }
 
-    /// What reading the design's data turned up.
-    pub(crate) fn design_data_warnings(&self) -> Result<Vec<String>> {
-        Ok(self.design_data()?.map(|table| table.warnings.clone()).unwrap_or_default())
+    /// Warnings that hold in every cell: of the design's data, and of its formulas.
+    pub(crate) fn design_warnings(&self) -> Result<Vec<String>> {
+        let mut warnings = self.design_data()?.map(|table| table.warnings.clone()).unwrap_or_default();
+        warnings.extend(self.specification.warnings());
+        let factors = self.specification.factors();
+        if factors.iter().any(|(factor, _)| factor.polynomial.is_some_and(|polynomial| !polynomial.is_raw)) {
+            warnings
+                .push("in a simulation `poly` gives plain powers, as with raw = TRUE, and not orthogonal ones".into());
+        }
+        Ok(warnings)
     }
 
     /// A checksum of the values that the design takes from the data file.

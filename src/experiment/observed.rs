@@ -9,6 +9,7 @@ use crate::limits;
 use crate::model::Model;
 use crate::model::expand::{Level, Scope};
 use crate::model::expression::{Expr, Slot};
+use crate::model::polynomial::{Polynomial, orthonormal};
 use crate::model::specification::Mention;
 use crate::numeric::Matrix;
 use crate::numeric::random::Key;
@@ -165,6 +166,19 @@ impl Experiment {
             }
         }
 
+        for (name, span) in specification.unmatched_names() {
+            if scope.block_size(name).is_none() && !table.header.iter().any(|known| known == name) {
+                return Err(table.lacks(name).at(span));
+            }
+        }
+        for (factor, span) in specification.factors() {
+            let Some(Polynomial { degree, is_raw: false }) = factor.polynomial else { continue };
+            let values = dataset.evaluate(&factor.expr).map_err(|error| error.at(span))?;
+            let too_few =
+                || Error::new(format!("`{}` needs more than {degree} distinct values", factor.name())).at(span);
+            scope.polynomials.push((factor.name(), orthonormal(&factor.expr, &values, degree).ok_or_else(too_few)?));
+        }
+
         // Which rows are complete does not depend on the levels, but the levels depend on the rows.
         let categorical: Vec<&String> = mentions
             .iter()
@@ -180,6 +194,12 @@ impl Experiment {
             model.clusters.iter().chain(categorical.iter().copied()).map(|name| (name.as_str(), Expr::variable(name)));
         let causes = dataset.drop_incomplete(terms.chain(labels)).map_err(in_identity)?;
         let (dropped, mut warnings) = (dataset.len() - dataset.rows.len(), dataset.table.warnings.clone());
+        warnings.extend(specification.warnings());
+        let names_const = specification.equations.iter().any(|equation| equation.formula.value.names_const);
+        if names_const && dataset.table.header.iter().any(|name| name == "const") {
+            warnings
+                .push("`const` in a formula is the intercept; the data's column of that name would be I(const)".into());
+        }
         if dropped > 0 {
             let report = format!(
                 "dropped {dropped} of {} with missing or undefined values: {}",

@@ -1,9 +1,9 @@
 //! The model that a file states: its equations, identities, instruments and restrictions.
 
 use super::tree::Node;
-use crate::error::{Error, Located, Result};
+use crate::error::{Error, Located, Result, Span};
 use crate::limits;
-use crate::model::formula::{self, Formula};
+use crate::model::formula::{Formula, Product, TermList};
 use crate::model::specification::{Equality, Specification, StatedEquation};
 use crate::model::syntax;
 
@@ -24,22 +24,26 @@ pub fn read(root: &Node) -> Result<Specification> {
             return Err(Error::new("an equation needs a name").at(&entry.key.span));
         }
         let formula = entry.node.require("formula", "\"y ~ x\"")?;
-        let omitted = entry.node.section("omitted").iter().map(|omitted| {
-            let terms = formula::terms(&omitted.key.value).map_err(|error| error.at(&omitted.key.span))?;
-            Ok(Located { value: terms, span: omitted.key.span.clone() })
-        });
+        let parsed = formula.parsed(Formula::parse)?;
+        specification.unmatched.extend(parsed.value.unmatched.iter().map(|term| formula.locate(term.clone())));
+        let mut omitted = Vec::new();
+        for entry in entry.node.section("omitted") {
+            omitted.push(terms(&entry.key.value, &entry.key.span, &mut specification)?);
+        }
         specification.equations.push(StatedEquation {
             name: entry.key.value.clone(),
-            formula: formula.parsed(Formula::parse)?,
+            formula: parsed,
             text: formula.text().unwrap_or_default().to_owned(),
-            omitted: omitted.collect::<Result<_>>()?,
+            omitted,
         });
     }
     specification.identities = equalities(root.list("identities"), false)?;
     specification.restrictions = equalities(root.list("restrictions"), true)?;
     specification.endogenous = root.list("endogenous").iter().map(variable).collect::<Result<_>>()?;
-    specification.instruments =
-        root.list("instruments").iter().map(|node| node.parsed(formula::terms)).collect::<Result<_>>()?;
+    for node in root.list("instruments") {
+        let listed = terms(node.text().unwrap_or_default(), &node.span, &mut specification)?;
+        specification.instruments.push(listed);
+    }
     for set in root.list("uncorrelated") {
         let members: Vec<usize> =
             set.items().iter().map(|node| equation(&specification, node)).collect::<Result<_>>()?;
@@ -58,6 +62,13 @@ pub fn read(root: &Node) -> Result<Specification> {
         specification.clusters.extend(new);
     }
     Ok(specification)
+}
+
+/// A list of terms. Any that it removes in vain are noted in the specification.
+fn terms(text: &str, span: &Span, specification: &mut Specification) -> Result<Located<Vec<Product>>> {
+    let list = TermList::parse(text).map_err(|error| error.at(span))?;
+    specification.unmatched.extend(list.unmatched.into_iter().map(|term| Located { value: term, span: span.clone() }));
+    Ok(Located { value: list.terms, span: span.clone() })
 }
 
 /// A variable's name, with or without backticks.

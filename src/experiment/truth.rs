@@ -5,7 +5,8 @@ use super::tree::{Entry, Node, Value};
 use super::variables::distribution;
 use crate::error::{Error, Result};
 use crate::model::expand::Scope;
-use crate::model::{Model, Term, formula, syntax};
+use crate::model::formula::TermList;
+use crate::model::{Model, Term, syntax};
 use crate::numeric::random::Key;
 use crate::simulate::{Target, Truth};
 
@@ -16,7 +17,7 @@ fn assign<'a>(terms: &[Term], entries: &'a [Entry], model: &Model, scope: &Scope
     for entry in entries {
         let (key, name) = (&entry.key.value, syntax::term_name(&entry.key.value));
         // A term may also be written differently from the formula, as `lag(x, 1)` for `lag(x)`.
-        let expanded = || formula::terms(key).and_then(|terms| scope.expand(&terms)).unwrap_or_default();
+        let expanded = || TermList::parse(key).and_then(|list| scope.expand(&list.terms)).unwrap_or_default();
         let named = |text: &String| *text == name || text == key;
         let mut found: Vec<(usize, bool)> = (0..terms.len())
             .filter(|&t| named(&terms[t].name) || named(&terms[t].group))

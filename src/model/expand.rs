@@ -4,6 +4,7 @@ use std::collections::HashSet;
 
 use super::expression::{Expr, Function, Operator, Variable};
 use super::formula::{Factor, Product, within_limit};
+use super::polynomial::powers;
 use crate::error::{Error, Result};
 
 /// One value of a categorical variable.
@@ -22,6 +23,8 @@ pub struct Scope {
     pub levels: Vec<(String, Vec<Level>)>,
     /// The columns of the data that hold text, and so are factors without being called that.
     pub texts: Vec<String>,
+    /// The columns of each `poly` term that the data make orthonormal, by the term's name.
+    pub polynomials: Vec<(String, Vec<Expr>)>,
     /// The parameters that identities and restrictions may use.
     pub parameters: Vec<(String, f64)>,
 }
@@ -136,6 +139,17 @@ impl Scope {
             return Ok(levels.iter().skip(drop_first.into()).map(dummy).collect());
         }
         let expr = self.aggregate(&factor.expr)?;
+        if let Some(polynomial) = factor.polynomial {
+            if self.size_of(&expr)?.is_some() {
+                return Err(Error::new("`poly` takes one variable, not a block"));
+            }
+            let name = factor.name();
+            let columns = match self.polynomials.iter().find(|known| known.0 == name) {
+                Some((_, orthonormal)) => orthonormal.clone(),
+                None => powers(&expr, polynomial.degree),
+            };
+            return Ok(columns.into_iter().zip(1..).map(|(expr, k)| (format!("{name}{k}"), expr)).collect());
+        }
         let Some(size) = self.size_of(&expr)? else { return Ok(vec![(factor.name(), expr)]) };
         let member = |j| (factor.pieces.iter().map(|p| self.member_name(p, j)).collect(), self.member(&expr, j));
         Ok((1..=size).map(member).collect())

@@ -2,10 +2,14 @@
 
 use std::collections::HashSet;
 
-use super::expression::Expr;
+use super::expression::{Expr, spelled};
+use super::polynomial::Polynomial;
 use super::syntax::{Parser, Token};
 use crate::error::{Error, Result};
 use crate::limits;
+
+/// What R, patsy and fixest call a categorical variable.
+const FACTOR_NAMES: [&str; 4] = ["factor", "as.factor", "C", "i"];
 
 /// One name or call in a formula.
 #[derive(Clone, Debug)]
@@ -15,6 +19,7 @@ pub struct Factor {
     pub expr: Expr,
     /// Whether it was written `factor(g)`.
     pub categorical: bool,
+    pub polynomial: Option<Polynomial>,
 }
 
 impl Factor {
@@ -28,7 +33,11 @@ impl Factor {
     }
 
     fn key(&self) -> String {
-        format!("{}{}", if self.categorical { "factor " } else { "" }, self.expr)
+        match self.polynomial {
+            Some(polynomial) => format!("{polynomial:?} {}", self.expr),
+            None if self.categorical => format!("factor {}", self.expr),
+            None => self.expr.to_string(),
+        }
     }
 }
 
@@ -63,68 +72,45 @@ pub struct Formula {
     pub regressors: Vec<Product>,
     /// The list after `|`.
     pub instruments: Option<Vec<Product>>,
+    /// Terms after a minus that were not there to remove.
+    pub unmatched: Vec<Product>,
+    /// Whether the intercept was written as `const`.
+    pub names_const: bool,
 }
 
 impl Formula {
     pub fn parse(text: &str) -> Result<Self> {
-        let mut parser = Parser::new(text, false)?;
-        let outcome = factor(&mut parser)?;
-        parser.expect("~").map_err(|e| e.help("a formula reads `y ~ x + w`, or `y ~ x + w | z + w`"))?;
-        if outcome.categorical || outcome.expr.leaves().iter().all(|variable| variable.lag > 0) {
+        let mut reader = Reader::new(text)?;
+        let outcome = reader.factor()?;
+        reader.parser.expect("~").map_err(|e| e.help("a formula reads `y ~ x + w`, or `y ~ x + w | z + w`"))?;
+        let is_several = outcome.categorical || outcome.polynomial.is_some();
+        if is_several || outcome.expr.leaves().iter().all(|variable| variable.lag > 0) {
             return Err(Error::new("the left side must be a current, numeric variable"));
         }
-        let regressors = side(&mut parser, &[])?;
-        let instruments = if parser.eat("|") { Some(side(&mut parser, &regressors)?) } else { None };
-        finish(&mut parser)?;
+        let regressors = reader.side()?;
+        reader.dot = regressors.clone();
+        let instruments = if reader.parser.eat("|") { Some(reader.side()?) } else { None };
+        reader.finish()?;
         if regressors.is_empty() {
             return Err(Error::new("the formula has no regressors"));
         }
-        Ok(Self { outcome, regressors, instruments })
+        Ok(Self { outcome, regressors, instruments, unmatched: reader.unmatched, names_const: reader.names_const })
     }
 }
 
 /// Terms on their own, with no intercept unless `1` or `const` is written.
-pub fn terms(text: &str) -> Result<Vec<Product>> {
-    let mut parser = Parser::new(text, false)?;
-    let terms = sum(&mut parser, Vec::new(), &[])?;
-    finish(&mut parser).map(|()| terms)
+pub struct TermList {
+    pub terms: Vec<Product>,
+    /// As in [`Formula::unmatched`].
+    pub unmatched: Vec<Product>,
 }
 
-fn finish(parser: &mut Parser) -> Result<()> {
-    let help = match parser.peek(0) {
-        Some(Token::Symbol("^" | "**" | "/" | "<" | ">" | "<=" | ">=" | "==" | "!=")) => {
-            "arithmetic in a formula goes inside I(...), as in I(x^2)"
-        }
-        Some(Token::Symbol("|")) => "a formula has one `|`, followed by all of its instruments",
-        _ => "join terms with `+`",
-    };
-    parser.finish().map_err(|error| error.help(help))
-}
-
-/// One side of `|`, with main effects before interactions as in R.
-fn side(parser: &mut Parser, dot: &[Product]) -> Result<Vec<Product>> {
-    let mut terms = sum(parser, vec![Product::default()], dot)?;
-    terms.sort_by_key(|term| term.0.len());
-    Ok(terms)
-}
-
-fn sum(parser: &mut Parser, mut terms: Vec<Product>, dot: &[Product]) -> Result<Vec<Product>> {
-    let mut subtract = parser.eat("-");
-    loop {
-        let zero = parser.peek(0) == Some(&Token::Number(0.0));
-        parser.position += usize::from(zero);
-        let next = if zero { vec![Product::default()] } else { crossing(parser, dot)? };
-        if subtract != zero {
-            let removed: HashSet<_> = next.iter().map(Product::key).collect();
-            terms.retain(|term| !removed.contains(&term.key()));
-        } else {
-            terms.extend(next);
-        }
-        within_limit(terms.len())?;
-        subtract = parser.eat("-");
-        if !subtract && !parser.eat("+") {
-            return Ok(distinct(terms));
-        }
+impl TermList {
+    pub fn parse(text: &str) -> Result<Self> {
+        let mut reader = Reader::new(text)?;
+        let terms = reader.sum(Vec::new())?;
+        reader.finish()?;
+        Ok(Self { terms, unmatched: reader.unmatched })
     }
 }
 
@@ -150,57 +136,201 @@ fn products(left: &[Product], right: &[Product]) -> Result<Vec<Product>> {
 }
 
 /// `a*b`, which is `a + b + a:b`.
-fn crossing(parser: &mut Parser, dot: &[Product]) -> Result<Vec<Product>> {
-    let mut terms = interaction(parser, dot)?;
-    while parser.eat("*") {
-        let right = interaction(parser, dot)?;
-        let both = products(&terms, &right)?;
-        terms = distinct([terms, right, both].concat());
-    }
-    Ok(terms)
+fn crossed(left: Vec<Product>, right: Vec<Product>) -> Result<Vec<Product>> {
+    let both = products(&left, &right)?;
+    Ok(distinct([left, right, both].concat()))
 }
 
-fn interaction(parser: &mut Parser, dot: &[Product]) -> Result<Vec<Product>> {
-    let mut terms = group(parser, dot)?;
-    while parser.eat(":") {
-        terms = products(&terms, &group(parser, dot)?)?;
-    }
-    Ok(terms)
+/// Reads terms, from the loosest operator to the tightest.
+struct Reader<'a> {
+    parser: Parser<'a>,
+    /// What `.` stands for: after the bar, the regressors.
+    dot: Vec<Product>,
+    unmatched: Vec<Product>,
+    names_const: bool,
 }
 
-fn group(parser: &mut Parser, dot: &[Product]) -> Result<Vec<Product>> {
-    if parser.eat("(") {
-        let terms = parser.nested(|parser| sum(parser, Vec::new(), dot))?;
-        return parser.expect(")").map(|()| terms);
+impl<'a> Reader<'a> {
+    fn new(text: &'a str) -> Result<Self> {
+        Ok(Self { parser: Parser::new(text, false)?, dot: Vec::new(), unmatched: Vec::new(), names_const: false })
     }
-    if !dot.is_empty() && parser.eat(".") {
-        return Ok(dot.to_vec());
-    }
-    let intercept = [Token::Number(1.0), Token::Name("const".into())];
-    if parser.peek(0).is_some_and(|token| intercept.contains(token)) {
-        parser.position += 1;
-        return Ok(vec![Product::default()]);
-    }
-    Ok(vec![Product(vec![factor(parser)?])])
-}
 
-fn factor(parser: &mut Parser) -> Result<Factor> {
-    let start = parser.position;
-    let Some(Token::Name(name)) = parser.peek(0) else {
-        return Err(parser.unexpected("a variable").help("arithmetic in a formula goes inside I(...)"));
-    };
-    let categorical = name == "factor" && parser.peek(1) == Some(&Token::Symbol("("));
-    parser.position += 2 * usize::from(categorical);
-    let expr = parser.operand()?;
-    if categorical && (expr.as_variable().is_none() || !parser.eat(")")) {
-        return Err(Error::new("`factor` takes one variable, as in `factor(g)`"));
+    fn finish(&self) -> Result<()> {
+        let help = match self.parser.peek(0) {
+            Some(Token::Symbol("/")) => "a ratio is I(a / b); R's nesting a/b is a + a:b",
+            Some(Token::Symbol("^" | "**")) => "a power goes inside I(...), as in I(x^2); an interaction is a:b",
+            Some(Token::Symbol("<" | ">" | "<=" | ">=" | "==" | "!=")) => {
+                "a comparison goes inside I(...), as in I(x > 0)"
+            }
+            Some(Token::Symbol("|" | "~")) => {
+                "a formula has one `~`, and one `|` that is followed by all of its instruments"
+            }
+            _ => "join terms with `+`, and put a name that holds a space between backticks",
+        };
+        self.parser.finish().map_err(|error| error.help(help))
     }
-    if expr.leaves().is_empty() {
-        return Err(Error::new("a term must hold a variable"));
+
+    /// One side of `|`, with main effects before interactions as in R.
+    fn side(&mut self) -> Result<Vec<Product>> {
+        let mut terms = self.sum(vec![Product::default()])?;
+        terms.sort_by_key(|term| term.0.len());
+        Ok(terms)
     }
-    let piece = |(token, text): &(Token, &str)| match token {
-        Token::Name(name) => name.clone(),
-        _ => (*text).to_owned(),
-    };
-    Ok(Factor { pieces: parser.since(start).iter().map(piece).collect(), expr, categorical })
+
+    fn sum(&mut self, mut terms: Vec<Product>) -> Result<Vec<Product>> {
+        let mut subtract = self.parser.eat("-");
+        loop {
+            let zero = self.parser.peek(0) == Some(&Token::Number(0.0));
+            self.parser.position += usize::from(zero);
+            let next = if zero { vec![Product::default()] } else { self.crossing()? };
+            if subtract != zero {
+                self.remove(&mut terms, next);
+            } else {
+                terms.extend(next);
+            }
+            within_limit(terms.len() + self.unmatched.len())?;
+            subtract = self.parser.eat("-");
+            if !subtract && !self.parser.eat("+") {
+                return Ok(distinct(terms));
+            }
+        }
+    }
+
+    fn remove(&mut self, terms: &mut Vec<Product>, removed: Vec<Product>) {
+        let present: HashSet<_> = terms.iter().map(Product::key).collect();
+        let keys: HashSet<_> = removed.iter().map(Product::key).collect();
+        terms.retain(|term| !keys.contains(&term.key()));
+        self.unmatched.extend(removed.into_iter().filter(|term| !term.0.is_empty() && !present.contains(&term.key())));
+    }
+
+    fn crossing(&mut self) -> Result<Vec<Product>> {
+        let mut terms = self.interaction()?;
+        while self.parser.eat("*") {
+            terms = crossed(terms, self.interaction()?)?;
+        }
+        Ok(terms)
+    }
+
+    fn interaction(&mut self) -> Result<Vec<Product>> {
+        let mut terms = self.group()?;
+        while self.parser.eat(":") {
+            terms = products(&terms, &self.group()?)?;
+        }
+        Ok(terms)
+    }
+
+    fn group(&mut self) -> Result<Vec<Product>> {
+        if self.parser.eat("(") {
+            self.parser.descend()?;
+            let terms = self.sum(Vec::new())?;
+            self.parser.ascend();
+            self.parser.expect(")")?;
+            return self.power(terms);
+        }
+        if !self.dot.is_empty() && self.parser.eat(".") {
+            return Ok(self.dot.clone());
+        }
+        let is_const = self.parser.peek(0) == Some(&Token::Name("const".into()));
+        if is_const || self.parser.peek(0) == Some(&Token::Number(1.0)) {
+            self.names_const |= is_const;
+            self.parser.position += 1;
+            return Ok(vec![Product::default()]);
+        }
+        Ok(vec![Product(vec![self.factor()?])])
+    }
+
+    /// `(a + b + c)^2`, which is the terms crossed with themselves. One term's power is left to be
+    /// refused, since R would ignore it.
+    fn power(&mut self, terms: Vec<Product>) -> Result<Vec<Product>> {
+        if terms.len() < 2 || !(self.parser.eat("^") || self.parser.eat("**")) {
+            return Ok(terms);
+        }
+        let order = self.whole_number("the order of the interactions", limits::NESTING)?;
+        (1..order).try_fold(terms.clone(), |so_far, _| crossed(so_far, terms.clone()))
+    }
+
+    fn whole_number(&mut self, what: &str, most: usize) -> Result<usize> {
+        match self.parser.peek(0) {
+            Some(&Token::Number(value)) if value.fract() == 0.0 && (1.0..=most as f64).contains(&value) => {
+                self.parser.position += 1;
+                Ok(value as usize)
+            }
+            _ => Err(self.parser.unexpected(&format!("{what}, from 1 to {most},"))),
+        }
+    }
+
+    fn factor(&mut self) -> Result<Factor> {
+        let start = self.parser.position;
+        let Some(Token::Name(name)) = self.parser.peek(0).cloned() else {
+            return Err(self.parser.unexpected("a variable").help("arithmetic in a formula goes inside I(...)"));
+        };
+        let is_call = self.parser.peek(1) == Some(&Token::Symbol("("));
+        let categorical = is_call && FACTOR_NAMES.contains(&name.as_str());
+        let mut polynomial = None;
+        let expr = if categorical {
+            self.categories(&name)?
+        } else if is_call && name == "poly" {
+            self.parser.position += 2;
+            let expr = self.parser.argument()?;
+            polynomial = Some(self.polynomial()?);
+            expr
+        } else {
+            self.parser.operand()?
+        };
+        if expr.leaves().is_empty() {
+            return Err(Error::new("a term must hold a variable"));
+        }
+        let piece = |(token, text): &(Token, &str)| match token {
+            Token::Name(name) => name.clone(),
+            _ => (*text).to_owned(),
+        };
+        Ok(Factor { pieces: self.parser.since(start).iter().map(piece).collect(), expr, categorical, polynomial })
+    }
+
+    /// The variable in `factor(g)`.
+    fn categories(&mut self, name: &str) -> Result<Expr> {
+        self.parser.position += 2;
+        let expr = self.parser.operand()?;
+        if expr.as_variable().is_some() && self.parser.eat(")") {
+            return Ok(expr);
+        }
+        let error = Error::new(format!("`{name}` takes one variable, as in `{name}(g)`"));
+        match (self.parser.peek(0), self.parser.peek(1), self.parser.peek(2)) {
+            (Some(Token::Symbol(",")), Some(Token::Name(slope)), Some(Token::Symbol(")")))
+                if name == "i" && !slope.contains('.') =>
+            {
+                Err(error.help(format!("a slope for each level is factor({expr}):{}", spelled(slope))))
+            }
+            _ => Err(error),
+        }
+    }
+
+    /// The rest of `poly(x, 2)` or `poly(x, degree = 2, raw = TRUE)`, after the x.
+    fn polynomial(&mut self) -> Result<Polynomial> {
+        self.parser.expect(",")?;
+        self.keyword("degree");
+        let degree = self.whole_number("a degree", limits::DEGREE)?;
+        let mut is_raw = false;
+        if self.parser.eat(",") {
+            let flag = if self.keyword("raw") { self.parser.peek(0) } else { None };
+            is_raw = match flag {
+                Some(Token::Name(word)) if ["TRUE", "True", "true", "T"].contains(&word.as_str()) => true,
+                Some(Token::Name(word)) if ["FALSE", "False", "false", "F"].contains(&word.as_str()) => false,
+                _ => return Err(self.parser.unexpected("`raw = TRUE` or `raw = FALSE`")),
+            };
+            self.parser.position += 1;
+        }
+        self.parser.expect(")")?;
+        Ok(Polynomial { degree, is_raw })
+    }
+
+    /// Passes over `name =`, and says whether it was there.
+    fn keyword(&mut self, name: &str) -> bool {
+        let is_there =
+            self.parser.peek(0) == Some(&Token::Name(name.into())) && self.parser.peek(1) == Some(&Token::Symbol("="));
+        if is_there {
+            self.parser.position += 2;
+        }
+        is_there
+    }
 }

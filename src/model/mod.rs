@@ -7,6 +7,7 @@ pub mod expression;
 pub mod formula;
 pub mod identification;
 pub mod linear;
+pub mod polynomial;
 pub mod restriction;
 pub mod specification;
 pub mod structure;

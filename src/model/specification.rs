@@ -1,7 +1,7 @@
 //! A model as its file states it, before blocks, factors and parameters are filled in.
 
 use super::expression::{Expr, Variable};
-use super::formula::{Formula, Product};
+use super::formula::{Factor, Formula, Product};
 use crate::error::{Located, Span};
 
 #[derive(Clone, Debug, Default)]
@@ -14,6 +14,8 @@ pub struct Specification {
     pub uncorrelated: Vec<(usize, usize)>,
     /// The variables that some covariance clusters by.
     pub clusters: Vec<Located<String>>,
+    /// Terms after a minus that were not there to remove. Their variables must exist all the same.
+    pub unmatched: Vec<Located<Product>>,
 }
 
 #[derive(Clone, Debug)]
@@ -50,13 +52,44 @@ impl Specification {
             for variable in formula.outcome.expr.leaves() {
                 mentions.push(Mention { variable, categorical: false, is_bare: false, span });
             }
-            add_mentions(&mut mentions, &formula.regressors, span);
-            add_mentions(&mut mentions, formula.instruments.as_deref().unwrap_or_default(), span);
         }
-        for list in self.instruments.iter().chain(self.equations.iter().flat_map(|e| &e.omitted)) {
-            add_mentions(&mut mentions, &list.value, &list.span);
+        for (factor, span) in self.factors() {
+            for variable in factor.expr.leaves() {
+                mentions.push(Mention { variable, categorical: factor.categorical, is_bare: factor.is_bare(), span });
+            }
         }
         mentions
+    }
+
+    /// Every factor of a regressor, an instrument or an omitted term, with its place.
+    pub fn factors(&self) -> Vec<(&Factor, &Span)> {
+        let mut terms = Vec::new();
+        for StatedEquation { formula: Located { value: formula, span }, .. } in &self.equations {
+            terms
+                .extend(formula.regressors.iter().chain(formula.instruments.iter().flatten()).map(|term| (term, span)));
+        }
+        for list in self.instruments.iter().chain(self.equations.iter().flat_map(|e| &e.omitted)) {
+            terms.extend(list.value.iter().map(|term| (term, &list.span)));
+        }
+        terms.into_iter().flat_map(|(term, span)| term.0.iter().map(move |factor| (factor, span))).collect()
+    }
+
+    /// Every variable of the terms in [`Self::unmatched`].
+    pub fn unmatched_names(&self) -> Vec<(&str, &Span)> {
+        let mut names = Vec::new();
+        for Located { value: term, span } in &self.unmatched {
+            let leaves = term.0.iter().flat_map(|factor| factor.expr.leaves());
+            names.extend(leaves.map(|variable| (variable.name.as_str(), span)));
+        }
+        names
+    }
+
+    /// Warnings of what the formulas say to no effect.
+    pub fn warnings(&self) -> Vec<String> {
+        let warning = |term: &Located<Product>| {
+            format!("`- {}` removes nothing: there is no such term before it", term.value.name())
+        };
+        self.unmatched.iter().map(warning).collect()
     }
 
     /// Every name in the identities, which may be a variable or a parameter.
@@ -74,13 +107,5 @@ impl Specification {
         let mut estimated = self.clone();
         estimated.equations.iter_mut().for_each(|equation| equation.omitted.clear());
         estimated
-    }
-}
-
-fn add_mentions<'a>(mentions: &mut Vec<Mention<'a>>, terms: &'a [Product], span: &'a Span) {
-    for factor in terms.iter().flat_map(|term| &term.0) {
-        for variable in factor.expr.leaves() {
-            mentions.push(Mention { variable, categorical: factor.categorical, is_bare: factor.is_bare(), span });
-        }
     }
 }

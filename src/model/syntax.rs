@@ -84,15 +84,30 @@ impl<'a> Parser<'a> {
         Error::new(format!("expected {wanted}{}, but found {found}", after.unwrap_or_default()))
     }
 
-    /// Runs `parse` one level deeper, within the limit on nesting.
-    pub fn nested<T>(&mut self, parse: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+    /// Goes one level deeper, within the limit on nesting.
+    pub fn descend(&mut self) -> Result<()> {
         if self.depth == limits::NESTING {
             return Err(Error::new(format!("this is nested deeper than the limit of {} levels", limits::NESTING)));
         }
         self.depth += 1;
-        let parsed = parse(self);
+        Ok(())
+    }
+
+    pub fn ascend(&mut self) {
         self.depth -= 1;
+    }
+
+    fn nested(&mut self, parse: impl FnOnce(&mut Self) -> Result<Expr>) -> Result<Expr> {
+        self.descend()?;
+        let parsed = parse(self);
+        self.ascend();
         parsed
+    }
+
+    /// An expression that a formula's own call, such as `poly`, takes.
+    pub fn argument(&mut self) -> Result<Expr> {
+        self.operations = 0;
+        self.expression()
     }
 
     fn expression(&mut self) -> Result<Expr> {

@@ -49,6 +49,9 @@ fn formulas_expand_as_in_r() {
         ("y ~ factor(g)", "const factor(g)b factor(g)c"),
         ("y ~ 0 + factor(g) + factor(h)", "factor(g)a factor(g)b factor(g)c factor(h)2"),
         ("y ~ x:factor(h)", "const x:factor(h)1 x:factor(h)2"),
+        ("y ~ (a + b + c)^2", "const a b c a:b a:c b:c"),
+        ("y ~ C(h) + as.factor(g)", "const C(h)2 as.factor(g)b as.factor(g)c"),
+        ("y ~ poly(x, 2, raw = TRUE):w", "const poly(x,2,raw=TRUE)1:w poly(x,2,raw=TRUE)2:w"),
         ("y ~ x*factor(h)", "const x factor(h)2 x:factor(h)2"),
     ] {
         let terms: Vec<String> =

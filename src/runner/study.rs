@@ -109,7 +109,7 @@ impl<'a> Study<'a> {
             parameters: experiment.parameter_columns(),
             axes: experiment.grid.axes().into_iter().map(str::to_owned).collect(),
             layout: experiment.layout()?,
-            warnings: [experiment.design_data_warnings()?, remarks.warnings].concat(),
+            warnings: [experiment.design_warnings()?, remarks.warnings].concat(),
             expectations: Vec::new(),
         };
         Ok(Self { experiment, outlines, precision, about })
