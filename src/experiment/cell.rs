@@ -12,6 +12,7 @@ use crate::error::{Error, Located, Result, counted, quoted_list};
 use crate::limits;
 use crate::model::Model;
 use crate::model::expand::{Level, Scope};
+use crate::model::stata::operator_help;
 use crate::simulate::{self, Design, Errors, Exogenous, Sampler, Simulator, Truth};
 
 pub struct Cell {
@@ -151,6 +152,7 @@ impl Experiment {
                 let near = crate::error::nearest(name, &known.iter().map(String::as_str).collect::<Vec<_>>())
                     .filter(|_| !fits_data);
                 let help = near.map_or_else(|| fix.to_owned(), |near| format!("did you mean `{near}`? If not, {fix}"));
+                let help = operator_help(name, |name| known.iter().any(|known| known == name)).unwrap_or(help);
                 return Err(Error::new(format!("unknown variable `{name}`")).at(span).help(help));
             }
         }

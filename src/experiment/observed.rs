@@ -11,6 +11,7 @@ use crate::model::expand::{Level, Scope};
 use crate::model::expression::{Expr, Slot};
 use crate::model::polynomial::{Polynomial, orthonormal};
 use crate::model::specification::Mention;
+use crate::model::stata::operator_help;
 use crate::numeric::Matrix;
 use crate::numeric::random::Key;
 
@@ -162,7 +163,8 @@ impl Experiment {
                 .block_size(name)
                 .map_or_else(|| vec![name.clone()], |size| (1..=size).map(|j| format!("{name}{j}")).collect());
             if let Some(absent) = members.iter().find(|name| table.position(name).is_none()) {
-                return Err(table.lacks(absent).at(span));
+                let help = operator_help(absent, |name| table.header.iter().any(|known| known == name));
+                return Err(help.into_iter().fold(table.lacks(absent).at(span), Error::help));
             }
         }
 

@@ -5,7 +5,7 @@ use crate::error::{Error, Located, Result, Span};
 use crate::limits;
 use crate::model::formula::{Formula, Product, TermList};
 use crate::model::specification::{Equality, Specification, StatedEquation};
-use crate::model::syntax;
+use crate::model::{dialects, syntax};
 
 pub fn read(root: &Node) -> Result<Specification> {
     let stated = root.section("equations");
@@ -24,7 +24,7 @@ pub fn read(root: &Node) -> Result<Specification> {
             return Err(Error::new("an equation needs a name").at(&entry.key.span));
         }
         let formula = entry.node.require("formula", "\"y ~ x\"")?;
-        let parsed = formula.parsed(Formula::parse)?;
+        let parsed = formula.parsed(|text| Formula::parse(&dialects::rewrite(text)?))?;
         specification.unmatched.extend(parsed.value.unmatched.iter().map(|term| formula.locate(term.clone())));
         let mut omitted = Vec::new();
         for entry in entry.node.section("omitted") {

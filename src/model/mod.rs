@@ -1,6 +1,7 @@
 //! Formulas, restrictions, identification and dynamics: all that holds before there is a sample.
 
 mod build;
+pub mod dialects;
 pub mod dynamics;
 pub mod expand;
 pub mod expression;
@@ -10,6 +11,7 @@ pub mod linear;
 pub mod polynomial;
 pub mod restriction;
 pub mod specification;
+pub mod stata;
 pub mod structure;
 pub mod syntax;
 

@@ -20,6 +20,27 @@ pub fn term_name(text: &str) -> String {
     pieces.map(|(i, piece)| if i % 2 == 1 { piece.to_owned() } else { piece.split_whitespace().collect() }).collect()
 }
 
+/// The trimmed pieces between the separators that no brackets or backticks enclose.
+pub fn split_outside_brackets(text: &str, separator: char) -> Vec<&str> {
+    let mut pieces = Vec::new();
+    let (mut start, mut depth, mut is_quoted) = (0, 0usize, false);
+    for (place, c) in text.char_indices() {
+        match c {
+            '`' => is_quoted = !is_quoted,
+            _ if is_quoted => {}
+            '(' | '[' => depth += 1,
+            ')' | ']' => depth = depth.saturating_sub(1),
+            _ if depth == 0 && (c == separator || separator == ' ' && c.is_whitespace()) => {
+                pieces.push(text[start..place].trim());
+                start = place + c.len_utf8();
+            }
+            _ => {}
+        }
+    }
+    pieces.push(text[start..].trim());
+    pieces
+}
+
 pub fn expression(text: &str) -> Result<Expr> {
     let mut parser = Parser::new(text, false)?;
     let expr = parser.expression()?;

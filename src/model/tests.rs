@@ -61,6 +61,51 @@ fn formulas_expand_as_in_r() {
 }
 
 #[test]
+fn other_packages_formulas_are_rewritten() {
+    for (text, expected) in [
+        ("y ~ x + w | z + w", "y ~ x + w | z + w"),
+        ("y ~ `a|b~c#` + I(x == 1)", "y ~ `a|b~c#` + I(x == 1)"),
+        ("y ~ w | x | z1 + z2", "y ~ w + x | w + z1 + z2"),
+        ("y ~ w - 1 | x + v | z", "y ~ w - 1 + x + v | w - 1 + z"),
+        ("y ~ 1 | x ~ z", "y ~ x | z"),
+        ("y ~ w | g + h | x ~ z", "y ~ w + factor(g) + factor(h) + x | w + factor(g) + factor(h) + z"),
+        ("y ~ 1 | g^h | x ~ z", "y ~ factor(g):factor(h) + x | factor(g):factor(h) + z"),
+        ("y ~ 1 | g[t] | x ~ z", "y ~ factor(g) + factor(g):t + x | factor(g) + factor(g):t + z"),
+        ("y ~ 1 | g[[t]] | x ~ z", "y ~ factor(g):t + x | factor(g):t + z"),
+        ("y ~ w | 0 | (x | v ~ z) | 0", "y ~ w + x + v | w + z"),
+        ("y ~ w | g | 0", "y ~ w + factor(g)"),
+        ("y ~ 1 + [x + v ~ z] + C(g)", "y ~ C(g) + x + v | C(g) + z"),
+        ("y ~ 0 + [x ~ z]", "y ~ 0 + x | 0 + z"),
+        ("y ~ w + [x ~ z] - 1", "y ~ w - 1 + x | w - 1 + z"),
+        ("y ~ w + (x = z1 z2)", "y ~ w + x | w + z1 + z2"),
+        ("y w i.g (x = z L2.z)", "y ~ w + factor(g) + x | w + factor(g) + z + lag(z, 2)"),
+        ("D.y c.t##c.t g#c.w", "I(y - lag(y)) ~ t + I(t^2) + factor(g):w"),
+        ("y ~ x + i.g##c.w", "y ~ x + (factor(g) + w + factor(g):w)"),
+    ] {
+        assert_eq!(super::dialects::rewrite(text).unwrap(), expected);
+    }
+}
+
+#[test]
+fn a_doubtful_formula_is_refused_with_its_equivalent() {
+    for (text, shown) in [
+        ("y ~ w + [x ~ z]", "\"y ~ w + x | w + z\" for an intercept, or \"y ~ 0 + w + x | 0 + w + z\""),
+        ("ivregress 2sls y w (x = z), nocons robust", "y ~ 0 + w + x | 0 + w + z"),
+        ("y w (x = z) if w > 0", "y ~ w + x | w + z"),
+        ("y ~ w | g | (x ~ z) | g", "`covariance`"),
+        ("y ~ w | x | z - 1", "must only add"),
+        ("y x1-x5", "cannot read `x1-x5`"),
+        ("y ~ i(g, x)", "factor(g):x"),
+        ("y ~ i(g, ref = 2)", "base level"),
+        ("y ~ a/b", "a + a:b"),
+        ("y ~ log3(x)", "the functions are"),
+    ] {
+        let error = Experiment::parse(&format!("equations.a.formula = '{text}'")).err().unwrap().to_string();
+        assert!(error.contains(shown), "{error}");
+    }
+}
+
+#[test]
 fn endogenous_variables_and_instruments_follow_the_rules() {
     let klein = model(KLEIN_IDENTITIES, &KLEIN);
     assert_eq!(klein.endogenous, ["C", "I", "Wp", "X", "P", "K"]);
@@ -230,7 +275,7 @@ proptest! {
     }
 
     #[test]
-    fn malformed_text_gives_an_error_or_a_model(text in "(y ~ )?([xyzgI01 ~|+*:^(),.`=<é-]|lag\\(|factor\\(|I\\(|log\\(|sum\\(|1e){0,14}") {
+    fn malformed_text_gives_an_error_or_a_model(text in "(y ~ )?([xyzgIi01 ~|+*:^(),.`=<é#\\[\\]-]|poly\\(|lag\\(|factor\\(|I\\(|log\\(|sum\\(|1e){0,14}") {
         let file = format!("equations.a.formula = '{text}'");
         let built = Experiment::parse(&file).and_then(|experiment| Model::new(&experiment.specification, &scope()));
         match built {
