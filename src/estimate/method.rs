@@ -39,6 +39,8 @@ pub struct Method {
     /// What its standard errors are, where `convention` does not say all.
     pub correction: Option<&'static str>,
     objection: Option<Box<Objection>>,
+    abstention: fn(&Model) -> Option<String>,
+    caution: fn(&Stack) -> Option<String>,
     estimator: Box<Estimator>,
 }
 
@@ -56,6 +58,8 @@ impl Method {
             convention,
             correction: None,
             objection: None,
+            abstention: |_| None,
+            caution: |_| None,
             estimator: Box::new(estimator),
         }
     }
@@ -84,6 +88,26 @@ impl Method {
     /// Adds a check that says why the method cannot take a group of equations.
     pub fn objecting(self, objection: impl Fn(&Model, &[usize]) -> Option<String> + Send + Sync + 'static) -> Self {
         Self { objection: Some(Box::new(objection)), ..self }
+    }
+
+    /// Adds a check that says why the method would estimate another model than the one stated. It
+    /// is then left out with a warning, even where the file lists it.
+    pub fn abstaining(self, abstention: fn(&Model) -> Option<String>) -> Self {
+        Self { abstention, ..self }
+    }
+
+    pub fn abstains(&self, model: &Model) -> bool {
+        (self.abstention)(model).is_some()
+    }
+
+    /// Adds a check that says what a user should know of the method's estimate on a sample.
+    pub fn cautioning(self, caution: fn(&Stack) -> Option<String>) -> Self {
+        Self { caution, ..self }
+    }
+
+    /// What the check of [`Self::cautioning`] says. It follows the method's label in a sentence.
+    pub fn caution(&self, moments: &Moments, group: &[usize]) -> Option<String> {
+        (self.caution)(&Stack::new(moments, group).ok()?)
     }
 
     /// The equations that are estimated together with this one, itself included.
@@ -122,7 +146,7 @@ impl Method {
         if group.iter().map(size).sum::<usize>() > limits::STACKED {
             return Some(format!("the system has more than the limit of {} moment conditions", limits::STACKED));
         }
-        self.objection.as_ref().and_then(|objection| objection(model, group))
+        self.objection.as_ref().and_then(|objection| objection(model, group)).or_else(|| (self.abstention)(model))
     }
 
     /// The number of finite moments of the estimates of an equation; `None` if all are finite.

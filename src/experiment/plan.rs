@@ -6,10 +6,10 @@ use super::grid::Point;
 use super::specification::{equalities, variable};
 use super::tree::{Node, Value};
 use super::variables::forbid;
-use crate::error::{Error, Result, Span};
+use crate::error::{Error, Result, Span, quoted_list};
 use crate::estimate::custom::{self, Estimator};
 use crate::estimate::options::{Declaration, Kind, Options, Setting};
-use crate::estimate::{self, Convention, Covariance, Method};
+use crate::estimate::{self, Convention, Covariance, Method, Moments};
 use crate::inference::{self, Setup, Subject, Test};
 use crate::limits;
 use crate::model::expand::Scope;
@@ -135,6 +135,16 @@ impl Plan {
         Ok(plan)
     }
 
+    /// What the estimators themselves have to say of a sample.
+    pub fn cautions(&self, moments: &Moments) -> Vec<String> {
+        let mut cautions = Vec::new();
+        for Estimation { label, method, groups, .. } in &self.estimations {
+            let said = groups.iter().filter_map(|group| method.caution(moments, &group.equations));
+            cautions.extend(said.map(|caution| format!("`{label}` {caution}")));
+        }
+        cautions
+    }
+
     pub fn alpha(&self) -> f64 {
         1.0 - self.level
     }
@@ -169,7 +179,9 @@ impl Plan {
                 }
             }
         }
-        if let (Some(span), Some(reason), true) = (listed, refusals.first(), groups.is_empty()) {
+        if let (Some(span), Some(reason), true) =
+            (listed, refusals.first(), groups.is_empty() && !method.abstains(model))
+        {
             self.idle.push((
                 label.to_owned(),
                 Error::new(format!("`{label}` cannot estimate this model: {reason}")).at(span),
@@ -195,9 +207,19 @@ impl Plan {
 
 fn under_identified(model: &Model, equation: usize) -> Error {
     let stated = &model.equations[equation];
-    Error::new(format!("equation `{}` is under-identified: {}", stated.name, model.identification[equation].fault()))
-        .at(&stated.span)
-        .help("give it an instrument that moves its endogenous regressors, leave it out of `focus`, or use only `ols`; `simeq check` explains")
+    let mut message =
+        format!("equation `{}` is under-identified: {}", stated.name, model.identification[equation].fault());
+    if !stated.dependences.redundant.is_empty() {
+        message += &format!(
+            "; the other instruments reproduce {}",
+            quoted_list(model.column_names(&stated.dependences.redundant))
+        );
+    }
+    let instrumented = quoted_list(stated.term_names(stated.layout.endogenous_terms()));
+    let repeat = if stated.lists_instruments { "Exogenous regressors go after the `|` too. " } else { "" };
+    Error::new(message).at(&stated.span).help(format!(
+        "it instruments {instrumented}. {repeat}Give it an instrument that moves them, leave it out of `focus`, or use only `ols`; `simeq check` explains"
+    ))
 }
 
 impl Request<'_> {

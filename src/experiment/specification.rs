@@ -40,6 +40,7 @@ pub fn read(root: &Node) -> Result<Specification> {
     specification.identities = equalities(root.list("identities"), false)?;
     specification.restrictions = equalities(root.list("restrictions"), true)?;
     specification.endogenous = root.list("endogenous").iter().map(variable).collect::<Result<_>>()?;
+    specification.exogenous = root.section("exogenous").iter().map(|entry| entry.key.value.clone()).collect();
     for node in root.list("instruments") {
         let listed = terms(node.text().unwrap_or_default(), &node.span, &mut specification)?;
         specification.instruments.push(listed);

@@ -1,5 +1,7 @@
 //! The [exogenous] section, for one cell.
 
+use std::collections::BTreeSet;
+
 use super::grid::Point;
 use super::specification::variable;
 use super::tree::{Entry, Node};
@@ -7,6 +9,7 @@ use crate::data::Table;
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::model::expand::{Level, Scope};
+use crate::model::population::{FIXED_STREAM, Streams};
 use crate::model::specification::Specification;
 use crate::numeric::Matrix;
 use crate::numeric::cholesky::semidefinite_root;
@@ -114,12 +117,38 @@ pub fn scope(root: &Node, specification: &Specification, point: &Point, data: Op
             };
         scope.levels.push((name.clone(), levels.into_iter().map(|(name, value)| Level { name, value }).collect()));
     }
+    scope.streams = Some(streams(root, &scope)?);
     let equalities = specification.identities.iter().chain(&specification.restrictions);
     let used: Vec<_> =
         equalities.flat_map(|stated| [stated.value.left.leaves(), stated.value.right.leaves()].concat()).collect();
     scope.parameters =
         point.values.iter().filter(|value| used.iter().any(|leaf| leaf.name == value.0)).cloned().collect();
     Ok(scope)
+}
+
+/// The independent random streams that each exogenous variable is made from.
+fn streams(root: &Node, scope: &Scope) -> Result<Streams> {
+    let mut streams = Streams::new();
+    let (derived, drawn): (Vec<&Entry>, Vec<&Entry>) =
+        root.section("exogenous").iter().partition(|entry| kind(&entry.node) == "derived");
+    for Entry { key, node } in drawn {
+        let is_fixed = own_keys(kind(node)).is_empty() || node.flag("fixed") == Some(true);
+        let first = streams.len() + 1;
+        for (j, name) in members(&key.value, scope).into_iter().enumerate() {
+            let own = if node.get("correlation").is_some() { first } else { first + j };
+            streams.insert(name, BTreeSet::from([if is_fixed { FIXED_STREAM } else { own }]));
+        }
+    }
+    for Entry { key, node } in derived {
+        let mut own = BTreeSet::new();
+        for variable in node.get("value").unwrap_or(node).expression()?.leaves() {
+            own.extend(members(&variable.name, scope).iter().filter_map(|name| streams.get(name)).flatten());
+        }
+        for name in members(&key.value, scope) {
+            streams.insert(name, own.clone());
+        }
+    }
+    Ok(streams)
 }
 
 fn group_count(node: &Node, point: &Point) -> Result<usize> {

@@ -1,12 +1,12 @@
 //! Turns a [`Specification`] into a [`Model`]: what is endogenous, and what instruments what.
 
-use super::expand::{Expanded, Scope};
+use super::expand::{Expanded, Scope, TermKind};
 use super::expression::{Expr, Operator};
 use super::formula::{Product, within_limit};
 use super::linear::Atoms;
 use super::restriction::Layout;
 use super::specification::{Equality, Specification, StatedEquation};
-use super::{Column, Equation, Identity, Model, Term, identification, restriction, structure};
+use super::{Column, Dependences, Equation, Identity, Model, Term, identification, restriction};
 use crate::error::{Error, Located, Result};
 
 /// An equation whose terms are single columns.
@@ -65,10 +65,11 @@ impl Model {
             clusters: specification.clusters.iter().map(|by| by.value.clone()).collect(),
             loadings: Err(String::new()),
             identification: Vec::new(),
+            likelihood_fault: None,
+            streams: scope.streams.clone(),
         };
         restriction::impose(&mut model, &specification.restrictions, scope)?;
-        model.loadings = structure::loadings(&model);
-        model.identification = identification::analyse(&model);
+        identification::identify(&mut model);
         Ok(model)
     }
 }
@@ -147,11 +148,19 @@ fn endogenous_variables(
             names.push(member);
         }
     }
+    let is_declared = |name: &str| {
+        let is_member = |block: &String| {
+            let position = name.strip_prefix(block.as_str()).and_then(|rest| rest.parse::<usize>().ok());
+            position.zip(scope.block_size(block)).is_some_and(|(position, size)| (1..=size).contains(&position))
+        };
+        specification.exogenous.iter().any(|declared| declared == name || is_member(declared))
+    };
     for equation in flat {
         let Some(instruments) = &equation.instruments else { continue };
         let exogenous: Vec<&String> = instruments.iter().flat_map(|z| current_names(&z.expr)).collect();
         let variables = equation.regressors.iter().flat_map(|term| current_names(&term.expr));
-        names.extend(variables.filter(|name| !exogenous.contains(name)).cloned());
+        // A variable that the file itself draws stays exogenous; only its term is instrumented.
+        names.extend(variables.filter(|name| !exogenous.contains(name) && !is_declared(name)).cloned());
     }
     let mut seen = std::collections::HashSet::new();
     names.retain(|name| seen.insert(name.clone()));
@@ -180,7 +189,7 @@ fn common_instruments(
     for expr in hidden.into_iter().map(|atom| &atoms.exprs[atom]).filter(|expr| !holds_current(expr, endogenous)) {
         let name =
             if expr.as_number().is_some() { "const".into() } else { super::syntax::term_name(&expr.to_string()) };
-        found.push(Expanded { group: name.clone(), name, position: 1, expr: expr.clone() });
+        found.push(Expanded { group: name.clone(), name, position: 1, kind: TermKind::Plain, expr: expr.clone() });
     }
     for Located { value: terms, span } in &specification.instruments {
         if flat.iter().all(|equation| equation.instruments.is_some()) {
@@ -205,8 +214,8 @@ fn common_instruments(
 }
 
 fn term(expanded: &Expanded, atoms: &mut Atoms) -> Term {
-    let Expanded { name, group, position, expr } = expanded.clone();
-    Term { name, group, position, linear: atoms.linearise(&expr) }
+    let Expanded { name, group, position, kind, expr } = expanded.clone();
+    Term { name, group, position, kind, linear: atoms.linearise(&expr) }
 }
 
 fn omitted(stated: &StatedEquation, equation: &Equation, scope: &Scope, atoms: &mut Atoms) -> Result<Vec<Term>> {
@@ -260,9 +269,11 @@ impl Columns {
             terms: flat.regressors.iter().map(|expanded| term(expanded, &mut self.atoms)).collect(),
             regressors,
             instruments,
+            lists_instruments: flat.instruments.is_some(),
             omitted: Vec::new(),
             offset,
             restrictions: Vec::new(),
+            dependences: Dependences::default(),
             layout: Layout::default(),
         })
     }

@@ -5,6 +5,7 @@ use std::collections::HashSet;
 use super::expression::{Expr, Function, Operator, Variable};
 use super::formula::{Factor, Product, within_limit};
 use super::polynomial::powers;
+use super::population::Streams;
 use crate::error::{Error, Result};
 
 /// One value of a categorical variable.
@@ -25,8 +26,22 @@ pub struct Scope {
     pub texts: Vec<String>,
     /// The columns of each `poly` term that the data make orthonormal, by the term's name.
     pub polynomials: Vec<(String, Vec<Expr>)>,
+    /// What a design's exogenous variables are made from; `None` for data.
+    pub streams: Option<Streams>,
     /// The parameters that identities and restrictions may use.
     pub parameters: Vec<(String, f64)>,
+}
+
+/// Where a column comes from. Of collinear columns, those that come first here are kept.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum TermKind {
+    Intercept,
+    /// Generated from factors alone.
+    Dummy,
+    /// Written by the user.
+    Plain,
+    /// Generated from a factor and a number.
+    Slope,
 }
 
 /// A column that a term gives.
@@ -36,6 +51,7 @@ pub struct Expanded {
     /// The name of the term as written, and this column's place among its columns, from 1.
     pub group: String,
     pub position: usize,
+    pub kind: TermKind,
     pub expr: Expr,
 }
 
@@ -114,7 +130,13 @@ impl Scope {
                     present.insert(Vec::new());
                 }
             }
-            columns.extend(partial.into_iter().enumerate().map(|(i, parts)| product(term, i + 1, parts)));
+            let kind = match term.0.iter().filter(|factor| self.is_categorical(factor)).count() {
+                _ if term.0.is_empty() => TermKind::Intercept,
+                0 => TermKind::Plain,
+                factors if factors == term.0.len() => TermKind::Dummy,
+                _ => TermKind::Slope,
+            };
+            columns.extend(partial.into_iter().enumerate().map(|(i, parts)| product(term, kind, i + 1, parts)));
         }
         let mut seen = HashSet::new();
         columns.retain(|column| seen.insert(column.expr.to_string()));
@@ -156,10 +178,10 @@ impl Scope {
     }
 }
 
-fn product(term: &Product, position: usize, mut parts: Vec<(String, Expr)>) -> Expanded {
+fn product(term: &Product, kind: TermKind, position: usize, mut parts: Vec<(String, Expr)>) -> Expanded {
     let names: Vec<&str> = parts.iter().map(|part| part.0.as_str()).collect();
     let name = if names.is_empty() { term.name() } else { names.join(":") };
     parts.sort_by_cached_key(|part| part.1.to_string());
     let expr = parts.into_iter().map(|part| part.1).reduce(|a, b| Expr::binary(Operator::Multiply, a, b));
-    Expanded { name, group: term.name(), position, expr: expr.unwrap_or(Expr::Number(1.0)) }
+    Expanded { name, group: term.name(), position, kind, expr: expr.unwrap_or(Expr::Number(1.0)) }
 }

@@ -3,15 +3,17 @@
 //! A model says that each error is orthogonal to its equation's instruments, that some errors are
 //! orthogonal to each other, and that the restrictions hold. An equation is identified if these
 //! conditions, differentiated by the coefficients, pin its coefficients down. The derivative is
-//! taken in a population with generic coefficients, so the verdict belongs to the model and not to
-//! any parameter values. Endogenous atoms that lack an equation get an unrestricted one.
+//! taken in a [`GenericPopulation`], so the verdict belongs to the model and not to any parameter
+//! values. What data or a design add to it is their exact [`super::Dependences`].
+
+use std::collections::HashSet;
 
 use super::linear::Combination;
-use super::structure::{ReducedForm, generic, generic_coefficients, structural_form};
+use super::population::{GenericPopulation, Reading};
 use super::{Equation, Model};
 use crate::error::counted;
 use crate::numeric::qr::echelon;
-use crate::numeric::{Cholesky, Matrix, dot};
+use crate::numeric::{Matrix, dot};
 
 /// What it takes to identify an equation, from least to most.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
@@ -78,7 +80,7 @@ impl Identification {
                 format!("the rank condition fails, because the regressors are collinear: {counts}")
             }
             None if self.order_holds() => format!(
-                "the rank condition fails: {counts}, so other values of them, mixing in the other equations, fit as well"
+                "the rank condition fails: {counts}, so the excluded instruments cannot move the endogenous regressors apart"
             ),
             None => format!("the rank condition fails: {counts}"),
         }
@@ -90,93 +92,15 @@ impl Identification {
     }
 }
 
-/// Random variables as vectors whose inner products are their population second moments.
-struct Population {
-    /// A column for each atom, and one for each equation's error.
-    atoms: Matrix,
-    errors: Matrix,
-}
-
-impl Population {
-    fn new(model: &Model) -> Self {
-        let (count, solved) = (model.atoms.exprs.len(), &model.endogenous_atoms);
-        let equations = model.equations.len();
-        let stated = structural_form(model, &generic_coefficients(model), &[]);
-        let filler = generic(solved.len(), count, 1);
-        let completed = |rows: std::ops::Range<usize>| {
-            let entry = |i: usize, j| {
-                if i < rows.len() { stated[(rows.start + i, j)] } else { filler[(i, j)] }
-            };
-            let form = (rows.len() <= solved.len()).then(|| Matrix::from_fn(solved.len(), count, entry))?;
-            Some((ReducedForm::new(&form, solved)?, rows))
-        };
-        // Equations that contradict each other describe no population; each is then judged alone.
-        let system =
-            completed(0..stated.rows()).or_else(|| completed(equations..stated.rows())).or_else(|| completed(0..0));
-
-        // Coordinates: one for each atom, one for each equation's shock, one for each filler's.
-        let size = count + equations + solved.len();
-        let errors = errors(model, size);
-        let mut atoms = Matrix::from_fn(size, count, |i, j| f64::from(i == j));
-        if let Some((reduced, rows)) = system {
-            let shocks = Matrix::from_fn(size, solved.len(), |i, row| match rows.start + row {
-                _ if row >= rows.len() => f64::from(i == count + equations + row),
-                equation if equation < equations => errors[(i, equation)],
-                _ => 0.0,
-            });
-            let through_errors = shocks.mul(&reduced.on_errors.transpose());
-            for (row, &atom) in solved.iter().enumerate() {
-                for (i, value) in atoms.col_mut(atom).iter_mut().enumerate() {
-                    *value = through_errors[(i, row)] + if i < count { reduced.on_atoms[(row, i)] } else { 0.0 };
-                }
-            }
-        }
-        Self { atoms, errors }
-    }
-
-    fn vectors<'a>(&self, model: &Model, columns: impl ExactSizeIterator<Item = &'a Combination>) -> Matrix {
-        let mut vectors = Matrix::zeros(self.atoms.rows(), columns.len());
-        for (j, combination) in columns.enumerate() {
-            for &(column, outer) in combination {
-                for &(atom, inner) in &model.columns[column].linear {
-                    let pairs = vectors.col_mut(j).iter_mut().zip(self.atoms.col(atom));
-                    pairs.for_each(|(value, part)| *value += outer * inner * part);
-                }
-            }
-        }
-        vectors
-    }
-}
-
-/// Errors that are correlated with each other, and with all but their own instruments, except
-/// where the model says otherwise.
-fn errors(model: &Model, size: usize) -> Matrix {
-    let (count, equations) = (model.atoms.exprs.len(), model.equations.len());
-    let (arbitrary, loadings) = (generic(equations, equations, 2), generic(count, equations, 3));
-    let covariance = Matrix::from_fn(equations, equations, |i, j| match (i.min(j), i.max(j)) {
-        _ if i == j => 1.0,
-        pair if model.uncorrelated.contains(&pair) => 0.0,
-        pair => 0.7 * arbitrary[pair] / equations as f64,
-    });
-    let root = Cholesky::new(&covariance).map_or_else(|| Matrix::identity(equations), |factor| factor.upper());
-    let mut errors = Matrix::zeros(size, equations);
-    for (j, equation) in model.equations.iter().enumerate() {
-        let error = errors.col_mut(j);
-        error[..count].copy_from_slice(loadings.col(j));
-        let own = equation.instruments.iter().flat_map(|&column| &model.columns[column].linear).map(|entry| entry.0);
-        own.chain(model.endogenous_atoms.iter().copied()).for_each(|atom| error[atom] = 0.0);
-        error[count..count + equations].copy_from_slice(root.col(j));
-    }
-    errors
-}
-
+/// Generic quantities are of order one, so what is left of one below this is a rounded zero.
 const TOLERANCE: f64 = 1e-9;
 
 fn rank(mut matrix: Matrix) -> usize {
     echelon(&mut matrix, |_, _, rest| rest > TOLERANCE)
 }
 
-/// One equation's regressors, scaled to length one, and their moments with its instruments.
+/// One equation's regressors, scaled to length one, and their moments with an orthonormal basis of
+/// its instruments.
 struct Block {
     regressors: Matrix,
     lengths: Vec<f64>,
@@ -185,18 +109,30 @@ struct Block {
 }
 
 impl Block {
-    fn new(model: &Model, population: &Population, equation: &Equation) -> Self {
-        let unit = |mut vectors: Matrix| {
-            let lengths: Vec<f64> =
-                (0..vectors.cols()).map(|j| dot(vectors.col(j), vectors.col(j)).sqrt().max(1e-300)).collect();
-            lengths.iter().enumerate().for_each(|(j, length)| vectors.col_mut(j).iter_mut().for_each(|v| *v /= length));
-            (vectors, lengths)
-        };
+    fn new(model: &Model, population: &GenericPopulation, equation: &Equation) -> Self {
         let layout = &equation.layout;
-        let (regressors, lengths) = unit(population.vectors(model, layout.variables[..layout.regressors()].iter()));
-        let columns: Vec<Combination> = equation.instruments.iter().map(|&column| vec![(column, 1.0)]).collect();
-        let (instruments, _) = unit(population.vectors(model, columns.iter()));
-        Self { moments: instruments.t_mul(&regressors), instrument_rank: rank(instruments), regressors, lengths }
+        let (included, size) = (layout.included, layout.regressors());
+        let kept = layout.excluded.iter().filter(|column| !equation.dependences.idle.contains(column));
+        let excluded: Vec<Combination> = kept.map(|&column| vec![(column, 1.0)]).collect();
+        let listed = included + excluded.len();
+        let sources: Vec<&Combination> =
+            layout.variables[..included].iter().chain(&excluded).chain(&layout.variables[included..size]).collect();
+        let mut vectors = population.vectors(model, &sources);
+        let mut lengths = Vec::new();
+        for j in 0..vectors.cols() {
+            let length = dot(vectors.col(j), vectors.col(j)).sqrt().max(f64::MIN_POSITIVE);
+            vectors.col_mut(j).iter_mut().for_each(|value| *value /= length);
+            lengths.push(length);
+        }
+        let place = |r: usize| if r < included { r } else { r + excluded.len() };
+        let regressors = Matrix::from_fn(vectors.rows(), size, |i, r| vectors[(i, place(r))]);
+        let instrument_rank = echelon(&mut vectors, |j, _, rest| j < listed && rest > TOLERANCE);
+        Self {
+            moments: Matrix::from_fn(instrument_rank, size, |i, r| vectors[(i, place(r))]),
+            lengths: (0..size).map(|r| lengths[place(r)]).collect(),
+            instrument_rank,
+            regressors,
+        }
     }
 }
 
@@ -233,8 +169,74 @@ fn cross_conditions(model: &Model, blocks: &[Block]) -> Vec<Condition> {
     model.cross_restrictions.iter().map(condition).collect()
 }
 
-pub(super) fn analyse(model: &Model) -> Vec<Identification> {
-    let population = Population::new(model);
+/// Works out each equation's identification, and whether the equations are one system.
+pub(super) fn identify(model: &mut Model) {
+    model.loadings = super::structure::loadings(model);
+    model.identification = analyse(model, Reading::System);
+    if may_be_separate(model) {
+        let mut unidentified = first_unidentified(&analyse(model, Reading::Closed));
+        for (j, alone) in analyse(model, Reading::Separate).into_iter().enumerate() {
+            if alone.means.is_none() {
+                unidentified.take_if(|place| *place == j);
+            } else if model.identification[j].means.is_none() {
+                model.identification[j] = alone;
+                unidentified = Some(j);
+            }
+        }
+        if let Some(j) = unidentified {
+            let name = &model.equations[j].name;
+            model.loadings = Err(format!(
+                "the equations are separate specifications: as one system they would not identify `{name}`"
+            ));
+        }
+    }
+    model.likelihood_fault = likelihood_fault(model);
+}
+
+fn first_unidentified(found: &[Identification]) -> Option<usize> {
+    found.iter().position(|found| found.means.is_none())
+}
+
+/// Whether equations for data may be the columns of a table, and no system. They may if they list
+/// their instruments and share a left side, or if an instrument's variable is in none of them.
+fn may_be_separate(model: &Model) -> bool {
+    let equations = &model.equations;
+    let shares_left = |j: usize| equations[..j].iter().any(|earlier| earlier.outcome == equations[j].outcome);
+    let variables = |&(atom, _): &(usize, f64)| model.atoms.exprs[atom].leaves().into_iter().map(|v| &v.name);
+    let terms = equations.iter().flat_map(|equation| &equation.terms).flat_map(|term| &term.linear);
+    let mut in_system: HashSet<&String> =
+        terms.chain(model.identities.iter().flat_map(|identity| &identity.linear)).flat_map(variables).collect();
+    in_system.extend(&model.endogenous);
+    let instruments = equations.iter().flat_map(|e| &e.instruments).flat_map(|&column| &model.columns[column].linear);
+    let has_outsider = instruments.flat_map(variables).any(|name| !in_system.contains(name));
+    let lists_instruments = equations.iter().any(|equation| equation.lists_instruments);
+    let is_data = model.streams.is_none();
+    is_data && equations.len() > 1 && (has_outsider || lists_instruments && (0..equations.len()).any(shares_left))
+}
+
+/// See [`Model::likelihood_fault`].
+fn likelihood_fault(model: &Model) -> Option<String> {
+    model.loadings.as_ref().ok()?;
+    for equation in &model.equations {
+        for &term in equation.layout.endogenous_terms() {
+            let term = &equation.terms[term];
+            if term.linear.iter().all(|(atom, _)| !model.endogenous_atoms.contains(atom)) {
+                return Some(format!(
+                    "equation `{}` instruments `{}`, which the likelihood would take as predetermined",
+                    equation.name, term.name
+                ));
+            }
+        }
+    }
+    if model.equations.iter().all(|equation| !equation.lists_instruments && equation.omitted.is_empty()) {
+        return None;
+    }
+    let place = first_unidentified(&analyse(model, Reading::Closed))?;
+    Some(format!("equation `{}` is identified only by instruments that no equation holds", model.equations[place].name))
+}
+
+fn analyse(model: &Model, reading: Reading) -> Vec<Identification> {
+    let population = GenericPopulation::new(model, reading);
     let blocks: Vec<Block> = model.equations.iter().map(|equation| Block::new(model, &population, equation)).collect();
     let own = |(j, block): (usize, &Block)| {
         let rows = block.moments.transpose();

@@ -9,22 +9,25 @@ pub mod formula;
 pub mod identification;
 pub mod linear;
 pub mod polynomial;
+pub mod population;
 pub mod restriction;
 pub mod specification;
 pub mod stata;
 pub mod structure;
 pub mod syntax;
 
+use expand::TermKind;
 use expression::Expr;
 use identification::Identification;
 use linear::{Atoms, Combination};
+use population::Streams;
 use restriction::{Layout, Restriction};
 
 use crate::error::{Error, Result, Span};
 use crate::numeric::Matrix;
 
 /// A system of equations over numbered columns.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Model {
     /// The distinct terms that estimators read. Column 0 is the constant, used or not.
     pub columns: Vec<Column>,
@@ -45,6 +48,10 @@ pub struct Model {
     /// one row for each equation. Otherwise why the system is not one.
     pub loadings: Result<Matrix, String>,
     pub identification: Vec<Identification>,
+    /// Why the likelihood of a complete system would not be that of the model as it is stated.
+    pub likelihood_fault: Option<String>,
+    /// What a design's exogenous variables are made from; `None` for data.
+    pub streams: Option<Streams>,
 }
 
 #[derive(Clone, Debug)]
@@ -61,10 +68,11 @@ pub struct Term {
     /// The block or factor that the term came from, and its place there, from 1.
     pub group: String,
     pub position: usize,
+    pub kind: TermKind,
     pub linear: Combination,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Equation {
     pub name: String,
     pub span: Span,
@@ -74,15 +82,49 @@ pub struct Equation {
     pub regressors: Vec<usize>,
     /// All instruments, in the order written.
     pub instruments: Vec<usize>,
+    /// Whether its formula lists them after a bar.
+    pub lists_instruments: bool,
     pub omitted: Vec<Term>,
     /// The place of its first coefficient among those of the whole system.
     pub offset: usize,
     pub restrictions: Vec<Restriction>,
+    pub dependences: Dependences,
     pub layout: Layout,
 }
 
+/// The exact linear relations that the data, or every sample of a design, put among an equation's terms.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Dependences {
+    /// Terms that are not listed as instruments, but that the instruments reproduce.
+    pub spanned: Vec<usize>,
+    /// Terms that other terms reproduce. They stay in the truth, and are not estimated.
+    pub dropped: Vec<usize>,
+    /// The terms that reproduce those, and whose coefficients so take up theirs.
+    pub absorbing: Vec<usize>,
+    /// The columns of instruments that other instruments reproduce.
+    pub redundant: Vec<usize>,
+    /// The columns of instruments that add nothing to the exogenous terms, the spanned ones
+    /// included, and to the instruments before them.
+    pub idle: Vec<usize>,
+}
+
+impl Equation {
+    /// Whether a term is its own instrument.
+    pub fn is_exogenous(&self, term: usize) -> bool {
+        self.instruments.contains(&self.regressors[term]) || self.dependences.spanned.contains(&term)
+    }
+
+    pub fn is_dropped(&self, term: usize) -> bool {
+        self.dependences.dropped.contains(&term)
+    }
+
+    pub fn term_names<'a>(&'a self, terms: &'a [usize]) -> impl Iterator<Item = &'a str> {
+        terms.iter().map(|&term| self.terms[term].name.as_str())
+    }
+}
+
 /// An exact equation: `linear` is zero in every row.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Identity {
     pub text: String,
     pub linear: Combination,
@@ -96,6 +138,27 @@ pub struct Coefficient {
 }
 
 impl Model {
+    /// Gives the equations their dependences, and works out again all that follows from those.
+    pub fn with_dependences(&self, dependences: Vec<Dependences>) -> Self {
+        let mut model = self.clone();
+        for (equation, found) in model.equations.iter_mut().zip(dependences) {
+            equation.dependences = found;
+        }
+        restriction::lay_out(&mut model);
+        identification::identify(&mut model);
+        model
+    }
+
+    /// Whether any restriction involves a coefficient.
+    pub fn is_restricted(&self, coefficient: Coefficient) -> bool {
+        let mut restrictions = self.equations[coefficient.equation].restrictions.iter().chain(&self.cross_restrictions);
+        restrictions.any(|restriction| restriction.weights.iter().any(|(weighted, _)| *weighted == coefficient))
+    }
+
+    pub fn column_names<'a>(&'a self, columns: &'a [usize]) -> impl Iterator<Item = &'a str> {
+        columns.iter().map(|&column| self.columns[column].name.as_str())
+    }
+
     pub fn coefficients(&self) -> impl Iterator<Item = Coefficient> {
         let of = |(equation, e): (usize, &Equation)| (0..e.terms.len()).map(move |term| Coefficient { equation, term });
         self.equations.iter().enumerate().flat_map(of)

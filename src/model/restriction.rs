@@ -78,10 +78,7 @@ pub struct Elimination {
 
 impl Elimination {
     pub fn new(model: &Model) -> Self {
-        let instrumented = |c: Coefficient| {
-            let equation = &model.equations[c.equation];
-            u8::from(!equation.instruments.contains(&equation.regressors[c.term]))
-        };
+        let instrumented = |c: Coefficient| u8::from(!model.equations[c.equation].is_exogenous(c.term));
         Self { rows: Vec::new(), priority: model.coefficients().map(instrumented).collect() }
     }
 
@@ -133,7 +130,7 @@ fn eliminate(row: &mut [f64], pivot: usize, other: &[f64]) {
 }
 
 /// An equation with its restrictions solved out: y = X1 b1 + Y b2 + u, in combinations of columns.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Layout {
     /// The regressors that are their own instruments, then the endogenous ones, then the outcome.
     pub variables: Vec<Combination>,
@@ -145,7 +142,7 @@ pub struct Layout {
     pub sources: Vec<Combination>,
     /// The term whose coefficient each regressor carries.
     pub free_terms: Vec<usize>,
-    /// With restrictions, the matrix that takes (b1, b2, 1) to the coefficients of all terms.
+    /// With restrictions or dropped terms, the matrix that takes (b1, b2, 1) to the coefficients of all terms.
     pub lift: Option<Matrix>,
 }
 
@@ -153,12 +150,14 @@ impl Layout {
     fn new(equation: &Equation, solved: &Elimination) -> Self {
         let terms = 0..equation.terms.len();
         let row = |term: usize| solved.solving(equation.offset + term);
-        let is_instrument = |term: &usize| equation.instruments.contains(&equation.regressors[*term]);
+        let is_free = |term: &usize| row(*term).is_none() && !equation.is_dropped(*term);
         let (mut free_terms, endogenous): (Vec<usize>, Vec<usize>) =
-            terms.clone().filter(|&term| row(term).is_none()).partition(is_instrument);
+            terms.clone().filter(is_free).partition(|&term| equation.is_exogenous(term));
         let included = free_terms.len();
-        let is_included = |column: &usize| free_terms.iter().any(|&term| equation.regressors[term] == *column);
-        let excluded: Vec<usize> = equation.instruments.iter().copied().filter(|column| !is_included(column)).collect();
+        let mut excluded = equation.instruments.clone();
+        for &term in free_terms.iter().chain(&equation.dependences.dropped) {
+            excluded.retain(|column| *column != equation.regressors[term]);
+        }
         free_terms.extend(endogenous);
 
         let size = free_terms.len();
@@ -203,13 +202,25 @@ pub(super) fn impose(model: &mut Model, stated: &[Located<Equality>], scope: &Sc
             model.equations[restriction.weights[0].0.equation].restrictions.push(restriction);
         }
     }
-    model.equations.iter_mut().for_each(|equation| equation.layout = Layout::new(equation, &solved));
+    lay_out(model);
     for (restriction, span) in across {
         if solved.add(model, &restriction).map_err(|error| error.at(span))? {
             model.cross_restrictions.push(restriction);
         }
     }
     Ok(())
+}
+
+/// Gives each equation its layout, from its own restrictions and its dependences.
+pub fn lay_out(model: &mut Model) {
+    let mut solved = Elimination::new(model);
+    for restriction in model.equations.iter().flat_map(|equation| &equation.restrictions) {
+        // They were found consistent when they were imposed.
+        let _ = solved.add(model, restriction);
+    }
+    for equation in &mut model.equations {
+        equation.layout = Layout::new(equation, &solved);
+    }
 }
 
 /// Every restriction of the model, solved.

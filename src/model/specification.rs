@@ -9,6 +9,8 @@ pub struct Specification {
     pub equations: Vec<StatedEquation>,
     pub identities: Vec<Located<Equality>>,
     pub endogenous: Vec<Located<String>>,
+    /// The variables and blocks that a design draws.
+    pub exogenous: Vec<String>,
     pub instruments: Vec<Located<Vec<Product>>>,
     pub restrictions: Vec<Located<Equality>>,
     pub uncorrelated: Vec<(usize, usize)>,

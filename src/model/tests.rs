@@ -204,6 +204,31 @@ fn the_rank_condition_can_fail_where_the_order_condition_holds() {
 }
 
 #[test]
+fn instrumented_terms_are_identified_like_instrumented_variables() {
+    for formula in ["y ~ lag(y) + x | x + lag(x)", "y ~ x + w + x:w | x + w + v:w", "y ~ x + I(x^2) | x + v"] {
+        assert_eq!(verdicts("", &[formula]), "0", "{formula}");
+        assert!(model("", &[formula]).likelihood_fault.is_some_and(|fault| fault.contains("predetermined")));
+    }
+    assert_eq!(verdicts("", &["y ~ lag(y) + x | x"]), "-");
+    assert_eq!(verdicts("", &["y ~ x | proxy", "x ~ v"]), "01");
+}
+
+#[test]
+fn specifications_in_one_file_are_no_system() {
+    for formulas in [
+        ["y ~ w + x | w + v1 + v2", "y ~ w + x | w + v1"],
+        ["y ~ w + x | w + v1 + v2", "y ~ x | w"],
+        ["y ~ x | v1 + v2", "x ~ y | v1"],
+    ] {
+        assert!(!verdicts("", &formulas).contains('-'), "{formulas:?}");
+        assert!(model("", &formulas).loadings.is_err_and(|fault| fault.contains("separate specifications")));
+    }
+    // A system that lists all its own instruments is still one.
+    let listed = ["y1 ~ y2 + x1 | x1 + x2 + x3", "y2 ~ y1 + x1 | x1 + x2 + x3", "y3 ~ y1 + x2 + x3 | x1 + x2 + x3"];
+    assert_eq!(verdicts("", &listed), "--0");
+}
+
+#[test]
 fn common_coefficients_identify_a_system_of_unidentified_equations() {
     let formulas = ["y1 ~ 0 + p1 + r1 | 0 + v1", "y2 ~ 0 + p2 + r2 | 0 + v2"];
     assert_eq!(verdicts("", &formulas), "--");

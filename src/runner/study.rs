@@ -84,7 +84,9 @@ impl<'a> Study<'a> {
             return Err(experiment.quoting(error));
         }
         if outlines.iter().all(|outline| outline.channels == 0) {
-            return Err(Error::new("there is nothing to run").help("list at least one estimator or test"));
+            return Err(Error::new("there is nothing to run")
+                .context(&remarks.warnings.join("; "))
+                .help("list at least one estimator or test"));
         }
         // With --set, an expectation may concern a cell that is not being run.
         let spans =
@@ -190,7 +192,7 @@ fn check(experiment: &Experiment, index: usize, precision: &[(String, f64)]) -> 
 /// What is odd about a design, judging by its coefficients and by its first sample.
 fn warnings(cell: &Cell, moments: &Moments) -> Result<Vec<String>> {
     let (simulator, model) = (&cell.simulator, moments.model);
-    let mut warnings = [model_warnings(model), cell.plan.notes.clone()].concat();
+    let mut warnings = [model_warnings(model), cell.plan.notes.clone(), cell.plan.cautions(moments)].concat();
     let dynamics = model
         .has_lagged_endogenous()
         .then(|| Dynamics::new(model, simulator.truth(), simulator.omitted()).ok())

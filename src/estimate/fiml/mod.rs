@@ -8,13 +8,15 @@
 mod likelihood;
 mod pattern;
 
+use std::collections::BTreeSet;
+
 use likelihood::Likelihood;
 
 use super::equation::Regressors;
 use super::least_squares::{Problem, robust_meat};
 use super::options::Options;
 use super::{Convention, Covariance, Equation, Estimate, Failure, Method, Reach, Stack};
-use crate::error::Result;
+use crate::error::{Result, quoted_list};
 use crate::model::identification::Means;
 use crate::model::structure::generic;
 use crate::numeric::newton::{Minimum, minimise};
@@ -24,9 +26,34 @@ use crate::numeric::{Cholesky, Matrix};
 pub fn method(options: &Options) -> Result<Method> {
     let convention = options.convention;
     let method = Method::new(convention, move |stack| estimate(stack, convention));
-    Ok(method.reach(Reach::System).means(Some(Means::Covariances)).objecting(|model, _| {
-        model.loadings.as_ref().err().map(|fault| format!("it needs a complete linear system, and {fault}"))
-    }))
+    let method = method.reach(Reach::System).means(Some(Means::Covariances));
+    Ok(method.abstaining(|model| model.likelihood_fault.clone()).cautioning(unlisted_instruments).objecting(
+        |model, _| model.loadings.as_ref().err().map(|fault| format!("it needs a complete linear system, and {fault}")),
+    ))
+}
+
+/// The likelihood takes every predetermined term of the system as exogenous in every equation.
+/// Says so where an equation's own list of instruments leaves one out.
+fn unlisted_instruments(stack: &Stack) -> Option<String> {
+    let model = stack.moments.model;
+    let terms = model.equations.iter().flat_map(|equation| &equation.terms).flat_map(|term| &term.linear);
+    let all = terms.chain(model.identities.iter().flat_map(|identity| &identity.linear)).map(|&(atom, _)| atom);
+    let predetermined: BTreeSet<usize> =
+        all.filter(|atom| *atom > 0 && !model.endogenous_atoms.contains(atom)).collect();
+    for equation in model.equations.iter().filter(|equation| equation.lists_instruments) {
+        let mut unlisted = predetermined.clone();
+        for &column in equation.instruments.iter().chain(&equation.regressors) {
+            model.columns[column].linear.iter().for_each(|(atom, _)| _ = unlisted.remove(atom));
+        }
+        if !unlisted.is_empty() {
+            let names = quoted_list(unlisted.into_iter().map(|atom| model.atom_name(atom)));
+            return Some(format!(
+                "takes {names} as exogenous in equation `{}`, whose own list does not",
+                equation.name
+            ));
+        }
+    }
+    None
 }
 
 fn estimate(stack: &Stack, convention: Convention) -> Result<Estimate, Failure> {

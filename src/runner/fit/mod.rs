@@ -102,6 +102,7 @@ pub fn fit(experiment: &Experiment) -> Result<Fit> {
         return Err(Error::new([failures, warnings].concat().join("; ")));
     }
     warnings.append(&mut failures);
+    warnings.extend(plan.cautions(&moments));
     let unstable: Vec<&String> =
         dynamics.iter().filter(|responses| !responses.stable).map(|responses| &responses.estimator).collect();
     if !unstable.is_empty() {
