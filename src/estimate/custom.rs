@@ -30,11 +30,12 @@ impl<'a> Observations<'a> {
         self.0.moments.sample.column(self.0.stated.outcome)
     }
 
-    /// The name and the values of each regressor, the intercept `const` included.
+    /// The name and the values of each regressor, the intercept `const` included, and any that is
+    /// dropped as collinear left out.
     pub fn regressors(&self) -> impl ExactSizeIterator<Item = (&'a str, &'a [f64])> + use<'a> {
         let Equation { moments, stated, .. } = self.0;
-        let named = stated.terms.iter().zip(&stated.regressors);
-        named.map(|(term, &column)| (term.name.as_str(), moments.sample.column(column)))
+        let terms: Vec<usize> = (0..stated.terms.len()).filter(|&term| !stated.is_dropped(term)).collect();
+        terms.into_iter().map(|term| (stated.terms[term].name.as_str(), moments.sample.column(stated.regressors[term])))
     }
 
     /// The name and the values of each instrument, the exogenous regressors included.
@@ -51,12 +52,13 @@ pub(crate) fn method(estimator: Arc<dyn Estimator>, convention: Convention) -> M
     let tails = if estimator.has_moments() { Tails::All } else { Tails::None };
     let checked = move |stack: &Stack| {
         let estimate = estimator.estimate(&Observations(stack.only()))?;
-        let (given, needed) = (estimate.coefficients.len(), stack.only().stated.terms.len());
+        let stated = stack.only().stated;
+        let (given, needed) = (estimate.coefficients.len(), stated.terms.len() - stated.dependences.dropped.len());
         match () {
             () if given != needed => Err(Failure::WrongLength),
             () if !estimate.coefficients.is_finite() || !estimate.covariance.is_finite() => Err(Failure::NotFinite),
             () if estimate.covariance.iter().any(|variance| *variance < 0.0) => Err(Failure::NegativeVariance),
-            () => Ok(estimate),
+            () => Ok(with_dropped_terms(estimate, stated)),
         }
     };
     let method = Method::new(convention, checked).means(None).tails(tails).reading_rows().corrected(Some("its own"));
@@ -64,4 +66,22 @@ pub(crate) fn method(estimator: Arc<dyn Estimator>, convention: Convention) -> M
         (!model.equations[group[0]].restrictions.is_empty())
             .then(|| "a custom estimator is not told of restrictions".into())
     })
+}
+
+/// The estimate with a zero for each dropped term, as the built-in estimators give it.
+fn with_dropped_terms(estimate: Estimate, equation: &crate::model::Equation) -> Estimate {
+    if equation.dependences.dropped.is_empty() {
+        return estimate;
+    }
+    let mut pairs = Vec::new();
+    let mut given = 0;
+    for term in 0..equation.terms.len() {
+        if equation.is_dropped(term) {
+            pairs.push((0.0, 0.0));
+        } else {
+            pairs.push((estimate.coefficients[given], estimate.std_error(given)));
+            given += 1;
+        }
+    }
+    Estimate::new(&pairs)
 }

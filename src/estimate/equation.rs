@@ -19,9 +19,9 @@ use crate::numeric::qr::echelon;
 use crate::numeric::{Cholesky, Matrix, dot};
 
 /// The share of its variation that an instrument must add to count as a new one, as in R's `lm`.
-const NEW_INSTRUMENT: f64 = 1e-7;
-/// The same for a regressor, which is never dropped but refused.
-const NEW_REGRESSOR: f64 = 1e-10;
+pub(super) const NEW_INSTRUMENT: f64 = 1e-7;
+/// The same for a regressor, which costs more to lose.
+pub(super) const NEW_REGRESSOR: f64 = 1e-10;
 /// The share of a column's length that is rounding error.
 const ROUNDING: f64 = 1e-14;
 
@@ -50,6 +50,13 @@ pub struct Form {
     pub(super) quadratic: OnceCell<Quadratic>,
 }
 
+/// The length below which what remains of a column of the factor is nothing: `share` of its
+/// variation, and the rounding of its mean, which row 0 holds.
+#[inline]
+pub(super) fn floor(column: &[f64], share: f64) -> f64 {
+    (share * share * dot(&column[1..], &column[1..]) + (ROUNDING * column[0]).powi(2)).sqrt()
+}
+
 /// The layout's sources in the coordinates of the sample's factor, and for each the length below
 /// which what remains of it is nothing.
 fn gather(factor: &Matrix, layout: &Layout) -> Result<(Matrix, Matrix), Failure> {
@@ -62,9 +69,7 @@ fn gather(factor: &Matrix, layout: &Layout) -> Result<(Matrix, Matrix), Failure>
             [(index, 1.0)] => column.copy_from_slice(factor.col(index)),
             _ => combine(column, source.len(), |k| (source[k].1, factor.col(source[k].0))),
         }
-        // Row 0 of the factor belongs to the constant, so the others hold the variation.
-        let share = if excluded.contains(&j) { NEW_INSTRUMENT } else { NEW_REGRESSOR };
-        floors[j] = (share * share * dot(&column[1..], &column[1..]) + (ROUNDING * column[0]).powi(2)).sqrt();
+        floors[j] = floor(column, if excluded.contains(&j) { NEW_INSTRUMENT } else { NEW_REGRESSOR });
     }
     if floors.is_finite() { Ok((columns, floors)) } else { Err(Failure::NotFinite) }
 }

@@ -5,6 +5,7 @@
 
 pub mod covariance;
 pub mod custom;
+pub mod dependences;
 pub mod equation;
 mod failure;
 mod fiml;

@@ -33,9 +33,13 @@ impl<'m> Moments<'m> {
 
     /// The moments of real data, which may be ill-conditioned.
     pub fn of_data(model: &'m Model, sample: Sample) -> Self {
-        let mut moments = Self::new(model, sample);
-        moments.factor = factor_by_rows(&moments.sample);
-        moments
+        let factor = factor_by_rows(&sample);
+        Self::with_factor(model, sample, factor)
+    }
+
+    /// The moments of a sample whose factor is known.
+    pub fn with_factor(model: &'m Model, sample: Sample, factor: Matrix) -> Self {
+        Self { factor, ..Self::new(model, sample) }
     }
 
     /// Takes account of a newly drawn sample.

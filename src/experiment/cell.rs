@@ -96,8 +96,9 @@ impl Experiment {
         Ok((model, scope))
     }
 
-    /// The model of a file that has neither data nor a design, and its coefficients if it states any.
-    pub(crate) fn stated_model(&self, point: &Point) -> Result<(Model, Option<Truth>)> {
+    /// The model of a file that has neither data nor a design, its coefficients if it states any, and
+    /// the notes of its plan.
+    pub(crate) fn stated_model(&self, point: &Point) -> Result<(Model, Option<Truth>, Vec<String>)> {
         // With no data to count them in, every factor gets two levels.
         let levels = || [1.0, 2.0].map(|value: f64| Level { name: value.to_string(), value }).to_vec();
         let factors = self.specification.mentions().into_iter().filter(|mention| mention.categorical);
@@ -107,13 +108,14 @@ impl Experiment {
             ..Scope::default()
         };
         let model = Model::new(&self.specification, &scope)?;
-        Plan::new(&Request { root: &self.root, model: &model, scope: &scope, point, custom: &[], exhaustive: false })
-            .map(drop)
-            .or_else(|error| {
-                if model.identification.iter().all(|found| found.means.is_some()) { Err(error) } else { Ok(()) }
-            })?;
+        let request = Request { root: &self.root, model: &model, scope: &scope, point, custom: &[], exhaustive: false };
+        let notes = match Plan::new(&request) {
+            Ok(plan) => plan.notes,
+            Err(error) if model.identification.iter().all(|found| found.means.is_some()) => return Err(error),
+            Err(_) => Vec::new(),
+        };
         let truth = self.states_coefficients().then(|| truth::truth(&self.root, &model, point, &scope)).transpose()?;
-        Ok((model, truth))
+        Ok((model, truth, notes))
     }
 
     /// Every variable of a simulation must be exogenous or determined by the system.

@@ -2,6 +2,7 @@
 
 pub mod cell;
 pub mod columns;
+pub mod dataset;
 mod disturbances;
 pub mod grid;
 mod keys;
@@ -13,6 +14,7 @@ mod specification;
 mod tree;
 mod truth;
 mod variables;
+pub mod warnings;
 
 use std::io::Read;
 use std::path::{Path, PathBuf};

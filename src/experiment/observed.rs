@@ -1,117 +1,38 @@
-//! A model and its sample, from a data file. Lags are taken before incomplete rows are dropped.
+//! A model and its sample, from a data file.
 
 use super::Experiment;
+use super::dataset::Dataset;
 use super::grid::Point;
 use super::plan::{Plan, Request};
-use crate::data::{Groups, Sample, Table, Usage, Wanted};
-use crate::error::{Error, Result, counted, quoted_list};
+use super::warnings::{broken_identities, model_warnings};
+use crate::data::{Sample, Usage, Wanted};
+use crate::error::{Error, Result, Span, counted, quoted_list};
+use crate::estimate::Moments;
+use crate::estimate::dependences::{self, Droppable};
 use crate::limits;
 use crate::model::Model;
-use crate::model::expand::{Level, Scope};
-use crate::model::expression::{Expr, Slot};
+use crate::model::expand::Scope;
+use crate::model::expression::{Expr, Operator};
 use crate::model::polynomial::{Polynomial, orthonormal};
-use crate::model::specification::Mention;
+use crate::model::specification::{Mention, Specification};
 use crate::model::stata::operator_help;
 use crate::numeric::Matrix;
-use crate::numeric::random::Key;
-
-/// The columns of a data file that a model reads.
-pub struct Dataset {
-    /// Their names and labels; their values are in `store`.
-    table: Table,
-    store: Matrix,
-    /// The rows in which every term of the model has a value.
-    pub rows: Vec<usize>,
-}
 
 pub struct Observed {
-    pub model: Model,
-    pub plan: Plan,
     pub dataset: Dataset,
+    pub setting: Setting,
     pub warnings: Vec<String>,
 }
 
-impl Dataset {
-    fn new(mut table: Table) -> Self {
-        let mut store = Matrix::scratch(table.rows, table.series.len());
-        for (j, series) in table.series.iter_mut().enumerate() {
-            store.col_mut(j).copy_from_slice(&std::mem::take(&mut series.values));
-        }
-        Self { rows: (0..table.rows).collect(), table, store }
-    }
-
-    pub fn len(&self) -> usize {
-        self.store.rows()
-    }
-
-    /// An expression's value in every row of the file, complete or not.
-    pub fn evaluate(&self, expr: &Expr) -> Result<Matrix> {
-        let bound = expr.substitute(&mut |variable| {
-            let column = self.table.position(&variable.name).ok_or_else(|| self.table.lacks(&variable.name))?;
-            Ok(Expr::Leaf(Slot { column, lag: variable.lag }))
-        })?;
-        Ok(bound.over(&self.store, 0..self.len()))
-    }
-
-    /// An expression's value in the complete rows.
-    pub fn kept(&self, expr: &Expr) -> Result<Matrix> {
-        let values = self.evaluate(expr)?;
-        Ok(if self.rows.len() == self.len() {
-            values
-        } else {
-            Matrix::vector(self.rows.len(), |i| values[self.rows[i]])
-        })
-    }
-
-    fn levels(&self, name: &str) -> Option<(String, Vec<Level>)> {
-        let position = self.table.position(name)?;
-        let levels = self.table.series[position].name_levels(self.rows.iter().map(|&row| self.store[(row, position)]));
-        Some((name.to_owned(), levels.into_iter().map(|(name, value)| Level { name, value }).collect()))
-    }
-
-    /// Drops the rows in which any of the expressions has no value, and says which those were.
-    fn drop_incomplete<'a>(&mut self, needed: impl Iterator<Item = (&'a str, Expr)>) -> Result<Vec<String>> {
-        let (mut complete, mut causes) = (vec![true; self.len()], Vec::<String>::new());
-        for (name, expr) in needed {
-            let values = self.evaluate(&expr)?;
-            let lacking = values.iter().filter(|value| !value.is_finite()).count();
-            complete.iter_mut().zip(&*values).for_each(|(complete, value)| *complete &= value.is_finite());
-            let name =
-                expr.leaves().first().filter(|_| name.starts_with("factor(")).map_or(name, |variable| &variable.name);
-            let cause = format!("`{name}` in {lacking}");
-            causes.extend((lacking > 0 && !causes.contains(&cause)).then_some(cause));
-        }
-        self.rows.retain(|&row| complete[row]);
-        Ok(causes)
-    }
-
-    pub fn sample(&self, model: &Model, seed: u64) -> Result<Sample> {
-        let (n, columns) = (self.rows.len(), model.columns.len());
-        if n.saturating_mul(columns) > limits::SAMPLE_VALUES {
-            return Err(Error::new(format!(
-                "{n} rows of {columns} terms exceed the limit of {} values",
-                limits::SAMPLE_VALUES
-            )));
-        }
-        let mut store = Matrix::scratch(n, columns);
-        for (j, column) in model.columns.iter().enumerate() {
-            store.col_mut(j).copy_from_slice(&self.kept(&column.expr)?);
-        }
-        let clusters = model
-            .clusters
-            .iter()
-            .map(|name| Ok(Groups::new(&self.kept(&Expr::variable(name))?)))
-            .collect::<Result<_>>()?;
-        Ok(Sample {
-            store,
-            first: 0,
-            slots: (0..columns).collect(),
-            n,
-            compressed: false,
-            clusters,
-            key: Key::new(seed, 0),
-        })
-    }
+/// The model as some rows of the data make it, with the sample of those rows.
+pub struct Setting {
+    pub model: Model,
+    pub scope: Scope,
+    pub sample: Sample,
+    /// See [`Moments::factor`].
+    pub factor: Matrix,
+    /// The error is kept here because `check` has something to say of a model that cannot be fitted.
+    pub plan: Result<Plan>,
 }
 
 /// How the data must give a variable that a formula mentions.
@@ -125,54 +46,90 @@ pub(super) fn usage(mention: &Mention) -> Usage {
     }
 }
 
+/// The variables of a specification that are factors.
+fn factor_names(specification: &Specification, scope: &Scope) -> Vec<String> {
+    let mut names = Vec::new();
+    for Mention { variable, categorical, .. } in specification.mentions() {
+        if (categorical || scope.texts.contains(&variable.name)) && !names.contains(&variable.name) {
+            names.push(variable.name.clone());
+        }
+    }
+    names
+}
+
+/// The model with the levels that the dataset's rows have.
+fn model_of_rows(specification: &Specification, scope: &mut Scope, dataset: &Dataset) -> Result<Model> {
+    scope.levels = factor_names(specification, scope).iter().filter_map(|name| dataset.levels(name)).collect();
+    Model::new(specification, scope)
+}
+
 impl Experiment {
+    /// The model on its data, with the parameters that are the same in every cell.
     pub(crate) fn observed(&self) -> Result<Observed> {
-        self.observe().map_err(|error| self.quoting(error))
+        self.grid.common().and_then(|point| self.observe(&point)).map_err(|error| self.quoting(error))
     }
 
-    /// The model of a file that describes data, with the data.
-    pub(crate) fn observed_model(&self, point: &Point) -> Result<(Model, Scope, Dataset, Vec<String>)> {
+    pub(crate) fn observe(&self, point: &Point) -> Result<Observed> {
         let specification = self.specification.without_omitted();
-        let mentions = specification.mentions();
-        let is_block = |name: &str| {
-            self.root.get("exogenous").and_then(|e| e.get(name)).is_some_and(|node| node.get("count").is_some())
-        };
-        let wanted = |name: &str, usage| Wanted { name: name.to_owned(), usage, block: is_block(name) };
-        let wanted: Vec<Wanted> = (mentions.iter().map(|mention| wanted(&mention.variable.name, usage(mention))))
-            .chain(specification.identity_names().into_iter().map(|name| wanted(name.0, Usage::Numbers)))
-            .chain(specification.clusters.iter().map(|by| wanted(&by.value, Usage::Labels)))
-            .collect();
-        let mut dataset = Dataset::new(self.read_data(&wanted)?);
+        let mut dataset = self.read_dataset(&specification)?;
+        let mut scope = self.data_scope(&specification, &dataset, point)?;
+        let mut warnings = [dataset.table.warnings.clone(), specification.warnings()].concat();
+        let names_const = specification.equations.iter().any(|equation| equation.formula.value.names_const);
+        if names_const && dataset.table.header.iter().any(|name| name == "const") {
+            warnings
+                .push("`const` in a formula is the intercept; the data's column of that name would be I(const)".into());
+        }
+        warnings.extend(drop_incomplete(&specification, &mut scope, &mut dataset)?);
+        let setting = self.setting(&specification, scope, &dataset, point, Droppable::Generated)?;
 
+        for (name, _) in setting.scope.levels.iter().filter(|(_, levels)| levels.len() < 2) {
+            warnings.push(format!("`factor({name})` has only one level"));
+        }
+        warnings.extend(broken_identities(&setting.model, &dataset));
+        warnings.extend(model_warnings(&setting.model));
+        warnings.extend(setting.plan.iter().flat_map(|plan| plan.notes.clone()));
+        Ok(Observed { dataset, setting, warnings })
+    }
+
+    fn is_block(&self, name: &str) -> bool {
+        self.root.get("exogenous").and_then(|e| e.get(name)).is_some_and(|node| node.get("count").is_some())
+    }
+
+    fn read_dataset(&self, specification: &Specification) -> Result<Dataset> {
+        let wanted = |name: &str, usage| Wanted { name: name.to_owned(), usage, block: self.is_block(name) };
+        let mut all = Vec::new();
+        all.extend(specification.mentions().iter().map(|mention| wanted(&mention.variable.name, usage(mention))));
+        all.extend(specification.identity_names().into_iter().map(|(name, _)| wanted(name, Usage::Numbers)));
+        all.extend(specification.clusters.iter().map(|by| wanted(&by.value, Usage::Labels)));
+        Ok(Dataset::new(self.read_data(&all)?))
+    }
+
+    /// What the names stand for in the data, but for the levels of factors. All must be there.
+    fn data_scope(&self, specification: &Specification, dataset: &Dataset, point: &Point) -> Result<Scope> {
         let table = &dataset.table;
         let parameters = point.values.iter().filter(|value| table.position(&value.0).is_none()).cloned().collect();
         let mut scope = Scope { parameters, texts: table.text_columns(), ..Scope::default() };
-        for entry in self.root.section("exogenous").iter().filter(|entry| is_block(&entry.key.value)) {
+        let exists = |name: &str| table.header.iter().any(|known| known == name);
+        for entry in self.root.section("exogenous").iter().filter(|entry| self.is_block(&entry.key.value)) {
             let name = &entry.key.value;
-            let present = (1..).take_while(|j| table.position(&format!("{name}{j}")).is_some()).count();
+            let present = (1..).take_while(|j| exists(&format!("{name}{j}"))).count();
             // A size that varies over the grid is whatever the data have.
             let size = point.count(&entry.node, "count", 0..=limits::COLUMNS).ok().flatten().unwrap_or(present.max(1));
-            scope.blocks.extend((present > 0 || table.position(name).is_none()).then(|| (name.clone(), size)));
-        }
-        let named = mentions
-            .iter()
-            .map(|m| (&m.variable.name, m.span))
-            .chain(specification.clusters.iter().map(|by| (&by.value, &by.span)));
-        for (name, span) in named {
-            let members = scope
-                .block_size(name)
-                .map_or_else(|| vec![name.clone()], |size| (1..=size).map(|j| format!("{name}{j}")).collect());
-            if let Some(absent) = members.iter().find(|name| table.position(name).is_none()) {
-                let help = operator_help(absent, |name| table.header.iter().any(|known| known == name));
-                return Err(help.into_iter().fold(table.lacks(absent).at(span), Error::help));
+            if present > 0 || !exists(name) {
+                scope.blocks.push((name.clone(), size));
             }
         }
 
-        for (name, span) in specification.unmatched_names() {
-            if scope.block_size(name).is_none() && !table.header.iter().any(|known| known == name) {
-                return Err(table.lacks(name).at(span));
+        let mut named: Vec<(&str, &Span)> = Vec::new();
+        named.extend(specification.mentions().iter().map(|mention| (mention.variable.name.as_str(), mention.span)));
+        named.extend(specification.clusters.iter().map(|by| (by.value.as_str(), &by.span)));
+        named.extend(specification.unmatched_names());
+        for (name, span) in named {
+            if let Some(absent) = scope.members_of(name).iter().find(|name| !exists(name)) {
+                return Err(operator_help(absent, exists).into_iter().fold(table.lacks(absent).at(span), Error::help));
             }
         }
+
         for (factor, span) in specification.factors() {
             let Some(Polynomial { degree, is_raw: false }) = factor.polynomial else { continue };
             let values = dataset.evaluate(&factor.expr).map_err(|error| error.at(span))?;
@@ -180,132 +137,84 @@ impl Experiment {
                 || Error::new(format!("`{}` needs more than {degree} distinct values", factor.name())).at(span);
             scope.polynomials.push((factor.name(), orthonormal(&factor.expr, &values, degree).ok_or_else(too_few)?));
         }
+        Ok(scope)
+    }
 
-        // Which rows are complete does not depend on the levels, but the levels depend on the rows.
-        let categorical: Vec<&String> = mentions
-            .iter()
-            .filter(|m| m.categorical || scope.texts.contains(&m.variable.name))
-            .map(|mention| &mention.variable.name)
-            .collect();
-        scope.levels = categorical.iter().filter_map(|name| dataset.levels(name)).collect();
-        let mut model = Model::new(&specification, &scope)?;
-        let in_identity =
-            |error: Error| specification.identities.iter().take(1).fold(error, |error, first| error.at(&first.span));
-        let terms = model.columns.iter().skip(1).map(|column| (column.name.as_str(), column.expr.clone()));
-        let labels =
-            model.clusters.iter().chain(categorical.iter().copied()).map(|name| (name.as_str(), Expr::variable(name)));
-        let causes = dataset.drop_incomplete(terms.chain(labels)).map_err(in_identity)?;
-        let (dropped, mut warnings) = (dataset.len() - dataset.rows.len(), dataset.table.warnings.clone());
-        warnings.extend(specification.warnings());
-        let names_const = specification.equations.iter().any(|equation| equation.formula.value.names_const);
-        if names_const && dataset.table.header.iter().any(|name| name == "const") {
-            warnings
-                .push("`const` in a formula is the intercept; the data's column of that name would be I(const)".into());
+    fn setting(
+        &self,
+        specification: &Specification,
+        mut scope: Scope,
+        dataset: &Dataset,
+        point: &Point,
+        droppable: Droppable,
+    ) -> Result<Setting> {
+        let mut model = model_of_rows(specification, &mut scope, dataset)?;
+        let moments = Moments::of_data(&model, dataset.sample(&model, self.seed)?);
+        let found = dependences::find(&moments, droppable);
+        let Moments { sample, factor, .. } = moments;
+        if let Some(found) = found {
+            model = model.with_dependences(found);
         }
-        if dropped > 0 {
-            let report = format!(
-                "dropped {dropped} of {} with missing or undefined values: {}",
-                counted(dataset.len(), "row"),
-                causes.join(", ")
-            );
-            if dataset.rows.is_empty() {
-                return Err(Error::new(format!("no complete row is left: {report}")));
+        let plan = self.data_plan(point, &model, &scope, sample.n).map_err(|error| self.quoting(error));
+        Ok(Setting { model, scope, sample, factor, plan })
+    }
+
+    fn data_plan(&self, point: &Point, model: &Model, scope: &Scope, n: usize) -> Result<Plan> {
+        for equation in &model.equations {
+            if equation.layout.regressors() >= n {
+                let (needed, found) = (counted(equation.terms.len(), "coefficient"), counted(n, "complete row"));
+                let message = format!("equation `{}` has {needed}, but the data have only {found}", equation.name);
+                return Err(Error::new(message).at(&equation.span));
             }
-            warnings.push(report);
+            let was_instrumented = |term: &usize| !equation.instruments.contains(&equation.regressors[*term]);
+            let lost: Vec<usize> = equation.dependences.dropped.iter().copied().filter(was_instrumented).collect();
+            if !lost.is_empty() && equation.layout.endogenous_terms().is_empty() {
+                let message = format!(
+                    "in equation `{}`, {} is collinear with the other regressors in these data, and nothing else is instrumented",
+                    equation.name,
+                    quoted_list(equation.term_names(&lost))
+                );
+                return Err(Error::new(message).at(&equation.span).help("its effect cannot be told from theirs"));
+            }
         }
-        if dropped > 0 && !categorical.is_empty() {
-            scope.levels = categorical.iter().filter_map(|name| dataset.levels(name)).collect();
-            model = Model::new(&specification, &scope)?;
-        }
-        warnings.extend(
-            scope
-                .levels
-                .iter()
-                .filter(|levels| levels.1.len() < 2)
-                .map(|levels| format!("`factor({})` has only one level", levels.0)),
-        );
-        Ok((model, scope, dataset, warnings))
-    }
-
-    fn observe(&self) -> Result<Observed> {
-        let point = self.grid.common()?;
-        let (model, scope, dataset, mut warnings) = self.observed_model(&point)?;
-        let mut plan = self.observed_plan(point, &model, &scope, &dataset)?;
-        warnings.extend(broken_identities(&model, &dataset));
-        warnings.extend(model_warnings(&model));
-        warnings.append(&mut plan.notes);
-        Ok(Observed { model, plan, dataset, warnings })
-    }
-
-    pub(crate) fn observed_plan(&self, point: Point, model: &Model, scope: &Scope, dataset: &Dataset) -> Result<Plan> {
-        let n = dataset.rows.len();
-        let point = Point {
-            values: point.values.into_iter().filter(|value| value.0 != "n").chain([("n".into(), n as f64)]).collect(),
-            case: None,
-        };
+        let mut point = Point { case: None, values: point.values.clone() };
+        point.values.retain(|(name, _)| name != "n");
+        point.values.push(("n".into(), n as f64));
         let request = Request { root: &self.root, model, scope, point: &point, custom: &self.custom, exhaustive: true };
         let mut plan = Plan::new(&request)?;
-        if let Some((_, error)) = plan.idle.drain(..).next() {
-            return Err(error);
-        }
-        if let Some(equation) = model.equations.iter().find(|equation| equation.layout.regressors() >= n) {
-            let message = format!(
-                "equation `{}` has {}, but the data have only {}",
-                equation.name,
-                counted(equation.terms.len(), "coefficient"),
-                counted(n, "complete row")
-            );
-            return Err(Error::new(message).at(&equation.span));
-        }
-        Ok(plan)
+        if plan.idle.is_empty() { Ok(plan) } else { Err(plan.idle.remove(0).1) }
     }
 }
 
-/// A warning for each identity that the data contradict by more than rounding.
-fn broken_identities(model: &Model, dataset: &Dataset) -> Vec<String> {
-    let check = |identity: &crate::model::Identity| {
-        let parts = identity
-            .linear
-            .iter()
-            .map(|&(atom, weight)| Some(dataset.kept(&model.atoms.exprs[atom]).ok()?.scaled(weight)));
-        let parts: Vec<Matrix> = parts.collect::<Option<_>>()?;
-        let gap = |i: usize| parts.iter().map(|part| part[i]).sum::<f64>();
-        let broken = (0..dataset.rows.len())
-            .find(|&i| gap(i).abs() > 1e-5 * parts.iter().map(|part| part[i].abs()).sum::<f64>())?;
-        let (text, row) = (&identity.text, dataset.rows[broken] + 1);
-        Some(format!(
-            "the identity `{text}` does not hold in the data (it is off by {:.4} in row {row}); FIML and the multipliers assume that it does",
-            gap(broken)
-        ))
-    };
-    model.identities.iter().filter_map(check).collect()
-}
+/// Drops the rows in which a term has no value, and says so if there are any. Which rows those are
+/// does not depend on the factors' levels, but the levels depend on the rows.
+fn drop_incomplete(specification: &Specification, scope: &mut Scope, dataset: &mut Dataset) -> Result<Option<String>> {
+    let factors = factor_names(specification, scope);
+    let mut simplified = scope.clone();
+    simplified.levels = factors.iter().filter_map(|name| dataset.levels(name)).collect();
+    simplified.levels.iter_mut().for_each(|(_, levels)| levels.truncate(2));
+    let model = Model::new(&specification.without_restrictions(), &simplified)?;
 
-/// Warnings of a model that is legal, but seldom what its author meant.
-pub fn model_warnings(model: &Model) -> Vec<String> {
-    let mut warnings = Vec::new();
-    for (j, equation) in model.equations.iter().enumerate() {
-        let endogenous = |column: &&usize| {
-            model.columns[**column].linear.iter().any(|part| model.endogenous_atoms.contains(&part.0))
-        };
-        let suspects: Vec<&String> =
-            equation.instruments.iter().filter(endogenous).map(|&column| &model.columns[column].name).collect();
-        if !suspects.is_empty() {
-            warnings.push(format!(
-                "equation `{}` uses endogenous variables as instruments: {}",
-                equation.name,
-                quoted_list(suspects)
-            ));
-        }
-        let twin = model.equations[..j].iter().find(|earlier| earlier.outcome == equation.outcome);
-        if let Some(twin) = twin
-            .filter(|twin| twin.layout.endogenous_terms().is_empty() && equation.layout.endogenous_terms().is_empty())
-        {
-            warnings.push(format!(
-                "equations `{}` and `{}` share a left side but have no endogenous regressor, so instrumenting them is OLS; if they describe a market, list its price in `endogenous`",
-                twin.name, equation.name
-            ));
+    let mut needed: Vec<(&str, Expr)> = Vec::new();
+    for column in &model.columns[1..] {
+        let is_dummy = column.expr.leaves().iter().all(|variable| factors.contains(&variable.name))
+            && matches!(column.expr, Expr::Binary(Operator::Equal, ..));
+        if !is_dummy {
+            needed.push((&column.name, column.expr.clone()));
         }
     }
-    warnings
+    needed.extend(model.clusters.iter().chain(&factors).map(|name| (name.as_str(), Expr::variable(name))));
+    let in_identity =
+        |error: Error| specification.identities.iter().take(1).fold(error, |error, first| error.at(&first.span));
+    let causes = dataset.drop_incomplete(&needed).map_err(in_identity)?;
+    let dropped = dataset.len() - dataset.rows.len();
+    let report = format!(
+        "dropped {dropped} of {} with missing or undefined values: {}",
+        counted(dataset.len(), "row"),
+        causes.join(", ")
+    );
+    if dataset.rows.is_empty() {
+        return Err(Error::new(format!("no complete row is left: {report}")));
+    }
+    Ok((dropped > 0).then_some(report))
 }

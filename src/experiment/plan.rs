@@ -92,8 +92,7 @@ impl Plan {
         let mut plan =
             Self { estimations: Vec::new(), tests: Vec::new(), level, convention, notes: Vec::new(), idle: Vec::new() };
         let focus = request.focus()?;
-        let reported: Vec<Coefficient> =
-            if request.exhaustive { model.coefficients().collect() } else { focus.clone() };
+        let reported = request.reported(&focus, &mut plan.notes)?;
 
         let unlisted = |name: &str| Node { value: Value::Text(name.into()), span: 0..0 };
         let defaults = estimate::registry::DEFAULT.map(unlisted);
@@ -238,6 +237,29 @@ impl Request<'_> {
         } else {
             Ok(focus)
         }
+    }
+
+    /// The coefficients that get rows. A dropped term has no estimate. The terms that take up its
+    /// effect have one, but in a simulation no true value to set it against.
+    fn reported(&self, focus: &[Coefficient], notes: &mut Vec<String>) -> Result<Vec<Coefficient>> {
+        let model = self.model;
+        if self.exhaustive {
+            return Ok(model.estimated_coefficients().collect());
+        }
+        let estimated = focus.iter().filter(|c| !model.equations[c.equation].is_dropped(c.term));
+        let (absorbing, reported): (Vec<Coefficient>, Vec<Coefficient>) =
+            estimated.partition(|c| model.equations[c.equation].dependences.absorbing.contains(&c.term));
+        if !absorbing.is_empty() {
+            let names = quoted_list(absorbing.iter().map(|c| model.names(*c)).map(|(e, term)| format!("{e}.{term}")));
+            notes.push(format!(
+                "coefficients that take up the effect of a dropped term have no true value, and no rows: {names}"
+            ));
+        }
+        if reported.is_empty() {
+            let error = Error::new("every coefficient in focus is collinear with others, so none can be estimated");
+            return Err(error.at(&model.equations[focus[0].equation].span));
+        }
+        Ok(reported)
     }
 
     fn convention(&self, owner: &Node, inherited: Convention) -> Result<Convention> {

@@ -134,7 +134,7 @@ fn streams(root: &Node, scope: &Scope) -> Result<Streams> {
     for Entry { key, node } in drawn {
         let is_fixed = own_keys(kind(node)).is_empty() || node.flag("fixed") == Some(true);
         let first = streams.len() + 1;
-        for (j, name) in members(&key.value, scope).into_iter().enumerate() {
+        for (j, name) in scope.members_of(&key.value).into_iter().enumerate() {
             let own = if node.get("correlation").is_some() { first } else { first + j };
             streams.insert(name, BTreeSet::from([if is_fixed { FIXED_STREAM } else { own }]));
         }
@@ -142,9 +142,9 @@ fn streams(root: &Node, scope: &Scope) -> Result<Streams> {
     for Entry { key, node } in derived {
         let mut own = BTreeSet::new();
         for variable in node.get("value").unwrap_or(node).expression()?.leaves() {
-            own.extend(members(&variable.name, scope).iter().filter_map(|name| streams.get(name)).flatten());
+            own.extend(scope.members_of(&variable.name).iter().filter_map(|name| streams.get(name)).flatten());
         }
-        for name in members(&key.value, scope) {
+        for name in scope.members_of(&key.value) {
             streams.insert(name, own.clone());
         }
     }
@@ -158,13 +158,7 @@ fn group_count(node: &Node, point: &Point) -> Result<usize> {
 
 /// The names of all exogenous variables, with blocks written out.
 pub fn names(root: &Node, scope: &Scope) -> Vec<String> {
-    root.section("exogenous").iter().flat_map(|entry| members(&entry.key.value, scope)).collect()
-}
-
-fn members(name: &str, scope: &Scope) -> Vec<String> {
-    scope
-        .block_size(name)
-        .map_or_else(|| vec![name.to_owned()], |size| (1..=size).map(|j| format!("{name}{j}")).collect())
+    root.section("exogenous").iter().flat_map(|entry| scope.members_of(&entry.key.value)).collect()
 }
 
 pub fn exogenous(root: &Node, specification: &Specification, point: &Point, scope: &Scope) -> Result<Vec<Exogenous>> {
@@ -172,7 +166,7 @@ pub fn exogenous(root: &Node, specification: &Specification, point: &Point, scop
     let all: Vec<&str> = all.iter().map(String::as_str).collect();
     let block = |entry: &Entry| {
         let (name, span) = (&entry.key.value, entry.key.span.clone());
-        let names = members(name, scope);
+        let names = scope.members_of(name);
         if let Some(clash) = [name].into_iter().chain(&names).find(|name| point.get(name).is_some() || *name == "const")
         {
             return Err(Error::new(format!("`{clash}` is already the name of a parameter or of the intercept"))

@@ -207,8 +207,9 @@ impl Test {
                 (About::Instrumented, 1..) | (About::AllEndogenous, 2..) => vec![None],
                 (About::EachEndogenous, _) | (About::OnlyEndogenous | About::AllEndogenous, 1) => endogenous.collect(),
                 (About::EachExogenous, m) if found.excluded > m => {
-                    let own =
-                        layout.free_terms[..layout.included].iter().filter(|&&term| equation.regressors[term] != 0);
+                    let own = layout.free_terms[..layout.included].iter().filter(|&&term| {
+                        equation.regressors[term] != 0 && !equation.dependences.spanned.contains(&term)
+                    });
                     own.map(|&term| Some(term)).collect()
                 }
                 _ => Vec::new(),

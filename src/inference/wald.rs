@@ -16,6 +16,13 @@ pub fn test(options: &Options, setup: &Setup) -> Result<Test> {
     let (mut solved, mut hypotheses) = (solve_all(model), Vec::new());
     for stated in stated {
         let restriction = Restriction::new(stated, model, setup.scope)?;
+        for (coefficient, _) in &restriction.weights {
+            if model.equations[coefficient.equation].is_dropped(coefficient.term) {
+                let message =
+                    format!("`{}` is dropped as collinear, so it cannot be tested", model.names(*coefficient).1);
+                return Err(Error::new(message).at(&stated.span));
+            }
+        }
         if solved.add(model, &restriction).map_err(|error| error.at(&stated.span))? {
             hypotheses.push(restriction);
         }

@@ -135,8 +135,7 @@ fn endogenous_variables(
     names.extend(specification.identities.iter().flat_map(|stated| current_names(&stated.value.left)).cloned());
     let used: Vec<&String> = atoms.exprs.iter().flat_map(current_names).collect();
     for Located { value: name, span } in &specification.endogenous {
-        let members = scope.block_size(name).map(|size| (1..=size).map(|j| format!("{name}{j}")).collect());
-        for member in members.unwrap_or_else(|| vec![name.clone()]) {
+        for member in scope.members_of(name) {
             if !used.contains(&&member) {
                 return Err(Error::unknown("variable", &member, &used).at(span));
             }
@@ -148,19 +147,13 @@ fn endogenous_variables(
             names.push(member);
         }
     }
-    let is_declared = |name: &str| {
-        let is_member = |block: &String| {
-            let position = name.strip_prefix(block.as_str()).and_then(|rest| rest.parse::<usize>().ok());
-            position.zip(scope.block_size(block)).is_some_and(|(position, size)| (1..=size).contains(&position))
-        };
-        specification.exogenous.iter().any(|declared| declared == name || is_member(declared))
-    };
+    let declared: Vec<String> = specification.exogenous.iter().flat_map(|name| scope.members_of(name)).collect();
     for equation in flat {
         let Some(instruments) = &equation.instruments else { continue };
         let exogenous: Vec<&String> = instruments.iter().flat_map(|z| current_names(&z.expr)).collect();
         let variables = equation.regressors.iter().flat_map(|term| current_names(&term.expr));
         // A variable that the file itself draws stays exogenous; only its term is instrumented.
-        names.extend(variables.filter(|name| !exogenous.contains(name) && !is_declared(name)).cloned());
+        names.extend(variables.filter(|name| !exogenous.contains(name) && !declared.contains(name)).cloned());
     }
     let mut seen = std::collections::HashSet::new();
     names.retain(|name| seen.insert(name.clone()));

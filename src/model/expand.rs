@@ -75,6 +75,14 @@ impl Scope {
         Ok(first)
     }
 
+    /// The variables that a name stands for: a block's members, or itself.
+    pub fn members_of(&self, name: &str) -> Vec<String> {
+        match self.block_size(name) {
+            Some(size) => (1..=size).map(|j| format!("{name}{j}")).collect(),
+            None => vec![name.to_owned()],
+        }
+    }
+
     fn member_name(&self, name: &str, position: usize) -> String {
         self.block_size(name).map_or_else(|| name.to_owned(), |_| format!("{name}{position}"))
     }

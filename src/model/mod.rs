@@ -164,6 +164,11 @@ impl Model {
         self.equations.iter().enumerate().flat_map(of)
     }
 
+    /// The coefficients but for those of dropped terms.
+    pub fn estimated_coefficients(&self) -> impl Iterator<Item = Coefficient> {
+        self.coefficients().filter(|coefficient| !self.equations[coefficient.equation].is_dropped(coefficient.term))
+    }
+
     pub fn coefficient_count(&self) -> usize {
         self.equations.last().map_or(0, |last| last.offset + last.terms.len())
     }

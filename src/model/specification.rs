@@ -104,6 +104,10 @@ impl Specification {
         names
     }
 
+    pub fn without_restrictions(&self) -> Self {
+        Self { restrictions: Vec::new(), ..self.clone() }
+    }
+
     /// The model that is estimated: the same, without the omitted terms.
     pub fn without_omitted(&self) -> Self {
         let mut estimated = self.clone();

@@ -8,7 +8,8 @@ use crate::error::{Error, Result};
 use crate::estimate::options::Options;
 use crate::estimate::{Convention, Covariance, Moments, kclass};
 use crate::experiment::Experiment;
-use crate::experiment::observed::model_warnings;
+use crate::experiment::observed::{Observed, Setting};
+use crate::experiment::warnings::model_warnings;
 use crate::inference::strength::cragg_donald_f;
 use crate::model::Model;
 use crate::model::structure::{ReducedForm, generic_coefficients, structural_form};
@@ -113,42 +114,35 @@ fn of_design(experiment: &Experiment, analysis: &mut Analysis) -> Result<()> {
 /// A model with data, with stated coefficients, or with neither.
 fn of_model(experiment: &Experiment, analysis: &mut Analysis) -> Result<()> {
     let point = experiment.grid.point(0)?;
-    let (model, dataset) = match experiment.data_path() {
-        Some(_) => {
-            let (model, scope, dataset, warnings) = experiment.observed_model(&point)?;
-            analysis.warnings = warnings;
-            analysis.fault =
-                experiment.observed_plan(point, &model, &scope, &dataset).err().map(|error| experiment.quoting(error));
-            (model, Some(dataset))
-        }
-        None => {
-            let (model, truth) = experiment.stated_model(&point)?;
-            analysis.coefficients = truth.map(|truth| Coefficients {
-                origin: "the stated coefficients",
-                values: truth.values.coefficients.to_vec(),
-                omitted: truth.values.omitted,
-            });
-            (model, None)
-        }
-    };
-    analysis.warnings.extend(model_warnings(&model));
-    if let Some(dataset) = dataset {
-        let moments = Moments::of_data(&model, dataset.sample(&model, 0)?);
-        let equations = (0..model.equations.len()).filter_map(|j| moments.equation(j).ok()?.instrumented().ok());
-        let instrumented =
-            equations.filter(|equation| equation.endogenous > 0 && equation.excluded >= equation.endogenous);
-        analysis.sample_strengths =
-            instrumented.filter_map(|e| Some((e.stated.name.clone(), cragg_donald_f(e).ok()?))).collect();
-        let method =
-            kclass::two_stage(&Options::plain(Convention { covariance: Covariance::Classical, small_sample: false }))?;
-        let all: Vec<usize> = (0..model.equations.len()).collect();
-        let estimate = method.refusal(&model, &all).is_none().then(|| method.estimate(&moments, &all).ok()).flatten();
-        analysis.coefficients = estimate.map(|found| Coefficients {
-            origin: "the 2SLS estimates",
-            values: found.coefficients.to_vec(),
-            omitted: Vec::new(),
+    if experiment.data_path().is_none() {
+        let (model, truth, notes) = experiment.stated_model(&point)?;
+        analysis.coefficients = truth.map(|truth| Coefficients {
+            origin: "the stated coefficients",
+            values: truth.values.coefficients.to_vec(),
+            omitted: truth.values.omitted,
         });
+        analysis.warnings = [experiment.specification.warnings(), model_warnings(&model), notes].concat();
+        analysis.models.push((String::new(), Arc::new(model)));
+        return Ok(());
     }
+    let Observed { setting, warnings, .. } = experiment.observe(&point)?;
+    let Setting { model, sample, factor, plan, .. } = setting;
+    analysis.warnings = warnings;
+    analysis.fault = plan.err();
+    let moments = Moments::with_factor(&model, sample, factor);
+    let equations = (0..model.equations.len()).filter_map(|j| moments.equation(j).ok()?.instrumented().ok());
+    let instrumented = equations.filter(|equation| equation.endogenous > 0 && equation.excluded >= equation.endogenous);
+    analysis.sample_strengths =
+        instrumented.filter_map(|e| Some((e.stated.name.clone(), cragg_donald_f(e).ok()?))).collect();
+    let method =
+        kclass::two_stage(&Options::plain(Convention { covariance: Covariance::Classical, small_sample: false }))?;
+    let all: Vec<usize> = (0..model.equations.len()).collect();
+    let estimate = method.refusal(&model, &all).is_none().then(|| method.estimate(&moments, &all).ok()).flatten();
+    analysis.coefficients = estimate.map(|found| Coefficients {
+        origin: "the 2SLS estimates",
+        values: found.coefficients.to_vec(),
+        omitted: Vec::new(),
+    });
     analysis.models.push((String::new(), Arc::new(model)));
     Ok(())
 }

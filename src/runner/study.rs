@@ -14,7 +14,7 @@ use crate::error::{Error, Result, quoted_list};
 use crate::estimate::Moments;
 use crate::experiment::Experiment;
 use crate::experiment::cell::Cell;
-use crate::experiment::observed::model_warnings;
+use crate::experiment::warnings::model_warnings;
 use crate::limits;
 use crate::model::dynamics::Dynamics;
 use crate::simulate::{Sampler, Strength};

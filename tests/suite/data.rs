@@ -81,7 +81,7 @@ fn ols_is_never_passed_off_as_2sls() {
         .write("sum.csv", with_columns(&data.table, &["x"], |row, _| vec![row.number("z1") - 2.0 * row.number("z2")]));
     data.sandbox.write("short.csv", data.sandbox.read("data.csv").lines().take(8).collect::<Vec<_>>().join("\n"));
     data.sandbox.write("model.toml", EQUATION);
-    data.sandbox.simeq("fit model.toml --data sum.csv").is(2, &["the instruments reproduce `x`"]);
+    data.sandbox.simeq("fit model.toml --data sum.csv").is(0, &["the instruments reproduce `x`", "exogenous"]);
     data.sandbox.simeq("fit model.toml --data short.csv").is(2, &["7 instruments for only 7 observations"]);
 }
 

@@ -16,7 +16,7 @@ use crate::error::{Error, Result};
 use crate::estimate::options::Options;
 use crate::estimate::{Equation, Moments, registry};
 use crate::experiment::Experiment;
-use crate::experiment::observed::Observed;
+use crate::experiment::observed::{Observed, Setting};
 use crate::experiment::plan::Plan;
 use crate::inference::strength::{cragg_donald_f, effective_f};
 
@@ -85,9 +85,11 @@ fn estimates(moments: &Moments, plan: &Plan, name: &str) -> Result<Vec<f64>> {
 
 /// Calibrates, and checks that the experiment will run.
 pub fn calibrate(experiment: &Experiment, settings: &Settings) -> Result<Calibration> {
-    let Observed { model, plan, dataset, mut warnings } = experiment.observed()?;
-    let moments = Moments::of_data(&model, dataset.sample(&model, experiment.seed)?);
-    warnings.extend(inspect(&moments, &plan).map_err(|error| experiment.quoting(error))?);
+    let Observed { dataset, setting, mut warnings } = experiment.observed()?;
+    let Setting { model, sample, factor, plan, .. } = setting;
+    let plan = plan?;
+    let moments = Moments::with_factor(&model, sample, factor);
+    inspect(&moments, &plan).map_err(|error| experiment.quoting(error))?;
     let world = World::new(&moments, &estimates(&moments, &plan, &settings.estimator)?, &dataset)?;
     let instrumented = (0..model.equations.len()).filter_map(|j| moments.equation(j).ok());
     let scalable = instrumented.filter(|e| e.endogenous > 0 && e.excluded >= e.endogenous && world.can_scale(e.index));

@@ -76,8 +76,8 @@ impl Writer<'_> {
 
     /// A coefficient's name in the experiment.
     fn coefficient(&self, Coefficient { equation, term }: Coefficient) -> String {
-        let relation = &self.world.relations[equation];
-        format!("{}.{}", relation.name, term_name(&self.world.term_text(relation.regressors[term])))
+        let equation = &self.world.model.equations[equation];
+        format!("{}.{}", equation.name, term_name(&self.world.term_text(equation.regressors[term])))
     }
 
     fn head(&self) -> Vec<(&'static str, Value)> {
@@ -85,7 +85,7 @@ impl Writer<'_> {
         let endogenous = |c: &Coefficient| model.equations[c.equation].layout.endogenous_terms().contains(&c.term);
         let any = model.coefficients().any(|c| endogenous(&c));
         let focus: Vec<String> =
-            model.coefficients().filter(|c| !any || endogenous(c)).map(|c| self.coefficient(c)).collect();
+            model.estimated_coefficients().filter(|c| !any || endogenous(c)).map(|c| self.coefficient(c)).collect();
         let mut head = vec![
             ("title", json!(format!("{}: calibrated", self.source.title()))),
             ("data", json!(self.settings.data_name)),
@@ -244,6 +244,7 @@ impl Writer<'_> {
         };
         let specification = &self.source.specification;
         let is_listed = !self.world.is_complete
+            || self.world.model.equations.iter().any(|equation| !equation.dependences.spanned.is_empty())
             || !specification.instruments.is_empty()
             || specification.equations.iter().any(|e| e.formula.value.instruments.is_some());
         let is_first_stage = relation.regressors == relation.instruments && self.world.model.equations.len() == 1;

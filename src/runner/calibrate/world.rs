@@ -7,7 +7,7 @@
 use crate::data::{Series, Table};
 use crate::error::{Error, Result};
 use crate::estimate::Moments;
-use crate::experiment::observed::Dataset;
+use crate::experiment::dataset::Dataset;
 use crate::model::Model;
 use crate::model::expression::{Expr, spelled};
 use crate::model::linear::Combination;
@@ -73,26 +73,31 @@ impl<'a> World<'a> {
             |column: usize| model.columns[column].linear.iter().any(|part| model.endogenous_atoms.contains(&part.0));
         let consistent = |e: &crate::model::Equation| {
             matches!(model.columns[e.outcome].linear[..], [(_, 1.0)])
-                && e.regressors.iter().all(|c| responds(*c) || e.instruments.contains(c))
+                && (0..e.terms.len()).all(|term| {
+                    responds(e.regressors[term]) != e.is_exogenous(term) || e.instruments.contains(&e.regressors[term])
+                })
         };
         let is_complete = model.loadings.is_ok() && model.equations.iter().all(consistent);
         let mut relations = Vec::new();
-        for (j, equation) in model.equations.iter().enumerate() {
-            let redundant = moments
-                .equation(j)
-                .map(|e| e.redundant.iter().map(|&place| equation.layout.excluded[place]).collect::<Vec<_>>());
-            let instruments = equation
-                .instruments
-                .iter()
-                .copied()
-                .filter(|column| !redundant.as_ref().is_ok_and(|r| r.contains(column)))
-                .collect();
-            let values = coefficients[equation.offset..][..equation.terms.len()].to_vec();
+        for equation in &model.equations {
+            let found = &equation.dependences;
+            let mut instruments = equation.instruments.clone();
+            instruments.extend(found.spanned.iter().map(|&term| equation.regressors[term]));
+            instruments.retain(|column| !found.idle.contains(column));
+            let (mut regressors, mut values) = (Vec::new(), Vec::new());
+            for (term, &column) in equation.regressors.iter().enumerate() {
+                if equation.is_dropped(term) {
+                    instruments.retain(|instrument| *instrument != column);
+                } else {
+                    regressors.push(column);
+                    values.push(coefficients[equation.offset + term]);
+                }
+            }
             relations.push(Relation::new(
                 moments,
                 equation.name.clone(),
                 equation.outcome,
-                equation.regressors.clone(),
+                regressors,
                 instruments,
                 values,
             ));

@@ -11,9 +11,8 @@ use crate::error::{Error, Result, counted, quoted_list};
 use crate::estimate::equation::collinear_term;
 use crate::estimate::{Estimate, Failure, Moments};
 use crate::experiment::Experiment;
-use crate::experiment::observed::Observed;
+use crate::experiment::observed::{Observed, Setting};
 use crate::experiment::plan::{Estimation, Group, Plan};
-use crate::model::identification::Means;
 use crate::numeric::distribution::{two_sided_critical, two_sided_tail};
 pub use diagnostics::TestResult;
 use multipliers::Responses;
@@ -75,11 +74,13 @@ impl Fit {
 
 /// Estimates a model on its data.
 pub fn fit(experiment: &Experiment) -> Result<Fit> {
-    let Observed { model, plan, dataset, mut warnings } = experiment.observed()?;
-    let (sample, rows) = (dataset.sample(&model, experiment.seed)?, dataset.len());
+    let Observed { dataset, setting, mut warnings } = experiment.observed()?;
+    let Setting { model, sample, factor, plan, .. } = setting;
+    let plan = plan?;
+    let rows = dataset.len();
     drop(dataset);
-    let moments = Moments::of_data(&model, sample);
-    warnings.extend(inspect(&moments, &plan).map_err(|error| experiment.quoting(error))?);
+    let moments = Moments::with_factor(&model, sample, factor);
+    inspect(&moments, &plan).map_err(|error| experiment.quoting(error))?;
 
     let (mut coefficients, mut dynamics, mut failures) = (Vec::new(), Vec::new(), Vec::new());
     for estimation in &plan.estimations {
@@ -158,9 +159,9 @@ fn rows_of(
     group.reported.iter().map(row).collect()
 }
 
-/// Refuses data on which an equation means nothing, and warns of redundant instruments.
-pub(super) fn inspect(moments: &Moments, plan: &Plan) -> Result<Vec<String>> {
-    let (model, mut warnings) = (moments.model, Vec::new());
+/// Refuses data on which an equation means nothing.
+pub(super) fn inspect(moments: &Moments, plan: &Plan) -> Result<()> {
+    let model = moments.model;
     for (j, stated) in model.equations.iter().enumerate() {
         let fault = |message: String| Error::new(format!("in equation `{}`, {message}", stated.name)).at(&stated.span);
         let equation =
@@ -176,7 +177,6 @@ pub(super) fn inspect(moments: &Moments, plan: &Plan) -> Result<Vec<String>> {
         if plan.estimations.iter().filter(uses).count() == 0 {
             continue;
         }
-        let redundant = quoted_list(equation.redundant_names());
         if equation.spare() < 1.0 {
             let counts = (counted(stated.instruments.len(), "instrument"), counted(moments.sample.n, "observation"));
             return Err(fault(format!("there are {} for only {}, so instrumenting would be OLS", counts.0, counts.1))
@@ -189,17 +189,6 @@ pub(super) fn inspect(moments: &Moments, plan: &Plan) -> Result<Vec<String>> {
                     "remove the instruments that add up to it; if it is exogenous, list it as an instrument itself",
                 ));
         }
-        if equation.excluded < equation.endogenous && model.identification[j].means == Some(Means::Instruments) {
-            return Err(fault(format!(
-                "too few instruments are left, so it is under-identified: the others reproduce {redundant}"
-            )));
-        }
-        if !equation.redundant.is_empty() {
-            warnings.push(format!(
-                "equation `{}` drops redundant instruments, which the others reproduce: {redundant}",
-                stated.name
-            ));
-        }
     }
-    Ok(warnings)
+    Ok(())
 }

@@ -132,6 +132,11 @@ pub(super) fn of_fit(
             (estimation.method.reach == Reach::Linked).then(|| estimation.method.estimate(moments, &all).ok()).flatten()
         }
     };
-    let found = responses(model, &coefficients, &[], joint.as_ref().map(|joint| &joint.covariance), horizon).ok()?;
+    let mut found =
+        responses(model, &coefficients, &[], joint.as_ref().map(|joint| &joint.covariance), horizon).ok()?;
+    for equation in &model.equations {
+        let dropped: Vec<&str> = equation.term_names(&equation.dependences.dropped).collect();
+        found.multipliers.retain(|multiplier| !dropped.contains(&multiplier.impulse.as_str()));
+    }
     Some(Responses { estimator: estimation.label.clone(), ..found })
 }

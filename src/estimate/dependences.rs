@@ -1,0 +1,170 @@
+//! Finding the exact linear relations among an equation's terms, from a sample's factor.
+
+use super::equation::{NEW_INSTRUMENT, NEW_REGRESSOR, floor};
+use super::{Failure, Moments};
+use crate::model::expand::TermKind;
+use crate::model::linear::Combination;
+use crate::model::restriction::lay_out;
+use crate::model::{Coefficient, Dependences, Equation, Model};
+use crate::numeric::qr::echelon;
+use crate::numeric::{Cholesky, Matrix, dot};
+
+/// A term takes part in reproducing another if it gives more than this share of its length. The
+/// others give rounding error, which a poorly conditioned set of terms magnifies.
+const TAKES_PART: f64 = 1e-7;
+
+/// Which collinear terms may be dropped.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Droppable {
+    /// Those that a factor generates, and controls that those span. Terms that are collinear as
+    /// the user wrote them are a mistake, for the user to mend.
+    Generated,
+    /// Any, because it was the dropping of rows that made them collinear.
+    Any,
+}
+
+/// The dependences of each equation of a model that has none yet; `None` if no equation has any.
+pub fn find(moments: &Moments, droppable: Droppable) -> Option<Vec<Dependences>> {
+    let has_some = |j: &usize| match moments.equation(*j) {
+        Ok(equation) => equation.reproduced.is_some() || !equation.redundant.is_empty(),
+        Err(failure) => failure == Failure::Collinear,
+    };
+    let suspects: Vec<usize> = (0..moments.model.equations.len()).filter(has_some).collect();
+    if suspects.is_empty() {
+        return None;
+    }
+    let mut model = moments.model.clone();
+    for j in suspects {
+        let factor = &moments.factor;
+        model.equations[j].dependences.redundant = redundant(factor, &model.equations[j]);
+        model.equations[j].dependences.spanned = spanned(factor, &model.equations[j], moments.sample.n);
+        lay_out(&mut model);
+        drop_collinear(factor, &mut model, j, droppable);
+        lay_out(&mut model);
+        model.equations[j].dependences.idle = redundant(factor, &model.equations[j]);
+        let Equation { dependences, layout, .. } = &mut model.equations[j];
+        dependences.redundant.retain(|column| layout.excluded.contains(column));
+    }
+    Some(model.equations.into_iter().map(|equation| equation.dependences).collect())
+}
+
+/// Combinations of the model's columns, triangularised in their order.
+pub struct Reduction {
+    reduced: Matrix,
+    /// The places of the combinations that add something to those before them.
+    pub kept: Vec<usize>,
+    /// The length of what each combination adds, and whether that is more than rounding error.
+    rests: Vec<f64>,
+    is_new: Vec<bool>,
+}
+
+impl Reduction {
+    /// Only the first `pivots` combinations may be kept. One is new if it adds more than `share(j)`
+    /// of its variation.
+    pub fn new(factor: &Matrix, combinations: &[Combination], pivots: usize, share: impl Fn(usize) -> f64) -> Self {
+        let mut reduced = Matrix::zeros(factor.rows(), combinations.len());
+        let mut floors = Vec::new();
+        for (j, combination) in combinations.iter().enumerate() {
+            for &(column, weight) in combination {
+                reduced.col_mut(j).iter_mut().zip(factor.col(column)).for_each(|(sum, part)| *sum += weight * part);
+            }
+            floors.push(floor(reduced.col(j), share(j)));
+        }
+        let (mut kept, mut rests, mut is_new) = (Vec::new(), Vec::new(), Vec::new());
+        echelon(&mut reduced, |j, _, rest| {
+            rests.push(rest);
+            is_new.push(rest > floors[j]);
+            if j < pivots && is_new[j] {
+                kept.push(j);
+            }
+            kept.last() == Some(&j)
+        });
+        Self { reduced, kept, rests, is_new }
+    }
+
+    /// The triangular factor of the kept combinations.
+    pub fn factor(&self) -> Cholesky {
+        let rank = self.kept.len();
+        Cholesky::from_upper(&Matrix::from_fn(rank, rank, |i, k| self.reduced[(i, self.kept[k])]))
+    }
+
+    /// The kept combinations that reproduce combination `j`, given their factor.
+    fn reproducers(&self, factor: &Cholesky, j: usize) -> Vec<usize> {
+        let length = |j: usize| dot(self.reduced.col(j), self.reduced.col(j)).sqrt();
+        let weights = factor.back_substitute(Matrix::from_slice(&self.reduced.col(j)[..self.kept.len()]));
+        let takes_part = |(k, weight): &(&usize, &f64)| weight.abs() * length(**k) > TAKES_PART * length(j);
+        self.kept.iter().zip(weights.iter()).filter(takes_part).map(|(k, _)| *k).collect()
+    }
+}
+
+/// The exogenous regressors and the excluded instruments, with the endogenous regressors after them.
+fn instruments_first(factor: &Matrix, equation: &Equation) -> Reduction {
+    let layout = &equation.layout;
+    let excluded = layout.included..layout.included + layout.excluded.len();
+    let share = |j: usize| if excluded.contains(&j) { NEW_INSTRUMENT } else { NEW_REGRESSOR };
+    Reduction::new(factor, &layout.sources[..layout.sources.len() - 1], excluded.end, share)
+}
+
+/// The excluded instruments that add nothing to the instruments before them.
+fn redundant(factor: &Matrix, equation: &Equation) -> Vec<usize> {
+    let layout = &equation.layout;
+    let is_new = &instruments_first(factor, equation).is_new[layout.included..];
+    layout.excluded.iter().zip(is_new).filter(|(_, is_new)| !**is_new).map(|(column, _)| *column).collect()
+}
+
+/// The instrumented terms that the instruments reproduce. As many instruments as the `n`
+/// observations reproduce anything, which shows nothing.
+fn spanned(factor: &Matrix, equation: &Equation, n: usize) -> Vec<usize> {
+    let layout = &equation.layout;
+    let reduction = instruments_first(factor, equation);
+    if reduction.kept.len() >= n {
+        return Vec::new();
+    }
+    let included_rank = reduction.kept.partition_point(|j| *j < layout.included);
+    let mut spanned = Vec::new();
+    for (&term, j) in layout.endogenous_terms().iter().zip(layout.included + layout.excluded.len()..) {
+        let explained = &reduction.reduced.col(j)[included_rank..];
+        let is_reproduced =
+            !reduction.is_new[j] || reduction.rests[j] <= NEW_INSTRUMENT * dot(explained, explained).sqrt();
+        // A restriction may have joined it to another instrumented term.
+        let instrumented = layout.sources[j].iter().filter(|(column, _)| !equation.instruments.contains(column));
+        if is_reproduced && instrumented.count() == 1 {
+            spanned.push(term);
+        }
+    }
+    spanned
+}
+
+/// Marks the terms of equation `j` that the others reproduce, where they may be dropped. Exogenous
+/// terms are kept before endogenous ones, restricted before free ones, and dummies before controls.
+fn drop_collinear(factor: &Matrix, model: &mut Model, j: usize, droppable: Droppable) {
+    let equation = &model.equations[j];
+    let layout = &equation.layout;
+    let is_restricted = |term: usize| model.is_restricted(Coefficient { equation: j, term });
+    let mut order: Vec<usize> = (0..layout.regressors()).collect();
+    order.sort_by_cached_key(|&r| {
+        let term = layout.free_terms[r];
+        (r >= layout.included, !is_restricted(term), equation.terms[term].kind)
+    });
+    let terms: Vec<usize> = order.iter().map(|&r| layout.free_terms[r]).collect();
+    let variables: Vec<Combination> = order.iter().map(|&r| layout.variables[r].clone()).collect();
+    let reduction = Reduction::new(factor, &variables, variables.len(), |_| NEW_REGRESSOR);
+    let kept = reduction.factor();
+
+    let is_generated = |term: usize| matches!(equation.terms[term].kind, TermKind::Dummy | TermKind::Slope);
+    let (mut dropped, mut absorbing) = (Vec::new(), Vec::new());
+    for (place, &term) in terms.iter().enumerate().filter(|(place, _)| !reduction.is_new[*place]) {
+        let reproducers: Vec<usize> = reduction.reproducers(&kept, place).into_iter().map(|k| terms[k]).collect();
+        let is_spanned_control = equation.is_exogenous(term) && reproducers.iter().any(|other| is_generated(*other));
+        if !is_restricted(term) && (droppable == Droppable::Any || is_generated(term) || is_spanned_control) {
+            dropped.push(term);
+            absorbing.extend(reproducers);
+        }
+    }
+    for terms in [&mut dropped, &mut absorbing] {
+        terms.sort_unstable();
+        terms.dedup();
+    }
+    model.equations[j].dependences.dropped = dropped;
+    model.equations[j].dependences.absorbing = absorbing;
+}

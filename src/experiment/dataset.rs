@@ -1,0 +1,102 @@
+//! The columns of a data file that a model reads. Lags are taken before any row is dropped.
+
+use crate::data::{Groups, Sample, Table};
+use crate::error::{Error, Result};
+use crate::limits;
+use crate::model::Model;
+use crate::model::expand::Level;
+use crate::model::expression::{Expr, Slot};
+use crate::numeric::Matrix;
+use crate::numeric::random::Key;
+
+pub struct Dataset {
+    /// The columns' names and labels; their values are in `store`.
+    pub table: Table,
+    store: Matrix,
+    /// The rows that are estimated on.
+    pub rows: Vec<usize>,
+}
+
+impl Dataset {
+    pub fn new(mut table: Table) -> Self {
+        let mut store = Matrix::scratch(table.rows, table.series.len());
+        for (j, series) in table.series.iter_mut().enumerate() {
+            store.col_mut(j).copy_from_slice(&std::mem::take(&mut series.values));
+        }
+        Self { rows: (0..table.rows).collect(), table, store }
+    }
+
+    pub fn len(&self) -> usize {
+        self.store.rows()
+    }
+
+    /// An expression's value in every row of the file, complete or not.
+    pub fn evaluate(&self, expr: &Expr) -> Result<Matrix> {
+        let bound = expr.substitute(&mut |variable| {
+            let column = self.table.position(&variable.name).ok_or_else(|| self.table.lacks(&variable.name))?;
+            Ok(Expr::Leaf(Slot { column, lag: variable.lag }))
+        })?;
+        Ok(bound.over(&self.store, 0..self.len()))
+    }
+
+    /// An expression's value in the rows that are estimated on.
+    pub fn kept(&self, expr: &Expr) -> Result<Matrix> {
+        let values = self.evaluate(expr)?;
+        Ok(if self.rows.len() == self.len() {
+            values
+        } else {
+            Matrix::vector(self.rows.len(), |i| values[self.rows[i]])
+        })
+    }
+
+    pub fn levels(&self, name: &str) -> Option<(String, Vec<Level>)> {
+        let position = self.table.position(name)?;
+        let levels = self.table.series[position].name_levels(self.rows.iter().map(|&row| self.store[(row, position)]));
+        Some((name.to_owned(), levels.into_iter().map(|(name, value)| Level { name, value }).collect()))
+    }
+
+    /// Drops the rows in which any of the expressions is missing or not finite, and says in how
+    /// many each is, under its name.
+    pub fn drop_incomplete(&mut self, needed: &[(&str, Expr)]) -> Result<Vec<String>> {
+        let (mut complete, mut causes) = (vec![true; self.len()], Vec::<String>::new());
+        for (name, expr) in needed {
+            let values = self.evaluate(expr)?;
+            let lacking = values.iter().filter(|value| !value.is_finite()).count();
+            complete.iter_mut().zip(&*values).for_each(|(complete, value)| *complete &= value.is_finite());
+            let cause = format!("`{name}` in {lacking}");
+            if lacking > 0 && !causes.contains(&cause) {
+                causes.push(cause);
+            }
+        }
+        self.rows.retain(|&row| complete[row]);
+        Ok(causes)
+    }
+
+    pub fn sample(&self, model: &Model, seed: u64) -> Result<Sample> {
+        let (n, columns) = (self.rows.len(), model.columns.len());
+        if n.saturating_mul(columns) > limits::SAMPLE_VALUES {
+            return Err(Error::new(format!(
+                "{n} rows of {columns} terms exceed the limit of {} values",
+                limits::SAMPLE_VALUES
+            )));
+        }
+        let mut store = Matrix::scratch(n, columns);
+        for (j, column) in model.columns.iter().enumerate() {
+            store.col_mut(j).copy_from_slice(&self.kept(&column.expr)?);
+        }
+        let clusters = model
+            .clusters
+            .iter()
+            .map(|name| Ok(Groups::new(&self.kept(&Expr::variable(name))?)))
+            .collect::<Result<_>>()?;
+        Ok(Sample {
+            store,
+            first: 0,
+            slots: (0..columns).collect(),
+            n,
+            compressed: false,
+            clusters,
+            key: Key::new(seed, 0),
+        })
+    }
+}
