@@ -41,10 +41,11 @@ impl Experiment {
 
     fn cell_at(&self, point: Point) -> Result<Cell> {
         let (root, (model, scope)) = (&self.root, self.simulated_model(&point)?);
-        let request =
-            Request { root, model: &model, scope: &scope, point: &point, custom: &self.custom, exhaustive: false };
-        let plan = Plan::new(&request)?;
-        let simulator = self.simulator(&point, model, &scope, self.sampler())?;
+        let unscaled = self.unscaled_simulator(&point, model, &scope, self.sampler())?;
+        let model = &unscaled.model;
+        let plan =
+            Plan::new(&Request { root, model, scope: &scope, point: &point, custom: &self.custom, exhaustive: false })?;
+        let simulator = unscaled.with_strengths(&self.pilots)?;
         if simulator.design.sampler == Sampler::Wishart {
             let estimators =
                 plan.estimations.iter().filter(|e| e.method.needs_rows && !e.groups.is_empty()).map(|e| &e.label);
@@ -168,6 +169,16 @@ impl Experiment {
         scope: &Scope,
         sampler: Sampler,
     ) -> Result<Simulator> {
+        self.unscaled_simulator(point, model, scope, sampler)?.with_strengths(&self.pilots)
+    }
+
+    pub(crate) fn unscaled_simulator(
+        &self,
+        point: &Point,
+        model: Arc<Model>,
+        scope: &Scope,
+        sampler: Sampler,
+    ) -> Result<Simulator> {
         let root = &self.root;
         let mut exogenous = variables::exogenous(root, &self.specification, point, scope)?;
         let errors = disturbances::errors(root, point, scope, &mut exogenous)?;
@@ -192,7 +203,7 @@ impl Experiment {
             errors,
             n,
         };
-        Simulator::new(model, design, &self.pilots)
+        Simulator::new(model, design)
     }
 
     fn sample_size(&self, point: &Point, model: &Model, rows: Option<usize>) -> Result<Located<usize>> {

@@ -83,13 +83,9 @@ pub fn truth(root: &Node, model: &Model, point: &Point, scope: &Scope) -> Result
 pub fn targets(root: &Node, model: &Model, point: &Point, n: usize) -> Result<Vec<Target>> {
     let mut targets = Vec::new();
     for (equation, Entry { node, .. }) in root.section("equations").iter().enumerate() {
-        let instruments = model.identification[equation].excluded as f64;
         let ways = [
             ("concentration", point.checked(node, "concentration", "at least 0", |mu2| mu2 >= 0.0)?),
-            (
-                "first_stage_f",
-                point.checked(node, "first_stage_f", "at least 1", |f| f >= 1.0)?.map(|f| instruments * (f - 1.0)),
-            ),
+            ("first_stage_f", point.checked(node, "first_stage_f", "at least 1", |f| f >= 1.0)?.map(|f| f - 1.0)),
             (
                 "partial_r2",
                 point
@@ -113,7 +109,7 @@ pub fn targets(root: &Node, model: &Model, point: &Point, n: usize) -> Result<Ve
                 .at(&concentration.span)
                 .help("state the strength on the structural equation, not on its first stage"));
         }
-        targets.push(Target { equation, concentration });
+        targets.push(Target { equation, concentration, is_per_instrument: node.get("first_stage_f").is_some() });
     }
     Ok(targets)
 }

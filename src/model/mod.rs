@@ -108,6 +108,17 @@ pub struct Dependences {
     pub idle: Vec<usize>,
 }
 
+impl Dependences {
+    /// Keeps the relations that another sample has too.
+    pub fn keep_common(&mut self, other: &Self) {
+        self.spanned.retain(|term| other.spanned.contains(term));
+        self.dropped.retain(|term| other.dropped.contains(term));
+        self.absorbing.retain(|term| other.absorbing.contains(term));
+        self.redundant.retain(|column| other.redundant.contains(column));
+        self.idle.retain(|column| other.idle.contains(column));
+    }
+}
+
 impl Equation {
     /// Whether a term is its own instrument.
     pub fn is_exogenous(&self, term: usize) -> bool {

@@ -84,7 +84,11 @@ fn of_design(experiment: &Experiment, analysis: &mut Analysis) -> Result<()> {
     let (axes, mut verdicts) = (experiment.grid.axes(), Vec::new());
     let describe = |index| Ok::<_, Error>(experiment.grid.point(index)?.describe(|name| axes.contains(&name)));
     for index in 0..experiment.grid.len() {
-        let (model, _) = experiment.simulated_model(&experiment.grid.point(index)?)?;
+        let point = experiment.grid.point(index)?;
+        let (stated, scope) = experiment.simulated_model(&point)?;
+        // A design that can be drawn knows the dependences among the terms.
+        let drawn = experiment.unscaled_simulator(&point, stated.clone(), &scope, experiment.sampler());
+        let model = drawn.map_or(stated, |simulator| simulator.model);
         let verdict: Vec<_> =
             model.identification.iter().map(|found| (found.means.is_some(), found.surplus > 0)).collect();
         if !verdicts.contains(&verdict) {

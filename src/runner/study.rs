@@ -219,7 +219,7 @@ fn warnings(cell: &Cell, moments: &Moments) -> Result<Vec<String>> {
     let used: Vec<usize> =
         cell.plan.estimations.iter().flat_map(|e| &e.groups).flat_map(|group| group.equations.clone()).collect();
     for equation in (0..model.equations.len()).filter(|j| used.contains(j)).filter_map(|j| moments.equation(j).ok()) {
-        if !equation.redundant.is_empty() {
+        if equation.redundant.len() > equation.stated.dependences.idle.len() {
             let names = quoted_list(equation.redundant_names());
             warnings.push(format!(
                 "equation `{}` drops instruments that the others reproduce in the first replication: {names}",

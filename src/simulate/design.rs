@@ -127,4 +127,6 @@ impl Truth {
 pub struct Target {
     pub equation: usize,
     pub concentration: Located<f64>,
+    /// Whether that is for each independent excluded instrument, as when an F is stated.
+    pub is_per_instrument: bool,
 }

@@ -5,6 +5,7 @@ mod distribution;
 mod errors;
 mod exogenous;
 mod population;
+mod probe;
 mod strength;
 mod system;
 mod wishart;
@@ -52,7 +53,8 @@ const COEFFICIENTS: u64 = 2;
 const METHODS: u64 = 3;
 
 impl Simulator {
-    pub fn new(model: Arc<Model>, design: Design, pilots: &Pilots) -> Result<Self> {
+    /// The design at its stated coefficients, which [`Self::with_strengths`] has yet to scale.
+    pub fn new(model: Arc<Model>, design: Design) -> Result<Self> {
         let mut variables = Variables::new(&model, &design)?;
         let system = System::new(&model, &design, &mut variables)?;
         let by_rows = design.sampler == Sampler::Rows || variables.has_constants();
@@ -78,9 +80,15 @@ impl Simulator {
         let solution = system.solve(&model, design.truth.draw(Key::new(design.seed, 1).child(COEFFICIENTS)))?;
         let mut simulator =
             Self { model, design, variables, shocks, system, wishart, population: None, solution, clusters };
-        simulator.population = pilots.population(&simulator)?;
-        simulator.solution = simulator.calibrated(simulator.solution.values.clone())?;
+        simulator.settle_dependences();
         Ok(simulator)
+    }
+
+    /// Scales the coefficients so that each equation has the strength that it asks for.
+    pub fn with_strengths(mut self, pilots: &Pilots) -> Result<Self> {
+        self.population = pilots.population(&self)?;
+        self.solution = self.calibrated(self.solution.values.clone())?;
+        Ok(self)
     }
 
     /// The true coefficients; those of the first replication where they are random.

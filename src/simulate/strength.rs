@@ -163,10 +163,16 @@ impl Simulator {
         self.system.solve(model, values)
     }
 
+    fn wanted(&self, target: &Target) -> f64 {
+        let instruments =
+            if target.is_per_instrument { self.model.identification[target.equation].excluded } else { 1 };
+        instruments as f64 * target.concentration.value
+    }
+
     /// The factor that reaches a target. Strength is usually proportional to its square, so the
     /// secant method on logarithms, started with that slope, usually needs one step.
     fn factor(&self, target: &Target, solution: &Solution) -> Result<f64> {
-        let (wanted, name) = (target.concentration.value, &self.model.equations[target.equation].name);
+        let (wanted, name) = (self.wanted(target), &self.model.equations[target.equation].name);
         let strength = |factor: f64| Ok(self.concentrations(&self.scaled(target, solution, factor)?)?[target.equation]);
         let Some(now) = strength(if wanted == 0.0 { 0.0 } else { 1.0 })? else {
             return Err(Error::new(format!("equation `{name}` has no population instrument strength")).help(

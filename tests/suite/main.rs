@@ -17,6 +17,7 @@ mod released;
 mod report;
 mod run;
 mod size;
+mod spans;
 mod statistics;
 mod storage;
 #[cfg(unix)]
