@@ -54,11 +54,18 @@ pub(crate) fn method(estimator: Arc<dyn Estimator>, convention: Convention) -> M
         let estimate = estimator.estimate(&Observations(stack.only()))?;
         let stated = stack.only().stated;
         let (given, needed) = (estimate.coefficients.len(), stated.terms.len() - stated.dependences.dropped.len());
-        match () {
-            () if given != needed => Err(Failure::WrongLength),
-            () if !estimate.coefficients.is_finite() || !estimate.covariance.is_finite() => Err(Failure::NotFinite),
-            () if estimate.covariance.iter().any(|variance| *variance < 0.0) => Err(Failure::NegativeVariance),
-            () => Ok(with_dropped_terms(estimate, stated)),
+        if given != needed {
+            return Err(Failure::WrongLength);
+        }
+        let estimate = with_dropped_terms(estimate, stated);
+        if !estimate.coefficients.is_finite() {
+            Err(Failure::NotFinite)
+        } else if estimate.covariance.iter().any(|variance| *variance < 0.0) {
+            Ok(Estimate::without_errors(estimate.coefficients, Failure::NegativeVariance))
+        } else if !estimate.covariance.is_finite() {
+            Ok(Estimate::without_errors(estimate.coefficients, Failure::NotFinite))
+        } else {
+            Ok(estimate)
         }
     };
     let method = Method::new(convention, checked).means(None).tails(tails).reading_rows().corrected(Some("its own"));

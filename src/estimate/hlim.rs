@@ -50,7 +50,7 @@ fn estimate(stack: &Stack, constant: f64, inflation: f64) -> Result<Estimate, Fa
     let covariance = bread.sandwich(&meat(equation, &point, &others, &leverages)).scaled(inflation);
     let slopes = equation.readout.block(0..equation.readout.rows(), 0..size).sandwich(&covariance);
     if (0..slopes.rows()).any(|term| slopes[(term, term)] < 0.0) {
-        return Err(Failure::NegativeVariance);
+        return stack.estimate_without_errors(&point, Failure::NegativeVariance);
     }
     stack.estimate(&point, &covariance)
 }

@@ -95,7 +95,8 @@ fn method(options: &Options, build: fn(Equation, &Basis) -> Result<Instrumentati
         let mut free = Matrix::scratch(size, 1);
         combine(&mut free, size, |j| (-conditions[(j, size)], bread.col(j)));
         let point = stack.point(&free);
-        stack.estimate(&point, &bread.sandwich(&convention.meat(equation, &point, |j| instruments.col(j))?))
+        let meat = convention.meat(equation, &point, |j| instruments.col(j));
+        stack.estimate_if_known(&point, meat.map(|meat| bread.sandwich(&meat)))
     };
     Method::new(convention, estimator).reading_rows()
 }

@@ -139,7 +139,7 @@ pub fn estimate(stack: &Stack, k: f64, in_scores: f64, convention: Convention) -
         let definite = if m == 1 { bread[0] > 0.0 } else { k <= 1.0 || Cholesky::new(&bread).is_some() };
         let gram = || equation.explained.clone().plus((1.0 - k).powi(2), &equation.unexplained).corner(m);
         let block = if definite { bread } else { bread.sandwich(&gram()) };
-        over_regressors(equation, &block).scaled(convention.error_variance(equation, &point))
+        Ok(over_regressors(equation, &block).scaled(convention.error_variance(equation, &point)))
     } else {
         let rows = equation.rows();
         let mut mixed = Matrix::scratch(rows.len(), m);
@@ -149,9 +149,9 @@ pub fn estimate(stack: &Stack, k: f64, in_scores: f64, convention: Convention) -
             });
         }
         let column = |r: usize| if r < included { rows.variable(r) } else { mixed.col(r - included) };
-        over_regressors(equation, &bread).sandwich(&convention.meat(equation, &point, column)?)
+        convention.meat(equation, &point, column).map(|meat| over_regressors(equation, &bread).sandwich(&meat))
     };
-    stack.estimate(&point, &covariance)
+    stack.estimate_if_known(&point, covariance)
 }
 
 /// Bekker's (1994) covariance in the form of Hansen, Hausman and Newey (2008): H^-1 S H^-1 with
@@ -164,7 +164,7 @@ fn bekker(stack: &Stack, k: f64, convention: Convention) -> Result<Estimate, Fai
     let purged = Matrix::from_fn(m, m + 1, |i, j| f64::from(i == j) - u[i] * u[j] / dot(u, u));
     let inner = equation.explained.clone().scaled((1.0 - share).powi(2)).plus(share * share, &equation.unexplained);
     let hessian = equation.explained.corner(m).plus(-share, &Matrix::identity(m));
-    let bread = lu::invert(&hessian).ok_or(Failure::NotIdentified)?.matrix;
-    let covariance = over_regressors(equation, &bread.sandwich(&purged.sandwich(&inner)));
+    let Some(bread) = lu::invert(&hessian) else { return stack.estimate_without_errors(&point, Failure::Singular) };
+    let covariance = over_regressors(equation, &bread.matrix.sandwich(&purged.sandwich(&inner)));
     stack.estimate(&point, &covariance.scaled(convention.error_variance(equation, &point)))
 }

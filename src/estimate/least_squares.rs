@@ -46,7 +46,7 @@ fn generalised(convention: Convention, regressors: Regressors, iterated: bool) -
         if convention.is_classical() {
             return stack.efficient_estimate(&fit.point, &fit.normal);
         }
-        stack.estimate(&fit.point, &problem.covariance(&fit, None)?)
+        stack.estimate_if_known(&fit.point, problem.covariance(&fit, None))
     };
     Method::new(convention, estimator).reach(Reach::System)
 }
@@ -55,7 +55,7 @@ fn generalised(convention: Convention, regressors: Regressors, iterated: bool) -
 pub fn pooled(stack: &Stack, regressors: Regressors, convention: Convention) -> Result<Estimate, Failure> {
     let problem = Problem::new(stack, regressors, convention)?;
     let fit = problem.unweighted()?;
-    stack.estimate(&fit.point, &problem.covariance(&fit, Some(&problem.errors(&fit.point)))?)
+    stack.estimate_if_known(&fit.point, problem.covariance(&fit, Some(&problem.errors(&fit.point))))
 }
 
 pub struct Problem<'s, 'a> {

@@ -328,6 +328,21 @@ impl<'a> Stack<'a> {
         self.read_out(point, |slopes| slopes.sandwich(covariance))
     }
 
+    /// The same where the covariance may have failed, which costs the standard errors only.
+    #[inline]
+    pub fn estimate_if_known(&self, point: &Matrix, covariance: Result<Matrix, Failure>) -> Result<Estimate, Failure> {
+        match covariance {
+            Ok(covariance) => self.estimate(point, &covariance),
+            Err(reason) => self.estimate_without_errors(point, reason),
+        }
+    }
+
+    #[cold]
+    pub fn estimate_without_errors(&self, point: &Matrix, reason: Failure) -> Result<Estimate, Failure> {
+        let found = self.estimate(point, &Matrix::zeros(self.regressors, self.regressors))?;
+        Ok(Estimate::without_errors(found.coefficients, reason))
+    }
+
     /// The same where the covariance of the free coordinates is the inverse of `information`.
     pub fn efficient_estimate(&self, point: &Matrix, information: &Cholesky) -> Result<Estimate, Failure> {
         if self.is_restricted() {
@@ -356,12 +371,15 @@ impl<'a> Stack<'a> {
         let readout = joined.as_ref().unwrap_or(&self.parts[0].readout);
         let (coefficients, mut covariance) =
             (readout.mul(point), covariance(readout.block(0..readout.rows(), 0..self.regressors)));
-        if !coefficients.is_finite() || !covariance.is_finite() {
+        if !coefficients.is_finite() {
             return Err(Failure::NotFinite);
+        }
+        if !covariance.is_finite() {
+            return Ok(Estimate::without_errors(coefficients, Failure::NotFinite));
         }
         // A coefficient that the restrictions fix has no variance, which rounding may take below zero.
         covariance.iter_mut().step_by(readout.rows() + 1).for_each(|variance| *variance = variance.max(0.0));
-        Ok(Estimate { coefficients, covariance })
+        Ok(Estimate { coefficients, covariance, lacks_errors: None })
     }
 }
 

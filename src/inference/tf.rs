@@ -20,7 +20,8 @@ pub fn test(options: &Options, setup: &Setup) -> Result<Test> {
         if equation.excluded != 1 {
             return Err(Failure::InstrumentCount);
         }
-        let estimate = kclass::estimate(&Stack::new(case.moments, &[equation.index])?, 1.0, 1.0, convention)?;
+        let estimate =
+            kclass::estimate(&Stack::new(case.moments, &[equation.index])?, 1.0, 1.0, convention)?.complete()?;
         let strength = first_stage_f(equation, &Matrix::from_slice(&[1.0, 0.0]), 1, convention)?.statistic;
         let term = equation.stated.layout.endogenous_terms()[0];
         let (estimate, std_error) = (estimate.coefficients[term], estimate.std_error(term));

@@ -52,7 +52,7 @@ pub fn test(options: &Options, setup: &Setup) -> Result<Test> {
     let subject = Subject { equation: involved.first().copied().filter(|_| involved.len() == 1), term: None };
     let test = Test { fixed: Some(subject), ..Test::new(About::Fixed, method.needs_rows) };
     Ok(test.by(move |case: &Case| {
-        let estimate = method.estimate(case.moments, &group)?;
+        let estimate = method.estimate(case.moments, &group)?.complete()?;
         let factor =
             Cholesky::with_tolerance(&weights.sandwich(&estimate.covariance), 1e-11).ok_or(Failure::Singular)?;
         let (wald, df) = (factor.quadratic(&weights.mul(&estimate.coefficients).plus(-1.0, &values)), values.len());

@@ -82,7 +82,7 @@ fn estimates(fit: &Fit, equation: &str) -> Table {
         let entry = |estimator: &&str| {
             rows.iter()
                 .find(|row| row.term == term && row.estimator == *estimator)
-                .map(|row| with_error(row.estimate, Some(row.std_error), 3))
+                .map(|row| with_error(row.estimate, Some(row.std_error).filter(|error| !error.is_nan()), 3))
         };
         table.add(&[term], estimators.iter().map(|estimator| entry(estimator).unwrap_or_default()));
     }

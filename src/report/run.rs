@@ -139,22 +139,28 @@ fn by_cell(results: &Results, caption: &str, stub: &[&str], columns: &[&str], fi
 }
 
 fn failures(results: &Results) -> Table {
-    by_cell(results, "Replications that gave no result", &["method", "reason"], &["count"], |table| {
-        for cell in &results.cells {
-            let mut rows: Vec<_> = cell.rows.iter().filter(|row| row.failures > 0).collect();
-            rows.dedup_by(|a, b| {
-                (&a.label, &a.equation, a.is_test, &a.reasons) == (&b.label, &b.equation, b.is_test, &b.reasons)
-            });
-            for (row, (reason, count)) in
-                rows.into_iter().flat_map(|row| row.reasons.iter().map(move |reason| (row, reason)))
-            {
-                table.add(
-                    &[&results.describe(cell), &format!("{} {}", row.label, row.equation), reason],
-                    [count.to_string()],
-                );
+    by_cell(
+        results,
+        "Replications that gave no result, or no standard error",
+        &["method", "reason"],
+        &["count"],
+        |table| {
+            for cell in &results.cells {
+                let mut rows: Vec<_> = cell.rows.iter().filter(|row| !row.reasons.is_empty()).collect();
+                rows.dedup_by(|a, b| {
+                    (&a.label, &a.equation, a.is_test, &a.reasons) == (&b.label, &b.equation, b.is_test, &b.reasons)
+                });
+                for (row, (reason, count)) in
+                    rows.into_iter().flat_map(|row| row.reasons.iter().map(move |reason| (row, reason)))
+                {
+                    table.add(
+                        &[&results.describe(cell), &format!("{} {}", row.label, row.equation), reason],
+                        [count.to_string()],
+                    );
+                }
             }
-        }
-    })
+        },
+    )
 }
 
 fn add_strengths(document: &mut Document, results: &Results) {

@@ -10,7 +10,7 @@ use super::{Output, run, stage_all};
 use crate::error::{Error, Result};
 use crate::experiment::columns::{MEASURES, TEST_MEASURES};
 use crate::runner::engine::Engine;
-use crate::runner::results::{Results, Row, number_text};
+use crate::runner::results::{NO_STD_ERROR, Results, Row, number_text};
 use crate::runner::store::{Folder, Kind};
 
 pub const SUMMARY: &str = "summary.csv";
@@ -115,10 +115,15 @@ fn draws(results: &Results, engine: &Engine, out: &mut dyn Write, path: &Path) -
     let names = ["replication", "estimator", "equation", "term", "estimate", "std_error", "status", "truth"];
     let mut sheet = Sheet::new(out, header(results, &names, &[], &[]));
     let visited = engine.each_draw(results, |key, draw| {
-        let status = draw.outcome.map_or_else(|failure| failure.to_string(), |_| "ok".into());
+        let status = match draw.outcome.map(|found| found.std_error) {
+            Ok(Ok(_)) => "ok".to_owned(),
+            Ok(Err(reason)) => format!("{NO_STD_ERROR}{reason}"),
+            Err(failure) => failure.to_string(),
+        };
+        let found = draw.outcome.ok();
         start_row(&mut sheet, results, key).count(draw.replication).texts(&[draw.estimator, draw.equation, draw.term]);
         sheet
-            .numbers([draw.outcome.ok().map(|pair| pair.0), draw.outcome.ok().map(|pair| pair.1)])
+            .numbers([found.map(|found| found.estimate), found.and_then(|found| found.std_error.ok())])
             .plain(&status)
             .plain(&number_text(draw.truth))
             .end();

@@ -133,7 +133,14 @@ impl Comparison {
 /// The two-sided p-value of the difference between two independent runs' values of a measure.
 fn chance(name: &str, old: (&Row, Measure), new: (&Row, Measure)) -> f64 {
     let trials = |row: &Row| {
-        (row.replications - if name == "failure_rate" { 0 } else { row.failures.min(row.replications) }) as f64
+        let left_out = match name {
+            "failure_rate" => 0,
+            "coverage" | "rejection_rate" | "mean_std_error" | "median_ci_length" => {
+                row.failures + row.undefined_errors()
+            }
+            _ => row.failures,
+        };
+        row.replications.saturating_sub(left_out) as f64
     };
     let [a, b] = [old.1, new.1].map(|measure| measure.value.unwrap_or(0.0));
     if name.ends_with("_rate") || name == "coverage" {

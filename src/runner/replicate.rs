@@ -1,14 +1,15 @@
 //! One replication: draw, estimate, test, record.
 //!
 //! Each row of the results has two channels: an estimate and its standard error, or a statistic and
-//! its verdict. A failure is NaN in the first and its code in the second. Random coefficients add
+//! its verdict. A failure is NaN in the first and its code in the second. An estimate without a
+//! standard error has minus one less the code of the reason in the second. Random coefficients add
 //! a channel for each estimate's truth.
 
 use std::ops::Range;
 
 use super::block::{Block, Blocks};
 use crate::error::Result;
-use crate::estimate::{Failure, Moments};
+use crate::estimate::{Estimate, Failure, Moments};
 use crate::experiment::cell::Cell;
 use crate::experiment::plan::Estimation;
 use crate::inference::{Case, Subject};
@@ -27,13 +28,40 @@ pub struct Channels<'a> {
     pub tests: Vec<(&'a str, Subject)>,
 }
 
+/// One replication's estimate of one coefficient.
+#[derive(Clone, Copy)]
+pub struct Recorded {
+    pub estimate: f64,
+    pub std_error: Result<f64, Failure>,
+}
+
+impl Recorded {
+    #[inline]
+    fn encode(estimate: &Estimate, place: usize) -> [f64; 2] {
+        let second = match estimate.lacks_errors {
+            None => estimate.std_error(place),
+            Some(reason) => -1.0 - reason.code() as f64,
+        };
+        [estimate.coefficients[place], second]
+    }
+
+    #[inline]
+    pub fn decode(first: f64, second: f64) -> Result<Self, Failure> {
+        if first.is_nan() {
+            return Err(Failure::from_code(second as usize));
+        }
+        let std_error = if second < 0.0 { Err(Failure::from_code((-1.0 - second) as usize)) } else { Ok(second) };
+        Ok(Self { estimate: first, std_error })
+    }
+}
+
 /// One row of draws.csv.
 pub struct Draw<'a> {
     pub replication: usize,
     pub estimator: &'a str,
     pub equation: &'a str,
     pub term: &'a str,
-    pub outcome: Result<(f64, f64), Failure>,
+    pub outcome: Result<Recorded, Failure>,
     pub truth: f64,
 }
 
@@ -81,11 +109,7 @@ impl<'a> Channels<'a> {
                     estimator: &estimation.label,
                     equation,
                     term,
-                    outcome: if estimate.is_nan() {
-                        Err(Failure::from_code(second as usize))
-                    } else {
-                        Ok((estimate, second))
-                    },
+                    outcome: Recorded::decode(estimate, second),
                     truth: self.truths(block, row).map_or(truths[row], |truths| truths[i]),
                 }
             },
@@ -128,10 +152,7 @@ impl<'a> Worker<'a> {
                 let estimate = estimation.method.estimate(moments, &group.equations);
                 for &(_, place) in &group.reported {
                     record_pair(
-                        estimate
-                            .as_ref()
-                            .map(|found| [found.coefficients[place], found.std_error(place)])
-                            .map_err(|failure| *failure),
+                        estimate.as_ref().map(|found| Recorded::encode(found, place)).map_err(|failure| *failure),
                     );
                 }
             }

@@ -8,6 +8,9 @@ use crate::experiment::columns::{MEASURES, TEST_MEASURES};
 use crate::experiment::reporting::Layout;
 use crate::simulate::Strength;
 
+/// What the reason starts with where a replication gave an estimate, but no standard error.
+pub(crate) const NO_STD_ERROR: &str = "no standard error: ";
+
 /// The results of an experiment. Displaying them gives the tables that `simeq run` prints.
 #[derive(Debug)]
 pub struct Results {
@@ -129,6 +132,12 @@ impl Row {
     /// The number of those that gave no result.
     pub fn failures(&self) -> usize {
         self.failures
+    }
+
+    /// The number of replications that gave an estimate but no standard error. They count in bias
+    /// and RMSE, and not in the measures of intervals.
+    pub fn undefined_errors(&self) -> usize {
+        self.reasons.iter().filter(|(reason, _)| reason.starts_with(NO_STD_ERROR)).map(|(_, count)| count).sum()
     }
 
     /// The measure with this column name, such as `median_bias` or `coverage`. `None` if there is

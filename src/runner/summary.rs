@@ -1,11 +1,13 @@
 //! From a cell's blocks to its rows of results.
 
+use std::collections::BTreeMap;
+
 use rayon::prelude::*;
 
 use super::block::Blocks;
 use super::measures::{self, quantiles, share};
-use super::replicate::{Channels, HAS_SET, REJECTED, UNBOUNDED};
-use super::results::{Measure, Row};
+use super::replicate::{Channels, HAS_SET, REJECTED, Recorded, UNBOUNDED};
+use super::results::{Measure, NO_STD_ERROR, Row};
 use crate::estimate::Failure;
 use crate::numeric::distribution::two_sided_critical;
 
@@ -47,7 +49,7 @@ impl Summary<'_> {
 
     /// A row with its names and its failures.
     fn blank(&self, row: usize, label: &str, (equation, term): (&str, &str), successes: usize) -> Row {
-        let mut counts = std::collections::BTreeMap::new();
+        let mut counts = BTreeMap::new();
         for (block, len) in self.blocks.first(self.count).filter(|_| successes < self.count) {
             let pairs = block.channel(2 * row)[..len].iter().zip(block.channel(2 * row + 1));
             pairs.filter(|pair| pair.0.is_nan()).for_each(|pair| *counts.entry(*pair.1 as usize).or_insert(0) += 1);
@@ -72,13 +74,18 @@ impl Summary<'_> {
         let critical = two_sided_critical(cell.plan.alpha(), df);
 
         let (mut values, mut covered, mut rejected) = (Vec::with_capacity(self.count), 0, 0);
+        let mut undefined = BTreeMap::<usize, usize>::new();
         self.each(row, |estimate, std_error, random| {
             let error = estimate - random.or(truth).unwrap_or(f64::NAN);
+            values.push(error);
+            if let Ok(Recorded { std_error: Err(reason), .. }) = Recorded::decode(estimate, std_error) {
+                *undefined.entry(reason.code()).or_insert(0) += 1;
+                return;
+            }
             // A coefficient that restrictions fix has no interval but for rounding.
             let reach = critical * std_error + 1e-13 * estimate.abs();
             covered += usize::from(error.abs() <= reach);
             rejected += usize::from((error - cell.null_offset).abs() > reach);
-            values.push(error);
         });
         let successes = values.len();
         let (mean_bias, sd, rmse) =
@@ -89,7 +96,10 @@ impl Summary<'_> {
         values.iter_mut().for_each(|error| *error = error.abs());
         let [median_abs_error] = quantiles(&mut values, [0.5]);
         values.clear();
-        self.each(row, |_, std_error, _| values.push(std_error));
+        self.each(row, |estimate, second, _| {
+            values.extend(Recorded::decode(estimate, second).and_then(|r| r.std_error))
+        });
+        let intervals = values.len();
         let mean_std_error = measures::mean(&values);
         let [median_std_error] = quantiles(&mut values, [0.5]);
         let measures: [Measure; crate::experiment::columns::MEASURES.len()] = [
@@ -105,19 +115,17 @@ impl Summary<'_> {
             q90,
             q95,
             mean_std_error,
-            share(covered, successes),
+            share(covered, intervals),
             median_std_error.times(2.0 * critical),
-            share(rejected, successes),
+            share(rejected, intervals),
             measures::decile_range(q10, q90),
         ];
         let finite_moments = estimation.method.finite_moments(model, coefficient.equation);
-        Row {
-            truth,
-            measures: measures.map(Some).into(),
-            finite_moments,
-            histogram,
-            ..self.blank(row, &estimation.label, model.names(coefficient), successes)
+        let mut blank = self.blank(row, &estimation.label, model.names(coefficient), successes);
+        for (code, count) in undefined {
+            blank.reasons.push((format!("{NO_STD_ERROR}{}", Failure::from_code(code)), count));
         }
+        Row { truth, measures: measures.map(Some).into(), finite_moments, histogram, ..blank }
     }
 
     fn of_test(&self, row: usize) -> Row {

@@ -50,6 +50,26 @@ fn a_custom_estimator_runs_beside_the_built_in_ones() {
     );
 }
 
+/// Always the same estimate, with standard errors only when the first outcome is positive.
+struct Doubtful;
+
+impl Estimator for Doubtful {
+    fn estimate(&self, observations: &Observations) -> Result<Estimate, Failure> {
+        let std_error = if observations.outcome()[0] > 0.0 { 100.0 } else { f64::NAN };
+        Ok(Estimate::new(&[(0.0, std_error), (3.0, std_error)]))
+    }
+}
+
+#[test]
+fn coverage_is_among_the_replications_that_have_an_interval() {
+    let experiment = Experiment::parse(&weak_design("estimators = []\nreplications = 400")).unwrap();
+    let results = simeq::run(&experiment.with_estimator("mine", Doubtful)).unwrap();
+    let (_, row) = results.rows().next().unwrap();
+    let value = |name| row.measure(name).unwrap().value;
+    assert!(row.failures() == 0 && row.undefined_errors().abs_diff(200) <= 45);
+    assert_eq!([value("rmse"), value("coverage"), value("mean_std_error")], [Some(2.0), Some(1.0), Some(100.0)]);
+}
+
 #[test]
 fn a_model_is_fitted_from_rust() {
     let fit = simeq::fit(&Experiment::load(project("tests/reference/mroz.toml")).unwrap()).unwrap();

@@ -105,6 +105,29 @@ fn failures_are_counted_by_reason_and_spare_the_other_estimators() {
 }
 
 #[test]
+fn an_estimate_without_a_standard_error_counts_in_bias_and_rmse() {
+    let one_cluster = "{ name = '2sls', label = 'bare', covariance = { kind = 'cluster', by = 'g' } }";
+    let head = format!("replications = 50\nestimators = ['2sls', {one_cluster}]\nsmall_sample = true");
+    let text = weak_design(&head).replace("[exogenous]", "[exogenous]\ng = { distribution = 'groups', groups = 1 }");
+    let sandbox = Sandbox::with(&text);
+    sandbox.simeq("run --draws --out out").is(0, &["no standard error: too few clusters"]);
+    let [whole, bare] =
+        ["2sls", "bare"].map(|name| sandbox.table("out/summary.csv").one(&format!("k=6 estimator={name}")));
+    for column in ["failures", "median_bias", "rmse"] {
+        assert_eq!(bare.number(column), whole.number(column));
+    }
+    assert_eq!([bare.text("coverage"), bare.text("mean_std_error")], ["", ""]);
+    let draw = sandbox.table("out/draws.csv").one("k=6 estimator=bare replication=7 std_error=");
+    assert!(draw.text("status").starts_with("no standard error"));
+
+    sandbox.ok("draw --set k=6 --replication 7 --out sample.csv");
+    sandbox.simeq("fit --data sample.csv --out fit").is(0, &["`bare` gave no standard errors"]);
+    sandbox.ok("report fit");
+    let row = sandbox.table("fit/coefficients.csv").one("estimator=bare equation=outcome term=x std_error= lower=");
+    assert_close(&[row.number("estimate")], &[draw.number("estimate")], 1e-9);
+}
+
+#[test]
 fn random_coefficients_are_judged_against_their_own_truth() {
     let random = weak_design("replications = 300\nestimators = ['2sls']")
         .replace("{ x = 1 }", "{ x = { distribution = 'uniform', min = -50, max = 50 } }");

@@ -61,8 +61,9 @@ fn estimate(stack: &Stack, convention: Convention) -> Result<Estimate, Failure> 
     let solved = is_limited_information(stack).then(|| limited_information(&likelihood, None)).flatten();
     let point = stack.normalised(solved.map_or_else(|| climb(&likelihood).map(|peak| peak.point), Ok)?);
     match stack.moments.model.uncorrelated.is_empty() {
-        true => with_covariance(&likelihood, &point, convention),
-        false => stack.estimate(&point, &pattern::covariance(&likelihood, &point, convention)?),
+        true => with_covariance(&likelihood, &point, convention)
+            .or_else(|reason| stack.estimate_without_errors(&point, reason)),
+        false => stack.estimate_if_known(&point, pattern::covariance(&likelihood, &point, convention)),
     }
 }
 

@@ -144,7 +144,7 @@ impl<'s, 'a> Conditions<'s, 'a> {
     /// The estimate at any point, with the efficient covariance there.
     pub fn estimate_at(&self, point: Matrix) -> Result<Estimate, Failure> {
         let point = self.stack.normalised(point);
-        self.stack.estimate(&point, &self.efficient_covariance(&self.efficient_step(&point)?))
+        self.stack.estimate_if_known(&point, self.efficient_step(&point).map(|step| self.efficient_covariance(&step)))
     }
 
     /// The derivative of S by each coordinate at `point`, times the weighted moments of `step`.

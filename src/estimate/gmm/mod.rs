@@ -65,8 +65,15 @@ pub fn one_step(options: &Options) -> Result<Method> {
         (options.robust_convention(), FixedWeight::read(options, "weight", FixedWeight::Identity)?);
     let checked = weight.clone();
     let estimator = move |stack: &Stack| {
-        let conditions = Conditions::new(stack, convention, false, Usage::Once)?;
-        conditions.sandwich(&conditions.fixed_step(&weight)?)
+        match Conditions::new(stack, convention, false, Usage::Once) {
+            Ok(conditions) => conditions.sandwich(&conditions.fixed_step(&weight)?),
+            // The estimate itself needs no covariance of the moments.
+            Err(reason) => {
+                let classical = Convention { covariance: Covariance::Classical, ..convention };
+                let step = Conditions::new(stack, classical, false, Usage::Once)?.fixed_step(&weight)?;
+                stack.estimate_without_errors(&step.point, reason)
+            }
+        }
     };
     let method = Method::new(convention, estimator).tails(Tails::Overidentification);
     Ok(method.objecting(move |model, group| checked.objection(model, group)))
@@ -96,7 +103,8 @@ pub fn five(options: &Options) -> Result<Method> {
         if convention.is_classical() {
             return stack.estimate(&step.point, &conditions.efficient_covariance(&step));
         }
-        Conditions::new(stack, convention, false, Usage::Once)?.sandwich(&step)
+        let robust = Conditions::new(stack, convention, false, Usage::Once);
+        stack.estimate_if_known(&step.point, robust.map(|robust| robust.sandwich_covariance(&step)))
     };
     Ok(Method::new(convention, estimator).reach(Reach::System).tails(Tails::Overidentification))
 }
@@ -117,10 +125,10 @@ fn solve(conditions: &Conditions, first: &FixedWeight, update: Update, corrected
         }
     }
     let covariance = match corrected {
-        true => windmeijer(conditions, (update == Update::Once).then_some(&start), &step)?,
-        false => conditions.efficient_covariance(&step),
+        true => windmeijer(conditions, (update == Update::Once).then_some(&start), &step),
+        false => Ok(conditions.efficient_covariance(&step)),
     };
-    conditions.stack.estimate(&step.point, &covariance)
+    conditions.stack.estimate_if_known(&step.point, covariance)
 }
 
 /// Windmeijer's (2005) correction for the estimation of the weight. With D the derivative of the

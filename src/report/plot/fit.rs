@@ -37,7 +37,7 @@ fn estimates(fit: &Fit) -> Chart {
         let series = rows.iter().enumerate().map(|(i, row)| Series {
             label: row.estimator.clone(),
             style: Style::Intervals,
-            points: vec![(i as f64, row.estimate, row.upper - row.estimate)],
+            points: vec![(i as f64, row.estimate, (row.upper - row.estimate).max(0.0))],
         });
         let ticks = rows
             .iter()

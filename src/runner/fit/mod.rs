@@ -4,7 +4,7 @@ mod diagnostics;
 pub mod multipliers;
 mod weakness;
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 
 use super::conventions::{conventions, model_lines};
 use crate::error::{Error, Result, counted, quoted_list};
@@ -48,16 +48,24 @@ pub struct Coefficient {
     pub term: String,
     /// The estimate.
     pub estimate: f64,
-    /// Its standard error.
+    /// Its standard error. Where a warning says that there is none, this and the interval are NaN.
+    #[serde(deserialize_with = "nan_if_null")]
     pub std_error: f64,
     /// The t ratio against zero; `None` where the standard error is zero.
     pub statistic: Option<f64>,
     /// Its two-sided p-value.
     pub p_value: Option<f64>,
     /// The lower end of the confidence interval.
+    #[serde(deserialize_with = "nan_if_null")]
     pub lower: f64,
     /// The upper end.
+    #[serde(deserialize_with = "nan_if_null")]
     pub upper: f64,
+}
+
+/// JSON has no NaN, and writes null for it.
+fn nan_if_null<'de, D: Deserializer<'de>>(deserializer: D) -> Result<f64, D::Error> {
+    Ok(Option::<f64>::deserialize(deserializer)?.unwrap_or(f64::NAN))
 }
 
 impl Fit {
@@ -86,13 +94,17 @@ pub fn fit(experiment: &Experiment) -> Result<Fit> {
     for estimation in &plan.estimations {
         let mut estimates = Vec::new();
         for group in &estimation.groups {
+            let equations = quoted_list(group.equations.iter().map(|&j| &model.equations[j].name));
             match estimation.method.estimate(&moments, &group.equations) {
                 Ok(estimate) => {
+                    if let Some(reason) = estimate.lacks_errors {
+                        failures
+                            .push(format!("`{}` gave no standard errors for {equations}: {reason}", estimation.label));
+                    }
                     coefficients.extend(rows_of(estimation, group, &estimate, &moments, plan.alpha()));
                     estimates.push((group, estimate));
                 }
                 Err(failure) => {
-                    let equations = quoted_list(group.equations.iter().map(|&j| &model.equations[j].name));
                     failures.push(format!("`{}` gave no estimate of {equations}: {failure}", estimation.label));
                 }
             }

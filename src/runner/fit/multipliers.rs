@@ -132,6 +132,7 @@ pub(super) fn of_fit(
             (estimation.method.reach == Reach::Linked).then(|| estimation.method.estimate(moments, &all).ok()).flatten()
         }
     };
+    let joint = joint.and_then(|joint| joint.complete().ok());
     let mut found =
         responses(model, &coefficients, &[], joint.as_ref().map(|joint| &joint.covariance), horizon).ok()?;
     for equation in &model.equations {
