@@ -21,10 +21,29 @@ pub struct Sample {
 }
 
 impl Sample {
+    pub fn empty() -> Self {
+        let store = Matrix::zeros(0, 0);
+        Self { store, first: 0, slots: Vec::new(), n: 0, compressed: false, clusters: Vec::new(), key: Key::new(0, 0) }
+    }
+
     /// The model's column `j`.
     #[inline(always)]
     pub fn column(&self, j: usize) -> &[f64] {
         &self.store.col(self.slots[j])[self.first..]
+    }
+
+    /// A copy without some rows, which are in rising order.
+    pub fn without(&self, removed: &[usize]) -> Self {
+        let kept: Vec<usize> = (0..self.n).filter(|row| removed.binary_search(row).is_err()).collect();
+        let store = Matrix::from_fn(kept.len(), self.slots.len(), |i, j| self.column(j)[kept[i]]);
+        let mut clusters = Vec::new();
+        for groups in &self.clusters {
+            let mut labels = vec![0.0; self.n];
+            groups.spread(&Matrix::vector(groups.count(), |group| group as f64), &mut labels);
+            clusters.push(Groups::new(&Matrix::vector(kept.len(), |i| labels[kept[i]])));
+        }
+        let slots = (0..self.slots.len()).collect();
+        Self { store, first: 0, slots, n: kept.len(), compressed: false, clusters, key: self.key }
     }
 }
 

@@ -14,6 +14,7 @@ mod hlim;
 mod jackknife;
 pub mod kclass;
 pub mod least_squares;
+pub mod leverage;
 mod method;
 mod moments;
 pub mod options;

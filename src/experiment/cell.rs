@@ -1,5 +1,6 @@
 //! One cell of the grid, ready to simulate.
 
+use std::collections::BTreeSet;
 use std::sync::{Arc, PoisonError};
 
 use super::grid::{Point, whole};
@@ -9,6 +10,8 @@ use super::tree::Node;
 use super::{Experiment, disturbances, truth, variables};
 use crate::data::{Table, Usage, Wanted};
 use crate::error::{Error, Located, Result, counted, quoted_list};
+use crate::estimate::Moments;
+use crate::estimate::leverage::exactly_fitted;
 use crate::limits;
 use crate::model::Model;
 use crate::model::expand::{Level, Scope};
@@ -21,6 +24,9 @@ pub struct Cell {
     pub plan: Plan,
     pub replications: usize,
     pub null_offset: f64,
+    /// The rows of leverage one in the first replication. Where it has any, a method that fails on
+    /// such rows does without them, in every replication.
+    pub full_leverage_rows: usize,
 }
 
 /// The rows drawn and discarded by default when endogenous variables enter with lags.
@@ -64,7 +70,8 @@ impl Experiment {
             }
             (parameter, _) => parameter.unwrap_or(0.0),
         };
-        Ok(Cell { replications, null_offset, point, simulator, plan })
+        let full_leverage_rows = if plan.needs_rows() { full_leverage_rows(&simulator)? } else { 0 };
+        Ok(Cell { replications, null_offset, full_leverage_rows, point, simulator, plan })
     }
 
     fn stated_replications(&self, point: &Point) -> Result<usize> {
@@ -278,6 +285,15 @@ impl Experiment {
         };
         Ok(self.design_data().map_err(|error| self.quoting(error))?.map(|table| crc32fast::hash(&bytes(table))))
     }
+}
+
+fn full_leverage_rows(simulator: &Simulator) -> Result<usize> {
+    let mut moments = Moments::new(&simulator.model, simulator.blank_sample());
+    simulator.draw(1, &mut moments.sample)?;
+    moments.refresh();
+    let sound = (0..simulator.model.equations.len()).filter_map(|j| moments.equation(j).ok());
+    let rows: BTreeSet<usize> = sound.flat_map(|equation| exactly_fitted(&moments, &equation.stated.layout)).collect();
+    Ok(rows.len())
 }
 
 /// The data without its incomplete rows, and how many of its first rows serve only as lags.

@@ -7,8 +7,8 @@ use super::plan::{Plan, Request};
 use super::warnings::{broken_identities, model_warnings};
 use crate::data::{Sample, Usage, Wanted};
 use crate::error::{Error, Result, Span, counted, quoted_list};
-use crate::estimate::Moments;
 use crate::estimate::dependences::{self, Droppable};
+use crate::estimate::{Moments, leverage};
 use crate::limits;
 use crate::model::Model;
 use crate::model::expand::Scope;
@@ -21,6 +21,8 @@ use crate::numeric::Matrix;
 pub struct Observed {
     pub dataset: Dataset,
     pub setting: Setting,
+    /// The number of complete rows that were dropped for their leverage.
+    pub singletons: usize,
     pub warnings: Vec<String>,
 }
 
@@ -33,6 +35,26 @@ pub struct Setting {
     pub factor: Matrix,
     /// The error is kept here because `check` has something to say of a model that cannot be fitted.
     pub plan: Result<Plan>,
+}
+
+impl Setting {
+    /// What `look` sees in the sample's moments; `None` if the model cannot be fitted.
+    fn inspect<T>(&mut self, look: impl FnOnce(&Moments) -> T) -> Option<T> {
+        let sample = std::mem::replace(&mut self.sample, Sample::empty());
+        let moments = Moments::with_factor(&self.model, sample, self.factor.clone());
+        let is_sound = self.plan.is_ok() && (0..self.model.equations.len()).all(|j| moments.equation(j).is_ok());
+        let seen = is_sound.then(|| look(&moments));
+        self.sample = moments.sample;
+        seen
+    }
+}
+
+/// Some rows of the data in words, counted from 1.
+pub fn row_numbers(rows: &[usize]) -> String {
+    const SHOWN: usize = 10;
+    let numbers: Vec<String> = rows.iter().take(SHOWN).map(|row| (row + 1).to_string()).collect();
+    let rest = if rows.len() > SHOWN { format!(" and {} more", rows.len() - SHOWN) } else { String::new() };
+    format!("row{} {}{rest} of the data", if rows.len() == 1 { "" } else { "s" }, numbers.join(", "))
 }
 
 /// How the data must give a variable that a formula mentions.
@@ -80,7 +102,29 @@ impl Experiment {
                 .push("`const` in a formula is the intercept; the data's column of that name would be I(const)".into());
         }
         warnings.extend(drop_incomplete(&specification, &mut scope, &mut dataset)?);
-        let setting = self.setting(&specification, scope, &dataset, point, Droppable::Generated)?;
+        let mut setting = self.setting(&specification, scope, &dataset, point, Droppable::Generated)?;
+        let mut singletons = setting.inspect(leverage::singletons).unwrap_or_default();
+        if !singletons.is_empty() {
+            let complete = dataset.rows.clone();
+            let rows: Vec<usize> = singletons.iter().map(|&place| complete[place]).collect();
+            dataset.rows.retain(|row| rows.binary_search(row).is_err());
+            // A restriction or a test may name a dummy that would go with them. They then stay.
+            let trimmed = self.setting(&specification, setting.scope.clone(), &dataset, point, Droppable::Any).ok();
+            match trimmed.and_then(|mut trimmed| trimmed.inspect(|_| ()).map(|()| trimmed)) {
+                Some(trimmed) => {
+                    setting = trimmed;
+                    warnings.push(format!(
+                        "dropped {} of leverage one, such as a factor's singletons, which tell nothing of other coefficients: {}",
+                        counted(rows.len(), "row"),
+                        row_numbers(&rows)
+                    ));
+                }
+                None => {
+                    dataset.rows = complete;
+                    singletons.clear();
+                }
+            }
+        }
 
         for (name, _) in setting.scope.levels.iter().filter(|(_, levels)| levels.len() < 2) {
             warnings.push(format!("`factor({name})` has only one level"));
@@ -88,7 +132,7 @@ impl Experiment {
         warnings.extend(broken_identities(&setting.model, &dataset));
         warnings.extend(model_warnings(&setting.model));
         warnings.extend(setting.plan.iter().flat_map(|plan| plan.notes.clone()));
-        Ok(Observed { dataset, setting, warnings })
+        Ok(Observed { dataset, setting, singletons: singletons.len(), warnings })
     }
 
     fn is_block(&self, name: &str) -> bool {

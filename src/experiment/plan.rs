@@ -22,6 +22,7 @@ pub struct Estimation {
     pub groups: Vec<Group>,
 }
 
+#[derive(Clone)]
 pub struct Group {
     pub equations: Vec<usize>,
     /// The coefficients to report, with their places in the group's estimate.
@@ -142,6 +143,12 @@ impl Plan {
             cautions.extend(said.map(|caution| format!("`{label}` {caution}")));
         }
         cautions
+    }
+
+    /// Whether anything reads the observations, and not just their cross-products.
+    pub fn needs_rows(&self) -> bool {
+        self.estimations.iter().any(|estimation| estimation.method.needs_rows && !estimation.groups.is_empty())
+            || self.tests.iter().any(|testing| testing.test.needs_rows)
     }
 
     pub fn alpha(&self) -> f64 {

@@ -17,6 +17,7 @@ mod weak;
 pub use sets::Curve;
 
 use crate::data::Sample;
+use crate::estimate::leverage::{Trimmed, Trimmings, may_be_leverage};
 use crate::estimate::{Convention, Equation, Failure, Moments};
 use crate::model::expand::Scope;
 use crate::model::identification::Means;
@@ -39,6 +40,17 @@ pub struct Subject {
 }
 
 impl Subject {
+    /// The sample on which to try again, where a test of this subject failed on rows of leverage one.
+    pub fn trimmed<'a>(self, trimmings: &'a Trimmings, whole: &Model, failure: Failure) -> Option<&'a Trimmed> {
+        if !may_be_leverage(failure) {
+            return None;
+        }
+        let trimmed = trimmings.of(self.equation)?;
+        let Some(equation) = self.equation else { return Some(trimmed) };
+        let keeps_term = self.term.is_none_or(|term| trimmed.keeps(whole, Coefficient { equation, term }));
+        (keeps_term && trimmed.instruments_alike(whole, equation)).then_some(trimmed)
+    }
+
     pub fn names(self, model: &Model) -> (&str, &str) {
         let equation = self.equation.map(|j| &model.equations[j]);
         let term = equation.zip(self.term).map(|(equation, term)| equation.terms[term].name.as_str());

@@ -27,11 +27,10 @@ pub fn distinct<T: PartialEq>(values: impl IntoIterator<Item = T>) -> Vec<T> {
 /// The report for files, which is `whole`, or for the terminal, whose warnings go elsewhere.
 pub fn document(fit: &Fit, whole: bool) -> Document {
     let mut document = Document::new(&fit.title);
-    let dropped = if fit.dropped_rows > 0 {
-        format!(", after dropping {}", counted(fit.dropped_rows, "incomplete row"))
-    } else {
-        String::new()
-    };
+    let counts = [(fit.dropped_rows, "incomplete row"), (fit.singletons, "singleton")];
+    let kinds: Vec<String> =
+        counts.iter().filter(|(count, _)| *count > 0).map(|(count, kind)| counted(*count, kind)).collect();
+    let dropped = if kinds.is_empty() { String::new() } else { format!(", after dropping {}", kinds.join(" and ")) };
     document.paragraph(format!("{}{dropped}.", counted(fit.observations, "observation")));
     document.lines(fit.model.clone());
     fit.warnings.iter().filter(|_| whole).for_each(|warning| document.paragraph(format!("Warning: {warning}.")));

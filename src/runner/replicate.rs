@@ -9,10 +9,11 @@ use std::ops::Range;
 
 use super::block::{Block, Blocks};
 use crate::error::Result;
+use crate::estimate::leverage::Trimmings;
 use crate::estimate::{Estimate, Failure, Moments};
 use crate::experiment::cell::Cell;
 use crate::experiment::plan::Estimation;
-use crate::inference::{Case, Subject};
+use crate::inference::{Case, Subject, Test};
 use crate::model::Coefficient;
 use crate::numeric::Matrix;
 
@@ -140,35 +141,43 @@ impl<'a> Worker<'a> {
 
     /// Runs a replication, counted from 1, and records a value for each channel in turn.
     fn replicate(&mut self, replication: u64, mut record: impl FnMut(f64)) -> Result<()> {
-        let Cell { simulator, plan, null_offset, .. } = self.channels.cell;
+        let Cell { simulator, plan, null_offset, full_leverage_rows, .. } = self.channels.cell;
         let random_truth = simulator.draw(replication, &mut self.moments.sample)?;
         self.moments.refresh();
-        let moments = &self.moments;
+        let (moments, model) = (&self.moments, self.moments.model);
+        let trimmings = (*full_leverage_rows > 0).then(|| Trimmings::new(moments));
         let mut record_pair = |outcome: Result<[f64; 2], Failure>| {
             outcome.unwrap_or_else(|failure| [f64::NAN, failure.code() as f64]).map(&mut record)
         };
         for estimation in &plan.estimations {
             for group in &estimation.groups {
-                let estimate = estimation.method.estimate(moments, &group.equations);
-                for &(_, place) in &group.reported {
-                    record_pair(
-                        estimate.as_ref().map(|found| Recorded::encode(found, place)).map_err(|failure| *failure),
-                    );
+                let whole = estimation.method.estimate(moments, &group.equations);
+                let retried = trimmings.as_ref().and_then(|t| t.retry(&estimation.method, &group.equations, &whole));
+                for &(coefficient, place) in &group.reported {
+                    record_pair(match (&retried, &whole) {
+                        (Some((found, trimmed)), _) if trimmed.keeps(model, coefficient) => {
+                            Ok(Recorded::encode(found, place))
+                        }
+                        (_, Ok(found)) => Ok(Recorded::encode(found, place)),
+                        (_, Err(failure)) => Err(*failure),
+                    });
                 }
             }
         }
         let truth = random_truth.as_deref().unwrap_or(simulator.truth());
         if !plan.tests.is_empty() {
             let null = Matrix::vector(truth.len(), |i| truth[i] + null_offset);
-            for (test, &subject) in
-                plan.tests.iter().flat_map(|testing| testing.subjects.iter().map(|subject| (&testing.test, subject)))
-            {
-                record_pair(test.run(&Case { moments, subject, null: &null }, plan.alpha()).map(
-                    |(outcome, unbounded)| {
-                        let set = unbounded.map_or(0, |unbounded| HAS_SET | (u8::from(unbounded) * UNBOUNDED));
-                        [outcome.statistic, f64::from((u8::from(outcome.rejects(plan.alpha())) * REJECTED) | set)]
-                    },
-                ));
+            for testing in &plan.tests {
+                for &subject in &testing.subjects {
+                    let run_on = |moments: &Moments| {
+                        verdict(&testing.test, &Case { moments, subject, null: &null }, plan.alpha())
+                    };
+                    record_pair(run_on(moments).or_else(|failure| {
+                        let trimmed =
+                            trimmings.as_ref().and_then(|trimmings| subject.trimmed(trimmings, model, failure));
+                        run_on(&trimmed.ok_or(failure)?.moments())
+                    }));
+                }
             }
         }
         if random_truth.is_some() {
@@ -176,4 +185,11 @@ impl<'a> Worker<'a> {
         }
         Ok(())
     }
+}
+
+/// A test's statistic, and the bits of its verdict.
+fn verdict(test: &Test, case: &Case, alpha: f64) -> Result<[f64; 2], Failure> {
+    let (outcome, unbounded) = test.run(case, alpha)?;
+    let set = unbounded.map_or(0, |unbounded| HAS_SET | (u8::from(unbounded) * UNBOUNDED));
+    Ok([outcome.statistic, f64::from((u8::from(outcome.rejects(alpha)) * REJECTED) | set)])
 }

@@ -10,7 +10,7 @@ use super::expect;
 use super::replicate::Channels;
 use super::results::{About, CellResults, Results, number_text};
 use super::store::Identity;
-use crate::error::{Error, Result, quoted_list};
+use crate::error::{Error, Result, counted, quoted_list};
 use crate::estimate::Moments;
 use crate::experiment::Experiment;
 use crate::experiment::cell::Cell;
@@ -227,6 +227,12 @@ fn warnings(cell: &Cell, moments: &Moments) -> Result<Vec<String>> {
             ));
         }
     }
+    if cell.full_leverage_rows > 0 {
+        warnings.push(format!(
+            "the first replication has {} of leverage one; an estimator or a test that cannot take such rows drops them",
+            counted(cell.full_leverage_rows, "row")
+        ));
+    }
     warnings.extend(suggests_wishart(cell).then(|| {
         "only cross-products are used here: sampler = \"wishart\" gives the same distribution at a cost that does not grow with n".to_owned()
     }));
@@ -237,11 +243,9 @@ fn suggests_wishart(cell: &Cell) -> bool {
     let (simulator, plan) = (&cell.simulator, &cell.plan);
     let (n, columns) = (simulator.design.n.value, simulator.model.columns.len());
     let long = n >= 2_000 || (n * columns).saturating_mul(cell.replications) >= 5_000_000_000;
-    let needs_rows = plan.estimations.iter().any(|e| e.method.needs_rows && !e.groups.is_empty())
-        || plan.tests.iter().any(|t| t.test.needs_rows);
     simulator.design.sampler == Sampler::Rows
         && long
         && n >= 10 * columns
-        && !needs_rows
+        && !plan.needs_rows()
         && simulator.wishart_obstacle().is_none()
 }

@@ -10,6 +10,7 @@ mod definitions;
 mod docs;
 mod errors;
 mod faults;
+mod leverage;
 mod library;
 mod order;
 mod reference;

@@ -70,7 +70,8 @@ impl<'s, 'a> Conditions<'s, 'a> {
         self.stack.moment_count() - self.stack.freedom()
     }
 
-    fn factor(&self, point: &[f64]) -> Result<Cholesky, Failure> {
+    /// The factor of S at a point.
+    pub(super) fn factor(&self, point: &[f64]) -> Result<Cholesky, Failure> {
         self.weight.factor(&self.weight.at(self.stack, point))
     }
 

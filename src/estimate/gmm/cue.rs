@@ -33,6 +33,8 @@ pub fn method(options: &Options, reach: Reach) -> Result<Method> {
 /// the circles through LIML's direction and each other canonical one supply the starts.
 pub fn search(conditions: &Conditions) -> Result<Minimum, Failure> {
     let equation = conditions.stack.only();
+    // A row that the regressors fit exactly makes S singular at OLS, and the criterion jump there.
+    conditions.factor(&conditions.stack.point(&Matrix::zeros(equation.regressors(), 1)))?;
     let directions = &equation.canonical()?.vectors;
     let mut best = None;
     for other in 1..=equation.endogenous {

@@ -85,7 +85,7 @@ fn estimates(moments: &Moments, plan: &Plan, name: &str) -> Result<Vec<f64>> {
 
 /// Calibrates, and checks that the experiment will run.
 pub fn calibrate(experiment: &Experiment, settings: &Settings) -> Result<Calibration> {
-    let Observed { dataset, setting, mut warnings } = experiment.observed()?;
+    let Observed { dataset, setting, mut warnings, .. } = experiment.observed()?;
     let Setting { model, sample, factor, plan, .. } = setting;
     let plan = plan?;
     let moments = Moments::with_factor(&model, sample, factor);

@@ -1,7 +1,10 @@
 //! The tests of a fit, each at zero, with their confidence sets and p-value curves.
 
+use std::collections::{BTreeMap, BTreeSet};
+
 use serde::{Deserialize, Serialize};
 
+use super::estimates::Evidence;
 use crate::error::quoted_list;
 use crate::estimate::{Failure, Moments};
 use crate::experiment::plan::{Plan, Testing};
@@ -39,25 +42,41 @@ fn is_costly(testing: &Testing, moments: &Moments, subject: Subject) -> bool {
         }
 }
 
-pub fn run(moments: &Moments, plan: &Plan, warnings: &mut Vec<String>) -> Vec<TestResult> {
-    let null = vec![0.0; moments.model.coefficient_count()];
+pub fn run(evidence: &Evidence, plan: &Plan, warnings: &mut Vec<String>) -> Vec<TestResult> {
+    let (moments, model) = (evidence.moments, evidence.moments.model);
+    let null = vec![0.0; model.coefficient_count()];
     let (mut results, mut curves, mut failed) = (Vec::new(), Vec::new(), Vec::<(Failure, Vec<&str>)>::new());
+    let mut retried: BTreeMap<&[usize], BTreeSet<&str>> = BTreeMap::new();
     for testing in &plan.tests {
         for &subject in testing.subjects.iter().filter(|subject| !is_costly(testing, moments, **subject)) {
-            match one(testing, &Case { moments, subject, null: &null }, plan.alpha()) {
+            let failure = match one(testing, &Case { moments, subject, null: &null }, plan.alpha()) {
                 Ok((result, curve)) => {
                     results.push(result);
                     curves.push(curve);
+                    continue;
                 }
-                // In these data the test turns out not to apply.
-                Err(Failure::InstrumentCount) if !testing.requested => {}
-                Err(failure) => match failed.iter_mut().find(|entry| entry.0 == failure) {
+                Err(failure) => failure,
+            };
+            if testing.test.needs_rows
+                && let Some(trimmed) = subject.trimmed(evidence.trimmings, model, failure)
+                && let Ok((result, _)) =
+                    one(testing, &Case { moments: &trimmed.moments(), subject, null: &null }, plan.alpha())
+            {
+                results.push(result);
+                curves.push(None);
+                retried.entry(&trimmed.removed).or_default().insert(&testing.label);
+                continue;
+            }
+            // In these data a test that was not asked for may turn out not to apply.
+            if failure != Failure::InstrumentCount || testing.requested {
+                match failed.iter_mut().find(|entry| entry.0 == failure) {
                     Some((_, labels)) => labels.extend((!labels.contains(&&*testing.label)).then_some(&*testing.label)),
                     None => failed.push((failure, vec![&testing.label])),
-                },
+                }
             }
         }
     }
+    warnings.extend(retried.into_iter().map(|(removed, labels)| evidence.left_out(&quoted_list(labels), removed)));
     warnings.extend(failed.iter().map(|(failure, labels)| {
         format!("not every statistic of {} could be computed: {failure}", quoted_list(labels))
     }));

@@ -1,20 +1,22 @@
 //! Estimating a model on data, with every diagnostic that applies.
 
 mod diagnostics;
+mod estimates;
 pub mod multipliers;
 mod weakness;
 
 use serde::{Deserialize, Deserializer, Serialize};
 
 use super::conventions::{conventions, model_lines};
-use crate::error::{Error, Result, counted, quoted_list};
+use crate::error::{Error, Result, counted};
 use crate::estimate::equation::collinear_term;
-use crate::estimate::{Estimate, Failure, Moments};
+use crate::estimate::leverage::Trimmings;
+use crate::estimate::{Failure, Moments};
 use crate::experiment::Experiment;
 use crate::experiment::observed::{Observed, Setting};
-use crate::experiment::plan::{Estimation, Group, Plan};
-use crate::numeric::distribution::{two_sided_critical, two_sided_tail};
+use crate::experiment::plan::{Estimation, Plan};
 pub use diagnostics::TestResult;
+use estimates::{Estimates, Evidence};
 use multipliers::Responses;
 pub use weakness::CriticalValue;
 
@@ -28,7 +30,10 @@ pub struct Fit {
     pub(crate) conventions: Vec<String>,
     pub(crate) level: f64,
     pub(crate) observations: usize,
+    /// The rows that were dropped as incomplete, and for their leverage.
     pub(crate) dropped_rows: usize,
+    #[serde(default)]
+    pub(crate) singletons: usize,
     pub(crate) warnings: Vec<String>,
     pub(crate) coefficients: Vec<Coefficient>,
     pub(crate) tests: Vec<TestResult>,
@@ -82,49 +87,23 @@ impl Fit {
 
 /// Estimates a model on its data.
 pub fn fit(experiment: &Experiment) -> Result<Fit> {
-    let Observed { dataset, setting, mut warnings } = experiment.observed()?;
+    let Observed { dataset, setting, singletons, mut warnings } = experiment.observed()?;
     let Setting { model, sample, factor, plan, .. } = setting;
     let plan = plan?;
-    let rows = dataset.len();
+    let (rows_in_file, rows) = (dataset.len(), dataset.rows.clone());
     drop(dataset);
     let moments = Moments::with_factor(&model, sample, factor);
     inspect(&moments, &plan).map_err(|error| experiment.quoting(error))?;
 
-    let (mut coefficients, mut dynamics, mut failures) = (Vec::new(), Vec::new(), Vec::new());
-    for estimation in &plan.estimations {
-        let mut estimates = Vec::new();
-        for group in &estimation.groups {
-            let equations = quoted_list(group.equations.iter().map(|&j| &model.equations[j].name));
-            match estimation.method.estimate(&moments, &group.equations) {
-                Ok(estimate) => {
-                    if let Some(reason) = estimate.lacks_errors {
-                        failures
-                            .push(format!("`{}` gave no standard errors for {equations}: {reason}", estimation.label));
-                    }
-                    coefficients.extend(rows_of(estimation, group, &estimate, &moments, plan.alpha()));
-                    estimates.push((group, estimate));
-                }
-                Err(failure) => {
-                    failures.push(format!("`{}` gave no estimate of {equations}: {failure}", estimation.label));
-                }
-            }
-        }
-        dynamics.extend(multipliers::of_fit(estimation, &estimates, &moments, experiment.horizon()?));
-    }
+    let evidence = Evidence { moments: &moments, trimmings: &Trimmings::new(&moments), rows: &rows };
+    let Estimates { coefficients, dynamics, warnings: of_estimates } =
+        estimates::run(&evidence, &plan, experiment.horizon()?);
     if coefficients.is_empty() && !plan.estimations.is_empty() {
-        return Err(Error::new([failures, warnings].concat().join("; ")));
+        return Err(Error::new([of_estimates, warnings].concat().join("; ")));
     }
-    warnings.append(&mut failures);
+    warnings.extend(of_estimates);
     warnings.extend(plan.cautions(&moments));
-    let unstable: Vec<&String> =
-        dynamics.iter().filter(|responses| !responses.stable).map(|responses| &responses.estimator).collect();
-    if !unstable.is_empty() {
-        warnings.push(format!(
-            "the system is explosive or has a unit root, and so no long run, at the estimates of {}",
-            quoted_list(unstable)
-        ));
-    }
-    let tests = diagnostics::run(&moments, &plan, &mut warnings);
+    let tests = diagnostics::run(&evidence, &plan, &mut warnings);
     let critical_values = weakness::assess(&moments, &plan, &mut warnings);
     Ok(Fit {
         program_version: env!("CARGO_PKG_VERSION").into(),
@@ -133,42 +112,14 @@ pub fn fit(experiment: &Experiment) -> Result<Fit> {
         conventions: conventions(&plan, &model),
         level: plan.level,
         observations: moments.sample.n,
-        dropped_rows: rows - moments.sample.n,
+        dropped_rows: rows_in_file - rows.len() - singletons,
+        singletons,
         warnings,
         coefficients,
         tests,
         critical_values,
         dynamics,
     })
-}
-
-fn rows_of(
-    estimation: &Estimation,
-    group: &Group,
-    estimate: &Estimate,
-    moments: &Moments,
-    alpha: f64,
-) -> Vec<Coefficient> {
-    let row = |&(coefficient, place): &(crate::model::Coefficient, usize)| {
-        let (equation, term) = moments.model.names(coefficient);
-        let fitted = moments.model.equations[coefficient.equation].layout.regressors();
-        let df = estimation.method.convention.degrees_of_freedom(&moments.sample, fitted);
-        let (value, std_error) = (estimate.coefficients[place] + 0.0, estimate.std_error(place));
-        let (statistic, reach) =
-            (Some(value / std_error).filter(|ratio| ratio.is_finite()), two_sided_critical(alpha, df) * std_error);
-        Coefficient {
-            estimator: estimation.label.clone(),
-            equation: equation.into(),
-            term: term.into(),
-            estimate: value,
-            std_error,
-            statistic,
-            p_value: statistic.map(|ratio| two_sided_tail(ratio, df)),
-            lower: value - reach,
-            upper: value + reach,
-        }
-    };
-    group.reported.iter().map(row).collect()
 }
 
 /// Refuses data on which an equation means nothing.

@@ -1,0 +1,164 @@
+//! Rows of leverage one, such as the only row of a factor's level, and samples without them.
+//!
+//! A regression fits such a row exactly, whatever its values. So it tells nothing of the other
+//! coefficients, but it leaves HC2, HC3, the jackknife and GMM's weight undefined.
+
+use std::cell::OnceCell;
+
+use super::dependences::{self, Droppable, Reduction};
+use super::equation::NEW_INSTRUMENT;
+use super::{Estimate, Failure, Method, Moments};
+use crate::data::Sample;
+use crate::model::linear::Combination;
+use crate::model::restriction::Layout;
+use crate::model::{Coefficient, Dependences, Model};
+use crate::numeric::kernels::BLOCK_ROWS;
+use crate::numeric::{Matrix, dot};
+
+/// Rows this near to leverage one may have it, but for the rounding of ill-conditioned columns.
+const NEARLY_ONE: f64 = 1e-6;
+/// Rows this near have it, unless they are outliers by a factor of ten million.
+const SURELY_ONE: f64 = 1e-13;
+
+/// The rows that have leverage one in a regression on these columns, in rising order. Each takes
+/// one dimension of the columns with it, which tells it from a mere outlier.
+fn full_leverage(moments: &Moments, columns: &[Combination]) -> Vec<usize> {
+    let rank_in = |factor: &Matrix| Reduction::new(factor, columns, columns.len(), |_| NEW_INSTRUMENT);
+    let (sample, reduction) = (&moments.sample, rank_in(&moments.factor));
+    let (factor, rank) = (reduction.factor(), reduction.kept.len());
+    let mut candidates = Vec::new();
+    for start in (0..sample.n).step_by(BLOCK_ROWS) {
+        let rows = start..sample.n.min(start + BLOCK_ROWS);
+        let mut block = Matrix::zeros(rows.len(), rank);
+        for (k, &kept) in reduction.kept.iter().enumerate() {
+            for &(column, weight) in &columns[kept] {
+                let values = &sample.column(column)[rows.clone()];
+                block.col_mut(k).iter_mut().zip(values).for_each(|(sum, value)| *sum += weight * value);
+            }
+        }
+        let whitened = factor.whiten(block.transpose());
+        let gaps = rows.enumerate().map(|(i, row)| (row, 1.0 - dot(whitened.col(i), whitened.col(i))));
+        candidates.extend(gaps.filter(|(_, gap)| *gap < NEARLY_ONE));
+    }
+    for limit in [NEARLY_ONE, SURELY_ONE] {
+        candidates.retain(|(_, gap)| *gap < limit);
+        let rows: Vec<usize> = candidates.iter().map(|(row, _)| *row).collect();
+        if rows.is_empty() || rows.len() >= sample.n {
+            break;
+        }
+        let rest = Moments::of_data(moments.model, sample.without(&rows));
+        if rank_in(&rest.factor).kept.len() + rows.len() == rank {
+            return rows;
+        }
+    }
+    Vec::new()
+}
+
+/// The rows that every equation's exogenous regressors fit exactly. No estimate needs them.
+pub fn singletons(moments: &Moments) -> Vec<usize> {
+    let mut common: Option<Vec<usize>> = None;
+    for equation in &moments.model.equations {
+        let mut own = full_leverage(moments, &equation.layout.variables[..equation.layout.included]);
+        own.retain(|row| common.as_ref().is_none_or(|earlier| earlier.binary_search(row).is_ok()));
+        if own.is_empty() {
+            return own;
+        }
+        common = Some(own);
+    }
+    common.unwrap_or_default()
+}
+
+/// The rows that have leverage one among an equation's regressors or among its instruments.
+pub fn exactly_fitted(moments: &Moments, layout: &Layout) -> Vec<usize> {
+    let mut rows = full_leverage(moments, &layout.sources[..layout.included + layout.excluded.len()]);
+    if layout.regressors() > layout.included {
+        rows.extend(full_leverage(moments, &layout.variables[..layout.regressors()]));
+    }
+    rows
+}
+
+/// A sample without the rows of leverage one of some equations, and the model as it is there.
+pub struct Trimmed {
+    model: Model,
+    sample: Sample,
+    factor: Matrix,
+    pub removed: Vec<usize>,
+}
+
+impl Trimmed {
+    fn new(moments: &Moments, equations: &[usize]) -> Option<Self> {
+        let layouts = equations.iter().map(|&j| &moments.model.equations[j].layout);
+        let mut removed: Vec<usize> = layouts.flat_map(|layout| exactly_fitted(moments, layout)).collect();
+        removed.sort_unstable();
+        removed.dedup();
+        if removed.is_empty() || removed.len() >= moments.sample.n {
+            return None;
+        }
+        let stated = moments.model.with_dependences(vec![Dependences::default(); moments.model.equations.len()]);
+        let rest = Moments::of_data(&stated, moments.sample.without(&removed));
+        let model = stated.with_dependences(dependences::find(&rest, Droppable::Any)?);
+        // An equation that loses an instrumented term with those rows would be another equation.
+        let instrumented = |model: &Model, j: usize| model.equations[j].layout.endogenous_terms().len();
+        let is_same = equations.iter().all(|&j| instrumented(&model, j) > 0 || instrumented(moments.model, j) == 0);
+        is_same.then_some(Self { model, sample: rest.sample, factor: rest.factor, removed })
+    }
+
+    pub fn moments(&self) -> Moments<'_> {
+        Moments::with_factor(&self.model, self.sample.without(&[]), self.factor.clone())
+    }
+
+    /// Whether a coefficient means here what it means in the whole sample's model.
+    pub fn keeps(&self, whole: &Model, coefficient: Coefficient) -> bool {
+        let Coefficient { equation, term } = coefficient;
+        let absorbs = |model: &Model| model.equations[equation].dependences.absorbing.contains(&term);
+        !self.model.equations[equation].is_dropped(term) && (absorbs(whole) || !absorbs(&self.model))
+    }
+
+    /// Whether an equation has the same endogenous regressors here as in the whole sample's model.
+    pub fn instruments_alike(&self, whole: &Model, equation: usize) -> bool {
+        self.model.equations[equation].layout.endogenous_terms() == whole.equations[equation].layout.endogenous_terms()
+    }
+}
+
+/// Whether rows of leverage one may be what a method failed on.
+pub fn may_be_leverage(failure: Failure) -> bool {
+    matches!(failure, Failure::FullLeverage | Failure::Singular)
+}
+
+/// A sample with its trimmed versions, for the methods that cannot take rows of leverage one. Each
+/// is made when first needed.
+pub struct Trimmings<'a> {
+    moments: &'a Moments<'a>,
+    /// One for each equation, and a last for the whole system.
+    trimmed: Vec<OnceCell<Option<Trimmed>>>,
+}
+
+impl<'a> Trimmings<'a> {
+    pub fn new(moments: &'a Moments<'a>) -> Self {
+        Self { moments, trimmed: (0..=moments.model.equations.len()).map(|_| OnceCell::new()).collect() }
+    }
+
+    /// The trimmed sample of one equation or of all; `None` if there is nothing to trim.
+    pub fn of(&self, equation: Option<usize>) -> Option<&Trimmed> {
+        let count = self.moments.model.equations.len();
+        let equations: Vec<usize> = equation.map_or_else(|| (0..count).collect(), |j| vec![j]);
+        self.trimmed[equation.unwrap_or(count)].get_or_init(|| Trimmed::new(self.moments, &equations)).as_ref()
+    }
+
+    /// A method's estimate without the rows of leverage one, if its estimate on the `whole` sample
+    /// failed on them, with the sample that it is from.
+    pub fn retry(
+        &self,
+        method: &Method,
+        group: &[usize],
+        whole: &Result<Estimate, Failure>,
+    ) -> Option<(Estimate, &Trimmed)> {
+        let failure = whole.as_ref().map_or_else(|failure| Some(*failure), |estimate| estimate.lacks_errors)?;
+        if !method.needs_rows || !may_be_leverage(failure) {
+            return None;
+        }
+        let trimmed = self.of(if let [only] = group { Some(*only) } else { None })?;
+        let estimate = method.estimate(&trimmed.moments(), group).and_then(Estimate::complete).ok()?;
+        Some((estimate, trimmed))
+    }
+}
