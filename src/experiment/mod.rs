@@ -1,5 +1,6 @@
 //! From a TOML file to validated types, with the place of every fault.
 
+mod cautions;
 pub mod cell;
 pub mod columns;
 pub mod dataset;

@@ -9,7 +9,7 @@ use super::variables::forbid;
 use crate::error::{Error, Result, Span, quoted_list};
 use crate::estimate::custom::{self, Estimator};
 use crate::estimate::options::{Declaration, Kind, Options, Setting};
-use crate::estimate::{self, Convention, Covariance, Method, Moments};
+use crate::estimate::{self, Convention, Covariance, Method};
 use crate::inference::{self, Setup, Subject, Test};
 use crate::limits;
 use crate::model::expand::Scope;
@@ -133,16 +133,6 @@ impl Plan {
             }
         }
         Ok(plan)
-    }
-
-    /// What the estimators themselves have to say of a sample.
-    pub fn cautions(&self, moments: &Moments) -> Vec<String> {
-        let mut cautions = Vec::new();
-        for Estimation { label, method, groups, .. } in &self.estimations {
-            let said = groups.iter().filter_map(|group| method.caution(moments, &group.equations));
-            cautions.extend(said.map(|caution| format!("`{label}` {caution}")));
-        }
-        cautions
     }
 
     /// Whether anything reads the observations, and not just their cross-products.

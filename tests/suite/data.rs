@@ -86,6 +86,22 @@ fn ols_is_never_passed_off_as_2sls() {
 }
 
 #[test]
+fn a_fit_says_what_it_instruments_and_how_many_clusters_it_has() {
+    let data = Data::new();
+    let outcome = |formula: &str| {
+        data.sandbox.write(
+            "model.toml",
+            format!("covariance = {{ kind = 'cluster', by = 'g' }}\nequations.a.formula = '{formula}'"),
+        );
+        data.sandbox.ok("fit model.toml --data data.csv")
+    };
+    // Its author forgot to repeat w after the bar.
+    let forgetful = outcome("y ~ x + w | z4 + z5").is(0, &["a instruments x, w by z4, z5", "30 clusters by g"]);
+    assert!(!forgetful.stderr.contains("clusters") && !forgetful.stderr.contains("just OLS"));
+    outcome("y ~ x + w | . - v + z4").is(0, &["`- v` removes nothing", "instruments no regressor", "just OLS"]);
+}
+
+#[test]
 fn a_redundant_instrument_is_named_and_changes_nothing() {
     let data = Data::new();
     data.sandbox.write("more.csv", with_columns(&data.table, &["z6"], |row, _| vec![row.number("z2") + 10.0]));

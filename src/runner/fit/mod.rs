@@ -1,5 +1,6 @@
 //! Estimating a model on data, with every diagnostic that applies.
 
+mod description;
 mod diagnostics;
 mod estimates;
 pub mod multipliers;
@@ -88,7 +89,7 @@ impl Fit {
 /// Estimates a model on its data.
 pub fn fit(experiment: &Experiment) -> Result<Fit> {
     let Observed { dataset, setting, singletons, mut warnings } = experiment.observed()?;
-    let Setting { model, sample, factor, plan, .. } = setting;
+    let Setting { model, scope, sample, factor, plan } = setting;
     let plan = plan?;
     let (rows_in_file, rows) = (dataset.len(), dataset.rows.clone());
     drop(dataset);
@@ -98,17 +99,18 @@ pub fn fit(experiment: &Experiment) -> Result<Fit> {
     let evidence = Evidence { moments: &moments, trimmings: &Trimmings::new(&moments), rows: &rows };
     let Estimates { coefficients, dynamics, warnings: of_estimates } =
         estimates::run(&evidence, &plan, experiment.horizon()?);
+    warnings.extend(description::few_clusters(&moments));
+    warnings.extend(plan.cautions(&moments));
     if coefficients.is_empty() && !plan.estimations.is_empty() {
         return Err(Error::new([of_estimates, warnings].concat().join("; ")));
     }
     warnings.extend(of_estimates);
-    warnings.extend(plan.cautions(&moments));
     let tests = diagnostics::run(&evidence, &plan, &mut warnings);
     let critical_values = weakness::assess(&moments, &plan, &mut warnings);
     Ok(Fit {
         program_version: env!("CARGO_PKG_VERSION").into(),
         title: experiment.title(),
-        model: model_lines(&experiment.specification),
+        model: [model_lines(&experiment.specification), description::lines(&moments, &scope)].concat(),
         conventions: conventions(&plan, &model),
         level: plan.level,
         observations: moments.sample.n,

@@ -1,0 +1,86 @@
+//! What a user should know of the planned estimators on a sample: the data, or a first replication.
+
+use super::plan::{Estimation, Plan};
+use crate::error::quoted_list;
+use crate::estimate::{Moments, Reach, kclass};
+use crate::model::Model;
+use crate::numeric::qr::echelon;
+use crate::numeric::{Matrix, dot};
+
+/// Residuals that keep less than this share of their length, net of other equations' residuals, are
+/// dependent but for the rounding of the data, as with shares that are printed to three digits.
+const DEPENDENT_RESIDUALS: f64 = 1e-2;
+
+impl Plan {
+    pub fn cautions(&self, moments: &Moments) -> Vec<String> {
+        let mut cautions = Vec::new();
+        for j in 0..moments.model.equations.len() {
+            cautions.extend(self.nothing_instrumented(moments.model, j));
+        }
+        cautions.extend(self.dependent_residuals(moments));
+        for Estimation { label, method, groups, .. } in &self.estimations {
+            let said = groups.iter().filter_map(|group| method.caution(moments, &group.equations));
+            cautions.extend(said.map(|caution| format!("`{label}` {caution}")));
+        }
+        cautions
+    }
+
+    /// Says which IV estimators have nothing to instrument in an equation, unless it is plainly
+    /// another's first stage.
+    fn nothing_instrumented(&self, model: &Model, j: usize) -> Option<String> {
+        let equation = &model.equations[j];
+        let explains_regressor = model.equations.iter().any(|other| {
+            other.layout.endogenous_terms().iter().any(|&term| other.regressors[term] == equation.outcome)
+        });
+        let is_first_stage =
+            explains_regressor && !equation.lists_instruments && equation.dependences.spanned.is_empty();
+        if !equation.layout.endogenous_terms().is_empty() || is_first_stage {
+            return None;
+        }
+        let reports = |estimation: &&Estimation| {
+            let mut reported = estimation.groups.iter().flat_map(|group| &group.reported);
+            estimation.method.means.is_some() && reported.any(|(coefficient, _)| coefficient.equation == j)
+        };
+        let labels: Vec<&String> =
+            self.estimations.iter().filter(reports).map(|estimation| &estimation.label).collect();
+        (!labels.is_empty()).then(|| {
+            format!(
+                "equation `{}` instruments no regressor, so 2SLS is just OLS there, and nothing corrects for endogeneity in {}; a regressor is instrumented if it is missing after the `|`",
+                equation.name,
+                quoted_list(labels)
+            )
+        })
+    }
+
+    /// Estimators of a system invert the errors' covariance, which is singular if, say, the left
+    /// sides are shares that add up to one.
+    fn dependent_residuals(&self, moments: &Moments) -> Option<String> {
+        let is_joint = |estimation: &&Estimation| {
+            estimation.method.reach == Reach::System && estimation.groups.iter().any(|group| group.equations.len() > 1)
+        };
+        let labels: Vec<&String> =
+            self.estimations.iter().filter(is_joint).map(|estimation| &estimation.label).collect();
+        if labels.is_empty() {
+            return None;
+        }
+        let equations = &moments.model.equations;
+        let mut residuals = Matrix::zeros(moments.factor.rows(), equations.len());
+        for j in 0..equations.len() {
+            let equation = moments.equation(j).ok()?;
+            let point = kclass::solve(equation, 1.0).or_else(|_| kclass::solve(equation, 0.0)).ok()?.point;
+            residuals.col_mut(j).copy_from_slice(&equation.compressed().residuals(&point));
+        }
+        let mut dependent = None;
+        echelon(&mut residuals, |j, head, rest| {
+            if rest < DEPENDENT_RESIDUALS * dot(head, head).sqrt() {
+                dependent.get_or_insert(j);
+            }
+            true
+        });
+        Some(format!(
+            "the residuals of equation `{}` are, or nearly are, a combination of those of the equations before it, which {} cannot take; if the left sides add up, as shares do, leave one equation out",
+            equations[dependent?].name,
+            quoted_list(labels)
+        ))
+    }
+}

@@ -1,0 +1,57 @@
+//! What a fit made of the file and the data, in words.
+
+use crate::error::counted;
+use crate::estimate::Moments;
+use crate::model::Equation;
+use crate::model::expand::Scope;
+
+/// With fewer clusters than this, their covariance and its normal or Student critical values are
+/// known to mislead. Cameron and Miller (2015) put the bound between 20 and 50.
+const FEW_CLUSTERS: usize = 30;
+/// The names that one line lists.
+const MOST_NAMES: usize = 12;
+
+fn listed<'a>(names: impl Iterator<Item = &'a str>) -> String {
+    let names: Vec<&str> = names.collect();
+    match names.len() {
+        0 => "nothing".into(),
+        count if count <= MOST_NAMES => names.join(", "),
+        count => format!("{} and {} more", names[..MOST_NAMES].join(", "), count - MOST_NAMES),
+    }
+}
+
+/// Which regressors are instrumented and by what, which columns are factors, and the clusters.
+pub fn lines(moments: &Moments, scope: &Scope) -> Vec<String> {
+    let model = moments.model;
+    let mut lines = Vec::new();
+    for equation in &model.equations {
+        let Equation { name, layout, dependences, .. } = equation;
+        let instrumented = listed(equation.term_names(layout.endogenous_terms()));
+        let excluded: Vec<usize> = layout.excluded.iter().copied().filter(|z| !dependences.idle.contains(z)).collect();
+        if layout.endogenous_terms().is_empty() {
+            lines.push(format!("{name} instruments no regressor"));
+        } else {
+            lines.push(format!("{name} instruments {instrumented} by {}", listed(model.column_names(&excluded))));
+        }
+    }
+    for (name, levels) in scope.levels.iter().filter(|(name, _)| scope.texts.contains(name)) {
+        lines.push(format!("{name} is text, and so a factor, of {}", counted(levels.len(), "level")));
+    }
+    for (name, groups) in model.clusters.iter().zip(&moments.sample.clusters) {
+        lines.push(format!("{} by {name}", counted(groups.count(), "cluster")));
+    }
+    lines
+}
+
+pub fn few_clusters(moments: &Moments) -> Vec<String> {
+    let mut warnings = Vec::new();
+    for (name, groups) in moments.model.clusters.iter().zip(&moments.sample.clusters) {
+        if groups.count() < FEW_CLUSTERS {
+            warnings.push(format!(
+                "`{name}` has only {}; with fewer than {FEW_CLUSTERS}, clustered standard errors tend to be too small and tests to reject too often",
+                counted(groups.count(), "cluster")
+            ));
+        }
+    }
+    warnings
+}
