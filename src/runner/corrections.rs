@@ -4,8 +4,30 @@
 use std::collections::BTreeSet;
 
 use crate::experiment::cell::Cell;
+use crate::model::Equation;
+use crate::simulate::{Exogenous, Origin, Target};
 
 /// The corrections that bear on a cell. Checkpoints store these words, so they never change.
-pub fn corrections(_cell: &Cell) -> BTreeSet<&'static str> {
-    BTreeSet::new()
+pub fn corrections(cell: &Cell) -> BTreeSet<&'static str> {
+    let design = &cell.simulator.design;
+    let mut corrections = BTreeSet::new();
+    let is_serial_by_group =
+        |block: &Exogenous| matches!(block.origin, Origin::Random { ar, cluster: Some(_), .. } if ar != 0.0);
+    if design.errors.cluster.is_some() && design.errors.is_serial() || design.exogenous.iter().any(is_serial_by_group) {
+        corrections.insert("`cluster` with `ar`");
+    }
+    let has_dependences = |equation: &Equation| {
+        let found = &equation.dependences;
+        !found.spanned.is_empty() || !found.dropped.is_empty()
+    };
+    let counts_instruments = |target: &Target| {
+        target.is_per_instrument && !cell.simulator.model.equations[target.equation].dependences.idle.is_empty()
+    };
+    if cell.simulator.model.equations.iter().any(has_dependences) || design.targets.iter().any(counts_instruments) {
+        corrections.insert("dependent terms");
+    }
+    if cell.full_leverage_rows > 0 {
+        corrections.insert("rows of leverage one");
+    }
+    corrections
 }

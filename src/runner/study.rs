@@ -192,7 +192,8 @@ fn check(experiment: &Experiment, index: usize, precision: &[(String, f64)]) -> 
 /// What is odd about a design, judging by its coefficients and by its first sample.
 fn warnings(cell: &Cell, moments: &Moments) -> Result<Vec<String>> {
     let (simulator, model) = (&cell.simulator, moments.model);
-    let mut warnings = [model_warnings(model), cell.plan.notes.clone(), cell.plan.cautions(moments)].concat();
+    let mut warnings =
+        [model_warnings(model), cell.plan.notes.clone(), cell.plan.cautions(moments), simulator.caveats()].concat();
     let dynamics = model
         .has_lagged_endogenous()
         .then(|| Dynamics::new(model, simulator.truth(), simulator.omitted()).ok())

@@ -80,6 +80,21 @@ pub struct Errors {
     pub cluster: Option<(Located<String>, f64)>,
 }
 
+impl Errors {
+    pub fn is_serial(&self) -> bool {
+        self.laws.iter().any(|law| law.ar != 0.0)
+    }
+
+    /// The covariance of errors i and j, given that of their innovations. Autoregressions with the
+    /// coefficients a and b keep √((1 − a²)(1 − b²)) / (1 − ab) of it, which is all if a = b. A
+    /// cluster's component keeps all.
+    pub fn attenuated(&self, of_innovations: f64, i: usize, j: usize) -> f64 {
+        let (a, b) = (self.laws[i].ar, self.laws[j].ar);
+        let serial = of_innovations * ((1.0 - a * a) * (1.0 - b * b)).sqrt() / (1.0 - a * b);
+        serial + self.cluster.as_ref().map_or(0.0, |(_, share)| share * (of_innovations - serial))
+    }
+}
+
 /// One equation's error: a standardised innovation, times the root of `variance`, times `residual`.
 #[derive(Debug)]
 pub struct ErrorLaw {

@@ -1,8 +1,9 @@
-//! The structural errors: standardised innovations, clustered, correlated, made autoregressive and
-//! scaled, in that order.
+//! The structural errors. Standardised innovations are correlated across equations and made
+//! autoregressive; a component that each cluster shares is added; and the sum is scaled.
 
 use super::exogenous::{Innovations, Variables, autoregress};
 use super::{Design, Distribution};
+use crate::data::Groups;
 use crate::error::{Error, Result};
 use crate::model::expression::{Expr, Slot};
 use crate::numeric::Matrix;
@@ -77,29 +78,39 @@ impl Shocks {
         innovations: &mut Innovations,
     ) -> Result<Matrix> {
         let (laws, rows) = (&design.errors.laws, store.rows());
-        let mut raw = Matrix::scratch(rows, laws.len());
+        let mut own = Matrix::scratch(rows, laws.len());
         for (j, law) in laws.iter().enumerate() {
-            let (key, out) = (key.child(j as u64), raw.col_mut(j));
-            standardised(law.distribution, key, out, innovations);
-            if let Some((by, share)) = &design.errors.cluster {
-                let groups = variables.groups(&by.value);
-                let (mut shared, mut spread) = (Matrix::scratch(groups.count(), 1), Matrix::scratch(rows, 1));
-                standardised(law.distribution, key.child(1), &mut shared, innovations);
-                groups.spread(&shared, &mut spread);
-                let (own, common) = ((1.0 - share).sqrt(), share.sqrt());
-                update(out, &spread, |single, shared| own * single + common * shared);
-            }
+            standardised(law.distribution, key.child(j as u64), own.col_mut(j), innovations);
         }
-        let mut errors = Matrix::scratch(rows, laws.len());
-        match &self.root {
-            Some(root) => {
-                (0..laws.len()).for_each(|i| combine(errors.col_mut(i), i + 1, |j| (root[(i, j)], raw.col(j))))
+        let serial = |own: &Matrix| {
+            let mut errors = self.correlated(design, store, variables.lead, own)?;
+            for (j, law) in laws.iter().enumerate() {
+                autoregress(&mut errors.col_mut(j)[variables.lead..], law.ar);
             }
-            None => self.mix_by_row(design, store, variables.lead, &raw, &mut errors)?,
-        }
+            Ok::<_, Error>(errors)
+        };
+        let mut errors = match &design.errors.cluster {
+            None => serial(&own)?,
+            Some((by, share)) => {
+                let shared = shared_innovations(design, variables.groups(&by.value), rows, key, innovations);
+                let (own_weight, shared_weight) = ((1.0 - share).sqrt(), share.sqrt());
+                let add_shared = |own: &mut Matrix, shared: &Matrix| {
+                    update(own, shared, |own, shared| own_weight * own + shared_weight * shared);
+                };
+                // An autoregression would pile up the shared component, so that comes after it.
+                // Without one, the sum can be correlated in one go.
+                if design.errors.is_serial() {
+                    let mut errors = serial(&own)?;
+                    add_shared(&mut errors, &self.correlated(design, store, variables.lead, &shared)?);
+                    errors
+                } else {
+                    add_shared(&mut own, &shared);
+                    self.correlated(design, store, variables.lead, &own)?
+                }
+            }
+        };
         for (j, law) in laws.iter().enumerate() {
             let error = &mut errors.col_mut(j)[variables.lead..];
-            autoregress(error, law.ar);
             if self.variances[j].as_number() != Some(1.0) || law.residual.is_some() {
                 update(error, &self.amplitudes(design, j, store, variables.lead..rows)?, |error, amplitude| {
                     error * amplitude
@@ -107,6 +118,24 @@ impl Shocks {
             }
         }
         Ok(errors)
+    }
+
+    /// Independent columns, mixed so that they have the stated correlations.
+    fn correlated(&self, design: &Design, store: &Matrix, lead: usize, raw: &Matrix) -> Result<Matrix> {
+        let mut errors = Matrix::scratch(raw.rows(), raw.cols());
+        match &self.root {
+            Some(root) => {
+                (0..raw.cols()).for_each(|i| combine(errors.col_mut(i), i + 1, |j| (root[(i, j)], raw.col(j))))
+            }
+            None => self.mix_by_row(design, store, lead, raw, &mut errors)?,
+        }
+        Ok(errors)
+    }
+
+    /// The equations whose innovations go into the error of equation `i`.
+    pub fn ingredients(&self, i: usize) -> Vec<usize> {
+        let is_used = |j: &usize| self.root.as_ref().is_none_or(|root| root[(i, *j)] != 0.0);
+        (0..=i).filter(is_used).collect()
     }
 
     /// What equation `j`'s standardised error is multiplied by in these rows.
@@ -193,14 +222,27 @@ impl Shocks {
         })
     }
 
-    /// Autoregressions with different coefficients are less correlated than their innovations.
     fn covariance(&self, design: &Design, of_innovations: impl Fn(usize, usize) -> f64) -> Matrix {
-        let laws = &design.errors.laws;
-        Matrix::from_fn(laws.len(), laws.len(), |i, j| {
-            let (a, b) = (laws[i].ar, laws[j].ar);
-            of_innovations(i.max(j), i.min(j)) * ((1.0 - a * a) * (1.0 - b * b)).sqrt() / (1.0 - a * b)
-        })
+        let size = design.errors.laws.len();
+        Matrix::from_fn(size, size, |i, j| design.errors.attenuated(of_innovations(i.max(j), i.min(j)), i, j))
     }
+}
+
+/// For each equation, one innovation for each group, in every row of the group.
+fn shared_innovations(
+    design: &Design,
+    groups: &Groups,
+    rows: usize,
+    key: Key,
+    innovations: &mut Innovations,
+) -> Matrix {
+    let mut shared = Matrix::scratch(rows, design.errors.laws.len());
+    let mut by_group = Matrix::scratch(groups.count(), 1);
+    for (j, law) in design.errors.laws.iter().enumerate() {
+        standardised(law.distribution, key.child(j as u64).child(1), &mut by_group, innovations);
+        groups.spread(&by_group, shared.col_mut(j));
+    }
+    shared
 }
 
 fn standardised(distribution: Distribution, key: Key, out: &mut [f64], innovations: &mut Innovations) {

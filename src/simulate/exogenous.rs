@@ -231,10 +231,14 @@ impl Variables {
             } else {
                 distribution.fill(key, out)
             }
-            if let Some(groups) = cluster.as_ref().and_then(|by| self.groups.get(by)) {
-                groups.spread(&Matrix::from_slice(&out[..groups.count()]), out);
+            match cluster.as_ref().and_then(|by| self.groups.get(by)) {
+                None => autoregress(out, *ar),
+                Some(groups) => {
+                    let mut by_group = Matrix::from_slice(&out[..groups.count()]);
+                    autoregress(&mut by_group, *ar);
+                    groups.spread(&by_group, out);
+                }
             }
-            autoregress(out, *ar);
         }
         let Distribution::Normal { mean, sd } = *distribution else { return };
         if root.is_none() && *distribution == Distribution::STANDARD_NORMAL {

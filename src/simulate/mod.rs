@@ -1,5 +1,6 @@
 //! Drawing samples. A replication's numbers depend on the seed and its number alone.
 
+mod caveats;
 mod design;
 mod distribution;
 mod errors;
@@ -170,5 +171,7 @@ impl Simulator {
     }
 }
 
+#[cfg(test)]
+mod pairs;
 #[cfg(test)]
 mod tests;

@@ -79,6 +79,26 @@ fn errors_are_autoregressive_or_clustered() {
 }
 
 #[test]
+fn a_clustered_variable_is_autoregressive_from_group_to_group() {
+    let exogenous = "g = { distribution = 'groups', groups = 100000 }\nw = { cluster = 'g', ar = 0.6 }";
+    let w = variables(&errors_only(200_000, exogenous, "", ""), 1)("w");
+    assert!(w[0] == w[1] && w[1] != w[2]);
+    assert_mean(products(&w, &w[2..]).step_by(60), 0.6);
+}
+
+#[test]
+fn errors_that_cannot_be_as_stated_get_a_caveat() {
+    let caveats =
+        |errors: &str, first: &str| cell(&errors_only(50, "d = {}", errors, first)).simulator.caveats().concat();
+    assert_eq!(caveats("correlation = 0.5\nar = 0.3", ""), "");
+    assert_eq!(caveats("distribution = 'uniform'", ""), "");
+    assert!(caveats("distribution = 'uniform'\ncorrelation = 0.5", "").contains("errors of `first` have"));
+    assert!(caveats("distribution = 'uniform'\nar = 0.5", "").contains("errors of `second`, `first` have"));
+    assert!(caveats("correlation = 0.5", "errors.ar = 0.8").contains("correlation is 0.300"));
+    assert!(caveats("correlation = 'tanh(d)'\nar = 0.5", "").contains("varies by row"));
+}
+
+#[test]
 fn deterministic_fixed_and_derived_variables() {
     let exogenous =
         "t = { distribution = 'trend' }\nd = { distribution = 'dummies', count = 2, sizes = 'j' }\nf = { fixed = true }

@@ -78,3 +78,16 @@ fn results_with_fewer_or_more_measures_open() {
     Outcome::of(&mut sandbox.command(["compare", "out", &released]))
         .is(0, &["agree", "Not recorded by both runs: `rmse`, `unbounded_rate`"]);
 }
+
+#[test]
+fn replications_from_before_a_correction_are_never_mixed_with_right_ones() {
+    const FILE: &str = "tests/released/corrected.toml";
+    const SAID: &str = "the correction of `cluster` with `ar`";
+    let alone = stored("corrected");
+    alone.on("merge", FILE, "--out out").is(0, &[SAID]);
+    alone.on("run", FILE, "--out out").is(0, &[SAID, "previous-1"]);
+
+    let mixed = stored("corrected");
+    mixed.on("run", FILE, "--out out --shard 2/2").is(0, &[SAID, "previous-1"]);
+    mixed.on("merge", FILE, "--out out").is(2, &["shard 1/2", SAID]);
+}
