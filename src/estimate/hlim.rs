@@ -11,12 +11,12 @@ use crate::numeric::kernels::{pairs, weighted_grams};
 use crate::numeric::{Matrix, dot, eigen, lu};
 
 pub fn hlim(options: &Options) -> Result<Method> {
-    method(options, 0.0)
+    Ok(method(options, 0.0)?.tails(Tails::NoneIfOveridentified))
 }
 
 pub fn hful(options: &Options) -> Result<Method> {
     let constant = options.non_negative("alpha", 1.0)?;
-    Ok(method(options, constant)?.tails(if constant > 0.0 { Tails::All } else { Tails::None }))
+    Ok(method(options, constant)?.tails(if constant > 0.0 { Tails::All } else { Tails::NoneIfOveridentified }))
 }
 
 fn method(options: &Options, constant: f64) -> Result<Method> {

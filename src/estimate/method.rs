@@ -22,7 +22,11 @@ pub enum Tails {
     All,
     /// As many as there are over-identifying restrictions (Kinal 1980).
     Overidentification,
+    /// None.
     None,
+    /// None, even without endogenous regressors if there are instruments to spare: the estimator is
+    /// then still not linear in the outcome.
+    NoneIfOveridentified,
 }
 
 type Estimator = dyn Fn(&Stack) -> Result<Estimate, Failure> + Send + Sync;
@@ -149,17 +153,21 @@ impl Method {
         self.objection.as_ref().and_then(|objection| objection(model, group)).or_else(|| (self.abstention)(model))
     }
 
-    /// The number of finite moments of the estimates of an equation; `None` if all are finite.
+    /// The number of finite moments of an equation's estimates under normal errors; `None` if all are.
     pub fn finite_moments(&self, model: &Model, equation: usize) -> Option<usize> {
         let found = &model.identification[equation];
+        let group = self.group(model, equation);
+        let together = || group.iter().map(|&j| &model.identification[j]);
+        let is_instrumented =
+            found.endogenous > 0 || self.reach == Reach::System && together().any(|f| f.endogenous > 0);
         match self.tails {
+            Tails::NoneIfOveridentified if together().any(|other| other.surplus > 0) => Some(0),
             Tails::All => None,
-            _ if found.endogenous == 0 && self.reach != Reach::System => None,
-            Tails::None => Some(0),
+            _ if !is_instrumented => None,
+            Tails::None | Tails::NoneIfOveridentified => Some(0),
+            Tails::Overidentification if found.endogenous > 0 => Some(found.surplus),
             Tails::Overidentification => {
-                let instrumented = self.group(model, equation).into_iter().map(|j| &model.identification[j]);
-                let borrowed = || instrumented.filter(|other| other.endogenous > 0).map(|other| other.surplus).min();
-                if found.endogenous > 0 { Some(found.surplus) } else { borrowed() }
+                together().filter(|other| other.endogenous > 0).map(|other| other.surplus).min()
             }
         }
     }

@@ -1,8 +1,9 @@
-//! Where a design's errors cannot be all that its file states.
+//! Where a design's errors cannot be all that its file states, and how heavy their tails are.
 
-use super::Simulator;
 use super::errors::pair;
+use super::{Distribution, Origin, Simulator};
 use crate::error::quoted_list;
+use crate::model::expression::Expr;
 
 impl Simulator {
     /// Warnings of stated distributions and correlations that the errors do not have.
@@ -50,5 +51,35 @@ impl Simulator {
         let is_split = errors.cluster.as_ref().is_some_and(|(_, share)| 0.0 < *share && *share < 1.0);
         let is_one_draw = matches!(ingredients[..], [only] if errors.laws[only].distribution == own.distribution);
         own.ar != 0.0 || is_split || !is_one_draw
+    }
+
+    /// The most finite moments that these equations' errors can have; `None` if there is no such
+    /// bound. Student's t has those below its degrees of freedom, and passes them on from an
+    /// innovation, an omitted term or the variance.
+    pub fn error_moments(&self, equations: &[usize]) -> Option<usize> {
+        let laws = &self.design.errors.laws;
+        let mut sources = Vec::new();
+        for &j in equations {
+            sources.extend(self.shocks.ingredients(j).into_iter().map(|k| laws[k].distribution));
+            self.add_sources(&laws[j].variance.value, &mut sources);
+            for (atom, _) in self.model.equations[j].omitted.iter().flat_map(|term| &term.linear) {
+                self.add_sources(&self.model.atoms.exprs[*atom], &mut sources);
+            }
+        }
+        let moments = |source: Distribution| match source {
+            Distribution::StudentT { df } => Some(df.ceil() as usize - 1),
+            _ => None,
+        };
+        sources.into_iter().filter_map(moments).min()
+    }
+
+    /// Adds the distributions of the redrawn variables that an expression names.
+    fn add_sources(&self, expr: &Expr, sources: &mut Vec<Distribution>) {
+        for variable in expr.leaves() {
+            let block = self.design.exogenous.iter().find(|block| block.names.contains(&variable.name));
+            if let Some(Origin::Random { distribution, fixed: false, .. }) = block.map(|block| &block.origin) {
+                sources.push(*distribution);
+            }
+        }
     }
 }

@@ -128,6 +128,23 @@ fn an_estimate_without_a_standard_error_counts_in_bias_and_rmse() {
 }
 
 #[test]
+fn finite_moments_follow_the_estimator_and_the_errors_tails() {
+    let moments = |formula: &str, errors: &str| {
+        let summary = Sandbox::run(&format!(
+            "replications = 2\nestimators = ['ols', '2sls', 'liml', 'cue']\nfocus = ['a.const']\nparameters.n = 50
+            exogenous.z.count = 6\nerrors = {{ {errors} }}\nequations.a.formula = '{formula}'
+            equations.b = {{ formula = 'x ~ z', coefficients = {{ z = 1 }} }}"
+        ));
+        summary.0.0.iter().map(|row| row.text("finite_moments").to_owned()).collect::<Vec<_>>()
+    };
+    assert_eq!(moments("y ~ x", ""), ["", "5", "0", "0"]);
+    assert_eq!(moments("y ~ z1", ""), ["", "", "", "0"]);
+    assert_eq!(moments("y ~ z", ""), ["", "", "", ""]);
+    assert_eq!(moments("y ~ x", "distribution = 't', df = 3"), ["2", "2", "0", "0"]);
+    assert_eq!(moments("y ~ x", "distribution = 't', df = 7.5"), ["7", "5", "0", "0"]);
+}
+
+#[test]
 fn random_coefficients_are_judged_against_their_own_truth() {
     let random = weak_design("replications = 300\nestimators = ['2sls']")
         .replace("{ x = 1 }", "{ x = { distribution = 'uniform', min = -50, max = 50 } }");

@@ -8,7 +8,7 @@ use super::scan::{Circle, Station};
 use super::{Conditions, FixedWeight, Usage};
 use crate::error::Result;
 use crate::estimate::options::Options;
-use crate::estimate::{Failure, Method, Reach, Stack};
+use crate::estimate::{Failure, Method, Reach, Stack, Tails};
 use crate::numeric::Matrix;
 use crate::numeric::newton::{Minimum, minimise};
 
@@ -26,7 +26,10 @@ pub fn method(options: &Options, reach: Reach) -> Result<Method> {
         };
         conditions.estimate_at(minimum.point)
     };
-    Ok(Method::new(convention, estimator).reach(reach))
+    // With a classical weight it is LIML, which without endogenous regressors is OLS.
+    let is_liml = convention.is_classical() && reach == Reach::Equation;
+    let tails = if is_liml { Tails::None } else { Tails::NoneIfOveridentified };
+    Ok(Method::new(convention, estimator).reach(reach).tails(tails))
 }
 
 /// The lowest minimum of one equation's criterion: global for one endogenous regressor. With more,

@@ -5,7 +5,7 @@
 use super::{Conditions, FixedWeight, Usage, cue};
 use crate::error::{Error, Result};
 use crate::estimate::options::Options;
-use crate::estimate::{Covariance, Failure, Method, Stack};
+use crate::estimate::{Covariance, Failure, Method, Stack, Tails};
 use crate::numeric::kernels::{self, combine};
 use crate::numeric::newton::{Expansion, Minimum, Objective, minimise};
 use crate::numeric::{Cholesky, Matrix, dot};
@@ -44,7 +44,7 @@ fn method(options: &Options, carrier: Carrier) -> Result<Method> {
         conditions
             .estimate_at(best.filter(|best| best.value < 2.0 * stack.n() - 1e-3).ok_or(Failure::NoConvergence)?.point)
     };
-    Ok(Method::new(convention, estimator))
+    Ok(Method::new(convention, estimator).tails(Tails::NoneIfOveridentified))
 }
 
 /// The inner problem at given residuals: minus the criterion, as a function of the multipliers.
