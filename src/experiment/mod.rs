@@ -53,7 +53,7 @@ pub struct Experiment {
     custom: Vec<(String, Arc<dyn Estimator>)>,
     models: Mutex<Vec<(Scope, Arc<Model>)>>,
     table: OnceLock<Option<Arc<Table>>>,
-    pilots: Pilots,
+    pub(crate) pilots: Pilots,
 }
 
 /// What the command line changes about a file.

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::Study;
 use super::fit::multipliers::{Responses, responses};
+use super::study::{Effort, Study};
 use crate::error::{Error, Result};
 use crate::estimate::options::Options;
 use crate::estimate::{Convention, Covariance, Moments, kclass};
@@ -102,7 +102,7 @@ fn of_design(experiment: &Experiment, analysis: &mut Analysis) -> Result<()> {
         let (values, omitted) = (simulator.truth().to_vec(), simulator.omitted().to_vec());
         analysis.coefficients = Some(Coefficients { origin: "the true coefficients", values, omitted });
     }
-    match Study::new(experiment) {
+    match Study::with_effort(experiment, Effort::Full) {
         Ok(study) => {
             for (index, outline) in study.outlines.into_iter().enumerate() {
                 let cell = describe(index)?;

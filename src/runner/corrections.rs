@@ -26,6 +26,9 @@ pub fn corrections(cell: &Cell) -> BTreeSet<&'static str> {
     if cell.simulator.model.equations.iter().any(has_dependences) || design.targets.iter().any(counts_instruments) {
         corrections.insert("dependent terms");
     }
+    if cell.simulator.accuracy.is_recalibrated {
+        corrections.insert("the pilot's strength");
+    }
     if cell.full_leverage_rows > 0 {
         corrections.insert("rows of leverage one");
     }

@@ -36,6 +36,23 @@ pub struct Outline {
     pub clusters: Vec<usize>,
 }
 
+/// How much work may go into a strength that is only reported.
+#[derive(Clone, Copy)]
+pub enum Effort {
+    /// At most a quarter of the rows that the cell's replications draw.
+    Proportionate,
+    Full,
+}
+
+impl Effort {
+    fn pilot_rows(self, cell: &Cell) -> usize {
+        match self {
+            Self::Proportionate => cell.simulator.design.n.value.saturating_mul(cell.replications) / 4,
+            Self::Full => usize::MAX,
+        }
+    }
+}
+
 /// What checking a cell turned up besides.
 struct Remarks {
     warnings: Vec<String>,
@@ -66,13 +83,17 @@ impl Remarks {
 
 impl<'a> Study<'a> {
     pub fn new(experiment: &'a Experiment) -> Result<Self> {
+        Self::with_effort(experiment, Effort::Proportionate)
+    }
+
+    pub fn with_effort(experiment: &'a Experiment, effort: Effort) -> Result<Self> {
         const AT_A_TIME: usize = 256;
         let (mut identity, precision) = (Identity::of(experiment)?, experiment.precision()?);
         let (mut outlines, mut remarks) = (Vec::new(), None::<Remarks>);
         for start in (0..experiment.grid.len()).step_by(AT_A_TIME) {
             let end = experiment.grid.len().min(start + AT_A_TIME);
             let checked: Vec<_> =
-                (start..end).into_par_iter().map(|index| check(experiment, index, &precision)).collect();
+                (start..end).into_par_iter().map(|index| check(experiment, index, &precision, effort)).collect();
             for checked in checked {
                 let (outline, new) = checked?;
                 outlines.push(outline);
@@ -139,7 +160,12 @@ impl<'a> Study<'a> {
     }
 }
 
-fn check(experiment: &Experiment, index: usize, precision: &[(String, f64)]) -> Result<(Outline, Remarks)> {
+fn check(
+    experiment: &Experiment,
+    index: usize,
+    precision: &[(String, f64)],
+    effort: Effort,
+) -> Result<(Outline, Remarks)> {
     let mut cell = experiment.cell(index)?;
     let idle = std::mem::take(&mut cell.plan.idle);
     let (channels, simulator) = (Channels::new(&cell), &cell.simulator);
@@ -159,7 +185,7 @@ fn check(experiment: &Experiment, index: usize, precision: &[(String, f64)]) -> 
         let outline = Outline {
             replications: cell.replications,
             channels: channels.count(),
-            strengths: simulator.strengths()?,
+            strengths: simulator.strengths(&experiment.pilots, effort.pilot_rows(&cell))?,
             clusters,
         };
         Ok((outline, warnings(&cell, &moments)?))

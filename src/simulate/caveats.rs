@@ -1,4 +1,4 @@
-//! Where a design's errors cannot be all that its file states, and how heavy their tails are.
+//! Where a design cannot be all that its file states, and how heavy its errors' tails are.
 
 use super::errors::pair;
 use super::{Distribution, Origin, Simulator};
@@ -6,7 +6,7 @@ use crate::error::quoted_list;
 use crate::model::expression::Expr;
 
 impl Simulator {
-    /// Warnings of stated distributions and correlations that the errors do not have.
+    /// Warnings of stated distributions, correlations and strengths that the design may not have.
     pub fn caveats(&self) -> Vec<String> {
         let errors = &self.design.errors;
         let name = |j: usize| &self.model.equations[j].name;
@@ -35,6 +35,12 @@ impl Simulator {
                     _ => {}
                 }
             }
+        }
+        if let Some(error) = self.accuracy.shortfall {
+            caveats.push(format!(
+                "the instruments' strength may be off by more than 0.3%: the longest pilot leaves a standard error of {:.1}%",
+                100.0 * error
+            ));
         }
         caveats
     }

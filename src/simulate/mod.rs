@@ -1,10 +1,12 @@
 //! Drawing samples. A replication's numbers depend on the seed and its number alone.
 
+mod accuracy;
 mod caveats;
 mod design;
 mod distribution;
 mod errors;
 mod exogenous;
+mod pilot;
 mod population;
 mod probe;
 mod strength;
@@ -16,7 +18,7 @@ use std::sync::Arc;
 pub use design::{Design, ErrorLaw, Errors, Exogenous, Origin, Sampler, Target, Truth};
 pub use distribution::Distribution;
 pub use exogenous::lead;
-pub use population::Pilots;
+pub use pilot::Pilots;
 pub use strength::Strength;
 
 use crate::data::{Groups, Sample};
@@ -25,9 +27,10 @@ use crate::limits;
 use crate::model::Model;
 use crate::numeric::Matrix;
 use crate::numeric::random::Key;
+use accuracy::Accuracy;
 use errors::Shocks;
 use exogenous::{Innovations, Variables};
-use population::Population;
+use pilot::Pilot;
 use system::{Solution, System};
 use wishart::Wishart;
 
@@ -40,7 +43,8 @@ pub struct Simulator {
     system: System,
     wishart: Option<Wishart>,
     /// The moments of the predetermined variables, where they do not depend on the coefficients.
-    population: Option<Arc<Population>>,
+    pilot: Option<Arc<Pilot>>,
+    pub accuracy: Accuracy,
     /// The solved system; that of the first replication if coefficients are random.
     solution: Solution,
     /// The store's column for each variable that covariances cluster by.
@@ -79,17 +83,20 @@ impl Simulator {
         })?;
         let clusters = model.clusters.iter().map(|name| variables.slot(name)).collect::<Result<_>>()?;
         let solution = system.solve(&model, design.truth.draw(Key::new(design.seed, 1).child(COEFFICIENTS)))?;
-        let mut simulator =
-            Self { model, design, variables, shocks, system, wishart, population: None, solution, clusters };
+        let mut simulator = Self {
+            model,
+            design,
+            variables,
+            shocks,
+            system,
+            wishart,
+            pilot: None,
+            accuracy: Accuracy::default(),
+            solution,
+            clusters,
+        };
         simulator.settle_dependences();
         Ok(simulator)
-    }
-
-    /// Scales the coefficients so that each equation has the strength that it asks for.
-    pub fn with_strengths(mut self, pilots: &Pilots) -> Result<Self> {
-        self.population = pilots.population(&self)?;
-        self.solution = self.calibrated(self.solution.values.clone())?;
-        Ok(self)
     }
 
     /// The true coefficients; those of the first replication where they are random.

@@ -3,7 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::design::Values;
-use super::population::{Population, pilot};
+use super::pilot::trial;
+use super::population::Population;
 use super::system::Solution;
 use super::{Simulator, Target};
 use crate::data::Sample;
@@ -23,27 +24,32 @@ pub struct Strength {
 }
 
 impl Simulator {
-    /// The strength of each equation with endogenous regressors, where it has a population value.
-    pub fn strengths(&self) -> Result<Vec<Strength>> {
-        let random =
-            |j: usize| self.design.truth.is_random() && self.design.targets.iter().all(|target| target.equation != j);
-        let strength = |(j, concentration): (usize, Option<f64>)| {
-            let (concentration, found) = (concentration.filter(|_| !random(j))?, &self.model.identification[j]);
-            let partial_r2 = concentration / (concentration + self.design.n.value as f64);
-            let first_stage_f = 1.0 + concentration / found.excluded as f64;
-            Some(Strength { equation: self.model.equations[j].name.clone(), concentration, first_stage_f, partial_r2 })
+    pub(super) fn strength(&self, equation: usize, concentration: f64) -> Strength {
+        Strength {
+            equation: self.model.equations[equation].name.clone(),
+            concentration,
+            first_stage_f: 1.0 + concentration / self.model.identification[equation].excluded as f64,
+            partial_r2: concentration / (concentration + self.design.n.value as f64),
+        }
+    }
+
+    /// The concentration parameters by the pilot that sets the strengths.
+    pub(super) fn concentrations(&self, solution: &Solution) -> Result<Vec<Option<f64>>> {
+        let drawn = if self.system.feedback.is_empty() { None } else { trial(self, solution)? };
+        let Some(population) = drawn.as_ref().or(self.pilot.as_ref().map(|pilot| &pilot.whole)) else {
+            return Ok(vec![None; self.model.equations.len()]);
         };
-        Ok(self.concentrations(&self.solution)?.into_iter().enumerate().filter_map(strength).collect())
+        let mut concentrations = self.concentrations_in(population, solution);
+        for (concentration, ratio) in concentrations.iter_mut().zip(&self.accuracy.ratios) {
+            *concentration = concentration.map(|found| found * ratio);
+        }
+        Ok(concentrations)
     }
 
     /// Each equation's concentration parameter: n times the least ratio, over combinations of its
     /// endogenous regressors, of what the excluded instruments explain to what no instrument does.
-    fn concentrations(&self, solution: &Solution) -> Result<Vec<Option<f64>>> {
+    pub(super) fn concentrations_in(&self, population: &Population, solution: &Solution) -> Vec<Option<f64>> {
         let (model, feedback) = (&*self.model, &self.system.feedback);
-        let drawn = if feedback.is_empty() { None } else { pilot(self, Some(solution))? };
-        let Some(population) = drawn.as_ref().or(self.population.as_deref()) else {
-            return Ok(vec![None; model.equations.len()]);
-        };
         let mut moments = Moments::new(model, self.as_sample(population, solution));
         moments.refresh();
         let of_equation = |j: usize| {
@@ -69,7 +75,7 @@ impl Simulator {
             (atoms.into_iter().all(|part| has_reduced_form(part.0)) && ratio < 1e14)
                 .then_some(self.design.n.value as f64 * ratio)
         };
-        Ok((0..model.equations.len()).map(of_equation).collect())
+        (0..model.equations.len()).map(of_equation).collect()
     }
 
     /// A few rows whose cross-products are the population moments of the model's columns.
@@ -163,7 +169,7 @@ impl Simulator {
         self.system.solve(model, values)
     }
 
-    fn wanted(&self, target: &Target) -> f64 {
+    pub(super) fn wanted(&self, target: &Target) -> f64 {
         let instruments =
             if target.is_per_instrument { self.model.identification[target.equation].excluded } else { 1 };
         instruments as f64 * target.concentration.value

@@ -1,3 +1,4 @@
+use crate::experiment::Experiment;
 use crate::numeric::dot;
 use crate::testing::{assert_close, assert_mean, cell, instrumented, replication};
 
@@ -188,7 +189,8 @@ fn strength_in_a_market_uses_the_reduced_form_error() {
         equations.supply = { formula = 'q ~ p + s', coefficients = { p = 1, s = 7 } }";
     let simulator = cell(text).simulator;
     assert_close(&simulator.truth()[5..], &[0.6], 1e-10);
-    let strengths: Vec<f64> = simulator.strengths().unwrap().iter().map(|found| found.concentration).collect();
+    let strengths: Vec<f64> =
+        simulator.strengths(&Default::default(), 0).unwrap().iter().map(|found| found.concentration).collect();
     assert_close(&strengths, &[24.0, 25.0 / 1.5], 1e-9);
 }
 
@@ -205,4 +207,55 @@ fn random_coefficients_are_redrawn_and_each_draw_has_the_strength() {
     let truths = [1, 2].map(|number| cell.simulator.draw(number, &mut cell.simulator.blank_sample()).unwrap().unwrap());
     assert_ne!(truths[0][3], truths[1][3]);
     truths.iter().for_each(|truth| assert_close(&[200.0 * dot(&truth.col(0)[3..], &truth.col(0)[3..])], &[30.0], 1e-9));
+}
+
+/// y = φ lag(y) + x + u and x = π z + v, where z is autoregressive with coefficient ρ.
+fn dynamic(rho: f64, strength: &str) -> String {
+    format!(
+        "estimators = ['ols']\nparameters.n = 200\nexogenous.z.ar = {rho}\nequations.b = {{ formula = 'x ~ z', coefficients.z = 0.4 }}
+        [equations.a]\nformula = 'y ~ x + lag(y)'\ncoefficients = {{ x = 1, 'lag(y)' = 0.5 }}\n{strength}"
+    )
+}
+
+/// n π² (1 − cov(z, lag(y))² / var(y)), for the design above.
+fn dynamic_concentration(rho: f64, pi: f64) -> f64 {
+    let phi = 0.5;
+    let covariance = rho * pi / (1.0 - phi * rho);
+    let variance = (pi * pi * (1.0 + phi * rho) / (1.0 - phi * rho) + 2.0) / (1.0 - phi * phi);
+    200.0 * pi * pi * (1.0 - covariance * covariance / variance)
+}
+
+#[test]
+fn a_pilot_sets_and_reports_strength_to_three_parts_in_a_thousand() {
+    for rho in [0.0, 0.8] {
+        let set = cell(&dynamic(rho, "concentration = 20")).simulator;
+        assert_close(&[dynamic_concentration(rho, set.truth()[1]) / 20.0 - 1.0], &[0.0], 0.003);
+        assert!(set.accuracy.shortfall.is_none());
+
+        let reported = cell(&dynamic(rho, "")).simulator.strengths(&Default::default(), usize::MAX).unwrap();
+        assert_close(&[reported[0].concentration / dynamic_concentration(rho, 0.4) - 1.0], &[0.0], 0.003);
+    }
+}
+
+#[test]
+fn a_strength_that_no_pilot_pins_down_gets_a_warning() {
+    let text = "estimators = ['ols']\nparameters.n = 2000\nequations.a = { formula = 'y ~ x', concentration = 20 }
+        equations.b = { formula = 'x ~ square', coefficients.square = 1 }
+        [exogenous]\ng = { distribution = 'groups', groups = 4 }\nz.cluster = 'g'\nsquare = 'z^2'";
+    let simulator = cell(text).simulator;
+    assert!(simulator.accuracy.is_recalibrated);
+    assert!(simulator.caveats()[0].contains("may be off by more than 0.3%"));
+    let concentration = 2000.0 * 2.0 * simulator.truth()[3].powi(2);
+    assert_close(&[concentration / 20.0 - 1.0], &[0.0], 4.5 * simulator.accuracy.shortfall.unwrap());
+}
+
+#[test]
+fn a_new_seed_gets_a_new_pilot_of_the_fixed_variables() {
+    let text = instrumented(50, 1, 10.0, "", "").replace("count = 1", "count = 1, fixed = true");
+    let slope = |experiment: &Experiment| experiment.cell(0).unwrap().simulator.truth()[3];
+    let experiment = Experiment::parse(&text).unwrap();
+    let first = slope(&experiment);
+    let reseeded = slope(&experiment.with_seed(2));
+    assert_ne!(first, reseeded);
+    assert_eq!(reseeded, slope(&Experiment::parse(&text).unwrap().with_seed(2)));
 }

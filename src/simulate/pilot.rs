@@ -1,0 +1,258 @@
+//! Population moments as averages over a long simulation, from a stream of its own.
+//!
+//! The seed affects a pilot only through the variables that are drawn once, with `fixed = true`.
+
+use std::collections::HashMap;
+use std::ops::Range;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use rayon::prelude::*;
+
+use super::exogenous::Innovations;
+use super::population::{Population, errors_are_uniform, exact_atoms, root};
+use super::system::Solution;
+use super::{EXOGENOUS, Simulator};
+use crate::error::Result;
+use crate::numeric::random::Key;
+use crate::numeric::{Matrix, kernels};
+
+const PILOT_ROWS: usize = 1 << 20;
+/// A pilot of the whole system is drawn row by row, and again for each trial strength.
+const SYSTEM_PILOT_ROWS: usize = 1 << 16;
+const PILOT_STREAM: u64 = u64::MAX;
+/// The independent parts whose spread gives a pilot's standard error.
+const PARTS: usize = 16;
+/// The most numbers that [`Pilots`] holds on to.
+const KEPT_VALUES: usize = 1 << 24;
+
+/// The moments of a design.
+pub struct Pilot {
+    pub whole: Population,
+    /// The moments in independent runs of equal length. None where `whole` is exact.
+    pub parts: Vec<Population>,
+    /// The number of samples behind `whole`, and behind each part.
+    pub samples: usize,
+    pub samples_per_part: usize,
+}
+
+impl Pilot {
+    fn values(&self) -> usize {
+        (1 + self.parts.len()) * (self.whole.atoms.len() + self.whole.errors.len())
+    }
+}
+
+/// Pilots that have been run, kept because many cells of a grid share one.
+#[derive(Default)]
+pub struct Pilots(Mutex<HashMap<String, Arc<Pilot>>>);
+
+impl Pilots {
+    /// The moments from a pilot of `multiple` times the usual length; `None` if they are infinite.
+    /// They depend on `solution` only where the system feeds back into its predetermined terms.
+    pub(super) fn run(
+        &self,
+        simulator: &Simulator,
+        solution: &Solution,
+        multiple: usize,
+    ) -> Result<Option<Arc<Pilot>>> {
+        let design = &simulator.design;
+        let solution = if simulator.system.feedback.is_empty() { None } else { Some(solution) };
+        let exact = if solution.is_none() { exact_atoms(simulator) } else { None };
+        if let Some(atoms) = &exact {
+            if !atoms.is_finite() {
+                return Ok(None);
+            }
+            if errors_are_uniform(simulator) {
+                let errors = root(&simulator.shocks.uniform_covariance(design));
+                let whole = errors.map(|errors| Population { atoms: atoms.clone(), errors });
+                return Ok(
+                    whole.map(|whole| Arc::new(Pilot { whole, parts: Vec::new(), samples: 1, samples_per_part: 1 }))
+                );
+            }
+        }
+
+        let variables = (&design.exogenous, &design.errors, &simulator.model.atoms.exprs, design.seed);
+        let system =
+            solution.map(|solution| (&solution.reduced.on_atoms, &solution.reduced.on_errors, &design.initial));
+        let key = format!("{:?}", (variables, system, design.n.value, design.burn_in, multiple));
+        let kept = || self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(known) = kept().get(&key) {
+            return Ok(Some(known.clone()));
+        }
+        let Some(mut pilot) = Source::new(simulator, solution)?.pilot(multiple)? else { return Ok(None) };
+        if let Some(atoms) = exact {
+            for population in pilot.parts.iter_mut().chain([&mut pilot.whole]) {
+                population.atoms = atoms.clone();
+            }
+        }
+        let pilot = Arc::new(pilot);
+        let mut kept = kept();
+        if (kept.len() + 1) * (pilot.values() + key.len()) > KEPT_VALUES {
+            kept.clear();
+        }
+        kept.insert(key, pilot.clone());
+        Ok(Some(pilot))
+    }
+}
+
+/// The moments of a whole system from the usual pilot, without its parts.
+pub(super) fn trial(simulator: &Simulator, solution: &Solution) -> Result<Option<Population>> {
+    let source = Source::new(simulator, Some(solution))?;
+    let mut sums = source.no_sums();
+    source.add(&mut sums, 0..source.usual)?;
+    Ok(source.population(&sums))
+}
+
+/// Totals over samples.
+#[derive(Clone)]
+struct Sums {
+    samples: usize,
+    /// The products of the atoms about their origins, summed over rows.
+    products: Matrix,
+    /// Each sample's mean covariance of the errors, over the usual number of samples.
+    errors: Matrix,
+}
+
+impl Sums {
+    fn plus(&self, other: &Self) -> Self {
+        Self {
+            samples: self.samples + other.samples,
+            products: self.products.clone().plus(1.0, &other.products),
+            errors: self.errors.clone().plus(1.0, &other.errors),
+        }
+    }
+
+    fn minus(&self, earlier: &Self) -> Self {
+        Self {
+            samples: self.samples - earlier.samples,
+            products: self.products.clone().plus(-1.0, &earlier.products),
+            errors: self.errors.clone().plus(-1.0, &earlier.errors),
+        }
+    }
+}
+
+/// Draws a pilot's samples. With a solution, the system is drawn too, for its lags.
+struct Source<'a> {
+    simulator: &'a Simulator,
+    solution: Option<&'a Solution>,
+    rows: Range<usize>,
+    /// Whether the samples differ at all.
+    is_random: bool,
+    /// The number of samples in the usual pilot.
+    usual: usize,
+    /// The atoms in the very first row. Products are taken about them, so that a large mean costs
+    /// no digits.
+    origins: Vec<f64>,
+}
+
+impl<'a> Source<'a> {
+    fn new(simulator: &'a Simulator, solution: Option<&'a Solution>) -> Result<Self> {
+        let Simulator { variables, system, design, .. } = simulator;
+        let rows = variables.first..variables.rows;
+        let redrawn = (1..variables.width).filter(|&slot| !variables.is_constant(slot)).count();
+        let is_random = solution.is_some() || redrawn > system.solved.len();
+        let wanted = if solution.is_some() { SYSTEM_PILOT_ROWS } else { PILOT_ROWS / (1 + system.atoms.len() / 32) };
+        let usual = if is_random { wanted.div_ceil(rows.len()) } else { 1 };
+        let mut source = Self { simulator, solution, rows, is_random, usual, origins: vec![0.0; system.atoms.len()] };
+
+        let mut store = variables.constant_store(design);
+        source.draw(0, &mut store)?;
+        for atom in (1..system.atoms.len()).filter(|atom| !system.solved.contains(atom)) {
+            let values = &store.col(system.atoms[atom])[source.rows.clone()];
+            if solution.is_none() && values.iter().any(|value| !value.is_finite()) {
+                return Err(simulator.model.not_finite(atom));
+            }
+            source.origins[atom] = values[0];
+        }
+        Ok(source)
+    }
+
+    fn draw(&self, sample: usize, store: &mut Matrix) -> Result<()> {
+        let Simulator { variables, design, .. } = self.simulator;
+        let key = Key::new(0, PILOT_STREAM).child(sample as u64);
+        match self.solution {
+            Some(solution) => self.simulator.fill(store, key, solution, &mut Innovations::Rows)?,
+            None => variables.fill_random(design, store, key.child(EXOGENOUS), &mut Innovations::Rows),
+        }
+        Ok(())
+    }
+
+    fn no_sums(&self) -> Sums {
+        let atoms = self.origins.len();
+        let equations = self.simulator.design.errors.laws.len();
+        Sums { samples: 0, products: Matrix::zeros(atoms, atoms), errors: Matrix::zeros(equations, equations) }
+    }
+
+    fn add(&self, sums: &mut Sums, samples: Range<usize>) -> Result<()> {
+        let Simulator { variables, system, design, shocks, .. } = self.simulator;
+        let mut store = variables.constant_store(design);
+        let mut shifted = Matrix::zeros(self.rows.len(), self.origins.len());
+        for sample in samples {
+            self.draw(sample, &mut store)?;
+            for (atom, origin) in self.origins.iter().enumerate().filter(|(atom, _)| !system.solved.contains(atom)) {
+                let values = &store.col(system.atoms[atom])[self.rows.clone()];
+                for (out, value) in shifted.col_mut(atom).iter_mut().zip(values) {
+                    *out = value - origin;
+                }
+            }
+            kernels::add_gram(&mut sums.products, |atom| shifted.col(atom));
+            let errors = shocks.mean_covariance(design, &store, self.rows.clone())?;
+            sums.errors = sums.errors.clone().plus(1.0 / self.usual as f64, &errors);
+            sums.samples += 1;
+        }
+        Ok(())
+    }
+
+    fn pilot(&self, multiple: usize) -> Result<Option<Pilot>> {
+        let samples_per_part = (multiple * self.usual / PARTS).max(1);
+        let (whole, parts) =
+            if multiple == 1 { self.usual_sums(samples_per_part)? } else { self.long_sums(samples_per_part)? };
+        let parts = parts.par_iter().filter_map(|sums| self.population(sums)).collect();
+        let samples = whole.samples;
+        Ok(self.population(&whole).map(|whole| Pilot { whole, parts, samples, samples_per_part }))
+    }
+
+    /// The usual pilot is one running sum, whose rounding is part of what a seed gives. Its parts
+    /// are differences of that sum, and run on beyond it if it has too few samples.
+    fn usual_sums(&self, samples_per_part: usize) -> Result<(Sums, Vec<Sums>)> {
+        let mut running = self.no_sums();
+        let mut whole = None;
+        let mut parts = Vec::new();
+        while self.is_random && parts.len() < PARTS {
+            let before = running.clone();
+            match self.add(&mut running, before.samples..before.samples + samples_per_part) {
+                Err(_) if whole.is_some() => break,
+                drawn => drawn?,
+            }
+            parts.push(running.minus(&before));
+            if running.samples == self.usual {
+                whole = Some(running.clone());
+            }
+        }
+        let rest = running.samples..self.usual;
+        self.add(&mut running, rest)?;
+        Ok((whole.unwrap_or(running), parts))
+    }
+
+    fn long_sums(&self, samples_per_part: usize) -> Result<(Sums, Vec<Sums>)> {
+        let draw_part = |part: usize| {
+            let mut sums = self.no_sums();
+            self.add(&mut sums, part * samples_per_part..(part + 1) * samples_per_part)?;
+            Ok(sums)
+        };
+        let parts: Vec<Sums> = (0..PARTS).into_par_iter().map(draw_part).collect::<Result<_>>()?;
+        Ok((parts.iter().fold(self.no_sums(), |whole, part| whole.plus(part)), parts))
+    }
+
+    fn population(&self, sums: &Sums) -> Option<Population> {
+        let count = self.origins.len();
+        let products = sums.products.clone().scaled(1.0 / (sums.samples * self.rows.len()) as f64);
+        let covariance = Matrix::from_fn(count, count, |i, j| products[(i, j)] - products[(0, i)] * products[(0, j)]);
+        let spread = root(&covariance)?;
+        let atoms = Matrix::from_fn(count + 1, count, |i, atom| match i {
+            0 => products[(0, atom)] + self.origins[atom],
+            _ => spread[(i - 1, atom)],
+        });
+        let errors = root(&sums.errors.clone().scaled(self.usual as f64 / sums.samples as f64))?;
+        Some(Population { atoms, errors })
+    }
+}
