@@ -24,7 +24,7 @@ pub struct Calibrate {
     /// The errors: residuals with random signs, or normal with their covariance
     #[arg(long, value_enum, default_value_t = Errors::Resampled)]
     errors: Errors,
-    /// The estimator whose estimates become the truth
+    /// The estimator whose estimates become the truth, with the options that the file gives it
     #[arg(long, value_name = "NAME", default_value = "2sls")]
     estimator: String,
     /// Use the data this many times over in each sample; several values make an axis

@@ -14,7 +14,7 @@ pub enum Kind {
     /// One of [`Kind::WEIGHTS`], or a matrix.
     Weight,
     Equalities,
-    /// An estimator's name.
+    /// An estimator's label or name.
     Estimator,
 }
 
@@ -39,12 +39,28 @@ pub struct Options {
     pub convention: Convention,
     /// Whether the covariance was given for this estimator, and not for the whole file.
     pub own_covariance: bool,
+    /// The same of `small_sample`.
+    pub own_small_sample: bool,
     pub settings: Vec<(&'static str, Located<Setting>)>,
 }
 
 impl Options {
     pub fn plain(convention: Convention) -> Self {
-        Self { convention, own_covariance: false, settings: Vec::new() }
+        Self { convention, own_covariance: false, own_small_sample: false, settings: Vec::new() }
+    }
+
+    /// These options, except where `other` gives a covariance or `small_sample` of its own.
+    pub fn overridden_by(&self, other: &Self) -> Self {
+        let mut options = self.clone();
+        if other.own_covariance {
+            options.convention.covariance = other.convention.covariance;
+            options.own_covariance = true;
+        }
+        if other.own_small_sample {
+            options.convention.small_sample = other.convention.small_sample;
+            options.own_small_sample = true;
+        }
+        options
     }
 
     /// The convention of the GMM family, which a classical covariance for the file leaves at HC0.
@@ -70,8 +86,15 @@ impl Options {
 
     /// An error at the place where `key` was set.
     pub fn fault(&self, key: &str, message: impl Into<String>) -> Error {
-        let setting = self.settings.iter().find(|setting| setting.0 == key);
-        setting.into_iter().fold(Error::new(message), |error, setting| error.at(&setting.1.span))
+        self.locate(key, Error::new(message))
+    }
+
+    /// Puts an error at the place where `key` was set.
+    pub fn locate(&self, key: &str, error: Error) -> Error {
+        match self.settings.iter().find(|setting| setting.0 == key) {
+            Some((_, setting)) => error.at(&setting.span),
+            None => error,
+        }
     }
 
     /// A number that must not be negative.

@@ -2,8 +2,8 @@
 
 use super::gmm::{self, Update};
 use super::options::{Declaration, Kind, Options};
-use super::{Method, Reach, fiml, hlim, jackknife, kclass, least_squares};
-use crate::error::Result;
+use super::{Convention, Method, Reach, fiml, hlim, jackknife, kclass, least_squares};
+use crate::error::{Error, Result};
 
 pub struct Entry {
     pub name: &'static str,
@@ -64,4 +64,35 @@ pub const ESTIMATORS: &[Entry] = &[
 
 pub fn find(name: &str) -> Option<&'static Entry> {
     ESTIMATORS.iter().find(|entry| entry.name == name)
+}
+
+/// An estimator with the options that a file gives it.
+#[derive(Clone)]
+pub struct Listed {
+    pub label: String,
+    pub entry: &'static Entry,
+    pub options: Options,
+}
+
+impl Listed {
+    /// The estimator that `name` stands for: the listed one with that label, else the only listed
+    /// one with that name, else the one with that name and no options.
+    pub fn choose(listed: &[Self], name: &str, convention: Convention) -> Result<Self> {
+        if let Some(labelled) = listed.iter().find(|estimator| estimator.label == name) {
+            return Ok(labelled.clone());
+        }
+        let named: Vec<&Self> = listed.iter().filter(|estimator| estimator.entry.name == name).collect();
+        if let [only] = named[..] {
+            return Ok(only.clone());
+        }
+        let Some(entry) = find(name) else {
+            let labels = listed.iter().map(|estimator| estimator.label.as_str()).filter(|label| find(label).is_none());
+            return Err(Error::unknown("estimator", name, labels.chain(ESTIMATORS.iter().map(|entry| entry.name))));
+        };
+        Ok(Self { label: name.to_owned(), entry, options: Options::plain(convention) })
+    }
+
+    pub fn build(&self) -> Result<Method> {
+        (self.entry.build)(&self.options)
+    }
 }

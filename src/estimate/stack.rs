@@ -7,6 +7,7 @@ use smallvec::SmallVec;
 
 use super::equation::{Basis, Regressors};
 use super::{Convention, Equation, Estimate, Failure, Moments};
+use crate::model::restriction::Restriction;
 use crate::numeric::newton::Expansion;
 use crate::numeric::qr::Split;
 use crate::numeric::{Cholesky, Matrix, kernels};
@@ -79,14 +80,17 @@ impl<'a> Stack<'a> {
             stack.parts.push(Part { equation, start, outcome: regressors + place, first_moment });
             (start, first_moment) = (start + equation.regressors(), first_moment + equation.instruments());
         }
-        if equations.len() > 1 && !moments.model.cross_restrictions.is_empty() {
-            stack.chart = Some(stack.restricted_chart()?);
+        if equations.len() > 1 {
+            let concerns_these = |restriction: &&Restriction| equations.iter().any(|&j| restriction.involves(j));
+            let restrictions: Vec<_> = moments.model.cross_restrictions.iter().filter(concerns_these).collect();
+            if !restrictions.is_empty() {
+                stack.chart = Some(stack.restricted_chart(&restrictions)?);
+            }
         }
         Ok(stack)
     }
 
-    fn restricted_chart(&self) -> Result<Chart, Failure> {
-        let restrictions = &self.moments.model.cross_restrictions;
+    fn restricted_chart(&self, restrictions: &[&Restriction]) -> Result<Chart, Failure> {
         let mut slopes = Matrix::zeros(self.width(), restrictions.len());
         for (j, restriction) in restrictions.iter().enumerate() {
             for part in &self.parts {

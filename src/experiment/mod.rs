@@ -29,7 +29,9 @@ use crate::estimate::custom::Estimator;
 use crate::limits;
 use crate::model::Model;
 use crate::model::expand::Scope;
+use crate::model::expression::Expr;
 use crate::model::specification::Specification;
+use crate::model::syntax;
 use crate::simulate::Pilots;
 use grid::Grid;
 use shape::Shape;
@@ -185,6 +187,13 @@ impl Experiment {
     /// The file's content, without its layout and comments.
     pub(crate) fn content(&self) -> serde_json::Value {
         self.root.json()
+    }
+
+    /// An expression with the file's parameters put in, all but the sample size `n`.
+    pub(crate) fn without_parameters(&self, text: &str) -> Option<Expr> {
+        let mut point = self.grid.common().ok()?;
+        point.values.retain(|(name, _)| name != "n");
+        point.resolve(&syntax::expression(text).ok()?, &[], &["n"]).ok()
     }
 
     /// Whether the file describes a simulation, as opposed to only a model or its data.

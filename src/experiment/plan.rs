@@ -9,11 +9,14 @@ use super::variables::forbid;
 use crate::error::{Error, Result, Span, quoted_list};
 use crate::estimate::custom::{self, Estimator};
 use crate::estimate::options::{Declaration, Kind, Options, Setting};
+use crate::estimate::registry::Listed;
 use crate::estimate::{self, Convention, Covariance, Method};
 use crate::inference::{self, Setup, Subject, Test};
 use crate::limits;
 use crate::model::expand::Scope;
 use crate::model::{Coefficient, Model};
+
+pub const DEFAULT_LEVEL: f64 = 0.95;
 
 /// An estimator and the groups of equations that it estimates, each group in one go.
 pub struct Estimation {
@@ -40,6 +43,8 @@ pub struct Testing {
 pub struct Plan {
     pub estimations: Vec<Estimation>,
     pub tests: Vec<Testing>,
+    /// The built-in estimators, as the file lists them.
+    pub listed: Vec<Listed>,
     pub level: f64,
     /// The file's own convention.
     pub convention: Convention,
@@ -87,11 +92,18 @@ impl Plan {
         let Request { root, model, point, .. } = *request;
         let level = point
             .checked(root, "level", "strictly between 0 and 1, such as 0.95", |level| level > 0.0 && level < 1.0)?
-            .unwrap_or(0.95);
+            .unwrap_or(DEFAULT_LEVEL);
         let classical = Convention { covariance: Covariance::Classical, small_sample: false };
         let convention = request.convention(root, classical)?;
-        let mut plan =
-            Self { estimations: Vec::new(), tests: Vec::new(), level, convention, notes: Vec::new(), idle: Vec::new() };
+        let mut plan = Self {
+            estimations: Vec::new(),
+            tests: Vec::new(),
+            listed: Vec::new(),
+            level,
+            convention,
+            notes: Vec::new(),
+            idle: Vec::new(),
+        };
         let focus = request.focus()?;
         let reported = request.reported(&focus, &mut plan.notes)?;
 
@@ -103,6 +115,7 @@ impl Plan {
             let options = request.options(node, entry.options, convention)?;
             let method = (entry.build)(&options).map_err(|error| error.at(&node.span))?;
             plan.add_estimation(model, label(node), method, (&focus, &reported), listed.map(|_| &node.span))?;
+            plan.listed.push(Listed { label: label(node).to_owned(), entry, options });
         }
         for (label, estimator) in request.custom {
             if plan.estimations.iter().any(|estimation| estimation.label == *label) {
@@ -118,7 +131,8 @@ impl Plan {
         }
 
         let scope = Scope { parameters: point.values.clone(), ..request.scope.clone() };
-        let setup = Setup { model, scope: &scope, alpha: 1.0 - level };
+        let estimators = plan.listed.clone();
+        let setup = Setup { model, scope: &scope, alpha: 1.0 - level, estimators: &estimators };
         let listed = root.list("tests");
         let others = inference::registry::TESTS
             .iter()
@@ -309,6 +323,7 @@ impl Request<'_> {
         Ok(Options {
             convention: self.convention(node, inherited)?,
             own_covariance: node.get("covariance").is_some(),
+            own_small_sample: node.get("small_sample").is_some(),
             settings,
         })
     }

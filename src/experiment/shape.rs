@@ -27,7 +27,6 @@ pub enum Shape {
     /// A name, or a table of the name and options.
     Estimator,
     Test,
-    EstimatorName,
 }
 
 /// A key, its shape and what it is for.
@@ -48,10 +47,7 @@ impl Shape {
         match (self, value) {
             (Self::Either(shapes), _) => shapes.iter().any(|shape| shape.takes(value)),
             (Self::Number | Self::Literal, Value::Integer(_) | Value::Float(_))
-            | (
-                Self::Text | Self::Number | Self::Choice(..) | Self::Estimator | Self::Test | Self::EstimatorName,
-                Value::Text(_),
-            )
+            | (Self::Text | Self::Number | Self::Choice(..) | Self::Estimator | Self::Test, Value::Text(_))
             | (Self::Flag, Value::Flag(_))
             | (Self::List(_), Value::List(_))
             | (Self::Map(_) | Self::Record(_) | Self::Estimator | Self::Test, Value::Table(_)) => true,
@@ -61,7 +57,7 @@ impl Shape {
 
     fn describe(self) -> String {
         match self {
-            Self::Text | Self::Choice(..) | Self::EstimatorName => "text between quotes".into(),
+            Self::Text | Self::Choice(..) => "text between quotes".into(),
             Self::Number => "a number or an expression between quotes".into(),
             Self::Literal => "a number".into(),
             Self::Flag => "true or false".into(),
@@ -85,7 +81,7 @@ impl Shape {
             Self::Either(shapes) => {
                 shapes.iter().find(|shape| shape.takes(&node.value)).map_or(Ok(()), |shape| shape.check(node))
             }
-            Self::Estimator | Self::Test | Self::EstimatorName => {
+            Self::Estimator | Self::Test => {
                 let (kind, catalogue) = self.catalogue();
                 let name = if node.text().is_some() { node } else { node.require("name", "\"...\"")? };
                 Self::Text.check(name)?;
@@ -109,9 +105,6 @@ impl Shape {
             Self::Record(keys) => record_schema(keys),
             Self::Either(shapes) => {
                 json!({ "anyOf": shapes.iter().map(|shape| shape.schema()).collect::<Vec<_>>() })
-            }
-            Self::EstimatorName => {
-                json!({ "enum": self.catalogue().1.iter().map(|entry| entry.0).collect::<Vec<_>>() })
             }
             Self::Estimator | Self::Test => {
                 let forms = self.catalogue().1.into_iter().flat_map(|(name, summary, options)| {
@@ -169,7 +162,7 @@ fn method_keys(options: &[Declaration]) -> Vec<Key> {
             Shape::Either(&[Shape::Choice("weight", Kind::WEIGHTS), Shape::List(&Shape::List(&Shape::Number))])
         }
         Kind::Equalities => Shape::List(&Shape::Text),
-        Kind::Estimator => Shape::EstimatorName,
+        Kind::Estimator => Shape::Text,
     };
     keys::METHOD
         .iter()

@@ -18,6 +18,7 @@ pub use sets::Curve;
 
 use crate::data::Sample;
 use crate::estimate::leverage::{Trimmed, Trimmings, may_be_leverage};
+use crate::estimate::registry::Listed;
 use crate::estimate::{Convention, Equation, Failure, Moments};
 use crate::model::expand::Scope;
 use crate::model::identification::Means;
@@ -30,6 +31,8 @@ pub struct Setup<'a> {
     pub scope: &'a Scope,
     /// One less the confidence level.
     pub alpha: f64,
+    /// The file's estimators.
+    pub estimators: &'a [Listed],
 }
 
 /// What one row of results is about: the system, an equation, or a term of one.
@@ -182,6 +185,8 @@ pub struct Test {
     /// Whether it needs exactly one excluded instrument.
     just_identified: bool,
     pub needs_rows: bool,
+    /// Whether version 0.1.0 computed something else for these options and this model.
+    pub is_corrected: bool,
     /// For subjects that have no curve.
     direct: Option<Box<Direct>>,
     /// For a term, the test as a function of its hypothesised coefficient.
@@ -190,7 +195,7 @@ pub struct Test {
 
 impl Test {
     fn new(about: About, needs_rows: bool) -> Self {
-        Self { about, fixed: None, just_identified: false, needs_rows, direct: None, curve: None }
+        Self { about, fixed: None, just_identified: false, needs_rows, is_corrected: false, direct: None, curve: None }
     }
 
     fn by(self, direct: impl Fn(&Case) -> Result<Outcome, Failure> + Send + Sync + 'static) -> Self {

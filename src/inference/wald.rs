@@ -3,9 +3,30 @@
 use super::{About, Case, Outcome, Setup, Subject, Test};
 use crate::error::{Error, Result};
 use crate::estimate::options::{Options, Setting};
-use crate::estimate::{Failure, Reach, registry};
+use crate::estimate::registry::Listed;
+use crate::estimate::{Failure, Method, Reach};
 use crate::model::restriction::{Restriction, solve_all};
 use crate::numeric::{Cholesky, Matrix};
+
+const DEFAULT_ESTIMATOR: &str = "2sls";
+
+/// The estimator with the options that the file gives it, and whether those add anything. The
+/// test's own covariance and `small_sample` come first.
+fn estimator(options: &Options, setup: &Setup) -> Result<(Method, bool)> {
+    let chosen = match options.word("estimator") {
+        Some(name) => Listed::choose(setup.estimators, name, options.convention)
+            .map_err(|error| options.locate("estimator", error))?,
+        None => {
+            let labelled = setup.estimators.iter().find(|listed| listed.label == DEFAULT_ESTIMATOR);
+            Listed::choose(labelled.map_or(&[], std::slice::from_ref), DEFAULT_ESTIMATOR, options.convention)?
+        }
+    };
+    let combined = chosen.options.overridden_by(options);
+    let method = (chosen.entry.build)(&combined)?;
+    let plain = (chosen.entry.build)(&Options { settings: Vec::new(), ..options.clone() });
+    let is_plain = combined.settings.is_empty() && plain.is_ok_and(|plain| plain.convention == method.convention);
+    Ok((method, !is_plain))
+}
 
 pub fn test(options: &Options, setup: &Setup) -> Result<Test> {
     let model = setup.model;
@@ -30,9 +51,8 @@ pub fn test(options: &Options, setup: &Setup) -> Result<Test> {
     if hypotheses.is_empty() {
         return Err(options.fault("restrictions", "there is nothing to test that the model does not impose"));
     }
-    let name = options.word("estimator").unwrap_or("2sls");
-    let entry = registry::find(name).ok_or_else(|| Error::new(format!("unknown estimator `{name}`")))?;
-    let method = (entry.build)(&Options { settings: Vec::new(), ..options.clone() })?;
+    let name = options.word("estimator").unwrap_or(DEFAULT_ESTIMATOR);
+    let (method, has_listed_options) = estimator(options, setup)?;
     let involved: Vec<usize> =
         (0..model.equations.len()).filter(|&j| hypotheses.iter().any(|h| h.involves(j))).collect();
     let mut group: Vec<usize> = involved.iter().flat_map(|&j| method.group(model, j)).collect();
@@ -50,7 +70,13 @@ pub fn test(options: &Options, setup: &Setup) -> Result<Test> {
     let values = Matrix::vector(hypotheses.len(), |i| hypotheses[i].value);
     let fitted = involved.iter().map(|&j| model.equations[j].layout.regressors()).max().unwrap_or(0);
     let subject = Subject { equation: involved.first().copied().filter(|_| involved.len() == 1), term: None };
-    let test = Test { fixed: Some(subject), ..Test::new(About::Fixed, method.needs_rows) };
+    let is_beside_restriction =
+        group.len() > 1 && model.cross_restrictions.iter().any(|r| !group.iter().any(|&j| r.involves(j)));
+    let test = Test {
+        fixed: Some(subject),
+        is_corrected: has_listed_options || is_beside_restriction,
+        ..Test::new(About::Fixed, method.needs_rows)
+    };
     Ok(test.by(move |case: &Case| {
         let estimate = method.estimate(case.moments, &group)?.complete()?;
         let factor =

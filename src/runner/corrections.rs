@@ -29,6 +29,9 @@ pub fn corrections(cell: &Cell) -> BTreeSet<&'static str> {
     if cell.simulator.accuracy.is_recalibrated {
         corrections.insert("the pilot's strength");
     }
+    if cell.plan.tests.iter().any(|testing| testing.test.is_corrected) {
+        corrections.insert("the estimator of `wald`");
+    }
     if cell.full_leverage_rows > 0 {
         corrections.insert("rows of leverage one");
     }

@@ -12,6 +12,7 @@ mod errors;
 mod faults;
 mod leverage;
 mod library;
+mod options;
 mod order;
 mod reference;
 mod released;

@@ -13,15 +13,15 @@ use super::Study;
 use super::fit::inspect;
 use crate::data::Table;
 use crate::error::{Error, Result};
-use crate::estimate::options::Options;
-use crate::estimate::{Equation, Moments, registry};
+use crate::estimate::registry::Listed;
+use crate::estimate::{Equation, Moments};
 use crate::experiment::Experiment;
 use crate::experiment::observed::{Observed, Setting};
 use crate::experiment::plan::Plan;
 use crate::inference::strength::{cragg_donald_f, effective_f};
 
 pub struct Settings {
-    /// The estimator whose estimates become the truth.
+    /// The label or name of the estimator whose estimates become the truth.
     pub estimator: String,
     /// Whether errors are normal, and not the residuals with random signs.
     pub gaussian: bool,
@@ -60,9 +60,8 @@ fn strength(equation: Equation, plan: &Plan) -> Option<Estimated> {
 }
 
 fn estimates(moments: &Moments, plan: &Plan, name: &str) -> Result<Vec<f64>> {
-    let entry = registry::find(name)
-        .ok_or_else(|| Error::unknown("estimator", name, registry::ESTIMATORS.iter().map(|entry| entry.name)))?;
-    let (model, method) = (moments.model, (entry.build)(&Options::plain(plan.convention))?);
+    let model = moments.model;
+    let method = Listed::choose(&plan.listed, name, plan.convention)?.build()?;
     let mut coefficients = vec![0.0; model.coefficient_count()];
     for j in 0..model.equations.len() {
         let group = method.group(model, j);

@@ -7,7 +7,7 @@ use super::{Estimated, Settings};
 use crate::estimate::options::Options;
 use crate::estimate::{Covariance, registry};
 use crate::experiment::Experiment;
-use crate::experiment::plan::Plan;
+use crate::experiment::plan::{DEFAULT_LEVEL, Plan};
 use crate::model::Coefficient;
 use crate::model::expression::spelled;
 use crate::model::syntax::term_name;
@@ -90,14 +90,17 @@ impl Writer<'_> {
             ("title", json!(format!("{}: calibrated", self.source.title()))),
             ("data", json!(self.settings.data_name)),
             ("replications", json!(5000)),
-            ("estimators", self.renamed(self.estimators(&content))),
+            ("estimators", self.copied("estimators", &self.estimators(&content))),
             ("tests", json!(self.tests())),
             ("focus", json!(focus)),
         ];
+        if content.get("level").is_some() || self.plan.level != DEFAULT_LEVEL {
+            head.push(("level", json!(self.plan.level)));
+        }
         head.extend(
-            ["level", "covariance", "small_sample", "uncorrelated"]
+            ["covariance", "small_sample", "uncorrelated"]
                 .into_iter()
-                .filter_map(|key| Some((key, self.renamed(content.get(key)?.clone())))),
+                .filter_map(|key| Some((key, self.copied(key, content.get(key)?)))),
         );
         let restrictions =
             model.equations.iter().flat_map(|equation| &equation.restrictions).chain(&model.cross_restrictions);
@@ -142,20 +145,23 @@ impl Writer<'_> {
         head
     }
 
-    /// A copied value with its cluster variables under their new names.
-    fn renamed(&self, mut value: Value) -> Value {
-        let clusters = &self.world.model.clusters;
-        match &mut value {
-            Value::Array(items) => items.iter_mut().for_each(|item| *item = self.renamed(item.take())),
-            Value::Object(table) => table.iter_mut().for_each(|(name, item)| {
-                let cluster = clusters.iter().position(|by| {
-                    name == "by" && item.as_str().is_some_and(|text| text.trim().trim_matches('`') == by)
-                });
-                *item = cluster.map_or_else(|| self.renamed(item.take()), |by| json!(self.world.cluster_names[by]));
-            }),
-            _ => {}
+    /// A value of the source file as the experiment needs it: with cluster variables under their new
+    /// names, and with numbers for expressions, since the source's parameters are not copied.
+    fn copied(&self, key: &str, value: &Value) -> Value {
+        const NUMERIC_KEYS: [&str; 5] = ["alpha", "k", "lags", "weight", "first_step"];
+        match value {
+            Value::Array(items) => items.iter().map(|item| self.copied(key, item)).collect(),
+            Value::Object(table) => table.iter().map(|(key, item)| (key.clone(), self.copied(key, item))).collect(),
+            Value::String(text) if key == "by" => {
+                let cluster = self.world.model.clusters.iter().position(|by| by == text.trim().trim_matches('`'));
+                cluster.map_or_else(|| value.clone(), |by| json!(self.world.cluster_names[by]))
+            }
+            Value::String(text) if NUMERIC_KEYS.contains(&key) => match self.source.without_parameters(text) {
+                Some(expr) => expr.as_number().map_or_else(|| json!(expr.to_string()), |number| json!(number)),
+                None => value.clone(),
+            },
+            _ => value.clone(),
         }
-        value
     }
 
     /// The usual estimators that can take the model, then the user's own.
