@@ -2,6 +2,8 @@
 
 use super::{Equation, Failure};
 use crate::data::{Groups, Sample};
+use crate::error::counted;
+use crate::model::Model;
 use crate::numeric::kernels::{self, BLOCK_ROWS, combine, update};
 use crate::numeric::{Cholesky, Matrix, dot, qr};
 
@@ -23,13 +25,31 @@ pub struct Convention {
 }
 
 impl Convention {
+    /// Homoskedastic and asymptotic.
+    pub const CLASSICAL: Self = Self { covariance: Covariance::Classical, small_sample: false };
+
     pub fn is_classical(self) -> bool {
         self.covariance == Covariance::Classical
+    }
+
+    /// The covariance in words.
+    pub fn covariance_name(self, model: &Model) -> String {
+        match self.covariance {
+            Covariance::Classical => "classical".into(),
+            Covariance::Hc(kind) => format!("HC{kind}"),
+            Covariance::Cluster(by) => format!("clustered by {}", model.clusters[by]),
+            Covariance::Hac(lags) => format!("Newey-West with {}", counted(lags, "lag")),
+        }
     }
 
     /// HC0 in place of classical, for methods whose point is to be robust.
     pub fn robust(self) -> Self {
         if self.is_classical() { Self { covariance: Covariance::Hc(0), ..self } } else { self }
+    }
+
+    /// For a test whose classical form corrects for degrees of freedom, whatever `small_sample` says.
+    pub fn exact_if_classical(self) -> Self {
+        Self { small_sample: self.small_sample || self.is_classical(), ..self }
     }
 
     /// The same without any correction for degrees of freedom.

@@ -2,6 +2,7 @@
 
 use super::Convention;
 use crate::error::{Error, Located, Result};
+use crate::model::Model;
 use crate::model::specification::Equality;
 
 /// What an option holds.
@@ -66,6 +67,26 @@ impl Options {
     /// The convention of the GMM family, which a classical covariance for the file leaves at HC0.
     pub fn robust_convention(&self) -> Convention {
         if self.own_covariance { self.convention } else { self.convention.robust() }
+    }
+
+    /// What a method that really uses the convention `used` ignores of these options. Each remark
+    /// follows the method's label in a sentence.
+    pub fn ignored(&self, used: Convention, model: &Model) -> Vec<String> {
+        const ROBUST_ONLY: [&str; 2] = ["centred", "residuals"];
+        let mut remarks = Vec::new();
+        if self.own_covariance && self.convention.covariance != used.covariance {
+            remarks.push(format!("ignores its `covariance`, and stays {}", used.covariance_name(model)));
+        }
+        if self.own_small_sample && self.convention.small_sample != used.small_sample {
+            let when = if used.small_sample { "always" } else { "never" };
+            remarks.push(format!("ignores its `small_sample`, and {when} corrects for degrees of freedom"));
+        }
+        for key in ROBUST_ONLY {
+            if used.is_classical() && self.get(key).is_some() {
+                remarks.push(format!("ignores `{key}`, which matters only with a robust covariance"));
+            }
+        }
+        remarks
     }
 
     pub fn get(&self, key: &str) -> Option<&Setting> {

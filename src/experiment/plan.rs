@@ -48,7 +48,7 @@ pub struct Plan {
     pub level: f64,
     /// The file's own convention.
     pub convention: Convention,
-    /// What was left out, and why.
+    /// What was left out or ignored, and why.
     pub notes: Vec<String>,
     /// The errors for listed estimators and tests that have nothing to do in this model.
     pub idle: Vec<(String, Error)>,
@@ -93,8 +93,7 @@ impl Plan {
         let level = point
             .checked(root, "level", "strictly between 0 and 1, such as 0.95", |level| level > 0.0 && level < 1.0)?
             .unwrap_or(DEFAULT_LEVEL);
-        let classical = Convention { covariance: Covariance::Classical, small_sample: false };
-        let convention = request.convention(root, classical)?;
+        let convention = request.convention(root, Convention::CLASSICAL)?;
         let mut plan = Self {
             estimations: Vec::new(),
             tests: Vec::new(),
@@ -114,6 +113,7 @@ impl Plan {
             let Some(entry) = estimate::registry::find(name(node)) else { continue };
             let options = request.options(node, entry.options, convention)?;
             let method = (entry.build)(&options).map_err(|error| error.at(&node.span))?;
+            plan.note_ignored(label(node), &options, method.convention, model);
             plan.add_estimation(model, label(node), method, (&focus, &reported), listed.map(|_| &node.span))?;
             plan.listed.push(Listed { label: label(node).to_owned(), entry, options });
         }
@@ -140,8 +140,12 @@ impl Plan {
         let others: Vec<Node> = others.map(|entry| unlisted(entry.name)).collect();
         for (node, requested) in others.iter().map(|node| (node, false)).chain(listed.iter().map(|node| (node, true))) {
             let Some(entry) = inference::registry::find(name(node)) else { continue };
-            match (entry.build)(&request.options(node, entry.options, convention)?, &setup) {
-                Ok(test) => plan.add_test(model, node, test, &reported, requested),
+            let options = request.options(node, entry.options, convention)?;
+            match (entry.build)(&options, &setup) {
+                Ok(test) => {
+                    plan.note_ignored(label(node), &options, test.convention, model);
+                    plan.add_test(model, node, test, &reported, requested);
+                }
                 Err(error) if requested => return Err(error.at(&node.span)),
                 Err(_) => {}
             }
@@ -157,6 +161,12 @@ impl Plan {
 
     pub fn alpha(&self) -> f64 {
         1.0 - self.level
+    }
+
+    fn note_ignored(&mut self, label: &str, options: &Options, used: Convention, model: &Model) {
+        for remark in options.ignored(used, model) {
+            self.notes.push(format!("`{label}` {remark}"));
+        }
     }
 
     fn add_estimation(

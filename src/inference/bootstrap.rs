@@ -9,21 +9,27 @@ use super::{About, Evidence, Outcome, Setup, Test};
 use crate::error::{Error, Result};
 use crate::estimate::covariance::Kernel;
 use crate::estimate::options::Options;
-use crate::estimate::{Covariance, Equation, Failure, kclass};
+use crate::estimate::{Convention, Covariance, Equation, Failure, kclass};
 use crate::numeric::kernels::{combine, multiply, update};
 use crate::numeric::random::Key;
 use crate::numeric::{Matrix, dot};
 
 pub fn test(options: &Options, _: &Setup) -> Result<Test> {
-    let convention = options.convention.robust();
-    if matches!(convention.covariance, Covariance::Hac(_)) {
-        return Err(Error::new("the wild bootstrap does not allow for serial correlation").help("use `ar` or `clr`"));
-    }
+    let covariance = match options.convention.covariance {
+        Covariance::Hac(_) => {
+            return Err(
+                Error::new("the wild bootstrap does not allow for serial correlation").help("use `ar` or `clr`")
+            );
+        }
+        Covariance::Cluster(by) => Covariance::Cluster(by),
+        Covariance::Classical | Covariance::Hc(_) => Covariance::Hc(0),
+    };
+    let convention = Convention { covariance, small_sample: false };
     let draws = options.number("draws").unwrap_or(399.0);
     if draws.fract() != 0.0 || !(19.0..=1e6).contains(&draws) {
         return Err(options.fault("draws", "`draws` must be a whole number from 19 to 1000000"));
     }
-    Ok(Test::new(About::OnlyEndogenous, true).along(move |case| {
+    Ok(Test::new(About::OnlyEndogenous, convention).along(move |case| {
         let equation = case.equation()?;
         let two_stage = -kclass::solve(equation, 1.0)?.point[equation.included];
         Ok(Box::new(Bootstrap {

@@ -33,7 +33,7 @@ impl Controls {
 
 /// Durbin (1954): n times the share of the OLS residuals that the first-stage residuals explain.
 pub fn durbin(_: &Options, _: &Setup) -> Result<Test> {
-    Ok(Test::new(About::Instrumented, false).by(|case| {
+    Ok(Test::new(About::Instrumented, Convention::CLASSICAL).by(|case| {
         let Controls { coefficients, .. } = Controls::new(case.equation()?)?;
         Ok(Outcome::chi_squared(case.equation()?.n() * coefficients.norm_squared(), coefficients.len()))
     }))
@@ -41,8 +41,8 @@ pub fn durbin(_: &Options, _: &Setup) -> Result<Test> {
 
 /// Wu (1973) and Hausman (1978): the F test of the first-stage residuals added to the regression.
 pub fn wu_hausman(options: &Options, _: &Setup) -> Result<Test> {
-    let convention = options.convention;
-    Ok(Test::new(About::Instrumented, !convention.is_classical()).by(move |case| {
+    let convention = options.convention.exact_if_classical();
+    Ok(Test::new(About::Instrumented, convention).by(move |case| {
         let equation = case.equation()?;
         let controls = Controls::new(equation)?;
         let (df, share) = (controls.coefficients.len(), controls.coefficients.norm_squared());
@@ -76,7 +76,7 @@ fn robust_wu_hausman(equation: Equation, controls: &Controls, convention: Conven
 /// gives no positive statistic, both take the variance of the estimate that uses the variable.
 pub fn spencer_berk(options: &Options, _: &Setup) -> Result<Test> {
     let convention = Convention { covariance: Covariance::Classical, ..options.convention };
-    Ok(Test::new(About::EachExogenous, false).by(move |case| {
+    Ok(Test::new(About::EachExogenous, convention).by(move |case| {
         let (equation, suspect) = (case.equation()?, case.regressor());
         let size = equation.regressors();
         let stack = Stack::new(case.moments, &[equation.index])?;
@@ -151,6 +151,6 @@ pub fn hausman(options: &Options, setup: &Setup) -> Result<Test> {
     let applies = is_overidentified_system(setup.model) && differing_instruments(setup.model).is_none();
     Ok(Test {
         fixed: applies.then_some(Subject { equation: None, term: None }),
-        ..Test::new(About::Fixed, false).by(statistic)
+        ..Test::new(About::Fixed, convention).by(statistic)
     })
 }

@@ -10,7 +10,7 @@ use super::sets::{self, Axis, Curve};
 use super::{About, Case, Evidence, Outcome, Setup, Test};
 use crate::error::{Error, Result};
 use crate::estimate::options::Options;
-use crate::estimate::{Covariance, Equation, Failure};
+use crate::estimate::{Convention, Covariance, Equation, Failure};
 use crate::numeric::distribution::chi_squared_tail;
 use crate::numeric::kernels::{pairs, triangle, weighted_grams};
 use crate::numeric::scalar::threshold;
@@ -27,7 +27,9 @@ pub fn test(options: &Options, _: &Setup) -> Result<Test> {
         let weights = Matrix::vector(terms.len() + 1, |j| terms.get(j).map_or(1.0, |&term| -case.null_of(term)));
         Jackknife::new(equation).outcome(&equation.net_factor().mul(&weights))
     };
-    Ok(Test::new(About::AllEndogenous, true).by(joint).along(|case| Ok(Box::new(Jackknife::new(case.equation()?)))))
+    Ok(Test::new(About::AllEndogenous, Convention::CLASSICAL.robust())
+        .by(joint)
+        .along(|case| Ok(Box::new(Jackknife::new(case.equation()?)))))
 }
 
 /// The numerator is linear, and the variance quadratic, in the products a_r a_s of the weights on V.

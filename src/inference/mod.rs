@@ -184,6 +184,8 @@ pub struct Test {
     fixed: Option<Subject>,
     /// Whether it needs exactly one excluded instrument.
     just_identified: bool,
+    /// The covariance and the small-sample correction that it really uses.
+    pub convention: Convention,
     pub needs_rows: bool,
     /// Whether version 0.1.0 computed something else for these options and this model.
     pub is_corrected: bool,
@@ -194,8 +196,17 @@ pub struct Test {
 }
 
 impl Test {
-    fn new(about: About, needs_rows: bool) -> Self {
-        Self { about, fixed: None, just_identified: false, needs_rows, is_corrected: false, direct: None, curve: None }
+    fn new(about: About, convention: Convention) -> Self {
+        Self {
+            about,
+            fixed: None,
+            just_identified: false,
+            convention,
+            needs_rows: !convention.is_classical(),
+            is_corrected: false,
+            direct: None,
+            curve: None,
+        }
     }
 
     fn by(self, direct: impl Fn(&Case) -> Result<Outcome, Failure> + Send + Sync + 'static) -> Self {

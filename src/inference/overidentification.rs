@@ -5,7 +5,7 @@ use super::{About, Case, Outcome, Setup, Subject, Test};
 use crate::error::Result;
 use crate::estimate::gmm::{Conditions, Usage};
 use crate::estimate::options::Options;
-use crate::estimate::{Equation, Failure, Stack, kclass};
+use crate::estimate::{Convention, Equation, Failure, Stack, kclass};
 use crate::model::Model;
 use crate::model::identification::Means;
 
@@ -33,7 +33,7 @@ fn two_stage_shares(equation: Equation) -> Result<(f64, f64), Failure> {
 }
 
 fn classical(statistic: fn(Equation) -> Result<f64, Failure>) -> Test {
-    Test::new(About::Surplus, false).by(move |case| {
+    Test::new(About::Surplus, Convention::CLASSICAL).by(move |case| {
         let equation = case.equation()?;
         match equation.surplus() {
             0 => Err(Failure::InstrumentCount),
@@ -67,5 +67,5 @@ pub fn hansen(options: &Options, setup: &Setup) -> Result<Test> {
         }
     };
     let fixed = is_overidentified_system(setup.model).then_some(Subject { equation: None, term: None });
-    Ok(Test { fixed, ..Test::new(About::Surplus, !convention.is_classical()).by(statistic) })
+    Ok(Test { fixed, ..Test::new(About::Surplus, convention).by(statistic) })
 }

@@ -32,7 +32,7 @@ pub fn first_stage_f(
 }
 
 fn each_first_stage(convention: Convention) -> Result<Test> {
-    Ok(Test::new(About::EachEndogenous, !convention.is_classical()).by(move |case| {
+    Ok(Test::new(About::EachEndogenous, convention.exact_if_classical()).by(move |case| {
         let equation = case.equation()?;
         first_stage_f(equation, &regressor(case, equation), equation.excluded, convention)
     }))
@@ -50,8 +50,8 @@ pub fn robust_first_stage(options: &Options, _: &Setup) -> Result<Test> {
 /// Sanderson and Windmeijer (2016): the first-stage F of one regressor's 2SLS residual on the
 /// others, with as many degrees of freedom fewer as there are others.
 pub fn conditional(options: &Options, _: &Setup) -> Result<Test> {
-    let convention = options.convention;
-    Ok(Test::new(About::EachEndogenous, !convention.is_classical()).by(move |case| {
+    let convention = options.convention.exact_if_classical();
+    Ok(Test::new(About::EachEndogenous, convention).by(move |case| {
         let equation = case.equation()?;
         let (m, own, factor) = (equation.endogenous, case.regressor() - equation.included, equation.net_factor());
         let own_last =
@@ -75,8 +75,8 @@ pub fn effective_f(equation: Equation, convention: Convention) -> Result<(f64, M
 
 /// The p-value is from Patnaik's approximation, with fractional degrees of freedom.
 pub fn effective(options: &Options, _: &Setup) -> Result<Test> {
-    let convention = options.robust_convention();
-    Ok(Test::new(About::OnlyEndogenous, !convention.is_classical()).by(move |case| {
+    let convention = options.robust_convention().exact_if_classical();
+    Ok(Test::new(About::OnlyEndogenous, convention).by(move |case| {
         let (statistic, covariance) = effective_f(case.equation()?, convention)?;
         let df = covariance.trace().powi(2) / covariance.norm_squared();
         Ok(Outcome {
@@ -98,7 +98,7 @@ pub fn cragg_donald_f(equation: Equation) -> Result<f64, Failure> {
 }
 
 pub fn cragg_donald(_: &Options, _: &Setup) -> Result<Test> {
-    Ok(Test::new(About::Instrumented, false).by(|case| case.equation().and_then(classical_rank)))
+    Ok(Test::new(About::Instrumented, Convention::CLASSICAL).by(|case| case.equation().and_then(classical_rank)))
 }
 
 fn classical_rank(equation: Equation) -> Result<Outcome, Failure> {
@@ -128,7 +128,8 @@ pub fn kleibergen_paap_rank(equation: Equation, convention: Convention, wald: bo
 }
 
 pub fn kleibergen_paap(options: &Options, wald: bool) -> Result<Test> {
-    let convention = options.robust_convention();
-    Ok(Test::new(About::Instrumented, !convention.is_classical())
+    let stated = options.robust_convention();
+    let convention = if stated.is_classical() { Convention::CLASSICAL } else { stated };
+    Ok(Test::new(About::Instrumented, convention)
         .by(move |case| kleibergen_paap_rank(case.equation()?, convention, wald)))
 }

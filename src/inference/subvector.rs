@@ -6,7 +6,7 @@ use super::sets::{Axis, Curve, quadratic_roots};
 use super::{About, Outcome, Setup, Test};
 use crate::error::{Error, Result};
 use crate::estimate::options::Options;
-use crate::estimate::{Equation, Failure};
+use crate::estimate::{Convention, Equation, Failure};
 use crate::numeric::distribution::f_tail;
 use crate::numeric::qr::Split;
 use crate::numeric::scalar::threshold;
@@ -17,7 +17,7 @@ pub fn test(options: &Options, _: &Setup) -> Result<Test> {
         return Err(Error::new("`subvector_ar` holds its size only under homoskedasticity")
             .help("to use it all the same, write { name = \"subvector_ar\", covariance = \"classical\" }"));
     }
-    Ok(Test::new(About::EachEndogenous, false).along(|case| {
+    Ok(Test::new(About::EachEndogenous, Convention { small_sample: true, ..Convention::CLASSICAL }).along(|case| {
         let equation = case.equation()?;
         let (m, own, factor) = (equation.endogenous, case.regressor() - equation.included, equation.net_factor());
         let source = |j: usize| {

@@ -15,7 +15,7 @@ use crate::numeric::distribution::{normal_cdf, normal_quantile};
 pub fn test(options: &Options, setup: &Setup) -> Result<Test> {
     let unknown = || Error::new("tF critical values are established only for levels from 0.95 to 0.99");
     let (convention, critical) = (options.convention, CriticalValues::shared(setup.alpha).ok_or_else(unknown)?);
-    let test = Test::new(About::OnlyEndogenous, !convention.is_classical()).along(move |case| {
+    let test = Test::new(About::OnlyEndogenous, convention).along(move |case| {
         let equation = case.equation()?;
         if equation.excluded != 1 {
             return Err(Failure::InstrumentCount);

@@ -75,7 +75,8 @@ pub fn test(options: &Options, setup: &Setup) -> Result<Test> {
     let test = Test {
         fixed: Some(subject),
         is_corrected: has_listed_options || is_beside_restriction,
-        ..Test::new(About::Fixed, method.needs_rows)
+        needs_rows: method.needs_rows,
+        ..Test::new(About::Fixed, method.convention)
     };
     Ok(test.by(move |case: &Case| {
         let estimate = method.estimate(case.moments, &group)?.complete()?;

@@ -26,7 +26,7 @@ pub enum Statistic {
 }
 
 pub fn test(options: &Options, _: &Setup, statistic: Statistic) -> Result<Test> {
-    let convention = options.convention;
+    let convention = options.convention.exact_if_classical();
     let residuals =
         if options.word("residuals") == Some("unrestricted") { Residuals::Unrestricted } else { Residuals::Null };
     let about = if statistic == Statistic::LikelihoodRatio { About::OnlyEndogenous } else { About::AllEndogenous };
@@ -39,7 +39,7 @@ pub fn test(options: &Options, _: &Setup, statistic: Statistic) -> Result<Test> 
             &Matrix::from_fn(terms.len() + 1, terms.len(), |i, j| f64::from(i == j)),
         )
     };
-    let test = Test::new(about, !convention.is_classical()).by(joint);
+    let test = Test::new(about, convention).by(joint);
     Ok(test.along(move |case| Ok(Box::new(Weak::new(case.equation()?, statistic, convention, residuals)?))))
 }
 

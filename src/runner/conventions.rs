@@ -1,6 +1,5 @@
 //! The model and the conventions in force, in words, for the output to state.
 
-use crate::estimate::{Convention, Covariance};
 use crate::experiment::plan::Plan;
 use crate::model::Model;
 use crate::model::specification::Specification;
@@ -16,41 +15,50 @@ pub fn model_lines(specification: &Specification) -> Vec<String> {
         .collect()
 }
 
-fn covariance(convention: Convention, model: &Model) -> String {
-    match convention.covariance {
-        Covariance::Classical => "classical".into(),
-        Covariance::Hc(kind) => format!("HC{kind}"),
-        Covariance::Cluster(by) => format!("clustered by {}", model.clusters[by]),
-        Covariance::Hac(lags) => format!("Newey-West with {}", crate::error::counted(lags, "lag")),
+/// Labels under the covariance that they share, in order of first appearance.
+#[derive(Default)]
+struct Kinds<'a>(Vec<(String, Vec<&'a str>)>);
+
+impl<'a> Kinds<'a> {
+    fn add(&mut self, kind: String, label: &'a str) {
+        match self.0.iter_mut().find(|(known, _)| *known == kind) {
+            Some((_, labels)) => labels.push(label),
+            None => self.0.push((kind, vec![label])),
+        }
+    }
+
+    fn line(&self, heading: &str) -> Option<String> {
+        let parts: Vec<String> =
+            self.0.iter().map(|(kind, labels)| format!("{kind} ({})", labels.join(", "))).collect();
+        if parts.is_empty() { None } else { Some(format!("{heading}: {}.", parts.join("; "))) }
     }
 }
 
 pub fn conventions(plan: &Plan, model: &Model) -> Vec<String> {
-    let mut kinds: Vec<(String, Vec<&str>)> = Vec::new();
+    let mut errors = Kinds::default();
     for estimation in plan.estimations.iter().filter(|estimation| !estimation.groups.is_empty()) {
-        let (method, mut kind) = (&estimation.method, covariance(estimation.method.convention, model));
+        let method = &estimation.method;
+        let mut kind = method.convention.covariance_name(model);
         match method.correction {
-            Some("Windmeijer") => kind += " with Windmeijer's correction",
+            Some(name @ ("Windmeijer" | "Newey and Windmeijer")) => kind += &format!(" with {name}'s correction"),
             Some(own) => kind = own.into(),
             None => {}
         }
         if method.convention.small_sample != plan.convention.small_sample {
             kind += if method.convention.small_sample { ", small-sample" } else { ", large-sample" };
         }
-        match kinds.iter_mut().find(|known| known.0 == kind) {
-            Some(known) => known.1.push(&estimation.label),
-            None => kinds.push((kind, vec![&estimation.label])),
-        }
+        errors.add(kind, &estimation.label);
     }
-    let errors: Vec<String> = kinds.iter().map(|(kind, labels)| format!("{kind} ({})", labels.join(", "))).collect();
+    let mut tests = Kinds::default();
+    for testing in plan.tests.iter().filter(|testing| !testing.subjects.is_empty()) {
+        tests.add(testing.test.convention.covariance_name(model), &testing.label);
+    }
     let scale = match plan.convention.small_sample {
         true => "Variances are corrected for degrees of freedom and critical values are Student's t",
         false => "Variances divide by n and critical values are normal",
     };
     let mut lines = vec![format!("{scale}; the confidence level is {}.", plan.level)];
-    lines.extend((!errors.is_empty()).then(|| format!("Standard errors: {}.", errors.join("; "))));
-    if plan.tests.iter().any(|test| !test.subjects.is_empty()) {
-        lines.push(format!("Tests that can use the file's covariance do: {}.", covariance(plan.convention, model)));
-    }
+    lines.extend(errors.line("Standard errors"));
+    lines.extend(tests.line("Tests"));
     lines
 }
