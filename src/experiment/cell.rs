@@ -24,6 +24,8 @@ pub struct Cell {
     pub plan: Plan,
     pub replications: usize,
     pub null_offset: f64,
+    /// Whether a parameter gave it another confidence level than it would have had.
+    pub level_is_parameter: bool,
     /// The rows of leverage one in the first replication. Where it has any, a method that fails on
     /// such rows does without them, in every replication.
     pub full_leverage_rows: usize,
@@ -49,8 +51,16 @@ impl Experiment {
         let (root, (model, scope)) = (&self.root, self.simulated_model(&point)?);
         let unscaled = self.unscaled_simulator(&point, model, &scope, self.sampler())?;
         let model = &unscaled.model;
-        let plan =
-            Plan::new(&Request { root, model, scope: &scope, point: &point, custom: &self.custom, exhaustive: false })?;
+        let level = self.level(&point)?;
+        let plan = Plan::new(&Request {
+            root,
+            model,
+            scope: &scope,
+            point: &point,
+            level: &level,
+            custom: &self.custom,
+            exhaustive: false,
+        })?;
         let simulator = unscaled.with_strengths(&self.pilots)?;
         if simulator.design.sampler == Sampler::Wishart {
             let estimators =
@@ -65,13 +75,19 @@ impl Experiment {
         }
         let replications = self.overrides.replications.unwrap_or(self.stated_replications(&point)?);
         let null_offset = match (point.get("null_offset"), root.get("null_offset")) {
-            (_, Some(node)) if self.overrides.settings.iter().all(|setting| setting.0 != "null_offset") => {
-                point.number(node)?
-            }
+            (_, Some(node)) if !self.is_set("null_offset") => point.number(node)?,
             (parameter, _) => parameter.unwrap_or(0.0),
         };
         let full_leverage_rows = if plan.needs_rows() { full_leverage_rows(&simulator)? } else { 0 };
-        Ok(Cell { replications, null_offset, full_leverage_rows, point, simulator, plan })
+        Ok(Cell {
+            replications,
+            null_offset,
+            level_is_parameter: level.is_from_parameter,
+            full_leverage_rows,
+            point,
+            simulator,
+            plan,
+        })
     }
 
     fn stated_replications(&self, point: &Point) -> Result<usize> {
@@ -116,7 +132,15 @@ impl Experiment {
             ..Scope::default()
         };
         let model = Model::new(&self.specification, &scope)?;
-        let request = Request { root: &self.root, model: &model, scope: &scope, point, custom: &[], exhaustive: false };
+        let request = Request {
+            root: &self.root,
+            model: &model,
+            scope: &scope,
+            point,
+            level: &self.level(point)?,
+            custom: &[],
+            exhaustive: false,
+        };
         let notes = match Plan::new(&request) {
             Ok(plan) => plan.notes,
             Err(error) if model.identification.iter().all(|found| found.means.is_some()) => return Err(error),
@@ -266,10 +290,11 @@ impl Experiment {
         in_formulas.unwrap_or(if is_cluster { Usage::Labels } else { Usage::Numbers })
     }
 
-    /// Warnings that hold in every cell: of the design's data, and of its formulas.
+    /// Warnings that hold in every cell: of the design's data, formulas and parameters.
     pub(crate) fn design_warnings(&self) -> Result<Vec<String>> {
         let mut warnings = self.design_data()?.map(|table| table.warnings.clone()).unwrap_or_default();
         warnings.extend(self.specification.warnings());
+        warnings.extend(self.parameter_warnings());
         let factors = self.specification.factors();
         if factors.iter().any(|(factor, _)| factor.polynomial.is_some_and(|polynomial| !polynomial.is_raw)) {
             warnings

@@ -1,5 +1,7 @@
 //! Parameters, and the grid of cells that they span.
 
+use std::collections::BTreeSet;
+
 use super::columns::is_output_column;
 use super::tree::{Entry, Node};
 use crate::error::{Error, Located, Result};
@@ -210,7 +212,8 @@ impl Grid {
             self.cases.retain(|case| chosen.contains(&case.0.as_str()));
             return Ok(());
         }
-        if ["n", "null_offset"].contains(&name) && self.parameters.iter().all(|parameter| parameter.0 != name) {
+        if ["n", "null_offset", "level"].contains(&name) && self.parameters.iter().all(|parameter| parameter.0 != name)
+        {
             self.parameters.push((name.to_owned(), Vec::new()));
         }
         let unknown = Error::unknown("parameter", name, self.names());
@@ -229,6 +232,23 @@ impl Grid {
 
     pub fn names(&self) -> impl Iterator<Item = &str> {
         self.parameters.iter().map(|parameter| parameter.0.as_str())
+    }
+
+    /// These names, and every parameter that the values of the parameters among them are made from.
+    pub fn with_ingredients(&self, mut names: BTreeSet<String>) -> BTreeSet<String> {
+        let mut waiting: Vec<String> = names.iter().cloned().collect();
+        while let Some(name) = waiting.pop() {
+            let stated = self.parameters.iter().filter(|(own, _)| *own == name).flat_map(|(_, values)| values);
+            let of_cases = self.cases.iter().flat_map(|(_, given)| given).filter(|(own, _)| *own == name);
+            for expr in stated.chain(of_cases.map(|(_, value)| value)) {
+                for leaf in expr.value.leaves() {
+                    if names.insert(leaf.name.clone()) {
+                        waiting.push(leaf.name.clone());
+                    }
+                }
+            }
+        }
+        names
     }
 
     pub fn has_cases(&self) -> bool {

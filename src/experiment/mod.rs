@@ -8,6 +8,7 @@ mod disturbances;
 pub mod grid;
 mod keys;
 pub mod observed;
+pub mod parameters;
 pub mod plan;
 pub mod reporting;
 mod shape;
@@ -34,6 +35,7 @@ use crate::model::specification::Specification;
 use crate::model::syntax;
 use crate::simulate::Pilots;
 use grid::Grid;
+use parameters::Readings;
 use shape::Shape;
 use tree::{Node, Value};
 
@@ -55,6 +57,7 @@ pub struct Experiment {
     custom: Vec<(String, Arc<dyn Estimator>)>,
     models: Mutex<Vec<(Scope, Arc<Model>)>>,
     table: OnceLock<Option<Arc<Table>>>,
+    readings: OnceLock<Readings>,
     pub(crate) pilots: Pilots,
 }
 
@@ -121,6 +124,7 @@ impl Experiment {
             custom: Vec::new(),
             models: Mutex::default(),
             table: OnceLock::new(),
+            readings: OnceLock::new(),
             pilots: Pilots::default(),
         })
     }
@@ -142,6 +146,7 @@ impl Experiment {
         self.overrides.settings.retain(|setting| setting.0 != name);
         self.overrides.settings.push((name.to_owned(), values.to_owned()));
         self.grid = Grid::new(&self.root, &self.overrides.settings).map_err(|error| self.quoting(error))?;
+        self.readings = OnceLock::new();
         Ok(self)
     }
 

@@ -224,7 +224,15 @@ impl Experiment {
         let mut point = Point { case: None, values: point.values.clone() };
         point.values.retain(|(name, _)| name != "n");
         point.values.push(("n".into(), n as f64));
-        let request = Request { root: &self.root, model, scope, point: &point, custom: &self.custom, exhaustive: true };
+        let request = Request {
+            root: &self.root,
+            model,
+            scope,
+            point: &point,
+            level: &self.level(&point)?,
+            custom: &self.custom,
+            exhaustive: true,
+        };
         let mut plan = Plan::new(&request)?;
         if plan.idle.is_empty() { Ok(plan) } else { Err(plan.idle.remove(0).1) }
     }

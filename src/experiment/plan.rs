@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::grid::Point;
+use super::parameters::Level;
 use super::specification::{equalities, variable};
 use super::tree::{Node, Value};
 use super::variables::forbid;
@@ -15,8 +16,6 @@ use crate::inference::{self, Setup, Subject, Test};
 use crate::limits;
 use crate::model::expand::Scope;
 use crate::model::{Coefficient, Model};
-
-pub const DEFAULT_LEVEL: f64 = 0.95;
 
 /// An estimator and the groups of equations that it estimates, each group in one go.
 pub struct Estimation {
@@ -60,6 +59,7 @@ pub struct Request<'a> {
     pub model: &'a Model,
     pub scope: &'a Scope,
     pub point: &'a Point,
+    pub level: &'a Level,
     pub custom: &'a [(String, Arc<dyn Estimator>)],
     /// Whether this is for data, where every coefficient and every test that applies is reported.
     pub exhaustive: bool,
@@ -90,9 +90,7 @@ pub fn check_labels(nodes: &[Node]) -> Result<()> {
 impl Plan {
     pub fn new(request: &Request) -> Result<Self> {
         let Request { root, model, point, .. } = *request;
-        let level = point
-            .checked(root, "level", "strictly between 0 and 1, such as 0.95", |level| level > 0.0 && level < 1.0)?
-            .unwrap_or(DEFAULT_LEVEL);
+        let level = request.level.value;
         let convention = request.convention(root, Convention::CLASSICAL)?;
         let mut plan = Self {
             estimations: Vec::new(),
@@ -103,6 +101,7 @@ impl Plan {
             notes: Vec::new(),
             idle: Vec::new(),
         };
+        plan.notes.extend(request.level.warning.clone());
         let focus = request.focus()?;
         let reported = request.reported(&focus, &mut plan.notes)?;
 

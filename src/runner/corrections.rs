@@ -32,6 +32,9 @@ pub fn corrections(cell: &Cell) -> BTreeSet<&'static str> {
     if cell.plan.tests.iter().any(|testing| testing.test.is_corrected) {
         corrections.insert("the estimator of `wald`");
     }
+    if cell.level_is_parameter {
+        corrections.insert("the parameter `level`");
+    }
     if cell.full_leverage_rows > 0 {
         corrections.insert("rows of leverage one");
     }

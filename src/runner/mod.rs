@@ -15,6 +15,7 @@ pub mod results;
 pub mod store;
 mod study;
 mod summary;
+mod twins;
 
 pub use study::Study;
 

@@ -6,10 +6,10 @@ use rayon::prelude::*;
 
 use super::conventions::{conventions, model_lines};
 use super::corrections::corrections;
-use super::expect;
 use super::replicate::Channels;
 use super::results::{About, CellResults, Results, number_text};
 use super::store::Identity;
+use super::{expect, twins};
 use crate::error::{Error, Result, counted, quoted_list};
 use crate::estimate::Moments;
 use crate::experiment::Experiment;
@@ -34,6 +34,7 @@ pub struct Outline {
     pub strengths: Vec<Strength>,
     /// The number of clusters of each variable that covariances cluster by.
     pub clusters: Vec<usize>,
+    fingerprint: u64,
 }
 
 /// How much work may go into a strength that is only reported.
@@ -123,6 +124,9 @@ impl<'a> Study<'a> {
             .help("LIML and its like have no mean; aim at `median_bias` or `coverage`"));
         }
         identity.corrections = remarks.corrections.into_iter().map(str::to_owned).collect();
+        let mut warnings = experiment.design_warnings()?;
+        warnings.extend(twins::warning(experiment, outlines.iter().map(|outline| outline.fingerprint))?);
+        warnings.extend(remarks.warnings);
         let about = About {
             title: experiment.title(),
             seed: experiment.seed,
@@ -132,7 +136,7 @@ impl<'a> Study<'a> {
             parameters: experiment.parameter_columns(),
             axes: experiment.grid.axes().into_iter().map(str::to_owned).collect(),
             layout: experiment.layout()?,
-            warnings: [experiment.design_warnings()?, remarks.warnings].concat(),
+            warnings,
             expectations: Vec::new(),
         };
         Ok(Self { experiment, outlines, precision, about })
@@ -187,6 +191,7 @@ fn check(
             channels: channels.count(),
             strengths: simulator.strengths(&experiment.pilots, effort.pilot_rows(&cell))?,
             clusters,
+            fingerprint: twins::fingerprint(experiment, &cell),
         };
         Ok((outline, warnings(&cell, &moments)?))
     };

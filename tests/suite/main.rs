@@ -14,6 +14,7 @@ mod leverage;
 mod library;
 mod options;
 mod order;
+mod parameters;
 mod reference;
 mod released;
 mod report;
