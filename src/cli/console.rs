@@ -35,6 +35,15 @@ pub fn warn<S: AsRef<str>>(warnings: impl IntoIterator<Item = S>) {
     }
 }
 
+/// Warnings that a run's manifest also holds. A large grid can have one for each cell.
+pub fn warn_of_run(warnings: &[String]) {
+    const MOST: usize = 40;
+    warn(warnings.iter().take(MOST));
+    if warnings.len() > MOST {
+        warn([format!("{} more follow in report.html and manifest.json, and in `simeq check`", warnings.len() - MOST)]);
+    }
+}
+
 static INTERRUPTED: AtomicBool = AtomicBool::new(false);
 
 /// A progress bar, silent unless standard error is a terminal, that also listens for Ctrl-C.

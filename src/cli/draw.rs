@@ -59,6 +59,7 @@ fn sample(experiment: &Experiment, replication: usize) -> Result<String> {
     }
     let (model, scope) = experiment.simulated_model(&point)?;
     let simulator = experiment.simulator(&point, model, &scope, Sampler::Rows)?;
+    console::warn(experiment.design_warnings()?.into_iter().chain(simulator.caveats()));
     let mut sample = simulator.blank_sample();
     simulator.draw(replication as u64, &mut sample)?;
     Ok(csv::columns(&simulator.named_columns(&sample)))

@@ -45,7 +45,7 @@ impl Merge {
         if let Some(corrections) = Shards::common_corrections(&out)? {
             study.accept_uncorrected(corrections);
         }
-        console::warn(&study.about.warnings);
+        console::warn_of_run(&study.about.warnings);
         let is_merged = finished.is_some_and(|run| run.changes(&study.about.identity).is_empty());
         let shards = match Shards::gather(&out, &mut study.about.identity) {
             Err(_) if is_merged && of_shards.is_none() => {

@@ -36,7 +36,8 @@ Examples:
   simeq fit model.toml --data wages.csv         estimate a model on data
   simeq calibrate model.toml --out mine.toml    turn that model into a study
 
-Exit status: 0 done; 1 a check, comparison or expectation failed; 2 bad input; 130 interrupted.";
+Exit status: 0 done; 1 a check, comparison or expectation failed, or nothing could be estimated;
+2 bad input; 130 interrupted.";
 
 #[derive(Subcommand)]
 enum Command {

@@ -42,6 +42,7 @@ impl Report {
             }
             let fit = load_fit(&self.dir)?;
             publish_fit(&mut folder, &fit)?;
+            console::warn(fit.warnings());
             fit.to_string()
         } else {
             let (mut results, effort) = run_files::load(&self.dir)?;
@@ -52,6 +53,7 @@ impl Report {
             layout.measures = self.measures.unwrap_or(std::mem::take(&mut layout.measures));
             layout.check(&results.about.parameters)?;
             run_files::redraw(&mut folder, &results, effort)?;
+            console::warn_of_run(results.warnings());
             results.to_string()
         };
         console::print(&format!("{text}\n{}", super::written(&self.dir))).map(|()| Status::Done)

@@ -35,7 +35,7 @@ impl Run {
         job.start_threads()?;
         let experiment = job.source.load_with(&job.overrides())?;
         let mut study = Study::new(&experiment)?;
-        console::warn(&study.about.warnings);
+        console::warn_of_run(&study.about.warnings);
         if let Some(shard) = self.shard {
             return run_shard(&mut study, shard, &job.out(), job.draws);
         }
@@ -77,5 +77,9 @@ fn interrupted() -> Status {
 /// Prints finished results, and says where they are.
 pub fn conclude(results: &Results, out: &Path) -> Result<Status> {
     console::print(&format!("{results}\n{}", super::written(out)))?;
+    if results.has_only_failures() {
+        console::note("error: nothing could be estimated, as every replication failed; the table of failures says why");
+        return Ok(Status::Fault);
+    }
     Ok(Status::unless(results.meets_expectations()))
 }

@@ -89,7 +89,7 @@ impl Submit {
         }
         let (out, experiment) = (self.job.out(), self.job.source.load_with(&self.job.overrides())?);
         let study = Study::new(&experiment)?;
-        console::warn(&study.about.warnings);
+        console::warn_of_run(&study.about.warnings);
         let (identity, folder) = (&study.about.identity, out.join(SLURM));
         let is_finished =
             read_json::<Identity>(&out.join(MANIFEST))?.is_some_and(|finished| finished.changes(identity).is_empty());

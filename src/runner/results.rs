@@ -96,6 +96,18 @@ impl Results {
         self.about.expectations.iter().all(|verdict| verdict.met)
     }
 
+    /// What is odd about the design, or was left out of it.
+    pub fn warnings(&self) -> &[String] {
+        &self.about.warnings
+    }
+
+    /// Whether every replication failed for every estimator or, if there is none, for every test.
+    pub(crate) fn has_only_failures(&self) -> bool {
+        let rows = || self.cells.iter().flat_map(|cell| &cell.rows);
+        let has_estimators = rows().any(|row| !row.is_test);
+        rows().filter(|row| row.is_test != has_estimators).all(|row| row.failures == row.replications)
+    }
+
     /// A cell in words, by the columns that tell the cells apart.
     pub(crate) fn describe(&self, cell: &CellResults) -> String {
         let named = self.about.parameters.iter().zip(&cell.key).filter(|(name, _)| self.about.axes.contains(name));

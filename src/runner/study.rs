@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use indexmap::IndexSet;
 use rayon::prelude::*;
 
 use super::conventions::{conventions, model_lines};
@@ -56,8 +57,8 @@ impl Effort {
 
 /// What checking a cell turned up besides.
 struct Remarks {
-    warnings: Vec<String>,
-    conventions: Vec<String>,
+    warnings: IndexSet<String>,
+    conventions: IndexSet<String>,
     idle: Vec<(String, Error)>,
     /// The numbers of the expectations that found their row here.
     expectations: Vec<usize>,
@@ -68,10 +69,8 @@ struct Remarks {
 impl Remarks {
     /// An estimator or a test is idle only if it is so in every cell.
     fn join(mut self, later: Self) -> Self {
-        const MOST: usize = 12;
-        for (kept, new) in [(&mut self.warnings, later.warnings), (&mut self.conventions, later.conventions)] {
-            new.into_iter().for_each(|line| kept.extend((kept.len() < MOST && !kept.contains(&line)).then_some(line)));
-        }
+        self.warnings.extend(later.warnings);
+        self.conventions.extend(later.conventions);
         self.idle.retain(|idle| later.idle.iter().any(|other| other.0 == idle.0));
         self.corrections.extend(later.corrections);
         self.expectations.extend(later.expectations);
@@ -107,7 +106,7 @@ impl<'a> Study<'a> {
         }
         if outlines.iter().all(|outline| outline.channels == 0) {
             return Err(Error::new("there is nothing to run")
-                .context(&remarks.warnings.join("; "))
+                .context(&Vec::from_iter(remarks.warnings).join("; "))
                 .help("list at least one estimator or test"));
         }
         // With --set, an expectation may concern a cell that is not being run.
@@ -132,7 +131,7 @@ impl<'a> Study<'a> {
             seed: experiment.seed,
             identity,
             model: model_lines(&experiment.specification),
-            conventions: remarks.conventions,
+            conventions: remarks.conventions.into_iter().collect(),
             parameters: experiment.parameter_columns(),
             axes: experiment.grid.axes().into_iter().map(str::to_owned).collect(),
             layout: experiment.layout()?,
@@ -210,8 +209,8 @@ fn check(
     Ok((
         outline,
         Remarks {
-            warnings,
-            conventions: conventions(&cell.plan, &simulator.model),
+            warnings: warnings.into_iter().collect(),
+            conventions: conventions(&cell.plan, &simulator.model).into_iter().collect(),
             idle,
             expectations,
             measured,

@@ -206,3 +206,31 @@ fn a_file_saved_on_windows_runs() {
         sandbox.simeq("run").is(0, &["Größe"]);
     }
 }
+
+#[test]
+fn every_warning_of_a_large_grid_is_kept() {
+    let roots: Vec<String> = (1..=50).map(|i| format!("1.{i:03}")).collect();
+    let sandbox = Sandbox::with(&format!(
+        "replications = 5\nestimators = ['ols']\nparameters = {{ n = 20, root = [{}] }}\nexogenous.z = {{}}
+        equations.a = {{ formula = 'y ~ lag(y) + z', coefficients = {{ 'lag(y)' = 'root' }} }}",
+        roots.join(", ")
+    ));
+    sandbox.simeq("run --out out").is(0, &["modulus 1.0400", "10 more follow"]);
+    sandbox.simeq("report out").is(0, &["modulus 1.0400", "10 more follow"]);
+    for text in [sandbox.read("out/manifest.json"), sandbox.read("out/report.html"), sandbox.simeq("check").stderr] {
+        assert_eq!(text.matches("the design is explosive").count(), 50);
+    }
+}
+
+#[test]
+fn a_run_in_which_nothing_could_be_estimated_fails() {
+    let sandbox = Sandbox::with(
+        "replications = 20\nestimators = ['gmm']\ncovariance = { kind = 'cluster', by = 'g' }\nfocus = ['a.x']\nparameters.n = 50
+        exogenous = { z.count = 5, g = { distribution = 'groups', groups = 2 } }
+        equations = { a.formula = 'y ~ x', b = { formula = 'x ~ z', coefficients.z = 1 } }",
+    );
+    sandbox.simeq("run --out out").is(1, &["nothing could be estimated"]);
+    assert_eq!(sandbox.table("out/summary.csv").one("").number("failures"), 20.0);
+    sandbox.ok("run --out parts --shard 1/1");
+    sandbox.simeq("merge --out parts").is(1, &["nothing could be estimated"]);
+}
