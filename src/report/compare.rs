@@ -31,6 +31,14 @@ pub fn text(comparison: &Comparison, alpha: f64) -> String {
             document.lines(rows.iter().take(MOST_LISTED).cloned().collect());
         }
     }
+    if !comparison.redrawn.is_empty() {
+        document.paragraph(format!(
+            "No value was compared. With fixed = true the seed draws {} once, so runs with different seeds have \
+             different designs. Give both the same seed.",
+            quoted_list(&comparison.redrawn)
+        ));
+        return render::text(&document);
+    }
     let Comparison { tight, statistical, ignored, .. } = comparison;
     let verdict = match comparison.agrees() {
         true => "The runs agree".into(),

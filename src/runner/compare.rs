@@ -18,6 +18,9 @@ pub struct Comparison {
     pub ignored: usize,
     /// The measures that one of the runs did not record.
     pub unrecorded: BTreeSet<&'static str>,
+    /// Fixed variables that the runs drew from different seeds. If there are any, the runs are of
+    /// different designs, and no value is compared.
+    pub redrawn: Vec<String>,
 }
 
 #[derive(Debug)]
@@ -69,6 +72,14 @@ pub fn compare(old: &Results, new: &Results, alpha: f64) -> Comparison {
     };
     let mut comparison =
         Comparison { missing: only(&old_rows, &new_rows), added: only(&new_rows, &old_rows), ..Comparison::default() };
+    if old.about.seed != new.about.seed {
+        let of_new = new.about.identity.fixed_variables();
+        comparison.redrawn = old.about.identity.fixed_variables();
+        comparison.redrawn.retain(|name| of_new.contains(name));
+        if !comparison.redrawn.is_empty() {
+            return comparison;
+        }
+    }
     let mut pairs: Vec<_> = old_rows
         .iter()
         .filter_map(|(key, (order, name, old))| Some((order, name, *old, new_rows.get(key)?.2)))

@@ -43,3 +43,29 @@ fn missing_rows_and_failure_rates_are_reported() {
     compare(50, ("[2, 6]", "[2, 6, 9]"), "").is(1, &["missing from the old run", "k = 9"]);
     compare(300, ("\"normal\"", "'bernoulli', p = 0.002"), "").is(1, &["failure_rate"]);
 }
+
+#[test]
+fn fixed_variables_from_different_seeds_are_not_compared() {
+    let sandbox =
+        Sandbox::with(&weak_design("replications = 500").replace("count = \"k\"", "count = 'k', fixed = true"));
+    sandbox.ok("run --out old");
+    sandbox.ok("run --out new --seed 2");
+    sandbox.simeq("compare old new").is(0, &["No value was compared", "`z`"]);
+    sandbox.ok("run --out longer --replications 600");
+    sandbox.simeq("compare old longer").is(0, &["The runs agree"]);
+}
+
+#[test]
+fn reordered_wishart_variables_are_other_draws() {
+    let head = "replications = 500\nsampler = 'wishart'\nestimators = ['2sls']\ninstruments = ['w']";
+    let sandbox = Sandbox::with(&weak_design(head).replace("[exogenous]", "[exogenous]\nw = {}"));
+    sandbox.write("later.toml", weak_design(head).replace("[equations.outcome]", "w = {}\n[equations.outcome]"));
+    sandbox.ok("run --out old");
+    sandbox.ok("run later.toml --out new");
+    assert_ne!(sandbox.read("old/summary.csv"), sandbox.read("new/summary.csv"));
+    sandbox.simeq("compare old new").is(0, &["The runs agree"]);
+
+    sandbox.ok("run --out parts --shard 1/2");
+    sandbox.ok("run later.toml --out parts --shard 2/2");
+    sandbox.simeq("merge --out parts").is(2, &["shard 2/2", "the order of [exogenous]"]);
+}

@@ -139,18 +139,37 @@ impl Identity {
             Some(before) if path == "data_checksum" => (before != *now).then(|| "the data changed".into()),
             Some(before) => (before != *now).then(|| format!("{path} was {before} and is {now}")),
         });
-        changed
-            .chain(
-                old.iter()
-                    .filter(|entry| find(&new, &entry.0).is_none())
-                    .map(|(path, before)| format!("{path} = {before} is gone")),
-            )
-            .collect()
+        let gone = old.iter().filter(|entry| find(&new, &entry.0).is_none());
+        let mut edits: Vec<String> = changed.collect();
+        edits.extend(gone.map(|(path, before)| format!("{path} = {before} is gone")));
+        if edits.is_empty() && self.wishart_order() != later.wishart_order() {
+            edits.push("the order of [exogenous] changed, and with it the Wishart sampler's draws".into());
+        }
+        edits
+    }
+
+    fn exogenous(&self) -> impl Iterator<Item = (&String, &Value)> {
+        self.experiment.get("exogenous").and_then(Value::as_object).into_iter().flatten()
+    }
+
+    /// The Wishart sampler's draw of a variable depends on those before it. Stored files keep the
+    /// order of the table, although it is no part of their checksums.
+    fn wishart_order(&self) -> Vec<&String> {
+        if self.experiment.get("sampler").is_none_or(|sampler| sampler != "wishart") {
+            return Vec::new();
+        }
+        let is_drawn = |variable: &Value| variable.is_object() && variable.get("value").is_none();
+        self.exogenous().filter(|(_, variable)| is_drawn(variable)).map(|(name, _)| name).collect()
+    }
+
+    /// The variables that are drawn once from the seed, and then belong to the design.
+    pub fn fixed_variables(&self) -> Vec<String> {
+        self.exogenous().filter(|(_, variable)| variable["fixed"] == true).map(|(name, _)| name.clone()).collect()
     }
 
     /// Whether a cell with the same parameters and seed has the same samples in both runs.
     pub fn draws_like(&self, other: &Self) -> bool {
-        self.flat(&ANALYSIS) == other.flat(&ANALYSIS)
+        self.flat(&ANALYSIS) == other.flat(&ANALYSIS) && self.wishart_order() == other.wishart_order()
     }
 
     /// Starts the checksum of every stored record, so that another run's records never pass.
