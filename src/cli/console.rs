@@ -1,10 +1,14 @@
 //! Tables go to standard output; progress, notes and warnings to standard error.
 
 use std::io::{ErrorKind, Write};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
 use indicatif::{ProgressBar, ProgressState, ProgressStyle};
+use signal_hook::consts::{SIGINT, SIGTERM};
+use signal_hook::flag;
 
+use super::Status;
 use crate::error::{Error, Result};
 use crate::report::render::{printable, wrapped};
 use crate::runner::engine::Observer;
@@ -44,23 +48,27 @@ pub fn warn_of_run(warnings: &[String]) {
     }
 }
 
-static INTERRUPTED: AtomicBool = AtomicBool::new(false);
+/// A flag that Ctrl-C or a request to terminate raises. A second signal does not wait for the
+/// checkpoint. A hang-up is left alone, so that `nohup` works; where that or a failure to listen
+/// lets a signal kill the process, the checkpoint survives too.
+fn interruption() -> Arc<AtomicBool> {
+    let interrupted = Arc::new(AtomicBool::new(false));
+    for signal in [SIGINT, SIGTERM] {
+        let _ = flag::register_conditional_shutdown(signal, Status::Interrupted as i32, interrupted.clone());
+        let _ = flag::register(signal, interrupted.clone());
+    }
+    interrupted
+}
 
 /// A progress bar, silent unless standard error is a terminal, that also listens for Ctrl-C.
 pub struct Progress {
     bar: ProgressBar,
     recovered: AtomicUsize,
+    interrupted: Arc<AtomicBool>,
 }
 
 impl Progress {
     pub fn start(replications: usize) -> Self {
-        // A second signal does not wait for the checkpoint. Without a handler, the first kills the
-        // process, which the checkpoint survives too.
-        let _ = ctrlc::set_handler(|| {
-            if INTERRUPTED.swap(true, Ordering::Relaxed) {
-                std::process::exit(super::Status::Interrupted as i32);
-            }
-        });
         let rate = |state: &ProgressState, out: &mut dyn std::fmt::Write| {
             _ = write!(out, "{}", indicatif::HumanCount(state.per_sec() as u64))
         };
@@ -68,7 +76,11 @@ impl Progress {
             "{bar:30} {human_pos} of {human_len} replications, {rate} a second, {eta} left",
         );
         let style = style.map_or_else(|_| ProgressStyle::default_bar(), |style| style.with_key("rate", rate));
-        Self { bar: ProgressBar::new(replications as u64).with_style(style), recovered: AtomicUsize::new(0) }
+        Self {
+            bar: ProgressBar::new(replications as u64).with_style(style),
+            recovered: AtomicUsize::new(0),
+            interrupted: interruption(),
+        }
     }
 
     /// Clears the bar, and says how much an earlier command had done.
@@ -95,7 +107,7 @@ impl Observer for Progress {
     }
 
     fn is_cancelled(&self) -> bool {
-        INTERRUPTED.load(Ordering::Relaxed)
+        self.interrupted.load(Ordering::Relaxed)
     }
 }
 

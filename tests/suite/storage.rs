@@ -92,6 +92,23 @@ mod interrupted {
         assert!(sandbox.path("out/previous-1/simeq-checkpoint/cell-1.journal").exists());
     }
 
+    #[test]
+    fn a_run_under_nohup_survives_a_hang_up() {
+        let sandbox = Sandbox::with(&weak_design("replications = 12000"));
+        let mut nohup = Command::new("nohup");
+        nohup
+            .args([env!("CARGO_BIN_EXE_simeq"), "run", "--out", "out", "--threads", "1"])
+            .current_dir(sandbox.path(""));
+        let child = nohup.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
+        while !sandbox.path("out/simeq-checkpoint/design.json").exists() {
+            assert!(!sandbox.path("out/summary.csv").exists(), "the run ended too soon");
+            std::thread::sleep(Duration::from_millis(2));
+        }
+        std::thread::sleep(Duration::from_millis(150));
+        assert_eq!(signal(child, "HUP"), Some(0));
+        assert!(sandbox.path("out/summary.csv").exists());
+    }
+
     /// A limit on the size of files stands in for a full disk.
     #[test]
     fn a_full_disk_leaves_nothing_that_looks_finished() {
