@@ -109,6 +109,36 @@ mod interrupted {
         assert!(sandbox.path("out/summary.csv").exists());
     }
 
+    /// A library whose `fsync` reports a full quota, as a network file system's does.
+    #[cfg(target_os = "linux")]
+    const FULL_QUOTA: &str = r#"
+        unsafe extern "C" { fn __errno_location() -> *mut i32; }
+        #[unsafe(no_mangle)]
+        extern "C" fn fsync(_: i32) -> i32 {
+            const EDQUOT: i32 = 122;
+            unsafe { *__errno_location() = EDQUOT };
+            -1
+        }"#;
+
+    #[cfg(target_os = "linux")]
+    #[test]
+    fn results_that_do_not_reach_the_disk_cost_no_shard() {
+        let sandbox = Sandbox::with(&weak_design("replications = 100"));
+        sandbox.write("quota.rs", FULL_QUOTA);
+        let mut compiler = Command::new("rustc");
+        compiler.args(["--edition=2024", "--crate-type=cdylib", "-o"]);
+        crate::common::Outcome::of(compiler.arg(sandbox.path("quota.so")).arg(sandbox.path("quota.rs"))).is(0, &[]);
+
+        sandbox.ok("run --out whole");
+        sandbox.ok("run --out out --shard 1/2");
+        sandbox.ok("run --out out --shard 2/2");
+        let mut merge = sandbox.command(["merge", "--out", "out"]);
+        crate::common::Outcome::of(merge.env("LD_PRELOAD", sandbox.path("quota.so"))).is(2, &["cannot write", "quota"]);
+        assert!(!sandbox.path("out/manifest.json").exists());
+        sandbox.ok("merge --out out");
+        assert_same_files(&sandbox, "whole", "out");
+    }
+
     /// A limit on the size of files stands in for a full disk.
     #[test]
     fn a_full_disk_leaves_nothing_that_looks_finished() {

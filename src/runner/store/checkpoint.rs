@@ -100,8 +100,17 @@ impl Checkpoint {
     pub fn flush(&self) -> Result<()> {
         let mut pending = self.pending.lock().unwrap_or_else(PoisonError::into_inner);
         let (cells, _) = std::mem::replace(&mut *pending, (Vec::new(), Instant::now()));
-        self.results().append(&cells, |cell, bytes| _ = serde_json::to_writer(bytes, cell))?;
-        cells.iter().for_each(|cell| _ = std::fs::remove_file(block_journal(&self.folder, cell.0, self.salt).path));
+        let encode = |cell: &(usize, CellResults), bytes: &mut Vec<u8>| _ = serde_json::to_writer(bytes, cell);
+        let mut blocks: Vec<PathBuf> =
+            cells.iter().map(|(cell, _)| block_journal(&self.folder, *cell, self.salt).path).collect();
+        blocks.retain(|path| path.exists());
+        if blocks.is_empty() {
+            return self.results().append(&cells, encode);
+        }
+        self.results().append_durably(&cells, encode)?;
+        for path in blocks {
+            let _ = std::fs::remove_file(path);
+        }
         Ok(())
     }
 }

@@ -7,7 +7,7 @@ use std::path::{Component, Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use super::{Checkpoint, FORMAT_VERSION, Identity, read_json};
+use super::{Checkpoint, FORMAT_VERSION, Identity, durable, read_json};
 use crate::error::{Error, Result};
 
 pub const MANIFEST: &str = "manifest.json";
@@ -165,7 +165,7 @@ impl Folder {
     /// `manifest` makes the manifest from its stamp.
     pub fn publish(
         &mut self,
-        mut staging: Staging,
+        staging: Staging,
         kind: Kind,
         keeps: impl Fn(&str) -> bool,
         manifest: impl FnOnce(Stamp) -> Vec<u8>,
@@ -175,7 +175,7 @@ impl Folder {
         let kept = earlier.filter(|name| keeps(name) && !staging.files.contains(name) && self.path.join(name).exists());
         let files = staging.files.iter().chain(kept).cloned().collect();
         let stamp = Stamp { format_version: FORMAT_VERSION, program: "simeq".into(), kind, files };
-        staging.write(MANIFEST, &manifest(stamp.clone()))?;
+        durable::write_atomically(&staging.path.join(MANIFEST), &manifest(stamp.clone()))?;
         self.commit(stamp)
     }
 
@@ -187,6 +187,7 @@ impl Folder {
         for name in stamp.files.iter().map(String::as_str).chain([MANIFEST]) {
             rename(&staging.join(name), &self.path.join(name))?;
         }
+        durable::sync_folder(&self.path)?;
         self.stamp = Some(stamp);
         remove(&staging)
     }
@@ -213,7 +214,9 @@ impl Staging {
         let failed = |cause| Error::io("write", &path, cause);
         path.parent().map_or(Ok(()), fs::create_dir_all).map_err(failed)?;
         let mut out = BufWriter::with_capacity(1 << 16, File::create(&path).map_err(failed)?);
-        fill(&mut out, &path).and_then(|()| out.flush().map_err(failed))?;
+        fill(&mut out, &path)?;
+        let file = out.into_inner().map_err(|unflushed| failed(unflushed.into_error()))?;
+        durable::close(file, &path).map_err(failed)?;
         self.files.push(name.to_owned());
         Ok(())
     }

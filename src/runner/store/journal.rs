@@ -8,7 +8,7 @@ use std::fs::{File, OpenOptions};
 use std::io::{BufRead, BufReader, ErrorKind, Read, Write};
 use std::path::PathBuf;
 
-use super::{FORMAT_VERSION, too_new};
+use super::{FORMAT_VERSION, durable, too_new};
 use crate::error::{Error, Result};
 
 const MAGIC: &str = "simeq journal ";
@@ -71,34 +71,42 @@ impl Journal {
 
     /// Adds a record for each item, whose payload `encode` appends to a buffer.
     pub fn append<T>(&self, items: &[T], encode: impl Fn(&T, &mut Vec<u8>)) -> Result<()> {
-        const BUFFERED: usize = 1 << 18;
-        let write = || {
-            let mut file = OpenOptions::new().create(true).append(true).open(&self.path)?;
-            let mut bytes = if file.metadata()?.len() == 0 {
-                format!("{MAGIC}{FORMAT_VERSION}\n").into_bytes()
-            } else {
-                Vec::new()
-            };
-            for item in items {
-                let start = bytes.len();
-                bytes.extend([0; 12]);
-                encode(item, &mut bytes);
-                let (head, payload) = bytes[start..].split_at_mut(12);
-                head[..8].copy_from_slice(&(payload.len() as u64).to_le_bytes());
-                head[8..].copy_from_slice(&self.checksum(payload));
-                if bytes.len() >= BUFFERED {
-                    file.write_all(&bytes)?;
-                    bytes.clear();
-                }
-            }
-            file.write_all(&bytes)
-        };
-        if items.is_empty() {
-            Ok(())
-        } else {
-            write().map_err(|cause| {
-                Error::io("write", &self.path, cause).help("free some space; the same command then resumes")
-            })
+        if !items.is_empty() {
+            self.write(items, encode).map_err(|cause| self.unwritten(cause))?;
         }
+        Ok(())
+    }
+
+    /// The same for records that take the place of others, and so must have reached the disk.
+    pub fn append_durably<T>(&self, items: &[T], encode: impl Fn(&T, &mut Vec<u8>)) -> Result<()> {
+        let file = self.write(items, encode).map_err(|cause| self.unwritten(cause))?;
+        durable::close(file, &self.path).map_err(|cause| self.unwritten(cause))
+    }
+
+    fn unwritten(&self, cause: std::io::Error) -> Error {
+        Error::io("write", &self.path, cause).help("free some space; the same command then resumes")
+    }
+
+    fn write<T>(&self, items: &[T], encode: impl Fn(&T, &mut Vec<u8>)) -> std::io::Result<File> {
+        const BUFFERED: usize = 1 << 18;
+        let mut file = OpenOptions::new().create(true).append(true).open(&self.path)?;
+        let mut bytes = Vec::new();
+        if file.metadata()?.len() == 0 {
+            bytes.extend(format!("{MAGIC}{FORMAT_VERSION}\n").bytes());
+        }
+        for item in items {
+            let start = bytes.len();
+            bytes.extend([0; 12]);
+            encode(item, &mut bytes);
+            let (head, payload) = bytes[start..].split_at_mut(12);
+            head[..8].copy_from_slice(&(payload.len() as u64).to_le_bytes());
+            head[8..].copy_from_slice(&self.checksum(payload));
+            if bytes.len() >= BUFFERED {
+                file.write_all(&bytes)?;
+                bytes.clear();
+            }
+        }
+        file.write_all(&bytes)?;
+        Ok(file)
     }
 }

@@ -1,6 +1,7 @@
 //! What runs keep on disk: locks, checkpoints, shards, and finished files that are never mixed.
 
 mod checkpoint;
+mod durable;
 mod folder;
 mod identity;
 mod journal;
@@ -9,6 +10,7 @@ mod shards;
 use std::path::Path;
 
 pub use checkpoint::Checkpoint;
+pub use durable::write_atomically;
 pub use folder::{Folder, Kind, Lock, MANIFEST, Staging, Stamp};
 pub use identity::Identity;
 use serde::de::DeserializeOwned;
@@ -45,23 +47,6 @@ fn too_new(path: &Path, version: u64) -> Error {
         path.display()
     ))
     .help("upgrade simeq, or choose another folder")
-}
-
-/// Writes a file so that it is either whole or as it was.
-pub fn write_atomically(path: &Path, bytes: &[u8]) -> Result<()> {
-    // A device or a pipe must be written to, not replaced.
-    if path.metadata().is_ok_and(|existing| !existing.is_file()) {
-        return std::fs::write(path, bytes).map_err(|cause| Error::io("write", path, cause));
-    }
-    let mut partial = path.as_os_str().to_owned();
-    partial.push(format!(".{}.partial", std::process::id()));
-    let created = path.parent().map_or(Ok(()), std::fs::create_dir_all);
-    created.and_then(|()| std::fs::write(&partial, bytes)).and_then(|()| std::fs::rename(&partial, path)).map_err(
-        |cause| {
-            let _ = std::fs::remove_file(&partial);
-            Error::io("write", path, cause)
-        },
-    )
 }
 
 #[cfg(test)]

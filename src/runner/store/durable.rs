@@ -1,0 +1,61 @@
+//! Writing that has reached the disk when it returns.
+//!
+//! A network file system may accept every write and report a full quota only when the file is
+//! synced or closed, and closing a file in Rust drops that error.
+
+use std::fs::{self, File};
+use std::io::{self, ErrorKind, Seek, Write};
+use std::path::Path;
+
+use crate::error::{Error, Result};
+
+/// Some file systems cannot sync; working without it beats not working.
+fn sync(file: &File) -> io::Result<()> {
+    match file.sync_all() {
+        Err(cause) if matches!(cause.kind(), ErrorKind::InvalidInput | ErrorKind::Unsupported) => Ok(()),
+        synced => synced,
+    }
+}
+
+/// Syncs and closes a file that was written to its end, and checks that all of it is there.
+pub(super) fn close(mut file: File, path: &Path) -> io::Result<()> {
+    let length = file.stream_position()?;
+    sync(&file)?;
+    drop(file);
+    if path.metadata()?.len() < length {
+        return Err(io::Error::other("the file was cut short; the disk or the quota may be full"));
+    }
+    Ok(())
+}
+
+/// Makes the names in a folder last, on systems that let a folder be opened.
+pub(super) fn sync_folder(folder: &Path) -> Result<()> {
+    match File::open(folder) {
+        Ok(opened) => sync(&opened).map_err(|cause| Error::io("write to the folder", folder, cause)),
+        Err(_) => Ok(()),
+    }
+}
+
+/// Writes a file so that it is either whole or as it was.
+pub fn write_atomically(path: &Path, bytes: &[u8]) -> Result<()> {
+    // A device or a pipe must be written to, not replaced.
+    if path.metadata().is_ok_and(|existing| !existing.is_file()) {
+        return fs::write(path, bytes).map_err(|cause| Error::io("write", path, cause));
+    }
+    let mut partial = path.as_os_str().to_owned();
+    partial.push(format!(".{}.partial", std::process::id()));
+    let partial = Path::new(&partial);
+    let write = || {
+        if let Some(folder) = path.parent() {
+            fs::create_dir_all(folder)?;
+        }
+        let mut file = File::create(partial)?;
+        file.write_all(bytes)?;
+        close(file, partial)?;
+        fs::rename(partial, path)
+    };
+    write().map_err(|cause| {
+        let _ = fs::remove_file(partial);
+        Error::io("write", path, cause)
+    })
+}
