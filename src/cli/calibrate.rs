@@ -30,7 +30,7 @@ pub struct Calibrate {
     /// Use the data this many times over in each sample; several values make an axis
     #[arg(long, value_name = "N,...", value_delimiter = ',', default_value = "1", value_parser = count_up_to(1_000_000))]
     copies: Vec<usize>,
-    /// Replace existing files
+    /// Replace existing files, except the model file and its data
     #[arg(long)]
     force: bool,
 }
@@ -51,7 +51,9 @@ impl Calibrate {
             copies: self.copies,
             data_name,
         };
-        let calibration = calibrate(&self.source.load(self.data.as_ref())?, &settings)?;
+        let experiment = self.source.load(self.data.as_ref())?;
+        experiment.spare_inputs([self.out.clone(), data_path.clone()])?;
+        let calibration = calibrate(&experiment, &settings)?;
         let columns: Vec<(&str, &[f64])> =
             calibration.data.series.iter().map(|series| (series.name.as_str(), &series.values[..])).collect();
         write_new(&[(data_path, &csv::columns(&columns)), (self.out.clone(), &calibration.experiment)], self.force)?;

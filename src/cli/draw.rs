@@ -30,14 +30,11 @@ impl Draw {
         let experiment = self.source.load(None)?;
         let text = sample(&experiment, self.replication).map_err(|error| experiment.quoting(error))?;
         let Some(out) = self.out else { return console::print(&text).map(|()| Status::Done) };
-        let same =
-            |other: &PathBuf| out.canonicalize().is_ok_and(|out| other.canonicalize().is_ok_and(|other| out == other));
-        if same(&self.source.file)
-            || experiment.data_checksum()?.is_some() && experiment.data_path().as_ref().is_some_and(same)
-        {
-            return Err(
-                Error::new(format!("{} is an input of this experiment", out.display())).help("choose another --out")
-            );
+        if out.is_file() && !std::fs::read(&out).is_ok_and(|present| present == text.as_bytes()) {
+            experiment.spare_inputs([out.clone()])?;
+        }
+        if out.is_file() && out.extension().is_some_and(|extension| extension == "toml") {
+            return Err(Error::new(format!("{} seems to be a model file", out.display())).help("choose another --out"));
         }
         write_atomically(&out, text.as_bytes()).map(|()| Status::Done)
     }

@@ -6,7 +6,7 @@ use super::arguments::Source;
 use super::{Status, console};
 use crate::error::Result;
 use crate::report::{open_for_fit, publish_fit};
-use crate::runner::store::{Kind, Stamp};
+use crate::runner::store::{Folder, Kind, Stamp};
 
 /// Estimate a model on data, with every test that applies
 #[derive(clap::Args)]
@@ -26,12 +26,14 @@ pub struct Fit {
 
 impl Fit {
     pub fn execute(self) -> Result<Status> {
-        let fit = crate::fit(&self.source.load(self.data.as_ref())?)?;
+        let experiment = self.source.load(self.data.as_ref())?;
+        let fit = crate::fit(&experiment)?;
         let mut out = self.out.clone().unwrap_or_else(|| self.source.default_out());
         // The same file's simulation has the first claim on the default folder.
         if self.out.is_none() && Stamp::read(&out)?.is_some_and(|stamp| stamp.kind == Kind::Run) {
             out.as_mut_os_string().push("-fit");
         }
+        experiment.spare_inputs(Folder::replaceable(&out)?)?;
         let (mut folder, notice) = open_for_fit(&out)?;
         publish_fit(&mut folder, &fit)?;
         console::print(&format!("{fit}\n{}", super::written(&out)))?;

@@ -10,7 +10,7 @@ use crate::report::{Effort, run_files};
 use crate::runner::Study;
 use crate::runner::engine::{Engine, Storage};
 use crate::runner::results::Results;
-use crate::runner::store::Shards;
+use crate::runner::store::{Folder, Shards};
 
 /// Join the shards that ran with the same --out into the results of one run
 ///
@@ -41,6 +41,7 @@ impl Merge {
             replications: given.replications.or(usual.replications),
             settings,
         })?;
+        experiment.spare_inputs(Folder::replaceable(&out)?)?;
         let mut study = Study::new(&experiment)?;
         if let Some(corrections) = Shards::common_corrections(&out)? {
             study.accept_uncorrected(corrections);

@@ -11,7 +11,7 @@ use crate::report::{Effort, run_files};
 use crate::runner::Study;
 use crate::runner::engine::{Engine, Storage};
 use crate::runner::results::Results;
-use crate::runner::store::{Checkpoint, Shard};
+use crate::runner::store::{Checkpoint, Folder, Shard};
 
 /// Simulate an experiment and write its tables
 ///
@@ -34,6 +34,7 @@ impl Run {
         let (started, job) = (Instant::now(), &self.job);
         job.start_threads()?;
         let experiment = job.source.load_with(&job.overrides())?;
+        experiment.spare_inputs(Folder::replaceable(&job.out())?)?;
         let mut study = Study::new(&experiment)?;
         console::warn_of_run(&study.about.warnings);
         if let Some(shard) = self.shard {

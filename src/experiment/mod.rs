@@ -45,6 +45,8 @@ const FORMAT: f64 = 1.0;
 /// A model file: a system to simulate, or to estimate on data.
 pub struct Experiment {
     source: Arc<Source>,
+    /// The file, unless the text came from elsewhere.
+    path: Option<PathBuf>,
     /// The folder that the file's `data` is relative to.
     folder: PathBuf,
     /// A data file that replaces the file's own.
@@ -83,15 +85,15 @@ impl Experiment {
             ));
         }
         let source = Source { name: path.display().to_string(), text: text::decode(&bytes) };
-        Self::from_source(source, path.parent().unwrap_or(Path::new("")))
+        Self::from_source(source, Some(path))
     }
 
     /// Reads the text of a model file. Its `data` is relative to the working directory.
     pub fn parse(text: &str) -> Result<Self> {
-        Self::from_source(Source { name: "experiment".into(), text: text::decode(text.as_bytes()) }, Path::new(""))
+        Self::from_source(Source { name: "experiment".into(), text: text::decode(text.as_bytes()) }, None)
     }
 
-    fn from_source(source: Source, folder: &Path) -> Result<Self> {
+    fn from_source(source: Source, path: Option<&Path>) -> Result<Self> {
         let source = Arc::new(source);
         let read = || {
             let root = Node::parse(&source.text)?;
@@ -114,7 +116,8 @@ impl Experiment {
         let (specification, grid, seed, root) = read().map_err(|error: Error| error.in_source(&source))?;
         Ok(Self {
             source,
-            folder: folder.to_owned(),
+            path: path.map(Path::to_owned),
+            folder: path.and_then(Path::parent).unwrap_or(Path::new("")).to_owned(),
             data: None,
             root,
             specification,
@@ -211,16 +214,35 @@ impl Experiment {
     }
 
     pub(crate) fn data_path(&self) -> Option<PathBuf> {
+        self.data.clone().or_else(|| self.named_data())
+    }
+
+    /// The data that the file itself names.
+    fn named_data(&self) -> Option<PathBuf> {
+        let text = self.root.text_of("data")?;
+        let written = self.folder.join(text);
         // A file written on Windows may separate folders by backslashes.
-        let stated = self
-            .root
-            .text_of("data")
-            .map(|path| [path.to_owned(), path.replace('\\', "/")].map(|path| self.folder.join(path)));
-        self.data.clone().or(stated.map(
-            |[written, mended]| {
-                if !written.exists() && mended.exists() { mended } else { written }
-            },
-        ))
+        let mended = self.folder.join(text.replace('\\', "/"));
+        Some(if !written.exists() && mended.exists() { mended } else { written })
+    }
+
+    /// Refuses if any of these paths is, or is a folder that holds, the model file or its data.
+    pub(crate) fn spare_inputs(&self, replaced: impl IntoIterator<Item = PathBuf>) -> Result<()> {
+        let inputs = [
+            ("the model file", self.path.clone()),
+            ("the model's data", self.named_data()),
+            ("the data", self.data.clone()),
+        ];
+        for path in replaced.into_iter().filter_map(|path| path.canonicalize().ok()) {
+            for (role, input) in &inputs {
+                let Some(input) = input else { continue };
+                if input.is_file() && input.canonicalize().is_ok_and(|input| input.starts_with(&path)) {
+                    let message = format!("{} is an input, {role}, which simeq never replaces", input.display());
+                    return Err(Error::new(message).help("choose another --out, or move that file"));
+                }
+            }
+        }
+        Ok(())
     }
 
     /// The number of periods of dynamic multipliers.

@@ -230,3 +230,35 @@ fn missing_foreign_and_damaged_shards_are_named() {
     sandbox.ok("merge --out out");
     assert_same_files(&sandbox, "whole", "out");
 }
+
+#[test]
+fn no_command_replaces_a_model_file_or_its_data() {
+    let design = weak_design("replications = 50\ndata = 'made.data.csv'").replace("[2, 6]", "2");
+    let sandbox = Sandbox::with(&design);
+    sandbox.write("other.toml", &design);
+    sandbox.ok("draw --out made.data.csv");
+    sandbox.ok("draw --out made.data.csv");
+    sandbox.ok("draw --seed 2 --out given.data.csv");
+    sandbox.ok("run --draws --out out");
+    sandbox.write("meta.toml", "data = 'out/draws.csv'\nequations.a.formula = 'estimate ~ replication'");
+    sandbox.write("again.toml", design.replace("made.data.csv", "out/summary.csv"));
+
+    let inputs =
+        ["experiment.toml", "other.toml", "made.data.csv", "given.data.csv", "out/draws.csv", "out/summary.csv"];
+    let before = inputs.map(|name| sandbox.read(name));
+    for (line, said) in [
+        ("draw --seed 2 --out out/../made.data.csv", "the model's data"),
+        ("draw --out experiment.toml", "the model file"),
+        ("draw --out other.toml", "a model file"),
+        ("calibrate --force --out ./experiment.toml", "the model file"),
+        ("calibrate --force --out made.toml", "the model's data"),
+        ("calibrate --force --data given.data.csv --out made.toml", "the model's data"),
+        ("calibrate --force --data given.data.csv --out given.toml", "the data"),
+        ("fit meta.toml --out out", "the model's data"),
+        ("run again.toml --out out", "the model's data"),
+        ("merge again.toml --out out", "the model's data"),
+    ] {
+        sandbox.simeq(line).is(2, &[said]);
+        assert!(before == inputs.map(|name| sandbox.read(name)), "{line}");
+    }
+}

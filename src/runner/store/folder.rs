@@ -12,6 +12,7 @@ use crate::error::{Error, Result};
 
 pub const MANIFEST: &str = "manifest.json";
 const CHECKPOINT: &str = "simeq-checkpoint";
+pub(super) const SHARDS: &str = "simeq-shards";
 const STAGING: &str = "simeq-staging";
 
 #[derive(Clone, Copy, Debug, Deserialize, PartialEq, Serialize)]
@@ -106,6 +107,15 @@ impl Folder {
         remove(&path.join(STAGING))?;
         to_write.iter().chain([&MANIFEST]).try_for_each(|name| folder.check_free(name))?;
         Ok(folder)
+    }
+
+    /// Whatever writing results to a folder may replace, move or remove there.
+    pub fn replaceable(path: &Path) -> Result<Vec<PathBuf>> {
+        let mut names = Vec::from([CHECKPOINT, STAGING, SHARDS].map(str::to_owned));
+        for stamp in [Stamp::read(path)?, Stamp::read(&path.join(STAGING))?].into_iter().flatten() {
+            names.extend(stamp.files);
+        }
+        Ok(names.iter().map(|name| path.join(name)).collect())
     }
 
     fn check_free(&self, name: &str) -> Result<()> {

@@ -7,14 +7,13 @@ use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
 use super::checkpoint::block_journal;
-use super::folder::{move_aside, remove};
+use super::folder::{SHARDS, move_aside, remove};
 use super::{Checkpoint, Identity, Lock, write_atomically};
 use crate::error::{Error, Result};
 use crate::experiment::Overrides;
 use crate::limits;
 use crate::runner::block::{Block, Blocks};
 
-const SHARDS: &str = "simeq-shards";
 const DONE: &str = "done";
 const WITH_DRAWS: &[u8] = b"draws";
 
