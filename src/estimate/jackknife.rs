@@ -6,9 +6,9 @@
 use super::covariance::FULL_LEVERAGE;
 use super::equation::{Basis, divide_by_upper};
 use super::options::Options;
-use super::{Equation, Failure, Method, Stack};
+use super::{Equation, Failure, Method, Stack, kclass};
 use crate::error::Result;
-use crate::numeric::kernels::combine;
+use crate::numeric::kernels::{combine, update};
 use crate::numeric::{Matrix, dot, lu};
 
 /// The instruments, and the matrix K of the estimating equations K a = 0.
@@ -43,23 +43,77 @@ pub fn ijive(options: &Options) -> Result<Method> {
     }))
 }
 
-/// Kolesar (2013): the leave-out fit on all instruments less that on the exogenous regressors.
-/// It instruments y - Yb as it stands; the exogenous regressors' coefficients follow by OLS.
+/// Kolesar (2013): the leave-out fit on all instruments less that on the exogenous regressors W.
+/// It instruments y - Yb as it stands, and W's coefficients follow by OLS. The instrument is not
+/// orthogonal to W, so b depends on those coefficients, unless W is `partialled` out of y - Yb.
 pub fn ujive(options: &Options) -> Result<Method> {
-    Ok(method(options, |equation, rows| {
-        let (included, size) = (equation.included, equation.regressors());
-        let (all, own) = (below_one(rows.leverages(0..equation.instruments()))?, rows.leverages(0..included));
-        let instruments = fits(equation, |r, i| match r < included {
-            true => rows.variable(r)[i],
-            false => {
-                leave_out(rows.fitted(r)[i], rows.variable(r)[i], all[i]) - leave_out(0.0, rows.variable(r)[i], own[i])
-            }
-        });
-        let (instruments, conditions) = ordinary(equation, instruments);
-        let mut in_units = conditions.mul(&equation.factor);
-        (0..included).for_each(|j| in_units.col_mut(j)[included..size].fill(0.0));
-        Ok((instruments, divide_by_upper(in_units, &equation.factor)))
+    if options.flag("partialled") {
+        return Ok(method(options, |equation, rows| Ok(ordinary(equation, ujive_instruments(equation, rows)?))));
+    }
+    Ok(method(options, ujive_as_published).cautioning(ujive_origin))
+}
+
+fn ujive_instruments(equation: Equation, rows: &Basis) -> Result<Matrix, Failure> {
+    let included = equation.included;
+    let all = below_one(rows.leverages(0..equation.instruments()))?;
+    let own = rows.leverages(0..included);
+    Ok(fits(equation, |r, i| match r < included {
+        true => rows.variable(r)[i],
+        false => {
+            leave_out(rows.fitted(r)[i], rows.variable(r)[i], all[i]) - leave_out(0.0, rows.variable(r)[i], own[i])
+        }
     }))
+}
+
+fn ujive_as_published(equation: Equation, rows: &Basis) -> Result<Instrumentation, Failure> {
+    let (instruments, conditions) = ordinary(equation, ujive_instruments(equation, rows)?);
+    let mut in_units = conditions.mul(&equation.factor);
+    for j in 0..equation.included {
+        in_units.col_mut(j)[equation.included..equation.regressors()].fill(0.0);
+    }
+    Ok((instruments, divide_by_upper(in_units, &equation.factor)))
+}
+
+/// Says so where the part f = Wg of the outcome adds much noise that UJIVE's standard error omits.
+///
+/// With the instrument Gx, that noise is x'G'f beside the usual x'G'u. Their variances are about
+/// the sums over i of (x_i (G'f)_i)^2 and of ((Gx)_i u_i)^2.
+fn ujive_origin(stack: &Stack) -> Option<String> {
+    /// A variance that is a tenth too small turns a coverage of 0.95 into one of 0.94.
+    const NEGLIGIBLE: f64 = 0.1;
+    let equation = stack.instrumented().ok()?.only();
+    let (rows, included) = (equation.rows(), equation.included);
+    let point = kclass::solve(equation, 1.0).ok()?.point;
+    let residuals = rows.residuals(&point);
+    let in_units = lu::invert(&equation.factor)?.matrix.mul(&point);
+    let coordinates = equation.factor.corner(included).mul(&in_units.block(0..included, 0..1));
+    let part = Matrix::vector(rows.len(), |i| (0..included).map(|j| coordinates[j] * rows.variable(j)[i]).sum());
+
+    let instruments = ujive_instruments(equation, rows).ok()?;
+    let weights = transposed_leave_out(rows, equation.instruments(), &part)
+        .plus(-1.0, &transposed_leave_out(rows, included, &part));
+    let variance = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| (a * b).powi(2)).sum::<f64>();
+    let is_noisy =
+        |r: usize| variance(rows.variable(r), &weights) > NEGLIGIBLE * variance(instruments.col(r), &residuals);
+    (included..equation.regressors()).any(is_noisy).then(|| {
+        format!(
+            "depends on the origin of the outcome of equation `{}`: its intercept and controls add noise that the \
+             standard error omits, so intervals are too short; `partialled = true` removes it",
+            equation.stated.name
+        )
+    })
+}
+
+/// (P - h) f / (1 - h): the transpose of the leave-out fit on the first `count` instruments.
+fn transposed_leave_out(rows: &Basis, count: usize, values: &[f64]) -> Matrix {
+    let leverages = rows.leverages(0..count);
+    let inflated = Matrix::vector(rows.len(), |i| values[i] / (1.0 - leverages[i]));
+    let mut result = Matrix::vector(rows.len(), |i| -leverages[i] * inflated[i]);
+    for j in 0..count {
+        let coordinate = dot(rows.instrument(j), &inflated);
+        update(&mut result, rows.instrument(j), |sum, basis| sum + coordinate * basis);
+    }
+    result
 }
 
 fn leave_out(fitted: f64, own: f64, leverage: f64) -> f64 {

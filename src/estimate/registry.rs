@@ -42,7 +42,7 @@ pub const ESTIMATORS: &[Entry] = &[
     entry("jive1", "jackknife IV", &[], jackknife::jive1),
     entry("jive2", "jackknife IV without rescaling", &[], jackknife::jive2),
     entry("ijive", "jackknife IV after partialling out", &[], jackknife::ijive),
-    entry("ujive", "Kolesar's unbiased jackknife IV", &[], jackknife::ujive),
+    entry("ujive", "Kolesar's unbiased jackknife IV", &[("partialled", Kind::Flag)], jackknife::ujive),
     entry("hlim", "heteroskedasticity-robust LIML", &[], hlim::hlim),
     entry("hful", "heteroskedasticity-robust Fuller", &[ALPHA], hlim::hful),
     entry("onestep_gmm", "GMM with a fixed weight", &[("weight", Kind::Weight)], gmm::one_step),

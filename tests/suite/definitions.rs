@@ -61,6 +61,19 @@ fn jackknife_estimators() {
 }
 
 #[test]
+fn partialled_ujive_does_not_depend_on_the_origin() {
+    let data = Data::new();
+    let Data { y, x, w, z, .. } = &data;
+    let instruments = beside(w, &(leave_one_out(&data.columns("x"), z) - leave_one_out(&data.columns("x"), w)));
+    let (estimate, covariances) = instrumental(&instruments, x, y);
+    let head = "covariance = 'hc0'\nestimators = [{ name = 'ujive', partialled = true }]";
+    assert_estimate(&data.fit(&format!("{head}\n{EQUATION}")).0, "ujive", &estimate, &covariances[1], 1e-8);
+
+    let shifted = data.fit(&format!("{head}\n{}", EQUATION.replace("y ~", "I(y + 100) ~"))).0.one("term=x");
+    assert_close(&[shifted.number("estimate")], &[estimate[(2, 0)]], 1e-8);
+}
+
+#[test]
 fn k_class_estimators_and_bekkers_errors() {
     let data = Data::new();
     let Data { y, x, w, z, .. } = &data;
