@@ -19,6 +19,7 @@ const ALPHA: Declaration = ("alpha", Kind::Number);
 const BEKKER: Declaration = ("correction", Kind::Choice(&["bekker"]));
 const CENTRED: Declaration = ("centred", Kind::Flag);
 const STEPS: &[Declaration] = &[("first_step", Kind::Weight), CENTRED, ("correction", Kind::Choice(&["windmeijer"]))];
+const CUE: &[Declaration] = &[CENTRED, ("correction", Kind::Choice(&["newey_windmeijer"]))];
 
 const fn entry(
     name: &'static str,
@@ -48,7 +49,7 @@ pub const ESTIMATORS: &[Entry] = &[
     entry("onestep_gmm", "GMM with a fixed weight", &[("weight", Kind::Weight)], gmm::one_step),
     entry("gmm", "two-step GMM", STEPS, |o| gmm::efficient(o, Update::Once, Reach::Equation)),
     entry("igmm", "iterated GMM", STEPS, |o| gmm::efficient(o, Update::Repeatedly, Reach::Equation)),
-    entry("cue", "continuously updated GMM", &[CENTRED], |o| gmm::cue::method(o, Reach::Equation)),
+    entry("cue", "continuously updated GMM", CUE, |o| gmm::cue::method(o, Reach::Equation)),
     entry("el", "empirical likelihood", &[], gmm::likelihood::empirical),
     entry("et", "exponential tilting", &[], gmm::likelihood::tilting),
     entry("sur", "seemingly unrelated regressions", &[], |o| least_squares::sur(o, false)),
@@ -58,7 +59,7 @@ pub const ESTIMATORS: &[Entry] = &[
     entry("five", "3SLS with instruments that differ by equation", &[], gmm::five),
     entry("system_gmm", "two-step GMM of all equations", STEPS, |o| gmm::efficient(o, Update::Once, Reach::System)),
     entry("system_igmm", "iterated GMM of all equations", STEPS, |o| gmm::efficient(o, Update::Repeatedly, Reach::System)),
-    entry("system_cue", "CUE of all equations", &[CENTRED], |o| gmm::cue::method(o, Reach::System)),
+    entry("system_cue", "CUE of all equations", CUE, |o| gmm::cue::method(o, Reach::System)),
     entry("fiml", "full-information maximum likelihood", &[], fiml::method),
 ];
 

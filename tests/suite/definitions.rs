@@ -184,6 +184,67 @@ fn assert_minimises(found: &Table, label: &str, criterion: impl Fn(&M) -> f64) {
     }
 }
 
+/// H^-1 D'S^-1 D H^-1 at `b`, with H by differences. `between(p, q)` is the covariance of Z'p with Z'q.
+fn newey_windmeijer(y: &M, x: &M, z: &M, b: &M, between: &dyn Fn(&M, &M) -> M) -> M {
+    let size = x.ncols();
+    let parts = |b: &M| {
+        let u = y - x * b;
+        let weight = inverse(between(&u, &u));
+        let multipliers = &weight * t(z) * &u;
+        let column = |j: usize| x.subcols(j, 1).to_owned();
+        let purged: Vec<M> = (0..size).map(|j| between(&column(j), &u) * &multipliers - t(z) * column(j)).collect();
+        let purged = Mat::from_fn(z.ncols(), size, |i, j| purged[j][(i, 0)]);
+        (t(&purged) * multipliers, t(&purged) * weight * purged)
+    };
+    let step = |j: usize| Mat::from_fn(size, 1, |i, _| 1e-5 * f64::from(i == j));
+    let slopes: Vec<M> = (0..size).map(|j| (parts(&(b + step(j))).0 - parts(&(b - step(j))).0) / 2e-5).collect();
+    let bread = inverse(Mat::from_fn(size, size, |i, j| slopes[j][(i, 0)]));
+    &bread * parts(b).1 * t(&bread)
+}
+
+#[test]
+fn cue_with_newey_and_windmeijers_errors() {
+    let data = Data::new();
+    let check = |model: &str, label: &str, (y, x, z): (&M, &M, &M), between: &dyn Fn(&M, &M) -> M| {
+        let found = data.fit(model).0;
+        let estimate = found.numbers(&format!("estimator={label}"), "estimate");
+        let estimate = Mat::from_fn(estimate.len(), 1, |i, _| estimate[i]);
+        assert_estimate(&found, label, &estimate, &newey_windmeijer(y, x, z, &estimate, between), 1e-5);
+    };
+    let listed = |name: &str, covariance: &str| {
+        format!("estimators = [{{ name = '{name}', correction = 'newey_windmeijer', covariance = {covariance} }}]")
+    };
+    let robust = |z: &M, kernel: &M, p: &M, q: &M| {
+        t(z) * diagonal(p.nrows(), |i| p[(i, 0)]) * kernel * diagonal(q.nrows(), |i| q[(i, 0)]) * z
+    };
+
+    let Data { y, x, z, .. } = &data;
+    let classical = format!("{}\n{EQUATION}", listed("cue", "'classical'"));
+    check(&classical, "cue", (y, x, z), &|p, q| t(z) * z * (scalar(t(p) * q) / NF));
+    for (covariance, kernel) in [
+        ("'hc0'", identity(N)),
+        ("{ kind = 'cluster', by = 'g' }", Mat::from_fn(N, N, |i, j| f64::from(i / 3 == j / 3))),
+        ("{ kind = 'hac', lags = 3 }", Mat::from_fn(N, N, |i, j| (1.0 - i.abs_diff(j) as f64 / 4.0).max(0.0))),
+    ] {
+        check(&format!("{}\n{EQUATION}", listed("cue", covariance)), "cue", (y, x, z), &|p, q| {
+            robust(z, &kernel, p, q)
+        });
+    }
+
+    let second = "equations.b.formula = 'v ~ z1 | z1 + z2 + z3'";
+    let outcomes = [y, &data.columns("v")];
+    let y = Mat::from_fn(2 * N, 1, |i, _| outcomes[i / N][(i % N, 0)]);
+    let x = block_diagonal(x, &data.columns("1 z1"));
+    let z = block_diagonal(z, &data.columns("1 z1 z2 z3"));
+    let same_row = Mat::from_fn(2 * N, 2 * N, |i, j| f64::from(i % N == j % N));
+    let system = |covariance: &str| format!("{}\n{EQUATION}\n{second}", listed("system_cue", covariance));
+    check(&system("'hc0'"), "system_cue", (&y, &x, &z), &|p, q| robust(&z, &same_row, p, q));
+    check(&system("'classical'"), "system_cue", (&y, &x, &z), &|p, q| {
+        let covariance = |a: usize, b: usize| (p.subrows(a * N, N).transpose() * q.subrows(b * N, N))[(0, 0)] / NF;
+        t(&z) * Mat::from_fn(2 * N, 2 * N, |i, j| if i % N == j % N { covariance(i / N, j / N) } else { 0.0 }) * &z
+    });
+}
+
 #[test]
 fn empirical_likelihood_tilting_and_cue_minimise_their_criteria() {
     let data = Data::new();

@@ -9,11 +9,12 @@ use super::{Conditions, FixedWeight, Usage};
 use crate::error::Result;
 use crate::estimate::options::Options;
 use crate::estimate::{Failure, Method, Reach, Stack, Tails};
-use crate::numeric::Matrix;
 use crate::numeric::newton::{Minimum, minimise};
+use crate::numeric::{Cholesky, Matrix};
 
 pub fn method(options: &Options, reach: Reach) -> Result<Method> {
     let (convention, centred) = (options.robust_convention(), options.flag("centred"));
+    let is_corrected = options.word("correction").is_some();
     let estimator = move |stack: &Stack| {
         let conditions = Conditions::new(stack, convention, centred, Usage::Search)?;
         if conditions.surplus() == 0 {
@@ -24,12 +25,36 @@ pub fn method(options: &Options, reach: Reach) -> Result<Method> {
         } else {
             search_system(&conditions, convention, centred)?
         };
-        conditions.estimate_at(minimum.point)
+        if !is_corrected {
+            return conditions.estimate_at(minimum.point);
+        }
+        let point = stack.normalised(minimum.point);
+        stack.estimate_if_known(&point, newey_windmeijer(&conditions, &point))
     };
     // With a classical weight it is LIML, which without endogenous regressors is OLS.
     let is_liml = convention.is_classical() && reach == Reach::Equation;
     let tails = if is_liml { Tails::None } else { Tails::NoneIfOveridentified };
-    Ok(Method::new(convention, estimator).reach(reach).tails(tails))
+    Ok(Method::new(convention, estimator)
+        .reach(reach)
+        .tails(tails)
+        .corrected(is_corrected.then_some("Newey and Windmeijer")))
+}
+
+/// Newey and Windmeijer's (2009) covariance, which allows for many weak moments: H^-1 D'S^-1 D H^-1.
+/// H is half the criterion's Hessian, and D = G - cov(G, g) S^-1 g is the part of the moments'
+/// Jacobian that is uncorrelated with the moments.
+fn newey_windmeijer(conditions: &Conditions, point: &Matrix) -> Result<Matrix, Failure> {
+    let stack = conditions.stack;
+    let factor = conditions.factor(point)?;
+    let multipliers = factor.solve(conditions.jacobian.mul(point));
+    let explained = conditions.weight.cross_covariance(stack, point, &multipliers);
+    let purged = conditions.jacobian.clone().plus(-1.0, &explained);
+
+    let free = stack.embedding().block(0..stack.width(), 0..stack.freedom());
+    let expansion = conditions.criterion(point).ok_or(Failure::Singular)?.along(&free);
+    let bread = Cholesky::new(&expansion.hessian.scaled(0.5)).ok_or(Failure::Singular)?.inverse();
+    let meat = factor.whiten(purged.mul(&free)).gram();
+    Ok(stack.spread(bread.sandwich(&meat)))
 }
 
 /// The lowest minimum of one equation's criterion: global for one endogenous regressor. With more,

@@ -199,6 +199,45 @@ impl<'a> Weight<'a> {
         }
     }
 
+    /// For multipliers m: in column a, the covariance of G's column a with the moments, times m.
+    pub fn cross_covariance(&self, stack: &Stack, point: &[f64], multipliers: &[f64]) -> Matrix {
+        let mut products = Matrix::zeros(stack.moment_count(), stack.width());
+        if let Form::Classical { variables, instruments } = &self.form {
+            let with_errors = variables.mul(&stack.by_equation(point));
+            let through_errors = instruments.mul(&by_equation(stack, multipliers)).mul_t(&with_errors);
+            for part in &stack.parts {
+                for (_, a) in part.coordinates() {
+                    products.col_mut(a)[part.moment_range()]
+                        .copy_from_slice(&through_errors.col(a)[part.moment_range()]);
+                }
+            }
+            return products;
+        }
+
+        // Each row's scores times m, summed over the rows that it is correlated with.
+        let residuals = self.residuals(stack, point);
+        let mut combined = Matrix::zeros(residuals.rows(), 1);
+        for (place, part) in stack.parts.iter().enumerate() {
+            let mut index = Matrix::scratch(residuals.rows(), 1);
+            combine(&mut index, part.instruments(), |i| {
+                (multipliers[part.first_moment + i], part.rows().instrument(i))
+            });
+            update(&mut index, residuals.col(place), |index, residual| index * residual);
+            combined = combined.plus(1.0, &index);
+        }
+        let smoothed = self.kernel.apply(combined);
+        for (part, scale) in stack.parts.iter().zip(&self.scales) {
+            for (r, a) in part.coordinates() {
+                let mut weights = scale.apply(smoothed.clone());
+                update(&mut weights, part.rows().variable(r), |weight, value| weight * value);
+                for (i, moment) in part.moment_range().enumerate() {
+                    products[(moment, a)] = dot(part.rows().instrument(i), &weights);
+                }
+            }
+        }
+        products
+    }
+
     /// With S = F'KF, the scores' combination Fm is linear in the point: its slopes are `slopes`.
     fn row_derivatives(&self, stack: &Stack, point: &[f64], multipliers: &[f64]) -> (Matrix, Matrix) {
         let (n, width) = (stack.moments.sample.n, stack.width());
@@ -249,6 +288,13 @@ impl Form {
     }
 }
 
+/// The matrix with each equation's own multipliers in a column.
+fn by_equation(stack: &Stack, multipliers: &[f64]) -> Matrix {
+    Matrix::from_fn(multipliers.len(), stack.parts.len(), |moment, j| {
+        if stack.moment_owner(moment).0 == j { multipliers[moment] } else { 0.0 }
+    })
+}
+
 fn classical_derivatives(
     stack: &Stack,
     variables: &Matrix,
@@ -256,10 +302,7 @@ fn classical_derivatives(
     point: &[f64],
     multipliers: &[f64],
 ) -> (Matrix, Matrix) {
-    let by_equation = |moment: usize, j: usize| {
-        if stack.moment_owner(moment).0 == j { multipliers[moment] } else { 0.0 }
-    };
-    let split = Matrix::from_fn(multipliers.len(), stack.parts.len(), by_equation);
+    let split = by_equation(stack, multipliers);
     let (spread, with_errors) = (instruments.mul(&split), variables.mul(&stack.by_equation(point)));
     let through_all = spread.mul_t(&with_errors);
     let changes = Matrix::from_fn(multipliers.len(), stack.width(), |moment, a| {
