@@ -47,19 +47,21 @@ fn iv_estimators_coincide_when_exactly_identified() {
 }
 
 /// The instruments are weak, so some estimates lie far out, or beyond infinity as seen from 2SLS.
+/// FIML has a closed form here; its search is compared with LIML in src/estimate/fiml/tests.rs.
 #[test]
 fn classical_cue_and_fiml_with_reduced_forms_are_liml() {
-    for (regressors, concentration, second) in
-        [("x", 3, ""), ("x + v", 8, "equations.c = { formula = 'v ~ z + w', coefficients = { z = '(-1)^j' } }")]
-    {
-        let found = draws(&format!(
-            "replications = 300\nestimators = ['liml', 'fiml', {{ name = 'cue', covariance = 'classical' }}]\nfocus = ['a']\nparameters.n = 60
-            exogenous = {{ z = {{ count = 5 }}, w = {{}} }}\nerrors.correlation = 0.5\n{second}
-            equations.a = {{ formula = 'y ~ {regressors} + w', coefficients = {{ x = 1 }}, concentration = {concentration} }}
-            equations.b = {{ formula = 'x ~ z + w', coefficients = {{ z = 1 }} }}"
-        ));
-        assert_same(&found, "estimator=cue", "estimator=liml", "estimate", 1e-6);
-        assert_same(&found, "estimator=fiml", "estimator=liml", "estimate", 1e-5);
+    const SECOND: &str = "equations.c = { formula = 'v ~ z + w', coefficients = { z = '(-1)^j' } }";
+    for (regressors, concentration, second) in [("x", 3, ""), ("x + v", 8, SECOND)] {
+        for identities in ["", "identities = ['total = y + x']"] {
+            let found = draws(&format!(
+                "replications = 300\nestimators = ['liml', 'fiml', {{ name = 'cue', covariance = 'classical' }}]\nfocus = ['a']\nparameters.n = 60
+                exogenous = {{ z = {{ count = 5 }}, w = {{}} }}\nerrors.correlation = 0.5\n{second}\n{identities}
+                equations.a = {{ formula = 'y ~ {regressors} + w', coefficients = {{ x = 1 }}, concentration = {concentration} }}
+                equations.b = {{ formula = 'x ~ z + w', coefficients = {{ z = 1 }} }}"
+            ));
+            assert_same(&found, "estimator=cue", "estimator=liml", "estimate", 1e-6);
+            assert_same(&found, "estimator=fiml", "estimator=liml", "estimate", 1e-5);
+        }
     }
 }
 

@@ -72,7 +72,14 @@ fn estimate(stack: &Stack, convention: Convention) -> Result<Estimate, Failure> 
 fn is_limited_information(stack: &Stack) -> bool {
     let (model, first) = (stack.moments.model, &stack.parts[0].stated.instruments);
     let alike = |own: &[usize]| own.len() == first.len() && own.iter().all(|column| first.contains(column));
-    model.identities.is_empty()
+    // Identities leave the Jacobian triangular if each endogenous regressor has its own equation.
+    let has_own_equation = |column: usize| {
+        model.equations.iter().any(|other| other.outcome == column && other.layout.endogenous_terms().is_empty())
+    };
+    let is_triangular = model.equations.iter().all(|equation| {
+        equation.layout.endogenous_terms().iter().all(|&term| has_own_equation(equation.regressors[term]))
+    });
+    (model.identities.is_empty() || is_triangular)
         && model.uncorrelated.is_empty()
         && stack.parts.iter().filter(|part| part.endogenous > 0).count() == 1
         && stack.parts.iter().all(|part| (part.endogenous > 0 || part.excluded == 0) && alike(&part.stated.instruments))

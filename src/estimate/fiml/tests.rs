@@ -1,6 +1,7 @@
 use super::*;
+use crate::estimate::kclass;
 use crate::estimate::tests::assert_derivatives;
-use crate::testing::{cell, normals, replication};
+use crate::testing::{assert_close, cell, instrumented, normals, replication};
 
 fn market(head: &str, n: usize, shift: f64) -> String {
     format!(
@@ -53,4 +54,22 @@ fn no_random_start_finds_a_higher_peak() {
     }
     assert!(lower > 0, "the designs are too easy");
     assert!(2 * climbed > tried, "only {climbed} of {tried} starts reached a peak");
+}
+
+/// Beside an unrestricted reduced form the peak is LIML. The search starts from 2SLS here, knowing
+/// nothing of LIML, whose value comes from the k-class.
+#[test]
+fn the_search_climbs_from_two_stage_least_squares_to_liml() {
+    let cell = cell(&instrumented(80, 6, 30.0, "", ""));
+    for number in 1..=100 {
+        let moments = replication(&cell, number);
+        let stack = Stack::new(&moments, &[0, 1]).unwrap();
+        let start =
+            Problem::new(&stack, Regressors::Fitted, Convention::CLASSICAL).unwrap().unweighted().unwrap().point;
+        let peak = minimise(&Likelihood::new(&stack).unwrap(), start.clone()).unwrap();
+
+        let liml = kclass::solve(stack.only(), kclass::liml_root(stack.only()).unwrap()).unwrap().point;
+        assert!((start[1] - liml[1]).abs() > 1e-5, "replication {number} starts at the peak");
+        assert_close(&stack.parts[0].own(&stack.normalised(peak.point)), &liml, 1e-7);
+    }
 }
