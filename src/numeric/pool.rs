@@ -34,7 +34,7 @@ impl Buffer {
         let class = len.div_ceil(8).next_power_of_two().trailing_zeros() as usize;
         let reused = FREE.with_borrow_mut(|free| free.get_mut(class).and_then(Vec::pop));
         let mut buffer = Self { lines: reused.unwrap_or_else(|| allocate(class, len)), len };
-        if cfg!(test) {
+        if cfg!(debug_assertions) {
             // Makes any reliance on the old contents show.
             buffer.fill(f64::NAN);
         }

@@ -145,8 +145,17 @@ impl Table {
         Self(reader.deserialize().map(|row| Row(row.unwrap())).collect())
     }
 
-    /// The rows that meet conditions such as `estimator=ols term=x`.
+    /// The rows that meet conditions such as `estimator=ols term=x`. There must be some, so that no
+    /// claim about all of them passes for want of rows.
+    #[track_caller]
     pub fn select(&self, conditions: &str) -> Self {
+        let selected = self.matching(conditions);
+        assert!(!selected.0.is_empty(), "no rows with {conditions}");
+        selected
+    }
+
+    /// The same where there may be none.
+    pub fn matching(&self, conditions: &str) -> Self {
         let meets = |row: &&Row| {
             conditions
                 .split_whitespace()
@@ -165,9 +174,7 @@ impl Table {
 
     #[track_caller]
     pub fn numbers(&self, conditions: &str, column: &str) -> Vec<f64> {
-        let numbers: Vec<f64> = self.select(conditions).0.iter().map(|row| row.number(column)).collect();
-        assert!(!numbers.is_empty(), "no rows with {conditions}");
-        numbers
+        self.select(conditions).0.iter().map(|row| row.number(column)).collect()
     }
 }
 

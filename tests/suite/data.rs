@@ -141,10 +141,10 @@ fn fewer_clusters_than_moments_give_a_reason_and_no_nonsense() {
         .simeq("fit model.toml --data few.csv")
         .is(0, &["`gmm` gave no estimate", "too few clusters", "`hansen_j`"]);
     assert!(
-        found.select("estimator=gmm").0.is_empty()
+        found.matching("estimator=gmm").0.is_empty()
             && found.numbers("estimator=2sls", "std_error").iter().all(|error| *error > 0.0)
     );
-    assert!(tests.select("test=hansen_j").0.is_empty() && tests.select("test=ar").0.is_empty());
+    assert!(tests.matching("test=hansen_j").0.is_empty() && tests.matching("test=ar").0.is_empty());
     assert!(tests.numbers("", "statistic").iter().all(|statistic| (0.0..1e6).contains(statistic)));
 }
 

@@ -81,7 +81,7 @@ fn an_ignored_covariance_or_correction_is_named() {
         let [first_fit, second_fit] = [first, second].map(fit);
         for name in ESTIMATORS.split(' ').chain(TESTS.split(' ')) {
             let rows = |(found, tests, _): &(Table, Table, String)| {
-                [found.select(&format!("estimator={name}")).0, tests.select(&format!("test={name}")).0].concat()
+                [found.matching(&format!("estimator={name}")).0, tests.matching(&format!("test={name}")).0].concat()
             };
             assert!(!rows(&first_fit).is_empty(), "{name}");
             let said = format!("`{name}` ignores its `{key}`");

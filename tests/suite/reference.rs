@@ -54,7 +54,9 @@ fn longley_keeps_ten_digits() {
     let sandbox = Sandbox::new();
     sandbox.write("longley.csv", std::fs::read(project("tests/reference/data/longley.csv")).unwrap());
     let model = "small_sample = true\nestimators = ['ols', '2sls', 'liml', 'sur', '3sls', 'fiml']\nequations.a.formula = 'y ~ x1 + x2 + x3 + x4 + x5 + x6'";
-    for (row, (estimate, std_error)) in sandbox.fit(model, "longley.csv").0.0.iter().zip(certified.iter().cycle()) {
+    let found = sandbox.fit(model, "longley.csv").0;
+    assert_eq!(found.0.len(), 6 * certified.len());
+    for (row, (estimate, std_error)) in found.0.iter().zip(certified.iter().cycle()) {
         assert!(
             (row.number("estimate") / estimate - 1.0).abs() < 1e-10
                 && (row.number("std_error") / std_error - 1.0).abs() < 1e-10,
