@@ -86,9 +86,8 @@ fn estimates(moments: &Moments, plan: &Plan, name: &str) -> Result<Vec<f64>> {
 pub fn calibrate(experiment: &Experiment, settings: &Settings) -> Result<Calibration> {
     let Observed { dataset, setting, mut warnings, .. } = experiment.observed()?;
     let Setting { model, sample, factor, plan, .. } = setting;
-    let plan = plan?;
     let moments = Moments::with_factor(&model, sample, factor);
-    inspect(&moments, &plan).map_err(|error| experiment.quoting(error))?;
+    let plan = inspect(&moments, plan).map_err(|error| experiment.quoting(error))?;
     let world = World::new(&moments, &estimates(&moments, &plan, &settings.estimator)?, &dataset)?;
     let instrumented = (0..model.equations.len()).filter_map(|j| moments.equation(j).ok());
     let scalable = instrumented.filter(|e| e.endogenous > 0 && e.excluded >= e.endogenous && world.can_scale(e.index));

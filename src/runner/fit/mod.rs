@@ -90,11 +90,10 @@ impl Fit {
 pub fn fit(experiment: &Experiment) -> Result<Fit> {
     let Observed { dataset, setting, singletons, mut warnings } = experiment.observed()?;
     let Setting { model, scope, sample, factor, plan } = setting;
-    let plan = plan?;
     let (rows_in_file, rows) = (dataset.len(), dataset.rows.clone());
     drop(dataset);
     let moments = Moments::with_factor(&model, sample, factor);
-    inspect(&moments, &plan).map_err(|error| experiment.quoting(error))?;
+    let plan = inspect(&moments, plan).map_err(|error| experiment.quoting(error))?;
 
     let evidence = Evidence { moments: &moments, trimmings: &Trimmings::new(&moments), rows: &rows };
     let Estimates { coefficients, dynamics, warnings: of_estimates } =
@@ -124,19 +123,26 @@ pub fn fit(experiment: &Experiment) -> Result<Fit> {
     })
 }
 
-/// Refuses data on which an equation means nothing.
-pub(super) fn inspect(moments: &Moments, plan: &Plan) -> Result<()> {
+/// The plan, unless an equation means nothing on these data. Collinear regressors come first, as
+/// they may be why there is no plan.
+pub(super) fn inspect(moments: &Moments, plan: Result<Plan>) -> Result<Plan> {
     let model = moments.model;
     for (j, stated) in model.equations.iter().enumerate() {
+        if stated.layout.regressors() < moments.sample.n
+            && matches!(moments.equation(j), Err(Failure::Collinear))
+            && let Some(term) = collinear_term(&moments.factor, &stated.layout)
+        {
+            let message = format!(
+                "in equation `{}`, `{}` is collinear with the other regressors in these data",
+                stated.name, stated.terms[term].name
+            );
+            return Err(Error::new(message).at(&stated.span).help("remove it, or one of them"));
+        }
+    }
+    let plan = plan?;
+    for (j, stated) in model.equations.iter().enumerate() {
         let fault = |message: String| Error::new(format!("in equation `{}`, {message}", stated.name)).at(&stated.span);
-        let equation =
-            moments.equation(j).map_err(|failure| match collinear_term(&moments.factor, &stated.layout) {
-                Some(term) if failure == Failure::Collinear => {
-                    fault(format!("`{}` is collinear with the other regressors in these data", stated.terms[term].name))
-                        .help("remove it, or one of them")
-                }
-                _ => fault(failure.to_string()),
-            })?;
+        let equation = moments.equation(j).map_err(|failure| fault(failure.to_string()))?;
         let uses =
             |e: &&Estimation| e.method.means.is_some() && e.groups.iter().any(|group| group.equations.contains(&j));
         if plan.estimations.iter().filter(uses).count() == 0 {
@@ -155,5 +161,5 @@ pub(super) fn inspect(moments: &Moments, plan: &Plan) -> Result<()> {
                 ));
         }
     }
-    Ok(())
+    Ok(plan)
 }
