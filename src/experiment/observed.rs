@@ -95,7 +95,9 @@ impl Experiment {
         let specification = self.specification.without_omitted();
         let mut dataset = self.read_dataset(&specification)?;
         let mut scope = self.data_scope(&specification, &dataset, point)?;
-        let mut warnings = [dataset.table.warnings.clone(), specification.warnings()].concat();
+        let mut warnings =
+            [dataset.table.warnings.clone(), specification.warnings(), specification.differences_from_r(&scope)]
+                .concat();
         let names_const = specification.equations.iter().any(|equation| equation.formula.value.names_const);
         if names_const && dataset.table.header.iter().any(|name| name == "const") {
             warnings

@@ -151,7 +151,7 @@ impl Scope {
         Ok(columns)
     }
 
-    fn is_categorical(&self, factor: &Factor) -> bool {
+    pub(super) fn is_categorical(&self, factor: &Factor) -> bool {
         factor.categorical || factor.is_bare() && self.texts.contains(&factor.pieces[0])
     }
 

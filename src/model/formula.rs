@@ -32,7 +32,7 @@ impl Factor {
         self.pieces.len() == 1
     }
 
-    fn key(&self) -> String {
+    pub(super) fn key(&self) -> String {
         match self.polynomial {
             Some(polynomial) => format!("{polynomial:?} {}", self.expr),
             None if self.categorical => format!("factor {}", self.expr),

@@ -1,6 +1,7 @@
 //! Formulas, restrictions, identification and dynamics: all that holds before there is a sample.
 
 mod build;
+mod coding;
 pub mod dialects;
 pub mod dynamics;
 pub mod expand;
