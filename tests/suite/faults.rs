@@ -3,7 +3,8 @@
 //! Beside NAME.toml, each row of NAME.expected.csv names a value in an output table with its
 //! tolerance, or, under the table `says`, a pattern that a warning or an error must match.
 
-use std::path::Path;
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
 
 use regex::RegexBuilder;
 
@@ -11,24 +12,33 @@ use crate::common::{Outcome, Row, Sandbox, Table, project};
 
 #[test]
 fn every_case_gives_its_values_and_messages() {
-    let mut cases = 0;
-    for entry in std::fs::read_dir(project("tests/faults")).unwrap() {
-        let name = entry.unwrap().file_name().into_string().unwrap();
-        if let Some(case) = name.strip_suffix(".toml") {
-            assert_case(case);
-            cases += 1;
-        }
-    }
-    assert!(cases > 0);
+    assert_eq!(assert_cases(Path::new(&project("tests/faults"))), 44);
 }
 
-fn assert_case(case: &str) {
-    let file = format!("tests/faults/{case}.toml");
-    let model: toml::Table = std::fs::read_to_string(project(&file)).unwrap().parse().unwrap();
+/// Some of the cases that tests/awkward/generate.R makes.
+#[test]
+fn awkward_models_agree_with_r() {
+    let folder = std::env::var("SIMEQ_AWKWARD").unwrap_or_else(|_| project("tests/awkward"));
+    assert!(assert_cases(Path::new(&folder)) >= 24);
+}
+
+/// Checks the cases in a folder, and counts them.
+fn assert_cases(folder: &Path) -> usize {
+    let mut files: Vec<PathBuf> = std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()).collect();
+    files.retain(|file| file.extension().is_some_and(|extension| extension == "toml"));
+    for file in &files {
+        assert_case(file);
+    }
+    files.len()
+}
+
+fn assert_case(file: &Path) {
+    let case = file.to_str().unwrap();
+    let model: toml::Table = std::fs::read_to_string(file).unwrap().parse().unwrap();
     let command = if model.contains_key("data") { "fit" } else { "run" };
     let sandbox = Sandbox::new();
-    let outcome = sandbox.on(command, &file, "--out out");
-    let expected = Table::read(Path::new(&project(&format!("tests/faults/{case}.expected.csv"))));
+    let outcome = Outcome::of(&mut sandbox.command([command, case, "--out", "out"]));
+    let expected = Table::read(&file.with_extension("expected.csv"));
     assert!(!expected.0.is_empty(), "{case} expects nothing");
     for wanted in &expected.0 {
         if wanted.text("table") == "says" {
@@ -52,9 +62,10 @@ fn assert_value(case: &str, sandbox: &Sandbox, wanted: &Row) {
     let [table, cell, label, equation, term, column] =
         ["table", "cell", "name", "equation", "term", "column"].map(|key| wanted.text(key));
     let kind = if table == "tests" { "test" } else { "estimator" };
-    let row = sandbox
-        .table(&format!("out/{table}.csv"))
-        .one(&format!("{cell} {kind}={label} equation={equation} term={term}"));
-    let found = row.number(column);
+    let rows = sandbox.table(&format!("out/{table}.csv")).select(&format!("{cell} {kind}={label} equation={equation}"));
+    // Programs differ on the order of the factors in an interaction's name.
+    let factors = |term: &str| term.split(':').map(str::to_owned).collect::<BTreeSet<_>>();
+    let row = rows.0.iter().find(|row| factors(row.text("term")) == factors(term));
+    let found = row.unwrap_or_else(|| panic!("{case} has no row for {wanted:?}")).number(column);
     assert!((found - wanted.number("value")).abs() <= wanted.number("tolerance"), "{case}: {found} for {wanted:?}");
 }
