@@ -240,12 +240,27 @@ impl Column {
                 ));
             }
         }
+        if let Some([first, second]) = self.near_twins() {
+            warnings.push(format!("in column `{}`, `{first}` and `{second}` are taken as different groups", self.name));
+        }
         let mut ranks = vec![0.0; order.len()];
         for (rank, &word) in order.iter().enumerate() {
             ranks[word] = rank as f64;
         }
         let labels = order.iter().map(|&word| self.words[word].text.clone()).collect();
         self.recoded(&ranks, Some(labels))
+    }
+
+    /// Two labels that differ only in their capitals or by a full stop at the end, as slips do.
+    fn near_twins(&self) -> Option<[&str; 2]> {
+        let mut seen = std::collections::HashMap::new();
+        for word in &self.words {
+            let earlier = seen.insert(word.text.trim_end_matches('.').to_lowercase(), word.text.as_str());
+            if let Some(earlier) = earlier.filter(|earlier| *earlier != word.text) {
+                return Some([earlier, &word.text]);
+            }
+        }
+        None
     }
 
     /// Each word's number, if all are numbers with one decimal mark.

@@ -130,6 +130,10 @@ fn labels_stay_text_and_text_is_a_factor() {
     assert_eq!(first("g,y\n7,1\n7.0,2\n10,3\n"), [Some(7.0), Some(7.0), Some(10.0)]);
     let sizes = table("größe,y\nsmall,1\nNA,2\nlarge,3\ntrue,4\n");
     assert_eq!(sizes.series[0].labels.as_ref().unwrap(), &["large", "small", "true"]);
+    for slip in ["West", "west."] {
+        let regions = table(&format!("g,y\nwest,1\neast,2\n{slip},3\n"));
+        assert!(regions.warnings[0].contains(&format!("`west` and `{slip}` are taken as different groups")));
+    }
     assert_eq!(first("größe,y\nTRUE,1\nfalse,2\n"), [Some(1.0), Some(0.0)]);
 }
 
