@@ -69,8 +69,8 @@ fn tf_in_its_worst_case() {
     );
 }
 
-/// The bootstrap is exact only in the limit. With unequal variances, 100 observations and a
-/// concentration of 30 it rejects 3.4% of the time, so that design has more of both.
+/// The bootstrap is exact only in the limit. With unequal variances it rejects a little too
+/// seldom in small samples (see docs/tests.md), so that design is larger and stronger.
 #[test]
 fn the_wild_bootstrap() {
     let tests = "replications = 3000\ntests = [{ name = 'wild_bootstrap', draws = 39 }]";
