@@ -50,7 +50,7 @@ pub fn conventions(plan: &Plan, model: &Model) -> Vec<String> {
         errors.add(kind, &estimation.label);
     }
     let mut tests = Kinds::default();
-    for testing in plan.tests.iter().filter(|testing| !testing.subjects.is_empty()) {
+    for testing in plan.tests.iter().filter(|testing| testing.requested || !testing.subjects.is_empty()) {
         tests.add(testing.test.convention.covariance_name(model), &testing.label);
     }
     let scale = match plan.convention.small_sample {
