@@ -6,7 +6,7 @@ use super::fit::multipliers::{Responses, responses};
 use super::study::{Effort, Study};
 use crate::error::{Error, Result};
 use crate::estimate::options::Options;
-use crate::estimate::{Convention, Covariance, Moments, kclass};
+use crate::estimate::{Convention, Moments, kclass};
 use crate::experiment::Experiment;
 use crate::experiment::observed::{Observed, Setting};
 use crate::experiment::warnings::model_warnings;
@@ -138,8 +138,7 @@ fn of_model(experiment: &Experiment, analysis: &mut Analysis) -> Result<()> {
     let instrumented = equations.filter(|equation| equation.endogenous > 0 && equation.excluded >= equation.endogenous);
     analysis.sample_strengths =
         instrumented.filter_map(|e| Some((e.stated.name.clone(), cragg_donald_f(e).ok()?))).collect();
-    let method =
-        kclass::two_stage(&Options::plain(Convention { covariance: Covariance::Classical, small_sample: false }))?;
+    let method = kclass::two_stage(&Options::plain(Convention::CLASSICAL))?;
     let all: Vec<usize> = (0..model.equations.len()).collect();
     let estimate = method.refusal(&model, &all).is_none().then(|| method.estimate(&moments, &all).ok()).flatten();
     analysis.coefficients = estimate.map(|found| Coefficients {

@@ -15,7 +15,7 @@ use likelihood::Likelihood;
 use super::equation::Regressors;
 use super::least_squares::{Problem, robust_meat};
 use super::options::Options;
-use super::{Convention, Covariance, Equation, Estimate, Failure, Method, Reach, Stack};
+use super::{Convention, Equation, Estimate, Failure, Method, Reach, Stack};
 use crate::error::{Result, quoted_list};
 use crate::model::identification::Means;
 use crate::model::structure::generic;
@@ -92,9 +92,8 @@ fn climb(likelihood: &Likelihood) -> Result<Minimum, Failure> {
     if best.as_ref().is_some_and(|best| stands_alone(stack, &best.point, likelihood)) {
         return best.ok_or(Failure::NoConvergence);
     }
-    let plain = Convention { covariance: Covariance::Classical, small_sample: false };
     for regressors in [Regressors::Fitted, Regressors::Observed] {
-        let problem = Problem::new(stack, regressors, plain)?;
+        let problem = Problem::new(stack, regressors, Convention::CLASSICAL)?;
         let Ok(first) = problem.unweighted() else { continue };
         Minimum::keep_lower(&mut best, from(problem.reweighted(&first.point).ok().map(|fit| fit.point)));
         Minimum::keep_lower(&mut best, from(Some(first.point)));
