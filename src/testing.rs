@@ -12,10 +12,7 @@ pub fn cell(text: &str) -> Cell {
 
 /// The moments of one replication.
 pub fn replication(cell: &Cell, number: u64) -> Moments<'_> {
-    let mut moments = Moments::new(&cell.simulator.model, cell.simulator.blank_sample());
-    cell.simulator.draw(number, &mut moments.sample).unwrap();
-    moments.refresh();
-    moments
+    cell.simulator.moments(number).unwrap()
 }
 
 /// One equation with a block of `k` instruments. `head` and `outcome` are further lines for the top

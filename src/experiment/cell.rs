@@ -10,7 +10,6 @@ use super::tree::Node;
 use super::{Experiment, disturbances, truth, variables};
 use crate::data::{Table, Usage, Wanted};
 use crate::error::{Error, Located, Result, counted, quoted_list};
-use crate::estimate::Moments;
 use crate::estimate::leverage::exactly_fitted;
 use crate::limits;
 use crate::model::Model;
@@ -313,9 +312,7 @@ impl Experiment {
 }
 
 fn full_leverage_rows(simulator: &Simulator) -> Result<usize> {
-    let mut moments = Moments::new(&simulator.model, simulator.blank_sample());
-    simulator.draw(1, &mut moments.sample)?;
-    moments.refresh();
+    let moments = simulator.moments(1)?;
     let sound = (0..simulator.model.equations.len()).filter_map(|j| moments.equation(j).ok());
     let rows: BTreeSet<usize> = sound.flat_map(|equation| exactly_fitted(&moments, &equation.stated.layout)).collect();
     Ok(rows.len())

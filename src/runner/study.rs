@@ -181,9 +181,7 @@ fn check(
             ))
             .help("use fewer replications, or report fewer coefficients with `focus`"));
         }
-        let mut moments = Moments::new(&simulator.model, simulator.blank_sample());
-        simulator.draw(1, &mut moments.sample)?;
-        moments.refresh();
+        let moments = simulator.moments(1)?;
         let clusters = moments.sample.clusters.iter().map(|groups| groups.count()).collect();
         let outline = Outline {
             replications: cell.replications,

@@ -23,6 +23,7 @@ pub use strength::Strength;
 
 use crate::data::{Groups, Sample};
 use crate::error::{Error, Result};
+use crate::estimate::Moments;
 use crate::limits;
 use crate::model::Model;
 use crate::numeric::Matrix;
@@ -150,6 +151,14 @@ impl Simulator {
         }
         sample.key = key.child(METHODS);
         Ok(random.map(|solution| solution.values.coefficients))
+    }
+
+    /// The moments of one replication, in a sample of its own.
+    pub fn moments(&self, replication: u64) -> Result<Moments<'_>> {
+        let mut moments = Moments::new(&self.model, self.blank_sample());
+        self.draw(replication, &mut moments.sample)?;
+        moments.refresh();
+        Ok(moments)
     }
 
     fn fill(&self, store: &mut Matrix, key: Key, solution: &Solution, innovations: &mut Innovations) -> Result<()> {
