@@ -47,8 +47,6 @@ pub struct Experiment {
     source: Arc<Source>,
     /// The file, unless the text came from elsewhere.
     path: Option<PathBuf>,
-    /// The folder that the file's `data` is relative to.
-    folder: PathBuf,
     /// A data file that replaces the file's own.
     data: Option<PathBuf>,
     root: Node,
@@ -117,7 +115,6 @@ impl Experiment {
         Ok(Self {
             source,
             path: path.map(Path::to_owned),
-            folder: path.and_then(Path::parent).unwrap_or(Path::new("")).to_owned(),
             data: None,
             root,
             specification,
@@ -217,12 +214,13 @@ impl Experiment {
         self.data.clone().or_else(|| self.named_data())
     }
 
-    /// The data that the file itself names.
+    /// The data that the file itself names, relative to its folder.
     fn named_data(&self) -> Option<PathBuf> {
         let text = self.root.text_of("data")?;
-        let written = self.folder.join(text);
+        let folder = self.path.as_deref().and_then(Path::parent).unwrap_or(Path::new(""));
+        let written = folder.join(text);
         // A file written on Windows may separate folders by backslashes.
-        let mended = self.folder.join(text.replace('\\', "/"));
+        let mended = folder.join(text.replace('\\', "/"));
         Some(if !written.exists() && mended.exists() { mended } else { written })
     }
 
