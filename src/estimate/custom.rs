@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Convention, Equation, Estimate, Failure, Method, Stack, Tails};
+use super::{Convention, Correction, Equation, Estimate, Failure, Method, Stack, Tails};
 
 /// An estimator of one equation, to be run beside the built-in ones. `examples/custom_estimator.rs`
 /// has a whole one.
@@ -68,7 +68,11 @@ pub(crate) fn method(estimator: Arc<dyn Estimator>, convention: Convention) -> M
             Ok(estimate)
         }
     };
-    let method = Method::new(convention, checked).means(None).tails(tails).reading_rows().corrected(Some("its own"));
+    let method = Method::new(convention, checked)
+        .means(None)
+        .tails(tails)
+        .reading_rows()
+        .corrected(Some(Correction::Replaced("its own")));
     method.objecting(|model, group| {
         (!model.equations[group[0]].restrictions.is_empty())
             .then(|| "a custom estimator is not told of restrictions".into())

@@ -5,7 +5,7 @@
 //! the least value of u'P0u / u'u.
 
 use super::options::Options;
-use super::{Covariance, Equation, Estimate, Failure, Method, Stack, Tails};
+use super::{Correction, Covariance, Equation, Estimate, Failure, Method, Stack, Tails};
 use crate::error::{Error, Result};
 use crate::numeric::kernels::{pairs, weighted_grams};
 use crate::numeric::{Matrix, dot, eigen, lu};
@@ -29,7 +29,8 @@ fn method(options: &Options, constant: f64) -> Result<Method> {
         let inflation = convention.inflation(&stack.moments.sample, stack.regressors);
         estimate(stack.instrumented()?, constant, inflation)
     };
-    Ok(Method::new(convention, estimator).corrected(Some("Hausman, Newey, Woutersen, Chao and Swanson")))
+    Ok(Method::new(convention, estimator)
+        .corrected(Some(Correction::Replaced("Hausman, Newey, Woutersen, Chao and Swanson"))))
 }
 
 fn estimate(stack: &Stack, constant: f64, inflation: f64) -> Result<Estimate, Failure> {

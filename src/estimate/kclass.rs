@@ -3,7 +3,7 @@
 use super::equation::Regressors;
 use super::least_squares;
 use super::options::Options;
-use super::{Convention, Equation, Estimate, Failure, Method, Reach, Stack, Tails};
+use super::{Convention, Correction, Equation, Estimate, Failure, Method, Reach, Stack, Tails};
 use crate::error::{Error, Result};
 use crate::numeric::kernels::combine;
 use crate::numeric::{Cholesky, Matrix, dot, lu};
@@ -78,7 +78,7 @@ fn likelihood_based(options: &Options, alpha: f64) -> Result<Method> {
             .help("give this estimator covariance = \"classical\", or use `hlim` or `hful`"));
     }
     let estimator = move |stack: &Stack| bekker(stack, rule(stack.only().instrumented()?)?, convention);
-    Ok(Method::new(convention, estimator).corrected(Some("Bekker")))
+    Ok(Method::new(convention, estimator).corrected(Some(Correction::Replaced("Bekker"))))
 }
 
 fn with_rule(options: &Options, rule: impl Fn(Equation) -> Result<f64, Failure> + Send + Sync + 'static) -> Method {

@@ -29,6 +29,15 @@ pub enum Tails {
     NoneIfOveridentified,
 }
 
+/// How a method's standard errors depart from those of its convention, and whose they are.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Correction {
+    /// A correction to the convention's covariance.
+    Added(&'static str),
+    /// A covariance in its place.
+    Replaced(&'static str),
+}
+
 type Estimator = dyn Fn(&Stack) -> Result<Estimate, Failure> + Send + Sync;
 type Objection = dyn Fn(&Model, &[usize]) -> Option<String> + Send + Sync;
 
@@ -41,7 +50,7 @@ pub struct Method {
     pub needs_rows: bool,
     pub convention: Convention,
     /// What its standard errors are, where `convention` does not say all.
-    pub correction: Option<&'static str>,
+    pub correction: Option<Correction>,
     objection: Option<Box<Objection>>,
     abstention: fn(&Model) -> Option<String>,
     caution: fn(&Stack) -> Option<String>,
@@ -85,7 +94,7 @@ impl Method {
         Self { needs_rows: true, ..self }
     }
 
-    pub fn corrected(self, correction: Option<&'static str>) -> Self {
+    pub fn corrected(self, correction: Option<Correction>) -> Self {
         Self { correction, ..self }
     }
 

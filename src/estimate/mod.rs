@@ -24,7 +24,7 @@ pub mod stack;
 pub use covariance::{Convention, Covariance};
 pub use equation::Equation;
 pub use failure::Failure;
-pub use method::{Method, Reach, Tails};
+pub use method::{Correction, Method, Reach, Tails};
 pub use moments::Moments;
 pub use stack::Stack;
 

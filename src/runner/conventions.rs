@@ -1,5 +1,6 @@
 //! The model and the conventions in force, in words, for the output to state.
 
+use crate::estimate::Correction;
 use crate::experiment::plan::Plan;
 use crate::model::Model;
 use crate::model::specification::Specification;
@@ -40,8 +41,8 @@ pub fn conventions(plan: &Plan, model: &Model) -> Vec<String> {
         let method = &estimation.method;
         let mut kind = method.convention.covariance_name(model);
         match method.correction {
-            Some(name @ ("Windmeijer" | "Newey and Windmeijer")) => kind += &format!(" with {name}'s correction"),
-            Some(own) => kind = own.into(),
+            Some(Correction::Added(name)) => kind += &format!(" with {name}'s correction"),
+            Some(Correction::Replaced(own)) => kind = own.into(),
             None => {}
         }
         if method.convention.small_sample != plan.convention.small_sample {

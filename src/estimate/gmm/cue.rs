@@ -8,7 +8,7 @@ use super::scan::{Circle, Station};
 use super::{Conditions, FixedWeight, Usage};
 use crate::error::Result;
 use crate::estimate::options::Options;
-use crate::estimate::{Failure, Method, Reach, Stack, Tails};
+use crate::estimate::{Correction, Failure, Method, Reach, Stack, Tails};
 use crate::numeric::newton::{Minimum, minimise};
 use crate::numeric::{Cholesky, Matrix};
 
@@ -37,7 +37,7 @@ pub fn method(options: &Options, reach: Reach) -> Result<Method> {
     Ok(Method::new(convention, estimator)
         .reach(reach)
         .tails(tails)
-        .corrected(is_corrected.then_some("Newey and Windmeijer")))
+        .corrected(is_corrected.then_some(Correction::Added("Newey and Windmeijer"))))
 }
 
 /// Newey and Windmeijer's (2009) covariance, which allows for many weak moments: H^-1 D'S^-1 D H^-1.

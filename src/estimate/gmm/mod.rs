@@ -11,7 +11,7 @@ pub use weight::{Quadratic, Usage};
 
 use super::options::{Options, Setting};
 use super::stack::has_settled;
-use super::{Convention, Covariance, Estimate, Failure, Method, Reach, Stack, Tails};
+use super::{Convention, Correction, Covariance, Estimate, Failure, Method, Reach, Stack, Tails};
 use crate::error::Result;
 use crate::model::Model;
 use crate::numeric::{Cholesky, Matrix, lu};
@@ -88,7 +88,7 @@ pub fn efficient(options: &Options, update: Update, reach: Reach) -> Result<Meth
         move |stack: &Stack| solve(&Conditions::new(stack, convention, centred, usage)?, &first, update, corrected);
     let method = Method::new(convention, estimator).reach(reach).tails(Tails::Overidentification);
     Ok(method
-        .corrected(corrected.then_some("Windmeijer"))
+        .corrected(corrected.then_some(Correction::Added("Windmeijer")))
         .objecting(move |model, group| checked.objection(model, group)))
 }
 
