@@ -234,14 +234,11 @@ impl Column {
             };
             let (first, second) = (&self.words[pair[0]], &self.words[pair[1]]);
             if !first.is_literal {
-                warnings.push(format!(
-                    "in column `{}`, `{}` and `{}` are taken as different groups",
-                    self.name, first.text, second.text
-                ));
+                warnings.push(self.kept_apart(&first.text, &second.text));
             }
         }
         if let Some([first, second]) = self.near_twins() {
-            warnings.push(format!("in column `{}`, `{first}` and `{second}` are taken as different groups", self.name));
+            warnings.push(self.kept_apart(first, second));
         }
         let mut ranks = vec![0.0; order.len()];
         for (rank, &word) in order.iter().enumerate() {
@@ -251,9 +248,14 @@ impl Column {
         self.recoded(&ranks, Some(labels))
     }
 
+    /// The warning of two labels that may have been meant as one.
+    fn kept_apart(&self, first: &str, second: &str) -> String {
+        format!("in column `{}`, `{first}` and `{second}` are taken as different groups", self.name)
+    }
+
     /// Two labels that differ only in their capitals or by a full stop at the end, as slips do.
     fn near_twins(&self) -> Option<[&str; 2]> {
-        let mut seen = std::collections::HashMap::new();
+        let mut seen = HashMap::new();
         for word in &self.words {
             let earlier = seen.insert(word.text.trim_end_matches('.').to_lowercase(), word.text.as_str());
             if let Some(earlier) = earlier.filter(|earlier| *earlier != word.text) {
