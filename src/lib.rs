@@ -39,6 +39,7 @@ mod numeric;
 mod report;
 mod runner;
 mod simulate;
+mod store;
 
 #[doc(hidden)]
 pub mod internals;
@@ -50,5 +51,5 @@ pub use estimate::custom::{Estimator, Observations};
 pub use estimate::{Estimate, Failure};
 pub use experiment::Experiment;
 pub use runner::fit::{Coefficient, Fit, fit};
-pub use runner::results::{Measure, Results, Row};
 pub use runner::run;
+pub use store::results::{Measure, Results, Row};

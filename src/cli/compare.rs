@@ -6,7 +6,7 @@ use super::{Status, console};
 use crate::error::Result;
 use crate::report;
 use crate::runner::compare::compare;
-use crate::runner::results::Results;
+use crate::store::results::Results;
 
 /// Say whether two runs differ by more than Monte Carlo error
 ///

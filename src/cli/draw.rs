@@ -8,8 +8,8 @@ use crate::error::{Error, Result};
 use crate::experiment::Experiment;
 use crate::limits;
 use crate::report::csv;
-use crate::runner::store::write_atomically;
 use crate::simulate::Sampler;
+use crate::store::write_atomically;
 
 /// Write one replication's sample, exactly
 #[derive(clap::Args)]

@@ -6,7 +6,7 @@ use super::arguments::Source;
 use super::{Status, console};
 use crate::error::Result;
 use crate::report::{open_for_fit, publish_fit};
-use crate::runner::store::{Folder, Kind, Stamp};
+use crate::store::{Folder, Kind, Stamp};
 
 /// Estimate a model on data, with every test that applies
 #[derive(clap::Args)]

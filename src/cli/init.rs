@@ -6,7 +6,7 @@ use super::arguments::STARTER;
 use super::bundled::{BUNDLED, STARTER_TEXT};
 use super::{Status, console};
 use crate::error::{Error, Result};
-use crate::runner::store::write_atomically;
+use crate::store::write_atomically;
 
 /// Write a commented starter file, or a bundled experiment with its data
 #[derive(clap::Args)]

@@ -9,8 +9,8 @@ use crate::experiment::Overrides;
 use crate::report::{Effort, run_files};
 use crate::runner::Study;
 use crate::runner::engine::{Engine, Storage};
-use crate::runner::results::Results;
-use crate::runner::store::{Folder, Shards};
+use crate::store::results::Results;
+use crate::store::{Folder, Shards};
 
 /// Join the shards that ran with the same --out into the results of one run
 ///

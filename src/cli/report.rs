@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use super::{Status, console};
 use crate::error::{Error, Result};
 use crate::report::{load_fit, publish_fit, run_files};
-use crate::runner::store::{Folder, Kind, Stamp};
+use crate::store::{Folder, Kind, Stamp};
 
 /// Redraw the tables and plots of finished results, without simulating
 ///

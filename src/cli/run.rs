@@ -10,8 +10,8 @@ use crate::error::Result;
 use crate::report::{Effort, run_files};
 use crate::runner::Study;
 use crate::runner::engine::{Engine, Storage};
-use crate::runner::results::Results;
-use crate::runner::store::{Checkpoint, Folder, Shard};
+use crate::store::results::Results;
+use crate::store::{Checkpoint, Folder, Shard};
 
 /// Simulate an experiment and write its tables
 ///

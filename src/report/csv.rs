@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::io::Write;
 
-use crate::runner::results::number_text;
+use crate::store::results::number_text;
 
 /// Whether a spreadsheet would take the text for a formula, with or without its leading apostrophes.
 fn is_risky(text: &str) -> bool {

@@ -8,7 +8,7 @@ use super::{plot, render};
 use crate::error::counted;
 use crate::runner::fit::multipliers::Responses;
 use crate::runner::fit::{CriticalValue, Fit, TestResult};
-use crate::runner::results::subject;
+use crate::store::results::subject;
 
 impl fmt::Display for Fit {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

@@ -10,7 +10,7 @@ use super::{Output, fit, stage_all};
 use crate::error::{Error, Result};
 use crate::runner::fit::Fit;
 use crate::runner::fit::multipliers::Responses;
-use crate::runner::store::{Folder, Kind, MANIFEST, Stamp, read_json};
+use crate::store::{Folder, Kind, MANIFEST, Stamp, read_json};
 
 const TIDY: [&str; 6] =
     ["coefficients.csv", "tests.csv", "confidence_sets.csv", "critical_values.csv", "multipliers.csv", "roots.csv"];

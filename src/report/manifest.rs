@@ -3,9 +3,9 @@
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use crate::runner::results::{About, CellResults, Results};
-use crate::runner::store::Stamp;
 use crate::simulate::Strength;
+use crate::store::Stamp;
+use crate::store::results::{About, CellResults, Results};
 
 #[derive(Deserialize, Serialize)]
 pub struct Manifest {

@@ -21,7 +21,7 @@ pub use fit_files::{load_fit, open_for_fit, publish_fit};
 pub use manifest::Effort;
 
 use crate::error::Result;
-use crate::runner::store::Staging;
+use crate::store::Staging;
 use document::{Block, Document};
 
 /// A file's name, and how to make it.

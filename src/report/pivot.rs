@@ -5,7 +5,7 @@ use std::collections::{HashMap, HashSet};
 use super::digits::with_error;
 use super::document::{Entry, Table};
 use crate::experiment::reporting::Layout;
-use crate::runner::results::{CellResults, Results, Row};
+use crate::store::results::{CellResults, Results, Row};
 
 #[derive(Clone, Copy, PartialEq)]
 enum Dimension {

@@ -10,7 +10,7 @@ use super::pivot::Pivot;
 use super::{plot, render};
 use crate::error::counted;
 use crate::experiment::columns::{MEASURES, TEST_MEASURES};
-use crate::runner::results::{Results, number_text};
+use crate::store::results::{Results, number_text};
 
 const HEADLINE: [&str; 5] = ["median_bias", "decile_range", "mean_bias", "rmse", "coverage"];
 const QUANTILES: [&str; 6] = ["q05", "q10", "q25", "q75", "q90", "q95"];

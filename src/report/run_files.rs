@@ -10,8 +10,8 @@ use super::{Output, run, stage_all};
 use crate::error::{Error, Result};
 use crate::experiment::columns::{MEASURES, TEST_MEASURES};
 use crate::runner::engine::Engine;
-use crate::runner::results::{NO_STD_ERROR, Results, Row, number_text};
-use crate::runner::store::{Folder, Kind};
+use crate::store::results::{NO_STD_ERROR, Results, Row, number_text};
+use crate::store::{Folder, Kind};
 
 pub const SUMMARY: &str = "summary.csv";
 pub const TESTS: &str = "tests.csv";

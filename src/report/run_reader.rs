@@ -8,8 +8,8 @@ use super::manifest::{Effort, Manifest, Method};
 use super::run_files::{HISTOGRAMS, SUMMARY, TESTS};
 use crate::data::text;
 use crate::error::{Error, Result};
-use crate::runner::results::{CellResults, Histogram, Measure, Results, Row, number_text};
-use crate::runner::store::{MANIFEST, read_json};
+use crate::store::results::{CellResults, Histogram, Measure, Results, Row, number_text};
+use crate::store::{MANIFEST, read_json};
 
 pub fn load(folder: &Path) -> Result<(Results, Effort)> {
     let unfinished =

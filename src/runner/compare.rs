@@ -2,8 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::results::{Measure, Results, Row};
 use crate::numeric::distribution::{fisher_exact, two_sided_tail};
+use crate::store::results::{Measure, Results, Row};
 
 #[derive(Debug, Default)]
 pub struct Comparison {

@@ -12,12 +12,12 @@ use std::time::{Duration, Instant};
 use rayon::prelude::*;
 
 use super::Study;
-use super::block::{Block, Blocks};
 use super::replicate::{Channels, Draw, Worker};
-use super::results::{CellResults, Results, Row};
-use super::store::{Checkpoint, Shard, Shards};
 use super::summary::summarise;
 use crate::error::{Error, Result};
+use crate::store::block::{Block, Blocks};
+use crate::store::results::{CellResults, Results, Row};
+use crate::store::{Checkpoint, Shard, Shards};
 
 /// Long enough that claiming a block costs nothing, and short enough that threads end together.
 const BLOCK_TIME: Duration = Duration::from_millis(1);

@@ -1,28 +1,13 @@
 //! Holding results against the values that an experiment expects of them.
 
-use serde::{Deserialize, Serialize};
-
-use super::results::{Measure, Results, Row};
 use crate::error::{Error, Result, quoted_list};
 use crate::experiment::Experiment;
 use crate::experiment::reporting::Expectation;
 use crate::model::syntax::term_name;
+use crate::store::results::{Measure, Results, Row, Verdict};
 
 /// The Monte Carlo errors that are added to a tolerance when `--replications` shortens a run.
 const TRIAL_ERRORS: f64 = 5.0;
-
-#[derive(Clone, Debug, Deserialize, Serialize)]
-pub struct Verdict {
-    pub cell: String,
-    pub label: String,
-    pub subject: String,
-    pub measure: String,
-    pub expected: f64,
-    pub tolerance: f64,
-    pub found: Option<f64>,
-    pub met: bool,
-    pub source: String,
-}
 
 /// The row that an expectation is about, if a cell has it.
 pub(super) fn row<'a>(expectation: &Expectation, rows: &'a [Row]) -> Result<Option<&'a Row>> {

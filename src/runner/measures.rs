@@ -1,7 +1,7 @@
 //! Performance measures and their Monte Carlo standard errors (Morris, White and Crowther 2019).
 //! No error here assumes that the estimates are normal.
 
-use super::results::{Histogram, Measure};
+use crate::store::results::{Histogram, Measure};
 
 /// The normal quantile that sets the width of the window in which a quantile's density is read.
 const WINDOW: f64 = 1.96;

@@ -1,6 +1,5 @@
 //! Running experiments and fits: replications on rayon, their summaries, and what is stored.
 
-mod block;
 pub mod calibrate;
 pub mod check;
 pub mod compare;
@@ -11,8 +10,6 @@ pub mod expect;
 pub mod fit;
 mod measures;
 mod replicate;
-pub mod results;
-pub mod store;
 mod study;
 mod summary;
 mod twins;
@@ -23,7 +20,7 @@ use crate::error::{Error, Result};
 use crate::experiment::Experiment;
 
 /// Simulates an experiment in memory, on rayon's threads.
-pub fn run(experiment: &Experiment) -> Result<results::Results> {
+pub fn run(experiment: &Experiment) -> Result<crate::store::results::Results> {
     let study = Study::new(experiment)?;
     engine::Engine::new(&study, engine::Storage::None, &()).run()?.ok_or_else(|| Error::new("the run was cut short"))
 }

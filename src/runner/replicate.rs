@@ -7,7 +7,6 @@
 
 use std::ops::Range;
 
-use super::block::{Block, Blocks};
 use crate::error::Result;
 use crate::estimate::leverage::Trimmings;
 use crate::estimate::{Estimate, Failure, Moments};
@@ -16,6 +15,7 @@ use crate::experiment::plan::Estimation;
 use crate::inference::{Case, Subject, Test};
 use crate::model::Coefficient;
 use crate::numeric::Matrix;
+use crate::store::block::{Block, Blocks};
 
 /// Bits of a verdict.
 pub const REJECTED: u8 = 1;

@@ -8,8 +8,6 @@ use rayon::prelude::*;
 use super::conventions::{conventions, model_lines};
 use super::corrections::corrections;
 use super::replicate::Channels;
-use super::results::{About, CellResults, Results, number_text};
-use super::store::Identity;
 use super::{expect, twins};
 use crate::error::{Error, Result, counted, quoted_list};
 use crate::estimate::Moments;
@@ -19,6 +17,8 @@ use crate::experiment::warnings::model_warnings;
 use crate::limits;
 use crate::model::dynamics::Dynamics;
 use crate::simulate::{Sampler, Strength};
+use crate::store::Identity;
+use crate::store::results::{About, CellResults, Results, number_text};
 
 pub struct Study<'a> {
     pub experiment: &'a Experiment,

@@ -4,12 +4,12 @@ use std::collections::BTreeMap;
 
 use rayon::prelude::*;
 
-use super::block::Blocks;
 use super::measures::{self, quantiles, share};
 use super::replicate::{Channels, HAS_SET, REJECTED, Recorded, UNBOUNDED};
-use super::results::{Measure, NO_STD_ERROR, Row};
 use crate::estimate::Failure;
 use crate::numeric::distribution::two_sided_critical;
+use crate::store::block::Blocks;
+use crate::store::results::{Measure, NO_STD_ERROR, Row};
 
 /// The values that the rows being summarised at one time may copy between them.
 const COPIED: usize = 25_000_000;

@@ -7,7 +7,7 @@ use crate::numeric::distribution::two_sided_critical;
 use crate::report::document::Figure;
 use crate::report::fit::distinct;
 use crate::runner::fit::Fit;
-use crate::runner::results::subject;
+use crate::store::results::subject;
 
 const MOST_IMPULSES: usize = 6;
 

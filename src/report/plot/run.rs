@@ -7,7 +7,7 @@ use super::palette::Palette;
 use super::svg::figures;
 use crate::report::document::Figure;
 use crate::report::fit::distinct;
-use crate::runner::results::{CellResults, Results, Row};
+use crate::store::results::{CellResults, Results, Row};
 
 /// The coefficients and the axes that get plots.
 const MOST_TERMS: usize = 4;
@@ -67,7 +67,7 @@ fn distributions(results: &Results, term: (&str, &str)) -> Chart {
             .filter_map(|row| Some((row, row.histogram.as_ref()?)))
             .collect();
         let truth = rows.first().and_then(|entry| entry.0.truth);
-        let density = |(row, histogram): &(&Row, &crate::runner::results::Histogram)| {
+        let density = |(row, histogram): &(&Row, &crate::store::results::Histogram)| {
             let ((from, to), counts) = (histogram.range, &histogram.counts);
             let (width, total) =
                 ((to - from) / counts.len() as f64, row.replications.saturating_sub(row.failures).max(1) as f64);
@@ -256,7 +256,7 @@ impl<'a> Axis<'a> {
                 row.is_test && is_about(row, subject)
             });
             Panel {
-                title: format!("{}  {}", crate::runner::results::subject(subject.0, subject.1), slice.held),
+                title: format!("{}  {}", crate::store::results::subject(subject.0, subject.1), slice.held),
                 ..panel
             }
         };

@@ -1,10 +1,12 @@
 //! What runs keep on disk: locks, checkpoints, shards, and finished files that are never mixed.
 
+pub mod block;
 mod checkpoint;
 mod durable;
 mod folder;
 mod identity;
 mod journal;
+pub mod results;
 mod shards;
 
 use std::path::Path;

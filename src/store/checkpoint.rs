@@ -11,8 +11,8 @@ use serde::{Deserialize, Serialize};
 use super::journal::Journal;
 use super::{FORMAT_VERSION, Identity, read_json, write_atomically};
 use crate::error::Result;
-use crate::runner::block::Block;
-use crate::runner::results::CellResults;
+use crate::store::block::Block;
+use crate::store::results::CellResults;
 
 pub struct Checkpoint {
     folder: PathBuf,

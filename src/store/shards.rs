@@ -12,7 +12,7 @@ use super::{Checkpoint, Identity, Lock, write_atomically};
 use crate::error::{Error, Result};
 use crate::experiment::Overrides;
 use crate::limits;
-use crate::runner::block::{Block, Blocks};
+use crate::store::block::{Block, Blocks};
 
 const DONE: &str = "done";
 const WITH_DRAWS: &[u8] = b"draws";

@@ -2,7 +2,7 @@ use proptest::prelude::*;
 
 use super::journal::Journal;
 use super::*;
-use crate::runner::block::Block;
+use crate::store::block::Block;
 
 fn records(journal: &Journal) -> Vec<Vec<u8>> {
     let mut found = Vec::new();

@@ -2,8 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::expect::Verdict;
-use super::store::Identity;
+use super::Identity;
 use crate::experiment::columns::{MEASURES, TEST_MEASURES};
 use crate::experiment::reporting::Layout;
 use crate::simulate::Strength;
@@ -79,6 +78,20 @@ pub struct Measure {
 pub(crate) struct Histogram {
     pub range: (f64, f64),
     pub counts: Vec<u32>,
+}
+
+/// Whether a run met one expectation in one cell.
+#[derive(Clone, Debug, Deserialize, Serialize)]
+pub(crate) struct Verdict {
+    pub cell: String,
+    pub label: String,
+    pub subject: String,
+    pub measure: String,
+    pub expected: f64,
+    pub tolerance: f64,
+    pub found: Option<f64>,
+    pub met: bool,
+    pub source: String,
 }
 
 impl Results {
