@@ -26,20 +26,24 @@
 //! # Ok::<(), simeq::Error>(())
 //! ```
 
+mod calibrate;
+mod check;
 mod cli;
+mod compare;
 mod data;
 mod error;
 mod estimate;
 mod experiment;
+mod fit;
 mod inference;
 mod limits;
 mod model;
 #[allow(missing_docs, reason = "reachable only through the hidden `internals`")]
 mod numeric;
 mod report;
-mod runner;
 mod simulate;
 mod store;
+mod study;
 
 #[doc(hidden)]
 pub mod internals;
@@ -50,6 +54,6 @@ pub use error::{Error, Result};
 pub use estimate::custom::{Estimator, Observations};
 pub use estimate::{Estimate, Failure};
 pub use experiment::Experiment;
-pub use runner::fit::{Coefficient, Fit, fit};
-pub use runner::run;
+pub use fit::{Coefficient, Fit, fit};
 pub use store::results::{Measure, Results, Row};
+pub use study::run;

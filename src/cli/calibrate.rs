@@ -5,9 +5,9 @@ use std::path::PathBuf;
 use super::arguments::{Source, count_up_to};
 use super::init::write_new;
 use super::{Status, console};
+use crate::calibrate::{Settings, calibrate};
 use crate::error::Result;
 use crate::report::csv;
-use crate::runner::calibrate::{Settings, calibrate};
 
 /// Turn a model and its data into an experiment: which estimator can be trusted on data like these?
 #[derive(clap::Args)]

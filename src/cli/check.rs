@@ -4,9 +4,9 @@ use std::path::PathBuf;
 
 use super::arguments::Source;
 use super::{Status, console};
+use crate::check::analyse;
 use crate::error::Result;
 use crate::report;
-use crate::runner::check::analyse;
 
 /// Validate a file; report identification, the reduced form, instrument strength and stability
 ///

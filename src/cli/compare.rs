@@ -3,9 +3,9 @@
 use std::path::PathBuf;
 
 use super::{Status, console};
+use crate::compare::compare;
 use crate::error::Result;
 use crate::report;
-use crate::runner::compare::compare;
 use crate::store::results::Results;
 
 /// Say whether two runs differ by more than Monte Carlo error

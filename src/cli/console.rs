@@ -11,7 +11,7 @@ use signal_hook::flag;
 use super::Status;
 use crate::error::{Error, Result};
 use crate::report::render::{printable, wrapped};
-use crate::runner::engine::Observer;
+use crate::study::engine::Observer;
 
 /// Prints a result. A reader that has seen enough, such as `head`, is no error.
 pub fn print(text: &str) -> Result<()> {

@@ -7,10 +7,10 @@ use super::{Status, console, run};
 use crate::error::{Error, Result};
 use crate::experiment::Overrides;
 use crate::report::{Effort, run_files};
-use crate::runner::Study;
-use crate::runner::engine::{Engine, Storage};
 use crate::store::results::Results;
 use crate::store::{Folder, Shards};
+use crate::study::Study;
+use crate::study::engine::{Engine, Storage};
 
 /// Join the shards that ran with the same --out into the results of one run
 ///

@@ -8,10 +8,10 @@ use super::arguments::Job;
 use super::console::{self, Progress};
 use crate::error::Result;
 use crate::report::{Effort, run_files};
-use crate::runner::Study;
-use crate::runner::engine::{Engine, Storage};
 use crate::store::results::Results;
 use crate::store::{Checkpoint, Folder, Shard};
+use crate::study::Study;
+use crate::study::engine::{Engine, Storage};
 
 /// Simulate an experiment and write its tables
 ///

@@ -10,8 +10,8 @@ use super::{Status, console};
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::report::run_files;
-use crate::runner::Study;
 use crate::store::{FORMAT_VERSION, Identity, Lock, MANIFEST, Shard, read_json, write_atomically};
+use crate::study::Study;
 
 /// Run the shards as a Slurm job array, and their merge as a dependent job
 ///

@@ -4,6 +4,7 @@ mod cautions;
 pub mod cell;
 pub mod columns;
 pub mod dataset;
+pub mod description;
 mod disturbances;
 pub mod grid;
 mod keys;

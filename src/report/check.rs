@@ -3,10 +3,10 @@
 use super::digits::significant;
 use super::document::{Document, Table};
 use super::{fit, render};
+use crate::check::Analysis;
 use crate::error::counted;
 use crate::model::Model;
 use crate::model::structure::ReducedForm;
-use crate::runner::check::Analysis;
 
 /// The cells whose strength is listed.
 const MOST_CELLS: usize = 60;

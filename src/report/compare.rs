@@ -3,8 +3,8 @@
 use super::digits::significant;
 use super::document::{Document, Table};
 use super::render;
+use crate::compare::Comparison;
 use crate::error::{counted, quoted_list};
-use crate::runner::compare::Comparison;
 
 const MOST_LISTED: usize = 200;
 

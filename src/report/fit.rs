@@ -6,8 +6,8 @@ use super::digits::{p_value, significant, with_error};
 use super::document::{Block, Document, Entry, Table};
 use super::{plot, render};
 use crate::error::counted;
-use crate::runner::fit::multipliers::Responses;
-use crate::runner::fit::{CriticalValue, Fit, TestResult};
+use crate::fit::multipliers::Responses;
+use crate::fit::{CriticalValue, Fit, TestResult};
 use crate::store::results::subject;
 
 impl fmt::Display for Fit {

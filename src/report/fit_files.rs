@@ -8,8 +8,8 @@ use super::csv::sheet;
 use super::manifest::json;
 use super::{Output, fit, stage_all};
 use crate::error::{Error, Result};
-use crate::runner::fit::Fit;
-use crate::runner::fit::multipliers::Responses;
+use crate::fit::Fit;
+use crate::fit::multipliers::Responses;
 use crate::store::{Folder, Kind, MANIFEST, Stamp, read_json};
 
 const TIDY: [&str; 6] =

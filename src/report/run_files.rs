@@ -9,9 +9,9 @@ pub use super::run_reader::load;
 use super::{Output, run, stage_all};
 use crate::error::{Error, Result};
 use crate::experiment::columns::{MEASURES, TEST_MEASURES};
-use crate::runner::engine::Engine;
 use crate::store::results::{NO_STD_ERROR, Results, Row, number_text};
 use crate::store::{Folder, Kind};
+use crate::study::engine::Engine;
 
 pub const SUMMARY: &str = "summary.csv";
 pub const TESTS: &str = "tests.csv";

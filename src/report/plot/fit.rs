@@ -3,10 +3,10 @@
 use super::chart::{Chart, MOST_PANELS, Panel, Series, Style, slug, spread};
 use super::palette::Palette;
 use super::svg::figures;
+use crate::fit::Fit;
 use crate::numeric::distribution::two_sided_critical;
 use crate::report::document::Figure;
 use crate::report::fit::distinct;
-use crate::runner::fit::Fit;
 use crate::store::results::subject;
 
 const MOST_IMPULSES: usize = 6;

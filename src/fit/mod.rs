@@ -8,12 +8,12 @@ mod weakness;
 
 use serde::{Deserialize, Deserializer, Serialize};
 
-use super::conventions::{conventions, model_lines};
 use crate::error::{Error, Result, counted};
 use crate::estimate::equation::collinear_term;
 use crate::estimate::leverage::Trimmings;
 use crate::estimate::{Failure, Moments};
 use crate::experiment::Experiment;
+use crate::experiment::description::{conventions, model_lines};
 use crate::experiment::observed::{Observed, Setting};
 use crate::experiment::plan::{Estimation, Plan};
 pub use diagnostics::TestResult;
@@ -125,7 +125,7 @@ pub fn fit(experiment: &Experiment) -> Result<Fit> {
 
 /// The plan, unless an equation means nothing on these data. Collinear regressors come first, as
 /// they may be why there is no plan.
-pub(super) fn inspect(moments: &Moments, plan: Result<Plan>) -> Result<Plan> {
+pub fn inspect(moments: &Moments, plan: Result<Plan>) -> Result<Plan> {
     let model = moments.model;
     for (j, stated) in model.equations.iter().enumerate() {
         if stated.layout.regressors() < moments.sample.n

@@ -9,8 +9,6 @@ mod world;
 
 use world::World;
 
-use super::Study;
-use super::fit::inspect;
 use crate::data::Table;
 use crate::error::{Error, Result};
 use crate::estimate::registry::Listed;
@@ -18,7 +16,9 @@ use crate::estimate::{Equation, Moments};
 use crate::experiment::Experiment;
 use crate::experiment::observed::{Observed, Setting};
 use crate::experiment::plan::Plan;
+use crate::fit::inspect;
 use crate::inference::strength::{cragg_donald_f, effective_f};
+use crate::study::Study;
 
 pub struct Settings {
     /// The label or name of the estimator whose estimates become the truth.

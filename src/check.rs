@@ -2,18 +2,18 @@
 
 use std::sync::Arc;
 
-use super::fit::multipliers::{Responses, responses};
-use super::study::{Effort, Study};
 use crate::error::{Error, Result};
 use crate::estimate::options::Options;
 use crate::estimate::{Convention, Moments, kclass};
 use crate::experiment::Experiment;
 use crate::experiment::observed::{Observed, Setting};
 use crate::experiment::warnings::model_warnings;
+use crate::fit::multipliers::{Responses, responses};
 use crate::inference::strength::cragg_donald_f;
 use crate::model::Model;
 use crate::model::structure::{ReducedForm, generic_coefficients, structural_form};
 use crate::simulate::Strength;
+use crate::study::{Effort, Study};
 
 pub struct Analysis {
     pub title: String,

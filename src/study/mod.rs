@@ -1,20 +1,15 @@
-//! Running experiments and fits: replications on rayon, their summaries, and what is stored.
+//! A Monte Carlo study: its replications on rayon, and their summaries.
 
-pub mod calibrate;
-pub mod check;
-pub mod compare;
-mod conventions;
 mod corrections;
 pub mod engine;
 pub mod expect;
-pub mod fit;
 mod measures;
+mod outline;
 mod replicate;
-mod study;
 mod summary;
 mod twins;
 
-pub use study::Study;
+pub use outline::{Effort, Study};
 
 use crate::error::{Error, Result};
 use crate::experiment::Experiment;

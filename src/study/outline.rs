@@ -5,7 +5,6 @@ use std::collections::BTreeSet;
 use indexmap::IndexSet;
 use rayon::prelude::*;
 
-use super::conventions::{conventions, model_lines};
 use super::corrections::corrections;
 use super::replicate::Channels;
 use super::{expect, twins};
@@ -13,6 +12,7 @@ use crate::error::{Error, Result, counted, quoted_list};
 use crate::estimate::Moments;
 use crate::experiment::Experiment;
 use crate::experiment::cell::Cell;
+use crate::experiment::description::{conventions, model_lines};
 use crate::experiment::warnings::model_warnings;
 use crate::limits;
 use crate::model::dynamics::Dynamics;
