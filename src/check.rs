@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::error::{Error, Result};
 use crate::estimate::options::Options;
-use crate::estimate::{Convention, Moments, kclass};
+use crate::estimate::{Convention, FactoredSample, kclass};
 use crate::experiment::Experiment;
 use crate::experiment::observed::{Observed, Setting};
 use crate::experiment::warnings::model_warnings;
@@ -40,7 +40,7 @@ pub struct Coefficients {
 
 impl Analysis {
     pub fn is_identified(&self) -> bool {
-        self.models.iter().all(|(_, model)| model.identification.iter().all(|found| found.means.is_some()))
+        self.models.iter().all(|(_, model)| model.identification.iter().all(|found| found.identified_by.is_some()))
     }
 }
 
@@ -89,8 +89,11 @@ fn of_design(experiment: &Experiment, analysis: &mut Analysis) -> Result<()> {
         // A design that can be drawn knows the dependences among the terms.
         let drawn = experiment.unscaled_simulator(&point, stated.clone(), &scope, experiment.sampler());
         let model = drawn.map_or(stated, |simulator| simulator.model);
-        let verdict: Vec<_> =
-            model.identification.iter().map(|found| (found.means.is_some(), found.surplus > 0)).collect();
+        let verdict: Vec<_> = model
+            .identification
+            .iter()
+            .map(|found| (found.identified_by.is_some(), found.overidentification > 0))
+            .collect();
         if !verdicts.contains(&verdict) {
             verdicts.push(verdict);
             analysis.models.push((describe(index)?, model));
@@ -133,14 +136,14 @@ fn of_model(experiment: &Experiment, analysis: &mut Analysis) -> Result<()> {
     let Setting { model, sample, factor, plan, .. } = setting;
     analysis.warnings = warnings;
     analysis.fault = plan.err();
-    let moments = Moments::with_factor(&model, sample, factor);
-    let equations = (0..model.equations.len()).filter_map(|j| moments.equation(j).ok()?.instrumented().ok());
+    let factored = FactoredSample::with_factor(&model, sample, factor);
+    let equations = (0..model.equations.len()).filter_map(|j| factored.equation(j).ok()?.instrumented().ok());
     let instrumented = equations.filter(|equation| equation.endogenous > 0 && equation.excluded >= equation.endogenous);
     analysis.sample_strengths =
         instrumented.filter_map(|e| Some((e.stated.name.clone(), cragg_donald_f(e).ok()?))).collect();
     let method = kclass::two_stage(&Options::plain(Convention::CLASSICAL))?;
     let all: Vec<usize> = (0..model.equations.len()).collect();
-    let estimate = method.refusal(&model, &all).is_none().then(|| method.estimate(&moments, &all).ok()).flatten();
+    let estimate = method.refusal(&model, &all).is_none().then(|| method.estimate(&factored, &all).ok()).flatten();
     analysis.coefficients = estimate.map(|found| Coefficients {
         origin: "the 2SLS estimates",
         values: found.coefficients.to_vec(),

@@ -39,17 +39,17 @@ impl Comparison {
     }
 }
 
-type Key<'a> = (Parameters<'a>, bool, &'a str, &'a str, &'a str);
+type Key<'a> = (CellKey<'a>, bool, &'a str, &'a str, &'a str);
 
 /// A cell's parameters, by name and value.
-type Parameters<'a> = Vec<(&'a str, &'a str)>;
+type CellKey<'a> = Vec<(&'a str, &'a str)>;
 
 /// Each row under its key and with its name. A parameter that is the same in all of a run's cells
 /// tells no rows apart, so it does not count where the other run lacks it.
 fn index<'a>(results: &'a Results, other: &Results) -> BTreeMap<Key<'a>, (usize, String, &'a Row)> {
     let counts = |name: &str| results.about.axes.iter().chain(&other.about.parameters).any(|known| known == name);
     let named = results.cells.iter().flat_map(|cell| cell.rows.iter().map(move |row| (cell, row))).zip(results.rows());
-    let entry = |(order, ((cell, row), (mut key, _))): (_, ((_, &'a Row), (Parameters<'a>, _)))| {
+    let entry = |(order, ((cell, row), (mut key, _))): (_, ((_, &'a Row), (CellKey<'a>, _)))| {
         key.retain(|parameter| counts(parameter.0));
         key.sort_unstable();
         let parts = [results.describe(cell), format!("{} {}", row.label, row.subject())];
@@ -62,7 +62,7 @@ fn index<'a>(results: &'a Results, other: &Results) -> BTreeMap<Key<'a>, (usize,
 /// Compares two runs. If both are draws of the same design, the chance that any statistical
 /// comparison raises a false alarm is at most `alpha`, by Bonferroni's bound.
 pub fn compare(old: &Results, new: &Results, alpha: f64) -> Comparison {
-    let same_streams = old.about.seed == new.about.seed && old.about.identity.draws_like(&new.about.identity);
+    let same_streams = old.about.seed == new.about.seed && old.about.fingerprint.draws_like(&new.about.fingerprint);
     let (old_rows, new_rows) = (index(old, new), index(new, old));
     let only = |rows: &BTreeMap<Key, (usize, String, &Row)>, other: &BTreeMap<Key, _>| {
         let mut alone: Vec<_> =
@@ -73,8 +73,8 @@ pub fn compare(old: &Results, new: &Results, alpha: f64) -> Comparison {
     let mut comparison =
         Comparison { missing: only(&old_rows, &new_rows), added: only(&new_rows, &old_rows), ..Comparison::default() };
     if old.about.seed != new.about.seed {
-        let of_new = new.about.identity.fixed_variables();
-        comparison.redrawn = old.about.identity.fixed_variables();
+        let of_new = new.about.fingerprint.fixed_variables();
+        comparison.redrawn = old.about.fingerprint.fixed_variables();
         comparison.redrawn.retain(|name| of_new.contains(name));
         if !comparison.redrawn.is_empty() {
             return comparison;

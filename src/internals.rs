@@ -5,7 +5,7 @@
 use std::hint::black_box;
 
 pub use crate::cli::main;
-use crate::estimate::Moments;
+use crate::estimate::FactoredSample;
 pub use crate::numeric::random::Key;
 pub use crate::numeric::{Cholesky, Matrix, eigen, kernels, lanes, lu, qr};
 use crate::{Experiment, Result};
@@ -14,7 +14,7 @@ use crate::{Experiment, Result};
 pub struct Stages(crate::experiment::cell::Cell);
 
 /// A sample of that cell.
-pub struct Replication<'a>(&'a Stages, Moments<'a>);
+pub struct Replication<'a>(&'a Stages, FactoredSample<'a>);
 
 impl Stages {
     pub fn new(experiment: &Experiment) -> Result<Self> {
@@ -22,7 +22,7 @@ impl Stages {
     }
 
     pub fn replication(&self) -> Replication<'_> {
-        Replication(self, Moments::new(&self.0.simulator.model, self.0.simulator.blank_sample()))
+        Replication(self, FactoredSample::new(&self.0.simulator.model, self.0.simulator.blank_sample()))
     }
 }
 

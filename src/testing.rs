@@ -1,6 +1,6 @@
 //! What the unit tests share.
 
-use crate::estimate::Moments;
+use crate::estimate::FactoredSample;
 use crate::experiment::Experiment;
 use crate::experiment::cell::Cell;
 use crate::numeric::Matrix;
@@ -11,8 +11,8 @@ pub fn cell(text: &str) -> Cell {
 }
 
 /// The moments of one replication.
-pub fn replication(cell: &Cell, number: u64) -> Moments<'_> {
-    cell.simulator.moments(number).unwrap()
+pub fn replication(cell: &Cell, number: u64) -> FactoredSample<'_> {
+    cell.simulator.factored(number).unwrap()
 }
 
 /// One equation with a block of `k` instruments. `head` and `outcome` are further lines for the top

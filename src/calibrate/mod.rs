@@ -12,7 +12,7 @@ use world::World;
 use crate::data::Table;
 use crate::error::{Error, Result};
 use crate::estimate::registry::Listed;
-use crate::estimate::{Equation, Moments};
+use crate::estimate::{EquationSample, FactoredSample};
 use crate::experiment::Experiment;
 use crate::experiment::observed::{Observed, Setting};
 use crate::experiment::plan::Plan;
@@ -48,19 +48,19 @@ struct Estimated {
 ///
 /// k F has a mean of about k more than the concentration, or k - m + 1 for the weakest combination
 /// of m regressors. Under a robust covariance the noise is larger by F over the effective F.
-fn strength(equation: Equation, plan: &Plan) -> Option<Estimated> {
+fn strength(equation: EquationSample, plan: &Plan) -> Option<Estimated> {
     let (k, f) = (equation.excluded as f64, cragg_donald_f(equation).ok()?);
     let robust = (equation.endogenous == 1 && !plan.convention.is_classical())
         .then(|| effective_f(equation, plan.convention).ok())
         .flatten();
-    let noise = (equation.surplus() + 1) as f64 * robust.map_or(1.0, |(effective, _)| f / effective);
-    let unbiased = k * f * (1.0 - 2.0 / equation.spare()) - noise;
+    let noise = (equation.overidentification() + 1) as f64 * robust.map_or(1.0, |(effective, _)| f / effective);
+    let unbiased = k * f * (1.0 - 2.0 / equation.residual_df()) - noise;
     // An estimate at or below zero would leave no strength to vary.
     Some(Estimated { equation: equation.index, f, concentration: unbiased.max((0.1 * k * f).min(1.0)) })
 }
 
-fn estimates(moments: &Moments, plan: &Plan, name: &str) -> Result<Vec<f64>> {
-    let model = moments.model;
+fn estimates(factored: &FactoredSample, plan: &Plan, name: &str) -> Result<Vec<f64>> {
+    let model = factored.model;
     let method = Listed::choose(&plan.listed, name, plan.convention)?.build()?;
     let mut coefficients = vec![0.0; model.coefficient_count()];
     for j in 0..model.equations.len() {
@@ -71,7 +71,7 @@ fn estimates(moments: &Moments, plan: &Plan, name: &str) -> Result<Vec<f64>> {
         if group[0] == j {
             let estimate = method
                 .refusal(model, &group)
-                .map_or_else(|| method.estimate(moments, &group).map_err(|f| f.to_string()), Err)
+                .map_or_else(|| method.estimate(factored, &group).map_err(|f| f.to_string()), Err)
                 .map_err(failed)?;
             let estimated = model.coefficients().filter(|coefficient| group.contains(&coefficient.equation));
             estimated
@@ -86,10 +86,10 @@ fn estimates(moments: &Moments, plan: &Plan, name: &str) -> Result<Vec<f64>> {
 pub fn calibrate(experiment: &Experiment, settings: &Settings) -> Result<Calibration> {
     let Observed { dataset, setting, mut warnings, .. } = experiment.observed()?;
     let Setting { model, sample, factor, plan, .. } = setting;
-    let moments = Moments::with_factor(&model, sample, factor);
-    let plan = inspect(&moments, plan).map_err(|error| experiment.quoting(error))?;
-    let world = World::new(&moments, &estimates(&moments, &plan, &settings.estimator)?, &dataset)?;
-    let instrumented = (0..model.equations.len()).filter_map(|j| moments.equation(j).ok());
+    let factored = FactoredSample::with_factor(&model, sample, factor);
+    let plan = inspect(&factored, plan).map_err(|error| experiment.quoting(error))?;
+    let world = World::new(&factored, &estimates(&factored, &plan, &settings.estimator)?, &dataset)?;
+    let instrumented = (0..model.equations.len()).filter_map(|j| factored.equation(j).ok());
     let scalable = instrumented.filter(|e| e.endogenous > 0 && e.excluded >= e.endogenous && world.can_scale(e.index));
     let strengths: Vec<Estimated> = scalable.filter_map(|equation| strength(equation, &plan)).collect();
 

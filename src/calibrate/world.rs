@@ -6,7 +6,7 @@
 
 use crate::data::{Series, Table};
 use crate::error::{Error, Result};
-use crate::estimate::Moments;
+use crate::estimate::FactoredSample;
 use crate::experiment::dataset::Dataset;
 use crate::model::Model;
 use crate::model::expression::{Expr, spelled};
@@ -67,8 +67,8 @@ pub fn fresh(wanted: &str, taken: &mut Vec<String>) -> String {
 }
 
 impl<'a> World<'a> {
-    pub fn new(moments: &Moments<'a>, coefficients: &[f64], dataset: &Dataset) -> Result<Self> {
-        let model = moments.model;
+    pub fn new(factored: &FactoredSample<'a>, coefficients: &[f64], dataset: &Dataset) -> Result<Self> {
+        let model = factored.model;
         let responds =
             |column: usize| model.columns[column].linear.iter().any(|part| model.endogenous_atoms.contains(&part.0));
         let consistent = |e: &crate::model::Equation| {
@@ -94,7 +94,7 @@ impl<'a> World<'a> {
                 }
             }
             relations.push(Relation::new(
-                moments,
+                factored,
                 equation.name.clone(),
                 equation.outcome,
                 regressors,
@@ -103,7 +103,7 @@ impl<'a> World<'a> {
             ));
         }
         if !is_complete {
-            add_first_stages(moments, &mut relations)?;
+            add_first_stages(factored, &mut relations)?;
         }
 
         let (sources, columns): (Vec<(String, &Expr)>, Vec<Combination>) = match is_complete {
@@ -242,7 +242,7 @@ pub fn sum_text(parts: impl Iterator<Item = (String, f64)>) -> String {
 
 impl Relation {
     fn new(
-        moments: &Moments,
+        factored: &FactoredSample,
         name: String,
         outcome: usize,
         regressors: Vec<usize>,
@@ -250,15 +250,15 @@ impl Relation {
         coefficients: Vec<f64>,
     ) -> Self {
         let fitted = regressors.iter().zip(&coefficients);
-        let residuals = fitted.fold(Matrix::from_slice(moments.sample.column(outcome)), |rest, (&column, b)| {
-            rest.plus(-b, moments.sample.column(column))
+        let residuals = fitted.fold(Matrix::from_slice(factored.sample.column(outcome)), |rest, (&column, b)| {
+            rest.plus(-b, factored.sample.column(column))
         });
         Self { name, outcome, regressors, instruments, coefficients, residuals }
     }
 }
 
 /// Regresses each instrumented term that no equation explains on its equation's instruments.
-fn add_first_stages(moments: &Moments, relations: &mut Vec<Relation>) -> Result<()> {
+fn add_first_stages(factored: &FactoredSample, relations: &mut Vec<Relation>) -> Result<()> {
     let mut names: Vec<String> = relations.iter().map(|relation| relation.name.clone()).collect();
     let instrumented = |r: &Relation| {
         r.regressors
@@ -272,7 +272,7 @@ fn add_first_stages(moments: &Moments, relations: &mut Vec<Relation>) -> Result<
         if relations.iter().any(|relation| relation.outcome == *column) {
             continue;
         }
-        let (term, factor) = (&moments.model.columns[*column].name, &moments.factor);
+        let (term, factor) = (&factored.model.columns[*column].name, &factored.factor);
         let joined = Matrix::from_fn(factor.rows(), instruments.len() + 1, |i, j| {
             instruments.get(j).map_or(-factor[(i, *column)], |&z| factor[(i, z)])
         });
@@ -281,7 +281,7 @@ fn add_first_stages(moments: &Moments, relations: &mut Vec<Relation>) -> Result<
         let name =
             fresh(&if wanted.len() == 1 { "first_stage".into() } else { format!("first_stage_{term}") }, &mut names);
         relations.push(Relation::new(
-            moments,
+            factored,
             name,
             *column,
             instruments.clone(),

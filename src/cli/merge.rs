@@ -47,8 +47,8 @@ impl Merge {
             study.accept_uncorrected(corrections);
         }
         console::warn_of_run(&study.about.warnings);
-        let is_merged = finished.is_some_and(|run| run.changes(&study.about.identity).is_empty());
-        let shards = match Shards::gather(&out, &mut study.about.identity) {
+        let is_merged = finished.is_some_and(|run| run.changes(&study.about.fingerprint).is_empty());
+        let shards = match Shards::gather(&out, &mut study.about.fingerprint) {
             Err(_) if is_merged && of_shards.is_none() => {
                 console::note("the shards were merged already");
                 return run::conclude(&Results::load(&out)?, &out);
@@ -57,7 +57,7 @@ impl Merge {
         };
         let engine = Engine::new(&study, Storage::Shards(&shards), &());
         let results = engine.run()?.ok_or_else(|| Error::new("the merge was cut short"))?;
-        console::warn(folder.make_way(Some(&study.about.identity))?);
+        console::warn(folder.make_way(Some(&study.about.fingerprint))?);
         run_files::publish(
             &mut folder,
             &results,

@@ -41,8 +41,8 @@ impl Run {
             return run_shard(&mut study, shard, &job.out(), job.draws);
         }
         let mut folder = run_files::open(&job.out(), job.draws)?;
-        console::warn(folder.make_way(Some(&study.about.identity))?);
-        let checkpoint = Checkpoint::open(folder.checkpoint_path(), &mut study.about.identity, job.draws)?;
+        console::warn(folder.make_way(Some(&study.about.fingerprint))?);
+        let checkpoint = Checkpoint::open(folder.checkpoint_path(), &mut study.about.fingerprint, job.draws)?;
         let progress = Progress::start(study.outlines.iter().map(|outline| outline.replications).sum());
         let engine = Engine::new(&study, Storage::Checkpoint(&checkpoint), &progress);
         let results = engine.run();
@@ -55,7 +55,7 @@ impl Run {
 }
 
 fn run_shard(study: &mut Study, shard: Shard, out: &Path, draws: bool) -> Result<Status> {
-    let (checkpoint, _locks, notice) = shard.open(out, &mut study.about.identity)?;
+    let (checkpoint, _locks, notice) = shard.open(out, &mut study.about.fingerprint)?;
     console::warn(notice);
     let progress = Progress::start(
         study.outlines.iter().enumerate().map(|(cell, outline)| shard.range(cell, outline.replications).len()).sum(),

@@ -10,7 +10,7 @@ use super::{Status, console};
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::report::run_files;
-use crate::store::{FORMAT_VERSION, Identity, Lock, MANIFEST, Shard, read_json, write_atomically};
+use crate::store::{FORMAT_VERSION, Fingerprint, Lock, MANIFEST, Shard, read_json, write_atomically};
 use crate::study::Study;
 
 /// Run the shards as a Slurm job array, and their merge as a dependent job
@@ -90,9 +90,9 @@ impl Submit {
         let (out, experiment) = (self.job.out(), self.job.source.load_with(&self.job.overrides())?);
         let study = Study::new(&experiment)?;
         console::warn_of_run(&study.about.warnings);
-        let (identity, folder) = (&study.about.identity, out.join(SLURM));
-        let is_finished =
-            read_json::<Identity>(&out.join(MANIFEST))?.is_some_and(|finished| finished.changes(identity).is_empty());
+        let (fingerprint, folder) = (&study.about.fingerprint, out.join(SLURM));
+        let is_finished = read_json::<Fingerprint>(&out.join(MANIFEST))?
+            .is_some_and(|finished| finished.changes(fingerprint).is_empty());
         if is_finished && (!self.job.draws || run_files::has_draws(&out)) {
             return console::print(&format!("Nothing to do: the run in {} is complete.\n", out.display()))
                 .map(|()| Status::Done);
@@ -105,13 +105,13 @@ impl Submit {
             active.extend((!indices.is_empty()).then_some(array));
             busy.extend(indices);
         }
-        if !active.is_empty() && record.run != (identity.checksum(), self.shards) {
+        if !active.is_empty() && record.run != (fingerprint.checksum(), self.shards) {
             return Err(Error::new(format!("jobs of another design or split are still queued for {}", out.display()))
                 .help(format!("wait, or scancel {}", active.join(" "))));
         }
         let mut missing = Vec::new();
         for number in (1..=self.shards).filter(|number| !busy.contains(&number.to_string())) {
-            missing.extend((!Shard { number, count: self.shards }.is_done(&out, identity)?).then_some(number));
+            missing.extend((!Shard { number, count: self.shards }.is_done(&out, fingerprint)?).then_some(number));
         }
         if missing.is_empty() && !record.merge.as_deref().map_or(Ok(Vec::new()), queued)?.is_empty() {
             return console::print("Nothing to do: the remaining jobs are in the queue.\n").map(|()| Status::Done);
@@ -119,7 +119,7 @@ impl Submit {
 
         let mut record = Record {
             format_version: FORMAT_VERSION,
-            run: (identity.checksum(), self.shards),
+            run: (fingerprint.checksum(), self.shards),
             arrays: active,
             merge: None,
         };

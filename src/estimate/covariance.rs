@@ -1,6 +1,6 @@
 //! How the dependence and the unequal variances of the errors are allowed for.
 
-use super::{Equation, Failure};
+use super::{EquationSample, Failure};
 use crate::data::{Groups, Sample};
 use crate::error::counted;
 use crate::model::Model;
@@ -127,11 +127,11 @@ impl Convention {
     /// has regressors.
     pub fn meat<'a>(
         self,
-        equation: Equation,
+        equation: EquationSample,
         point: &[f64],
         column: impl Fn(usize) -> &'a [f64],
     ) -> Result<Matrix, Failure> {
-        let (sample, count) = (&equation.moments.sample, equation.regressors());
+        let (sample, count) = (&equation.factored.sample, equation.regressors());
         if self.is_classical() {
             return Ok(kernels::gram(count, column).scaled(self.error_variance(equation, point)));
         }
@@ -139,8 +139,8 @@ impl Convention {
         Ok(self.kernel(sample)?.meat(count, |j| (column(j), &residuals)))
     }
 
-    pub fn error_variance(self, equation: Equation, point: &[f64]) -> f64 {
-        dot(point, point) / equation.n() * self.inflation(&equation.moments.sample, equation.regressors())
+    pub fn error_variance(self, equation: EquationSample, point: &[f64]) -> f64 {
+        dot(point, point) / equation.n() * self.inflation(&equation.factored.sample, equation.regressors())
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Convention, Correction, Equation, Estimate, Failure, Method, Stack, Tails};
+use super::{Convention, Correction, EquationGroup, EquationSample, Estimate, Failure, FiniteMoments, Method};
 
 /// An estimator of one equation, to be run beside the built-in ones. `examples/custom_estimator.rs`
 /// has a whole one.
@@ -17,7 +17,7 @@ pub trait Estimator: Send + Sync {
 }
 
 /// One equation's data in one sample. Every column has a value for each observation.
-pub struct Observations<'a>(Equation<'a>);
+pub struct Observations<'a>(EquationSample<'a>);
 
 impl<'a> Observations<'a> {
     /// The equation's name.
@@ -27,30 +27,32 @@ impl<'a> Observations<'a> {
 
     /// The left side.
     pub fn outcome(&self) -> &'a [f64] {
-        self.0.moments.sample.column(self.0.stated.outcome)
+        self.0.factored.sample.column(self.0.stated.outcome)
     }
 
     /// The name and the values of each regressor, the intercept `const` included, and any that is
     /// dropped as collinear left out.
     pub fn regressors(&self) -> impl ExactSizeIterator<Item = (&'a str, &'a [f64])> + use<'a> {
-        let Equation { moments, stated, .. } = self.0;
+        let EquationSample { factored, stated, .. } = self.0;
         let terms: Vec<usize> = (0..stated.terms.len()).filter(|&term| !stated.is_dropped(term)).collect();
-        terms.into_iter().map(|term| (stated.terms[term].name.as_str(), moments.sample.column(stated.regressors[term])))
+        terms
+            .into_iter()
+            .map(|term| (stated.terms[term].name.as_str(), factored.sample.column(stated.regressors[term])))
     }
 
     /// The name and the values of each instrument, the exogenous regressors included.
     pub fn instruments(&self) -> impl ExactSizeIterator<Item = (&'a str, &'a [f64])> + use<'a> {
-        let Equation { moments, stated, .. } = self.0;
+        let EquationSample { factored, stated, .. } = self.0;
         stated
             .instruments
             .iter()
-            .map(|&column| (moments.model.columns[column].name.as_str(), moments.sample.column(column)))
+            .map(|&column| (factored.model.columns[column].name.as_str(), factored.sample.column(column)))
     }
 }
 
 pub(crate) fn method(estimator: Arc<dyn Estimator>, convention: Convention) -> Method {
-    let tails = if estimator.has_moments() { Tails::All } else { Tails::None };
-    let checked = move |stack: &Stack| {
+    let finite_moments = if estimator.has_moments() { FiniteMoments::All } else { FiniteMoments::None };
+    let checked = move |stack: &EquationGroup| {
         let estimate = estimator.estimate(&Observations(stack.only()))?;
         let stated = stack.only().stated;
         let (given, needed) = (estimate.coefficients.len(), stated.terms.len() - stated.dependences.dropped.len());
@@ -69,8 +71,8 @@ pub(crate) fn method(estimator: Arc<dyn Estimator>, convention: Convention) -> M
         }
     };
     let method = Method::new(convention, checked)
-        .means(None)
-        .tails(tails)
+        .identified_by(None)
+        .finite_moments(finite_moments)
         .reading_rows()
         .corrected(Some(Correction::Replaced("its own")));
     method.objecting(|model, group| {

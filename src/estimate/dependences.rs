@@ -1,7 +1,7 @@
 //! Finding the exact linear relations among an equation's terms, from a sample's factor.
 
 use super::equation::{NEW_INSTRUMENT, NEW_REGRESSOR, floor};
-use super::{Failure, Moments};
+use super::{FactoredSample, Failure};
 use crate::model::expand::TermKind;
 use crate::model::linear::Combination;
 use crate::model::restriction::lay_out;
@@ -24,20 +24,20 @@ pub enum Droppable {
 }
 
 /// The dependences of each equation of a model that has none yet; `None` if no equation has any.
-pub fn find(moments: &Moments, droppable: Droppable) -> Option<Vec<Dependences>> {
-    let has_some = |j: &usize| match moments.equation(*j) {
+pub fn find(factored: &FactoredSample, droppable: Droppable) -> Option<Vec<Dependences>> {
+    let has_some = |j: &usize| match factored.equation(*j) {
         Ok(equation) => equation.reproduced.is_some() || !equation.redundant.is_empty(),
         Err(failure) => failure == Failure::Collinear,
     };
-    let suspects: Vec<usize> = (0..moments.model.equations.len()).filter(has_some).collect();
+    let suspects: Vec<usize> = (0..factored.model.equations.len()).filter(has_some).collect();
     if suspects.is_empty() {
         return None;
     }
-    let mut model = moments.model.clone();
+    let mut model = factored.model.clone();
     for j in suspects {
-        let factor = &moments.factor;
+        let factor = &factored.factor;
         model.equations[j].dependences.redundant = redundant(factor, &model.equations[j]);
-        model.equations[j].dependences.spanned = spanned(factor, &model.equations[j], moments.sample.n);
+        model.equations[j].dependences.spanned = spanned(factor, &model.equations[j], factored.sample.n);
         lay_out(&mut model);
         drop_collinear(factor, &mut model, j, droppable);
         lay_out(&mut model);

@@ -5,13 +5,13 @@
 //! X1, and let [X1 Y y] = [Q1 V] T with [Q1 V] orthonormal and T upper triangular. The columns of
 //! [Q1 V] are the equation's *variables*. A *point* a, with last entry 1, stands for the residual
 //! [Q1 V] a, which is u up to scale; OLS is the point (0, ..., 0, 1). Estimators find points, and
-//! [`Form::readout`] turns them into coefficients.
+//! [`Coordinates::readout`] turns them into coefficients.
 
 use std::cell::OnceCell;
 use std::ops::Deref;
 
 use super::gmm::Quadratic;
-use super::{Failure, Moments};
+use super::{FactoredSample, Failure};
 use crate::model::restriction::Layout;
 use crate::numeric::eigen::{self, Eigen};
 use crate::numeric::kernels::{BLOCK_ROWS, combine};
@@ -25,7 +25,7 @@ pub(super) const NEW_REGRESSOR: f64 = 1e-10;
 /// The share of a column's length that is rounding error.
 const ROUNDING: f64 = 1e-14;
 
-pub struct Form {
+pub struct Coordinates {
     pub included: usize,
     pub excluded: usize,
     pub endogenous: usize,
@@ -87,7 +87,7 @@ pub fn collinear_term(factor: &Matrix, layout: &Layout) -> Option<usize> {
     first
 }
 
-impl Form {
+impl Coordinates {
     pub(super) fn new(sample_factor: &Matrix, layout: &Layout) -> Result<Self, Failure> {
         let (included, size) = (layout.included, layout.regressors());
         let (endogenous, listed) = (size - included, included + layout.excluded.len());
@@ -168,7 +168,7 @@ impl Form {
     }
 
     /// The number of over-identifying restrictions.
-    pub fn surplus(&self) -> usize {
+    pub fn overidentification(&self) -> usize {
         self.excluded.saturating_sub(self.endogenous)
     }
 
@@ -238,7 +238,7 @@ pub struct Basis {
 }
 
 impl Basis {
-    fn new<'a>(form: &Form, layout: &Layout, column: impl Fn(usize) -> &'a [f64]) -> Self {
+    fn new<'a>(form: &Coordinates, layout: &Layout, column: impl Fn(usize) -> &'a [f64]) -> Self {
         let (included, instruments, width) = (form.included, form.instruments(), form.endogenous + 1);
         let (len, listed) = (column(0).len(), included + layout.excluded.len());
         let mut columns = Matrix::scratch(len, instruments + 2 * width);
@@ -316,58 +316,58 @@ impl Basis {
     }
 }
 
-/// An equation of a sample. It dereferences to its [`Form`].
+/// An equation of a sample. It dereferences to its [`Coordinates`].
 #[derive(Clone, Copy)]
-pub struct Equation<'a> {
-    pub moments: &'a Moments<'a>,
+pub struct EquationSample<'a> {
+    pub factored: &'a FactoredSample<'a>,
     pub index: usize,
     pub stated: &'a crate::model::Equation,
-    pub(super) form: &'a Form,
+    pub(super) form: &'a Coordinates,
 }
 
-impl<'a> Equation<'a> {
+impl<'a> EquationSample<'a> {
     #[inline]
     pub fn n(&self) -> f64 {
-        self.moments.sample.n as f64
+        self.factored.sample.n as f64
     }
 
     /// The degrees of freedom left by a regression on all instruments.
-    pub fn spare(&self) -> f64 {
+    pub fn residual_df(&self) -> f64 {
         self.n() - self.instruments() as f64
     }
 
     /// The instruments that add nothing to those before them.
     pub fn redundant_names(&self) -> impl Iterator<Item = &'a str> + use<'a> {
-        let Self { moments, stated, form, .. } = *self;
-        form.redundant.iter().map(|&place| moments.model.columns[stated.layout.excluded[place]].name.as_str())
+        let Self { factored, stated, form, .. } = *self;
+        form.redundant.iter().map(|&place| factored.model.columns[stated.layout.excluded[place]].name.as_str())
     }
 
     /// The basis over the observations.
     pub fn rows(&self) -> &'a Basis {
-        debug_assert!(!self.moments.sample.compressed);
-        self.form.rows.get_or_init(|| Basis::new(self.form, &self.stated.layout, |j| self.moments.sample.column(j)))
+        debug_assert!(!self.factored.sample.compressed);
+        self.form.rows.get_or_init(|| Basis::new(self.form, &self.stated.layout, |j| self.factored.sample.column(j)))
     }
 
     /// A basis of few rows with the same cross-products, also with other equations' bases.
     pub fn compressed(&self) -> &'a Basis {
-        self.form.compressed.get_or_init(|| Basis::new(self.form, &self.stated.layout, |j| self.moments.factor.col(j)))
+        self.form.compressed.get_or_init(|| Basis::new(self.form, &self.stated.layout, |j| self.factored.factor.col(j)))
     }
 
     /// The equation, if instrumenting it means anything in this sample.
     pub fn instrumented(self) -> Result<Self, Failure> {
         match self.reproduced {
-            _ if self.spare() < 1.0 => Err(Failure::TooFewObservations),
+            _ if self.residual_df() < 1.0 => Err(Failure::TooFewObservations),
             Some(_) => Err(Failure::Reproduced),
             None => Ok(self),
         }
     }
 }
 
-impl Deref for Equation<'_> {
-    type Target = Form;
+impl Deref for EquationSample<'_> {
+    type Target = Coordinates;
 
     #[inline]
-    fn deref(&self) -> &Form {
+    fn deref(&self) -> &Coordinates {
         self.form
     }
 }

@@ -5,18 +5,22 @@
 //! the least value of u'P0u / u'u.
 
 use super::options::Options;
-use super::{Correction, Covariance, Equation, Estimate, Failure, Method, Stack, Tails};
+use super::{Correction, Covariance, EquationGroup, EquationSample, Estimate, Failure, FiniteMoments, Method};
 use crate::error::{Error, Result};
 use crate::numeric::kernels::{pairs, weighted_grams};
 use crate::numeric::{Matrix, dot, eigen, lu};
 
 pub fn hlim(options: &Options) -> Result<Method> {
-    Ok(method(options, 0.0)?.tails(Tails::NoneIfOveridentified))
+    Ok(method(options, 0.0)?.finite_moments(FiniteMoments::NoneIfOveridentified))
 }
 
 pub fn hful(options: &Options) -> Result<Method> {
     let constant = options.non_negative("alpha", 1.0)?;
-    Ok(method(options, constant)?.tails(if constant > 0.0 { Tails::All } else { Tails::NoneIfOveridentified }))
+    Ok(method(options, constant)?.finite_moments(if constant > 0.0 {
+        FiniteMoments::All
+    } else {
+        FiniteMoments::NoneIfOveridentified
+    }))
 }
 
 fn method(options: &Options, constant: f64) -> Result<Method> {
@@ -25,15 +29,15 @@ fn method(options: &Options, constant: f64) -> Result<Method> {
             .help("give this estimator covariance = \"hc0\""));
     }
     let convention = super::Convention { covariance: Covariance::Hc(0), ..options.convention };
-    let estimator = move |stack: &Stack| {
-        let inflation = convention.inflation(&stack.moments.sample, stack.regressors);
+    let estimator = move |stack: &EquationGroup| {
+        let inflation = convention.inflation(&stack.factored.sample, stack.regressors);
         estimate(stack.instrumented()?, constant, inflation)
     };
     Ok(Method::new(convention, estimator)
         .corrected(Some(Correction::Replaced("Hausman, Newey, Woutersen, Chao and Swanson"))))
 }
 
-fn estimate(stack: &Stack, constant: f64, inflation: f64) -> Result<Estimate, Failure> {
+fn estimate(stack: &EquationGroup, constant: f64, inflation: f64) -> Result<Estimate, Failure> {
     let equation = stack.only();
     if equation.excluded < equation.endogenous {
         return Err(Failure::NotIdentified);
@@ -58,7 +62,7 @@ fn estimate(stack: &Stack, constant: f64, inflation: f64) -> Result<Estimate, Fa
 
 /// The sum over i of (P0 W)_i (P0 W)_i' u_i^2, plus that over i != j of P_ij^2 W_i u_i u_j W_j',
 /// where W = X - u u'X / u'u.
-fn meat(equation: Equation, point: &Matrix, others: &Matrix, leverages: &Matrix) -> Matrix {
+fn meat(equation: EquationSample, point: &Matrix, others: &Matrix, leverages: &Matrix) -> Matrix {
     let (rows, size) = (equation.rows(), equation.regressors());
     let (u, others_u) = (rows.residuals(point), others.mul(point));
     let slopes = point.clone().scaled(1.0 / point.norm_squared());

@@ -6,7 +6,7 @@
 use super::covariance::FULL_LEVERAGE;
 use super::equation::{Basis, divide_by_upper};
 use super::options::Options;
-use super::{Equation, Failure, Method, Stack, kclass};
+use super::{EquationGroup, EquationSample, Failure, Method, kclass};
 use crate::error::Result;
 use crate::numeric::kernels::{combine, update};
 use crate::numeric::{Matrix, dot, lu};
@@ -53,7 +53,7 @@ pub fn ujive(options: &Options) -> Result<Method> {
     Ok(method(options, ujive_as_published).cautioning(ujive_origin))
 }
 
-fn ujive_instruments(equation: Equation, rows: &Basis) -> Result<Matrix, Failure> {
+fn ujive_instruments(equation: EquationSample, rows: &Basis) -> Result<Matrix, Failure> {
     let included = equation.included;
     let all = below_one(rows.leverages(0..equation.instruments()))?;
     let own = rows.leverages(0..included);
@@ -65,7 +65,7 @@ fn ujive_instruments(equation: Equation, rows: &Basis) -> Result<Matrix, Failure
     }))
 }
 
-fn ujive_as_published(equation: Equation, rows: &Basis) -> Result<Instrumentation, Failure> {
+fn ujive_as_published(equation: EquationSample, rows: &Basis) -> Result<Instrumentation, Failure> {
     let (instruments, conditions) = ordinary(equation, ujive_instruments(equation, rows)?);
     let mut in_units = conditions.mul(&equation.factor);
     for j in 0..equation.included {
@@ -78,7 +78,7 @@ fn ujive_as_published(equation: Equation, rows: &Basis) -> Result<Instrumentatio
 ///
 /// With the instrument Gx, that noise is x'G'f beside the usual x'G'u. Their variances are about
 /// the sums over i of (x_i (G'f)_i)^2 and of ((Gx)_i u_i)^2.
-fn ujive_origin(stack: &Stack) -> Option<String> {
+fn ujive_origin(stack: &EquationGroup) -> Option<String> {
     /// A variance that is a tenth too small turns a coverage of 0.95 into one of 0.94.
     const NEGLIGIBLE: f64 = 0.1;
     let equation = stack.instrumented().ok()?.only();
@@ -125,20 +125,20 @@ fn below_one(leverages: Matrix) -> Result<Matrix, Failure> {
 }
 
 /// A column for each regressor, from `entry(regressor, row)`.
-fn fits(equation: Equation, entry: impl Fn(usize, usize) -> f64) -> Matrix {
+fn fits(equation: EquationSample, entry: impl Fn(usize, usize) -> f64) -> Matrix {
     Matrix::from_fn(equation.rows().len(), equation.regressors(), |i, r| entry(r, i))
 }
 
 /// The conditions that the instruments be orthogonal to the residuals.
-fn ordinary(equation: Equation, instruments: Matrix) -> Instrumentation {
+fn ordinary(equation: EquationSample, instruments: Matrix) -> Instrumentation {
     let size = equation.regressors();
     let conditions = Matrix::from_fn(size, size + 1, |i, r| dot(instruments.col(i), equation.rows().variable(r)));
     (instruments, conditions)
 }
 
-fn method(options: &Options, build: fn(Equation, &Basis) -> Result<Instrumentation, Failure>) -> Method {
+fn method(options: &Options, build: fn(EquationSample, &Basis) -> Result<Instrumentation, Failure>) -> Method {
     let convention = options.convention;
-    let estimator = move |stack: &Stack| {
+    let estimator = move |stack: &EquationGroup| {
         let equation = stack.instrumented()?.only();
         let size = equation.regressors();
         if equation.excluded < equation.endogenous {

@@ -3,7 +3,9 @@
 use super::equation::Regressors;
 use super::least_squares;
 use super::options::Options;
-use super::{Convention, Correction, Equation, Estimate, Failure, Method, Reach, Stack, Tails};
+use super::{
+    Convention, Correction, Coupling, EquationGroup, EquationSample, Estimate, Failure, FiniteMoments, Method,
+};
 use crate::error::{Error, Result};
 use crate::numeric::kernels::combine;
 use crate::numeric::{Cholesky, Matrix, dot, lu};
@@ -12,19 +14,19 @@ use crate::numeric::{Cholesky, Matrix, dot, lu};
 const IRRELEVANT: f64 = 1e-22;
 
 pub fn ols(options: &Options) -> Result<Method> {
-    Ok(poolable(options.convention, 0.0, Regressors::Observed).means(None).tails(Tails::All))
+    Ok(poolable(options.convention, 0.0, Regressors::Observed).identified_by(None).finite_moments(FiniteMoments::All))
 }
 
 pub fn two_stage(options: &Options) -> Result<Method> {
-    Ok(poolable(options.convention, 1.0, Regressors::Fitted).tails(Tails::Overidentification))
+    Ok(poolable(options.convention, 1.0, Regressors::Fitted).finite_moments(FiniteMoments::Overidentification))
 }
 
 fn poolable(convention: Convention, k: f64, regressors: Regressors) -> Method {
-    let estimator = move |stack: &Stack| match stack.parts.len() {
+    let estimator = move |stack: &EquationGroup| match stack.parts.len() {
         1 => estimate(stack, k, k, convention),
         _ => least_squares::pooled(stack, regressors, convention),
     };
-    Method::new(convention, estimator).reach(Reach::Linked)
+    Method::new(convention, estimator).coupling(Coupling::Linked)
 }
 
 /// Solving the reduced form for the structure gives 2SLS wherever it gives one answer.
@@ -40,20 +42,21 @@ pub fn indirect(options: &Options) -> Result<Method> {
 pub fn fixed(options: &Options) -> Result<Method> {
     let missing = || Error::new("`kclass` needs its `k`").help("write { name = \"kclass\", k = 0.5 }");
     let k = options.number("k").ok_or_else(missing)?;
-    let tails = [(k < 1.0, Tails::All), (k == 1.0, Tails::Overidentification)].into_iter().find(|case| case.0);
+    let finite_moments =
+        [(k < 1.0, FiniteMoments::All), (k == 1.0, FiniteMoments::Overidentification)].into_iter().find(|case| case.0);
     let convention = options.convention;
     let method = Method::new(convention, move |stack| estimate(stack, k, k.min(1.0), convention));
-    Ok(method.tails(tails.map_or(Tails::None, |case| case.1)))
+    Ok(method.finite_moments(finite_moments.map_or(FiniteMoments::None, |case| case.1)))
 }
 
 /// Nagar (1959): k = 1 + (over-identifying restrictions - 1) / n.
 pub fn nagar(options: &Options) -> Result<Method> {
-    Ok(with_rule(options, |equation| Ok(1.0 + (equation.surplus() as f64 - 1.0) / equation.n())))
+    Ok(with_rule(options, |equation| Ok(1.0 + (equation.overidentification() as f64 - 1.0) / equation.n())))
 }
 
 /// Donald and Newey (2001): k = 1 / (1 - (over-identifying restrictions - 1) / n).
 pub fn bias_corrected(options: &Options) -> Result<Method> {
-    Ok(with_rule(options, |equation| Ok(1.0 / (1.0 - (equation.surplus() as f64 - 1.0) / equation.n()))))
+    Ok(with_rule(options, |equation| Ok(1.0 / (1.0 - (equation.overidentification() as f64 - 1.0) / equation.n()))))
 }
 
 pub fn liml(options: &Options) -> Result<Method> {
@@ -63,11 +66,15 @@ pub fn liml(options: &Options) -> Result<Method> {
 /// Fuller (1977): LIML's k less alpha / (n - number of instruments).
 pub fn fuller(options: &Options) -> Result<Method> {
     let alpha = options.non_negative("alpha", 1.0)?;
-    Ok(likelihood_based(options, alpha)?.tails(if alpha > 0.0 { Tails::All } else { Tails::None }))
+    Ok(likelihood_based(options, alpha)?.finite_moments(if alpha > 0.0 {
+        FiniteMoments::All
+    } else {
+        FiniteMoments::None
+    }))
 }
 
 fn likelihood_based(options: &Options, alpha: f64) -> Result<Method> {
-    let rule = move |equation: Equation| Ok(liml_root(equation)? - alpha / equation.spare());
+    let rule = move |equation: EquationSample| Ok(liml_root(equation)? - alpha / equation.residual_df());
     if options.word("correction").is_none() {
         return Ok(with_rule(options, rule));
     }
@@ -77,18 +84,21 @@ fn likelihood_based(options: &Options, alpha: f64) -> Result<Method> {
             .fault("correction", "Bekker's standard errors assume homoskedastic, independent errors")
             .help("give this estimator covariance = \"classical\", or use `hlim` or `hful`"));
     }
-    let estimator = move |stack: &Stack| bekker(stack, rule(stack.only().instrumented()?)?, convention);
+    let estimator = move |stack: &EquationGroup| bekker(stack, rule(stack.only().instrumented()?)?, convention);
     Ok(Method::new(convention, estimator).corrected(Some(Correction::Replaced("Bekker"))))
 }
 
-fn with_rule(options: &Options, rule: impl Fn(Equation) -> Result<f64, Failure> + Send + Sync + 'static) -> Method {
+fn with_rule(
+    options: &Options,
+    rule: impl Fn(EquationSample) -> Result<f64, Failure> + Send + Sync + 'static,
+) -> Method {
     let convention = options.convention;
     Method::new(convention, move |stack| estimate(stack, rule(stack.only().instrumented()?)?, 1.0, convention))
 }
 
 /// LIML's k: the least ratio of the residual variance to that net of all instruments.
-pub fn liml_root(equation: Equation) -> Result<f64, Failure> {
-    let smallest = if equation.surplus() == 0 { 0.0 } else { equation.canonical()?.values[0].max(0.0) };
+pub fn liml_root(equation: EquationSample) -> Result<f64, Failure> {
+    let smallest = if equation.overidentification() == 0 { 0.0 } else { equation.canonical()?.values[0].max(0.0) };
     Ok(1.0 / (1.0 - smallest))
 }
 
@@ -98,7 +108,7 @@ pub struct Solution {
     pub bread: Matrix,
 }
 
-pub fn solve(equation: Equation, k: f64) -> Result<Solution, Failure> {
+pub fn solve(equation: EquationSample, k: f64) -> Result<Solution, Failure> {
     let m = equation.endogenous;
     if k != 0.0 && equation.instrumented()?.excluded < m {
         return Err(Failure::NotIdentified);
@@ -120,7 +130,7 @@ pub fn solve(equation: Equation, k: f64) -> Result<Solution, Failure> {
 }
 
 /// The matrix over all regressors that is the identity on Q1 and `block` on V.
-fn over_regressors(equation: Equation, block: &Matrix) -> Matrix {
+fn over_regressors(equation: EquationSample, block: &Matrix) -> Matrix {
     let (included, size) = (equation.included, equation.regressors());
     Matrix::from_fn(size, size, |i, j| {
         if i.min(j) < included { f64::from(i == j) } else { block[(i - included, j - included)] }
@@ -129,7 +139,7 @@ fn over_regressors(equation: Equation, block: &Matrix) -> Matrix {
 
 /// The robust covariance has the scores (I - cM)X u for c = `in_scores`. That is 1 for a k that
 /// tends to 1, as in Stata and linearmodels, which makes them the scores of 2SLS.
-pub fn estimate(stack: &Stack, k: f64, in_scores: f64, convention: Convention) -> Result<Estimate, Failure> {
+pub fn estimate(stack: &EquationGroup, k: f64, in_scores: f64, convention: Convention) -> Result<Estimate, Failure> {
     let equation = stack.only();
     let (included, m) = (equation.included, equation.endogenous);
     let Solution { point, bread } = solve(equation, k)?;
@@ -156,7 +166,7 @@ pub fn estimate(stack: &Stack, k: f64, in_scores: f64, convention: Convention) -
 
 /// Bekker's (1994) covariance in the form of Hansen, Hausman and Newey (2008): H^-1 S H^-1 with
 /// H = X'PX - aX'X, a = u'Pu / u'u, S = s^2 [(1 - a)^2 W'PW + a^2 W'MW] and W = X - u u'X / u'u.
-fn bekker(stack: &Stack, k: f64, convention: Convention) -> Result<Estimate, Failure> {
+fn bekker(stack: &EquationGroup, k: f64, convention: Convention) -> Result<Estimate, Failure> {
     let equation = stack.only();
     let (point, m) = (solve(equation, k)?.point, equation.endogenous);
     let u = &point.col(0)[equation.included..];

@@ -2,9 +2,9 @@
 //! and Theil 1962). Each minimises u'(W x P)u, for weights W and a projection P or none.
 
 use super::equation::Regressors;
+use super::group::has_settled;
 use super::options::Options;
-use super::stack::has_settled;
-use super::{Convention, Estimate, Failure, Method, Reach, Stack, Tails, kclass};
+use super::{Convention, Coupling, EquationGroup, Estimate, Failure, FiniteMoments, Method, kclass};
 use crate::error::Result;
 use crate::model::Model;
 use crate::numeric::kernels::combine;
@@ -13,11 +13,14 @@ use crate::numeric::{Cholesky, Matrix};
 const MOST_ITERATIONS: usize = 10_000;
 
 pub fn sur(options: &Options, iterated: bool) -> Result<Method> {
-    Ok(generalised(options.convention, Regressors::Observed, iterated).means(None).tails(Tails::All))
+    Ok(generalised(options.convention, Regressors::Observed, iterated)
+        .identified_by(None)
+        .finite_moments(FiniteMoments::All))
 }
 
 pub fn three_stage(options: &Options, iterated: bool) -> Result<Method> {
-    let method = generalised(options.convention, Regressors::Fitted, iterated).tails(Tails::Overidentification);
+    let method =
+        generalised(options.convention, Regressors::Fitted, iterated).finite_moments(FiniteMoments::Overidentification);
     Ok(method.objecting(|model, _| differing_instruments(model).map(|fault| format!("{fault}; use `five`"))))
 }
 
@@ -31,7 +34,7 @@ pub fn differing_instruments(model: &Model) -> Option<String> {
 }
 
 fn generalised(convention: Convention, regressors: Regressors, iterated: bool) -> Method {
-    let estimator = move |stack: &Stack| {
+    let estimator = move |stack: &EquationGroup| {
         let problem = Problem::new(stack, regressors, convention)?;
         let mut fit = problem.reweighted(&problem.first_step()?)?;
         for round in (0..=MOST_ITERATIONS).take_while(|_| iterated) {
@@ -48,18 +51,18 @@ fn generalised(convention: Convention, regressors: Regressors, iterated: bool) -
         }
         stack.estimate_if_known(&fit.point, problem.covariance(&fit, None))
     };
-    Method::new(convention, estimator).reach(Reach::System)
+    Method::new(convention, estimator).coupling(Coupling::System)
 }
 
 /// OLS or 2SLS of several equations, with the covariances between them.
-pub fn pooled(stack: &Stack, regressors: Regressors, convention: Convention) -> Result<Estimate, Failure> {
+pub fn pooled(stack: &EquationGroup, regressors: Regressors, convention: Convention) -> Result<Estimate, Failure> {
     let problem = Problem::new(stack, regressors, convention)?;
     let fit = problem.unweighted()?;
     stack.estimate_if_known(&fit.point, problem.covariance(&fit, Some(&problem.errors(&fit.point))))
 }
 
 pub struct Problem<'s, 'a> {
-    stack: &'s Stack<'a>,
+    stack: &'s EquationGroup<'a>,
     regressors: Regressors,
     convention: Convention,
     observed: Matrix,
@@ -73,7 +76,7 @@ pub struct Fit {
 }
 
 impl<'s, 'a> Problem<'s, 'a> {
-    pub fn new(stack: &'s Stack<'a>, regressors: Regressors, convention: Convention) -> Result<Self, Failure> {
+    pub fn new(stack: &'s EquationGroup<'a>, regressors: Regressors, convention: Convention) -> Result<Self, Failure> {
         if stack.parts.iter().any(|part| part.exact_fit) {
             return Err(Failure::ExactFit);
         }
@@ -137,13 +140,13 @@ impl<'s, 'a> Problem<'s, 'a> {
 
 /// The covariance of X'(W x I)u, where `column(equation, r)` stands in for a regressor.
 pub fn robust_meat<'a>(
-    stack: &Stack,
+    stack: &EquationGroup,
     convention: Convention,
     point: &[f64],
     weights: &Matrix,
     column: impl Fn(usize, usize) -> &'a [f64],
 ) -> Result<Matrix, Failure> {
-    let (sample, size) = (&stack.moments.sample, stack.parts.len());
+    let (sample, size) = (&stack.factored.sample, stack.parts.len());
     let (mut residuals, mut weighted) = (Matrix::scratch(sample.n, size), Matrix::scratch(sample.n, size));
     for (j, part) in stack.parts.iter().enumerate() {
         let scale = convention.scale(sample, part.regressors(), |r| column(j, r))?;

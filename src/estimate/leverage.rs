@@ -7,7 +7,7 @@ use std::cell::OnceCell;
 
 use super::dependences::{self, Droppable, Reduction};
 use super::equation::NEW_INSTRUMENT;
-use super::{Estimate, Failure, Method, Moments};
+use super::{Estimate, FactoredSample, Failure, Method};
 use crate::data::Sample;
 use crate::model::linear::Combination;
 use crate::model::restriction::Layout;
@@ -22,9 +22,9 @@ const SURELY_ONE: f64 = 1e-13;
 
 /// The rows that have leverage one in a regression on these columns, in rising order. Each takes
 /// one dimension of the columns with it, which tells it from a mere outlier.
-fn full_leverage(moments: &Moments, columns: &[Combination]) -> Vec<usize> {
+fn full_leverage(factored: &FactoredSample, columns: &[Combination]) -> Vec<usize> {
     let rank_in = |factor: &Matrix| Reduction::new(factor, columns, columns.len(), |_| NEW_INSTRUMENT);
-    let (sample, reduction) = (&moments.sample, rank_in(&moments.factor));
+    let (sample, reduction) = (&factored.sample, rank_in(&factored.factor));
     let (factor, rank) = (reduction.factor(), reduction.kept.len());
     let mut candidates = Vec::new();
     for start in (0..sample.n).step_by(BLOCK_ROWS) {
@@ -46,7 +46,7 @@ fn full_leverage(moments: &Moments, columns: &[Combination]) -> Vec<usize> {
         if rows.is_empty() || rows.len() >= sample.n {
             break;
         }
-        let rest = Moments::of_data(moments.model, sample.without(&rows));
+        let rest = FactoredSample::of_data(factored.model, sample.without(&rows));
         if rank_in(&rest.factor).kept.len() + rows.len() == rank {
             return rows;
         }
@@ -55,10 +55,10 @@ fn full_leverage(moments: &Moments, columns: &[Combination]) -> Vec<usize> {
 }
 
 /// The rows that every equation's exogenous regressors fit exactly. No estimate needs them.
-pub fn singletons(moments: &Moments) -> Vec<usize> {
+pub fn singletons(factored: &FactoredSample) -> Vec<usize> {
     let mut common: Option<Vec<usize>> = None;
-    for equation in &moments.model.equations {
-        let mut own = full_leverage(moments, &equation.layout.variables[..equation.layout.included]);
+    for equation in &factored.model.equations {
+        let mut own = full_leverage(factored, &equation.layout.variables[..equation.layout.included]);
         own.retain(|row| common.as_ref().is_none_or(|earlier| earlier.binary_search(row).is_ok()));
         if own.is_empty() {
             return own;
@@ -69,10 +69,10 @@ pub fn singletons(moments: &Moments) -> Vec<usize> {
 }
 
 /// The rows that have leverage one among an equation's regressors or among its instruments.
-pub fn exactly_fitted(moments: &Moments, layout: &Layout) -> Vec<usize> {
-    let mut rows = full_leverage(moments, &layout.sources[..layout.included + layout.excluded.len()]);
+pub fn exactly_fitted(factored: &FactoredSample, layout: &Layout) -> Vec<usize> {
+    let mut rows = full_leverage(factored, &layout.sources[..layout.included + layout.excluded.len()]);
     if layout.regressors() > layout.included {
-        rows.extend(full_leverage(moments, &layout.variables[..layout.regressors()]));
+        rows.extend(full_leverage(factored, &layout.variables[..layout.regressors()]));
     }
     rows
 }
@@ -86,25 +86,25 @@ pub struct Trimmed {
 }
 
 impl Trimmed {
-    fn new(moments: &Moments, equations: &[usize]) -> Option<Self> {
-        let layouts = equations.iter().map(|&j| &moments.model.equations[j].layout);
-        let mut removed: Vec<usize> = layouts.flat_map(|layout| exactly_fitted(moments, layout)).collect();
+    fn new(factored: &FactoredSample, equations: &[usize]) -> Option<Self> {
+        let layouts = equations.iter().map(|&j| &factored.model.equations[j].layout);
+        let mut removed: Vec<usize> = layouts.flat_map(|layout| exactly_fitted(factored, layout)).collect();
         removed.sort_unstable();
         removed.dedup();
-        if removed.is_empty() || removed.len() >= moments.sample.n {
+        if removed.is_empty() || removed.len() >= factored.sample.n {
             return None;
         }
-        let stated = moments.model.with_dependences(vec![Dependences::default(); moments.model.equations.len()]);
-        let rest = Moments::of_data(&stated, moments.sample.without(&removed));
+        let stated = factored.model.with_dependences(vec![Dependences::default(); factored.model.equations.len()]);
+        let rest = FactoredSample::of_data(&stated, factored.sample.without(&removed));
         let model = stated.with_dependences(dependences::find(&rest, Droppable::Any)?);
         // An equation that loses an instrumented term with those rows would be another equation.
         let instrumented = |model: &Model, j: usize| model.equations[j].layout.endogenous_terms().len();
-        let is_same = equations.iter().all(|&j| instrumented(&model, j) > 0 || instrumented(moments.model, j) == 0);
+        let is_same = equations.iter().all(|&j| instrumented(&model, j) > 0 || instrumented(factored.model, j) == 0);
         is_same.then_some(Self { model, sample: rest.sample, factor: rest.factor, removed })
     }
 
-    pub fn moments(&self) -> Moments<'_> {
-        Moments::with_factor(&self.model, self.sample.without(&[]), self.factor.clone())
+    pub fn factored(&self) -> FactoredSample<'_> {
+        FactoredSample::with_factor(&self.model, self.sample.without(&[]), self.factor.clone())
     }
 
     /// Whether a coefficient means here what it means in the whole sample's model.
@@ -128,21 +128,21 @@ pub fn may_be_leverage(failure: Failure) -> bool {
 /// A sample with its trimmed versions, for the methods that cannot take rows of leverage one. Each
 /// is made when first needed.
 pub struct Trimmings<'a> {
-    moments: &'a Moments<'a>,
+    factored: &'a FactoredSample<'a>,
     /// One for each equation, and a last for the whole system.
     trimmed: Vec<OnceCell<Option<Trimmed>>>,
 }
 
 impl<'a> Trimmings<'a> {
-    pub fn new(moments: &'a Moments<'a>) -> Self {
-        Self { moments, trimmed: (0..=moments.model.equations.len()).map(|_| OnceCell::new()).collect() }
+    pub fn new(factored: &'a FactoredSample<'a>) -> Self {
+        Self { factored, trimmed: (0..=factored.model.equations.len()).map(|_| OnceCell::new()).collect() }
     }
 
     /// The trimmed sample of one equation or of all; `None` if there is nothing to trim.
     pub fn of(&self, equation: Option<usize>) -> Option<&Trimmed> {
-        let count = self.moments.model.equations.len();
+        let count = self.factored.model.equations.len();
         let equations: Vec<usize> = equation.map_or_else(|| (0..count).collect(), |j| vec![j]);
-        self.trimmed[equation.unwrap_or(count)].get_or_init(|| Trimmed::new(self.moments, &equations)).as_ref()
+        self.trimmed[equation.unwrap_or(count)].get_or_init(|| Trimmed::new(self.factored, &equations)).as_ref()
     }
 
     /// A method's estimate without the rows of leverage one, if its estimate on the `whole` sample
@@ -158,7 +158,7 @@ impl<'a> Trimmings<'a> {
             return None;
         }
         let trimmed = self.of(if let [only] = group { Some(*only) } else { None })?;
-        let estimate = method.estimate(&trimmed.moments(), group).and_then(Estimate::complete).ok()?;
+        let estimate = method.estimate(&trimmed.factored(), group).and_then(Estimate::complete).ok()?;
         Some((estimate, trimmed))
     }
 }

@@ -1,13 +1,13 @@
 //! An estimator with its options chosen, and what it asks of a model.
 
-use super::{Convention, Estimate, Failure, Moments, Stack};
+use super::{Convention, EquationGroup, Estimate, FactoredSample, Failure};
 use crate::limits;
 use crate::model::Model;
-use crate::model::identification::Means;
+use crate::model::identification::IdentifiedBy;
 
 /// Which equations an estimator takes together.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Reach {
+pub enum Coupling {
     /// One at a time.
     Equation,
     /// One at a time, except those that restrictions tie together. It can also take any others
@@ -18,7 +18,7 @@ pub enum Reach {
 
 /// How many moments an estimate of an equation with endogenous regressors has, under normality.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Tails {
+pub enum FiniteMoments {
     All,
     /// As many as there are over-identifying restrictions (Kinal 1980).
     Overidentification,
@@ -38,14 +38,14 @@ pub enum Correction {
     Replaced(&'static str),
 }
 
-type Estimator = dyn Fn(&Stack) -> Result<Estimate, Failure> + Send + Sync;
+type Estimator = dyn Fn(&EquationGroup) -> Result<Estimate, Failure> + Send + Sync;
 type Objection = dyn Fn(&Model, &[usize]) -> Option<String> + Send + Sync;
 
 pub struct Method {
-    pub reach: Reach,
+    pub coupling: Coupling,
     /// The most that it can draw on to identify an equation; `None` if it uses no instruments.
-    pub means: Option<Means>,
-    pub tails: Tails,
+    pub identified_by: Option<IdentifiedBy>,
+    pub finite_moments: FiniteMoments,
     /// Whether it reads the observations, and not just their cross-products.
     pub needs_rows: bool,
     pub convention: Convention,
@@ -53,7 +53,7 @@ pub struct Method {
     pub correction: Option<Correction>,
     objection: Option<Box<Objection>>,
     abstention: fn(&Model) -> Option<String>,
-    caution: fn(&Stack) -> Option<String>,
+    caution: fn(&EquationGroup) -> Option<String>,
     estimator: Box<Estimator>,
 }
 
@@ -61,12 +61,12 @@ impl Method {
     /// An instrumental-variable estimator of one equation that has no finite moments.
     pub fn new(
         convention: Convention,
-        estimator: impl Fn(&Stack) -> Result<Estimate, Failure> + Send + Sync + 'static,
+        estimator: impl Fn(&EquationGroup) -> Result<Estimate, Failure> + Send + Sync + 'static,
     ) -> Self {
         Self {
-            reach: Reach::Equation,
-            means: Some(Means::Instruments),
-            tails: Tails::None,
+            coupling: Coupling::Equation,
+            identified_by: Some(IdentifiedBy::Instruments),
+            finite_moments: FiniteMoments::None,
             needs_rows: !convention.is_classical(),
             convention,
             correction: None,
@@ -77,17 +77,18 @@ impl Method {
         }
     }
 
-    pub fn reach(self, reach: Reach) -> Self {
-        let means = if reach == Reach::Equation { Means::Instruments } else { Means::CrossRestrictions };
-        Self { reach, means: self.means.map(|_| means), ..self }
+    pub fn coupling(self, coupling: Coupling) -> Self {
+        let means =
+            if coupling == Coupling::Equation { IdentifiedBy::Instruments } else { IdentifiedBy::CrossRestrictions };
+        Self { coupling, identified_by: self.identified_by.map(|_| means), ..self }
     }
 
-    pub fn means(self, means: Option<Means>) -> Self {
-        Self { means, ..self }
+    pub fn identified_by(self, identified_by: Option<IdentifiedBy>) -> Self {
+        Self { identified_by, ..self }
     }
 
-    pub fn tails(self, tails: Tails) -> Self {
-        Self { tails, ..self }
+    pub fn finite_moments(self, finite_moments: FiniteMoments) -> Self {
+        Self { finite_moments, ..self }
     }
 
     pub fn reading_rows(self) -> Self {
@@ -114,22 +115,22 @@ impl Method {
     }
 
     /// Adds a check that says what a user should know of the method's estimate on a sample.
-    pub fn cautioning(self, caution: fn(&Stack) -> Option<String>) -> Self {
+    pub fn cautioning(self, caution: fn(&EquationGroup) -> Option<String>) -> Self {
         Self { caution, ..self }
     }
 
     /// What the check of [`Self::cautioning`] says. It follows the method's label in a sentence.
-    pub fn caution(&self, moments: &Moments, group: &[usize]) -> Option<String> {
-        (self.caution)(&Stack::new(moments, group).ok()?)
+    pub fn caution(&self, moments: &FactoredSample, group: &[usize]) -> Option<String> {
+        (self.caution)(&EquationGroup::new(moments, group).ok()?)
     }
 
     /// The equations that are estimated together with this one, itself included.
     pub fn group(&self, model: &Model, equation: usize) -> Vec<usize> {
         let all = 0..model.equations.len();
-        match self.reach {
-            Reach::System => all.collect(),
-            Reach::Linked if model.is_linked(equation) => all.filter(|&j| model.is_linked(j)).collect(),
-            Reach::Linked | Reach::Equation => vec![equation],
+        match self.coupling {
+            Coupling::System => all.collect(),
+            Coupling::Linked if model.is_linked(equation) => all.filter(|&j| model.is_linked(j)).collect(),
+            Coupling::Linked | Coupling::Equation => vec![equation],
         }
     }
 
@@ -137,13 +138,13 @@ impl Method {
     pub fn refusal(&self, model: &Model, group: &[usize]) -> Option<String> {
         for &j in group {
             let name = &model.equations[j].name;
-            if self.reach == Reach::Equation && model.is_linked(j) {
+            if self.coupling == Coupling::Equation && model.is_linked(j) {
                 return Some(format!(
                     "it takes one equation at a time, and a restriction ties `{name}` to another; use `2sls` or a system estimator"
                 ));
             }
             let found = &model.identification[j];
-            match (self.means, found.means) {
+            match (self.identified_by, found.identified_by) {
                 (Some(_), None) => {
                     return Some(format!("equation `{name}` is under-identified: {}", found.fault()));
                 }
@@ -163,27 +164,27 @@ impl Method {
     }
 
     /// The number of finite moments of an equation's estimates under normal errors; `None` if all are.
-    pub fn finite_moments(&self, model: &Model, equation: usize) -> Option<usize> {
+    pub fn moments_in(&self, model: &Model, equation: usize) -> Option<usize> {
         let found = &model.identification[equation];
         let group = self.group(model, equation);
         let together = || group.iter().map(|&j| &model.identification[j]);
         let is_instrumented =
-            found.endogenous > 0 || self.reach == Reach::System && together().any(|f| f.endogenous > 0);
-        match self.tails {
-            Tails::NoneIfOveridentified if together().any(|other| other.surplus > 0) => Some(0),
-            Tails::All => None,
+            found.endogenous > 0 || self.coupling == Coupling::System && together().any(|f| f.endogenous > 0);
+        match self.finite_moments {
+            FiniteMoments::NoneIfOveridentified if together().any(|other| other.overidentification > 0) => Some(0),
+            FiniteMoments::All => None,
             _ if !is_instrumented => None,
-            Tails::None | Tails::NoneIfOveridentified => Some(0),
-            Tails::Overidentification if found.endogenous > 0 => Some(found.surplus),
-            Tails::Overidentification => {
-                together().filter(|other| other.endogenous > 0).map(|other| other.surplus).min()
+            FiniteMoments::None | FiniteMoments::NoneIfOveridentified => Some(0),
+            FiniteMoments::Overidentification if found.endogenous > 0 => Some(found.overidentification),
+            FiniteMoments::Overidentification => {
+                together().filter(|other| other.endogenous > 0).map(|other| other.overidentification).min()
             }
         }
     }
 
     /// The coefficients of the equations, one equation after another.
     #[inline]
-    pub fn estimate(&self, moments: &Moments, group: &[usize]) -> Result<Estimate, Failure> {
-        (self.estimator)(&Stack::new(moments, group)?)
+    pub fn estimate(&self, moments: &FactoredSample, group: &[usize]) -> Result<Estimate, Failure> {
+        (self.estimator)(&EquationGroup::new(moments, group)?)
     }
 }

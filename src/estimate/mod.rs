@@ -1,32 +1,32 @@
 //! Shared moments, covariances and the estimators, one file for each family.
 //!
-//! [`Moments`] passes over a sample once. Each [`Equation`] then gets orthonormal coordinates, in
+//! [`FactoredSample`] passes over a sample once. Each [`EquationSample`] then gets orthonormal coordinates, in
 //! which every estimator is a small, well-conditioned problem whatever the units of the data.
 
 pub mod covariance;
 pub mod custom;
 pub mod dependences;
 pub mod equation;
+mod factored;
 mod failure;
 mod fiml;
 pub mod gmm;
+pub mod group;
 mod hlim;
 mod jackknife;
 pub mod kclass;
 pub mod least_squares;
 pub mod leverage;
 mod method;
-mod moments;
 pub mod options;
 pub mod registry;
-pub mod stack;
 
 pub use covariance::{Convention, Covariance};
-pub use equation::Equation;
+pub use equation::EquationSample;
+pub use factored::FactoredSample;
 pub use failure::Failure;
-pub use method::{Correction, Method, Reach, Tails};
-pub use moments::Moments;
-pub use stack::Stack;
+pub use group::EquationGroup;
+pub use method::{Correction, Coupling, FiniteMoments, Method};
 
 use crate::numeric::Matrix;
 

@@ -2,7 +2,7 @@
 
 use super::gmm::{self, Update};
 use super::options::{Declaration, Kind, Options};
-use super::{Convention, Method, Reach, fiml, hlim, jackknife, kclass, least_squares};
+use super::{Convention, Coupling, Method, fiml, hlim, jackknife, kclass, least_squares};
 use crate::error::{Error, Result};
 
 pub struct Entry {
@@ -47,19 +47,19 @@ pub const ESTIMATORS: &[Entry] = &[
     entry("hlim", "heteroskedasticity-robust LIML", &[], hlim::hlim),
     entry("hful", "heteroskedasticity-robust Fuller", &[ALPHA], hlim::hful),
     entry("onestep_gmm", "GMM with a fixed weight", &[("weight", Kind::Weight)], gmm::one_step),
-    entry("gmm", "two-step GMM", STEPS, |o| gmm::efficient(o, Update::Once, Reach::Equation)),
-    entry("igmm", "iterated GMM", STEPS, |o| gmm::efficient(o, Update::Repeatedly, Reach::Equation)),
-    entry("cue", "continuously updated GMM", CUE, |o| gmm::cue::method(o, Reach::Equation)),
-    entry("el", "empirical likelihood", &[], gmm::likelihood::empirical),
-    entry("et", "exponential tilting", &[], gmm::likelihood::tilting),
+    entry("gmm", "two-step GMM", STEPS, |o| gmm::efficient(o, Update::Once, Coupling::Equation)),
+    entry("igmm", "iterated GMM", STEPS, |o| gmm::efficient(o, Update::Repeatedly, Coupling::Equation)),
+    entry("cue", "continuously updated GMM", CUE, |o| gmm::cue::method(o, Coupling::Equation)),
+    entry("el", "empirical likelihood", &[], gmm::gel::empirical),
+    entry("et", "exponential tilting", &[], gmm::gel::tilting),
     entry("sur", "seemingly unrelated regressions", &[], |o| least_squares::sur(o, false)),
     entry("isur", "iterated SUR", &[], |o| least_squares::sur(o, true)),
     entry("3sls", "three-stage least squares", &[], |o| least_squares::three_stage(o, false)),
     entry("i3sls", "iterated 3SLS", &[], |o| least_squares::three_stage(o, true)),
     entry("five", "3SLS with instruments that differ by equation", &[], gmm::five),
-    entry("system_gmm", "two-step GMM of all equations", STEPS, |o| gmm::efficient(o, Update::Once, Reach::System)),
-    entry("system_igmm", "iterated GMM of all equations", STEPS, |o| gmm::efficient(o, Update::Repeatedly, Reach::System)),
-    entry("system_cue", "CUE of all equations", CUE, |o| gmm::cue::method(o, Reach::System)),
+    entry("system_gmm", "two-step GMM of all equations", STEPS, |o| gmm::efficient(o, Update::Once, Coupling::System)),
+    entry("system_igmm", "iterated GMM of all equations", STEPS, |o| gmm::efficient(o, Update::Repeatedly, Coupling::System)),
+    entry("system_cue", "CUE of all equations", CUE, |o| gmm::cue::method(o, Coupling::System)),
     entry("fiml", "full-information maximum likelihood", &[], fiml::method),
 ];
 

@@ -29,12 +29,12 @@ fn the_cue_criterion_has_its_derivatives_in_every_form() {
     let text = instrumented(120, 4, 20.0, "covariance = { kind = 'cluster', by = 'g' }", UNEQUAL)
         .replace("[exogenous]", "[exogenous]\ng = { distribution = 'groups', groups = 40 }");
     let cell = cell(&text);
-    let moments = replication(&cell, 1);
+    let factored = replication(&cell, 1);
     for covariance in
         [Covariance::Classical, Covariance::Hc(0), Covariance::Hc(3), Covariance::Cluster(0), Covariance::Hac(3)]
     {
         for (equations, centred) in [(&[0][..], false), (&[0], true), (&[0, 1], false), (&[0, 1], true)] {
-            let stack = Stack::new(&moments, equations).unwrap();
+            let stack = EquationGroup::new(&factored, equations).unwrap();
             let point = stack.point(&normals(stack.freedom(), 1, 4).scaled(0.2));
             let values = [Usage::Once, Usage::Search].map(|usage| {
                 let conditions =
@@ -57,8 +57,8 @@ fn cue_finds_the_global_minimum() {
     {
         let cell = cell(&instrumented(n, k, concentration, "", UNEQUAL));
         for number in 1..=replications {
-            let moments = replication(&cell, number);
-            let stack = Stack::new(&moments, &[0]).unwrap();
+            let factored = replication(&cell, number);
+            let stack = EquationGroup::new(&factored, &[0]).unwrap();
             let conditions = Conditions::new(&stack, HC0, false, Usage::Search).unwrap();
             let found = cue::search(&conditions).unwrap();
             let profile = |i: usize| {
@@ -86,8 +86,8 @@ fn cue_finds_the_global_minimum() {
 fn cue_finds_the_same_minimum_by_passes_over_the_data() {
     let cell = cell(&instrumented(100, 8, 6.0, "", UNEQUAL));
     for number in 1..=40 {
-        let moments = replication(&cell, number);
-        let stack = Stack::new(&moments, &[0]).unwrap();
+        let factored = replication(&cell, number);
+        let stack = EquationGroup::new(&factored, &[0]).unwrap();
         let [by_rows, by_terms] = [Usage::Once, Usage::Search]
             .map(|usage| cue::search(&Conditions::new(&stack, HC0, false, usage).unwrap()).unwrap().value);
         assert_close(&[by_rows], &[by_terms], 1e-8);

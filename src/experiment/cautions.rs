@@ -2,7 +2,7 @@
 
 use super::plan::{Estimation, Plan};
 use crate::error::quoted_list;
-use crate::estimate::{Moments, Reach, kclass};
+use crate::estimate::{Coupling, FactoredSample, kclass};
 use crate::model::Model;
 use crate::numeric::qr::echelon;
 use crate::numeric::{Matrix, dot};
@@ -12,14 +12,14 @@ use crate::numeric::{Matrix, dot};
 const DEPENDENT_RESIDUALS: f64 = 1e-2;
 
 impl Plan {
-    pub fn cautions(&self, moments: &Moments) -> Vec<String> {
+    pub fn cautions(&self, factored: &FactoredSample) -> Vec<String> {
         let mut cautions = Vec::new();
-        for j in 0..moments.model.equations.len() {
-            cautions.extend(self.nothing_instrumented(moments.model, j));
+        for j in 0..factored.model.equations.len() {
+            cautions.extend(self.nothing_instrumented(factored.model, j));
         }
-        cautions.extend(self.dependent_residuals(moments));
+        cautions.extend(self.dependent_residuals(factored));
         for Estimation { label, method, groups, .. } in &self.estimations {
-            let said = groups.iter().filter_map(|group| method.caution(moments, &group.equations));
+            let said = groups.iter().filter_map(|group| method.caution(factored, &group.equations));
             cautions.extend(said.map(|caution| format!("`{label}` {caution}")));
         }
         cautions
@@ -39,7 +39,7 @@ impl Plan {
         }
         let reports = |estimation: &&Estimation| {
             let mut reported = estimation.groups.iter().flat_map(|group| &group.reported);
-            estimation.method.means.is_some() && reported.any(|(coefficient, _)| coefficient.equation == j)
+            estimation.method.identified_by.is_some() && reported.any(|(coefficient, _)| coefficient.equation == j)
         };
         let labels: Vec<&String> =
             self.estimations.iter().filter(reports).map(|estimation| &estimation.label).collect();
@@ -54,19 +54,20 @@ impl Plan {
 
     /// Estimators of a system invert the errors' covariance, which is singular if, say, the left
     /// sides are shares that add up to one.
-    fn dependent_residuals(&self, moments: &Moments) -> Option<String> {
+    fn dependent_residuals(&self, factored: &FactoredSample) -> Option<String> {
         let is_joint = |estimation: &&Estimation| {
-            estimation.method.reach == Reach::System && estimation.groups.iter().any(|group| group.equations.len() > 1)
+            estimation.method.coupling == Coupling::System
+                && estimation.groups.iter().any(|group| group.equations.len() > 1)
         };
         let labels: Vec<&String> =
             self.estimations.iter().filter(is_joint).map(|estimation| &estimation.label).collect();
         if labels.is_empty() {
             return None;
         }
-        let equations = &moments.model.equations;
-        let mut residuals = Matrix::zeros(moments.factor.rows(), equations.len());
+        let equations = &factored.model.equations;
+        let mut residuals = Matrix::zeros(factored.factor.rows(), equations.len());
         for j in 0..equations.len() {
-            let equation = moments.equation(j).ok()?;
+            let equation = factored.equation(j).ok()?;
             let point = kclass::solve(equation, 1.0).or_else(|_| kclass::solve(equation, 0.0)).ok()?.point;
             residuals.col_mut(j).copy_from_slice(&equation.compressed().residuals(&point));
         }

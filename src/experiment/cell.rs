@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::sync::{Arc, PoisonError};
 
-use super::grid::{Point, whole};
+use super::grid::{Parameters, whole};
 use super::observed::usage;
 use super::plan::{Plan, Request};
 use super::tree::Node;
@@ -18,7 +18,7 @@ use crate::model::stata::operator_help;
 use crate::simulate::{self, Design, Errors, Exogenous, Sampler, Simulator, Truth};
 
 pub struct Cell {
-    pub point: Point,
+    pub point: Parameters,
     pub simulator: Simulator,
     pub plan: Plan,
     pub replications: usize,
@@ -40,13 +40,13 @@ impl Experiment {
     }
 
     /// The error with its line quoted and, in a grid, its cell named.
-    pub(crate) fn in_cell(&self, error: Error, point: &Point) -> Error {
+    pub(crate) fn in_cell(&self, error: Error, point: &Parameters) -> Error {
         let axes = self.grid.axes();
         let cell = point.describe(|name| axes.contains(&name));
         self.quoting(if self.grid.len() > 1 { error.context(&format!("in the cell {cell}")) } else { error })
     }
 
-    fn cell_at(&self, point: Point) -> Result<Cell> {
+    fn cell_at(&self, point: Parameters) -> Result<Cell> {
         let (root, (model, scope)) = (&self.root, self.simulated_model(&point)?);
         let unscaled = self.unscaled_simulator(&point, model, &scope, self.sampler())?;
         let model = &unscaled.model;
@@ -89,12 +89,12 @@ impl Experiment {
         })
     }
 
-    fn stated_replications(&self, point: &Point) -> Result<usize> {
+    fn stated_replications(&self, point: &Parameters) -> Result<usize> {
         Ok(point.count(&self.root, "replications", 1..=limits::CELL_VALUES)?.unwrap_or(10_000))
     }
 
     /// Whether a cell runs fewer replications than the file states.
-    pub(crate) fn is_shortened(&self, point: &Point) -> Result<bool> {
+    pub(crate) fn is_shortened(&self, point: &Parameters) -> Result<bool> {
         let stated = self.stated_replications(point)?;
         Ok(self.overrides.replications.is_some_and(|replications| replications < stated))
     }
@@ -104,7 +104,7 @@ impl Experiment {
     }
 
     /// The model of a cell. Cells that expand their formulas alike share one.
-    pub(crate) fn simulated_model(&self, point: &Point) -> Result<(Arc<Model>, Scope)> {
+    pub(crate) fn simulated_model(&self, point: &Parameters) -> Result<(Arc<Model>, Scope)> {
         const KEPT: usize = 32;
         let scope = variables::scope(&self.root, &self.specification, point, self.design_data()?.as_deref())?;
         let known = || self.models.lock().unwrap_or_else(PoisonError::into_inner);
@@ -121,7 +121,7 @@ impl Experiment {
 
     /// The model of a file that has neither data nor a design, its coefficients if it states any, and
     /// the notes of its plan.
-    pub(crate) fn stated_model(&self, point: &Point) -> Result<(Model, Option<Truth>, Vec<String>)> {
+    pub(crate) fn stated_model(&self, point: &Parameters) -> Result<(Model, Option<Truth>, Vec<String>)> {
         // With no data to count them in, every factor gets two levels.
         let levels = || [1.0, 2.0].map(|value: f64| Level { name: value.to_string(), value }).to_vec();
         let factors = self.specification.mentions().into_iter().filter(|mention| mention.categorical);
@@ -142,7 +142,7 @@ impl Experiment {
         };
         let notes = match Plan::new(&request) {
             Ok(plan) => plan.notes,
-            Err(error) if model.identification.iter().all(|found| found.means.is_some()) => return Err(error),
+            Err(error) if model.identification.iter().all(|found| found.identified_by.is_some()) => return Err(error),
             Err(_) => Vec::new(),
         };
         let truth = self.states_coefficients().then(|| truth::truth(&self.root, &model, point, &scope)).transpose()?;
@@ -194,7 +194,7 @@ impl Experiment {
 
     pub(crate) fn simulator(
         &self,
-        point: &Point,
+        point: &Parameters,
         model: Arc<Model>,
         scope: &Scope,
         sampler: Sampler,
@@ -204,7 +204,7 @@ impl Experiment {
 
     pub(crate) fn unscaled_simulator(
         &self,
-        point: &Point,
+        point: &Parameters,
         model: Arc<Model>,
         scope: &Scope,
         sampler: Sampler,
@@ -236,7 +236,7 @@ impl Experiment {
         Simulator::new(model, design)
     }
 
-    fn sample_size(&self, point: &Point, model: &Model, rows: Option<usize>) -> Result<Located<usize>> {
+    fn sample_size(&self, point: &Parameters, model: &Model, rows: Option<usize>) -> Result<Located<usize>> {
         let place = self.root.get("parameters").and_then(|parameters| parameters.get("n"));
         let span = place.map_or_else(|| model.equations[0].span.clone(), |node| node.span.clone());
         let n = match (point.get("n"), rows) {
@@ -312,9 +312,9 @@ impl Experiment {
 }
 
 fn full_leverage_rows(simulator: &Simulator) -> Result<usize> {
-    let moments = simulator.moments(1)?;
-    let sound = (0..simulator.model.equations.len()).filter_map(|j| moments.equation(j).ok());
-    let rows: BTreeSet<usize> = sound.flat_map(|equation| exactly_fitted(&moments, &equation.stated.layout)).collect();
+    let factored = simulator.factored(1)?;
+    let sound = (0..simulator.model.equations.len()).filter_map(|j| factored.equation(j).ok());
+    let rows: BTreeSet<usize> = sound.flat_map(|equation| exactly_fitted(&factored, &equation.stated.layout)).collect();
     Ok(rows.len())
 }
 
@@ -351,7 +351,7 @@ fn usable_rows(
     }
 }
 
-fn initial(root: &Node, model: &Model, point: &Point) -> Result<Vec<(String, Vec<f64>)>> {
+fn initial(root: &Node, model: &Model, point: &Parameters) -> Result<Vec<(String, Vec<f64>)>> {
     let read = |entry: &super::tree::Entry| {
         if !model.endogenous.contains(&entry.key.value) {
             return Err(Error::unknown("endogenous variable", &entry.key.value, &model.endogenous).at(&entry.key.span));

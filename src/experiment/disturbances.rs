@@ -1,6 +1,6 @@
 //! The [errors] section and each equation's keys for its error, for one cell.
 
-use super::grid::Point;
+use super::grid::Parameters;
 use super::specification::variable;
 use super::tree::{Entry, Node, Value};
 use super::variables::{autoregression, distribution, forbid};
@@ -17,7 +17,7 @@ pub fn residual_columns(root: &Node) -> Result<Vec<Located<String>>> {
 }
 
 /// Reads the errors. Variables that only they need are added to `exogenous`.
-pub fn errors(root: &Node, point: &Point, scope: &Scope, exogenous: &mut Vec<Exogenous>) -> Result<Errors> {
+pub fn errors(root: &Node, point: &Parameters, scope: &Scope, exogenous: &mut Vec<Exogenous>) -> Result<Errors> {
     let none = Node { value: Value::Table(Vec::new()), span: 0..0 };
     let (section, equations) = (root.get("errors").unwrap_or(&none), root.section("equations"));
     let variables: Vec<String> = exogenous.iter().flat_map(|block| block.names.clone()).collect();
@@ -51,7 +51,7 @@ pub fn errors(root: &Node, point: &Point, scope: &Scope, exogenous: &mut Vec<Exo
     Ok(Errors { correlations: correlations(section, equations, &conditional)?, laws, cluster: cluster.zip(share) })
 }
 
-fn standardisable(node: &Node, point: &Point) -> Result<Distribution> {
+fn standardisable(node: &Node, point: &Parameters) -> Result<Distribution> {
     let law = distribution(node, point, &[])?;
     if law.is_normal() {
         forbid(node, ["sd"], "normal errors; give the equation a `variance`")?;
@@ -106,7 +106,7 @@ fn correlations(
 fn resampled(
     root: &Node,
     section: &Node,
-    point: &Point,
+    point: &Parameters,
     mut laws: Vec<ErrorLaw>,
     mut cluster: Option<Located<String>>,
     exogenous: &mut Vec<Exogenous>,

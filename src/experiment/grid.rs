@@ -11,12 +11,12 @@ use crate::model::syntax;
 
 /// The parameters of one cell.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Point {
+pub struct Parameters {
     pub case: Option<String>,
     pub values: Vec<(String, f64)>,
 }
 
-impl Point {
+impl Parameters {
     pub fn get(&self, name: &str) -> Option<f64> {
         self.values.iter().find(|value| value.0 == name).map(|value| value.1)
     }
@@ -263,7 +263,7 @@ impl Grid {
     }
 
     /// The cell with this number. The last axis varies fastest, and the case slowest.
-    pub fn point(&self, mut index: usize) -> Result<Point> {
+    pub fn point(&self, mut index: usize) -> Result<Parameters> {
         let mut chosen: Vec<(&String, Option<&Located<Expr>>)> = Vec::new();
         for (name, values) in self.parameters.iter().rev() {
             let size = values.len().max(1);
@@ -275,7 +275,7 @@ impl Grid {
             |name: &String| case.and_then(|case| case.1.iter().find(|given| given.0 == *name)).map(|given| &given.1);
         let mut waiting: Vec<_> =
             chosen.into_iter().rev().filter_map(|(name, value)| Some((name, of_case(name).or(value)?))).collect();
-        let mut point = Point { case: case.map(|case| case.0.clone()), values: Vec::new() };
+        let mut point = Parameters { case: case.map(|case| case.0.clone()), values: Vec::new() };
         while !waiting.is_empty() {
             let is_ready =
                 |expr: &Expr| expr.leaves().iter().all(|leaf| waiting.iter().all(|other| *other.0 != leaf.name));
@@ -292,13 +292,13 @@ impl Grid {
     }
 
     /// The parameters that are the same in every cell.
-    pub fn common(&self) -> Result<Point> {
+    pub fn common(&self) -> Result<Parameters> {
         let mut common = self.point(0)?;
         for index in 1..self.len {
             let point = self.point(index)?;
             common.values.retain(|value| point.values.contains(value));
         }
-        Ok(Point { case: None, ..common })
+        Ok(Parameters { case: None, ..common })
     }
 }
 

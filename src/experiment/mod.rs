@@ -246,7 +246,7 @@ impl Experiment {
 
     /// The number of periods of dynamic multipliers.
     pub(crate) fn horizon(&self) -> Result<usize> {
-        let stated = grid::Point::default().count(&self.root, "horizon", 0..=limits::LAG);
+        let stated = grid::Parameters::default().count(&self.root, "horizon", 0..=limits::LAG);
         Ok(stated.map_err(|error| self.quoting(error))?.unwrap_or(20))
     }
 

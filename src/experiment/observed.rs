@@ -2,13 +2,13 @@
 
 use super::Experiment;
 use super::dataset::Dataset;
-use super::grid::Point;
+use super::grid::Parameters;
 use super::plan::{Plan, Request};
 use super::warnings::{broken_identities, model_warnings};
 use crate::data::{Sample, Usage, Wanted};
 use crate::error::{Error, Result, Span, counted, quoted_list};
 use crate::estimate::dependences::{self, Droppable};
-use crate::estimate::{Moments, leverage};
+use crate::estimate::{FactoredSample, leverage};
 use crate::limits;
 use crate::model::Model;
 use crate::model::expand::Scope;
@@ -31,7 +31,7 @@ pub struct Setting {
     pub model: Model,
     pub scope: Scope,
     pub sample: Sample,
-    /// See [`Moments::factor`].
+    /// See [`FactoredSample::factor`].
     pub factor: Matrix,
     /// The error is kept here because `check` has something to say of a model that cannot be fitted.
     pub plan: Result<Plan>,
@@ -39,12 +39,12 @@ pub struct Setting {
 
 impl Setting {
     /// What `look` sees in the sample's moments; `None` if the model cannot be fitted.
-    fn inspect<T>(&mut self, look: impl FnOnce(&Moments) -> T) -> Option<T> {
+    fn inspect<T>(&mut self, look: impl FnOnce(&FactoredSample) -> T) -> Option<T> {
         let sample = std::mem::replace(&mut self.sample, Sample::empty());
-        let moments = Moments::with_factor(&self.model, sample, self.factor.clone());
-        let is_sound = self.plan.is_ok() && (0..self.model.equations.len()).all(|j| moments.equation(j).is_ok());
-        let seen = is_sound.then(|| look(&moments));
-        self.sample = moments.sample;
+        let factored = FactoredSample::with_factor(&self.model, sample, self.factor.clone());
+        let is_sound = self.plan.is_ok() && (0..self.model.equations.len()).all(|j| factored.equation(j).is_ok());
+        let seen = is_sound.then(|| look(&factored));
+        self.sample = factored.sample;
         seen
     }
 }
@@ -91,7 +91,7 @@ impl Experiment {
         self.grid.common().and_then(|point| self.observe(&point)).map_err(|error| self.quoting(error))
     }
 
-    pub(crate) fn observe(&self, point: &Point) -> Result<Observed> {
+    pub(crate) fn observe(&self, point: &Parameters) -> Result<Observed> {
         let specification = self.specification.without_omitted();
         let mut dataset = self.read_dataset(&specification)?;
         let mut scope = self.data_scope(&specification, &dataset, point)?;
@@ -151,7 +151,7 @@ impl Experiment {
     }
 
     /// What the names stand for in the data, but for the levels of factors. All must be there.
-    fn data_scope(&self, specification: &Specification, dataset: &Dataset, point: &Point) -> Result<Scope> {
+    fn data_scope(&self, specification: &Specification, dataset: &Dataset, point: &Parameters) -> Result<Scope> {
         let table = &dataset.table;
         let parameters = point.values.iter().filter(|value| table.position(&value.0).is_none()).cloned().collect();
         let mut scope = Scope { parameters, texts: table.text_columns(), ..Scope::default() };
@@ -191,13 +191,13 @@ impl Experiment {
         specification: &Specification,
         mut scope: Scope,
         dataset: &Dataset,
-        point: &Point,
+        point: &Parameters,
         droppable: Droppable,
     ) -> Result<Setting> {
         let mut model = model_of_rows(specification, &mut scope, dataset)?;
-        let moments = Moments::of_data(&model, dataset.sample(&model, self.seed)?);
-        let found = dependences::find(&moments, droppable);
-        let Moments { sample, factor, .. } = moments;
+        let factored = FactoredSample::of_data(&model, dataset.sample(&model, self.seed)?);
+        let found = dependences::find(&factored, droppable);
+        let FactoredSample { sample, factor, .. } = factored;
         if let Some(found) = found {
             model = model.with_dependences(found);
         }
@@ -205,7 +205,7 @@ impl Experiment {
         Ok(Setting { model, scope, sample, factor, plan })
     }
 
-    fn data_plan(&self, point: &Point, model: &Model, scope: &Scope, n: usize) -> Result<Plan> {
+    fn data_plan(&self, point: &Parameters, model: &Model, scope: &Scope, n: usize) -> Result<Plan> {
         for equation in &model.equations {
             if equation.layout.regressors() >= n {
                 let (needed, found) = (counted(equation.terms.len(), "coefficient"), counted(n, "complete row"));
@@ -223,7 +223,7 @@ impl Experiment {
                 return Err(Error::new(message).at(&equation.span).help("its effect cannot be told from theirs"));
             }
         }
-        let mut point = Point { case: None, values: point.values.clone() };
+        let mut point = Parameters { case: None, values: point.values.clone() };
         point.values.retain(|(name, _)| name != "n");
         point.values.push(("n".into(), n as f64));
         let request = Request {

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::grid::Point;
+use super::grid::Parameters;
 use super::tree::{Node, Value};
 use super::{Experiment, keys};
 use crate::error::{Error, Result};
@@ -112,7 +112,7 @@ impl Experiment {
         is_free && (self.root.get(LEVEL).is_none() || self.is_set(LEVEL))
     }
 
-    pub(super) fn level(&self, point: &Point) -> Result<Level> {
+    pub(super) fn level(&self, point: &Parameters) -> Result<Level> {
         const REQUIREMENT: &str = "strictly between 0 and 1, such as 0.95";
         let is_level = |value: f64| value > 0.0 && value < 1.0;
         let stated = point.checked(&self.root, LEVEL, REQUIREMENT, is_level)?;
@@ -168,7 +168,7 @@ impl Experiment {
 
     /// The values that tell a cell from another with the same design: those that the analysis
     /// reads, and those of axes that have a warning of their own.
-    pub(crate) fn distinguishing_values(&self, point: &Point) -> Vec<f64> {
+    pub(crate) fn distinguishing_values(&self, point: &Parameters) -> Vec<f64> {
         let axes = self.grid.axes();
         let unread = self.unread_parameters();
         let distinguishes =

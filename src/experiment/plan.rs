@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::grid::Point;
+use super::grid::Parameters;
 use super::parameters::Level;
 use super::specification::{equalities, variable};
 use super::tree::{Node, Value};
@@ -58,7 +58,7 @@ pub struct Request<'a> {
     pub root: &'a Node,
     pub model: &'a Model,
     pub scope: &'a Scope,
-    pub point: &'a Point,
+    pub point: &'a Parameters,
     pub level: &'a Level,
     pub custom: &'a [(String, Arc<dyn Estimator>)],
     /// Whether this is for data, where every coefficient and every test that applies is reported.
@@ -183,9 +183,10 @@ impl Plan {
             }
             let equations = method.group(model, equation);
             seen.extend(&equations);
-            let unidentified =
-                |j: &&usize| model.identification[**j].means.is_none() && focus.iter().any(|c| c.equation == **j);
-            if let Some(&j) = equations.iter().find(unidentified).filter(|_| method.means.is_some()) {
+            let unidentified = |j: &&usize| {
+                model.identification[**j].identified_by.is_none() && focus.iter().any(|c| c.equation == **j)
+            };
+            if let Some(&j) = equations.iter().find(unidentified).filter(|_| method.identified_by.is_some()) {
                 return Err(under_identified(model, j));
             }
             match method.refusal(model, &equations) {

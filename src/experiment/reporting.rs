@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Experiment;
 use super::columns::{MEASURES, TEST_MEASURES};
-use super::grid::Point;
+use super::grid::Parameters;
 use super::tree::Node;
 use crate::error::{Error, Result, Span};
 
@@ -86,13 +86,13 @@ impl Experiment {
     }
 
     /// The expectations that concern a cell.
-    pub(crate) fn expectations(&self, point: &Point) -> Result<Vec<Expectation>> {
+    pub(crate) fn expectations(&self, point: &Parameters) -> Result<Vec<Expectation>> {
         let found =
             self.root.list("expect").iter().enumerate().map(|(number, node)| self.expectation(number, node, point));
         found.filter_map(Result::transpose).collect::<Result<_>>().map_err(|error| self.quoting(error))
     }
 
-    fn expectation(&self, number: usize, node: &Node, point: &Point) -> Result<Option<Expectation>> {
+    fn expectation(&self, number: usize, node: &Node, point: &Parameters) -> Result<Option<Expectation>> {
         let mut concerns = true;
         for entry in node.section("cell") {
             concerns &= match (entry.key.value.as_str(), point.get(&entry.key.value)) {

@@ -1,6 +1,6 @@
 //! The true coefficients and the instrument strengths that a file states, for one cell.
 
-use super::grid::Point;
+use super::grid::Parameters;
 use super::tree::{Entry, Node, Value};
 use super::variables::distribution;
 use crate::error::{Error, Result};
@@ -53,7 +53,7 @@ fn assign<'a>(terms: &[Term], entries: &'a [Entry], model: &Model, scope: &Scope
     Ok(assigned.into_iter().map(|found| found.map(|found| found.1)).collect())
 }
 
-pub fn truth(root: &Node, model: &Model, point: &Point, scope: &Scope) -> Result<Truth> {
+pub fn truth(root: &Node, model: &Model, point: &Parameters, scope: &Scope) -> Result<Truth> {
     let (mut coefficients, mut omitted, mut random) = (Vec::new(), Vec::new(), Vec::new());
     for (equation, Entry { node, .. }) in model.equations.iter().zip(root.section("equations")) {
         for (term, entry) in
@@ -80,7 +80,7 @@ pub fn truth(root: &Node, model: &Model, point: &Point, scope: &Scope) -> Result
     Ok(Truth { random, ..Truth::fixed(&coefficients, omitted) })
 }
 
-pub fn targets(root: &Node, model: &Model, point: &Point, n: usize) -> Result<Vec<Target>> {
+pub fn targets(root: &Node, model: &Model, point: &Parameters, n: usize) -> Result<Vec<Target>> {
     let mut targets = Vec::new();
     for (equation, Entry { node, .. }) in root.section("equations").iter().enumerate() {
         let ways = [

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::grid::Point;
+use super::grid::Parameters;
 use super::specification::variable;
 use super::tree::{Entry, Node};
 use crate::data::Table;
@@ -45,7 +45,7 @@ pub fn forbid<'a>(node: &Node, keys: impl IntoIterator<Item = &'a str>, what: &s
 }
 
 /// The distribution that a table describes. Its numbers may use the position `j`.
-pub fn distribution(node: &Node, point: &Point, indices: &[(&str, usize)]) -> Result<Distribution> {
+pub fn distribution(node: &Node, point: &Parameters, indices: &[(&str, usize)]) -> Result<Distribution> {
     let kind = node.text_of("distribution").unwrap_or("normal");
     let foreign = ["mean", "sd", "df", "min", "max", "p"].into_iter().filter(|key| !own_keys(kind).contains(key));
     forbid(node, foreign, &format!("the {kind} distribution"))?;
@@ -79,11 +79,11 @@ pub fn distribution(node: &Node, point: &Point, indices: &[(&str, usize)]) -> Re
     })
 }
 
-pub fn autoregression(node: &Node, point: &Point) -> Result<Option<f64>> {
+pub fn autoregression(node: &Node, point: &Parameters) -> Result<Option<f64>> {
     point.checked(node, "ar", "strictly between -1 and 1", |ar| ar.abs() < 1.0)
 }
 
-fn block_size(entry: &Entry, point: &Point) -> Result<Option<usize>> {
+fn block_size(entry: &Entry, point: &Parameters) -> Result<Option<usize>> {
     if kind(&entry.node) == "dummies" {
         entry.node.require("count", "\"k\"")?;
     }
@@ -91,7 +91,7 @@ fn block_size(entry: &Entry, point: &Point) -> Result<Option<usize>> {
 }
 
 /// What the names in the formulas stand for in a simulation.
-pub fn scope(root: &Node, specification: &Specification, point: &Point, data: Option<&Table>) -> Result<Scope> {
+pub fn scope(root: &Node, specification: &Specification, point: &Parameters, data: Option<&Table>) -> Result<Scope> {
     let mut scope = Scope { texts: data.map(Table::text_columns).unwrap_or_default(), ..Scope::default() };
     let categorical: Vec<&str> = specification
         .mentions()
@@ -151,7 +151,7 @@ fn streams(root: &Node, scope: &Scope) -> Result<Streams> {
     Ok(streams)
 }
 
-fn group_count(node: &Node, point: &Point) -> Result<usize> {
+fn group_count(node: &Node, point: &Parameters) -> Result<usize> {
     node.require("groups", "20")?;
     Ok(point.count(node, "groups", 1..=limits::SAMPLE_VALUES / 100)?.unwrap_or(1))
 }
@@ -161,7 +161,12 @@ pub fn names(root: &Node, scope: &Scope) -> Vec<String> {
     root.section("exogenous").iter().flat_map(|entry| scope.members_of(&entry.key.value)).collect()
 }
 
-pub fn exogenous(root: &Node, specification: &Specification, point: &Point, scope: &Scope) -> Result<Vec<Exogenous>> {
+pub fn exogenous(
+    root: &Node,
+    specification: &Specification,
+    point: &Parameters,
+    scope: &Scope,
+) -> Result<Vec<Exogenous>> {
     let all = names(root, scope);
     let all: Vec<&str> = all.iter().map(String::as_str).collect();
     let block = |entry: &Entry| {
@@ -185,7 +190,7 @@ pub fn exogenous(root: &Node, specification: &Specification, point: &Point, scop
 fn origin(
     node: &Node,
     count: usize,
-    point: &Point,
+    point: &Parameters,
     scope: &Scope,
     variables: &[&str],
     only_clusters: bool,
@@ -233,7 +238,7 @@ fn origin(
 }
 
 /// The share of the sample at which each group ends.
-fn group_ends(node: &Node, groups: usize, point: &Point) -> Result<Vec<f64>> {
+fn group_ends(node: &Node, groups: usize, point: &Parameters) -> Result<Vec<f64>> {
     let (mut ends, mut total) = (Vec::new(), 0.0);
     for j in 1..=groups {
         let size = node.get("sizes").map_or(Ok(1.0), |sizes| point.indexed(sizes, &[("j", j)]))?;
@@ -249,7 +254,7 @@ fn group_ends(node: &Node, groups: usize, point: &Point) -> Result<Vec<f64>> {
     Ok(ends.into_iter().map(|end| end / total).collect())
 }
 
-fn correlation_root(node: &Node, count: usize, point: &Point) -> Result<Matrix> {
+fn correlation_root(node: &Node, count: usize, point: &Parameters) -> Result<Matrix> {
     let (expr, mut matrix) = (node.expression()?, Matrix::identity(count));
     for (i, j) in crate::numeric::kernels::pairs(count).filter(|(i, j)| i != j) {
         let value = point.resolve(&expr, &[("i", i + 1), ("j", j + 1)], &[]).map_err(|error| error.at(&node.span))?;

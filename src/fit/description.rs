@@ -1,7 +1,7 @@
 //! What a fit made of the file and the data, in words.
 
 use crate::error::counted;
-use crate::estimate::Moments;
+use crate::estimate::FactoredSample;
 use crate::model::Equation;
 use crate::model::expand::Scope;
 
@@ -21,8 +21,8 @@ fn listed<'a>(names: impl Iterator<Item = &'a str>) -> String {
 }
 
 /// Which regressors are instrumented and by what, which columns are factors, and the clusters.
-pub fn lines(moments: &Moments, scope: &Scope) -> Vec<String> {
-    let model = moments.model;
+pub fn lines(factored: &FactoredSample, scope: &Scope) -> Vec<String> {
+    let model = factored.model;
     let mut lines = Vec::new();
     for equation in &model.equations {
         let Equation { name, layout, dependences, .. } = equation;
@@ -37,15 +37,15 @@ pub fn lines(moments: &Moments, scope: &Scope) -> Vec<String> {
     for (name, levels) in scope.levels.iter().filter(|(name, _)| scope.texts.contains(name)) {
         lines.push(format!("{name} is text, and so a factor, of {}", counted(levels.len(), "level")));
     }
-    for (name, groups) in model.clusters.iter().zip(&moments.sample.clusters) {
+    for (name, groups) in model.clusters.iter().zip(&factored.sample.clusters) {
         lines.push(format!("{} by {name}", counted(groups.count(), "cluster")));
     }
     lines
 }
 
-pub fn few_clusters(moments: &Moments) -> Vec<String> {
+pub fn few_clusters(factored: &FactoredSample) -> Vec<String> {
     let mut warnings = Vec::new();
-    for (name, groups) in moments.model.clusters.iter().zip(&moments.sample.clusters) {
+    for (name, groups) in factored.model.clusters.iter().zip(&factored.sample.clusters) {
         if groups.count() < FEW_CLUSTERS {
             warnings.push(format!(
                 "`{name}` has only {}; with fewer than {FEW_CLUSTERS}, clustered standard errors tend to be too small and tests to reject too often",

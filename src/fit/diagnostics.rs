@@ -6,10 +6,10 @@ use serde::{Deserialize, Serialize};
 
 use super::estimates::Evidence;
 use crate::error::quoted_list;
-use crate::estimate::{Failure, Moments};
+use crate::estimate::{FactoredSample, Failure};
 use crate::experiment::plan::{Plan, Testing};
 use crate::inference::sets::confidence_set;
-use crate::inference::{Case, Curve, Subject};
+use crate::inference::{Curve, Subject, TestInput};
 
 /// The points of a p-value curve.
 const POINTS: usize = 161;
@@ -30,26 +30,26 @@ pub struct TestResult {
 }
 
 /// Whether a test that the file does not list is too slow to run unasked on these data.
-fn is_costly(testing: &Testing, moments: &Moments, subject: Subject) -> bool {
-    let Some(equation) = subject.equation.map(|j| &moments.model.equations[j]) else {
+fn is_costly(testing: &Testing, factored: &FactoredSample, subject: Subject) -> bool {
+    let Some(equation) = subject.equation.map(|j| &factored.model.equations[j]) else {
         return false;
     };
     !testing.requested
         && match testing.label.as_str() {
-            "wild_bootstrap" => moments.sample.n * equation.instruments.len() > 10_000,
+            "wild_bootstrap" => factored.sample.n * equation.instruments.len() > 10_000,
             "spencer_berk" => equation.layout.included > 50,
             _ => false,
         }
 }
 
 pub fn run(evidence: &Evidence, plan: &Plan, warnings: &mut Vec<String>) -> Vec<TestResult> {
-    let (moments, model) = (evidence.moments, evidence.moments.model);
+    let (factored, model) = (evidence.factored, evidence.factored.model);
     let null = vec![0.0; model.coefficient_count()];
     let (mut results, mut curves, mut failed) = (Vec::new(), Vec::new(), Vec::<(Failure, Vec<&str>)>::new());
     let mut retried: BTreeMap<&[usize], BTreeSet<&str>> = BTreeMap::new();
     for testing in &plan.tests {
-        for &subject in testing.subjects.iter().filter(|subject| !is_costly(testing, moments, **subject)) {
-            let failure = match one(testing, &Case { moments, subject, null: &null }, plan.alpha()) {
+        for &subject in testing.subjects.iter().filter(|subject| !is_costly(testing, factored, **subject)) {
+            let failure = match one(testing, &TestInput { factored, subject, null: &null }, plan.alpha()) {
                 Ok((result, curve)) => {
                     results.push(result);
                     curves.push(curve);
@@ -60,7 +60,7 @@ pub fn run(evidence: &Evidence, plan: &Plan, warnings: &mut Vec<String>) -> Vec<
             if testing.test.needs_rows
                 && let Some(trimmed) = subject.trimmed(evidence.trimmings, model, failure)
                 && let Ok((result, _)) =
-                    one(testing, &Case { moments: &trimmed.moments(), subject, null: &null }, plan.alpha())
+                    one(testing, &TestInput { factored: &trimmed.factored(), subject, null: &null }, plan.alpha())
             {
                 results.push(result);
                 curves.push(None);
@@ -93,7 +93,7 @@ pub fn run(evidence: &Evidence, plan: &Plan, warnings: &mut Vec<String>) -> Vec<
 
 fn one<'a>(
     testing: &Testing,
-    case: &Case<'a>,
+    case: &TestInput<'a>,
     alpha: f64,
 ) -> Result<(TestResult, Option<Box<dyn Curve + 'a>>), Failure> {
     let curve = testing.test.curve(case).transpose()?;
@@ -103,7 +103,7 @@ fn one<'a>(
     };
     let finite = |end: f64| end.is_finite().then_some(end);
     let set = curve.as_deref().map(|curve| confidence_set(curve, alpha)).transpose()?;
-    let (equation, term) = case.subject.names(case.moments.model);
+    let (equation, term) = case.subject.names(case.factored.model);
     let result = TestResult {
         test: testing.label.clone(),
         equation: equation.into(),

@@ -4,7 +4,7 @@ use super::Coefficient;
 use super::multipliers::{self, Responses};
 use crate::error::quoted_list;
 use crate::estimate::leverage::Trimmings;
-use crate::estimate::{Estimate, Moments};
+use crate::estimate::{Estimate, FactoredSample};
 use crate::experiment::observed::row_numbers;
 use crate::experiment::plan::{Estimation, Group, Plan};
 use crate::numeric::distribution::{two_sided_critical, two_sided_tail};
@@ -18,7 +18,7 @@ pub struct Estimates {
 
 /// What the estimators and tests of a fit work on.
 pub struct Evidence<'a> {
-    pub moments: &'a Moments<'a>,
+    pub factored: &'a FactoredSample<'a>,
     pub trimmings: &'a Trimmings<'a>,
     /// The row of the data that each of the sample's is.
     pub rows: &'a [usize],
@@ -33,27 +33,27 @@ impl Evidence<'_> {
 }
 
 pub fn run(evidence: &Evidence, plan: &Plan, horizon: usize) -> Estimates {
-    let (moments, model) = (evidence.moments, evidence.moments.model);
+    let (factored, model) = (evidence.factored, evidence.factored.model);
     let mut all = Estimates::default();
     for estimation in &plan.estimations {
         let label = &estimation.label;
         let mut estimates = Vec::new();
         for group in &estimation.groups {
             let equations = quoted_list(group.equations.iter().map(|&j| &model.equations[j].name));
-            let whole = estimation.method.estimate(moments, &group.equations);
+            let whole = estimation.method.estimate(factored, &group.equations);
             let retried = evidence.trimmings.retry(&estimation.method, &group.equations, &whole);
             match (whole, retried) {
                 (_, Some((estimate, trimmed))) => {
                     all.warnings.push(evidence.left_out(&format!("`{label}` in {equations}"), &trimmed.removed));
                     let mut kept = group.clone();
                     kept.reported.retain(|(coefficient, _)| trimmed.keeps(model, *coefficient));
-                    all.coefficients.extend(rows_of(estimation, &kept, &estimate, &trimmed.moments(), plan.alpha()));
+                    all.coefficients.extend(rows_of(estimation, &kept, &estimate, &trimmed.factored(), plan.alpha()));
                 }
                 (Ok(estimate), None) => {
                     if let Some(reason) = estimate.lacks_errors {
                         all.warnings.push(format!("`{label}` gave no standard errors for {equations}: {reason}"));
                     }
-                    all.coefficients.extend(rows_of(estimation, group, &estimate, moments, plan.alpha()));
+                    all.coefficients.extend(rows_of(estimation, group, &estimate, factored, plan.alpha()));
                     estimates.push((group, estimate));
                 }
                 (Err(failure), None) => {
@@ -61,7 +61,7 @@ pub fn run(evidence: &Evidence, plan: &Plan, horizon: usize) -> Estimates {
                 }
             }
         }
-        all.dynamics.extend(multipliers::of_fit(estimation, &estimates, moments, horizon));
+        all.dynamics.extend(multipliers::of_fit(estimation, &estimates, factored, horizon));
     }
     let unstable: Vec<&String> =
         all.dynamics.iter().filter(|found| !found.stable).map(|found| &found.estimator).collect();
@@ -78,13 +78,13 @@ fn rows_of(
     estimation: &Estimation,
     group: &Group,
     estimate: &Estimate,
-    moments: &Moments,
+    factored: &FactoredSample,
     alpha: f64,
 ) -> Vec<Coefficient> {
     let row = |&(coefficient, place): &(crate::model::Coefficient, usize)| {
-        let (equation, term) = moments.model.names(coefficient);
-        let fitted = moments.model.equations[coefficient.equation].layout.regressors();
-        let df = estimation.method.convention.degrees_of_freedom(&moments.sample, fitted);
+        let (equation, term) = factored.model.names(coefficient);
+        let fitted = factored.model.equations[coefficient.equation].layout.regressors();
+        let df = estimation.method.convention.degrees_of_freedom(&factored.sample, fitted);
         let (value, std_error) = (estimate.coefficients[place] + 0.0, estimate.std_error(place));
         let (statistic, reach) =
             (Some(value / std_error).filter(|ratio| ratio.is_finite()), two_sided_critical(alpha, df) * std_error);

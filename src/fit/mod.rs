@@ -11,7 +11,7 @@ use serde::{Deserialize, Deserializer, Serialize};
 use crate::error::{Error, Result, counted};
 use crate::estimate::equation::collinear_term;
 use crate::estimate::leverage::Trimmings;
-use crate::estimate::{Failure, Moments};
+use crate::estimate::{FactoredSample, Failure};
 use crate::experiment::Experiment;
 use crate::experiment::description::{conventions, model_lines};
 use crate::experiment::observed::{Observed, Setting};
@@ -92,27 +92,27 @@ pub fn fit(experiment: &Experiment) -> Result<Fit> {
     let Setting { model, scope, sample, factor, plan } = setting;
     let (rows_in_file, rows) = (dataset.len(), dataset.rows.clone());
     drop(dataset);
-    let moments = Moments::with_factor(&model, sample, factor);
-    let plan = inspect(&moments, plan).map_err(|error| experiment.quoting(error))?;
+    let factored = FactoredSample::with_factor(&model, sample, factor);
+    let plan = inspect(&factored, plan).map_err(|error| experiment.quoting(error))?;
 
-    let evidence = Evidence { moments: &moments, trimmings: &Trimmings::new(&moments), rows: &rows };
+    let evidence = Evidence { factored: &factored, trimmings: &Trimmings::new(&factored), rows: &rows };
     let Estimates { coefficients, dynamics, warnings: of_estimates } =
         estimates::run(&evidence, &plan, experiment.horizon()?);
-    warnings.extend(description::few_clusters(&moments));
-    warnings.extend(plan.cautions(&moments));
+    warnings.extend(description::few_clusters(&factored));
+    warnings.extend(plan.cautions(&factored));
     if coefficients.is_empty() && !plan.estimations.is_empty() {
         return Err(Error::new([of_estimates, warnings].concat().join("; ")));
     }
     warnings.extend(of_estimates);
     let tests = diagnostics::run(&evidence, &plan, &mut warnings);
-    let critical_values = weakness::assess(&moments, &plan, &mut warnings);
+    let critical_values = weakness::assess(&factored, &plan, &mut warnings);
     Ok(Fit {
         program_version: env!("CARGO_PKG_VERSION").into(),
         title: experiment.title(),
-        model: [model_lines(&experiment.specification), description::lines(&moments, &scope)].concat(),
+        model: [model_lines(&experiment.specification), description::lines(&factored, &scope)].concat(),
         conventions: conventions(&plan, &model),
         level: plan.level,
-        observations: moments.sample.n,
+        observations: factored.sample.n,
         dropped_rows: rows_in_file - rows.len() - singletons,
         singletons,
         warnings,
@@ -125,12 +125,12 @@ pub fn fit(experiment: &Experiment) -> Result<Fit> {
 
 /// The plan, unless an equation means nothing on these data. Collinear regressors come first, as
 /// they may be why there is no plan.
-pub fn inspect(moments: &Moments, plan: Result<Plan>) -> Result<Plan> {
-    let model = moments.model;
+pub fn inspect(factored: &FactoredSample, plan: Result<Plan>) -> Result<Plan> {
+    let model = factored.model;
     for (j, stated) in model.equations.iter().enumerate() {
-        if stated.layout.regressors() < moments.sample.n
-            && matches!(moments.equation(j), Err(Failure::Collinear))
-            && let Some(term) = collinear_term(&moments.factor, &stated.layout)
+        if stated.layout.regressors() < factored.sample.n
+            && matches!(factored.equation(j), Err(Failure::Collinear))
+            && let Some(term) = collinear_term(&factored.factor, &stated.layout)
         {
             let message = format!(
                 "in equation `{}`, `{}` is collinear with the other regressors in these data",
@@ -142,14 +142,15 @@ pub fn inspect(moments: &Moments, plan: Result<Plan>) -> Result<Plan> {
     let plan = plan?;
     for (j, stated) in model.equations.iter().enumerate() {
         let fault = |message: String| Error::new(format!("in equation `{}`, {message}", stated.name)).at(&stated.span);
-        let equation = moments.equation(j).map_err(|failure| fault(failure.to_string()))?;
-        let uses =
-            |e: &&Estimation| e.method.means.is_some() && e.groups.iter().any(|group| group.equations.contains(&j));
+        let equation = factored.equation(j).map_err(|failure| fault(failure.to_string()))?;
+        let uses = |e: &&Estimation| {
+            e.method.identified_by.is_some() && e.groups.iter().any(|group| group.equations.contains(&j))
+        };
         if plan.estimations.iter().filter(uses).count() == 0 {
             continue;
         }
-        if equation.spare() < 1.0 {
-            let counts = (counted(stated.instruments.len(), "instrument"), counted(moments.sample.n, "observation"));
+        if equation.residual_df() < 1.0 {
+            let counts = (counted(stated.instruments.len(), "instrument"), counted(factored.sample.n, "observation"));
             return Err(fault(format!("there are {} for only {}, so instrumenting would be OLS", counts.0, counts.1))
                 .help("use fewer instruments"));
         }

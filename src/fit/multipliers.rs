@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::estimate::{Estimate, Moments, Reach};
+use crate::estimate::{Coupling, Estimate, FactoredSample};
 use crate::experiment::plan::{Estimation, Group};
 use crate::model::Model;
 use crate::model::dynamics::Dynamics;
@@ -107,10 +107,10 @@ pub fn responses(
 pub(super) fn of_fit(
     estimation: &Estimation,
     estimates: &[(&Group, Estimate)],
-    moments: &Moments,
+    factored: &FactoredSample,
     horizon: usize,
 ) -> Option<Responses> {
-    let model = moments.model;
+    let model = factored.model;
     let is_plain_regression = model.equations.len() + model.identities.len() == 1 && model.longest_lag() == 0;
     if model.loadings.is_err()
         || is_plain_regression
@@ -128,9 +128,9 @@ pub(super) fn of_fit(
     let all: Vec<usize> = (0..model.equations.len()).collect();
     let joint = match estimates {
         [(_, only)] => Some(only.clone()),
-        _ => {
-            (estimation.method.reach == Reach::Linked).then(|| estimation.method.estimate(moments, &all).ok()).flatten()
-        }
+        _ => (estimation.method.coupling == Coupling::Linked)
+            .then(|| estimation.method.estimate(factored, &all).ok())
+            .flatten(),
     };
     let joint = joint.and_then(|joint| joint.complete().ok());
     let mut found =

@@ -2,11 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::estimate::{Convention, Covariance, Equation, Moments};
+use crate::estimate::{Convention, Covariance, EquationSample, FactoredSample};
 use crate::experiment::plan::Plan;
 use crate::inference::tf::CriticalValues;
 use crate::inference::{critical, strength};
-use crate::model::identification::Means;
+use crate::model::identification::IdentifiedBy;
 use crate::numeric::Matrix;
 
 /// Staiger and Stock's (1997) rule of thumb.
@@ -26,10 +26,10 @@ pub struct CriticalValue {
 }
 
 /// The critical values of each equation with one endogenous regressor, and warnings for all.
-pub fn assess(moments: &Moments, plan: &Plan, warnings: &mut Vec<String>) -> Vec<CriticalValue> {
-    let identified = (0..moments.model.equations.len())
-        .filter(|&j| moments.model.identification[j].means == Some(Means::Instruments));
-    let equations = identified.filter_map(|j| moments.equation(j).ok()?.instrumented().ok());
+pub fn assess(factored: &FactoredSample, plan: &Plan, warnings: &mut Vec<String>) -> Vec<CriticalValue> {
+    let identified = (0..factored.model.equations.len())
+        .filter(|&j| factored.model.identification[j].identified_by == Some(IdentifiedBy::Instruments));
+    let equations = identified.filter_map(|j| factored.equation(j).ok()?.instrumented().ok());
     let mut values = Vec::new();
     for equation in equations.filter(|equation| equation.excluded >= equation.endogenous) {
         match equation.endogenous {
@@ -41,7 +41,7 @@ pub fn assess(moments: &Moments, plan: &Plan, warnings: &mut Vec<String>) -> Vec
     values
 }
 
-fn of_one(equation: Equation, plan: &Plan, values: &mut Vec<CriticalValue>) -> Option<String> {
+fn of_one(equation: EquationSample, plan: &Plan, values: &mut Vec<CriticalValue>) -> Option<String> {
     let (k, convention) = (equation.excluded, plan.convention);
     let mut add = |test: &str, criterion: &str, tolerance: f64, value: Option<f64>| {
         values.push(CriticalValue {
@@ -82,7 +82,7 @@ fn of_one(equation: Equation, plan: &Plan, values: &mut Vec<CriticalValue>) -> O
     })
 }
 
-fn of_several(equation: Equation, convention: Convention) -> Option<String> {
+fn of_several(equation: EquationSample, convention: Convention) -> Option<String> {
     let classical = Convention { covariance: Covariance::Classical, ..convention };
     let robust =
         (!convention.is_classical()).then(|| strength::kleibergen_paap_rank(equation, convention, true).ok()).flatten();

@@ -5,11 +5,11 @@
 //! cluster. The p-value is equal-tailed.
 
 use super::sets::{self, Axis, Curve};
-use super::{About, Evidence, Outcome, Setup, Test};
+use super::{AppliesTo, Evidence, Outcome, Setup, Test};
 use crate::error::{Error, Result};
 use crate::estimate::covariance::Kernel;
 use crate::estimate::options::Options;
-use crate::estimate::{Convention, Covariance, Equation, Failure, kclass};
+use crate::estimate::{Convention, Covariance, EquationSample, Failure, kclass};
 use crate::numeric::kernels::{combine, multiply, update};
 use crate::numeric::random::Key;
 use crate::numeric::{Matrix, dot};
@@ -29,12 +29,12 @@ pub fn test(options: &Options, _: &Setup) -> Result<Test> {
     if draws.fract() != 0.0 || !(19.0..=1e6).contains(&draws) {
         return Err(options.fault("draws", "`draws` must be a whole number from 19 to 1000000"));
     }
-    Ok(Test::new(About::OnlyEndogenous, convention).along(move |case| {
+    Ok(Test::new(AppliesTo::OnlyEndogenous, convention).along(move |case| {
         let equation = case.equation()?;
         let two_stage = -kclass::solve(equation, 1.0)?.point[equation.included];
         Ok(Box::new(Bootstrap {
             equation,
-            kernel: convention.kernel(&case.moments.sample)?,
+            kernel: convention.kernel(&case.factored.sample)?,
             draws: draws as usize,
             two_stage,
         }))
@@ -42,7 +42,7 @@ pub fn test(options: &Options, _: &Setup) -> Result<Test> {
 }
 
 struct Bootstrap<'a> {
-    equation: Equation<'a>,
+    equation: EquationSample<'a>,
     kernel: Kernel<'a>,
     draws: usize,
     /// The 2SLS estimate on the axis.
@@ -82,9 +82,9 @@ impl Curve for Bootstrap<'_> {
         let slope = equation.unexplained.bilinear(&[1.0, 0.0], &null) / equation.unexplained.bilinear(&null, &null);
         let mut signal = Matrix::scratch(x.len(), 1);
         combine(&mut signal, 2, |v| (f64::from(v == 0) - slope * null[v], rows.fitted(equation.included + v)));
-        let noise = Matrix::from_slice(x).plus(-1.0, &signal).scaled((equation.n() / equation.spare()).sqrt());
+        let noise = Matrix::from_slice(x).plus(-1.0, &signal).scaled((equation.n() / equation.residual_df()).sqrt());
 
-        let mut generator = equation.moments.sample.key.child(Key::label("bootstrap")).generator();
+        let mut generator = equation.factored.sample.key.child(Key::label("bootstrap")).generator();
         let [mut signs, mut new_x, mut new_u] = [(); 3].map(|()| Matrix::scratch(x.len(), 1));
         let mut below = 0;
         for _ in 0..self.draws {

@@ -1,12 +1,12 @@
 //! Tests that compare an efficient estimator with one that stays consistent under the alternative.
 
 use super::overidentification::is_overidentified_system;
-use super::{About, Case, Outcome, Setup, Subject, Test};
+use super::{AppliesTo, Outcome, Setup, Subject, Test, TestInput};
 use crate::error::Result;
 use crate::estimate::equation::{Regressors, divide_by_upper};
 use crate::estimate::least_squares::{Problem, differing_instruments};
 use crate::estimate::options::Options;
-use crate::estimate::{Convention, Covariance, Equation, Failure, Stack, kclass};
+use crate::estimate::{Convention, Covariance, EquationGroup, EquationSample, Failure, kclass};
 use crate::numeric::qr::{echelon, least_squares};
 use crate::numeric::{Matrix, dot, eigen, lu};
 
@@ -19,7 +19,7 @@ struct Controls {
 }
 
 impl Controls {
-    fn new(equation: Equation) -> Result<Self, Failure> {
+    fn new(equation: EquationSample) -> Result<Self, Failure> {
         let m = equation.endogenous;
         let roots = eigen::symmetric(&equation.explained.corner(m)).ok_or(Failure::NotFinite)?;
         // A combination of regressors that the instruments reproduce has no residual to add.
@@ -33,7 +33,7 @@ impl Controls {
 
 /// Durbin (1954): n times the share of the OLS residuals that the first-stage residuals explain.
 pub fn durbin(_: &Options, _: &Setup) -> Result<Test> {
-    Ok(Test::new(About::Instrumented, Convention::CLASSICAL).by(|case| {
+    Ok(Test::new(AppliesTo::Instrumented, Convention::CLASSICAL).by(|case| {
         let Controls { coefficients, .. } = Controls::new(case.equation()?)?;
         Ok(Outcome::chi_squared(case.equation()?.n() * coefficients.norm_squared(), coefficients.len()))
     }))
@@ -42,7 +42,7 @@ pub fn durbin(_: &Options, _: &Setup) -> Result<Test> {
 /// Wu (1973) and Hausman (1978): the F test of the first-stage residuals added to the regression.
 pub fn wu_hausman(options: &Options, _: &Setup) -> Result<Test> {
     let convention = options.convention.exact_if_classical();
-    Ok(Test::new(About::Instrumented, convention).by(move |case| {
+    Ok(Test::new(AppliesTo::Instrumented, convention).by(move |case| {
         let equation = case.equation()?;
         let controls = Controls::new(equation)?;
         let (df, share) = (controls.coefficients.len(), controls.coefficients.norm_squared());
@@ -55,8 +55,12 @@ pub fn wu_hausman(options: &Options, _: &Setup) -> Result<Test> {
     }))
 }
 
-fn robust_wu_hausman(equation: Equation, controls: &Controls, convention: Convention) -> Result<Outcome, Failure> {
-    let (rows, sample) = (equation.rows(), &equation.moments.sample);
+fn robust_wu_hausman(
+    equation: EquationSample,
+    controls: &Controls,
+    convention: Convention,
+) -> Result<Outcome, Failure> {
+    let (rows, sample) = (equation.rows(), &equation.factored.sample);
     let (included, m, size) = (equation.included, equation.endogenous, equation.regressors());
     let observed = Matrix::from_fn(rows.len(), m, |i, j| rows.variable(included + j)[i]);
     let fitted = Matrix::from_fn(rows.len(), m, |i, j| rows.fitted(included + j)[i]);
@@ -76,10 +80,10 @@ fn robust_wu_hausman(equation: Equation, controls: &Controls, convention: Conven
 /// gives no positive statistic, both take the variance of the estimate that uses the variable.
 pub fn spencer_berk(options: &Options, _: &Setup) -> Result<Test> {
     let convention = Convention { covariance: Covariance::Classical, ..options.convention };
-    Ok(Test::new(About::EachExogenous, convention).by(move |case| {
+    Ok(Test::new(AppliesTo::EachExogenous, convention).by(move |case| {
         let (equation, suspect) = (case.equation()?, case.regressor());
         let size = equation.regressors();
-        let stack = Stack::new(case.moments, &[equation.index])?;
+        let stack = EquationGroup::new(case.factored, &[equation.index])?;
         let (with, without) = (two_stage_without(equation, None)?, two_stage_without(equation, Some(suspect))?);
         let variance = |point: &Matrix| convention.error_variance(equation, &stack.point(point));
         let (variance_with, variance_without) = (variance(&with.0), variance(&without.0));
@@ -96,7 +100,7 @@ pub fn spencer_berk(options: &Options, _: &Setup) -> Result<Test> {
 
 /// The free coordinates of 2SLS and the inverse of X'PX, with one exogenous regressor left out of
 /// the instruments.
-fn two_stage_without(equation: Equation, suspect: Option<usize>) -> Result<(Matrix, Matrix), Failure> {
+fn two_stage_without(equation: EquationSample, suspect: Option<usize>) -> Result<(Matrix, Matrix), Failure> {
     let Some(suspect) = suspect else {
         let solution = kclass::solve(equation, 1.0)?;
         let (included, size) = (equation.included, equation.regressors());
@@ -105,7 +109,7 @@ fn two_stage_without(equation: Equation, suspect: Option<usize>) -> Result<(Matr
         };
         return Ok((solution.point.block(0..size, 0..1), Matrix::from_fn(size, size, entry)));
     };
-    let (basis, factor, stated) = (equation.compressed(), &equation.moments.factor, equation.stated);
+    let (basis, factor, stated) = (equation.compressed(), &equation.factored.factor, equation.stated);
     let dropped = stated.regressors[stated.layout.free_terms[suspect]];
     let kept: Vec<usize> = stated.instruments.iter().copied().filter(|column| *column != dropped).collect();
     let column = |j: usize| kept.get(j).map_or_else(|| basis.variable(j - kept.len()), |&column| factor.col(column));
@@ -128,8 +132,8 @@ fn two_stage_without(equation: Equation, suspect: Option<usize>) -> Result<(Matr
 pub fn hausman(options: &Options, setup: &Setup) -> Result<Test> {
     let convention = Convention { covariance: Covariance::Classical, ..options.convention };
     let all: Vec<usize> = (0..setup.model.equations.len()).collect();
-    let statistic = move |case: &Case| {
-        let stack = Stack::new(case.moments, &all)?;
+    let statistic = move |case: &TestInput| {
+        let stack = EquationGroup::new(case.factored, &all)?;
         let problem = Problem::new(&stack, Regressors::Fitted, convention)?;
         let limited = problem.unweighted()?;
         let full = problem.reweighted(&limited.point)?;
@@ -151,6 +155,6 @@ pub fn hausman(options: &Options, setup: &Setup) -> Result<Test> {
     let applies = is_overidentified_system(setup.model) && differing_instruments(setup.model).is_none();
     Ok(Test {
         fixed: applies.then_some(Subject { equation: None, term: None }),
-        ..Test::new(About::Fixed, convention).by(statistic)
+        ..Test::new(AppliesTo::Fixed, convention).by(statistic)
     })
 }

@@ -7,10 +7,10 @@
 //! same limit, keeps its size when they are few as well.
 
 use super::sets::{self, Axis, Curve};
-use super::{About, Case, Evidence, Outcome, Setup, Test};
+use super::{AppliesTo, Evidence, Outcome, Setup, Test, TestInput};
 use crate::error::{Error, Result};
 use crate::estimate::options::Options;
-use crate::estimate::{Convention, Covariance, Equation, Failure};
+use crate::estimate::{Convention, Covariance, EquationSample, Failure};
 use crate::numeric::distribution::chi_squared_tail;
 use crate::numeric::kernels::{pairs, triangle, weighted_grams};
 use crate::numeric::scalar::threshold;
@@ -21,26 +21,26 @@ pub fn test(options: &Options, _: &Setup) -> Result<Test> {
         return Err(Error::new("`jackknife_ar` assumes independent observations")
             .help("use `ar`, which allows for this covariance"));
     }
-    let joint = |case: &Case| {
+    let joint = |case: &TestInput| {
         let equation = case.equation()?;
         let terms = equation.stated.layout.endogenous_terms();
         let weights = Matrix::vector(terms.len() + 1, |j| terms.get(j).map_or(1.0, |&term| -case.null_of(term)));
         Jackknife::new(equation).outcome(&equation.net_factor().mul(&weights))
     };
-    Ok(Test::new(About::AllEndogenous, Convention::CLASSICAL.robust())
+    Ok(Test::new(AppliesTo::AllEndogenous, Convention::CLASSICAL.robust())
         .by(joint)
         .along(|case| Ok(Box::new(Jackknife::new(case.equation()?)))))
 }
 
 /// The numerator is linear, and the variance quadratic, in the products a_r a_s of the weights on V.
 struct Jackknife<'a> {
-    equation: Equation<'a>,
+    equation: EquationSample<'a>,
     numerator: Matrix,
     variance: Matrix,
 }
 
 impl<'a> Jackknife<'a> {
-    fn new(equation: Equation<'a>) -> Self {
+    fn new(equation: EquationSample<'a>) -> Self {
         let (rows, included, width) = (equation.rows(), equation.included, equation.endogenous + 1);
         let leverages = rows.leverages(included..equation.instruments());
         let (mut products, mut numerator) =

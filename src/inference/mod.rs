@@ -19,9 +19,9 @@ pub use sets::Curve;
 use crate::data::Sample;
 use crate::estimate::leverage::{Trimmed, Trimmings, may_be_leverage};
 use crate::estimate::registry::Listed;
-use crate::estimate::{Convention, Equation, Failure, Moments};
+use crate::estimate::{Convention, EquationSample, FactoredSample, Failure};
 use crate::model::expand::Scope;
-use crate::model::identification::Means;
+use crate::model::identification::IdentifiedBy;
 use crate::model::{Coefficient, Model};
 use crate::numeric::distribution::{chi_squared_tail, f_tail};
 
@@ -62,17 +62,17 @@ impl Subject {
 }
 
 /// A test's subject in one sample.
-pub struct Case<'a> {
-    pub moments: &'a Moments<'a>,
+pub struct TestInput<'a> {
+    pub factored: &'a FactoredSample<'a>,
     pub subject: Subject,
     /// The hypothesised value of every coefficient of the system.
     pub null: &'a [f64],
 }
 
-impl<'a> Case<'a> {
+impl<'a> TestInput<'a> {
     /// The equation, if it is fit to be tested.
-    fn equation(&self) -> Result<Equation<'a>, Failure> {
-        let equation = self.moments.equation(self.subject.equation.unwrap_or(0))?.instrumented()?;
+    fn equation(&self) -> Result<EquationSample<'a>, Failure> {
+        let equation = self.factored.equation(self.subject.equation.unwrap_or(0))?.instrumented()?;
         match equation.exact_fit {
             true => Err(Failure::ExactFit),
             false if equation.excluded < equation.endogenous => Err(Failure::NotIdentified),
@@ -82,12 +82,12 @@ impl<'a> Case<'a> {
 
     /// The place of the subject's term among the equation's free regressors.
     fn regressor(&self) -> usize {
-        let terms = &self.moments.model.equations[self.subject.equation.unwrap_or(0)].layout.free_terms;
+        let terms = &self.factored.model.equations[self.subject.equation.unwrap_or(0)].layout.free_terms;
         terms.iter().position(|term| Some(*term) == self.subject.term).unwrap_or(0)
     }
 
     fn null_of(&self, term: usize) -> f64 {
-        self.null[self.moments.model.place(Coefficient { equation: self.subject.equation.unwrap_or(0), term })]
+        self.null[self.factored.model.place(Coefficient { equation: self.subject.equation.unwrap_or(0), term })]
     }
 }
 
@@ -157,9 +157,9 @@ fn at_least_zero(statistic: f64) -> f64 {
 
 /// Which subjects a test has.
 #[derive(Clone, Copy, PartialEq)]
-enum About {
+enum AppliesTo {
     /// Each over-identified equation.
-    Surplus,
+    Overidentified,
     /// Each equation that has endogenous regressors.
     Instrumented,
     /// Each endogenous regressor.
@@ -174,12 +174,12 @@ enum About {
     Fixed,
 }
 
-type Direct = dyn Fn(&Case) -> Result<Outcome, Failure> + Send + Sync;
-type Invertible = dyn for<'a> Fn(&Case<'a>) -> Result<Box<dyn Curve + 'a>, Failure> + Send + Sync;
+type Direct = dyn Fn(&TestInput) -> Result<Outcome, Failure> + Send + Sync;
+type Invertible = dyn for<'a> Fn(&TestInput<'a>) -> Result<Box<dyn Curve + 'a>, Failure> + Send + Sync;
 
 /// A test with its options chosen.
 pub struct Test {
-    about: About,
+    about: AppliesTo,
     /// A subject that is not found equation by equation.
     fixed: Option<Subject>,
     /// Whether it needs exactly one excluded instrument.
@@ -196,7 +196,7 @@ pub struct Test {
 }
 
 impl Test {
-    fn new(about: About, convention: Convention) -> Self {
+    fn new(about: AppliesTo, convention: Convention) -> Self {
         Self {
             about,
             fixed: None,
@@ -209,13 +209,13 @@ impl Test {
         }
     }
 
-    fn by(self, direct: impl Fn(&Case) -> Result<Outcome, Failure> + Send + Sync + 'static) -> Self {
+    fn by(self, direct: impl Fn(&TestInput) -> Result<Outcome, Failure> + Send + Sync + 'static) -> Self {
         Self { direct: Some(Box::new(direct)), ..self }
     }
 
     fn along(
         self,
-        curve: impl for<'a> Fn(&Case<'a>) -> Result<Box<dyn Curve + 'a>, Failure> + Send + Sync + 'static,
+        curve: impl for<'a> Fn(&TestInput<'a>) -> Result<Box<dyn Curve + 'a>, Failure> + Send + Sync + 'static,
     ) -> Self {
         Self { curve: Some(Box::new(curve)), ..self }
     }
@@ -226,15 +226,17 @@ impl Test {
         let mut subjects = Vec::new();
         for (j, equation) in model.equations.iter().enumerate().filter(|entry| in_focus(entry.0)) {
             let (found, layout) = (&model.identification[j], &equation.layout);
-            if found.means != Some(Means::Instruments) || self.just_identified && found.excluded != 1 {
+            if found.identified_by != Some(IdentifiedBy::Instruments) || self.just_identified && found.excluded != 1 {
                 continue;
             }
             let endogenous = layout.endogenous_terms().iter().map(|&term| Some(term));
             let terms: Vec<Option<usize>> = match (self.about, found.endogenous) {
-                (About::Surplus, m) if found.excluded > m => vec![None],
-                (About::Instrumented, 1..) | (About::AllEndogenous, 2..) => vec![None],
-                (About::EachEndogenous, _) | (About::OnlyEndogenous | About::AllEndogenous, 1) => endogenous.collect(),
-                (About::EachExogenous, m) if found.excluded > m => {
+                (AppliesTo::Overidentified, m) if found.excluded > m => vec![None],
+                (AppliesTo::Instrumented, 1..) | (AppliesTo::AllEndogenous, 2..) => vec![None],
+                (AppliesTo::EachEndogenous, _) | (AppliesTo::OnlyEndogenous | AppliesTo::AllEndogenous, 1) => {
+                    endogenous.collect()
+                }
+                (AppliesTo::EachExogenous, m) if found.excluded > m => {
                     let own = layout.free_terms[..layout.included].iter().filter(|&&term| {
                         equation.regressors[term] != 0 && !equation.dependences.spanned.contains(&term)
                     });
@@ -245,7 +247,7 @@ impl Test {
             subjects.extend(terms.into_iter().map(|term| Subject { equation: Some(j), term }));
         }
         let several_in_focus = (0..model.equations.len()).filter(|&j| in_focus(j)).count() > 1;
-        subjects.extend(self.fixed.filter(|_| self.about == About::Fixed || several_in_focus));
+        subjects.extend(self.fixed.filter(|_| self.about == AppliesTo::Fixed || several_in_focus));
         subjects
     }
 
@@ -253,23 +255,23 @@ impl Test {
     pub fn requirement(&self) -> &'static str {
         match self.about {
             _ if self.just_identified => "one endogenous regressor and one excluded instrument",
-            About::Surplus => "more excluded instruments than endogenous regressors",
-            About::Instrumented | About::EachEndogenous | About::AllEndogenous => {
+            AppliesTo::Overidentified => "more excluded instruments than endogenous regressors",
+            AppliesTo::Instrumented | AppliesTo::EachEndogenous | AppliesTo::AllEndogenous => {
                 "an endogenous regressor and instruments for it"
             }
-            About::OnlyEndogenous => "exactly one endogenous regressor",
-            About::EachExogenous => "an exogenous regressor and an instrument to spare",
-            About::Fixed => "a place in an over-identified system with common instruments",
+            AppliesTo::OnlyEndogenous => "exactly one endogenous regressor",
+            AppliesTo::EachExogenous => "an exogenous regressor and an instrument to spare",
+            AppliesTo::Fixed => "a place in an over-identified system with common instruments",
         }
     }
 
     /// The test as a function of the coefficient, if the subject is one that can be inverted for.
-    pub fn curve<'a>(&self, case: &Case<'a>) -> Option<Result<Box<dyn Curve + 'a>, Failure>> {
+    pub fn curve<'a>(&self, case: &TestInput<'a>) -> Option<Result<Box<dyn Curve + 'a>, Failure>> {
         self.curve.as_ref().filter(|_| case.subject.term.is_some()).map(|curve| curve(case))
     }
 
     /// The outcome at the null and, where there is a confidence set, whether it is unbounded.
-    pub fn run(&self, case: &Case, alpha: f64) -> Result<(Outcome, Option<bool>), Failure> {
+    pub fn run(&self, case: &TestInput, alpha: f64) -> Result<(Outcome, Option<bool>), Failure> {
         match (self.curve(case), &self.direct) {
             (Some(curve), _) => {
                 let curve = curve?;

@@ -1,13 +1,13 @@
 //! Tests that the instruments agree with each other. Each is chi-squared with as many degrees of
 //! freedom as there are over-identifying restrictions.
 
-use super::{About, Case, Outcome, Setup, Subject, Test};
+use super::{AppliesTo, Outcome, Setup, Subject, Test, TestInput};
 use crate::error::Result;
 use crate::estimate::gmm::{Conditions, Usage};
 use crate::estimate::options::Options;
-use crate::estimate::{Convention, Equation, Failure, Stack, kclass};
+use crate::estimate::{Convention, EquationGroup, EquationSample, Failure, kclass};
 use crate::model::Model;
-use crate::model::identification::Means;
+use crate::model::identification::IdentifiedBy;
 
 /// Sargan (1958): n u'Pu / u'u for the 2SLS residuals.
 pub fn sargan(_: &Options, _: &Setup) -> Result<Test> {
@@ -18,7 +18,9 @@ pub fn sargan(_: &Options, _: &Setup) -> Result<Test> {
 
 /// Basmann (1960): (n - instruments) u'Pu / u'Mu.
 pub fn basmann(_: &Options, _: &Setup) -> Result<Test> {
-    Ok(classical(|equation| two_stage_shares(equation).map(|(explained, rest)| equation.spare() * explained / rest)))
+    Ok(classical(|equation| {
+        two_stage_shares(equation).map(|(explained, rest)| equation.residual_df() * explained / rest)
+    }))
 }
 
 /// Anderson and Rubin (1950): n log k for LIML's k.
@@ -26,16 +28,16 @@ pub fn likelihood_ratio(_: &Options, _: &Setup) -> Result<Test> {
     Ok(classical(|equation| Ok(equation.n() * kclass::liml_root(equation)?.ln())))
 }
 
-fn two_stage_shares(equation: Equation) -> Result<(f64, f64), Failure> {
+fn two_stage_shares(equation: EquationSample) -> Result<(f64, f64), Failure> {
     let point = kclass::solve(equation, 1.0)?.point;
     let weights = &point.col(0)[equation.included..];
     Ok((equation.explained.bilinear(weights, weights), equation.unexplained.bilinear(weights, weights)))
 }
 
-fn classical(statistic: fn(Equation) -> Result<f64, Failure>) -> Test {
-    Test::new(About::Surplus, Convention::CLASSICAL).by(move |case| {
+fn classical(statistic: fn(EquationSample) -> Result<f64, Failure>) -> Test {
+    Test::new(AppliesTo::Overidentified, Convention::CLASSICAL).by(move |case| {
         let equation = case.equation()?;
-        match equation.surplus() {
+        match equation.overidentification() {
             0 => Err(Failure::InstrumentCount),
             surplus => Ok(Outcome::chi_squared(statistic(equation)?, surplus)),
         }
@@ -45,7 +47,8 @@ fn classical(statistic: fn(Equation) -> Result<f64, Failure>) -> Test {
 /// Whether the instruments and restrictions of a system identify it with some to spare.
 pub(super) fn is_overidentified_system(model: &Model) -> bool {
     let found = &model.identification;
-    let identified = found.iter().all(|found| found.means.is_some_and(|means| means <= Means::CrossRestrictions));
+    let identified =
+        found.iter().all(|found| found.identified_by.is_some_and(|means| means <= IdentifiedBy::CrossRestrictions));
     let (moments, unknowns) = found.iter().fold((0, 0), |sums, f| (sums.0 + f.excluded, sums.1 + f.endogenous));
     let size: usize = model.equations.iter().map(|equation| equation.instruments.len()).sum();
     found.len() > 1
@@ -58,14 +61,15 @@ pub(super) fn is_overidentified_system(model: &Model) -> bool {
 pub fn hansen(options: &Options, setup: &Setup) -> Result<Test> {
     let (convention, centred) = (options.robust_convention().uncorrected(), options.flag("centred"));
     let all: Vec<usize> = (0..setup.model.equations.len()).collect();
-    let statistic = move |case: &Case| {
-        let stack = Stack::new(case.moments, case.subject.equation.as_ref().map_or(&all, std::slice::from_ref))?;
+    let statistic = move |case: &TestInput| {
+        let stack =
+            EquationGroup::new(case.factored, case.subject.equation.as_ref().map_or(&all, std::slice::from_ref))?;
         let conditions = Conditions::new(&stack, convention, centred, Usage::Once)?;
-        match conditions.surplus() {
+        match conditions.overidentification() {
             0 => Err(Failure::InstrumentCount),
             surplus => Ok(Outcome::chi_squared(conditions.two_step()?.criterion, surplus)),
         }
     };
     let fixed = is_overidentified_system(setup.model).then_some(Subject { equation: None, term: None });
-    Ok(Test { fixed, ..Test::new(About::Surplus, convention).by(statistic) })
+    Ok(Test { fixed, ..Test::new(AppliesTo::Overidentified, convention).by(statistic) })
 }

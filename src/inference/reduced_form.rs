@@ -1,7 +1,7 @@
 //! The robust covariance of an equation's reduced form, Q2'V.
 
 use crate::estimate::covariance::Kernel;
-use crate::estimate::{Convention, Equation, Failure};
+use crate::estimate::{Convention, EquationSample, Failure};
 use crate::numeric::Matrix;
 
 /// Which residuals the covariance is estimated from.
@@ -26,12 +26,12 @@ pub struct Sampling<'a> {
 impl<'a> Sampling<'a> {
     /// Each column of `combinations` holds weights on V.
     pub fn new(
-        equation: Equation<'a>,
+        equation: EquationSample<'a>,
         convention: Convention,
         residuals: Residuals,
         combinations: &Matrix,
     ) -> Result<Self, Failure> {
-        let (rows, sample) = (equation.rows(), &equation.moments.sample);
+        let (rows, sample) = (equation.rows(), &equation.factored.sample);
         let (included, excluded) = (equation.included, equation.excluded);
         let (fitted, share) = if residuals == Residuals::Null { (included, 0.0) } else { (included + excluded, 1.0) };
         let scale = convention.scale(sample, fitted, |i| rows.instrument(i))?;

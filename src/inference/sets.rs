@@ -3,7 +3,7 @@
 use std::f64::consts::{FRAC_PI_2, PI};
 
 use super::Outcome;
-use crate::estimate::{Equation, Failure};
+use crate::estimate::{EquationSample, Failure};
 use crate::numeric::scalar::bisect;
 use crate::numeric::{Matrix, eigen};
 
@@ -22,7 +22,7 @@ impl Axis {
         Self { centre: factor[(x, y)] / factor[(x, x)], unit: factor[(y, y)] / factor[(x, x)] }
     }
 
-    pub fn of(equation: Equation) -> Self {
+    pub fn of(equation: EquationSample) -> Self {
         Self::new(&equation.factor)
     }
 

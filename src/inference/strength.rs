@@ -2,37 +2,37 @@
 //! they are strong enough is for the critical values in [`super::critical`] to say.
 
 use super::reduced_form::{Residuals, Sampling};
-use super::{About, Case, Evidence, Outcome, Setup, Test};
+use super::{AppliesTo, Evidence, Outcome, Setup, Test, TestInput};
 use crate::error::Result;
 use crate::estimate::options::Options;
-use crate::estimate::{Convention, Covariance, Equation, Failure};
+use crate::estimate::{Convention, Covariance, EquationSample, Failure};
 use crate::numeric::distribution::chi_squared_tail;
 use crate::numeric::qr::{Split, least_squares};
 use crate::numeric::{Matrix, eigen};
 
 /// The weights on V that make the subject's endogenous regressor, net of the exogenous ones.
-fn regressor(case: &Case, equation: Equation) -> Matrix {
+fn regressor(case: &TestInput, equation: EquationSample) -> Matrix {
     Matrix::from_slice(equation.net_factor().col(case.regressor() - equation.included))
 }
 
 /// The F statistic of the excluded instruments in a regression of a combination of V on all.
 pub fn first_stage_f(
-    equation: Equation,
+    equation: EquationSample,
     weights: &Matrix,
     df: usize,
     convention: Convention,
 ) -> Result<Outcome, Failure> {
     if convention.is_classical() {
         let ratio = equation.explained.bilinear(weights, weights) / equation.unexplained.bilinear(weights, weights);
-        return Ok(Outcome::f(ratio * equation.spare() / df as f64, df, equation.spare()));
+        return Ok(Outcome::f(ratio * equation.residual_df() / df as f64, df, equation.residual_df()));
     }
     let sampling = Sampling::new(equation, convention, Residuals::Unrestricted, weights)?;
     let wald = sampling.kernel.factor(sampling.joint())?.quadratic(&equation.relevance.mul(weights));
-    Ok(Outcome::wald_f(wald, df, convention, &equation.moments.sample, sampling.fitted))
+    Ok(Outcome::wald_f(wald, df, convention, &equation.factored.sample, sampling.fitted))
 }
 
 fn each_first_stage(convention: Convention) -> Result<Test> {
-    Ok(Test::new(About::EachEndogenous, convention.exact_if_classical()).by(move |case| {
+    Ok(Test::new(AppliesTo::EachEndogenous, convention.exact_if_classical()).by(move |case| {
         let equation = case.equation()?;
         first_stage_f(equation, &regressor(case, equation), equation.excluded, convention)
     }))
@@ -51,21 +51,21 @@ pub fn robust_first_stage(options: &Options, _: &Setup) -> Result<Test> {
 /// others, with as many degrees of freedom fewer as there are others.
 pub fn conditional(options: &Options, _: &Setup) -> Result<Test> {
     let convention = options.convention.exact_if_classical();
-    Ok(Test::new(About::EachEndogenous, convention).by(move |case| {
+    Ok(Test::new(AppliesTo::EachEndogenous, convention).by(move |case| {
         let equation = case.equation()?;
         let (m, own, factor) = (equation.endogenous, case.regressor() - equation.included, equation.net_factor());
         let own_last =
             Matrix::from_fn(m + 1, m, |i, j| factor[(i, if j + 1 == m { own } else { j + usize::from(j >= own) })]);
         let slopes = least_squares(equation.relevance.mul(&own_last)).ok_or(Failure::NotIdentified)?.solution;
         let weights = own_last.mul(&Matrix::vector(m, |j| slopes.get(j).copied().unwrap_or(1.0)));
-        first_stage_f(equation, &weights, equation.surplus() + 1, convention)
+        first_stage_f(equation, &weights, equation.overidentification() + 1, convention)
     }))
 }
 
 /// Montiel Olea and Pflueger's (2013) statistic, and the covariance whose trace it divides by.
-pub fn effective_f(equation: Equation, convention: Convention) -> Result<(f64, Matrix), Failure> {
+pub fn effective_f(equation: EquationSample, convention: Convention) -> Result<(f64, Matrix), Failure> {
     let covariance = match convention.is_classical() {
-        true => Matrix::identity(equation.excluded).scaled(equation.unexplained[(0, 0)] / equation.spare()),
+        true => Matrix::identity(equation.excluded).scaled(equation.unexplained[(0, 0)] / equation.residual_df()),
         false => Sampling::new(equation, convention, Residuals::Unrestricted, &Matrix::from_slice(&[1.0, 0.0]))?
             .joint()
             .clone(),
@@ -76,7 +76,7 @@ pub fn effective_f(equation: Equation, convention: Convention) -> Result<(f64, M
 /// The p-value is from Patnaik's approximation, with fractional degrees of freedom.
 pub fn effective(options: &Options, _: &Setup) -> Result<Test> {
     let convention = options.robust_convention().exact_if_classical();
-    Ok(Test::new(About::OnlyEndogenous, convention).by(move |case| {
+    Ok(Test::new(AppliesTo::OnlyEndogenous, convention).by(move |case| {
         let (statistic, covariance) = effective_f(case.equation()?, convention)?;
         let df = covariance.trace().powi(2) / covariance.norm_squared();
         Ok(Outcome {
@@ -90,32 +90,32 @@ pub fn effective(options: &Options, _: &Setup) -> Result<Test> {
 
 /// Cragg and Donald (1993), in Stock and Yogo's F form: the first-stage F of the combination of
 /// the endogenous regressors that the instruments explain least.
-pub fn cragg_donald_f(equation: Equation) -> Result<f64, Failure> {
+pub fn cragg_donald_f(equation: EquationSample) -> Result<f64, Failure> {
     let weakest = eigen::symmetric(&equation.explained.corner(equation.endogenous)).ok_or(Failure::NotFinite)?;
     let weights = weakest.vectors.col(0);
     let ratio = equation.explained.bilinear(weights, weights) / equation.unexplained.bilinear(weights, weights);
-    Ok(ratio * equation.spare() / equation.excluded as f64)
+    Ok(ratio * equation.residual_df() / equation.excluded as f64)
 }
 
 pub fn cragg_donald(_: &Options, _: &Setup) -> Result<Test> {
-    Ok(Test::new(About::Instrumented, Convention::CLASSICAL).by(|case| case.equation().and_then(classical_rank)))
+    Ok(Test::new(AppliesTo::Instrumented, Convention::CLASSICAL).by(|case| case.equation().and_then(classical_rank)))
 }
 
-fn classical_rank(equation: Equation) -> Result<Outcome, Failure> {
+fn classical_rank(equation: EquationSample) -> Result<Outcome, Failure> {
     let statistic = cragg_donald_f(equation)? * equation.excluded as f64;
-    Ok(Outcome::chi_squared(statistic, equation.surplus() + 1).divided_by(equation.excluded))
+    Ok(Outcome::chi_squared(statistic, equation.overidentification() + 1).divided_by(equation.excluded))
 }
 
 /// Kleibergen and Paap's (2006) rk statistic: that weakest combination's moments, in the directions
 /// that the other combinations leave, against their robust covariance.
-pub fn kleibergen_paap_rank(equation: Equation, convention: Convention, wald: bool) -> Result<Outcome, Failure> {
+pub fn kleibergen_paap_rank(equation: EquationSample, convention: Convention, wald: bool) -> Result<Outcome, Failure> {
     let m = equation.endogenous;
     let roots = eigen::symmetric(&equation.explained.corner(m)).ok_or(Failure::NotFinite)?;
     if convention.is_classical() {
         return if wald {
             classical_rank(equation)
         } else {
-            Ok(Outcome::chi_squared(equation.n() * roots.values[0], equation.surplus() + 1))
+            Ok(Outcome::chi_squared(equation.n() * roots.values[0], equation.overidentification() + 1))
         };
     }
     let moments = equation.relevance.block(0..equation.excluded, 0..m).mul(&roots.vectors);
@@ -130,6 +130,6 @@ pub fn kleibergen_paap_rank(equation: Equation, convention: Convention, wald: bo
 pub fn kleibergen_paap(options: &Options, wald: bool) -> Result<Test> {
     let stated = options.robust_convention();
     let convention = if stated.is_classical() { Convention::CLASSICAL } else { stated };
-    Ok(Test::new(About::Instrumented, convention)
+    Ok(Test::new(AppliesTo::Instrumented, convention)
         .by(move |case| kleibergen_paap_rank(case.equation()?, convention, wald)))
 }

@@ -3,10 +3,10 @@
 //! there are others (Guggenberger, Kleibergen, Mavroeidis and Chen 2012).
 
 use super::sets::{Axis, Curve, quadratic_roots};
-use super::{About, Outcome, Setup, Test};
+use super::{AppliesTo, Outcome, Setup, Test};
 use crate::error::{Error, Result};
 use crate::estimate::options::Options;
-use crate::estimate::{Convention, Equation, Failure};
+use crate::estimate::{Convention, EquationSample, Failure};
 use crate::numeric::distribution::f_tail;
 use crate::numeric::qr::Split;
 use crate::numeric::scalar::threshold;
@@ -17,7 +17,7 @@ pub fn test(options: &Options, _: &Setup) -> Result<Test> {
         return Err(Error::new("`subvector_ar` holds its size only under homoskedasticity")
             .help("to use it all the same, write { name = \"subvector_ar\", covariance = \"classical\" }"));
     }
-    Ok(Test::new(About::EachEndogenous, Convention { small_sample: true, ..Convention::CLASSICAL }).along(|case| {
+    Ok(Test::new(AppliesTo::EachEndogenous, Convention { small_sample: true, ..Convention::CLASSICAL }).along(|case| {
         let equation = case.equation()?;
         let (m, own, factor) = (equation.endogenous, case.regressor() - equation.included, equation.net_factor());
         let source = |j: usize| {
@@ -39,7 +39,7 @@ pub fn test(options: &Options, _: &Setup) -> Result<Test> {
 }
 
 struct Subvector<'a> {
-    equation: Equation<'a>,
+    equation: EquationSample<'a>,
     axis: Axis,
     /// V'PV in a basis that has the other regressors first.
     explained: Matrix,
@@ -57,13 +57,16 @@ impl Curve for Subvector<'_> {
         };
         let allowed = Matrix::from_fn(others + 1, others + 2, entry).sandwich(&self.explained);
         let share = eigen::symmetric(&allowed).ok_or(Failure::NotFinite)?.values[0];
-        let (df, spare) = (self.equation.surplus() + 1, self.equation.spare());
+        let (df, spare) = (self.equation.overidentification() + 1, self.equation.residual_df());
         Ok(Outcome::f(share / (1.0 - share) * spare / df as f64, df, spare))
     }
 
     fn boundaries(&self, alpha: f64) -> Result<Vec<f64>, Failure> {
-        let (others, df, spare) =
-            (self.equation.endogenous - 1, (self.equation.surplus() + 1) as f64, self.equation.spare());
+        let (others, df, spare) = (
+            self.equation.endogenous - 1,
+            (self.equation.overidentification() + 1) as f64,
+            self.equation.residual_df(),
+        );
         let ratio = threshold(|f| f_tail(f, df, spare) > alpha) * df / spare;
         let form = self.explained.clone().plus(-ratio / (1.0 + ratio), &Matrix::identity(others + 2));
         let inverse = lu::invert(&form.corner(others)).ok_or(Failure::Singular)?.matrix;

@@ -68,14 +68,15 @@ fn each_test_agrees_with_its_confidence_set() {
             &format!("covariance = {covariance}\ntests = [{tests}]"),
             "omitted = { z1 = 0.15 }",
         ));
-        for moments in (1..=12).map(|number| replication(&cell, number)) {
+        for factored in (1..=12).map(|number| replication(&cell, number)) {
             for (testing, &subject) in cell
                 .plan
                 .tests
                 .iter()
                 .flat_map(|testing| testing.subjects.iter().map(move |subject| (testing, subject)))
             {
-                let curve = testing.test.curve(&Case { moments: &moments, subject, null: &[] }).unwrap().unwrap();
+                let curve =
+                    testing.test.curve(&TestInput { factored: &factored, subject, null: &[] }).unwrap().unwrap();
                 let set = confidence_set(&*curve, 0.05).unwrap();
                 for value in sets::angles(333).map(|angle| curve.axis().coefficient(angle.tan())) {
                     let inside = set.iter().any(|(lower, upper)| (*lower..=*upper).contains(&value));
@@ -104,9 +105,12 @@ fn each_test_agrees_with_its_confidence_set() {
 #[test]
 fn the_bootstrap_changes_its_verdict_at_its_bounds() {
     let cell = cell(&instrumented(80, 2, 40.0, "tests = [{ name = 'wild_bootstrap', draws = 199 }]", ""));
-    let (moments, testing) = (replication(&cell, 1), &cell.plan.tests[0]);
-    let curve =
-        testing.test.curve(&Case { moments: &moments, subject: testing.subjects[0], null: &[] }).unwrap().unwrap();
+    let (factored, testing) = (replication(&cell, 1), &cell.plan.tests[0]);
+    let curve = testing
+        .test
+        .curve(&TestInput { factored: &factored, subject: testing.subjects[0], null: &[] })
+        .unwrap()
+        .unwrap();
     let set = confidence_set(&*curve, 0.05).unwrap();
     assert!(!set.is_empty());
     for (lower, upper) in set {

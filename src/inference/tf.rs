@@ -5,23 +5,23 @@ use std::sync::{Arc, Mutex};
 
 use super::sets::{Axis, Curve};
 use super::strength::first_stage_f;
-use super::{About, Evidence, Outcome, Setup, Test};
+use super::{AppliesTo, Evidence, Outcome, Setup, Test};
 use crate::error::{Error, Result};
 use crate::estimate::options::Options;
-use crate::estimate::{Failure, Stack, kclass};
+use crate::estimate::{EquationGroup, Failure, kclass};
 use crate::numeric::Matrix;
 use crate::numeric::distribution::{normal_cdf, normal_quantile};
 
 pub fn test(options: &Options, setup: &Setup) -> Result<Test> {
     let unknown = || Error::new("tF critical values are established only for levels from 0.95 to 0.99");
     let (convention, critical) = (options.convention, CriticalValues::shared(setup.alpha).ok_or_else(unknown)?);
-    let test = Test::new(About::OnlyEndogenous, convention).along(move |case| {
+    let test = Test::new(AppliesTo::OnlyEndogenous, convention).along(move |case| {
         let equation = case.equation()?;
         if equation.excluded != 1 {
             return Err(Failure::InstrumentCount);
         }
-        let estimate =
-            kclass::estimate(&Stack::new(case.moments, &[equation.index])?, 1.0, 1.0, convention)?.complete()?;
+        let estimate = kclass::estimate(&EquationGroup::new(case.factored, &[equation.index])?, 1.0, 1.0, convention)?
+            .complete()?;
         let strength = first_stage_f(equation, &Matrix::from_slice(&[1.0, 0.0]), 1, convention)?.statistic;
         let term = equation.stated.layout.endogenous_terms()[0];
         let (estimate, std_error) = (estimate.coefficients[term], estimate.std_error(term));

@@ -1,10 +1,10 @@
 //! The Wald test of linear restrictions: chi-squared, or F under `small_sample`.
 
-use super::{About, Case, Outcome, Setup, Subject, Test};
+use super::{AppliesTo, Outcome, Setup, Subject, Test, TestInput};
 use crate::error::{Error, Result};
 use crate::estimate::options::{Options, Setting};
 use crate::estimate::registry::Listed;
-use crate::estimate::{Failure, Method, Reach};
+use crate::estimate::{Coupling, Failure, Method};
 use crate::model::restriction::{Restriction, solve_all};
 use crate::numeric::{Cholesky, Matrix};
 
@@ -58,7 +58,7 @@ pub fn test(options: &Options, setup: &Setup) -> Result<Test> {
     let mut group: Vec<usize> = involved.iter().flat_map(|&j| method.group(model, j)).collect();
     group.sort_unstable();
     group.dedup();
-    let apart = (method.reach == Reach::Equation && group.len() > 1)
+    let apart = (method.coupling == Coupling::Equation && group.len() > 1)
         .then(|| "it gives no covariance between equations".to_owned());
     if let Some(reason) = apart.or_else(|| method.refusal(model, &group)) {
         return Err(options.fault("estimator", format!("`{name}` cannot test this: {reason}")));
@@ -76,14 +76,14 @@ pub fn test(options: &Options, setup: &Setup) -> Result<Test> {
         fixed: Some(subject),
         is_corrected: has_listed_options || is_beside_restriction,
         needs_rows: method.needs_rows,
-        ..Test::new(About::Fixed, method.convention)
+        ..Test::new(AppliesTo::Fixed, method.convention)
     };
-    Ok(test.by(move |case: &Case| {
-        let estimate = method.estimate(case.moments, &group)?.complete()?;
+    Ok(test.by(move |case: &TestInput| {
+        let estimate = method.estimate(case.factored, &group)?.complete()?;
         let factor =
             Cholesky::with_tolerance(&weights.sandwich(&estimate.covariance), 1e-11).ok_or(Failure::Singular)?;
         let (wald, df) = (factor.quadratic(&weights.mul(&estimate.coefficients).plus(-1.0, &values)), values.len());
-        Ok(match method.convention.degrees_of_freedom(&case.moments.sample, fitted) {
+        Ok(match method.convention.degrees_of_freedom(&case.factored.sample, fitted) {
             Some(df2) => Outcome::f(wald / df as f64, df, df2),
             None => Outcome::chi_squared(wald, df),
         })

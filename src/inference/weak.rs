@@ -9,10 +9,10 @@ use std::f64::consts::{FRAC_PI_2, PI};
 
 use super::reduced_form::{Residuals, Sampling};
 use super::sets::{self, Axis, Curve, quadratic_roots};
-use super::{About, Case, Evidence, Outcome, Setup, Test};
+use super::{AppliesTo, Evidence, Outcome, Setup, Test, TestInput};
 use crate::error::Result;
 use crate::estimate::options::Options;
-use crate::estimate::{Convention, Equation, Failure};
+use crate::estimate::{Convention, EquationSample, Failure};
 use crate::numeric::distribution::{chi_squared_tail, f_tail};
 use crate::numeric::qr::{echelon, keeps};
 use crate::numeric::scalar::{bisect, integrate, minimum, threshold};
@@ -29,8 +29,9 @@ pub fn test(options: &Options, _: &Setup, statistic: Statistic) -> Result<Test> 
     let convention = options.convention.exact_if_classical();
     let residuals =
         if options.word("residuals") == Some("unrestricted") { Residuals::Unrestricted } else { Residuals::Null };
-    let about = if statistic == Statistic::LikelihoodRatio { About::OnlyEndogenous } else { About::AllEndogenous };
-    let joint = move |case: &Case| {
+    let about =
+        if statistic == Statistic::LikelihoodRatio { AppliesTo::OnlyEndogenous } else { AppliesTo::AllEndogenous };
+    let joint = move |case: &TestInput| {
         let weak = Weak::new(case.equation()?, statistic, convention, residuals)?;
         let terms = weak.equation.stated.layout.endogenous_terms();
         let weights = Matrix::vector(terms.len() + 1, |j| terms.get(j).map_or(1.0, |&term| -case.null_of(term)));
@@ -44,7 +45,7 @@ pub fn test(options: &Options, _: &Setup, statistic: Statistic) -> Result<Test> 
 }
 
 struct Weak<'a> {
-    equation: Equation<'a>,
+    equation: EquationSample<'a>,
     statistic: Statistic,
     convention: Convention,
     /// `None` under the classical covariance.
@@ -53,7 +54,7 @@ struct Weak<'a> {
 
 impl<'a> Weak<'a> {
     fn new(
-        equation: Equation<'a>,
+        equation: EquationSample<'a>,
         statistic: Statistic,
         convention: Convention,
         residuals: Residuals,
@@ -74,7 +75,7 @@ impl<'a> Weak<'a> {
             Matrix::from_fn(equation.excluded, count + 1, |i, j| if j < count { d[(i, j)] } else { moments[i] })
         };
         let Some(sampling) = &self.sampling else {
-            let covariance = |a: &[f64], b: &[f64]| equation.unexplained.bilinear(a, b) / equation.spare();
+            let covariance = |a: &[f64], b: &[f64]| equation.unexplained.bilinear(a, b) / equation.residual_df();
             let variance = covariance(null, null);
             for j in 0..count {
                 let (shared, own) = (covariance(others.col(j), null), covariance(others.col(j), others.col(j)));
@@ -104,8 +105,8 @@ impl<'a> Weak<'a> {
     /// The second degrees of freedom of AR in F form; `None` where it is chi-squared.
     fn df2(&self) -> Option<f64> {
         match &self.sampling {
-            None => Some(self.equation.spare()),
-            Some(sampling) => self.convention.degrees_of_freedom(&self.equation.moments.sample, sampling.fitted),
+            None => Some(self.equation.residual_df()),
+            Some(sampling) => self.convention.degrees_of_freedom(&self.equation.factored.sample, sampling.fitted),
         }
     }
 
@@ -147,7 +148,7 @@ impl<'a> Weak<'a> {
     /// lies between two roots (Mikusheva 2010). These are its values at the boundaries.
     fn classical_levels(&self, alpha: f64) -> Result<Vec<f64>, Failure> {
         let (equation, shares) = (self.equation, &self.equation.canonical()?.values);
-        let [least, most] = [0, 1].map(|j| equation.spare() * shares[j].max(0.0) / (1.0 - shares[j]).max(1e-15));
+        let [least, most] = [0, 1].map(|j| equation.residual_df() * shares[j].max(0.0) / (1.0 - shares[j]).max(1e-15));
         let one = threshold(|x| chi_squared_tail(x, 1.0) > alpha);
         Ok(match self.statistic {
             Statistic::AndersonRubin => vec![self.critical(alpha)],
@@ -205,7 +206,7 @@ impl Curve for Weak<'_> {
         const ANGLES: usize = 720;
         let Some(sampling) = &self.sampling else {
             let form = |level: f64| {
-                self.equation.explained.clone().plus(-level / self.equation.spare(), &self.equation.unexplained)
+                self.equation.explained.clone().plus(-level / self.equation.residual_df(), &self.equation.unexplained)
             };
             return Ok(self
                 .classical_levels(alpha)?

@@ -17,7 +17,7 @@ use crate::numeric::{Matrix, dot};
 
 /// What it takes to identify an equation, from least to most.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
-pub enum Means {
+pub enum IdentifiedBy {
     /// Its own instruments and restrictions.
     Instruments,
     CrossRestrictions,
@@ -27,7 +27,7 @@ pub enum Means {
 #[derive(Clone, Debug)]
 pub struct Identification {
     /// `None` if the equation is not identified.
-    pub means: Option<Means>,
+    pub identified_by: Option<IdentifiedBy>,
     /// Its independent instruments beyond its own exogenous regressors.
     pub excluded: usize,
     pub endogenous: usize,
@@ -37,7 +37,7 @@ pub struct Identification {
     pub unknowns: usize,
     pub rank: usize,
     /// The number of over-identifying restrictions that bear on it.
-    pub surplus: usize,
+    pub overidentification: usize,
     pub collinear: bool,
 }
 
@@ -47,7 +47,7 @@ impl Identification {
     }
 
     pub fn verdict(&self) -> String {
-        match (self.means, self.surplus) {
+        match (self.identified_by, self.overidentification) {
             (None, _) => "under-identified".into(),
             (Some(_), 0) => "exactly identified".into(),
             (Some(_), surplus) => format!("over-identified by {}", counted(surplus, "restriction")),
@@ -68,12 +68,12 @@ impl Identification {
 
     pub fn rank_condition(&self) -> String {
         let counts = format!("rank {} for {}", self.rank, counted(self.unknowns, "free coefficient"));
-        match self.means {
-            Some(Means::Instruments) => format!("the rank condition holds: {counts}"),
-            Some(Means::CrossRestrictions) => {
+        match self.identified_by {
+            Some(IdentifiedBy::Instruments) => format!("the rank condition holds: {counts}"),
+            Some(IdentifiedBy::CrossRestrictions) => {
                 format!("the rank condition holds through the cross-equation restrictions: {counts}")
             }
-            Some(Means::Covariances) => {
+            Some(IdentifiedBy::Covariances) => {
                 format!("the rank condition holds through the covariance restrictions: {counts}")
             }
             None if self.collinear => {
@@ -176,9 +176,9 @@ pub(super) fn identify(model: &mut Model) {
     if may_be_separate(model) {
         let mut unidentified = first_unidentified(&analyse(model, Reading::Closed));
         for (j, alone) in analyse(model, Reading::Separate).into_iter().enumerate() {
-            if alone.means.is_none() {
+            if alone.identified_by.is_none() {
                 unidentified.take_if(|place| *place == j);
-            } else if model.identification[j].means.is_none() {
+            } else if model.identification[j].identified_by.is_none() {
                 model.identification[j] = alone;
                 unidentified = Some(j);
             }
@@ -194,7 +194,7 @@ pub(super) fn identify(model: &mut Model) {
 }
 
 fn first_unidentified(found: &[Identification]) -> Option<usize> {
-    found.iter().position(|found| found.means.is_none())
+    found.iter().position(|found| found.identified_by.is_none())
 }
 
 /// Whether equations for data may be the columns of a table, and no system. They may if they list
@@ -255,26 +255,26 @@ fn analyse(model: &Model, reading: Reading) -> Vec<Identification> {
         let bears = |condition: &&Condition| condition.iter().any(|part| part.0 == j);
         let alone = rank(block.moments.clone());
         let mut found = Identification {
-            means: (alone == layout.regressors()).then_some(Means::Instruments),
+            identified_by: (alone == layout.regressors()).then_some(IdentifiedBy::Instruments),
             excluded: block.instrument_rank.saturating_sub(layout.included),
             endogenous: layout.endogenous_terms().len(),
             cross_restrictions: cross.iter().filter(bears).count(),
             covariance_restrictions: covariances.iter().filter(bears).count(),
             unknowns: layout.regressors(),
             rank: alone,
-            surplus: block.instrument_rank - alone,
+            overidentification: block.instrument_rank - alone,
             collinear: rank(block.regressors.clone()) < layout.regressors(),
         };
         let mut conditions: Vec<&Condition> = moments.iter().collect();
-        for (means, added) in [(Means::CrossRestrictions, &cross), (Means::Covariances, &covariances)] {
-            if added.iter().any(|condition| bears(&condition)) || found.means.is_none() && !added.is_empty() {
+        for (means, added) in [(IdentifiedBy::CrossRestrictions, &cross), (IdentifiedBy::Covariances, &covariances)] {
+            if added.iter().any(|condition| bears(&condition)) || found.identified_by.is_none() && !added.is_empty() {
                 conditions.extend(added);
                 let whole = joint_rank(&blocks, &conditions, None);
                 found.rank = whole - joint_rank(&blocks, &conditions, Some(j));
-                found.means = found.means.or((found.rank == found.unknowns).then_some(means));
+                found.identified_by = found.identified_by.or((found.rank == found.unknowns).then_some(means));
                 let others: Vec<&Condition> = conditions.iter().copied().filter(|c| !bears(c)).collect();
                 let shared = conditions.len() - others.len() - block.moments.rows();
-                found.surplus =
+                found.overidentification =
                     (block.instrument_rank + shared + joint_rank(&blocks, &others, None)).saturating_sub(whole);
             } else {
                 conditions.extend(added);

@@ -25,8 +25,8 @@ pub fn powers(x: &Expr, degree: usize) -> Vec<Expr> {
 /// pₖ₊₁ = (x − Σxpₖ²/Nₖ) pₖ − (Nₖ/Nₖ₋₁) pₖ₋₁.
 pub fn orthonormal(x: &Expr, values: &[f64], degree: usize) -> Option<Vec<Expr>> {
     let values: Vec<f64> = values.iter().copied().filter(|value| value.is_finite()).collect();
-    let mut previous = Member { expr: Expr::Number(0.0), values: vec![0.0; values.len()], length: f64::INFINITY };
-    let mut current = Member { expr: Expr::Number(1.0), values: vec![1.0; values.len()], length: values.len() as f64 };
+    let mut previous = Degree { expr: Expr::Number(0.0), values: vec![0.0; values.len()], length: f64::INFINITY };
+    let mut current = Degree { expr: Expr::Number(1.0), values: vec![1.0; values.len()], length: values.len() as f64 };
     let mut columns = Vec::new();
     for _ in 0..degree {
         let centre = values.iter().zip(&current.values).map(|(x, p)| x * p * p).sum::<f64>() / current.length;
@@ -45,13 +45,13 @@ pub fn orthonormal(x: &Expr, values: &[f64], degree: usize) -> Option<Vec<Expr>>
         );
         columns.push(Expr::binary(Operator::Divide, expr.clone(), Expr::Number(length.sqrt())));
         previous = current;
-        current = Member { expr, values: next, length };
+        current = Degree { expr, values: next, length };
     }
     Some(columns)
 }
 
 /// One pₖ, as an expression and over the data, with Nₖ.
-struct Member {
+struct Degree {
     expr: Expr,
     values: Vec<f64>,
     length: f64,

@@ -154,8 +154,9 @@ fn deep_and_long_expressions_are_refused() {
 
 /// Each equation's verdict: `-` if it is not identified, else its over-identifying restrictions.
 fn verdicts(head: &str, formulas: &[&str]) -> String {
-    let verdict =
-        |found: &super::identification::Identification| found.means.map_or("-".into(), |_| found.surplus.to_string());
+    let verdict = |found: &super::identification::Identification| {
+        found.identified_by.map_or("-".into(), |_| found.overidentification.to_string())
+    };
     model(head, formulas).identification.iter().map(verdict).collect()
 }
 
@@ -199,8 +200,8 @@ fn nymoens_structures() {
 #[test]
 fn the_rank_condition_can_fail_where_the_order_condition_holds() {
     let found = model("", &["y1 ~ y2 + x1", "y2 ~ y1 + x1", "y3 ~ y1 + x2 + x3"]).identification;
-    assert!(found[0].order_holds() && found[0].means.is_none());
-    assert!(found[2].means.is_some());
+    assert!(found[0].order_holds() && found[0].identified_by.is_none());
+    assert!(found[2].identified_by.is_some());
 }
 
 #[test]

@@ -159,7 +159,7 @@ impl Results {
     /// Writes what `simeq run` writes. Another design's results in the folder are moved aside.
     pub fn save(&self, folder: impl AsRef<Path>) -> Result<()> {
         let mut folder = open(folder.as_ref(), false)?;
-        folder.make_way(Some(&self.about.identity))?;
+        folder.make_way(Some(&self.about.fingerprint))?;
         publish(&mut folder, self, Effort::default(), None)
     }
 

@@ -23,7 +23,7 @@ pub use strength::Strength;
 
 use crate::data::{Groups, Sample};
 use crate::error::{Error, Result};
-use crate::estimate::Moments;
+use crate::estimate::FactoredSample;
 use crate::limits;
 use crate::model::Model;
 use crate::numeric::Matrix;
@@ -154,11 +154,11 @@ impl Simulator {
     }
 
     /// The moments of one replication, in a sample of its own.
-    pub fn moments(&self, replication: u64) -> Result<Moments<'_>> {
-        let mut moments = Moments::new(&self.model, self.blank_sample());
-        self.draw(replication, &mut moments.sample)?;
-        moments.refresh();
-        Ok(moments)
+    pub fn factored(&self, replication: u64) -> Result<FactoredSample<'_>> {
+        let mut factored = FactoredSample::new(&self.model, self.blank_sample());
+        self.draw(replication, &mut factored.sample)?;
+        factored.refresh();
+        Ok(factored)
     }
 
     fn fill(&self, store: &mut Matrix, key: Key, solution: &Solution, innovations: &mut Innovations) -> Result<()> {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::Simulator;
 use super::exogenous::Innovations;
 use super::wishart::Wishart;
-use crate::estimate::Moments;
+use crate::estimate::FactoredSample;
 use crate::estimate::dependences::{self, Droppable};
 use crate::model::Dependences;
 use crate::numeric::random::Key;
@@ -23,7 +23,7 @@ impl Simulator {
         let mut model = self.model.with_dependences(found);
         // A cell whose instruments degenerate still runs: its failures are counted, and OLS has none.
         for (now, stated) in model.identification.iter_mut().zip(&self.model.identification) {
-            if now.means.is_none() && stated.means.is_some() {
+            if now.identified_by.is_none() && stated.identified_by.is_some() {
                 *now = stated.clone();
             }
         }
@@ -31,14 +31,14 @@ impl Simulator {
     }
 
     fn common_dependences(&self) -> Option<Vec<Dependences>> {
-        let mut moments = Moments::new(&self.model, self.blank_sample());
+        let mut factored = FactoredSample::new(&self.model, self.blank_sample());
         let mut common: Option<Vec<Dependences>> = None;
         for probe in 0..PROBED_ROWS.div_ceil(self.design.n.value).max(FEWEST_PROBES) {
             let key = Key::new(0, PROBE_STREAM).child(probe as u64);
             let mut innovations = self.wishart.as_ref().map_or(Innovations::Rows, Wishart::innovations);
-            self.fill(&mut moments.sample.store, key, &self.solution, &mut innovations).ok()?;
-            moments.refresh();
-            let mut found = dependences::find(&moments, Droppable::Generated)?;
+            self.fill(&mut factored.sample.store, key, &self.solution, &mut innovations).ok()?;
+            factored.refresh();
+            let mut found = dependences::find(&factored, Droppable::Generated)?;
             for (j, own) in found.iter_mut().enumerate() {
                 if !self.can_trust(j, own) {
                     *own = Dependences::default();

@@ -9,7 +9,7 @@ use super::system::Solution;
 use super::{Simulator, Target};
 use crate::data::Sample;
 use crate::error::{Error, Result};
-use crate::estimate::Moments;
+use crate::estimate::FactoredSample;
 use crate::model::Coefficient;
 use crate::numeric::random::Key;
 use crate::numeric::{Matrix, eigen};
@@ -50,8 +50,8 @@ impl Simulator {
     /// endogenous regressors, of what the excluded instruments explain to what no instrument does.
     pub(super) fn concentrations_in(&self, population: &Population, solution: &Solution) -> Vec<Option<f64>> {
         let (model, feedback) = (&*self.model, &self.system.feedback);
-        let mut moments = Moments::new(model, self.as_sample(population, solution));
-        moments.refresh();
+        let mut factored = FactoredSample::new(model, self.as_sample(population, solution));
+        factored.refresh();
         let of_equation = |j: usize| {
             let stated = &model.equations[j];
             let atoms = stated.layout.endogenous_terms().iter().flat_map(|&term| &stated.terms[term].linear);
@@ -63,7 +63,7 @@ impl Simulator {
             let has_reduced_form = |atom: usize| {
                 self.system.solved.iter().position(|s| *s == atom).map_or(!nonlinear(atom), |g| !responds(g))
             };
-            let equation = moments.equation(j).ok().filter(|e| e.endogenous > 0 && e.excluded >= e.endogenous)?;
+            let equation = factored.equation(j).ok().filter(|e| e.endogenous > 0 && e.excluded >= e.endogenous)?;
             let weakest = eigen::symmetric(&equation.explained.corner(equation.endogenous))?.vectors;
             let [explained, rest] =
                 [&equation.explained, &equation.unexplained].map(|form| form.bilinear(weakest.col(0), weakest.col(0)));

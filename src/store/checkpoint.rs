@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use serde::{Deserialize, Serialize};
 
 use super::journal::Journal;
-use super::{FORMAT_VERSION, Identity, read_json, write_atomically};
+use super::{FORMAT_VERSION, Fingerprint, read_json, write_atomically};
 use crate::error::Result;
 use crate::store::block::Block;
 use crate::store::results::CellResults;
@@ -28,7 +28,7 @@ pub struct Checkpoint {
 struct Label {
     format_version: u64,
     #[serde(flatten)]
-    identity: Identity,
+    fingerprint: Fingerprint,
 }
 
 const LABEL: &str = "design.json";
@@ -42,25 +42,25 @@ impl Checkpoint {
     pub const INTERVAL: Duration = Duration::from_secs(2);
 
     /// The run that a checkpoint belongs to; `None` if there is none, or its label is damaged.
-    pub fn owner(folder: &Path) -> Result<Option<Identity>> {
-        Ok(read_json::<Label>(&folder.join(LABEL))?.map(|label| label.identity))
+    pub fn owner(folder: &Path) -> Result<Option<Fingerprint>> {
+        Ok(read_json::<Label>(&folder.join(LABEL))?.map(|label| label.fingerprint))
     }
 
     /// Opens or starts a checkpoint, and credits the versions that worked on it to `identity`.
     /// Records of any other run fail their checksums and are cut.
-    pub fn open(folder: PathBuf, identity: &mut Identity, keeps_draws: bool) -> Result<Self> {
+    pub fn open(folder: PathBuf, fingerprint: &mut Fingerprint, keeps_draws: bool) -> Result<Self> {
         if let Some(owner) = Self::owner(&folder)? {
-            identity.credit(&owner);
+            fingerprint.credit(&owner);
         }
         let pending = Mutex::new((Vec::new(), Instant::now()));
         let mut checkpoint =
-            Self { folder, salt: identity.checksum(), keeps_draws, finished: Mutex::default(), pending };
+            Self { folder, salt: fingerprint.checksum(), keeps_draws, finished: Mutex::default(), pending };
         let mut finished = HashMap::new();
         checkpoint.results().recover(|record| {
             finished.extend(serde_json::from_slice::<(usize, CellResults)>(record).ok().filter(|_| !keeps_draws))
         })?;
         checkpoint.finished = Mutex::new(finished);
-        let label = Label { format_version: FORMAT_VERSION, identity: identity.clone() };
+        let label = Label { format_version: FORMAT_VERSION, fingerprint: fingerprint.clone() };
         write_atomically(&checkpoint.folder.join(LABEL), &serde_json::to_vec_pretty(&label).unwrap_or_default())?;
         Ok(checkpoint)
     }

@@ -7,7 +7,7 @@ use std::path::{Component, Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use super::{Checkpoint, FORMAT_VERSION, Identity, durable, read_json};
+use super::{Checkpoint, FORMAT_VERSION, Fingerprint, durable, read_json};
 use crate::error::{Error, Result};
 
 pub const MANIFEST: &str = "manifest.json";
@@ -134,16 +134,16 @@ impl Folder {
     }
 
     /// The run whose finished results are here.
-    pub fn finished_run(&self) -> Result<Option<Identity>> {
+    pub fn finished_run(&self) -> Result<Option<Fingerprint>> {
         let is_run = self.stamp.as_ref().is_some_and(|stamp| stamp.kind == Kind::Run);
         if is_run { read_json(&self.path.join(MANIFEST)) } else { Ok(None) }
     }
 
     /// Moves aside whatever belongs to another run than `identity`, or to any run if that is `None`,
     /// and says what changed and where things went.
-    pub fn make_way(&mut self, identity: Option<&Identity>) -> Result<Option<String>> {
-        let differences = |earlier: Option<Identity>| match (earlier, identity) {
-            (Some(earlier), Some(identity)) => earlier.changes(identity),
+    pub fn make_way(&mut self, fingerprint: Option<&Fingerprint>) -> Result<Option<String>> {
+        let differences = |earlier: Option<Fingerprint>| match (earlier, fingerprint) {
+            (Some(earlier), Some(fingerprint)) => earlier.changes(fingerprint),
             (None, None) => Vec::new(),
             _ => vec!["the folder held other results".to_owned()],
         };

@@ -3,8 +3,8 @@
 pub mod block;
 mod checkpoint;
 mod durable;
+mod fingerprint;
 mod folder;
-mod identity;
 mod journal;
 pub mod results;
 mod shards;
@@ -13,8 +13,8 @@ use std::path::Path;
 
 pub use checkpoint::Checkpoint;
 pub use durable::write_atomically;
+pub use fingerprint::Fingerprint;
 pub use folder::{Folder, Kind, Lock, MANIFEST, Staging, Stamp};
-pub use identity::Identity;
 use serde::de::DeserializeOwned;
 pub use shards::{Shard, Shards};
 

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Identity;
+use super::Fingerprint;
 use crate::experiment::columns::{MEASURES, TEST_MEASURES};
 use crate::experiment::reporting::Layout;
 use crate::simulate::Strength;
@@ -23,7 +23,7 @@ pub(crate) struct About {
     pub title: String,
     pub seed: u64,
     #[serde(flatten)]
-    pub identity: Identity,
+    pub fingerprint: Fingerprint,
     /// The equations, identities and restrictions as the file wrote them.
     pub model: Vec<String>,
     pub conventions: Vec<String>,

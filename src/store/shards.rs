@@ -8,7 +8,7 @@ use std::str::FromStr;
 
 use super::checkpoint::block_journal;
 use super::folder::{SHARDS, move_aside, remove};
-use super::{Checkpoint, Identity, Lock, write_atomically};
+use super::{Checkpoint, Fingerprint, Lock, write_atomically};
 use crate::error::{Error, Result};
 use crate::experiment::Overrides;
 use crate::limits;
@@ -55,17 +55,17 @@ impl Shard {
     }
 
     /// Whether this shard of that run is complete in a folder.
-    pub fn is_done(self, out: &Path, identity: &Identity) -> Result<bool> {
+    pub fn is_done(self, out: &Path, fingerprint: &Fingerprint) -> Result<bool> {
         let folder = out.join(self.name());
         Ok(folder.join(DONE).exists()
-            && Checkpoint::owner(&folder)?.is_some_and(|owner| owner.changes(identity).is_empty()))
+            && Checkpoint::owner(&folder)?.is_some_and(|owner| owner.changes(fingerprint).is_empty()))
     }
 
     /// Claims the shard's folder, moving another run's work aside, and says so if it did.
-    pub fn open(self, out: &Path, identity: &mut Identity) -> Result<(Checkpoint, [Lock; 2], Option<String>)> {
+    pub fn open(self, out: &Path, fingerprint: &mut Fingerprint) -> Result<(Checkpoint, [Lock; 2], Option<String>)> {
         let (shared, folder) = (Lock::take(out, false)?, out.join(self.name()));
         let mut own = Lock::take(&folder, true)?;
-        let changes = Checkpoint::owner(&folder)?.map(|owner| owner.changes(identity)).unwrap_or_default();
+        let changes = Checkpoint::owner(&folder)?.map(|owner| owner.changes(fingerprint)).unwrap_or_default();
         let mut notice = None;
         if !changes.is_empty() {
             drop(own);
@@ -78,7 +78,7 @@ impl Shard {
             own = Lock::take(&folder, true)?;
         }
         remove(&folder.join(DONE))?;
-        Ok((Checkpoint::open(folder, identity, true)?, [own, shared], notice))
+        Ok((Checkpoint::open(folder, fingerprint, true)?, [own, shared], notice))
     }
 
     /// Marks it complete, and notes whether the merge is to write the draws.
@@ -95,7 +95,7 @@ pub struct Shards {
 }
 
 /// The shards in a folder, each with the run that it belongs to.
-fn found(out: &Path) -> Result<Vec<(Shard, Option<Identity>)>> {
+fn found(out: &Path) -> Result<Vec<(Shard, Option<Fingerprint>)>> {
     let entries = std::fs::read_dir(out.join(SHARDS)).into_iter().flatten().flatten();
     let mut shards: Vec<Shard> =
         entries.filter_map(|entry| entry.file_name().to_str()?.replace("-of-", "/").parse().ok()).collect();
@@ -119,7 +119,7 @@ impl Shards {
 
     /// Finds the shards of a run and credits their versions to it, or says which are missing or
     /// belong to another.
-    pub fn gather(out: &Path, identity: &mut Identity) -> Result<Self> {
+    pub fn gather(out: &Path, fingerprint: &mut Fingerprint) -> Result<Self> {
         let found = found(out)?;
         let mut faults_by_count: Vec<(usize, Vec<String>)> = Vec::new();
         for count in found.iter().map(|entry| entry.0.count).collect::<BTreeSet<_>>() {
@@ -128,7 +128,7 @@ impl Shards {
                 let reason = match found
                     .iter()
                     .find(|entry| entry.0 == shard)
-                    .map(|entry| entry.1.as_ref().map(|owner| owner.changes(identity)))
+                    .map(|entry| entry.1.as_ref().map(|owner| owner.changes(fingerprint)))
                 {
                     None => "is missing".to_owned(),
                     Some(None) => "is damaged".to_owned(),
@@ -150,10 +150,10 @@ impl Shards {
                     if let Some(owner) = owner
                         && shard.count == count
                     {
-                        identity.credit(owner);
+                        fingerprint.credit(owner);
                     }
                 }
-                Ok(Self { out: out.to_owned(), count, salt: identity.checksum() })
+                Ok(Self { out: out.to_owned(), count, salt: fingerprint.checksum() })
             }
             Some((count, mut faults)) => {
                 faults.extend(

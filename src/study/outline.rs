@@ -9,7 +9,7 @@ use super::corrections::corrections;
 use super::replicate::Channels;
 use super::{expect, twins};
 use crate::error::{Error, Result, counted, quoted_list};
-use crate::estimate::Moments;
+use crate::estimate::FactoredSample;
 use crate::experiment::Experiment;
 use crate::experiment::cell::Cell;
 use crate::experiment::description::{conventions, model_lines};
@@ -17,7 +17,7 @@ use crate::experiment::warnings::model_warnings;
 use crate::limits;
 use crate::model::dynamics::Dynamics;
 use crate::simulate::{Sampler, Strength};
-use crate::store::Identity;
+use crate::store::Fingerprint;
 use crate::store::results::{About, CellResults, Results, number_text};
 
 pub struct Study<'a> {
@@ -35,7 +35,7 @@ pub struct Outline {
     pub strengths: Vec<Strength>,
     /// The number of clusters of each variable that covariances cluster by.
     pub clusters: Vec<usize>,
-    fingerprint: u64,
+    signature: u64,
 }
 
 /// How much work may go into a strength that is only reported.
@@ -88,7 +88,7 @@ impl<'a> Study<'a> {
 
     pub fn with_effort(experiment: &'a Experiment, effort: Effort) -> Result<Self> {
         const AT_A_TIME: usize = 256;
-        let (mut identity, precision) = (Identity::of(experiment)?, experiment.precision()?);
+        let (mut fingerprint, precision) = (Fingerprint::of(experiment)?, experiment.precision()?);
         let (mut outlines, mut remarks) = (Vec::new(), None::<Remarks>);
         for start in (0..experiment.grid.len()).step_by(AT_A_TIME) {
             let end = experiment.grid.len().min(start + AT_A_TIME);
@@ -122,14 +122,14 @@ impl<'a> Study<'a> {
             ))
             .help("LIML and its like have no mean; aim at `median_bias` or `coverage`"));
         }
-        identity.corrections = remarks.corrections.into_iter().map(str::to_owned).collect();
+        fingerprint.corrections = remarks.corrections.into_iter().map(str::to_owned).collect();
         let mut warnings = experiment.design_warnings()?;
-        warnings.extend(twins::warning(experiment, outlines.iter().map(|outline| outline.fingerprint))?);
+        warnings.extend(twins::warning(experiment, outlines.iter().map(|outline| outline.signature))?);
         warnings.extend(remarks.warnings);
         let about = About {
             title: experiment.title(),
             seed: experiment.seed,
-            identity,
+            fingerprint,
             model: model_lines(&experiment.specification),
             conventions: remarks.conventions.into_iter().collect(),
             parameters: experiment.parameter_columns(),
@@ -143,12 +143,12 @@ impl<'a> Study<'a> {
 
     /// Takes on replications that have only these corrections, and warns of those that they lack.
     pub fn accept_uncorrected(&mut self, corrections: BTreeSet<String>) {
-        for lacking in self.about.identity.corrections.difference(&corrections) {
+        for lacking in self.about.fingerprint.corrections.difference(&corrections) {
             self.about.warnings.push(format!(
                 "these replications predate the correction of {lacking}; run the experiment again for right results"
             ));
         }
-        self.about.identity.corrections = corrections;
+        self.about.fingerprint.corrections = corrections;
     }
 
     /// The text of each parameter column for a cell.
@@ -181,16 +181,16 @@ fn check(
             ))
             .help("use fewer replications, or report fewer coefficients with `focus`"));
         }
-        let moments = simulator.moments(1)?;
-        let clusters = moments.sample.clusters.iter().map(|groups| groups.count()).collect();
+        let factored = simulator.factored(1)?;
+        let clusters = factored.sample.clusters.iter().map(|groups| groups.count()).collect();
         let outline = Outline {
             replications: cell.replications,
             channels: channels.count(),
             strengths: simulator.strengths(&experiment.pilots, effort.pilot_rows(&cell))?,
             clusters,
-            fingerprint: twins::fingerprint(experiment, &cell),
+            signature: twins::signature(experiment, &cell),
         };
-        Ok((outline, warnings(&cell, &moments)?))
+        Ok((outline, warnings(&cell, &factored)?))
     };
     let (outline, warnings) = inspect().map_err(|error| experiment.in_cell(error, &cell.point))?;
     let rows = super::summary::summarise(&channels, &Default::default(), 0, &outline.clusters);
@@ -218,10 +218,10 @@ fn check(
 }
 
 /// What is odd about a design, judging by its coefficients and by its first sample.
-fn warnings(cell: &Cell, moments: &Moments) -> Result<Vec<String>> {
-    let (simulator, model) = (&cell.simulator, moments.model);
+fn warnings(cell: &Cell, factored: &FactoredSample) -> Result<Vec<String>> {
+    let (simulator, model) = (&cell.simulator, factored.model);
     let mut warnings =
-        [model_warnings(model), cell.plan.notes.clone(), cell.plan.cautions(moments), simulator.caveats()].concat();
+        [model_warnings(model), cell.plan.notes.clone(), cell.plan.cautions(factored), simulator.caveats()].concat();
     let dynamics = model
         .has_lagged_endogenous()
         .then(|| Dynamics::new(model, simulator.truth(), simulator.omitted()).ok())
@@ -233,7 +233,7 @@ fn warnings(cell: &Cell, moments: &Moments) -> Result<Vec<String>> {
             "the design is {kind}: its largest root has the modulus {modulus:.4}, so the usual asymptotics do not hold"
         ));
     }
-    if let Some(atom) = simulator.undefined_atom(&moments.sample).filter(|_| unstable.is_none()) {
+    if let Some(atom) = simulator.undefined_atom(&factored.sample).filter(|_| unstable.is_none()) {
         return Err(model.not_finite(atom));
     }
     for restriction in
@@ -247,7 +247,7 @@ fn warnings(cell: &Cell, moments: &Moments) -> Result<Vec<String>> {
     }
     let used: Vec<usize> =
         cell.plan.estimations.iter().flat_map(|e| &e.groups).flat_map(|group| group.equations.clone()).collect();
-    for equation in (0..model.equations.len()).filter(|j| used.contains(j)).filter_map(|j| moments.equation(j).ok()) {
+    for equation in (0..model.equations.len()).filter(|j| used.contains(j)).filter_map(|j| factored.equation(j).ok()) {
         if equation.redundant.len() > equation.stated.dependences.idle.len() {
             let names = quoted_list(equation.redundant_names());
             warnings.push(format!(

@@ -9,10 +9,10 @@ use std::ops::Range;
 
 use crate::error::Result;
 use crate::estimate::leverage::Trimmings;
-use crate::estimate::{Estimate, Failure, Moments};
+use crate::estimate::{Estimate, FactoredSample, Failure};
 use crate::experiment::cell::Cell;
 use crate::experiment::plan::Estimation;
-use crate::inference::{Case, Subject, Test};
+use crate::inference::{Subject, Test, TestInput};
 use crate::model::Coefficient;
 use crate::numeric::Matrix;
 use crate::store::block::{Block, Blocks};
@@ -121,13 +121,13 @@ impl<'a> Channels<'a> {
 /// A thread's buffers for one cell.
 pub struct Worker<'a> {
     channels: &'a Channels<'a>,
-    moments: Moments<'a>,
+    factored: FactoredSample<'a>,
 }
 
 impl<'a> Worker<'a> {
     pub fn new(channels: &'a Channels<'a>) -> Self {
         let simulator = &channels.cell.simulator;
-        Self { channels, moments: Moments::new(&simulator.model, simulator.blank_sample()) }
+        Self { channels, factored: FactoredSample::new(&simulator.model, simulator.blank_sample()) }
     }
 
     pub fn block(&mut self, range: Range<usize>) -> Result<Block> {
@@ -142,16 +142,16 @@ impl<'a> Worker<'a> {
     /// Runs a replication, counted from 1, and records a value for each channel in turn.
     fn replicate(&mut self, replication: u64, mut record: impl FnMut(f64)) -> Result<()> {
         let Cell { simulator, plan, null_offset, full_leverage_rows, .. } = self.channels.cell;
-        let random_truth = simulator.draw(replication, &mut self.moments.sample)?;
-        self.moments.refresh();
-        let (moments, model) = (&self.moments, self.moments.model);
-        let trimmings = (*full_leverage_rows > 0).then(|| Trimmings::new(moments));
+        let random_truth = simulator.draw(replication, &mut self.factored.sample)?;
+        self.factored.refresh();
+        let (factored, model) = (&self.factored, self.factored.model);
+        let trimmings = (*full_leverage_rows > 0).then(|| Trimmings::new(factored));
         let mut record_pair = |outcome: Result<[f64; 2], Failure>| {
             outcome.unwrap_or_else(|failure| [f64::NAN, failure.code() as f64]).map(&mut record)
         };
         for estimation in &plan.estimations {
             for group in &estimation.groups {
-                let whole = estimation.method.estimate(moments, &group.equations);
+                let whole = estimation.method.estimate(factored, &group.equations);
                 let retried = trimmings.as_ref().and_then(|t| t.retry(&estimation.method, &group.equations, &whole));
                 for &(coefficient, place) in &group.reported {
                     record_pair(match (&retried, &whole) {
@@ -169,13 +169,13 @@ impl<'a> Worker<'a> {
             let null = Matrix::vector(truth.len(), |i| truth[i] + null_offset);
             for testing in &plan.tests {
                 for &subject in &testing.subjects {
-                    let run_on = |moments: &Moments| {
-                        verdict(&testing.test, &Case { moments, subject, null: &null }, plan.alpha())
+                    let run_on = |factored: &FactoredSample| {
+                        verdict(&testing.test, &TestInput { factored, subject, null: &null }, plan.alpha())
                     };
-                    record_pair(run_on(moments).or_else(|failure| {
+                    record_pair(run_on(factored).or_else(|failure| {
                         let trimmed =
                             trimmings.as_ref().and_then(|trimmings| subject.trimmed(trimmings, model, failure));
-                        run_on(&trimmed.ok_or(failure)?.moments())
+                        run_on(&trimmed.ok_or(failure)?.factored())
                     }));
                 }
             }
@@ -188,7 +188,7 @@ impl<'a> Worker<'a> {
 }
 
 /// A test's statistic, and the bits of its verdict.
-fn verdict(test: &Test, case: &Case, alpha: f64) -> Result<[f64; 2], Failure> {
+fn verdict(test: &Test, case: &TestInput, alpha: f64) -> Result<[f64; 2], Failure> {
     let (outcome, unbounded) = test.run(case, alpha)?;
     let set = unbounded.map_or(0, |unbounded| HAS_SET | (u8::from(unbounded) * UNBOUNDED));
     Ok([outcome.statistic, f64::from((u8::from(outcome.rejects(alpha)) * REJECTED) | set)])

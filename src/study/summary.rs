@@ -120,7 +120,7 @@ impl Summary<'_> {
             share(rejected, intervals),
             measures::decile_range(q10, q90),
         ];
-        let under_normality = estimation.method.finite_moments(model, coefficient.equation);
+        let under_normality = estimation.method.moments_in(model, coefficient.equation);
         let of_errors = cell.simulator.error_moments(&estimation.method.group(model, coefficient.equation));
         let finite_moments = under_normality.into_iter().chain(of_errors).min();
         let mut blank = self.blank(row, &estimation.label, model.names(coefficient), successes);

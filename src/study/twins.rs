@@ -8,7 +8,7 @@ use crate::experiment::Experiment;
 use crate::experiment::cell::Cell;
 
 /// A number that is the same for twin cells. Coefficients count to ten digits, after any scaling.
-pub fn fingerprint(experiment: &Experiment, cell: &Cell) -> u64 {
+pub fn signature(experiment: &Experiment, cell: &Cell) -> u64 {
     if experiment.grid.len() == 1 {
         return 0;
     }
@@ -26,11 +26,11 @@ pub fn fingerprint(experiment: &Experiment, cell: &Cell) -> u64 {
 }
 
 /// A warning of the cells that repeat earlier ones, given every cell's fingerprint.
-pub fn warning(experiment: &Experiment, fingerprints: impl Iterator<Item = u64>) -> Result<Option<String>> {
+pub fn warning(experiment: &Experiment, signatures: impl Iterator<Item = u64>) -> Result<Option<String>> {
     let mut firsts = HashMap::new();
     let mut twins = Vec::new();
-    for (index, fingerprint) in fingerprints.enumerate() {
-        let first = *firsts.entry(fingerprint).or_insert(index);
+    for (index, signature) in signatures.enumerate() {
+        let first = *firsts.entry(signature).or_insert(index);
         if first != index {
             twins.push((first, index));
         }

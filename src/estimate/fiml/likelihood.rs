@@ -2,12 +2,12 @@
 
 use super::pattern::Pattern;
 use crate::estimate::equation::{Regressors, divide_by_upper};
-use crate::estimate::{Failure, Stack};
+use crate::estimate::{EquationGroup, Failure};
 use crate::numeric::newton::{Expansion, Objective};
 use crate::numeric::{Cholesky, Matrix, lu};
 
 pub struct Likelihood<'s, 'a> {
-    pub stack: &'s Stack<'a>,
+    pub stack: &'s EquationGroup<'a>,
     /// The cross-products of all coordinates.
     pub products: Matrix,
     /// How each coordinate's variable, by row, moves with the free endogenous directions.
@@ -27,8 +27,8 @@ pub struct State {
 }
 
 impl<'s, 'a> Likelihood<'s, 'a> {
-    pub fn new(stack: &'s Stack<'a>) -> Result<Self, Failure> {
-        let of_columns = stack.moments.model.loadings.as_ref().map_err(|_| Failure::NotIdentified)?;
+    pub fn new(stack: &'s EquationGroup<'a>) -> Result<Self, Failure> {
+        let of_columns = stack.factored.model.loadings.as_ref().map_err(|_| Failure::NotIdentified)?;
         let size = stack.parts.len();
         let mut loadings = Matrix::scratch(stack.width(), size);
         for part in &stack.parts {
@@ -53,7 +53,7 @@ impl<'s, 'a> Likelihood<'s, 'a> {
     }
 
     pub fn pattern(&self) -> Option<Pattern<'a>> {
-        let zeros = &self.stack.moments.model.uncorrelated;
+        let zeros = &self.stack.factored.model.uncorrelated;
         (!zeros.is_empty()).then_some(Pattern { size: self.stack.parts.len(), zeros })
     }
 

@@ -15,9 +15,9 @@ use likelihood::Likelihood;
 use super::equation::Regressors;
 use super::least_squares::{Problem, robust_meat};
 use super::options::Options;
-use super::{Convention, Equation, Estimate, Failure, Method, Reach, Stack};
+use super::{Convention, Coupling, EquationGroup, EquationSample, Estimate, Failure, Method};
 use crate::error::{Result, quoted_list};
-use crate::model::identification::Means;
+use crate::model::identification::IdentifiedBy;
 use crate::model::structure::generic;
 use crate::numeric::newton::{Minimum, minimise};
 use crate::numeric::qr::least_squares;
@@ -26,7 +26,7 @@ use crate::numeric::{Cholesky, Matrix};
 pub fn method(options: &Options) -> Result<Method> {
     let convention = options.convention;
     let method = Method::new(convention, move |stack| estimate(stack, convention));
-    let method = method.reach(Reach::System).means(Some(Means::Covariances));
+    let method = method.coupling(Coupling::System).identified_by(Some(IdentifiedBy::Covariances));
     Ok(method.abstaining(|model| model.likelihood_fault.clone()).cautioning(unlisted_instruments).objecting(
         |model, _| model.loadings.as_ref().err().map(|fault| format!("it needs a complete linear system, and {fault}")),
     ))
@@ -34,8 +34,8 @@ pub fn method(options: &Options) -> Result<Method> {
 
 /// The likelihood takes every predetermined term of the system as exogenous in every equation.
 /// Says so where an equation's own list of instruments leaves one out.
-fn unlisted_instruments(stack: &Stack) -> Option<String> {
-    let model = stack.moments.model;
+fn unlisted_instruments(stack: &EquationGroup) -> Option<String> {
+    let model = stack.factored.model;
     let terms = model.equations.iter().flat_map(|equation| &equation.terms).flat_map(|term| &term.linear);
     let all = terms.chain(model.identities.iter().flat_map(|identity| &identity.linear)).map(|&(atom, _)| atom);
     let predetermined: BTreeSet<usize> =
@@ -56,11 +56,11 @@ fn unlisted_instruments(stack: &Stack) -> Option<String> {
     None
 }
 
-fn estimate(stack: &Stack, convention: Convention) -> Result<Estimate, Failure> {
+fn estimate(stack: &EquationGroup, convention: Convention) -> Result<Estimate, Failure> {
     let likelihood = Likelihood::new(stack.instrumented()?)?;
     let solved = is_limited_information(stack).then(|| limited_information(&likelihood, None)).flatten();
     let point = stack.normalised(solved.map_or_else(|| climb(&likelihood).map(|peak| peak.point), Ok)?);
-    match stack.moments.model.uncorrelated.is_empty() {
+    match stack.factored.model.uncorrelated.is_empty() {
         true => with_covariance(&likelihood, &point, convention)
             .or_else(|reason| stack.estimate_without_errors(&point, reason)),
         false => stack.estimate_if_known(&point, pattern::covariance(&likelihood, &point, convention)),
@@ -69,8 +69,8 @@ fn estimate(stack: &Stack, convention: Convention) -> Result<Estimate, Failure> 
 
 /// Whether all equations but one are unrestricted reduced forms, so that the maximum is LIML's. A
 /// search could only lose digits there: far out, the errors are nearly collinear.
-fn is_limited_information(stack: &Stack) -> bool {
-    let (model, first) = (stack.moments.model, &stack.parts[0].stated.instruments);
+fn is_limited_information(stack: &EquationGroup) -> bool {
+    let (model, first) = (stack.factored.model, &stack.parts[0].stated.instruments);
     let alike = |own: &[usize]| own.len() == first.len() && own.iter().all(|column| first.contains(column));
     // Identities leave the Jacobian triangular if each endogenous regressor has its own equation.
     let has_own_equation = |column: usize| {
@@ -102,7 +102,7 @@ fn climb(likelihood: &Likelihood) -> Result<Minimum, Failure> {
         Minimum::keep_lower(&mut best, from(limited_information(likelihood, Some(place))));
     }
     // Least squares can make the Jacobian singular, as when two equations have the same terms.
-    for stream in (0..4).filter(|_| stack.is_restricted() || !stack.moments.model.uncorrelated.is_empty()) {
+    for stream in (0..4).filter(|_| stack.is_restricted() || !stack.factored.model.uncorrelated.is_empty()) {
         Minimum::keep_lower(&mut best, from(Some(stack.point(&generic(stack.freedom(), 1, stream).scaled(0.5)))));
     }
     best.ok_or(Failure::NoConvergence)
@@ -146,14 +146,14 @@ fn limited_information(likelihood: &Likelihood, rival: Option<usize>) -> Option<
 /// The likelihood ratio against the unrestricted reduced form is at least each equation's
 /// Anderson-Rubin statistic. If it is small beside every equation's second canonical root, all
 /// points that are as likely lie in a narrow cone around LIML.
-fn stands_alone(stack: &Stack, point: &Matrix, likelihood: &Likelihood) -> bool {
+fn stands_alone(stack: &EquationGroup, point: &Matrix, likelihood: &Likelihood) -> bool {
     let errors = |products: &Matrix| stack.residual_products(products, point);
     let Some(total) = Cholesky::new(&errors(&likelihood.products)) else { return false };
     let misfit = total.relative(&errors(&stack.cross_products(Regressors::Fitted))).trace() + 1.0 / stack.n();
-    let clear = |part: &super::stack::Part| {
+    let clear = |part: &super::group::Member| {
         part.endogenous == 0 || part.canonical().is_ok_and(|roots| roots.values[1] > 2.0 * misfit)
     };
-    stack.moments.model.uncorrelated.is_empty() && stack.parts.iter().all(clear)
+    stack.factored.model.uncorrelated.is_empty() && stack.parts.iter().all(clear)
 }
 
 /// The 3SLS formula, with regressors fitted from the restricted reduced form: those are the
@@ -175,7 +175,7 @@ fn with_covariance(likelihood: &Likelihood, point: &Matrix, convention: Conventi
         Ok((_, normal)) if normal.spread() < 1e4 => normal,
         _ => {
             let (columns, root) =
-                (fitted(stack.variables(Equation::compressed)), errors.whiten(Matrix::identity(weights.rows())));
+                (fitted(stack.variables(EquationSample::compressed)), errors.whiten(Matrix::identity(weights.rows())));
             let (len, owners) = (columns.rows(), stack.owners());
             let entry = |i: usize, a: usize| root[(i / len, usize::from(owners[a]))] * columns[(i % len, a)];
             let whitened = stack.restrict(Matrix::from_fn(len * root.rows(), stack.width(), entry));
@@ -185,7 +185,7 @@ fn with_covariance(likelihood: &Likelihood, point: &Matrix, convention: Conventi
     if convention.is_classical() {
         return stack.efficient_estimate(point, &normal);
     }
-    let rows = fitted(stack.variables(Equation::rows));
+    let rows = fitted(stack.variables(EquationSample::rows));
     let meat = robust_meat(stack, convention, point, &weights, |place, r| rows.col(stack.parts[place].coordinate(r)))?;
     stack.estimate(point, &stack.spread(normal.inverse()).sandwich(&meat))
 }

@@ -1,7 +1,7 @@
 //! FIML when some covariances between the errors are known to be zero.
 
 use super::likelihood::{Likelihood, State};
-use crate::estimate::{Convention, Equation, Failure, Stack};
+use crate::estimate::{Convention, EquationGroup, EquationSample, Failure};
 use crate::numeric::kernels::pairs;
 use crate::numeric::{Cholesky, Matrix, dot, lu};
 
@@ -58,7 +58,7 @@ impl Pattern<'_> {
 
     /// Minus the log-likelihood's second derivatives, per observation: across the coordinates and
     /// the free covariances, and the inverse of those among the free covariances.
-    fn curvatures(&self, stack: &Stack, state: &State) -> Option<(Matrix, Matrix)> {
+    fn curvatures(&self, stack: &EquationGroup, state: &State) -> Option<(Matrix, Matrix)> {
         let (precision, count) = (&state.precision, self.free().count());
         let (slopes, fitted) = (state.with_residuals.mul(precision), precision.sandwich(&state.products));
         let (mut across, mut among) = (Matrix::scratch(stack.width(), count), Matrix::scratch(count, count));
@@ -80,7 +80,7 @@ impl Pattern<'_> {
     }
 
     /// What estimating the free covariances takes from the information on the coordinates.
-    pub fn information_lost(&self, stack: &Stack, state: &State) -> Option<Matrix> {
+    pub fn information_lost(&self, stack: &EquationGroup, state: &State) -> Option<Matrix> {
         self.curvatures(stack, state).map(|(across, among)| across.sandwich(&among))
     }
 }
@@ -88,7 +88,7 @@ impl Pattern<'_> {
 /// The inverse of the observed information, or its sandwich. The 3SLS formula would ignore the
 /// restrictions, which may be all that identifies an equation.
 pub fn covariance(likelihood: &Likelihood, point: &Matrix, convention: Convention) -> Result<Matrix, Failure> {
-    let (stack, sample) = (likelihood.stack, &likelihood.stack.moments.sample);
+    let (stack, sample) = (likelihood.stack, &likelihood.stack.factored.sample);
     let state = likelihood.state(point).ok_or(Failure::Singular)?;
     let information = likelihood.expansion(&state).ok_or(Failure::Singular)?.hessian.scaled(0.5);
     let bread = stack.spread(stack.minimise_quadratic(information)?.1.inverse());
@@ -104,9 +104,9 @@ pub fn covariance(likelihood: &Likelihood, point: &Matrix, convention: Conventio
 }
 
 /// Each observation's derivative of minus the log-likelihood, net of the free covariances'.
-fn scores(stack: &Stack, pattern: &Pattern, state: &State, point: &Matrix) -> Option<Matrix> {
-    let n = stack.moments.sample.n;
-    let variables = stack.variables(Equation::rows);
+fn scores(stack: &EquationGroup, pattern: &Pattern, state: &State, point: &Matrix) -> Option<Matrix> {
+    let n = stack.factored.sample.n;
+    let variables = stack.variables(EquationSample::rows);
     let weighted = variables.mul(&stack.by_equation(point)).mul(&state.precision);
     let mut of_covariances = Matrix::scratch(n, pattern.free().count());
     for (e, (i, j)) in pattern.free().enumerate() {

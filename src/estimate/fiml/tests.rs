@@ -18,8 +18,8 @@ fn market(head: &str, n: usize, shift: f64) -> String {
 fn the_likelihood_has_its_derivatives() {
     for head in ["", "restrictions = ['demand.d1 = supply.s1']", "uncorrelated = [['demand', 'supply']]"] {
         let cell = cell(&market(head, 80, 0.5));
-        let moments = replication(&cell, 1);
-        let stack = Stack::new(&moments, &[0, 1]).unwrap();
+        let factored = replication(&cell, 1);
+        let stack = EquationGroup::new(&factored, &[0, 1]).unwrap();
         assert_derivatives(
             &Likelihood::new(&stack).unwrap(),
             &stack.point(&normals(stack.freedom(), 1, 2).scaled(0.4)),
@@ -35,8 +35,8 @@ fn no_random_start_finds_a_higher_peak() {
     for (n, shift) in [(200, 0.5), (60, 0.25), (40, 0.15)] {
         let cell = cell(&market("", n, shift));
         for number in 1..=100 {
-            let moments = replication(&cell, number);
-            let stack = Stack::new(&moments, &[0, 1]).unwrap();
+            let factored = replication(&cell, number);
+            let stack = EquationGroup::new(&factored, &[0, 1]).unwrap();
             let likelihood = Likelihood::new(&stack).unwrap();
             let best = climb(&likelihood).unwrap();
             for peak in (0..STARTS).filter_map(|seed| minimise(&likelihood, normals(stack.width(), 1, seed))) {
@@ -62,8 +62,8 @@ fn no_random_start_finds_a_higher_peak() {
 fn the_search_climbs_from_two_stage_least_squares_to_liml() {
     let cell = cell(&instrumented(80, 6, 30.0, "", ""));
     for number in 1..=100 {
-        let moments = replication(&cell, number);
-        let stack = Stack::new(&moments, &[0, 1]).unwrap();
+        let factored = replication(&cell, number);
+        let stack = EquationGroup::new(&factored, &[0, 1]).unwrap();
         let start =
             Problem::new(&stack, Regressors::Fitted, Convention::CLASSICAL).unwrap().unweighted().unwrap().point;
         let peak = minimise(&Likelihood::new(&stack).unwrap(), start.clone()).unwrap();

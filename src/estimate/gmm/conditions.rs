@@ -2,13 +2,13 @@
 
 use super::FixedWeight;
 use super::weight::{Usage, Weight};
-use crate::estimate::{Convention, Estimate, Failure, Stack};
+use crate::estimate::{Convention, EquationGroup, Estimate, Failure};
 use crate::numeric::newton::{Expansion, Objective};
 use crate::numeric::qr::least_squares;
 use crate::numeric::{Cholesky, Matrix, dot};
 
 pub struct Conditions<'s, 'a> {
-    pub stack: &'s Stack<'a>,
+    pub stack: &'s EquationGroup<'a>,
     /// G.
     pub jacobian: Matrix,
     pub(super) weight: Weight<'a>,
@@ -48,7 +48,12 @@ impl Root {
 }
 
 impl<'s, 'a> Conditions<'s, 'a> {
-    pub fn new(stack: &'s Stack<'a>, convention: Convention, centred: bool, usage: Usage) -> Result<Self, Failure> {
+    pub fn new(
+        stack: &'s EquationGroup<'a>,
+        convention: Convention,
+        centred: bool,
+        usage: Usage,
+    ) -> Result<Self, Failure> {
         let mut jacobian = Matrix::zeros(stack.moment_count(), stack.width());
         for part in &stack.instrumented()?.parts {
             for (r, a) in part.coordinates() {
@@ -66,7 +71,7 @@ impl<'s, 'a> Conditions<'s, 'a> {
     }
 
     /// The number of over-identifying restrictions.
-    pub fn surplus(&self) -> usize {
+    pub fn overidentification(&self) -> usize {
         self.stack.moment_count() - self.stack.freedom()
     }
 
@@ -83,8 +88,8 @@ impl<'s, 'a> Conditions<'s, 'a> {
     pub fn fixed_step(&self, weight: &FixedWeight) -> Result<Step, Failure> {
         let stack = self.stack;
         let root = match weight {
-            FixedWeight::Identity if self.surplus() > 0 => self.original_moments(),
-            FixedWeight::Given(root) if self.surplus() > 0 => root.mul(&self.original_moments()),
+            FixedWeight::Identity if self.overidentification() > 0 => self.original_moments(),
+            FixedWeight::Given(root) if self.overidentification() > 0 => root.mul(&self.original_moments()),
             _ => {
                 let mut root = Matrix::zeros(stack.moment_count(), stack.moment_count());
                 for (place, part) in stack.parts.iter().enumerate() {
@@ -105,7 +110,7 @@ impl<'s, 'a> Conditions<'s, 'a> {
             (0..).zip(&stack.parts).flat_map(|(j, part)| part.stated.instruments.iter().map(move |z| (j, part, *z)));
         for (row, (place, part, column)) in instruments.enumerate() {
             for (i, moment) in part.moment_range().enumerate() {
-                let coordinate = dot(part.compressed().instrument(i), stack.moments.factor.col(column));
+                let coordinate = dot(part.compressed().instrument(i), stack.factored.factor.col(column));
                 original[(row, moment)] = stack.unit_weight(place) * coordinate;
             }
         }

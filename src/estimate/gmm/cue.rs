@@ -4,20 +4,20 @@
 //! that includes an infinite coefficient. The circle is scanned, with the exogenous regressors'
 //! coefficients concentrated out, and Newton's method descends into every promising basin.
 
-use super::scan::{Circle, Station};
+use super::scan::{AngleScan, ScanPoint};
 use super::{Conditions, FixedWeight, Usage};
 use crate::error::Result;
 use crate::estimate::options::Options;
-use crate::estimate::{Correction, Failure, Method, Reach, Stack, Tails};
+use crate::estimate::{Correction, Coupling, EquationGroup, Failure, FiniteMoments, Method};
 use crate::numeric::newton::{Minimum, minimise};
 use crate::numeric::{Cholesky, Matrix};
 
-pub fn method(options: &Options, reach: Reach) -> Result<Method> {
+pub fn method(options: &Options, coupling: Coupling) -> Result<Method> {
     let (convention, centred) = (options.robust_convention(), options.flag("centred"));
     let is_corrected = options.word("correction").is_some();
-    let estimator = move |stack: &Stack| {
+    let estimator = move |stack: &EquationGroup| {
         let conditions = Conditions::new(stack, convention, centred, Usage::Search)?;
-        if conditions.surplus() == 0 {
+        if conditions.overidentification() == 0 {
             return conditions.sandwich(&conditions.fixed_step(&FixedWeight::TwoStage)?);
         }
         let minimum = if stack.parts.len() == 1 {
@@ -32,11 +32,11 @@ pub fn method(options: &Options, reach: Reach) -> Result<Method> {
         stack.estimate_if_known(&point, newey_windmeijer(&conditions, &point))
     };
     // With a classical weight it is LIML, which without endogenous regressors is OLS.
-    let is_liml = convention.is_classical() && reach == Reach::Equation;
-    let tails = if is_liml { Tails::None } else { Tails::NoneIfOveridentified };
+    let is_liml = convention.is_classical() && coupling == Coupling::Equation;
+    let finite_moments = if is_liml { FiniteMoments::None } else { FiniteMoments::NoneIfOveridentified };
     Ok(Method::new(convention, estimator)
-        .reach(reach)
-        .tails(tails)
+        .coupling(coupling)
+        .finite_moments(finite_moments)
         .corrected(is_corrected.then_some(Correction::Added("Newey and Windmeijer"))))
 }
 
@@ -66,7 +66,7 @@ pub fn search(conditions: &Conditions) -> Result<Minimum, Failure> {
     let directions = &equation.canonical()?.vectors;
     let mut best = None;
     for other in 1..=equation.endogenous {
-        let circle = Circle::scan(conditions, directions.col(0), directions.col(other));
+        let circle = AngleScan::scan(conditions, directions.col(0), directions.col(other));
         descend_into_basins(conditions, &circle, &mut best);
     }
     if equation.endogenous != 1 || best.is_none() {
@@ -75,13 +75,13 @@ pub fn search(conditions: &Conditions) -> Result<Minimum, Failure> {
     best.ok_or(Failure::NoConvergence)
 }
 
-fn descend_into_basins(conditions: &Conditions, circle: &Circle, best: &mut Option<Minimum>) {
+fn descend_into_basins(conditions: &Conditions, circle: &AngleScan, best: &mut Option<Minimum>) {
     // The least that the criterion could plausibly reach near each station that marks a basin.
     let mut floors = Matrix::vector(circle.len(), |i| {
-        let [before, here, after]: [Station; 3] =
+        let [before, here, after]: [ScanPoint; 3] =
             [i + circle.len() - 1, i, i + 1].map(|i| circle.station(i % circle.len()));
         let lowest = here.value <= before.value && here.value <= after.value;
-        let falls_towards = |next: Station, way: f64| way * here.slope < 0.0 && here.value <= next.value;
+        let falls_towards = |next: ScanPoint, way: f64| way * here.slope < 0.0 && here.value <= next.value;
         if lowest || falls_towards(before, -1.0) || falls_towards(after, 1.0) {
             here.value - here.slope.abs() * circle.spacing() - here.doubt
         } else {
@@ -108,7 +108,7 @@ fn search_system(
     let mut best = minimise(conditions, start.clone());
     if !stack.is_restricted() {
         for part in &stack.parts {
-            let alone = Stack::new(stack.moments, &[part.index])?;
+            let alone = EquationGroup::new(stack.factored, &[part.index])?;
             if let Ok(own) = Conditions::new(&alone, convention, centred, Usage::Search).and_then(|own| search(&own)) {
                 part.coordinates().for_each(|(r, a)| start[a] = own.point[r]);
             }

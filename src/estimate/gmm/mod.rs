@@ -2,16 +2,16 @@
 
 mod conditions;
 pub mod cue;
-pub mod likelihood;
+pub mod gel;
 mod scan;
 mod weight;
 
 pub use conditions::{Conditions, Step};
 pub use weight::{Quadratic, Usage};
 
+use super::group::has_settled;
 use super::options::{Options, Setting};
-use super::stack::has_settled;
-use super::{Convention, Correction, Covariance, Estimate, Failure, Method, Reach, Stack, Tails};
+use super::{Convention, Correction, Coupling, Covariance, EquationGroup, Estimate, Failure, FiniteMoments, Method};
 use crate::error::Result;
 use crate::model::Model;
 use crate::numeric::{Cholesky, Matrix, lu};
@@ -64,7 +64,7 @@ pub fn one_step(options: &Options) -> Result<Method> {
     let (convention, weight) =
         (options.robust_convention(), FixedWeight::read(options, "weight", FixedWeight::Identity)?);
     let checked = weight.clone();
-    let estimator = move |stack: &Stack| {
+    let estimator = move |stack: &EquationGroup| {
         match Conditions::new(stack, convention, false, Usage::Once) {
             Ok(conditions) => conditions.sandwich(&conditions.fixed_step(&weight)?),
             // The estimate itself needs no covariance of the moments.
@@ -75,18 +75,20 @@ pub fn one_step(options: &Options) -> Result<Method> {
             }
         }
     };
-    let method = Method::new(convention, estimator).tails(Tails::Overidentification);
+    let method = Method::new(convention, estimator).finite_moments(FiniteMoments::Overidentification);
     Ok(method.objecting(move |model, group| checked.objection(model, group)))
 }
 
-pub fn efficient(options: &Options, update: Update, reach: Reach) -> Result<Method> {
+pub fn efficient(options: &Options, update: Update, coupling: Coupling) -> Result<Method> {
     let (convention, centred) = (options.robust_convention(), options.flag("centred"));
     let first = FixedWeight::read(options, "first_step", FixedWeight::TwoStage)?;
     let (checked, corrected) = (first.clone(), options.word("correction").is_some());
     let usage = if update == Update::Once { Usage::Once } else { Usage::Iteration };
-    let estimator =
-        move |stack: &Stack| solve(&Conditions::new(stack, convention, centred, usage)?, &first, update, corrected);
-    let method = Method::new(convention, estimator).reach(reach).tails(Tails::Overidentification);
+    let estimator = move |stack: &EquationGroup| {
+        solve(&Conditions::new(stack, convention, centred, usage)?, &first, update, corrected)
+    };
+    let method =
+        Method::new(convention, estimator).coupling(coupling).finite_moments(FiniteMoments::Overidentification);
     Ok(method
         .corrected(corrected.then_some(Correction::Added("Windmeijer")))
         .objecting(move |model, group| checked.objection(model, group)))
@@ -96,7 +98,7 @@ pub fn efficient(options: &Options, update: Update, reach: Reach) -> Result<Meth
 /// the system with the weight that is efficient under homoskedasticity.
 pub fn five(options: &Options) -> Result<Method> {
     let convention = options.convention;
-    let estimator = move |stack: &Stack| {
+    let estimator = move |stack: &EquationGroup| {
         let classical = Convention { covariance: Covariance::Classical, ..convention };
         let conditions = Conditions::new(stack, classical, false, Usage::Once)?;
         let step = conditions.two_step()?;
@@ -106,12 +108,12 @@ pub fn five(options: &Options) -> Result<Method> {
         let robust = Conditions::new(stack, convention, false, Usage::Once);
         stack.estimate_if_known(&step.point, robust.map(|robust| robust.sandwich_covariance(&step)))
     };
-    Ok(Method::new(convention, estimator).reach(Reach::System).tails(Tails::Overidentification))
+    Ok(Method::new(convention, estimator).coupling(Coupling::System).finite_moments(FiniteMoments::Overidentification))
 }
 
 fn solve(conditions: &Conditions, first: &FixedWeight, update: Update, corrected: bool) -> Result<Estimate, Failure> {
     let start = conditions.fixed_step(first)?;
-    if conditions.surplus() == 0 {
+    if conditions.overidentification() == 0 {
         return conditions.sandwich(&start);
     }
     let mut step = conditions.efficient_step(&start.point)?;

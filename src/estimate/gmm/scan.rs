@@ -5,7 +5,7 @@ use std::f64::consts::PI;
 use pulp::{Arch, Simd, WithSimd};
 
 use super::{Conditions, Quadratic};
-use crate::estimate::Equation;
+use crate::estimate::EquationSample;
 use crate::numeric::kernels::{pairs, triangle};
 use crate::numeric::lanes::{self, Lanes, WIDTH, add_product, product, subtract_product};
 use crate::numeric::{Cholesky, Matrix, dot};
@@ -15,7 +15,7 @@ const MOST_STEPS: usize = 10;
 
 /// The criterion at one angle.
 #[derive(Clone, Copy)]
-pub struct Station {
+pub struct ScanPoint {
     pub value: f64,
     /// Its derivative by the angle.
     pub slope: f64,
@@ -32,12 +32,12 @@ struct Evaluation {
     steps: Matrix,
 }
 
-pub struct Circle {
+pub struct AngleScan {
     /// A column for each angle: its point, then its station.
     stations: Matrix,
 }
 
-impl Circle {
+impl AngleScan {
     /// Scans the directions cos(t) `origin` + sin(t) `other` in V. The criterion is a rational
     /// function whose degree grows with the instruments, and so does the number of angles.
     pub fn scan(conditions: &Conditions, origin: &[f64], other: &[f64]) -> Self {
@@ -113,9 +113,9 @@ impl Circle {
         PI / self.len() as f64
     }
 
-    pub fn station(&self, i: usize) -> Station {
+    pub fn station(&self, i: usize) -> ScanPoint {
         let column = &self.stations.col(i)[self.stations.rows() - 3..];
-        Station { value: column[0], slope: column[1], doubt: column[2] }
+        ScanPoint { value: column[0], slope: column[1], doubt: column[2] }
     }
 
     pub fn point(&self, i: usize) -> Matrix {
@@ -148,7 +148,7 @@ fn one_by_one(conditions: &Conditions, points: &Matrix) -> Evaluation {
 
 /// The entries of each T_rs by column, as a packed triangle with the excluded instruments first.
 /// The last rows of S's factor then hold the inverse of the exogenous block of S^-1.
-fn reordered(equation: Equation, quadratic: &Quadratic) -> Matrix {
+fn reordered(equation: EquationSample, quadratic: &Quadratic) -> Matrix {
     let (size, terms) = (quadratic.size, &quadratic.terms);
     let original = |i: usize| {
         if i < equation.excluded { i + equation.included } else { i - equation.excluded }
@@ -163,7 +163,7 @@ fn reordered(equation: Equation, quadratic: &Quadratic) -> Matrix {
 
 /// Evaluates a batch of points in vector lanes, with a Gauss-Newton step.
 struct SideBySide<'a> {
-    equation: Equation<'a>,
+    equation: EquationSample<'a>,
     table: &'a Matrix,
     points: &'a Matrix,
 }

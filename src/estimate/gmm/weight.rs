@@ -7,7 +7,7 @@ use smallvec::SmallVec;
 
 use crate::estimate::covariance::{Kernel, Scale};
 use crate::estimate::equation::Regressors;
-use crate::estimate::{Convention, Equation, Failure, Stack};
+use crate::estimate::{Convention, EquationGroup, EquationSample, Failure};
 use crate::numeric::kernels::{self, BLOCK_ROWS, combine, pairs, triangle, update};
 use crate::numeric::{Cholesky, Matrix, dot};
 
@@ -42,7 +42,7 @@ pub struct Quadratic {
 }
 
 impl Quadratic {
-    fn new(equation: Equation, key: (Convention, bool), kernel: &Kernel, scale: &Scale) -> Self {
+    fn new(equation: EquationSample, key: (Convention, bool), kernel: &Kernel, scale: &Scale) -> Self {
         let (rows, size, width) = (equation.rows(), equation.instruments(), equation.regressors() + 1);
         let mut variables = Matrix::scratch(rows.len(), width);
         (0..width)
@@ -111,13 +111,13 @@ impl Quadratic {
 
 /// S as a function of the point, in whichever form is cheapest.
 pub struct Weight<'a> {
-    form: Form,
+    form: Representation,
     kernel: Kernel<'a>,
     /// Each equation's correction of its residuals.
     scales: SmallVec<[Scale; 8]>,
 }
 
-enum Form {
+enum Representation {
     /// Block (i, j) of S is the covariance of errors i and j times Q_i'Q_j. These are the
     /// variables' covariances and the instruments' cross-products.
     Classical {
@@ -129,13 +129,18 @@ enum Form {
 }
 
 impl<'a> Weight<'a> {
-    pub fn new(stack: &Stack<'a>, convention: Convention, centred: bool, usage: Usage) -> Result<Self, Failure> {
-        let sample = &stack.moments.sample;
+    pub fn new(
+        stack: &EquationGroup<'a>,
+        convention: Convention,
+        centred: bool,
+        usage: Usage,
+    ) -> Result<Self, Failure> {
+        let sample = &stack.factored.sample;
         let mut kernel = convention.kernel(sample)?;
         kernel.centred = centred;
         let mut scales = SmallVec::<[Scale; 8]>::new();
         if convention.is_classical() {
-            return Ok(Self { form: Form::classical(stack, convention), kernel, scales });
+            return Ok(Self { form: Representation::classical(stack, convention), kernel, scales });
         }
         for part in &stack.parts {
             scales.push(convention.scale(sample, part.regressors(), |r| part.rows().fitted(r))?);
@@ -146,23 +151,23 @@ impl<'a> Weight<'a> {
             let (equation, key) = (stack.only(), (convention, centred));
             let make = || Quadratic::new(equation, key, &kernel, &scales[0]);
             let shared = equation.quadratic.get_or_init(make);
-            Form::Quadratic(if shared.key == key { shared.clone() } else { make() })
+            Representation::Quadratic(if shared.key == key { shared.clone() } else { make() })
         } else {
-            Form::Rows
+            Representation::Rows
         };
         Ok(Self { form, kernel, scales })
     }
 
     pub fn quadratic(&self) -> Option<&Quadratic> {
-        if let Form::Quadratic(quadratic) = &self.form { Some(quadratic) } else { None }
+        if let Representation::Quadratic(quadratic) = &self.form { Some(quadratic) } else { None }
     }
 
     pub fn factor(&self, covariance: &Matrix) -> Result<Cholesky, Failure> {
         self.kernel.factor(covariance)
     }
 
-    fn residuals(&self, stack: &Stack, point: &[f64]) -> Matrix {
-        let mut residuals = Matrix::scratch(stack.moments.sample.n, stack.parts.len());
+    fn residuals(&self, stack: &EquationGroup, point: &[f64]) -> Matrix {
+        let mut residuals = Matrix::scratch(stack.factored.sample.n, stack.parts.len());
         for (j, part) in stack.parts.iter().enumerate() {
             residuals.col_mut(j).copy_from_slice(&self.scales[j].apply(part.rows().residuals(&part.own(point))));
         }
@@ -170,15 +175,15 @@ impl<'a> Weight<'a> {
     }
 
     /// S at a point.
-    pub fn at(&self, stack: &Stack, point: &[f64]) -> Matrix {
+    pub fn at(&self, stack: &EquationGroup, point: &[f64]) -> Matrix {
         match &self.form {
-            Form::Classical { variables, instruments } => {
+            Representation::Classical { variables, instruments } => {
                 let errors = stack.residual_products(variables, point);
                 let entry = |i, j| errors[(stack.moment_owner(i).0, stack.moment_owner(j).0)] * instruments[(i, j)];
                 Matrix::from_fn(instruments.rows(), instruments.cols(), entry)
             }
-            Form::Quadratic(quadratic) => quadratic.at(point),
-            Form::Rows => {
+            Representation::Quadratic(quadratic) => quadratic.at(point),
+            Representation::Rows => {
                 let residuals = self.residuals(stack, point);
                 self.kernel.meat(stack.moment_count(), |moment| {
                     let (place, i) = stack.moment_owner(moment);
@@ -189,20 +194,20 @@ impl<'a> Weight<'a> {
     }
 
     /// For multipliers m: the derivative of S m by each coordinate, and half the Hessian of m'Sm.
-    pub fn derivatives(&self, stack: &Stack, point: &[f64], multipliers: &[f64]) -> (Matrix, Matrix) {
+    pub fn derivatives(&self, stack: &EquationGroup, point: &[f64], multipliers: &[f64]) -> (Matrix, Matrix) {
         match &self.form {
-            Form::Classical { variables, instruments } => {
+            Representation::Classical { variables, instruments } => {
                 classical_derivatives(stack, variables, instruments, point, multipliers)
             }
-            Form::Quadratic(quadratic) => quadratic.derivatives(point, multipliers),
-            Form::Rows => self.row_derivatives(stack, point, multipliers),
+            Representation::Quadratic(quadratic) => quadratic.derivatives(point, multipliers),
+            Representation::Rows => self.row_derivatives(stack, point, multipliers),
         }
     }
 
     /// For multipliers m: in column a, the covariance of G's column a with the moments, times m.
-    pub fn cross_covariance(&self, stack: &Stack, point: &[f64], multipliers: &[f64]) -> Matrix {
+    pub fn cross_covariance(&self, stack: &EquationGroup, point: &[f64], multipliers: &[f64]) -> Matrix {
         let mut products = Matrix::zeros(stack.moment_count(), stack.width());
-        if let Form::Classical { variables, instruments } = &self.form {
+        if let Representation::Classical { variables, instruments } = &self.form {
             let with_errors = variables.mul(&stack.by_equation(point));
             let through_errors = instruments.mul(&by_equation(stack, multipliers)).mul_t(&with_errors);
             for part in &stack.parts {
@@ -239,8 +244,8 @@ impl<'a> Weight<'a> {
     }
 
     /// With S = F'KF, the scores' combination Fm is linear in the point: its slopes are `slopes`.
-    fn row_derivatives(&self, stack: &Stack, point: &[f64], multipliers: &[f64]) -> (Matrix, Matrix) {
-        let (n, width) = (stack.moments.sample.n, stack.width());
+    fn row_derivatives(&self, stack: &EquationGroup, point: &[f64], multipliers: &[f64]) -> (Matrix, Matrix) {
+        let (n, width) = (stack.factored.sample.n, stack.width());
         let (mut slopes, mut smoothed) = (Matrix::scratch(n, width), Matrix::scratch(n, width));
         for (part, scale) in stack.parts.iter().zip(&self.scales) {
             let (rows, mut index) = (part.rows(), Matrix::scratch(n, 1));
@@ -273,9 +278,9 @@ impl<'a> Weight<'a> {
     }
 }
 
-impl Form {
-    fn classical(stack: &Stack, convention: Convention) -> Self {
-        let factor = |j: usize| convention.inflation(&stack.moments.sample, stack.parts[j].regressors()) / stack.n();
+impl Representation {
+    fn classical(stack: &EquationGroup, convention: Convention) -> Self {
+        let factor = |j: usize| convention.inflation(&stack.factored.sample, stack.parts[j].regressors()) / stack.n();
         let factors = Matrix::from_fn(stack.parts.len(), stack.parts.len(), |i, j| (factor(i) * factor(j)).sqrt());
         let instruments = kernels::gram(stack.moment_count(), |moment| {
             let (place, i) = stack.moment_owner(moment);
@@ -289,14 +294,14 @@ impl Form {
 }
 
 /// The matrix with each equation's own multipliers in a column.
-fn by_equation(stack: &Stack, multipliers: &[f64]) -> Matrix {
+fn by_equation(stack: &EquationGroup, multipliers: &[f64]) -> Matrix {
     Matrix::from_fn(multipliers.len(), stack.parts.len(), |moment, j| {
         if stack.moment_owner(moment).0 == j { multipliers[moment] } else { 0.0 }
     })
 }
 
 fn classical_derivatives(
-    stack: &Stack,
+    stack: &EquationGroup,
     variables: &Matrix,
     instruments: &Matrix,
     point: &[f64],

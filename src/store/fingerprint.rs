@@ -35,10 +35,10 @@ const ANALYSIS: [&str; 16] = [
 ];
 
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]
-pub struct Identity {
+pub struct Fingerprint {
     /// The version that wrote this.
     pub program_version: String,
-    /// Every version that contributed; see [`Identity::versions`].
+    /// Every version that contributed; see [`Fingerprint::versions`].
     #[serde(default)]
     program_versions: BTreeSet<String>,
     /// What the run uses that an earlier version got wrong, and that its replications have right.
@@ -49,7 +49,7 @@ pub struct Identity {
     pub overrides: Overrides,
 }
 
-impl Identity {
+impl Fingerprint {
     pub fn of(experiment: &Experiment) -> Result<Self> {
         let Value::Object(mut content) = experiment.content() else { return Ok(Self::default()) };
         let overrides = experiment.overrides.clone();

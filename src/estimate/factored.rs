@@ -3,7 +3,7 @@
 use std::cell::OnceCell;
 
 use super::Failure;
-use super::equation::{Equation, Form};
+use super::equation::{Coordinates, EquationSample};
 use crate::data::Sample;
 use crate::model::Model;
 use crate::numeric::{Cholesky, Matrix, kernels, qr};
@@ -13,18 +13,18 @@ use crate::numeric::{Cholesky, Matrix, kernels, qr};
 const WELL_CONDITIONED: f64 = 1e-5;
 
 /// A sample with its factor, and each equation's form, which is worked out when first needed.
-pub struct Moments<'m> {
+pub struct FactoredSample<'m> {
     pub model: &'m Model,
     pub sample: Sample,
     /// The upper triangular R with R'R = W'W, for the model's columns W. Its rows stand in for the
     /// observations in anything that depends on cross-products alone.
     pub factor: Matrix,
-    forms: Vec<OnceCell<Result<Form, Failure>>>,
+    forms: Vec<OnceCell<Result<Coordinates, Failure>>>,
     /// The cross-products that all system estimators use, by their kind of regressors.
     pub(super) system_products: [OnceCell<Matrix>; 2],
 }
 
-impl<'m> Moments<'m> {
+impl<'m> FactoredSample<'m> {
     /// Moments that await [`Self::refresh`].
     pub fn new(model: &'m Model, sample: Sample) -> Self {
         let forms = model.equations.iter().map(|_| OnceCell::new()).collect();
@@ -66,10 +66,10 @@ impl<'m> Moments<'m> {
         };
     }
 
-    pub fn equation(&self, index: usize) -> Result<Equation<'_>, Failure> {
+    pub fn equation(&self, index: usize) -> Result<EquationSample<'_>, Failure> {
         let stated = &self.model.equations[index];
-        let form = self.forms[index].get_or_init(|| Form::new(&self.factor, &stated.layout));
-        form.as_ref().map(|form| Equation { moments: self, index, stated, form }).map_err(|failure| *failure)
+        let form = self.forms[index].get_or_init(|| Coordinates::new(&self.factor, &stated.layout));
+        form.as_ref().map(|form| EquationSample { factored: self, index, stated, form }).map_err(|failure| *failure)
     }
 }
 

@@ -6,7 +6,7 @@
 use smallvec::SmallVec;
 
 use super::equation::{Basis, Regressors};
-use super::{Convention, Equation, Estimate, Failure, Moments};
+use super::{Convention, EquationSample, Estimate, FactoredSample, Failure};
 use crate::model::restriction::Restriction;
 use crate::numeric::newton::Expansion;
 use crate::numeric::qr::Split;
@@ -14,15 +14,15 @@ use crate::numeric::{Cholesky, Matrix, kernels};
 
 /// An equation and its places in the stack. It dereferences to the equation.
 #[derive(Clone, Copy)]
-pub struct Part<'a> {
-    pub equation: Equation<'a>,
+pub struct Member<'a> {
+    pub equation: EquationSample<'a>,
     /// Its first regressor coordinate, its outcome coordinate and its first moment.
     pub start: usize,
     pub outcome: usize,
     pub first_moment: usize,
 }
 
-impl<'a> Part<'a> {
+impl<'a> Member<'a> {
     /// The stack's coordinate for the equation's variable `r`.
     #[inline]
     pub fn coordinate(&self, r: usize) -> usize {
@@ -47,11 +47,11 @@ impl<'a> Part<'a> {
     }
 }
 
-impl<'a> std::ops::Deref for Part<'a> {
-    type Target = Equation<'a>;
+impl<'a> std::ops::Deref for Member<'a> {
+    type Target = EquationSample<'a>;
 
     #[inline]
-    fn deref(&self) -> &Equation<'a> {
+    fn deref(&self) -> &EquationSample<'a> {
         &self.equation
     }
 }
@@ -62,27 +62,27 @@ struct Chart {
     directions: Matrix,
 }
 
-pub struct Stack<'a> {
-    pub moments: &'a Moments<'a>,
-    pub parts: SmallVec<[Part<'a>; 8]>,
+pub struct EquationGroup<'a> {
+    pub factored: &'a FactoredSample<'a>,
+    pub parts: SmallVec<[Member<'a>; 8]>,
     /// The number of regressor coordinates.
     pub regressors: usize,
     chart: Option<Chart>,
 }
 
-impl<'a> Stack<'a> {
-    pub fn new(moments: &'a Moments<'a>, equations: &[usize]) -> Result<Self, Failure> {
-        let regressors = equations.iter().map(|&j| moments.model.equations[j].layout.regressors()).sum();
-        let mut stack = Self { moments, parts: SmallVec::new(), regressors, chart: None };
+impl<'a> EquationGroup<'a> {
+    pub fn new(factored: &'a FactoredSample<'a>, equations: &[usize]) -> Result<Self, Failure> {
+        let regressors = equations.iter().map(|&j| factored.model.equations[j].layout.regressors()).sum();
+        let mut stack = Self { factored, parts: SmallVec::new(), regressors, chart: None };
         let (mut start, mut first_moment) = (0, 0);
         for (place, &index) in equations.iter().enumerate() {
-            let equation = moments.equation(index)?;
-            stack.parts.push(Part { equation, start, outcome: regressors + place, first_moment });
+            let equation = factored.equation(index)?;
+            stack.parts.push(Member { equation, start, outcome: regressors + place, first_moment });
             (start, first_moment) = (start + equation.regressors(), first_moment + equation.instruments());
         }
         if equations.len() > 1 {
             let concerns_these = |restriction: &&Restriction| equations.iter().any(|&j| restriction.involves(j));
-            let restrictions: Vec<_> = moments.model.cross_restrictions.iter().filter(concerns_these).collect();
+            let restrictions: Vec<_> = factored.model.cross_restrictions.iter().filter(concerns_these).collect();
             if !restrictions.is_empty() {
                 stack.chart = Some(stack.restricted_chart(&restrictions)?);
             }
@@ -119,7 +119,7 @@ impl<'a> Stack<'a> {
     }
 
     /// The first equation, for a method that takes one at a time.
-    pub fn only(&self) -> Equation<'a> {
+    pub fn only(&self) -> EquationSample<'a> {
         self.parts[0].equation
     }
 
@@ -134,7 +134,7 @@ impl<'a> Stack<'a> {
     }
 
     pub fn n(&self) -> f64 {
-        self.moments.sample.n as f64
+        self.factored.sample.n as f64
     }
 
     #[inline]
@@ -172,7 +172,7 @@ impl<'a> Stack<'a> {
     }
 
     /// Every coordinate's variable, in one of each equation's bases.
-    pub fn variables(&self, basis: fn(&Equation<'a>) -> &'a Basis) -> Matrix {
+    pub fn variables(&self, basis: fn(&EquationSample<'a>) -> &'a Basis) -> Matrix {
         let mut columns = Matrix::scratch(basis(&self.only()).len(), self.width());
         for part in &self.parts {
             part.coordinates().for_each(|(r, a)| columns.col_mut(a).copy_from_slice(basis(part).variable(r)));
@@ -183,7 +183,7 @@ impl<'a> Stack<'a> {
     /// The cross-products of all coordinates' variables, or of their projections on the instruments.
     pub fn cross_products(&self, regressors: Regressors) -> Matrix {
         let make = || {
-            let mut rows = Matrix::scratch(self.width(), self.moments.factor.rows());
+            let mut rows = Matrix::scratch(self.width(), self.factored.factor.rows());
             for part in &self.parts {
                 for (r, a) in part.coordinates() {
                     let column = part.compressed().column(regressors, r);
@@ -192,8 +192,8 @@ impl<'a> Stack<'a> {
             }
             rows.mul_t(&rows)
         };
-        let is_whole = self.parts.len() == self.moments.model.equations.len();
-        if is_whole { self.moments.system_products[regressors as usize].get_or_init(make).clone() } else { make() }
+        let is_whole = self.parts.len() == self.factored.model.equations.len();
+        if is_whole { self.factored.system_products[regressors as usize].get_or_init(make).clone() } else { make() }
     }
 
     /// The matrix with each equation's own point in a column, which takes the variables to the residuals.
@@ -226,7 +226,7 @@ impl<'a> Stack<'a> {
     /// The errors' covariance; a small-sample correction is the geometric mean of two equations'.
     pub fn error_covariance(&self, cross_products: &Matrix, point: &[f64], convention: Convention) -> Matrix {
         let products = self.residual_products(cross_products, point);
-        let factor = |j: usize| convention.inflation(&self.moments.sample, self.parts[j].regressors()) / self.n();
+        let factor = |j: usize| convention.inflation(&self.factored.sample, self.parts[j].regressors()) / self.n();
         Matrix::from_fn(products.rows(), products.cols(), |i, j| products[(i, j)] * (factor(i) * factor(j)).sqrt())
     }
 
@@ -243,7 +243,7 @@ impl<'a> Stack<'a> {
     /// Weights that treat the equations' residuals alike in their own units. They matter only
     /// under cross-equation restrictions.
     pub fn unit_weight(&self, place: usize) -> f64 {
-        let length = |part: &Part| part.factor[(part.regressors(), part.regressors())];
+        let length = |part: &Member| part.factor[(part.regressors(), part.regressors())];
         if self.is_restricted() { length(&self.parts[place]) / length(&self.parts[0]) } else { 1.0 }
     }
 

@@ -5,7 +5,7 @@
 use super::{Conditions, FixedWeight, Usage, cue};
 use crate::error::{Error, Result};
 use crate::estimate::options::Options;
-use crate::estimate::{Covariance, Failure, Method, Stack, Tails};
+use crate::estimate::{Covariance, EquationGroup, Failure, FiniteMoments, Method};
 use crate::numeric::kernels::{self, combine};
 use crate::numeric::newton::{Expansion, Minimum, Objective, minimise};
 use crate::numeric::{Cholesky, Matrix, dot};
@@ -30,9 +30,9 @@ fn method(options: &Options, carrier: Carrier) -> Result<Method> {
         return Err(Error::new("empirical likelihood and exponential tilting assume independent observations")
             .help("give this estimator covariance = \"hc0\", or use `cue`"));
     }
-    let estimator = move |stack: &Stack| {
+    let estimator = move |stack: &EquationGroup| {
         let conditions = Conditions::new(stack, convention, false, Usage::Search)?;
-        if conditions.surplus() == 0 {
+        if conditions.overidentification() == 0 {
             return conditions.sandwich(&conditions.fixed_step(&FixedWeight::TwoStage)?);
         }
         let (saddle, mut best) = (Saddle { stack, carrier }, None);
@@ -44,7 +44,7 @@ fn method(options: &Options, carrier: Carrier) -> Result<Method> {
         conditions
             .estimate_at(best.filter(|best| best.value < 2.0 * stack.n() - 1e-3).ok_or(Failure::NoConvergence)?.point)
     };
-    Ok(Method::new(convention, estimator).tails(Tails::NoneIfOveridentified))
+    Ok(Method::new(convention, estimator).finite_moments(FiniteMoments::NoneIfOveridentified))
 }
 
 /// The inner problem at given residuals: minus the criterion, as a function of the multipliers.
@@ -90,7 +90,7 @@ impl Objective for Tilt {
 
 /// The outer problem.
 struct Saddle<'s, 'a> {
-    stack: &'s Stack<'a>,
+    stack: &'s EquationGroup<'a>,
     carrier: Carrier,
 }
 
