@@ -6,14 +6,14 @@ use crate::error::{Error, Result};
 use crate::estimate::options::Options;
 use crate::estimate::{Convention, FactoredSample, kclass};
 use crate::experiment::Experiment;
-use crate::experiment::observed::{Observed, Setting};
+use crate::experiment::observed::{ModelOnData, Observed};
 use crate::experiment::warnings::model_warnings;
 use crate::fit::multipliers::{Responses, responses};
 use crate::inference::strength::cragg_donald_f;
 use crate::model::Model;
 use crate::model::structure::{ReducedForm, generic_coefficients, structural_form};
 use crate::simulate::Strength;
-use crate::study::{Effort, Study};
+use crate::study::{PilotEffort, Study};
 
 pub struct Analysis {
     pub title: String,
@@ -105,7 +105,7 @@ fn of_design(experiment: &Experiment, analysis: &mut Analysis) -> Result<()> {
         let (values, omitted) = (simulator.truth().to_vec(), simulator.omitted().to_vec());
         analysis.coefficients = Some(Coefficients { origin: "the true coefficients", values, omitted });
     }
-    match Study::with_effort(experiment, Effort::Full) {
+    match Study::with_effort(experiment, PilotEffort::Full) {
         Ok(study) => {
             for (index, outline) in study.outlines.into_iter().enumerate() {
                 let cell = describe(index)?;
@@ -133,7 +133,7 @@ fn of_model(experiment: &Experiment, analysis: &mut Analysis) -> Result<()> {
         return Ok(());
     }
     let Observed { setting, warnings, .. } = experiment.observe(&point)?;
-    let Setting { model, sample, factor, plan, .. } = setting;
+    let ModelOnData { model, sample, factor, plan, .. } = setting;
     analysis.warnings = warnings;
     analysis.fault = plan.err();
     let factored = FactoredSample::with_factor(&model, sample, factor);

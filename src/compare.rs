@@ -39,14 +39,14 @@ impl Comparison {
     }
 }
 
-type Key<'a> = (CellKey<'a>, bool, &'a str, &'a str, &'a str);
+type RowKey<'a> = (CellKey<'a>, bool, &'a str, &'a str, &'a str);
 
 /// A cell's parameters, by name and value.
 type CellKey<'a> = Vec<(&'a str, &'a str)>;
 
 /// Each row under its key and with its name. A parameter that is the same in all of a run's cells
 /// tells no rows apart, so it does not count where the other run lacks it.
-fn index<'a>(results: &'a Results, other: &Results) -> BTreeMap<Key<'a>, (usize, String, &'a Row)> {
+fn index<'a>(results: &'a Results, other: &Results) -> BTreeMap<RowKey<'a>, (usize, String, &'a Row)> {
     let counts = |name: &str| results.about.axes.iter().chain(&other.about.parameters).any(|known| known == name);
     let named = results.cells.iter().flat_map(|cell| cell.rows.iter().map(move |row| (cell, row))).zip(results.rows());
     let entry = |(order, ((cell, row), (mut key, _))): (_, ((_, &'a Row), (CellKey<'a>, _)))| {
@@ -64,7 +64,7 @@ fn index<'a>(results: &'a Results, other: &Results) -> BTreeMap<Key<'a>, (usize,
 pub fn compare(old: &Results, new: &Results, alpha: f64) -> Comparison {
     let same_streams = old.about.seed == new.about.seed && old.about.fingerprint.draws_like(&new.about.fingerprint);
     let (old_rows, new_rows) = (index(old, new), index(new, old));
-    let only = |rows: &BTreeMap<Key, (usize, String, &Row)>, other: &BTreeMap<Key, _>| {
+    let only = |rows: &BTreeMap<RowKey, (usize, String, &Row)>, other: &BTreeMap<RowKey, _>| {
         let mut alone: Vec<_> =
             rows.iter().filter(|row| !other.contains_key(row.0)).map(|row| (row.1.0, row.1.1.clone())).collect();
         alone.sort();

@@ -9,12 +9,12 @@ mod world;
 
 use world::World;
 
-use crate::data::Table;
+use crate::data::DataTable;
 use crate::error::{Error, Result};
 use crate::estimate::registry::Listed;
 use crate::estimate::{EquationSample, FactoredSample};
 use crate::experiment::Experiment;
-use crate::experiment::observed::{Observed, Setting};
+use crate::experiment::observed::{ModelOnData, Observed};
 use crate::experiment::plan::Plan;
 use crate::fit::inspect;
 use crate::inference::strength::{cragg_donald_f, effective_f};
@@ -33,7 +33,7 @@ pub struct Settings {
 
 pub struct Calibration {
     pub experiment: String,
-    pub data: Table,
+    pub data: DataTable,
     pub warnings: Vec<String>,
 }
 
@@ -85,7 +85,7 @@ fn estimates(factored: &FactoredSample, plan: &Plan, name: &str) -> Result<Vec<f
 /// Calibrates, and checks that the experiment will run.
 pub fn calibrate(experiment: &Experiment, settings: &Settings) -> Result<Calibration> {
     let Observed { dataset, setting, mut warnings, .. } = experiment.observed()?;
-    let Setting { model, sample, factor, plan, .. } = setting;
+    let ModelOnData { model, sample, factor, plan, .. } = setting;
     let factored = FactoredSample::with_factor(&model, sample, factor);
     let plan = inspect(&factored, plan).map_err(|error| experiment.quoting(error))?;
     let world = World::new(&factored, &estimates(&factored, &plan, &settings.estimator)?, &dataset)?;

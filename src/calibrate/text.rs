@@ -9,7 +9,7 @@ use crate::estimate::{Covariance, registry};
 use crate::experiment::Experiment;
 use crate::experiment::parameters::DEFAULT_LEVEL;
 use crate::experiment::plan::Plan;
-use crate::model::Coefficient;
+use crate::model::CoefficientId;
 use crate::model::expression::spelled;
 use crate::model::syntax::term_name;
 use crate::numeric::dot;
@@ -76,14 +76,14 @@ impl Writer<'_> {
     }
 
     /// A coefficient's name in the experiment.
-    fn coefficient(&self, Coefficient { equation, term }: Coefficient) -> String {
+    fn coefficient(&self, CoefficientId { equation, term }: CoefficientId) -> String {
         let equation = &self.world.model.equations[equation];
         format!("{}.{}", equation.name, term_name(&self.world.term_text(equation.regressors[term])))
     }
 
     fn head(&self) -> Vec<(&'static str, Value)> {
         let (world, model, content) = (self.world, self.world.model, self.source.content());
-        let endogenous = |c: &Coefficient| model.equations[c.equation].layout.endogenous_terms().contains(&c.term);
+        let endogenous = |c: &CoefficientId| model.equations[c.equation].layout.endogenous_terms().contains(&c.term);
         let any = model.coefficients().any(|c| endogenous(&c));
         let focus: Vec<String> =
             model.estimated_coefficients().filter(|c| !any || endogenous(c)).map(|c| self.coefficient(c)).collect();

@@ -4,7 +4,7 @@
 //! variable. Either way what is predetermined is stored as a column of data, except lags of
 //! simulated variables, which stay lags.
 
-use crate::data::{Series, Table};
+use crate::data::{DataTable, Series};
 use crate::error::{Error, Result};
 use crate::estimate::FactoredSample;
 use crate::experiment::dataset::Dataset;
@@ -205,7 +205,7 @@ impl<'a> World<'a> {
     }
 
     /// The columns of the experiment's data. The rows before the sample hold only their number.
-    pub fn data(&self, dataset: &Dataset, gaussian: bool) -> Result<Table> {
+    pub fn data(&self, dataset: &Dataset, gaussian: bool) -> Result<DataTable> {
         let lead = self.lead();
         let padded = |values: &[f64]| [&vec![f64::NAN; lead], values].concat();
         let numbers = (0..lead)
@@ -221,7 +221,7 @@ impl<'a> World<'a> {
         let residuals = self.residual_names.iter().zip(&self.relations).filter(|_| !gaussian);
         data.extend(residuals.map(|(name, relation)| (name.clone(), padded(&relation.residuals))));
         let series = data.into_iter().map(|(name, values)| Series { name, values, labels: None }).collect();
-        Ok(Table { header: Vec::new(), series, rows: lead + dataset.rows.len(), warnings: Vec::new() })
+        Ok(DataTable { header: Vec::new(), series, rows: lead + dataset.rows.len(), warnings: Vec::new() })
     }
 }
 

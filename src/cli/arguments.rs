@@ -18,7 +18,7 @@ pub fn count_up_to(most: usize) -> RangedU64ValueParser<usize> {
 
 /// A model file, and changes to it.
 #[derive(Args)]
-pub struct Source {
+pub struct ModelArguments {
     /// The model file
     #[arg(default_value = STARTER)]
     pub file: PathBuf,
@@ -36,7 +36,7 @@ fn setting(text: &str) -> Result<(String, String), &'static str> {
         .ok_or("expected NAME=VALUE, as in k=30")
 }
 
-impl Source {
+impl ModelArguments {
     pub fn overrides(&self) -> Overrides {
         Overrides { seed: self.seed, replications: None, settings: self.settings.clone() }
     }
@@ -63,7 +63,7 @@ impl Source {
 #[derive(Args)]
 pub struct Job {
     #[command(flatten)]
-    pub source: Source,
+    pub source: ModelArguments,
     /// The folder for the results [default: results/FILE's stem]
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,

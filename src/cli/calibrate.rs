@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use super::arguments::{Source, count_up_to};
+use super::arguments::{ModelArguments, count_up_to};
 use super::init::write_new;
 use super::{Status, console};
 use crate::calibrate::{Settings, calibrate};
@@ -12,9 +12,9 @@ use crate::report::csv;
 /// Turn a model and its data into an experiment: which estimator can be trusted on data like these?
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  simeq calibrate model.toml --out mine.toml && simeq run mine.toml")]
-pub struct Calibrate {
+pub struct CalibrateCommand {
     #[command(flatten)]
-    source: Source,
+    source: ModelArguments,
     /// The data, in place of the file's `data`
     #[arg(long, value_name = "FILE")]
     data: Option<PathBuf>,
@@ -22,8 +22,8 @@ pub struct Calibrate {
     #[arg(long, value_name = "FILE.toml")]
     out: PathBuf,
     /// The errors: residuals with random signs, or normal with their covariance
-    #[arg(long, value_enum, default_value_t = Errors::Resampled)]
-    errors: Errors,
+    #[arg(long, value_enum, default_value_t = ErrorsOption::Resampled)]
+    errors: ErrorsOption,
     /// The estimator whose estimates become the truth, with the options that the file gives it
     #[arg(long, value_name = "NAME", default_value = "2sls")]
     estimator: String,
@@ -36,18 +36,18 @@ pub struct Calibrate {
 }
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
-enum Errors {
+enum ErrorsOption {
     Resampled,
     Gaussian,
 }
 
-impl Calibrate {
+impl CalibrateCommand {
     pub fn execute(self) -> Result<Status> {
         let data_path = self.out.with_extension("data.csv");
         let data_name = data_path.file_name().unwrap_or_default().to_string_lossy().into_owned();
         let settings = Settings {
             estimator: self.estimator,
-            gaussian: self.errors == Errors::Gaussian,
+            gaussian: self.errors == ErrorsOption::Gaussian,
             copies: self.copies,
             data_name,
         };

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use super::arguments::Source;
+use super::arguments::ModelArguments;
 use super::{Status, console};
 use crate::check::analyse;
 use crate::error::Result;
@@ -13,15 +13,15 @@ use crate::report;
 /// Exits with 1 if an equation is not identified.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  simeq check model.toml\n  simeq check study.toml --set k=3")]
-pub struct Check {
+pub struct CheckCommand {
     #[command(flatten)]
-    source: Source,
+    source: ModelArguments,
     /// The data, in place of the file's `data`
     #[arg(long, value_name = "FILE")]
     data: Option<PathBuf>,
 }
 
-impl Check {
+impl CheckCommand {
     pub fn execute(self) -> Result<Status> {
         let analysis = analyse(&self.source.load(self.data.as_ref())?)?;
         console::print(&report::check::text(&analysis))?;

@@ -13,7 +13,7 @@ use crate::store::results::Results;
 /// Rows that come from the same draws must agree to rounding. Exits with 1 if anything moved.
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  simeq compare results/before results/after")]
-pub struct Compare {
+pub struct CompareCommand {
     /// The folder of the earlier run
     old: PathBuf,
     /// The folder of the later run
@@ -27,7 +27,7 @@ fn probability(text: &str) -> Result<f64, &'static str> {
     text.parse().ok().filter(|p| *p > 0.0 && *p < 1.0).ok_or("expected a number between 0 and 1")
 }
 
-impl Compare {
+impl CompareCommand {
     pub fn execute(self) -> Result<Status> {
         let comparison = compare(&Results::load(&self.old)?, &Results::load(&self.new)?, self.alpha);
         console::print(&report::compare::text(&comparison, self.alpha))?;

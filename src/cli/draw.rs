@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use super::arguments::{Source, count_up_to};
+use super::arguments::{ModelArguments, count_up_to};
 use super::{Status, console};
 use crate::error::{Error, Result};
 use crate::experiment::Experiment;
@@ -14,9 +14,9 @@ use crate::store::write_atomically;
 /// Write one replication's sample, exactly
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  simeq draw study.toml --replication 17 --set k=10 --out sample.csv")]
-pub struct Draw {
+pub struct DrawCommand {
     #[command(flatten)]
-    source: Source,
+    source: ModelArguments,
     /// The replication, counted from 1
     #[arg(long, value_name = "R", default_value_t = 1, value_parser = count_up_to(limits::CELL_VALUES))]
     replication: usize,
@@ -25,7 +25,7 @@ pub struct Draw {
     out: Option<PathBuf>,
 }
 
-impl Draw {
+impl DrawCommand {
     pub fn execute(self) -> Result<Status> {
         let experiment = self.source.load(None)?;
         let text = sample(&experiment, self.replication).map_err(|error| experiment.quoting(error))?;

@@ -2,20 +2,20 @@
 
 use std::path::PathBuf;
 
-use super::arguments::Source;
+use super::arguments::ModelArguments;
 use super::{Status, console};
 use crate::error::Result;
 use crate::report::{open_for_fit, publish_fit};
-use crate::store::{Folder, Kind, Stamp};
+use crate::store::{Folder, ResultKind, Stamp};
 
 /// Estimate a model on data, with every test that applies
 #[derive(clap::Args)]
 #[command(
     after_help = "Examples:\n  simeq fit model.toml\n  simeq fit model.toml --data wages.dta --out results/wages"
 )]
-pub struct Fit {
+pub struct FitCommand {
     #[command(flatten)]
-    source: Source,
+    source: ModelArguments,
     /// The data: CSV, TSV, a workbook or a Stata file [default: the file's `data`]
     #[arg(long, value_name = "FILE")]
     data: Option<PathBuf>,
@@ -24,13 +24,13 @@ pub struct Fit {
     out: Option<PathBuf>,
 }
 
-impl Fit {
+impl FitCommand {
     pub fn execute(self) -> Result<Status> {
         let experiment = self.source.load(self.data.as_ref())?;
         let fit = crate::fit(&experiment)?;
         let mut out = self.out.clone().unwrap_or_else(|| self.source.default_out());
         // The same file's simulation has the first claim on the default folder.
-        if self.out.is_none() && Stamp::read(&out)?.is_some_and(|stamp| stamp.kind == Kind::Run) {
+        if self.out.is_none() && Stamp::read(&out)?.is_some_and(|stamp| stamp.kind == ResultKind::Run) {
             out.as_mut_os_string().push("-fit");
         }
         experiment.spare_inputs(Folder::replaceable(&out)?)?;

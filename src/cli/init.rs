@@ -13,7 +13,7 @@ use crate::store::write_atomically;
 #[command(
     after_help = "Examples:\n  simeq init\n  simeq init weak_instruments\n  simeq init klein --out studies/klein.toml"
 )]
-pub struct Init {
+pub struct InitCommand {
     /// A bundled experiment, as `simeq list` names them [default: the starter]
     name: Option<String>,
     /// The file to write [default: experiment.toml, or NAME.toml]
@@ -24,7 +24,7 @@ pub struct Init {
     force: bool,
 }
 
-impl Init {
+impl InitCommand {
     pub fn execute(self) -> Result<Status> {
         let find = |name: &String| {
             let found = BUNDLED.iter().find(|bundled| bundled.name == name.trim_end_matches(".toml"));

@@ -6,7 +6,7 @@ use super::arguments::Job;
 use super::{Status, console, run};
 use crate::error::{Error, Result};
 use crate::experiment::Overrides;
-use crate::report::{Effort, run_files};
+use crate::report::{Timing, run_files};
 use crate::store::results::Results;
 use crate::store::{Folder, Shards};
 use crate::study::Study;
@@ -17,12 +17,12 @@ use crate::study::engine::{Engine, Storage};
 /// The shards' own --seed, --replications and --set apply unless they are given here.
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  simeq merge study.toml --out results/study")]
-pub struct Merge {
+pub struct MergeCommand {
     #[command(flatten)]
     job: Job,
 }
 
-impl Merge {
+impl MergeCommand {
     pub fn execute(self) -> Result<Status> {
         let (started, job, out) = (Instant::now(), &self.job, self.job.out());
         job.start_threads()?;
@@ -61,7 +61,7 @@ impl Merge {
         run_files::publish(
             &mut folder,
             &results,
-            Effort::since(started),
+            Timing::since(started),
             (job.draws || shards.want_draws()).then_some(&engine),
         )?;
         shards.remove()?;

@@ -41,16 +41,16 @@ Exit status: 0 done; 1 a check, comparison or expectation failed, or nothing cou
 
 #[derive(Subcommand)]
 enum Command {
-    Run(run::Run),
-    Fit(fit::Fit),
-    Check(check::Check),
-    Draw(draw::Draw),
-    Calibrate(calibrate::Calibrate),
-    Report(report::Report),
-    Compare(compare::Compare),
-    Merge(merge::Merge),
-    Submit(submit::Submit),
-    Init(init::Init),
+    Run(run::RunCommand),
+    Fit(fit::FitCommand),
+    Check(check::CheckCommand),
+    Draw(draw::DrawCommand),
+    Calibrate(calibrate::CalibrateCommand),
+    Report(report::ReportCommand),
+    Compare(compare::CompareCommand),
+    Merge(merge::MergeCommand),
+    Submit(submit::SubmitCommand),
+    Init(init::InitCommand),
     /// List the estimators, the tests and the bundled experiments
     List,
     /// Print the JSON Schema of a model file, for editors

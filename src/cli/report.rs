@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use super::{Status, console};
 use crate::error::{Error, Result};
 use crate::report::{load_fit, publish_fit, run_files};
-use crate::store::{Folder, Kind, Stamp};
+use crate::store::{Folder, ResultKind, Stamp};
 
 /// Redraw the tables and plots of finished results, without simulating
 ///
@@ -14,7 +14,7 @@ use crate::store::{Folder, Kind, Stamp};
 #[command(
     after_help = "Example:\n  simeq report results/study --rows k,mu2 --columns estimator --measures median_bias,coverage"
 )]
-pub struct Report {
+pub struct ReportCommand {
     /// The folder of a run or a fit
     dir: PathBuf,
     /// What varies down a table: parameters, estimator, term or measure
@@ -28,7 +28,7 @@ pub struct Report {
     measures: Option<Vec<String>>,
 }
 
-impl Report {
+impl ReportCommand {
     pub fn execute(self) -> Result<Status> {
         let unfinished = || {
             Error::new(format!("{} holds no finished results", self.dir.display()))
@@ -36,7 +36,7 @@ impl Report {
         };
         let kind = Stamp::read(&self.dir)?.ok_or_else(unfinished)?.kind;
         let mut folder = Folder::open(&self.dir, &[])?;
-        let text = if kind == Kind::Fit {
+        let text = if kind == ResultKind::Fit {
             if self.rows.is_some() || self.columns.is_some() || self.measures.is_some() {
                 return Err(Error::new("--rows, --columns and --measures apply to a run, and this folder holds a fit"));
             }
@@ -45,14 +45,14 @@ impl Report {
             console::warn(fit.warnings());
             fit.to_string()
         } else {
-            let (mut results, effort) = run_files::load(&self.dir)?;
+            let (mut results, timing) = run_files::load(&self.dir)?;
             let layout = &mut results.about.layout;
             if self.rows.is_some() || self.columns.is_some() {
                 (layout.rows, layout.columns) = (self.rows.unwrap_or_default(), self.columns.unwrap_or_default());
             }
             layout.measures = self.measures.unwrap_or(std::mem::take(&mut layout.measures));
             layout.check(&results.about.parameters)?;
-            run_files::redraw(&mut folder, &results, effort)?;
+            run_files::redraw(&mut folder, &results, timing)?;
             console::warn_of_run(results.warnings());
             results.to_string()
         };

@@ -7,7 +7,7 @@ use super::Status;
 use super::arguments::Job;
 use super::console::{self, Progress};
 use crate::error::Result;
-use crate::report::{Effort, run_files};
+use crate::report::{Timing, run_files};
 use crate::store::results::Results;
 use crate::store::{Checkpoint, Folder, Shard};
 use crate::study::Study;
@@ -21,7 +21,7 @@ use crate::study::engine::{Engine, Storage};
   simeq run study.toml
   simeq run study.toml --replications 500 --set k=3,10 --out /tmp/trial
   simeq run study.toml --shard 1/2; simeq run study.toml --shard 2/2; simeq merge study.toml")]
-pub struct Run {
+pub struct RunCommand {
     #[command(flatten)]
     job: Job,
     /// Do only part I of N, for `simeq merge` to join
@@ -29,7 +29,7 @@ pub struct Run {
     shard: Option<Shard>,
 }
 
-impl Run {
+impl RunCommand {
     pub fn execute(self) -> Result<Status> {
         let (started, job) = (Instant::now(), &self.job);
         job.start_threads()?;
@@ -48,7 +48,7 @@ impl Run {
         let results = engine.run();
         progress.finish();
         let Some(results) = results? else { return Ok(interrupted()) };
-        run_files::publish(&mut folder, &results, Effort::since(started), job.draws.then_some(&engine))?;
+        run_files::publish(&mut folder, &results, Timing::since(started), job.draws.then_some(&engine))?;
         folder.remove_checkpoint()?;
         conclude(&results, &folder.path)
     }

@@ -20,7 +20,7 @@ use crate::study::Study;
 #[command(
     after_help = "Example:\n  simeq submit study.toml --shards 20 -- --partition=short --time=1:00:00 --cpus-per-task=8"
 )]
-pub struct Submit {
+pub struct SubmitCommand {
     #[command(flatten)]
     job: Job,
     /// The number of shards
@@ -39,7 +39,7 @@ const SLURM: &str = "simeq-slurm";
 
 /// The jobs that earlier calls submitted.
 #[derive(Default, Deserialize, Serialize)]
-struct Record {
+struct JobRecord {
     format_version: u64,
     /// The run's checksum and its number of shards.
     run: (u32, usize),
@@ -82,7 +82,7 @@ fn ranges(numbers: &[usize]) -> String {
     numbers.chunk_by(|a, b| a + 1 == *b).map(run).collect::<Vec<_>>().join(",")
 }
 
-impl Submit {
+impl SubmitCommand {
     pub fn execute(self) -> Result<Status> {
         if self.options.iter().any(|option| option.starts_with("--array") || option.starts_with("-a")) {
             return Err(Error::new("simeq sets sbatch's --array itself").help("use --shards"));
@@ -98,7 +98,7 @@ impl Submit {
                 .map(|()| Status::Done);
         }
         let _lock = (!self.dry_run).then(|| Lock::take(&folder, true)).transpose()?;
-        let mut record: Record = read_json(&folder.join("jobs.json"))?.unwrap_or_default();
+        let mut record: JobRecord = read_json(&folder.join("jobs.json"))?.unwrap_or_default();
         let (mut active, mut busy) = (Vec::new(), Vec::new());
         for array in record.arrays.drain(..) {
             let indices = queued(&array)?;
@@ -117,13 +117,13 @@ impl Submit {
             return console::print("Nothing to do: the remaining jobs are in the queue.\n").map(|()| Status::Done);
         }
 
-        let mut record = Record {
+        let mut record = JobRecord {
             format_version: FORMAT_VERSION,
             run: (fingerprint.checksum(), self.shards),
             arrays: active,
             merge: None,
         };
-        let save = |record: &Record| {
+        let save = |record: &JobRecord| {
             if self.dry_run {
                 Ok(())
             } else {

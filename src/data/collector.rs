@@ -1,8 +1,8 @@
 //! From the rows of any kind of file to a table of the wanted columns.
 
-use super::column::{Cell, Column};
+use super::column::{ColumnReader, RawValue};
 use super::number::{DecimalMark, is_number};
-use super::{Table, Usage, Wanted, totals};
+use super::{DataTable, Usage, Wanted, totals};
 use crate::error::{Error, Result};
 use crate::limits;
 
@@ -16,7 +16,7 @@ const STUB_COLUMNS: usize = 3;
 pub trait Record {
     fn width(&self) -> usize;
 
-    fn cell(&self, field: usize) -> Result<Cell<'_>>;
+    fn cell(&self, field: usize) -> Result<RawValue<'_>>;
 
     /// Where the row is, for errors; it is row `number` of the data.
     fn place(&self, number: usize) -> String;
@@ -38,7 +38,7 @@ pub enum Habit {
 pub struct Collector {
     header: Vec<String>,
     /// Each column with its place in the file's rows.
-    columns: Vec<(usize, Column)>,
+    columns: Vec<(usize, ColumnReader)>,
     habit: Habit,
     rows: usize,
     /// The empty rows since the last that held something.
@@ -54,7 +54,7 @@ impl Collector {
             return Err(Error::new("the file has no header: its first row holds numbers")
                 .help("add a first row that names the columns"));
         }
-        let mut columns: Vec<(usize, Column)> = Vec::new();
+        let mut columns: Vec<(usize, ColumnReader)> = Vec::new();
         for (field, name) in header.iter().enumerate() {
             let uses = wanted.iter().filter(|wanted| wanted.matches(name));
             let usages = uses.map(|wanted| if wanted.name == *name { wanted.usage } else { Usage::Numbers });
@@ -63,7 +63,7 @@ impl Collector {
                 let message = format!("columns {} and {} are both named `{name}`", first + 1, field + 1);
                 return Err(Error::new(message).help("rename or remove one"));
             }
-            columns.push((field, Column::new(name, usage, stated)));
+            columns.push((field, ColumnReader::new(name, usage, stated)));
         }
         Ok(Self { header, columns, habit, rows: 0, empty_rows: 0, totals: Vec::new(), warnings: Vec::new() })
     }
@@ -93,7 +93,7 @@ impl Collector {
             let cell = record.cell(*field).map_err(in_column)?;
             column.push(cell, &place)?;
         }
-        let is_label = |field: usize| matches!(record.cell(field), Ok(Cell::Text(bytes) | Cell::Literal(bytes)) if totals::is_label(&bytes));
+        let is_label = |field: usize| matches!(record.cell(field), Ok(RawValue::Text(bytes) | RawValue::Literal(bytes)) if totals::is_label(&bytes));
         if (0..STUB_COLUMNS.min(record.width())).any(is_label) {
             self.totals.push(number - 1);
         }
@@ -121,12 +121,12 @@ impl Collector {
         }
     }
 
-    pub fn finish(mut self) -> Result<Table> {
+    pub fn finish(mut self) -> Result<DataTable> {
         if self.rows == 0 {
             return Err(Error::new("there are no rows of data"));
         }
         self.settle_marks();
-        let mut table = Table { header: self.header, series: Vec::new(), rows: self.rows, warnings: self.warnings };
+        let mut table = DataTable { header: self.header, series: Vec::new(), rows: self.rows, warnings: self.warnings };
         for (_, column) in self.columns {
             table.series.push(column.finish(&mut table.warnings)?);
         }

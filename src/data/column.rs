@@ -12,7 +12,7 @@ use crate::error::{Error, Result, quoted_list};
 const LONGEST_IDENTIFIER: f64 = 1e15;
 
 /// A cell as its file holds it.
-pub enum Cell<'a> {
+pub enum RawValue<'a> {
     Number(f64),
     /// Characters that may spell a number, a label or a missing value.
     Text(Cow<'a, [u8]>),
@@ -35,7 +35,7 @@ struct Ambiguous {
 }
 
 /// A column being read.
-pub struct Column {
+pub struct ColumnReader {
     pub name: String,
     usage: Usage,
     /// Numbers as read with a decimal point, and for each word its place in `words`.
@@ -51,7 +51,7 @@ pub struct Column {
     example: Option<Word>,
 }
 
-impl Column {
+impl ColumnReader {
     pub fn new(name: &str, usage: Usage, mark: Option<DecimalMark>) -> Self {
         Self {
             name: name.to_owned(),
@@ -73,16 +73,16 @@ impl Column {
 
     /// Adds the next row's cell, which `place` names in errors.
     #[inline]
-    pub fn push(&mut self, cell: Cell, place: &dyn Fn() -> String) -> Result<()> {
+    pub fn push(&mut self, cell: RawValue, place: &dyn Fn() -> String) -> Result<()> {
         match cell {
-            Cell::Number(value) if value.is_nan() => self.push_missing(),
-            Cell::Number(value) if self.usage == Usage::Labels => self.push_word(&value.to_string(), false, place),
-            Cell::Number(value) => self.push_number(value),
-            Cell::Text(bytes) => match self.plain_number(&bytes) {
+            RawValue::Number(value) if value.is_nan() => self.push_missing(),
+            RawValue::Number(value) if self.usage == Usage::Labels => self.push_word(&value.to_string(), false, place),
+            RawValue::Number(value) => self.push_number(value),
+            RawValue::Text(bytes) => match self.plain_number(&bytes) {
                 Some(value) => self.push_number(value),
                 None => self.push_text(&bytes, false, place)?,
             },
-            Cell::Literal(bytes) => self.push_text(&bytes, true, place)?,
+            RawValue::Literal(bytes) => self.push_text(&bytes, true, place)?,
         }
         Ok(())
     }

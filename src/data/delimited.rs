@@ -6,12 +6,12 @@ use encoding_rs::{Encoding, UTF_8};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
 use super::collector::{Collector, Habit, Record};
-use super::column::Cell;
+use super::column::RawValue;
 use super::dialect::Dialect;
 use super::fields::{Delimiter, Fields};
 use super::number::is_missing;
 use super::rows::{Rows, Width};
-use super::{Format, Table, Wanted};
+use super::{DataTable, Format, Wanted};
 use crate::error::{Error, Result, counted};
 
 /// The bytes that the dialect is judged from.
@@ -27,7 +27,7 @@ pub fn read(
     declared: Option<&'static Encoding>,
     wanted: &[Wanted],
     format: &Format,
-) -> Result<Table> {
+) -> Result<DataTable> {
     let mut decoder = DecodeReaderBytesBuilder::new();
     decoder.encoding(declared.filter(|encoding| *encoding != UTF_8)).utf8_passthru(true).strip_bom(true);
     let mut stream = decoder.build(source);
@@ -43,7 +43,7 @@ pub fn read(
     Ok(table)
 }
 
-fn collect(source: impl BufRead, dialect: &Dialect, wanted: &[Wanted], format: &Format) -> Result<Table> {
+fn collect(source: impl BufRead, dialect: &Dialect, wanted: &[Wanted], format: &Format) -> Result<DataTable> {
     let habit = if dialect.punctuation.delimiter == Delimiter::Byte(b';') { Habit::Comma } else { Habit::Point };
     let mut collector = Collector::new(dialect.header.clone(), wanted, format.decimal, habit)?;
     let width = dialect.width();
@@ -89,9 +89,9 @@ impl Record for Fields {
     }
 
     #[inline]
-    fn cell(&self, field: usize) -> Result<Cell<'_>> {
+    fn cell(&self, field: usize) -> Result<RawValue<'_>> {
         let bytes = self.get(field);
-        Ok(if self.is_marked_as_string(field) { Cell::Literal(bytes) } else { Cell::Text(bytes) })
+        Ok(if self.is_marked_as_string(field) { RawValue::Literal(bytes) } else { RawValue::Text(bytes) })
     }
 
     fn place(&self, number: usize) -> String {

@@ -66,7 +66,7 @@ pub struct Series {
 
 /// The wanted columns that a file has.
 #[derive(Clone, Debug)]
-pub struct Table {
+pub struct DataTable {
     /// The names of all of the file's columns.
     pub header: Vec<String>,
     pub series: Vec<Series>,
@@ -75,7 +75,7 @@ pub struct Table {
     pub warnings: Vec<String>,
 }
 
-impl Table {
+impl DataTable {
     /// Reads delimited text, a workbook or a Stata file, told apart by their first bytes. Any may
     /// be compressed by gzip. The file is read once from start to end, so it may be a pipe.
     pub fn read(path: &Path, wanted: &[Wanted], format: &Format) -> Result<Self> {

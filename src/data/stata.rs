@@ -7,11 +7,11 @@ use dta::stata::dta::value::Value;
 use encoding_rs::WINDOWS_1252;
 
 use super::collector::{Collector, Habit, Record};
-use super::column::Cell;
-use super::{DecimalMark, Table, Wanted, text};
+use super::column::RawValue;
+use super::{DataTable, DecimalMark, Wanted, text};
 use crate::error::{Error, Result};
 
-pub fn read(source: impl Read, wanted: &[Wanted]) -> Result<Table> {
+pub fn read(source: impl Read, wanted: &[Wanted]) -> Result<DataTable> {
     let failed = |cause| Error::new(format!("cannot read the Stata file: {cause}"));
     // Strings in a file that says UTF-8 are often not. Windows-1252 takes any bytes and gives them
     // back unchanged, so that each string that is used can be judged by itself.
@@ -39,19 +39,19 @@ impl Record for Observation<'_> {
         self.values.len()
     }
 
-    fn cell(&self, field: usize) -> Result<Cell<'_>> {
+    fn cell(&self, field: usize) -> Result<RawValue<'_>> {
         let value = match &self.values[field] {
             Value::Byte(value) => value.present().map(f64::from),
             Value::Int(value) => value.present().map(f64::from),
             Value::Long(value) => value.present().map(f64::from),
             Value::Float(value) => value.present().map(f64::from),
             Value::Double(value) => value.present(),
-            Value::String(text) => return Ok(Cell::Literal(WINDOWS_1252.encode(text).0)),
+            Value::String(text) => return Ok(RawValue::Literal(WINDOWS_1252.encode(text).0)),
             Value::LongStringRef(_) => {
                 return Err(Error::new("a strL variable cannot be used").help("convert it with `encode` or `recast`"));
             }
         };
-        Ok(Cell::Number(value.unwrap_or(f64::NAN)))
+        Ok(RawValue::Number(value.unwrap_or(f64::NAN)))
     }
 
     fn place(&self, number: usize) -> String {

@@ -2,7 +2,7 @@ use proptest::prelude::*;
 
 use super::*;
 
-fn read_with(bytes: &[u8], format: &Format) -> Result<Table> {
+fn read_with(bytes: &[u8], format: &Format) -> Result<DataTable> {
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join("data"), bytes).unwrap();
     let wanted = [("y", Usage::Numbers), ("größe", Usage::Term), ("g", Usage::Labels)].map(|(name, usage)| Wanted {
@@ -10,7 +10,7 @@ fn read_with(bytes: &[u8], format: &Format) -> Result<Table> {
         usage,
         block: false,
     });
-    Table::read(&folder.path().join("data"), &wanted, format)
+    DataTable::read(&folder.path().join("data"), &wanted, format)
 }
 
 /// The wanted columns, with missing values as `None`.
@@ -90,7 +90,7 @@ fn first(text: &str) -> Vec<Option<f64>> {
     read(text).unwrap().remove(0)
 }
 
-fn table(text: &str) -> Table {
+fn table(text: &str) -> DataTable {
     read_with(text.as_bytes(), &Format::default()).unwrap()
 }
 

@@ -1,6 +1,6 @@
 //! Rows that summarise a table, and are no observations.
 
-use super::{Series, Table, text};
+use super::{DataTable, Series, text};
 use crate::error::counted;
 
 const LABELS: [&str; 12] = [
@@ -36,7 +36,7 @@ pub fn is_label(cell: &[u8]) -> bool {
 
 /// Drops the labelled rows at the foot of a table if one of them sums or averages the rows above,
 /// and warns of any other row that seems to be a total. `labelled` is in rising order.
-pub fn remove_totals(table: &mut Table, labelled: &[usize]) {
+pub fn remove_totals(table: &mut DataTable, labelled: &[usize]) {
     let is_empty = |row: usize| table.series.iter().all(|series| series.values[row].is_nan());
     let mut body = table.rows;
     while body > 0 && (labelled.binary_search(&(body - 1)).is_ok() || is_empty(body - 1)) {

@@ -5,13 +5,13 @@ use std::io::{Cursor, Read};
 use calamine::{Data, DataType, Dimensions, Range, Reader, Sheets, open_workbook_auto_from_rs};
 
 use super::collector::{Collector, HEADER_SEARCH, Habit, Record, header_score};
-use super::column::Cell;
+use super::column::RawValue;
 use super::number::is_missing;
-use super::{Format, Table, Wanted, text};
+use super::{DataTable, Format, Wanted, text};
 use crate::error::{Error, Result, quoted_list};
 use crate::limits;
 
-pub fn read(source: impl Read, wanted: &[Wanted], format: &Format) -> Result<Table> {
+pub fn read(source: impl Read, wanted: &[Wanted], format: &Format) -> Result<DataTable> {
     let failed = |cause: &dyn std::fmt::Display| Error::new(format!("cannot read the workbook: {cause}"));
     let mut bytes = Vec::new();
     source.take(limits::WORKBOOK_BYTES + 1).read_to_end(&mut bytes).map_err(|cause| failed(&cause))?;
@@ -149,15 +149,15 @@ impl Record for SheetRow<'_> {
         self.cells.len()
     }
 
-    fn cell(&self, field: usize) -> Result<Cell<'_>> {
+    fn cell(&self, field: usize) -> Result<RawValue<'_>> {
         Ok(match &self.cells[field] {
-            Data::Float(value) => Cell::Number(*value),
-            Data::Int(value) => Cell::Number(*value as f64),
-            Data::DateTime(value) => Cell::Number(value.as_f64()),
+            Data::Float(value) => RawValue::Number(*value),
+            Data::Int(value) => RawValue::Number(*value as f64),
+            Data::DateTime(value) => RawValue::Number(value.as_f64()),
             Data::String(string) if self.codes[field] || !is_missing(text::trim(string)) => {
-                Cell::Literal(string.as_bytes().into())
+                RawValue::Literal(string.as_bytes().into())
             }
-            other => Cell::Text(other.to_string().into_bytes().into()),
+            other => RawValue::Text(other.to_string().into_bytes().into()),
         })
     }
 

@@ -5,7 +5,7 @@ use super::{FactoredSample, Failure};
 use crate::model::expand::TermKind;
 use crate::model::linear::Combination;
 use crate::model::restriction::lay_out;
-use crate::model::{Coefficient, Dependences, Equation, Model};
+use crate::model::{CoefficientId, Dependences, Equation, Model};
 use crate::numeric::qr::echelon;
 use crate::numeric::{Cholesky, Matrix, dot};
 
@@ -140,7 +140,7 @@ fn spanned(factor: &Matrix, equation: &Equation, n: usize) -> Vec<usize> {
 fn drop_collinear(factor: &Matrix, model: &mut Model, j: usize, droppable: Droppable) {
     let equation = &model.equations[j];
     let layout = &equation.layout;
-    let is_restricted = |term: usize| model.is_restricted(Coefficient { equation: j, term });
+    let is_restricted = |term: usize| model.is_restricted(CoefficientId { equation: j, term });
     let mut order: Vec<usize> = (0..layout.regressors()).collect();
     order.sort_by_cached_key(|&r| {
         let term = layout.free_terms[r];

@@ -57,7 +57,7 @@ impl<'a> std::ops::Deref for Member<'a> {
 }
 
 /// The normalised points that obey the cross-equation restrictions: `origin + directions * t`.
-struct Chart {
+struct RestrictedSpace {
     origin: Matrix,
     directions: Matrix,
 }
@@ -67,7 +67,7 @@ pub struct EquationGroup<'a> {
     pub parts: SmallVec<[Member<'a>; 8]>,
     /// The number of regressor coordinates.
     pub regressors: usize,
-    chart: Option<Chart>,
+    chart: Option<RestrictedSpace>,
 }
 
 impl<'a> EquationGroup<'a> {
@@ -90,7 +90,7 @@ impl<'a> EquationGroup<'a> {
         Ok(stack)
     }
 
-    fn restricted_chart(&self, restrictions: &[&Restriction]) -> Result<Chart, Failure> {
+    fn restricted_chart(&self, restrictions: &[&Restriction]) -> Result<RestrictedSpace, Failure> {
         let mut slopes = Matrix::zeros(self.width(), restrictions.len());
         for (j, restriction) in restrictions.iter().enumerate() {
             for part in &self.parts {
@@ -110,7 +110,7 @@ impl<'a> EquationGroup<'a> {
         let along = Cholesky::from_upper(&split.reduced.corner(split.rank)).whiten(gaps);
         let nearest = split.rotation.block(0..split.rank, 0..self.regressors).t_mul(&along);
         let free = split.complement();
-        Ok(Chart {
+        Ok(RestrictedSpace {
             origin: Matrix::vector(self.width(), |a| if a < self.regressors { nearest[a] } else { 1.0 }),
             directions: Matrix::from_fn(self.width(), free.cols(), |a, j| {
                 if a < self.regressors { free[(a, j)] } else { 0.0 }

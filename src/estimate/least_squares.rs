@@ -69,7 +69,7 @@ pub struct Problem<'s, 'a> {
     projected: Matrix,
 }
 
-pub struct Fit {
+pub struct WeightedFit {
     pub point: Matrix,
     weights: Matrix,
     normal: Cholesky,
@@ -92,12 +92,12 @@ impl<'s, 'a> Problem<'s, 'a> {
         self.stack.error_covariance(&self.observed, point, self.convention)
     }
 
-    fn solve(&self, weights: Matrix) -> Result<Fit, Failure> {
+    fn solve(&self, weights: Matrix) -> Result<WeightedFit, Failure> {
         let (point, normal) = self.stack.minimise_quadratic(self.stack.weighted(&self.projected, &weights))?;
-        Ok(Fit { point, weights, normal })
+        Ok(WeightedFit { point, weights, normal })
     }
 
-    pub fn unweighted(&self) -> Result<Fit, Failure> {
+    pub fn unweighted(&self) -> Result<WeightedFit, Failure> {
         let size = self.stack.parts.len();
         self.solve(Matrix::from_fn(size, size, |i, j| if i == j { self.stack.unit_weight(i).powi(2) } else { 0.0 }))
     }
@@ -116,13 +116,13 @@ impl<'s, 'a> Problem<'s, 'a> {
     }
 
     /// The fit that is efficient if the errors are like the residuals at `point`.
-    pub fn reweighted(&self, point: &[f64]) -> Result<Fit, Failure> {
+    pub fn reweighted(&self, point: &[f64]) -> Result<WeightedFit, Failure> {
         self.solve(Cholesky::with_tolerance(&self.errors(point), 1e-12).ok_or(Failure::Singular)?.inverse())
     }
 
     /// The covariance of the regressor coordinates. The errors' covariance is the inverse of the
     /// fit's weights unless it is given.
-    pub fn covariance(&self, fit: &Fit, errors: Option<&Matrix>) -> Result<Matrix, Failure> {
+    pub fn covariance(&self, fit: &WeightedFit, errors: Option<&Matrix>) -> Result<Matrix, Failure> {
         let stack = self.stack;
         let bread = stack.spread(fit.normal.inverse());
         let meat = match errors {

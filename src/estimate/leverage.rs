@@ -11,7 +11,7 @@ use super::{Estimate, FactoredSample, Failure, Method};
 use crate::data::Sample;
 use crate::model::linear::Combination;
 use crate::model::restriction::Layout;
-use crate::model::{Coefficient, Dependences, Model};
+use crate::model::{CoefficientId, Dependences, Model};
 use crate::numeric::kernels::BLOCK_ROWS;
 use crate::numeric::{Matrix, dot};
 
@@ -108,8 +108,8 @@ impl Trimmed {
     }
 
     /// Whether a coefficient means here what it means in the whole sample's model.
-    pub fn keeps(&self, whole: &Model, coefficient: Coefficient) -> bool {
-        let Coefficient { equation, term } = coefficient;
+    pub fn keeps(&self, whole: &Model, coefficient: CoefficientId) -> bool {
+        let CoefficientId { equation, term } = coefficient;
         let absorbs = |model: &Model| model.equations[equation].dependences.absorbing.contains(&term);
         !self.model.equations[equation].is_dropped(term) && (absorbs(whole) || !absorbs(&self.model))
     }

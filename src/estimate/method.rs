@@ -38,7 +38,7 @@ pub enum Correction {
     Replaced(&'static str),
 }
 
-type Estimator = dyn Fn(&EquationGroup) -> Result<Estimate, Failure> + Send + Sync;
+type EstimateFn = dyn Fn(&EquationGroup) -> Result<Estimate, Failure> + Send + Sync;
 type Objection = dyn Fn(&Model, &[usize]) -> Option<String> + Send + Sync;
 
 pub struct Method {
@@ -54,7 +54,7 @@ pub struct Method {
     objection: Option<Box<Objection>>,
     abstention: fn(&Model) -> Option<String>,
     caution: fn(&EquationGroup) -> Option<String>,
-    estimator: Box<Estimator>,
+    estimator: Box<EstimateFn>,
 }
 
 impl Method {

@@ -7,27 +7,27 @@ use crate::model::specification::Equality;
 
 /// What an option holds.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Kind {
+pub enum OptionKind {
     Number,
     Flag,
     /// One of these words.
     Choice(&'static [&'static str]),
-    /// One of [`Kind::WEIGHTS`], or a matrix.
+    /// One of [`OptionKind::WEIGHTS`], or a matrix.
     Weight,
     Equalities,
     /// An estimator's label or name.
     Estimator,
 }
 
-impl Kind {
+impl OptionKind {
     pub const WEIGHTS: &[&str] = &["2sls", "identity"];
 }
 
 /// An option's key and kind.
-pub type Declaration = (&'static str, Kind);
+pub type Declaration = (&'static str, OptionKind);
 
 #[derive(Clone, Debug)]
-pub enum Setting {
+pub enum OptionValue {
     Number(f64),
     Flag(bool),
     Word(String),
@@ -42,7 +42,7 @@ pub struct Options {
     pub own_covariance: bool,
     /// The same of `small_sample`.
     pub own_small_sample: bool,
-    pub settings: Vec<(&'static str, Located<Setting>)>,
+    pub settings: Vec<(&'static str, Located<OptionValue>)>,
 }
 
 impl Options {
@@ -89,20 +89,20 @@ impl Options {
         remarks
     }
 
-    pub fn get(&self, key: &str) -> Option<&Setting> {
+    pub fn get(&self, key: &str) -> Option<&OptionValue> {
         self.settings.iter().find(|setting| setting.0 == key).map(|setting| &setting.1.value)
     }
 
     pub fn number(&self, key: &str) -> Option<f64> {
-        if let Some(Setting::Number(value)) = self.get(key) { Some(*value) } else { None }
+        if let Some(OptionValue::Number(value)) = self.get(key) { Some(*value) } else { None }
     }
 
     pub fn flag(&self, key: &str) -> bool {
-        matches!(self.get(key), Some(Setting::Flag(true)))
+        matches!(self.get(key), Some(OptionValue::Flag(true)))
     }
 
     pub fn word(&self, key: &str) -> Option<&str> {
-        if let Some(Setting::Word(word)) = self.get(key) { Some(word) } else { None }
+        if let Some(OptionValue::Word(word)) = self.get(key) { Some(word) } else { None }
     }
 
     /// An error at the place where `key` was set.

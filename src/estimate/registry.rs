@@ -1,11 +1,11 @@
 //! Every estimator that a file can name.
 
 use super::gmm::{self, Update};
-use super::options::{Declaration, Kind, Options};
+use super::options::{Declaration, OptionKind, Options};
 use super::{Convention, Coupling, Method, fiml, hlim, jackknife, kclass, least_squares};
 use crate::error::{Error, Result};
 
-pub struct Entry {
+pub struct EstimatorEntry {
     pub name: &'static str,
     pub summary: &'static str,
     /// Its options besides `label`, `covariance` and `small_sample`.
@@ -15,38 +15,39 @@ pub struct Entry {
 
 pub const DEFAULT: [&str; 8] = ["ols", "2sls", "liml", "gmm", "igmm", "cue", "3sls", "fiml"];
 
-const ALPHA: Declaration = ("alpha", Kind::Number);
-const BEKKER: Declaration = ("correction", Kind::Choice(&["bekker"]));
-const CENTRED: Declaration = ("centred", Kind::Flag);
-const STEPS: &[Declaration] = &[("first_step", Kind::Weight), CENTRED, ("correction", Kind::Choice(&["windmeijer"]))];
-const CUE: &[Declaration] = &[CENTRED, ("correction", Kind::Choice(&["newey_windmeijer"]))];
+const ALPHA: Declaration = ("alpha", OptionKind::Number);
+const BEKKER: Declaration = ("correction", OptionKind::Choice(&["bekker"]));
+const CENTRED: Declaration = ("centred", OptionKind::Flag);
+const STEPS: &[Declaration] =
+    &[("first_step", OptionKind::Weight), CENTRED, ("correction", OptionKind::Choice(&["windmeijer"]))];
+const CUE: &[Declaration] = &[CENTRED, ("correction", OptionKind::Choice(&["newey_windmeijer"]))];
 
 const fn entry(
     name: &'static str,
     summary: &'static str,
     options: &'static [Declaration],
     build: fn(&Options) -> Result<Method>,
-) -> Entry {
-    Entry { name, summary, options, build }
+) -> EstimatorEntry {
+    EstimatorEntry { name, summary, options, build }
 }
 
 #[rustfmt::skip]
-pub const ESTIMATORS: &[Entry] = &[
+pub const ESTIMATORS: &[EstimatorEntry] = &[
     entry("ols", "ordinary least squares", &[], kclass::ols),
     entry("2sls", "two-stage least squares", &[], kclass::two_stage),
     entry("ils", "indirect least squares", &[], kclass::indirect),
     entry("liml", "limited-information maximum likelihood", &[BEKKER], kclass::liml),
     entry("fuller", "Fuller's modified LIML", &[ALPHA, BEKKER], kclass::fuller),
-    entry("kclass", "k-class with a given k", &[("k", Kind::Number)], kclass::fixed),
+    entry("kclass", "k-class with a given k", &[("k", OptionKind::Number)], kclass::fixed),
     entry("nagar", "Nagar's almost unbiased k-class", &[], kclass::nagar),
     entry("b2sls", "bias-corrected 2SLS", &[], kclass::bias_corrected),
     entry("jive1", "jackknife IV", &[], jackknife::jive1),
     entry("jive2", "jackknife IV without rescaling", &[], jackknife::jive2),
     entry("ijive", "jackknife IV after partialling out", &[], jackknife::ijive),
-    entry("ujive", "Kolesar's unbiased jackknife IV", &[("partialled", Kind::Flag)], jackknife::ujive),
+    entry("ujive", "Kolesar's unbiased jackknife IV", &[("partialled", OptionKind::Flag)], jackknife::ujive),
     entry("hlim", "heteroskedasticity-robust LIML", &[], hlim::hlim),
     entry("hful", "heteroskedasticity-robust Fuller", &[ALPHA], hlim::hful),
-    entry("onestep_gmm", "GMM with a fixed weight", &[("weight", Kind::Weight)], gmm::one_step),
+    entry("onestep_gmm", "GMM with a fixed weight", &[("weight", OptionKind::Weight)], gmm::one_step),
     entry("gmm", "two-step GMM", STEPS, |o| gmm::efficient(o, Update::Once, Coupling::Equation)),
     entry("igmm", "iterated GMM", STEPS, |o| gmm::efficient(o, Update::Repeatedly, Coupling::Equation)),
     entry("cue", "continuously updated GMM", CUE, |o| gmm::cue::method(o, Coupling::Equation)),
@@ -63,7 +64,7 @@ pub const ESTIMATORS: &[Entry] = &[
     entry("fiml", "full-information maximum likelihood", &[], fiml::method),
 ];
 
-pub fn find(name: &str) -> Option<&'static Entry> {
+pub fn find(name: &str) -> Option<&'static EstimatorEntry> {
     ESTIMATORS.iter().find(|entry| entry.name == name)
 }
 
@@ -71,7 +72,7 @@ pub fn find(name: &str) -> Option<&'static Entry> {
 #[derive(Clone)]
 pub struct Listed {
     pub label: String,
-    pub entry: &'static Entry,
+    pub entry: &'static EstimatorEntry,
     pub options: Options,
 }
 

@@ -3,7 +3,7 @@
 
 use std::f64::consts::PI;
 
-use super::gmm::{Conditions, Usage, cue};
+use super::gmm::{Conditions, Evaluations, cue};
 use super::*;
 use crate::numeric::newton::{Objective, minimise};
 use crate::numeric::scalar::minimum;
@@ -36,9 +36,10 @@ fn the_cue_criterion_has_its_derivatives_in_every_form() {
         for (equations, centred) in [(&[0][..], false), (&[0], true), (&[0, 1], false), (&[0, 1], true)] {
             let stack = EquationGroup::new(&factored, equations).unwrap();
             let point = stack.point(&normals(stack.freedom(), 1, 4).scaled(0.2));
-            let values = [Usage::Once, Usage::Search].map(|usage| {
+            let values = [Evaluations::Once, Evaluations::Search].map(|evaluations| {
                 let conditions =
-                    Conditions::new(&stack, Convention { covariance, small_sample: true }, centred, usage).unwrap();
+                    Conditions::new(&stack, Convention { covariance, small_sample: true }, centred, evaluations)
+                        .unwrap();
                 assert_derivatives(&conditions, &point);
                 conditions.value(&point).unwrap()
             });
@@ -59,7 +60,7 @@ fn cue_finds_the_global_minimum() {
         for number in 1..=replications {
             let factored = replication(&cell, number);
             let stack = EquationGroup::new(&factored, &[0]).unwrap();
-            let conditions = Conditions::new(&stack, HC0, false, Usage::Search).unwrap();
+            let conditions = Conditions::new(&stack, HC0, false, Evaluations::Search).unwrap();
             let found = cue::search(&conditions).unwrap();
             let profile = |i: usize| {
                 let (sin, cos) = (PI * i as f64 / ANGLES as f64).sin_cos();
@@ -88,8 +89,8 @@ fn cue_finds_the_same_minimum_by_passes_over_the_data() {
     for number in 1..=40 {
         let factored = replication(&cell, number);
         let stack = EquationGroup::new(&factored, &[0]).unwrap();
-        let [by_rows, by_terms] = [Usage::Once, Usage::Search]
-            .map(|usage| cue::search(&Conditions::new(&stack, HC0, false, usage).unwrap()).unwrap().value);
+        let [by_rows, by_terms] = [Evaluations::Once, Evaluations::Search]
+            .map(|evaluations| cue::search(&Conditions::new(&stack, HC0, false, evaluations).unwrap()).unwrap().value);
         assert_close(&[by_rows], &[by_terms], 1e-8);
     }
 }

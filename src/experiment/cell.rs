@@ -8,7 +8,7 @@ use super::observed::usage;
 use super::plan::{Plan, Request};
 use super::tree::Node;
 use super::{Experiment, disturbances, truth, variables};
-use crate::data::{Table, Usage, Wanted};
+use crate::data::{DataTable, Usage, Wanted};
 use crate::error::{Error, Located, Result, counted, quoted_list};
 use crate::estimate::leverage::exactly_fitted;
 use crate::limits;
@@ -264,7 +264,7 @@ impl Experiment {
     }
 
     /// The columns that the design takes from the data file, if it takes any.
-    fn design_data(&self) -> Result<Option<Arc<Table>>> {
+    fn design_data(&self) -> Result<Option<Arc<DataTable>>> {
         if let Some(table) = self.table.get() {
             return Ok(table.clone());
         }
@@ -304,7 +304,7 @@ impl Experiment {
 
     /// A checksum of the values that the design takes from the data file.
     pub(crate) fn data_checksum(&self) -> Result<Option<u32>> {
-        let bytes = |table: Arc<Table>| {
+        let bytes = |table: Arc<DataTable>| {
             table.series.iter().flat_map(|series| &series.values).flat_map(|v| v.to_le_bytes()).collect::<Vec<u8>>()
         };
         Ok(self.design_data().map_err(|error| self.quoting(error))?.map(|table| crc32fast::hash(&bytes(table))))
@@ -321,11 +321,11 @@ fn full_leverage_rows(simulator: &Simulator) -> Result<usize> {
 /// The data without its incomplete rows, and how many of its first rows serve only as lags.
 fn usable_rows(
     root: &Node,
-    table: Arc<Table>,
+    table: Arc<DataTable>,
     model: &Model,
     exogenous: &[Exogenous],
     errors: &Errors,
-) -> Result<(Arc<Table>, usize)> {
+) -> Result<(Arc<DataTable>, usize)> {
     let taken = exogenous.iter().filter(|block| matches!(block.origin, simulate::Origin::Data { .. }));
     if let Some((name, block)) = taken
         .flat_map(|block| block.names.iter().map(move |name| (name, block)))
@@ -342,7 +342,7 @@ fn usable_rows(
             .fault("the data have missing values, and dropping their rows would break the lags")
             .help("trim the file to complete rows")),
         rows => {
-            let mut kept = Table { rows, ..(*table).clone() };
+            let mut kept = DataTable { rows, ..(*table).clone() };
             kept.series
                 .iter_mut()
                 .for_each(|series| series.values = complete.iter().map(|&row| series.values[row]).collect());

@@ -1,6 +1,6 @@
 //! The columns of a data file that a model reads. Lags are taken before any row is dropped.
 
-use crate::data::{Groups, Sample, Table};
+use crate::data::{DataTable, Groups, Sample};
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::model::Model;
@@ -11,14 +11,14 @@ use crate::numeric::random::Key;
 
 pub struct Dataset {
     /// The columns' names and labels; their values are in `store`.
-    pub table: Table,
+    pub table: DataTable,
     store: Matrix,
     /// The rows that are estimated on.
     pub rows: Vec<usize>,
 }
 
 impl Dataset {
-    pub fn new(mut table: Table) -> Self {
+    pub fn new(mut table: DataTable) -> Self {
         let mut store = Matrix::scratch(table.rows, table.series.len());
         for (j, series) in table.series.iter_mut().enumerate() {
             store.col_mut(j).copy_from_slice(&std::mem::take(&mut series.values));

@@ -25,7 +25,7 @@ use std::sync::{Arc, Mutex, OnceLock};
 
 use serde::{Deserialize, Serialize};
 
-use crate::data::{DecimalMark, Format, Table, Wanted, text};
+use crate::data::{DataTable, DecimalMark, Format, Wanted, text};
 use crate::error::{Error, Result, Source};
 use crate::estimate::custom::Estimator;
 use crate::limits;
@@ -57,7 +57,7 @@ pub struct Experiment {
     pub(crate) seed: u64,
     custom: Vec<(String, Arc<dyn Estimator>)>,
     models: Mutex<Vec<(Scope, Arc<Model>)>>,
-    table: OnceLock<Option<Arc<Table>>>,
+    table: OnceLock<Option<Arc<DataTable>>>,
     readings: OnceLock<Readings>,
     pub(crate) pilots: Pilots,
 }
@@ -163,7 +163,7 @@ impl Experiment {
     }
 
     /// Gives the design its data without a file.
-    pub(crate) fn with_table(self, table: Table) -> Self {
+    pub(crate) fn with_table(self, table: DataTable) -> Self {
         Self { table: OnceLock::from(Some(Arc::new(table))), ..self }
     }
 
@@ -250,7 +250,7 @@ impl Experiment {
         Ok(stated.map_err(|error| self.quoting(error))?.unwrap_or(20))
     }
 
-    fn read_data(&self, wanted: &[Wanted]) -> Result<Table> {
+    fn read_data(&self, wanted: &[Wanted]) -> Result<DataTable> {
         let missing = || {
             Error::new("no data file is given")
                 .help("add data = \"file.csv\" at the top of the model file, or pass --data")
@@ -260,7 +260,7 @@ impl Experiment {
             self.root.text_of("decimal").map(|mark| if mark == "," { DecimalMark::Comma } else { DecimalMark::Point });
         let format = Format { decimal, sheet: self.root.text_of("sheet").map(str::to_owned) };
         let place = self.root.get("data").filter(|_| self.data.is_none() && !path.exists());
-        Table::read(&path, wanted, &format)
+        DataTable::read(&path, wanted, &format)
             .map_err(|error| place.into_iter().fold(error, |error, node| error.at(&node.span)))
     }
 }

@@ -20,14 +20,14 @@ use crate::numeric::Matrix;
 
 pub struct Observed {
     pub dataset: Dataset,
-    pub setting: Setting,
+    pub setting: ModelOnData,
     /// The number of complete rows that were dropped for their leverage.
     pub singletons: usize,
     pub warnings: Vec<String>,
 }
 
 /// The model as some rows of the data make it, with the sample of those rows.
-pub struct Setting {
+pub struct ModelOnData {
     pub model: Model,
     pub scope: Scope,
     pub sample: Sample,
@@ -37,7 +37,7 @@ pub struct Setting {
     pub plan: Result<Plan>,
 }
 
-impl Setting {
+impl ModelOnData {
     /// What `look` sees in the sample's moments; `None` if the model cannot be fitted.
     fn inspect<T>(&mut self, look: impl FnOnce(&FactoredSample) -> T) -> Option<T> {
         let sample = std::mem::replace(&mut self.sample, Sample::empty());
@@ -193,7 +193,7 @@ impl Experiment {
         dataset: &Dataset,
         point: &Parameters,
         droppable: Droppable,
-    ) -> Result<Setting> {
+    ) -> Result<ModelOnData> {
         let mut model = model_of_rows(specification, &mut scope, dataset)?;
         let factored = FactoredSample::of_data(&model, dataset.sample(&model, self.seed)?);
         let found = dependences::find(&factored, droppable);
@@ -202,7 +202,7 @@ impl Experiment {
             model = model.with_dependences(found);
         }
         let plan = self.data_plan(point, &model, &scope, sample.n).map_err(|error| self.quoting(error));
-        Ok(Setting { model, scope, sample, factor, plan })
+        Ok(ModelOnData { model, scope, sample, factor, plan })
     }
 
     fn data_plan(&self, point: &Parameters, model: &Model, scope: &Scope, n: usize) -> Result<Plan> {

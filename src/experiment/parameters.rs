@@ -44,7 +44,7 @@ const DESIGN: [&str; 12] = [
 ];
 
 /// A cell's confidence level, and where it came from.
-pub struct Level {
+pub struct ConfidenceLevel {
     pub value: f64,
     pub is_from_parameter: bool,
     /// Why a parameter named `level` does not set it.
@@ -112,11 +112,12 @@ impl Experiment {
         is_free && (self.root.get(LEVEL).is_none() || self.is_set(LEVEL))
     }
 
-    pub(super) fn level(&self, point: &Parameters) -> Result<Level> {
+    pub(super) fn level(&self, point: &Parameters) -> Result<ConfidenceLevel> {
         const REQUIREMENT: &str = "strictly between 0 and 1, such as 0.95";
         let is_level = |value: f64| value > 0.0 && value < 1.0;
         let stated = point.checked(&self.root, LEVEL, REQUIREMENT, is_level)?;
-        let mut level = Level { value: stated.unwrap_or(DEFAULT_LEVEL), is_from_parameter: false, warning: None };
+        let mut level =
+            ConfidenceLevel { value: stated.unwrap_or(DEFAULT_LEVEL), is_from_parameter: false, warning: None };
         let Some(parameter) = point.get(LEVEL) else { return Ok(level) };
         if !self.level_is_parameter() {
             if stated.is_none() && is_level(parameter) {

@@ -3,37 +3,37 @@
 use std::sync::Arc;
 
 use super::grid::Parameters;
-use super::parameters::Level;
+use super::parameters::ConfidenceLevel;
 use super::specification::{equalities, variable};
 use super::tree::{Node, Value};
 use super::variables::forbid;
 use crate::error::{Error, Result, Span, quoted_list};
 use crate::estimate::custom::{self, Estimator};
-use crate::estimate::options::{Declaration, Kind, Options, Setting};
+use crate::estimate::options::{Declaration, OptionKind, OptionValue, Options};
 use crate::estimate::registry::Listed;
 use crate::estimate::{self, Convention, Covariance, Method};
-use crate::inference::{self, Setup, Subject, Test};
+use crate::inference::{self, Setup, Subject, TestMethod};
 use crate::limits;
 use crate::model::expand::Scope;
-use crate::model::{Coefficient, Model};
+use crate::model::{CoefficientId, Model};
 
 /// An estimator and the groups of equations that it estimates, each group in one go.
 pub struct Estimation {
     pub label: String,
     pub method: Method,
-    pub groups: Vec<Group>,
+    pub groups: Vec<PlannedGroup>,
 }
 
 #[derive(Clone)]
-pub struct Group {
+pub struct PlannedGroup {
     pub equations: Vec<usize>,
     /// The coefficients to report, with their places in the group's estimate.
-    pub reported: Vec<(Coefficient, usize)>,
+    pub reported: Vec<(CoefficientId, usize)>,
 }
 
 pub struct Testing {
     pub label: String,
-    pub test: Test,
+    pub test: TestMethod,
     pub subjects: Vec<Subject>,
     /// Whether the file lists it.
     pub requested: bool,
@@ -59,7 +59,7 @@ pub struct Request<'a> {
     pub model: &'a Model,
     pub scope: &'a Scope,
     pub point: &'a Parameters,
-    pub level: &'a Level,
+    pub level: &'a ConfidenceLevel,
     pub custom: &'a [(String, Arc<dyn Estimator>)],
     /// Whether this is for data, where every coefficient and every test that applies is reported.
     pub exhaustive: bool,
@@ -173,11 +173,11 @@ impl Plan {
         model: &Model,
         label: &str,
         method: Method,
-        (focus, reported): (&[Coefficient], &[Coefficient]),
+        (focus, reported): (&[CoefficientId], &[CoefficientId]),
         listed: Option<&Span>,
     ) -> Result<()> {
         let (mut groups, mut seen, mut refusals) = (Vec::new(), Vec::new(), Vec::new());
-        for &Coefficient { equation, .. } in reported {
+        for &CoefficientId { equation, .. } in reported {
             if seen.contains(&equation) {
                 continue;
             }
@@ -195,7 +195,7 @@ impl Plan {
                     let estimated = model.coefficients().filter(|c| equations.contains(&c.equation));
                     let reported =
                         estimated.zip(0..).filter(|entry| reported.binary_search(&entry.0).is_ok()).collect();
-                    groups.push(Group { equations, reported });
+                    groups.push(PlannedGroup { equations, reported });
                 }
             }
         }
@@ -213,7 +213,7 @@ impl Plan {
         Ok(())
     }
 
-    fn add_test(&mut self, model: &Model, node: &Node, test: Test, reported: &[Coefficient], requested: bool) {
+    fn add_test(&mut self, model: &Model, node: &Node, test: TestMethod, reported: &[CoefficientId], requested: bool) {
         let (label, subjects) = (label(node).to_owned(), test.subjects(model, reported));
         if requested && subjects.is_empty() {
             let reason = format!("it needs an equation in focus that has {}", test.requirement());
@@ -243,7 +243,7 @@ fn under_identified(model: &Model, equation: usize) -> Error {
 }
 
 impl Request<'_> {
-    fn focus(&self) -> Result<Vec<Coefficient>> {
+    fn focus(&self) -> Result<Vec<CoefficientId>> {
         let Some(stated) = self.root.get("focus") else {
             return Ok(self.model.coefficients().collect());
         };
@@ -262,13 +262,13 @@ impl Request<'_> {
 
     /// The coefficients that get rows. A dropped term has no estimate. The terms that take up its
     /// effect have one, but in a simulation no true value to set it against.
-    fn reported(&self, focus: &[Coefficient], notes: &mut Vec<String>) -> Result<Vec<Coefficient>> {
+    fn reported(&self, focus: &[CoefficientId], notes: &mut Vec<String>) -> Result<Vec<CoefficientId>> {
         let model = self.model;
         if self.exhaustive {
             return Ok(model.estimated_coefficients().collect());
         }
         let estimated = focus.iter().filter(|c| !model.equations[c.equation].is_dropped(c.term));
-        let (absorbing, reported): (Vec<Coefficient>, Vec<Coefficient>) =
+        let (absorbing, reported): (Vec<CoefficientId>, Vec<CoefficientId>) =
             estimated.partition(|c| model.equations[c.equation].dependences.absorbing.contains(&c.term));
         if !absorbing.is_empty() {
             let names = quoted_list(absorbing.iter().map(|c| model.names(*c)).map(|(e, term)| format!("{e}.{term}")));
@@ -316,17 +316,17 @@ impl Request<'_> {
         for &(key, kind) in declared {
             let Some(stated) = node.get(key) else { continue };
             let setting = match (kind, &stated.value) {
-                (Kind::Number, _) => Setting::Number(self.point.number(stated)?),
-                (Kind::Equalities, _) => Setting::Equalities(equalities(stated.items(), true)?),
-                (_, Value::Flag(flag)) => Setting::Flag(*flag),
+                (OptionKind::Number, _) => OptionValue::Number(self.point.number(stated)?),
+                (OptionKind::Equalities, _) => OptionValue::Equalities(equalities(stated.items(), true)?),
+                (_, Value::Flag(flag)) => OptionValue::Flag(*flag),
                 (_, Value::List(rows)) => {
                     if let Some(row) = rows.iter().find(|row| row.items().len() != rows.len()) {
                         return Err(row.fault("a weight matrix must be square"));
                     }
                     let numbers = |row: &Node| row.items().iter().map(|entry| self.point.number(entry)).collect();
-                    Setting::Matrix(rows.iter().map(numbers).collect::<Result<_>>()?)
+                    OptionValue::Matrix(rows.iter().map(numbers).collect::<Result<_>>()?)
                 }
-                _ => Setting::Word(stated.text().unwrap_or_default().to_owned()),
+                _ => OptionValue::Word(stated.text().unwrap_or_default().to_owned()),
             };
             settings.push((key, stated.locate(setting)));
         }

@@ -11,13 +11,13 @@ use crate::error::{Error, Result, Span};
 /// Which dimensions run down and across the tables, and which measures they show. An empty list
 /// leaves the choice to the program.
 #[derive(Clone, Debug, Default, Deserialize, PartialEq, Serialize)]
-pub struct Layout {
+pub struct TableLayout {
     pub rows: Vec<String>,
     pub columns: Vec<String>,
     pub measures: Vec<String>,
 }
 
-impl Layout {
+impl TableLayout {
     /// Checks the names, given the parameters that the results have.
     pub fn check(&self, parameters: &[String]) -> Result<()> {
         let dimensions: Vec<&str> =
@@ -61,10 +61,10 @@ impl Experiment {
         self.grid.has_cases().then_some("case").into_iter().chain(self.grid.names()).map(str::to_owned).collect()
     }
 
-    pub(crate) fn layout(&self) -> Result<Layout> {
-        let Some(table) = self.root.get("table") else { return Ok(Layout::default()) };
+    pub(crate) fn layout(&self) -> Result<TableLayout> {
+        let Some(table) = self.root.get("table") else { return Ok(TableLayout::default()) };
         let names = |key| table.list(key).iter().filter_map(Node::text).map(str::to_owned).collect();
-        let layout = Layout { rows: names("rows"), columns: names("columns"), measures: names("measures") };
+        let layout = TableLayout { rows: names("rows"), columns: names("columns"), measures: names("measures") };
         layout.check(&self.parameter_columns()).map(|()| layout).map_err(|error| self.quoting(error.at(&table.span)))
     }
 

@@ -5,7 +5,7 @@ use serde_json::{Value as Json, json};
 use super::keys;
 use super::tree::{Node, Value};
 use crate::error::{Error, Result};
-use crate::estimate::options::{Declaration, Kind};
+use crate::estimate::options::{Declaration, OptionKind};
 use crate::{estimate, inference};
 
 #[derive(Clone, Copy)]
@@ -155,14 +155,14 @@ fn record_schema(keys: &[Key]) -> Json {
 
 fn method_keys(options: &[Declaration]) -> Vec<Key> {
     let shape = |kind| match kind {
-        Kind::Number => Shape::Number,
-        Kind::Flag => Shape::Flag,
-        Kind::Choice(words) => Shape::Choice("choice", words),
-        Kind::Weight => {
-            Shape::Either(&[Shape::Choice("weight", Kind::WEIGHTS), Shape::List(&Shape::List(&Shape::Number))])
+        OptionKind::Number => Shape::Number,
+        OptionKind::Flag => Shape::Flag,
+        OptionKind::Choice(words) => Shape::Choice("choice", words),
+        OptionKind::Weight => {
+            Shape::Either(&[Shape::Choice("weight", OptionKind::WEIGHTS), Shape::List(&Shape::List(&Shape::Number))])
         }
-        Kind::Equalities => Shape::List(&Shape::Text),
-        Kind::Estimator => Shape::Text,
+        OptionKind::Equalities => Shape::List(&Shape::Text),
+        OptionKind::Estimator => Shape::Text,
     };
     keys::METHOD
         .iter()

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::grid::Parameters;
 use super::specification::variable;
 use super::tree::{Entry, Node};
-use crate::data::Table;
+use crate::data::DataTable;
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::model::expand::{Level, Scope};
@@ -91,8 +91,13 @@ fn block_size(entry: &Entry, point: &Parameters) -> Result<Option<usize>> {
 }
 
 /// What the names in the formulas stand for in a simulation.
-pub fn scope(root: &Node, specification: &Specification, point: &Parameters, data: Option<&Table>) -> Result<Scope> {
-    let mut scope = Scope { texts: data.map(Table::text_columns).unwrap_or_default(), ..Scope::default() };
+pub fn scope(
+    root: &Node,
+    specification: &Specification,
+    point: &Parameters,
+    data: Option<&DataTable>,
+) -> Result<Scope> {
+    let mut scope = Scope { texts: data.map(DataTable::text_columns).unwrap_or_default(), ..Scope::default() };
     let categorical: Vec<&str> = specification
         .mentions()
         .iter()

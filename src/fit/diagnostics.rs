@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
-use super::estimates::Evidence;
+use super::estimates::FitData;
 use crate::error::quoted_list;
 use crate::estimate::{FactoredSample, Failure};
 use crate::experiment::plan::{Plan, Testing};
@@ -42,8 +42,8 @@ fn is_costly(testing: &Testing, factored: &FactoredSample, subject: Subject) -> 
         }
 }
 
-pub fn run(evidence: &Evidence, plan: &Plan, warnings: &mut Vec<String>) -> Vec<TestResult> {
-    let (factored, model) = (evidence.factored, evidence.factored.model);
+pub fn run(data: &FitData, plan: &Plan, warnings: &mut Vec<String>) -> Vec<TestResult> {
+    let (factored, model) = (data.factored, data.factored.model);
     let null = vec![0.0; model.coefficient_count()];
     let (mut results, mut curves, mut failed) = (Vec::new(), Vec::new(), Vec::<(Failure, Vec<&str>)>::new());
     let mut retried: BTreeMap<&[usize], BTreeSet<&str>> = BTreeMap::new();
@@ -58,7 +58,7 @@ pub fn run(evidence: &Evidence, plan: &Plan, warnings: &mut Vec<String>) -> Vec<
                 Err(failure) => failure,
             };
             if testing.test.needs_rows
-                && let Some(trimmed) = subject.trimmed(evidence.trimmings, model, failure)
+                && let Some(trimmed) = subject.trimmed(data.trimmings, model, failure)
                 && let Ok((result, _)) =
                     one(testing, &TestInput { factored: &trimmed.factored(), subject, null: &null }, plan.alpha())
             {
@@ -76,7 +76,7 @@ pub fn run(evidence: &Evidence, plan: &Plan, warnings: &mut Vec<String>) -> Vec<
             }
         }
     }
-    warnings.extend(retried.into_iter().map(|(removed, labels)| evidence.left_out(&quoted_list(labels), removed)));
+    warnings.extend(retried.into_iter().map(|(removed, labels)| data.left_out(&quoted_list(labels), removed)));
     warnings.extend(failed.iter().map(|(failure, labels)| {
         format!("not every statistic of {} could be computed: {failure}", quoted_list(labels))
     }));

@@ -6,7 +6,7 @@ use crate::error::quoted_list;
 use crate::estimate::leverage::Trimmings;
 use crate::estimate::{Estimate, FactoredSample};
 use crate::experiment::observed::row_numbers;
-use crate::experiment::plan::{Estimation, Group, Plan};
+use crate::experiment::plan::{Estimation, Plan, PlannedGroup};
 use crate::numeric::distribution::{two_sided_critical, two_sided_tail};
 
 #[derive(Default)]
@@ -17,14 +17,14 @@ pub struct Estimates {
 }
 
 /// What the estimators and tests of a fit work on.
-pub struct Evidence<'a> {
+pub struct FitData<'a> {
     pub factored: &'a FactoredSample<'a>,
     pub trimmings: &'a Trimmings<'a>,
     /// The row of the data that each of the sample's is.
     pub rows: &'a [usize],
 }
 
-impl Evidence<'_> {
+impl FitData<'_> {
     /// The warning that some methods did without these rows of the sample.
     pub fn left_out(&self, methods: &str, removed: &[usize]) -> String {
         let rows: Vec<usize> = removed.iter().map(|&place| self.rows[place]).collect();
@@ -32,8 +32,8 @@ impl Evidence<'_> {
     }
 }
 
-pub fn run(evidence: &Evidence, plan: &Plan, horizon: usize) -> Estimates {
-    let (factored, model) = (evidence.factored, evidence.factored.model);
+pub fn run(data: &FitData, plan: &Plan, horizon: usize) -> Estimates {
+    let (factored, model) = (data.factored, data.factored.model);
     let mut all = Estimates::default();
     for estimation in &plan.estimations {
         let label = &estimation.label;
@@ -41,10 +41,10 @@ pub fn run(evidence: &Evidence, plan: &Plan, horizon: usize) -> Estimates {
         for group in &estimation.groups {
             let equations = quoted_list(group.equations.iter().map(|&j| &model.equations[j].name));
             let whole = estimation.method.estimate(factored, &group.equations);
-            let retried = evidence.trimmings.retry(&estimation.method, &group.equations, &whole);
+            let retried = data.trimmings.retry(&estimation.method, &group.equations, &whole);
             match (whole, retried) {
                 (_, Some((estimate, trimmed))) => {
-                    all.warnings.push(evidence.left_out(&format!("`{label}` in {equations}"), &trimmed.removed));
+                    all.warnings.push(data.left_out(&format!("`{label}` in {equations}"), &trimmed.removed));
                     let mut kept = group.clone();
                     kept.reported.retain(|(coefficient, _)| trimmed.keeps(model, *coefficient));
                     all.coefficients.extend(rows_of(estimation, &kept, &estimate, &trimmed.factored(), plan.alpha()));
@@ -76,12 +76,12 @@ pub fn run(evidence: &Evidence, plan: &Plan, horizon: usize) -> Estimates {
 
 fn rows_of(
     estimation: &Estimation,
-    group: &Group,
+    group: &PlannedGroup,
     estimate: &Estimate,
     factored: &FactoredSample,
     alpha: f64,
 ) -> Vec<Coefficient> {
-    let row = |&(coefficient, place): &(crate::model::Coefficient, usize)| {
+    let row = |&(coefficient, place): &(crate::model::CoefficientId, usize)| {
         let (equation, term) = factored.model.names(coefficient);
         let fitted = factored.model.equations[coefficient.equation].layout.regressors();
         let df = estimation.method.convention.degrees_of_freedom(&factored.sample, fitted);

@@ -14,10 +14,10 @@ use crate::estimate::leverage::Trimmings;
 use crate::estimate::{FactoredSample, Failure};
 use crate::experiment::Experiment;
 use crate::experiment::description::{conventions, model_lines};
-use crate::experiment::observed::{Observed, Setting};
+use crate::experiment::observed::{ModelOnData, Observed};
 use crate::experiment::plan::{Estimation, Plan};
 pub use diagnostics::TestResult;
-use estimates::{Estimates, Evidence};
+use estimates::{Estimates, FitData};
 use multipliers::Responses;
 pub use weakness::CriticalValue;
 
@@ -89,22 +89,22 @@ impl Fit {
 /// Estimates a model on its data.
 pub fn fit(experiment: &Experiment) -> Result<Fit> {
     let Observed { dataset, setting, singletons, mut warnings } = experiment.observed()?;
-    let Setting { model, scope, sample, factor, plan } = setting;
+    let ModelOnData { model, scope, sample, factor, plan } = setting;
     let (rows_in_file, rows) = (dataset.len(), dataset.rows.clone());
     drop(dataset);
     let factored = FactoredSample::with_factor(&model, sample, factor);
     let plan = inspect(&factored, plan).map_err(|error| experiment.quoting(error))?;
 
-    let evidence = Evidence { factored: &factored, trimmings: &Trimmings::new(&factored), rows: &rows };
+    let data = FitData { factored: &factored, trimmings: &Trimmings::new(&factored), rows: &rows };
     let Estimates { coefficients, dynamics, warnings: of_estimates } =
-        estimates::run(&evidence, &plan, experiment.horizon()?);
+        estimates::run(&data, &plan, experiment.horizon()?);
     warnings.extend(description::few_clusters(&factored));
     warnings.extend(plan.cautions(&factored));
     if coefficients.is_empty() && !plan.estimations.is_empty() {
         return Err(Error::new([of_estimates, warnings].concat().join("; ")));
     }
     warnings.extend(of_estimates);
-    let tests = diagnostics::run(&evidence, &plan, &mut warnings);
+    let tests = diagnostics::run(&data, &plan, &mut warnings);
     let critical_values = weakness::assess(&factored, &plan, &mut warnings);
     Ok(Fit {
         program_version: env!("CARGO_PKG_VERSION").into(),

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::estimate::{Coupling, Estimate, FactoredSample};
-use crate::experiment::plan::{Estimation, Group};
+use crate::experiment::plan::{Estimation, PlannedGroup};
 use crate::model::Model;
 use crate::model::dynamics::Dynamics;
 use crate::numeric::Matrix;
@@ -106,7 +106,7 @@ pub fn responses(
 /// standard errors where it gives the covariances between the equations.
 pub(super) fn of_fit(
     estimation: &Estimation,
-    estimates: &[(&Group, Estimate)],
+    estimates: &[(&PlannedGroup, Estimate)],
     factored: &FactoredSample,
     horizon: usize,
 ) -> Option<Responses> {

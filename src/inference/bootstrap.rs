@@ -4,8 +4,8 @@
 //! residuals. Both equations' residuals take the same random sign, one for each observation or
 //! cluster. The p-value is equal-tailed.
 
-use super::sets::{self, Axis, Curve};
-use super::{AppliesTo, Evidence, Outcome, Setup, Test};
+use super::sets::{self, CoefficientAxis, Curve};
+use super::{AppliesTo, Evidence, Setup, TestMethod, TestOutcome};
 use crate::error::{Error, Result};
 use crate::estimate::covariance::Kernel;
 use crate::estimate::options::Options;
@@ -14,7 +14,7 @@ use crate::numeric::kernels::{combine, multiply, update};
 use crate::numeric::random::Key;
 use crate::numeric::{Matrix, dot};
 
-pub fn test(options: &Options, _: &Setup) -> Result<Test> {
+pub fn test(options: &Options, _: &Setup) -> Result<TestMethod> {
     let covariance = match options.convention.covariance {
         Covariance::Hac(_) => {
             return Err(
@@ -29,7 +29,7 @@ pub fn test(options: &Options, _: &Setup) -> Result<Test> {
     if draws.fract() != 0.0 || !(19.0..=1e6).contains(&draws) {
         return Err(options.fault("draws", "`draws` must be a whole number from 19 to 1000000"));
     }
-    Ok(Test::new(AppliesTo::OnlyEndogenous, convention).along(move |case| {
+    Ok(TestMethod::new(AppliesTo::OnlyEndogenous, convention).along(move |case| {
         let equation = case.equation()?;
         let two_stage = -kclass::solve(equation, 1.0)?.point[equation.included];
         Ok(Box::new(Bootstrap {
@@ -67,11 +67,11 @@ impl Bootstrap<'_> {
 }
 
 impl Curve for Bootstrap<'_> {
-    fn axis(&self) -> Axis {
-        Axis::of(self.equation)
+    fn axis(&self) -> CoefficientAxis {
+        CoefficientAxis::of(self.equation)
     }
 
-    fn at(&self, coefficient: f64) -> Result<Outcome, Failure> {
+    fn at(&self, coefficient: f64) -> Result<TestOutcome, Failure> {
         // At infinity the residual is the regressor itself; the verdict has a limit, taken just short.
         const FAR: f64 = 1e6;
         let (equation, rows, axis) = (self.equation, self.equation.rows(), self.axis());
@@ -101,7 +101,7 @@ impl Curve for Bootstrap<'_> {
             below += usize::from(self.ratio(&new_x, &new_u) < statistic);
         }
         let p_value = 2.0 * (below.min(self.draws - below) + 1) as f64 / (self.draws + 1) as f64;
-        Ok(Outcome { statistic, df: None, df2: None, evidence: Evidence::PValue(p_value.min(1.0)) })
+        Ok(TestOutcome { statistic, df: None, df2: None, evidence: Evidence::PValue(p_value.min(1.0)) })
     }
 
     fn boundaries(&self, alpha: f64) -> Result<Vec<f64>, Failure> {

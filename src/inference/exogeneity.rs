@@ -1,7 +1,7 @@
 //! Tests that compare an efficient estimator with one that stays consistent under the alternative.
 
 use super::overidentification::is_overidentified_system;
-use super::{AppliesTo, Outcome, Setup, Subject, Test, TestInput};
+use super::{AppliesTo, Setup, Subject, TestInput, TestMethod, TestOutcome};
 use crate::error::Result;
 use crate::estimate::equation::{Regressors, divide_by_upper};
 use crate::estimate::least_squares::{Problem, differing_instruments};
@@ -32,24 +32,24 @@ impl Controls {
 }
 
 /// Durbin (1954): n times the share of the OLS residuals that the first-stage residuals explain.
-pub fn durbin(_: &Options, _: &Setup) -> Result<Test> {
-    Ok(Test::new(AppliesTo::Instrumented, Convention::CLASSICAL).by(|case| {
+pub fn durbin(_: &Options, _: &Setup) -> Result<TestMethod> {
+    Ok(TestMethod::new(AppliesTo::Instrumented, Convention::CLASSICAL).by(|case| {
         let Controls { coefficients, .. } = Controls::new(case.equation()?)?;
-        Ok(Outcome::chi_squared(case.equation()?.n() * coefficients.norm_squared(), coefficients.len()))
+        Ok(TestOutcome::chi_squared(case.equation()?.n() * coefficients.norm_squared(), coefficients.len()))
     }))
 }
 
 /// Wu (1973) and Hausman (1978): the F test of the first-stage residuals added to the regression.
-pub fn wu_hausman(options: &Options, _: &Setup) -> Result<Test> {
+pub fn wu_hausman(options: &Options, _: &Setup) -> Result<TestMethod> {
     let convention = options.convention.exact_if_classical();
-    Ok(Test::new(AppliesTo::Instrumented, convention).by(move |case| {
+    Ok(TestMethod::new(AppliesTo::Instrumented, convention).by(move |case| {
         let equation = case.equation()?;
         let controls = Controls::new(equation)?;
         let (df, share) = (controls.coefficients.len(), controls.coefficients.norm_squared());
         let df2 = equation.n() - (equation.regressors() + df) as f64;
         match convention.is_classical() {
             _ if df2 < 1.0 => Err(Failure::TooFewObservations),
-            true => Ok(Outcome::f(share / df as f64 / ((1.0 - share) / df2), df, df2)),
+            true => Ok(TestOutcome::f(share / df as f64 / ((1.0 - share) / df2), df, df2)),
             false => robust_wu_hausman(equation, &controls, convention),
         }
     }))
@@ -59,7 +59,7 @@ fn robust_wu_hausman(
     equation: EquationSample,
     controls: &Controls,
     convention: Convention,
-) -> Result<Outcome, Failure> {
+) -> Result<TestOutcome, Failure> {
     let (rows, sample) = (equation.rows(), &equation.factored.sample);
     let (included, m, size) = (equation.included, equation.endogenous, equation.regressors());
     let observed = Matrix::from_fn(rows.len(), m, |i, j| rows.variable(included + j)[i]);
@@ -71,16 +71,16 @@ fn robust_wu_hausman(
     let kernel = convention.kernel(sample)?;
     let wald =
         kernel.factor(&kernel.meat(added.cols(), |j| (added.col(j), &residuals)))?.quadratic(&controls.coefficients);
-    Ok(Outcome::wald_f(wald, added.cols(), convention, sample, count))
+    Ok(TestOutcome::wald_f(wald, added.cols(), convention, sample, count))
 }
 
 /// Spencer and Berk (1981): 2SLS with and without one included variable among the instruments.
 ///
 /// Each covariance has its own error variance, as in Greene's (15-35). Where their difference then
 /// gives no positive statistic, both take the variance of the estimate that uses the variable.
-pub fn spencer_berk(options: &Options, _: &Setup) -> Result<Test> {
+pub fn spencer_berk(options: &Options, _: &Setup) -> Result<TestMethod> {
     let convention = Convention { covariance: Covariance::Classical, ..options.convention };
-    Ok(Test::new(AppliesTo::EachExogenous, convention).by(move |case| {
+    Ok(TestMethod::new(AppliesTo::EachExogenous, convention).by(move |case| {
         let (equation, suspect) = (case.equation()?, case.regressor());
         let size = equation.regressors();
         let stack = EquationGroup::new(case.factored, &[equation.index])?;
@@ -94,7 +94,7 @@ pub fn spencer_berk(options: &Options, _: &Setup) -> Result<Test> {
         // With a common variance the difference of the covariances has rank one.
         let common =
             || dot(&difference, &difference) / (variance_with * without.1.plus(-1.0, &with.1).corner(size).trace());
-        Ok(Outcome::chi_squared(own.unwrap_or_else(common), 1))
+        Ok(TestOutcome::chi_squared(own.unwrap_or_else(common), 1))
     }))
 }
 
@@ -129,7 +129,7 @@ fn two_stage_without(equation: EquationSample, suspect: Option<usize>) -> Result
 
 /// Hausman (1978): 2SLS against 3SLS, both with the errors' covariance from 2SLS, so that the
 /// difference of their covariances is never indefinite. Its rank is the degrees of freedom.
-pub fn hausman(options: &Options, setup: &Setup) -> Result<Test> {
+pub fn hausman(options: &Options, setup: &Setup) -> Result<TestMethod> {
     let convention = Convention { covariance: Covariance::Classical, ..options.convention };
     let all: Vec<usize> = (0..setup.model.equations.len()).collect();
     let statistic = move |case: &TestInput| {
@@ -146,15 +146,15 @@ pub fn hausman(options: &Options, setup: &Setup) -> Result<Test> {
         let kept = || (0..size).filter(|&j| roots.values[j] > 1e-11);
         match kept().count() {
             0 => Err(Failure::Singular),
-            df => Ok(Outcome::chi_squared(
+            df => Ok(TestOutcome::chi_squared(
                 kept().map(|j| dot(roots.vectors.col(j), &difference).powi(2) / roots.values[j]).sum(),
                 df,
             )),
         }
     };
     let applies = is_overidentified_system(setup.model) && differing_instruments(setup.model).is_none();
-    Ok(Test {
+    Ok(TestMethod {
         fixed: applies.then_some(Subject { equation: None, term: None }),
-        ..Test::new(AppliesTo::Fixed, convention).by(statistic)
+        ..TestMethod::new(AppliesTo::Fixed, convention).by(statistic)
     })
 }

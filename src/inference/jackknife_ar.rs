@@ -6,8 +6,8 @@
 //! number of instruments k grows. Referring it to (chi-squared(k) - k) / sqrt(2k), which has the
 //! same limit, keeps its size when they are few as well.
 
-use super::sets::{self, Axis, Curve};
-use super::{AppliesTo, Evidence, Outcome, Setup, Test, TestInput};
+use super::sets::{self, CoefficientAxis, Curve};
+use super::{AppliesTo, Evidence, Setup, TestInput, TestMethod, TestOutcome};
 use crate::error::{Error, Result};
 use crate::estimate::options::Options;
 use crate::estimate::{Convention, Covariance, EquationSample, Failure};
@@ -16,7 +16,7 @@ use crate::numeric::kernels::{pairs, triangle, weighted_grams};
 use crate::numeric::scalar::threshold;
 use crate::numeric::{Matrix, dot};
 
-pub fn test(options: &Options, _: &Setup) -> Result<Test> {
+pub fn test(options: &Options, _: &Setup) -> Result<TestMethod> {
     if matches!(options.convention.covariance, Covariance::Cluster(_) | Covariance::Hac(_)) {
         return Err(Error::new("`jackknife_ar` assumes independent observations")
             .help("use `ar`, which allows for this covariance"));
@@ -27,7 +27,7 @@ pub fn test(options: &Options, _: &Setup) -> Result<Test> {
         let weights = Matrix::vector(terms.len() + 1, |j| terms.get(j).map_or(1.0, |&term| -case.null_of(term)));
         Jackknife::new(equation).outcome(&equation.net_factor().mul(&weights))
     };
-    Ok(Test::new(AppliesTo::AllEndogenous, Convention::CLASSICAL.robust())
+    Ok(TestMethod::new(AppliesTo::AllEndogenous, Convention::CLASSICAL.robust())
         .by(joint)
         .along(|case| Ok(Box::new(Jackknife::new(case.equation()?)))))
 }
@@ -64,10 +64,10 @@ impl<'a> Jackknife<'a> {
         chi_squared_tail(k + (2.0 * k).sqrt() * statistic, k)
     }
 
-    fn outcome(&self, weights: &[f64]) -> Result<Outcome, Failure> {
+    fn outcome(&self, weights: &[f64]) -> Result<TestOutcome, Failure> {
         let products: Vec<f64> = pairs(weights.len()).map(|(r, s)| weights[r] * weights[s]).collect();
         let statistic = dot(&self.numerator, &products) / self.variance.bilinear(&products, &products).sqrt();
-        Outcome {
+        TestOutcome {
             statistic,
             df: Some(self.equation.excluded as f64),
             df2: None,
@@ -78,11 +78,11 @@ impl<'a> Jackknife<'a> {
 }
 
 impl Curve for Jackknife<'_> {
-    fn axis(&self) -> Axis {
-        Axis::of(self.equation)
+    fn axis(&self) -> CoefficientAxis {
+        CoefficientAxis::of(self.equation)
     }
 
-    fn at(&self, coefficient: f64) -> Result<Outcome, Failure> {
+    fn at(&self, coefficient: f64) -> Result<TestOutcome, Failure> {
         self.outcome(&self.axis().direction(coefficient))
     }
 

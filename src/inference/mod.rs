@@ -22,7 +22,7 @@ use crate::estimate::registry::Listed;
 use crate::estimate::{Convention, EquationSample, FactoredSample, Failure};
 use crate::model::expand::Scope;
 use crate::model::identification::IdentifiedBy;
-use crate::model::{Coefficient, Model};
+use crate::model::{CoefficientId, Model};
 use crate::numeric::distribution::{chi_squared_tail, f_tail};
 
 /// What a test is built for.
@@ -50,7 +50,7 @@ impl Subject {
         }
         let trimmed = trimmings.of(self.equation)?;
         let Some(equation) = self.equation else { return Some(trimmed) };
-        let keeps_term = self.term.is_none_or(|term| trimmed.keeps(whole, Coefficient { equation, term }));
+        let keeps_term = self.term.is_none_or(|term| trimmed.keeps(whole, CoefficientId { equation, term }));
         (keeps_term && trimmed.instruments_alike(whole, equation)).then_some(trimmed)
     }
 
@@ -87,12 +87,12 @@ impl<'a> TestInput<'a> {
     }
 
     fn null_of(&self, term: usize) -> f64 {
-        self.null[self.factored.model.place(Coefficient { equation: self.subject.equation.unwrap_or(0), term })]
+        self.null[self.factored.model.place(CoefficientId { equation: self.subject.equation.unwrap_or(0), term })]
     }
 }
 
 #[derive(Clone, Copy, Debug)]
-pub struct Outcome {
+pub struct TestOutcome {
     pub statistic: f64,
     pub df: Option<f64>,
     pub df2: Option<f64>,
@@ -106,7 +106,7 @@ pub enum Evidence {
     Rejects(bool),
 }
 
-impl Outcome {
+impl TestOutcome {
     fn chi_squared(statistic: f64, df: usize) -> Self {
         let (statistic, df) = (at_least_zero(statistic), df as f64);
         Self { statistic, df: Some(df), df2: None, evidence: Evidence::PValue(chi_squared_tail(statistic, df)) }
@@ -174,11 +174,11 @@ enum AppliesTo {
     Fixed,
 }
 
-type Direct = dyn Fn(&TestInput) -> Result<Outcome, Failure> + Send + Sync;
+type Direct = dyn Fn(&TestInput) -> Result<TestOutcome, Failure> + Send + Sync;
 type Invertible = dyn for<'a> Fn(&TestInput<'a>) -> Result<Box<dyn Curve + 'a>, Failure> + Send + Sync;
 
 /// A test with its options chosen.
-pub struct Test {
+pub struct TestMethod {
     about: AppliesTo,
     /// A subject that is not found equation by equation.
     fixed: Option<Subject>,
@@ -195,7 +195,7 @@ pub struct Test {
     curve: Option<Box<Invertible>>,
 }
 
-impl Test {
+impl TestMethod {
     fn new(about: AppliesTo, convention: Convention) -> Self {
         Self {
             about,
@@ -209,7 +209,7 @@ impl Test {
         }
     }
 
-    fn by(self, direct: impl Fn(&TestInput) -> Result<Outcome, Failure> + Send + Sync + 'static) -> Self {
+    fn by(self, direct: impl Fn(&TestInput) -> Result<TestOutcome, Failure> + Send + Sync + 'static) -> Self {
         Self { direct: Some(Box::new(direct)), ..self }
     }
 
@@ -221,7 +221,7 @@ impl Test {
     }
 
     /// What the test applies to among the coefficients in focus.
-    pub fn subjects(&self, model: &Model, focus: &[Coefficient]) -> Vec<Subject> {
+    pub fn subjects(&self, model: &Model, focus: &[CoefficientId]) -> Vec<Subject> {
         let in_focus = |j: usize| focus.iter().any(|coefficient| coefficient.equation == j);
         let mut subjects = Vec::new();
         for (j, equation) in model.equations.iter().enumerate().filter(|entry| in_focus(entry.0)) {
@@ -271,7 +271,7 @@ impl Test {
     }
 
     /// The outcome at the null and, where there is a confidence set, whether it is unbounded.
-    pub fn run(&self, case: &TestInput, alpha: f64) -> Result<(Outcome, Option<bool>), Failure> {
+    pub fn run(&self, case: &TestInput, alpha: f64) -> Result<(TestOutcome, Option<bool>), Failure> {
         match (self.curve(case), &self.direct) {
             (Some(curve), _) => {
                 let curve = curve?;

@@ -1,30 +1,30 @@
 //! Tests that the instruments agree with each other. Each is chi-squared with as many degrees of
 //! freedom as there are over-identifying restrictions.
 
-use super::{AppliesTo, Outcome, Setup, Subject, Test, TestInput};
+use super::{AppliesTo, Setup, Subject, TestInput, TestMethod, TestOutcome};
 use crate::error::Result;
-use crate::estimate::gmm::{Conditions, Usage};
+use crate::estimate::gmm::{Conditions, Evaluations};
 use crate::estimate::options::Options;
 use crate::estimate::{Convention, EquationGroup, EquationSample, Failure, kclass};
 use crate::model::Model;
 use crate::model::identification::IdentifiedBy;
 
 /// Sargan (1958): n u'Pu / u'u for the 2SLS residuals.
-pub fn sargan(_: &Options, _: &Setup) -> Result<Test> {
+pub fn sargan(_: &Options, _: &Setup) -> Result<TestMethod> {
     Ok(classical(|equation| {
         two_stage_shares(equation).map(|(explained, rest)| equation.n() * explained / (explained + rest))
     }))
 }
 
 /// Basmann (1960): (n - instruments) u'Pu / u'Mu.
-pub fn basmann(_: &Options, _: &Setup) -> Result<Test> {
+pub fn basmann(_: &Options, _: &Setup) -> Result<TestMethod> {
     Ok(classical(|equation| {
         two_stage_shares(equation).map(|(explained, rest)| equation.residual_df() * explained / rest)
     }))
 }
 
 /// Anderson and Rubin (1950): n log k for LIML's k.
-pub fn likelihood_ratio(_: &Options, _: &Setup) -> Result<Test> {
+pub fn likelihood_ratio(_: &Options, _: &Setup) -> Result<TestMethod> {
     Ok(classical(|equation| Ok(equation.n() * kclass::liml_root(equation)?.ln())))
 }
 
@@ -34,12 +34,12 @@ fn two_stage_shares(equation: EquationSample) -> Result<(f64, f64), Failure> {
     Ok((equation.explained.bilinear(weights, weights), equation.unexplained.bilinear(weights, weights)))
 }
 
-fn classical(statistic: fn(EquationSample) -> Result<f64, Failure>) -> Test {
-    Test::new(AppliesTo::Overidentified, Convention::CLASSICAL).by(move |case| {
+fn classical(statistic: fn(EquationSample) -> Result<f64, Failure>) -> TestMethod {
+    TestMethod::new(AppliesTo::Overidentified, Convention::CLASSICAL).by(move |case| {
         let equation = case.equation()?;
         match equation.overidentification() {
             0 => Err(Failure::InstrumentCount),
-            surplus => Ok(Outcome::chi_squared(statistic(equation)?, surplus)),
+            surplus => Ok(TestOutcome::chi_squared(statistic(equation)?, surplus)),
         }
     })
 }
@@ -58,18 +58,18 @@ pub(super) fn is_overidentified_system(model: &Model) -> bool {
 }
 
 /// Hansen (1982): the least criterion of two-step GMM, for each equation and for the system.
-pub fn hansen(options: &Options, setup: &Setup) -> Result<Test> {
+pub fn hansen(options: &Options, setup: &Setup) -> Result<TestMethod> {
     let (convention, centred) = (options.robust_convention().uncorrected(), options.flag("centred"));
     let all: Vec<usize> = (0..setup.model.equations.len()).collect();
     let statistic = move |case: &TestInput| {
         let stack =
             EquationGroup::new(case.factored, case.subject.equation.as_ref().map_or(&all, std::slice::from_ref))?;
-        let conditions = Conditions::new(&stack, convention, centred, Usage::Once)?;
+        let conditions = Conditions::new(&stack, convention, centred, Evaluations::Once)?;
         match conditions.overidentification() {
             0 => Err(Failure::InstrumentCount),
-            surplus => Ok(Outcome::chi_squared(conditions.two_step()?.criterion, surplus)),
+            surplus => Ok(TestOutcome::chi_squared(conditions.two_step()?.criterion, surplus)),
         }
     };
     let fixed = is_overidentified_system(setup.model).then_some(Subject { equation: None, term: None });
-    Ok(Test { fixed, ..Test::new(AppliesTo::Overidentified, convention).by(statistic) })
+    Ok(TestMethod { fixed, ..TestMethod::new(AppliesTo::Overidentified, convention).by(statistic) })
 }

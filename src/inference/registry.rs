@@ -2,12 +2,12 @@
 
 use super::weak::Statistic;
 use super::{
-    Setup, Test, bootstrap, exogeneity, jackknife_ar, overidentification, strength, subvector, tf, wald, weak,
+    Setup, TestMethod, bootstrap, exogeneity, jackknife_ar, overidentification, strength, subvector, tf, wald, weak,
 };
 use crate::error::Result;
-use crate::estimate::options::{Declaration, Kind, Options};
+use crate::estimate::options::{Declaration, OptionKind, Options};
 
-pub struct Entry {
+pub struct TestEntry {
     pub name: &'static str,
     pub summary: &'static str,
     /// Its options besides `label`, `covariance` and `small_sample`.
@@ -15,17 +15,17 @@ pub struct Entry {
     pub build: Build,
 }
 
-type Build = fn(&Options, &Setup) -> Result<Test>;
+type Build = fn(&Options, &Setup) -> Result<TestMethod>;
 
-const RESIDUALS: &[Declaration] = &[("residuals", Kind::Choice(&["null", "unrestricted"]))];
-const HYPOTHESIS: &[Declaration] = &[("restrictions", Kind::Equalities), ("estimator", Kind::Estimator)];
+const RESIDUALS: &[Declaration] = &[("residuals", OptionKind::Choice(&["null", "unrestricted"]))];
+const HYPOTHESIS: &[Declaration] = &[("restrictions", OptionKind::Equalities), ("estimator", OptionKind::Estimator)];
 
-const fn entry(name: &'static str, summary: &'static str, options: &'static [Declaration], build: Build) -> Entry {
-    Entry { name, summary, options, build }
+const fn entry(name: &'static str, summary: &'static str, options: &'static [Declaration], build: Build) -> TestEntry {
+    TestEntry { name, summary, options, build }
 }
 
 #[rustfmt::skip]
-pub const TESTS: &[Entry] = &[
+pub const TESTS: &[TestEntry] = &[
     entry("first_stage_f", "F test of the excluded instruments", &[], strength::first_stage),
     entry("robust_first_stage_f", "the same with a robust covariance", &[], strength::robust_first_stage),
     entry("effective_f", "Montiel Olea and Pflueger's effective F", &[], strength::effective),
@@ -36,7 +36,7 @@ pub const TESTS: &[Entry] = &[
     entry("sargan", "over-identification, n R^2", &[], overidentification::sargan),
     entry("basmann", "over-identification, Basmann's form", &[], overidentification::basmann),
     entry("liml_lr", "over-identification, likelihood ratio", &[], overidentification::likelihood_ratio),
-    entry("hansen_j", "over-identification, robust", &[("centred", Kind::Flag)], overidentification::hansen),
+    entry("hansen_j", "over-identification, robust", &[("centred", OptionKind::Flag)], overidentification::hansen),
     entry("dwh", "Durbin-Wu-Hausman test of exogeneity, F form", &[], exogeneity::wu_hausman),
     entry("durbin", "the same in Durbin's chi-squared form", &[], exogeneity::durbin),
     entry("spencer_berk", "exogeneity of one included variable", &[], exogeneity::spencer_berk),
@@ -48,9 +48,9 @@ pub const TESTS: &[Entry] = &[
     entry("subvector_ar", "Anderson-Rubin for one of several regressors", &[], subvector::test),
     entry("jackknife_ar", "Anderson-Rubin for many instruments", &[], jackknife_ar::test),
     entry("tf", "2SLS t test with tF critical values", &[], tf::test),
-    entry("wild_bootstrap", "2SLS t test, wild restricted bootstrap", &[("draws", Kind::Number)], bootstrap::test),
+    entry("wild_bootstrap", "2SLS t test, wild restricted bootstrap", &[("draws", OptionKind::Number)], bootstrap::test),
 ];
 
-pub fn find(name: &str) -> Option<&'static Entry> {
+pub fn find(name: &str) -> Option<&'static TestEntry> {
     TESTS.iter().find(|entry| entry.name == name)
 }

@@ -2,7 +2,7 @@
 
 use std::f64::consts::{FRAC_PI_2, PI};
 
-use super::Outcome;
+use super::TestOutcome;
 use crate::estimate::{EquationSample, Failure};
 use crate::numeric::scalar::bisect;
 use crate::numeric::{Matrix, eigen};
@@ -10,12 +10,12 @@ use crate::numeric::{Matrix, eigen};
 /// A natural origin and unit for a coefficient b. The residual at b = centre + unit * t is the
 /// OLS residual less t times the regressor, each of length one.
 #[derive(Clone, Copy)]
-pub struct Axis {
+pub struct CoefficientAxis {
     pub centre: f64,
     pub unit: f64,
 }
 
-impl Axis {
+impl CoefficientAxis {
     /// From the triangular factor whose last two columns are the regressor's and the outcome's.
     pub fn new(factor: &Matrix) -> Self {
         let (x, y) = (factor.cols() - 2, factor.cols() - 1);
@@ -39,10 +39,10 @@ impl Axis {
 
 /// A test of one coefficient in one sample, as a function of the hypothesised value.
 pub trait Curve {
-    fn axis(&self) -> Axis;
+    fn axis(&self) -> CoefficientAxis;
 
     /// The outcome at a value of the coefficient, which may be infinite.
-    fn at(&self, coefficient: f64) -> Result<Outcome, Failure>;
+    fn at(&self, coefficient: f64) -> Result<TestOutcome, Failure>;
 
     /// Values of t on the axis that include every point at which the verdict changes.
     fn boundaries(&self, alpha: f64) -> Result<Vec<f64>, Failure>;

@@ -2,7 +2,7 @@
 //! they are strong enough is for the critical values in [`super::critical`] to say.
 
 use super::reduced_form::{Residuals, Sampling};
-use super::{AppliesTo, Evidence, Outcome, Setup, Test, TestInput};
+use super::{AppliesTo, Evidence, Setup, TestInput, TestMethod, TestOutcome};
 use crate::error::Result;
 use crate::estimate::options::Options;
 use crate::estimate::{Convention, Covariance, EquationSample, Failure};
@@ -21,37 +21,37 @@ pub fn first_stage_f(
     weights: &Matrix,
     df: usize,
     convention: Convention,
-) -> Result<Outcome, Failure> {
+) -> Result<TestOutcome, Failure> {
     if convention.is_classical() {
         let ratio = equation.explained.bilinear(weights, weights) / equation.unexplained.bilinear(weights, weights);
-        return Ok(Outcome::f(ratio * equation.residual_df() / df as f64, df, equation.residual_df()));
+        return Ok(TestOutcome::f(ratio * equation.residual_df() / df as f64, df, equation.residual_df()));
     }
     let sampling = Sampling::new(equation, convention, Residuals::Unrestricted, weights)?;
     let wald = sampling.kernel.factor(sampling.joint())?.quadratic(&equation.relevance.mul(weights));
-    Ok(Outcome::wald_f(wald, df, convention, &equation.factored.sample, sampling.fitted))
+    Ok(TestOutcome::wald_f(wald, df, convention, &equation.factored.sample, sampling.fitted))
 }
 
-fn each_first_stage(convention: Convention) -> Result<Test> {
-    Ok(Test::new(AppliesTo::EachEndogenous, convention.exact_if_classical()).by(move |case| {
+fn each_first_stage(convention: Convention) -> Result<TestMethod> {
+    Ok(TestMethod::new(AppliesTo::EachEndogenous, convention.exact_if_classical()).by(move |case| {
         let equation = case.equation()?;
         first_stage_f(equation, &regressor(case, equation), equation.excluded, convention)
     }))
 }
 
-pub fn first_stage(options: &Options, _: &Setup) -> Result<Test> {
+pub fn first_stage(options: &Options, _: &Setup) -> Result<TestMethod> {
     let covariance = if options.own_covariance { options.convention.covariance } else { Covariance::Classical };
     each_first_stage(Convention { covariance, ..options.convention })
 }
 
-pub fn robust_first_stage(options: &Options, _: &Setup) -> Result<Test> {
+pub fn robust_first_stage(options: &Options, _: &Setup) -> Result<TestMethod> {
     each_first_stage(options.robust_convention())
 }
 
 /// Sanderson and Windmeijer (2016): the first-stage F of one regressor's 2SLS residual on the
 /// others, with as many degrees of freedom fewer as there are others.
-pub fn conditional(options: &Options, _: &Setup) -> Result<Test> {
+pub fn conditional(options: &Options, _: &Setup) -> Result<TestMethod> {
     let convention = options.convention.exact_if_classical();
-    Ok(Test::new(AppliesTo::EachEndogenous, convention).by(move |case| {
+    Ok(TestMethod::new(AppliesTo::EachEndogenous, convention).by(move |case| {
         let equation = case.equation()?;
         let (m, own, factor) = (equation.endogenous, case.regressor() - equation.included, equation.net_factor());
         let own_last =
@@ -74,12 +74,12 @@ pub fn effective_f(equation: EquationSample, convention: Convention) -> Result<(
 }
 
 /// The p-value is from Patnaik's approximation, with fractional degrees of freedom.
-pub fn effective(options: &Options, _: &Setup) -> Result<Test> {
+pub fn effective(options: &Options, _: &Setup) -> Result<TestMethod> {
     let convention = options.robust_convention().exact_if_classical();
-    Ok(Test::new(AppliesTo::OnlyEndogenous, convention).by(move |case| {
+    Ok(TestMethod::new(AppliesTo::OnlyEndogenous, convention).by(move |case| {
         let (statistic, covariance) = effective_f(case.equation()?, convention)?;
         let df = covariance.trace().powi(2) / covariance.norm_squared();
-        Ok(Outcome {
+        Ok(TestOutcome {
             statistic,
             df: Some(df),
             df2: None,
@@ -97,25 +97,30 @@ pub fn cragg_donald_f(equation: EquationSample) -> Result<f64, Failure> {
     Ok(ratio * equation.residual_df() / equation.excluded as f64)
 }
 
-pub fn cragg_donald(_: &Options, _: &Setup) -> Result<Test> {
-    Ok(Test::new(AppliesTo::Instrumented, Convention::CLASSICAL).by(|case| case.equation().and_then(classical_rank)))
+pub fn cragg_donald(_: &Options, _: &Setup) -> Result<TestMethod> {
+    Ok(TestMethod::new(AppliesTo::Instrumented, Convention::CLASSICAL)
+        .by(|case| case.equation().and_then(classical_rank)))
 }
 
-fn classical_rank(equation: EquationSample) -> Result<Outcome, Failure> {
+fn classical_rank(equation: EquationSample) -> Result<TestOutcome, Failure> {
     let statistic = cragg_donald_f(equation)? * equation.excluded as f64;
-    Ok(Outcome::chi_squared(statistic, equation.overidentification() + 1).divided_by(equation.excluded))
+    Ok(TestOutcome::chi_squared(statistic, equation.overidentification() + 1).divided_by(equation.excluded))
 }
 
 /// Kleibergen and Paap's (2006) rk statistic: that weakest combination's moments, in the directions
 /// that the other combinations leave, against their robust covariance.
-pub fn kleibergen_paap_rank(equation: EquationSample, convention: Convention, wald: bool) -> Result<Outcome, Failure> {
+pub fn kleibergen_paap_rank(
+    equation: EquationSample,
+    convention: Convention,
+    wald: bool,
+) -> Result<TestOutcome, Failure> {
     let m = equation.endogenous;
     let roots = eigen::symmetric(&equation.explained.corner(m)).ok_or(Failure::NotFinite)?;
     if convention.is_classical() {
         return if wald {
             classical_rank(equation)
         } else {
-            Ok(Outcome::chi_squared(equation.n() * roots.values[0], equation.overidentification() + 1))
+            Ok(TestOutcome::chi_squared(equation.n() * roots.values[0], equation.overidentification() + 1))
         };
     }
     let moments = equation.relevance.block(0..equation.excluded, 0..m).mul(&roots.vectors);
@@ -123,13 +128,13 @@ pub fn kleibergen_paap_rank(equation: EquationSample, convention: Convention, wa
     let residuals = if wald { Residuals::Unrestricted } else { Residuals::Null };
     let sampling = Sampling::new(equation, convention, residuals, &roots.vectors.block(0..m, 0..1))?;
     let factor = sampling.kernel.factor(&left.sandwich(sampling.joint()))?;
-    let outcome = Outcome::chi_squared(factor.quadratic(left.mul(&moments).col(0)), left.rows());
+    let outcome = TestOutcome::chi_squared(factor.quadratic(left.mul(&moments).col(0)), left.rows());
     Ok(if wald { outcome.divided_by(equation.excluded) } else { outcome })
 }
 
-pub fn kleibergen_paap(options: &Options, wald: bool) -> Result<Test> {
+pub fn kleibergen_paap(options: &Options, wald: bool) -> Result<TestMethod> {
     let stated = options.robust_convention();
     let convention = if stated.is_classical() { Convention::CLASSICAL } else { stated };
-    Ok(Test::new(AppliesTo::Instrumented, convention)
+    Ok(TestMethod::new(AppliesTo::Instrumented, convention)
         .by(move |case| kleibergen_paap_rank(case.equation()?, convention, wald)))
 }

@@ -3,19 +3,19 @@
 
 use std::sync::{Arc, Mutex};
 
-use super::sets::{Axis, Curve};
+use super::sets::{CoefficientAxis, Curve};
 use super::strength::first_stage_f;
-use super::{AppliesTo, Evidence, Outcome, Setup, Test};
+use super::{AppliesTo, Evidence, Setup, TestMethod, TestOutcome};
 use crate::error::{Error, Result};
 use crate::estimate::options::Options;
 use crate::estimate::{EquationGroup, Failure, kclass};
 use crate::numeric::Matrix;
 use crate::numeric::distribution::{normal_cdf, normal_quantile};
 
-pub fn test(options: &Options, setup: &Setup) -> Result<Test> {
+pub fn test(options: &Options, setup: &Setup) -> Result<TestMethod> {
     let unknown = || Error::new("tF critical values are established only for levels from 0.95 to 0.99");
     let (convention, critical) = (options.convention, CriticalValues::shared(setup.alpha).ok_or_else(unknown)?);
-    let test = Test::new(AppliesTo::OnlyEndogenous, convention).along(move |case| {
+    let test = TestMethod::new(AppliesTo::OnlyEndogenous, convention).along(move |case| {
         let equation = case.equation()?;
         if equation.excluded != 1 {
             return Err(Failure::InstrumentCount);
@@ -25,26 +25,31 @@ pub fn test(options: &Options, setup: &Setup) -> Result<Test> {
         let strength = first_stage_f(equation, &Matrix::from_slice(&[1.0, 0.0]), 1, convention)?.statistic;
         let term = equation.stated.layout.endogenous_terms()[0];
         let (estimate, std_error) = (estimate.coefficients[term], estimate.std_error(term));
-        Ok(Box::new(Ratio { axis: Axis::of(equation), estimate, std_error, critical: critical.at(strength) }))
+        Ok(Box::new(Ratio {
+            axis: CoefficientAxis::of(equation),
+            estimate,
+            std_error,
+            critical: critical.at(strength),
+        }))
     });
-    Ok(Test { just_identified: true, ..test })
+    Ok(TestMethod { just_identified: true, ..test })
 }
 
 struct Ratio {
-    axis: Axis,
+    axis: CoefficientAxis,
     estimate: f64,
     std_error: f64,
     critical: f64,
 }
 
 impl Curve for Ratio {
-    fn axis(&self) -> Axis {
+    fn axis(&self) -> CoefficientAxis {
         self.axis
     }
 
-    fn at(&self, coefficient: f64) -> Result<Outcome, Failure> {
+    fn at(&self, coefficient: f64) -> Result<TestOutcome, Failure> {
         let statistic = (self.estimate - coefficient) / self.std_error;
-        Ok(Outcome { statistic, df: None, df2: None, evidence: Evidence::Rejects(statistic.abs() > self.critical) })
+        Ok(TestOutcome { statistic, df: None, df2: None, evidence: Evidence::Rejects(statistic.abs() > self.critical) })
     }
 
     fn boundaries(&self, _: f64) -> Result<Vec<f64>, Failure> {

@@ -1,8 +1,8 @@
 //! The Wald test of linear restrictions: chi-squared, or F under `small_sample`.
 
-use super::{AppliesTo, Outcome, Setup, Subject, Test, TestInput};
+use super::{AppliesTo, Setup, Subject, TestInput, TestMethod, TestOutcome};
 use crate::error::{Error, Result};
-use crate::estimate::options::{Options, Setting};
+use crate::estimate::options::{OptionValue, Options};
 use crate::estimate::registry::Listed;
 use crate::estimate::{Coupling, Failure, Method};
 use crate::model::restriction::{Restriction, solve_all};
@@ -28,9 +28,9 @@ fn estimator(options: &Options, setup: &Setup) -> Result<(Method, bool)> {
     Ok((method, !is_plain))
 }
 
-pub fn test(options: &Options, setup: &Setup) -> Result<Test> {
+pub fn test(options: &Options, setup: &Setup) -> Result<TestMethod> {
     let model = setup.model;
-    let Some(Setting::Equalities(stated)) = options.get("restrictions") else {
+    let Some(OptionValue::Equalities(stated)) = options.get("restrictions") else {
         return Err(Error::new("`wald` needs its `restrictions`")
             .help("write { name = \"wald\", restrictions = [\"demand.p = -1\"] }"));
     };
@@ -72,11 +72,11 @@ pub fn test(options: &Options, setup: &Setup) -> Result<Test> {
     let subject = Subject { equation: involved.first().copied().filter(|_| involved.len() == 1), term: None };
     let is_beside_restriction =
         group.len() > 1 && model.cross_restrictions.iter().any(|r| !group.iter().any(|&j| r.involves(j)));
-    let test = Test {
+    let test = TestMethod {
         fixed: Some(subject),
         is_corrected: has_listed_options || is_beside_restriction,
         needs_rows: method.needs_rows,
-        ..Test::new(AppliesTo::Fixed, method.convention)
+        ..TestMethod::new(AppliesTo::Fixed, method.convention)
     };
     Ok(test.by(move |case: &TestInput| {
         let estimate = method.estimate(case.factored, &group)?.complete()?;
@@ -84,8 +84,8 @@ pub fn test(options: &Options, setup: &Setup) -> Result<Test> {
             Cholesky::with_tolerance(&weights.sandwich(&estimate.covariance), 1e-11).ok_or(Failure::Singular)?;
         let (wald, df) = (factor.quadratic(&weights.mul(&estimate.coefficients).plus(-1.0, &values)), values.len());
         Ok(match method.convention.degrees_of_freedom(&case.factored.sample, fitted) {
-            Some(df2) => Outcome::f(wald / df as f64, df, df2),
-            None => Outcome::chi_squared(wald, df),
+            Some(df2) => TestOutcome::f(wald / df as f64, df, df2),
+            None => TestOutcome::chi_squared(wald, df),
         })
     }))
 }

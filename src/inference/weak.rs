@@ -8,8 +8,8 @@
 use std::f64::consts::{FRAC_PI_2, PI};
 
 use super::reduced_form::{Residuals, Sampling};
-use super::sets::{self, Axis, Curve, quadratic_roots};
-use super::{AppliesTo, Evidence, Outcome, Setup, Test, TestInput};
+use super::sets::{self, CoefficientAxis, Curve, quadratic_roots};
+use super::{AppliesTo, Evidence, Setup, TestInput, TestMethod, TestOutcome};
 use crate::error::Result;
 use crate::estimate::options::Options;
 use crate::estimate::{Convention, EquationSample, Failure};
@@ -25,7 +25,7 @@ pub enum Statistic {
     LikelihoodRatio,
 }
 
-pub fn test(options: &Options, _: &Setup, statistic: Statistic) -> Result<Test> {
+pub fn test(options: &Options, _: &Setup, statistic: Statistic) -> Result<TestMethod> {
     let convention = options.convention.exact_if_classical();
     let residuals =
         if options.word("residuals") == Some("unrestricted") { Residuals::Unrestricted } else { Residuals::Null };
@@ -40,7 +40,7 @@ pub fn test(options: &Options, _: &Setup, statistic: Statistic) -> Result<Test> 
             &Matrix::from_fn(terms.len() + 1, terms.len(), |i, j| f64::from(i == j)),
         )
     };
-    let test = Test::new(about, convention).by(joint);
+    let test = TestMethod::new(about, convention).by(joint);
     Ok(test.along(move |case| Ok(Box::new(Weak::new(case.equation()?, statistic, convention, residuals)?))))
 }
 
@@ -110,13 +110,13 @@ impl<'a> Weak<'a> {
         }
     }
 
-    fn outcome(&self, null: &Matrix, others: &Matrix) -> Result<Outcome, Failure> {
+    fn outcome(&self, null: &Matrix, others: &Matrix) -> Result<TestOutcome, Failure> {
         let (k, m) = (self.equation.excluded, others.cols());
         if self.statistic == Statistic::AndersonRubin {
             let statistic = self.anderson_rubin(null)?;
             return Ok(self.df2().map_or_else(
-                || Outcome::chi_squared(statistic, k).divided_by(k),
-                |df2| Outcome::f(statistic / k as f64, k, df2),
+                || TestOutcome::chi_squared(statistic, k).divided_by(k),
+                |df2| TestOutcome::f(statistic / k as f64, k, df2),
             ));
         }
         let (mut columns, strength) = self.standardised(null, others)?;
@@ -125,12 +125,12 @@ impl<'a> Weak<'a> {
         let along = echelon(&mut columns, |j, head, rest| j < m && accept(j, head, rest));
         let score = if k == m { whole } else { dot(&columns.col(m)[..along], columns.col(m)) };
         if self.statistic == Statistic::Score {
-            return Ok(Outcome::chi_squared(score, m));
+            return Ok(TestOutcome::chi_squared(score, m));
         }
         let (gap, root) = (whole - strength, ((whole - strength).powi(2) + 4.0 * score * strength).sqrt());
         let statistic =
             if gap > 0.0 { (gap + root) / 2.0 } else { 2.0 * score * strength / (root - gap).max(f64::MIN_POSITIVE) };
-        Ok(Outcome {
+        Ok(TestOutcome {
             statistic,
             df: None,
             df2: None,
@@ -193,11 +193,11 @@ impl<'a> Weak<'a> {
 }
 
 impl Curve for Weak<'_> {
-    fn axis(&self) -> Axis {
-        Axis::of(self.equation)
+    fn axis(&self) -> CoefficientAxis {
+        CoefficientAxis::of(self.equation)
     }
 
-    fn at(&self, coefficient: f64) -> Result<Outcome, Failure> {
+    fn at(&self, coefficient: f64) -> Result<TestOutcome, Failure> {
         let [x, y] = self.axis().direction(coefficient);
         self.outcome(&Matrix::from_slice(&[x, y]), &Matrix::from_slice(&[y, -x]))
     }

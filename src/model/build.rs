@@ -6,7 +6,7 @@ use super::formula::{Product, within_limit};
 use super::linear::Atoms;
 use super::restriction::Layout;
 use super::specification::{Equality, Specification, StatedEquation};
-use super::{Column, Dependences, Equation, Identity, Model, Term, identification, restriction};
+use super::{Dependences, Equation, Identity, Model, ModelColumn, Term, identification, restriction};
 use crate::error::{Error, Located, Result};
 
 /// An equation whose terms are single columns.
@@ -231,7 +231,7 @@ fn omitted(stated: &StatedEquation, equation: &Equation, scope: &Scope, atoms: &
 /// The model's columns while they are being collected.
 struct Columns {
     numbers: Atoms,
-    columns: Vec<Column>,
+    columns: Vec<ModelColumn>,
     atoms: Atoms,
 }
 
@@ -239,7 +239,11 @@ impl Columns {
     fn number(&mut self, name: &str, expr: &Expr) -> usize {
         let number = self.numbers.number(expr);
         if number == self.columns.len() {
-            self.columns.push(Column { name: name.into(), expr: expr.clone(), linear: self.atoms.linearise(expr) });
+            self.columns.push(ModelColumn {
+                name: name.into(),
+                expr: expr.clone(),
+                linear: self.atoms.linearise(expr),
+            });
         }
         number
     }

@@ -101,14 +101,14 @@ fn rank(mut matrix: Matrix) -> usize {
 
 /// One equation's regressors, scaled to length one, and their moments with an orthonormal basis of
 /// its instruments.
-struct Block {
+struct EquationMoments {
     regressors: Matrix,
     lengths: Vec<f64>,
     moments: Matrix,
     instrument_rank: usize,
 }
 
-impl Block {
+impl EquationMoments {
     fn new(model: &Model, population: &GenericPopulation, equation: &Equation) -> Self {
         let layout = &equation.layout;
         let (included, size) = (layout.included, layout.regressors());
@@ -139,7 +139,7 @@ impl Block {
 /// A row of the system's Jacobian: its entries for each equation that it bears on.
 type Condition = Vec<(usize, Vec<f64>)>;
 
-fn joint_rank(blocks: &[Block], conditions: &[&Condition], skipped_unknowns: Option<usize>) -> usize {
+fn joint_rank(blocks: &[EquationMoments], conditions: &[&Condition], skipped_unknowns: Option<usize>) -> usize {
     let width = |j: usize| if Some(j) == skipped_unknowns { 0 } else { blocks[j].lengths.len() };
     let mut matrix = Matrix::zeros(conditions.len(), (0..blocks.len()).map(width).sum());
     for (i, condition) in conditions.iter().enumerate() {
@@ -152,7 +152,7 @@ fn joint_rank(blocks: &[Block], conditions: &[&Condition], skipped_unknowns: Opt
     rank(matrix)
 }
 
-fn cross_conditions(model: &Model, blocks: &[Block]) -> Vec<Condition> {
+fn cross_conditions(model: &Model, blocks: &[EquationMoments]) -> Vec<Condition> {
     let condition = |restriction: &super::restriction::Restriction| {
         let part = |j: usize| {
             let layout = &model.equations[j].layout;
@@ -237,8 +237,9 @@ fn likelihood_fault(model: &Model) -> Option<String> {
 
 fn analyse(model: &Model, reading: Reading) -> Vec<Identification> {
     let population = GenericPopulation::new(model, reading);
-    let blocks: Vec<Block> = model.equations.iter().map(|equation| Block::new(model, &population, equation)).collect();
-    let own = |(j, block): (usize, &Block)| {
+    let blocks: Vec<EquationMoments> =
+        model.equations.iter().map(|equation| EquationMoments::new(model, &population, equation)).collect();
+    let own = |(j, block): (usize, &EquationMoments)| {
         let rows = block.moments.transpose();
         (0..rows.cols()).map(|i| vec![(j, rows.col(i).to_vec())]).collect::<Vec<Condition>>()
     };
@@ -250,7 +251,7 @@ fn analyse(model: &Model, reading: Reading) -> Vec<Identification> {
     let joint = !cross.is_empty() || !covariances.is_empty();
     let moments: Vec<Condition> = blocks.iter().enumerate().filter(|_| joint).flat_map(own).collect();
 
-    let analyse_one = |(j, block): (usize, &Block)| {
+    let analyse_one = |(j, block): (usize, &EquationMoments)| {
         let layout = &model.equations[j].layout;
         let bears = |condition: &&Condition| condition.iter().any(|part| part.0 == j);
         let alone = rank(block.moments.clone());

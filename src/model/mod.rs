@@ -31,7 +31,7 @@ use crate::numeric::Matrix;
 #[derive(Clone, Debug)]
 pub struct Model {
     /// The distinct terms that estimators read. Column 0 is the constant, used or not.
-    pub columns: Vec<Column>,
+    pub columns: Vec<ModelColumn>,
     pub atoms: Atoms,
     /// The variables that the system determines.
     pub endogenous: Vec<String>,
@@ -56,7 +56,7 @@ pub struct Model {
 }
 
 #[derive(Clone, Debug)]
-pub struct Column {
+pub struct ModelColumn {
     pub name: String,
     pub expr: Expr,
     /// The column as a combination of atoms.
@@ -144,7 +144,7 @@ pub struct Identity {
 
 /// A coefficient, by its equation and its term there.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Coefficient {
+pub struct CoefficientId {
     pub equation: usize,
     pub term: usize,
 }
@@ -162,7 +162,7 @@ impl Model {
     }
 
     /// Whether any restriction involves a coefficient.
-    pub fn is_restricted(&self, coefficient: Coefficient) -> bool {
+    pub fn is_restricted(&self, coefficient: CoefficientId) -> bool {
         let mut restrictions = self.equations[coefficient.equation].restrictions.iter().chain(&self.cross_restrictions);
         restrictions.any(|restriction| restriction.weights.iter().any(|(weighted, _)| *weighted == coefficient))
     }
@@ -171,13 +171,14 @@ impl Model {
         columns.iter().map(|&column| self.columns[column].name.as_str())
     }
 
-    pub fn coefficients(&self) -> impl Iterator<Item = Coefficient> {
-        let of = |(equation, e): (usize, &Equation)| (0..e.terms.len()).map(move |term| Coefficient { equation, term });
+    pub fn coefficients(&self) -> impl Iterator<Item = CoefficientId> {
+        let of =
+            |(equation, e): (usize, &Equation)| (0..e.terms.len()).map(move |term| CoefficientId { equation, term });
         self.equations.iter().enumerate().flat_map(of)
     }
 
     /// The coefficients but for those of dropped terms.
-    pub fn estimated_coefficients(&self) -> impl Iterator<Item = Coefficient> {
+    pub fn estimated_coefficients(&self) -> impl Iterator<Item = CoefficientId> {
         self.coefficients().filter(|coefficient| !self.equations[coefficient.equation].is_dropped(coefficient.term))
     }
 
@@ -186,23 +187,24 @@ impl Model {
     }
 
     /// A coefficient's place among those of the whole system.
-    pub fn place(&self, coefficient: Coefficient) -> usize {
+    pub fn place(&self, coefficient: CoefficientId) -> usize {
         self.equations[coefficient.equation].offset + coefficient.term
     }
 
     /// The names of a coefficient's equation and term.
-    pub fn names(&self, coefficient: Coefficient) -> (&str, &str) {
+    pub fn names(&self, coefficient: CoefficientId) -> (&str, &str) {
         let equation = &self.equations[coefficient.equation];
         (&equation.name, &equation.terms[coefficient.term].name)
     }
 
     /// The coefficients that `name` stands for: `equation.term`, `equation.block`, a whole
     /// equation, or a term that only one equation has.
-    pub fn select(&self, name: &str) -> Result<Vec<Coefficient>> {
+    pub fn select(&self, name: &str) -> Result<Vec<CoefficientId>> {
         let compact = syntax::term_name(name);
         let is = |text: &str| text == name || text == compact;
-        let matching = |rule: &dyn Fn(&Equation, &Term) -> bool| -> Vec<Coefficient> {
-            let holds = |c: &Coefficient| rule(&self.equations[c.equation], &self.equations[c.equation].terms[c.term]);
+        let matching = |rule: &dyn Fn(&Equation, &Term) -> bool| -> Vec<CoefficientId> {
+            let holds =
+                |c: &CoefficientId| rule(&self.equations[c.equation], &self.equations[c.equation].terms[c.term]);
             self.coefficients().filter(holds).collect()
         };
         let qualified =

@@ -5,7 +5,7 @@ use super::expand::Scope;
 use super::expression::{Expr, Operator};
 use super::linear::{Atoms, Combination, add_to};
 use super::specification::Equality;
-use super::{Coefficient, Equation, Model};
+use super::{CoefficientId, Equation, Model};
 use crate::error::{Error, Located, Result};
 use crate::numeric::Matrix;
 
@@ -13,7 +13,7 @@ use crate::numeric::Matrix;
 #[derive(Clone, Debug)]
 pub struct Restriction {
     pub text: String,
-    pub weights: Vec<(Coefficient, f64)>,
+    pub weights: Vec<(CoefficientId, f64)>,
     pub value: f64,
 }
 
@@ -24,7 +24,7 @@ impl Restriction {
 
     fn resolve(stated: &Equality, model: &Model, scope: &Scope) -> Result<Self> {
         let difference = Expr::binary(Operator::Subtract, stated.left.clone(), stated.right.clone());
-        let all: Vec<Coefficient> = model.coefficients().collect();
+        let all: Vec<CoefficientId> = model.coefficients().collect();
         // Each coefficient becomes a variable named by its place.
         let difference = difference.substitute(&mut |variable| {
             let name = super::syntax::term_name(&Expr::Leaf(variable.clone()).to_string());
@@ -78,7 +78,7 @@ pub struct Elimination {
 
 impl Elimination {
     pub fn new(model: &Model) -> Self {
-        let instrumented = |c: Coefficient| u8::from(!model.equations[c.equation].is_exogenous(c.term));
+        let instrumented = |c: CoefficientId| u8::from(!model.equations[c.equation].is_exogenous(c.term));
         Self { rows: Vec::new(), priority: model.coefficients().map(instrumented).collect() }
     }
 

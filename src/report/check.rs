@@ -1,7 +1,7 @@
 //! What `simeq check` prints.
 
 use super::digits::significant;
-use super::document::{Document, Table};
+use super::document::{Document, TextTable};
 use super::{fit, render};
 use crate::check::Analysis;
 use crate::error::counted;
@@ -71,12 +71,12 @@ fn identification(document: &mut Document, model: &Model) {
 }
 
 /// The reduced form at known coefficients, or else which of its entries are not zero.
-fn reduced_form(model: &Model, reduced: &ReducedForm, origin: Option<&str>) -> Table {
+fn reduced_form(model: &Model, reduced: &ReducedForm, origin: Option<&str>) -> TextTable {
     let names: Vec<String> = model.endogenous_atoms.iter().map(|&atom| model.atom_name(atom)).collect();
     let caption = origin.map_or("Reduced form; x marks an entry that need not be zero".into(), |origin| {
         format!("Reduced form at {origin}")
     });
-    let mut table = Table::new(caption, &["term"], &names.iter().map(String::as_str).collect::<Vec<_>>());
+    let mut table = TextTable::new(caption, &["term"], &names.iter().map(String::as_str).collect::<Vec<_>>());
     let has_intercept = model.equations.iter().any(|equation| equation.instruments.contains(&0));
     for atom in
         (usize::from(!has_intercept)..model.atoms.exprs.len()).filter(|atom| !model.endogenous_atoms.contains(atom))
@@ -95,7 +95,7 @@ fn reduced_form(model: &Model, reduced: &ReducedForm, origin: Option<&str>) -> T
 
 fn strengths(document: &mut Document, analysis: &Analysis) {
     let skipped = usize::from(analysis.strengths.iter().all(|entry| entry.0.is_empty()));
-    let mut table = Table::new(
+    let mut table = TextTable::new(
         "Population instrument strength",
         &["cell", "equation"][skipped..],
         &["concentration", "first_stage_f", "partial_r2"],
@@ -113,7 +113,7 @@ fn strengths(document: &mut Document, analysis: &Analysis) {
             analysis.strengths.len() - MOST_CELLS
         ));
     }
-    let mut table = Table::new("Instrument strength in the data", &["equation"], &["cragg_donald"]);
+    let mut table = TextTable::new("Instrument strength in the data", &["equation"], &["cragg_donald"]);
     analysis.sample_strengths.iter().for_each(|(equation, f)| table.add(&[equation], [significant(*f, 4)]));
     document.table(table);
 }

@@ -1,7 +1,7 @@
 //! What `simeq compare` prints.
 
 use super::digits::significant;
-use super::document::{Document, Table};
+use super::document::{Document, TextTable};
 use super::render;
 use crate::compare::Comparison;
 use crate::error::{counted, quoted_list};
@@ -10,7 +10,7 @@ const MOST_LISTED: usize = 200;
 
 pub fn text(comparison: &Comparison, alpha: f64) -> String {
     let mut document = Document::default();
-    let mut table = Table::new("What moved", &["row", "measure"], &["old", "new", "p_value"]);
+    let mut table = TextTable::new("What moved", &["row", "measure"], &["old", "new", "p_value"]);
     for found in comparison.differences.iter().take(MOST_LISTED) {
         // Enough digits to show the difference.
         let gap = found.old.zip(found.new).map_or(1.0, |(old, new)| (old - new).abs() / old.abs().max(new.abs()));

@@ -5,15 +5,15 @@ use unicode_width::UnicodeWidthStr;
 #[derive(Default)]
 pub struct Document {
     pub title: String,
-    pub blocks: Vec<Block>,
+    pub elements: Vec<Element>,
 }
 
-pub enum Block {
+pub enum Element {
     Heading(String),
     Paragraph(String),
     /// Lines that keep their breaks, such as formulas.
     Lines(Vec<String>),
-    Table(Table),
+    Table(TextTable),
     Figure(Figure),
 }
 
@@ -25,7 +25,7 @@ pub struct Figure {
 }
 
 #[derive(Clone, Default)]
-pub struct Table {
+pub struct TextTable {
     pub caption: String,
     /// The headings of the columns of labels.
     pub stub: Vec<String>,
@@ -49,24 +49,24 @@ pub const MARK: &str = "\u{2020}";
 
 impl Document {
     pub fn new(title: &str) -> Self {
-        Self { title: title.into(), blocks: Vec::new() }
+        Self { title: title.into(), elements: Vec::new() }
     }
 
     pub fn heading(&mut self, text: impl Into<String>) {
-        self.blocks.push(Block::Heading(text.into()));
+        self.elements.push(Element::Heading(text.into()));
     }
 
     pub fn paragraph(&mut self, text: impl Into<String>) {
-        self.blocks.push(Block::Paragraph(text.into()));
+        self.elements.push(Element::Paragraph(text.into()));
     }
 
     pub fn lines(&mut self, lines: Vec<String>) {
-        self.blocks.extend((!lines.is_empty()).then_some(Block::Lines(lines)));
+        self.elements.extend((!lines.is_empty()).then_some(Element::Lines(lines)));
     }
 
     /// Adds a table, unless it has no rows.
-    pub fn table(&mut self, table: Table) {
-        self.blocks.extend((!table.rows.is_empty()).then_some(Block::Table(table)));
+    pub fn table(&mut self, table: TextTable) {
+        self.elements.extend((!table.rows.is_empty()).then_some(Element::Table(table)));
     }
 }
 
@@ -112,7 +112,7 @@ impl Alignment {
     }
 }
 
-impl Table {
+impl TextTable {
     pub fn new(caption: impl Into<String>, stub: &[&str], columns: &[&str]) -> Self {
         let columns = columns.iter().map(|heading| vec![(*heading).to_owned()]).collect();
         Self {

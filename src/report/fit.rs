@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::digits::{p_value, significant, with_error};
-use super::document::{Block, Document, Entry, Table};
+use super::document::{Document, Element, Entry, TextTable};
 use super::{plot, render};
 use crate::error::counted;
 use crate::fit::multipliers::Responses;
@@ -35,7 +35,7 @@ pub fn document(fit: &Fit, whole: bool) -> Document {
     document.lines(fit.model.clone());
     fit.warnings.iter().filter(|_| whole).for_each(|warning| document.paragraph(format!("Warning: {warning}.")));
     let heading =
-        |document: &mut Document, text: &str| document.blocks.extend(whole.then(|| Block::Heading(text.into())));
+        |document: &mut Document, text: &str| document.elements.extend(whole.then(|| Element::Heading(text.into())));
     heading(&mut document, "Estimates");
     distinct(fit.coefficients.iter().map(|row| &row.equation))
         .into_iter()
@@ -51,7 +51,7 @@ pub fn document(fit: &Fit, whole: bool) -> Document {
     }
     if fit.dynamics.iter().any(|responses| !responses.roots.is_empty()) {
         heading(&mut document, "Dynamics");
-        let mut table = Table::new("Characteristic roots", &["estimator", "roots"], &["modulus", "stable"]);
+        let mut table = TextTable::new("Characteristic roots", &["estimator", "roots"], &["modulus", "stable"]);
         for responses in &fit.dynamics {
             let modulus = responses.roots.first().map_or(0.0, |root| root.0.hypot(root.1));
             table.add(
@@ -69,14 +69,14 @@ pub fn document(fit: &Fit, whole: bool) -> Document {
     for (responses, kind) in shown.flat_map(|responses| ["impact", "long_run"].map(|kind| (responses, kind))) {
         document.table(multipliers(responses, kind, None));
     }
-    document.blocks.extend(whole.then(|| plot::of_fit(fit)).into_iter().flatten().map(Block::Figure));
+    document.elements.extend(whole.then(|| plot::of_fit(fit)).into_iter().flatten().map(Element::Figure));
     document
 }
 
-fn estimates(fit: &Fit, equation: &str) -> Table {
+fn estimates(fit: &Fit, equation: &str) -> TextTable {
     let rows: Vec<_> = fit.coefficients.iter().filter(|row| row.equation == equation).collect();
     let estimators = distinct(rows.iter().map(|row| row.estimator.as_str()));
-    let mut table = Table::new(format!("Equation {equation}"), &["term"], &estimators);
+    let mut table = TextTable::new(format!("Equation {equation}"), &["term"], &estimators);
     for term in distinct(rows.iter().map(|row| row.term.as_str())) {
         let entry = |estimator: &&str| {
             rows.iter()
@@ -88,13 +88,13 @@ fn estimates(fit: &Fit, equation: &str) -> Table {
     table
 }
 
-fn tests(fit: &Fit, equation: &str) -> Table {
+fn tests(fit: &Fit, equation: &str) -> TextTable {
     let caption = if equation.is_empty() {
         "Tests of the system".into()
     } else {
         format!("Tests of {equation}; coefficients are tested at zero")
     };
-    let mut table = Table::new(caption, &["test", "term"], &["statistic", "df", "p_value"]);
+    let mut table = TextTable::new(caption, &["test", "term"], &["statistic", "df", "p_value"]);
     for row in fit.tests.iter().filter(|row| row.equation == equation) {
         let df: Vec<String> =
             [row.df, row.df2].into_iter().flatten().map(|df| ((df * 100.0).round() / 100.0).to_string()).collect();
@@ -106,8 +106,8 @@ fn tests(fit: &Fit, equation: &str) -> Table {
     table
 }
 
-fn sets(fit: &Fit) -> Table {
-    let mut table = Table::new(
+fn sets(fit: &Fit) -> TextTable {
+    let mut table = TextTable::new(
         format!("Confidence sets at level {} that allow for weak instruments", fit.level),
         &["term", "test", "set"],
         &[],
@@ -156,7 +156,7 @@ pub fn roots(responses: &Responses) -> String {
 }
 
 /// One kind of multiplier, with a column for each response; by period if `periods` limits them.
-pub fn multipliers(responses: &Responses, kind: &str, periods: Option<&[usize]>) -> Table {
+pub fn multipliers(responses: &Responses, kind: &str, periods: Option<&[usize]>) -> TextTable {
     let wanted = |horizon: Option<usize>| {
         periods.is_none_or(|periods| horizon.is_some_and(|horizon| periods.contains(&horizon)))
     };
@@ -173,7 +173,7 @@ pub fn multipliers(responses: &Responses, kind: &str, periods: Option<&[usize]>)
         _ => "Long-run",
     };
     let stub = if periods.is_some() { &["impulse", "period"][..] } else { &["impulse"] };
-    let mut table = Table::new(format!("{title} multipliers{of}"), stub, &names);
+    let mut table = TextTable::new(format!("{title} multipliers{of}"), stub, &names);
     for row in found.chunk_by(|a, b| (&a.impulse, a.horizon) == (&b.impulse, b.horizon)) {
         let entry = |name: &&str| {
             row.iter().find(|m| m.response == *name).map(|m| {

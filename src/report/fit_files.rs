@@ -10,7 +10,7 @@ use super::{Output, fit, stage_all};
 use crate::error::{Error, Result};
 use crate::fit::Fit;
 use crate::fit::multipliers::Responses;
-use crate::store::{Folder, Kind, MANIFEST, Stamp, read_json};
+use crate::store::{Folder, MANIFEST, ResultKind, Stamp, read_json};
 
 const TIDY: [&str; 6] =
     ["coefficients.csv", "tests.csv", "confidence_sets.csv", "critical_values.csv", "multipliers.csv", "roots.csv"];
@@ -25,7 +25,7 @@ pub fn open_for_fit(path: &Path) -> Result<(Folder, Option<String>)> {
 
 pub fn publish_fit(folder: &mut Folder, fit: &Fit) -> Result<()> {
     #[derive(Serialize)]
-    struct Manifest<'a> {
+    struct FitManifest<'a> {
         #[serde(flatten)]
         stamp: Stamp,
         #[serde(flatten)]
@@ -42,7 +42,7 @@ pub fn publish_fit(folder: &mut Folder, fit: &Fit) -> Result<()> {
     let outputs: Vec<Output> = TIDY.into_iter().zip(makers).take(if fit.dynamics.is_empty() { 4 } else { 6 }).collect();
     let mut staging = folder.stage();
     stage_all(&mut staging, "coefficients", &fit::document(fit, true), &outputs)?;
-    folder.publish(staging, Kind::Fit, |_| false, |stamp| json(&Manifest { stamp, fit }))
+    folder.publish(staging, ResultKind::Fit, |_| false, |stamp| json(&FitManifest { stamp, fit }))
 }
 
 pub fn load_fit(folder: &Path) -> Result<Fit> {

@@ -5,29 +5,29 @@ use serde_json::{Map, Value};
 
 use crate::simulate::Strength;
 use crate::store::Stamp;
-use crate::store::results::{About, CellResults, Results};
+use crate::store::results::{CellResults, Results, RunInfo};
 
 #[derive(Deserialize, Serialize)]
-pub struct Manifest {
+pub struct RunManifest {
     #[serde(flatten)]
     pub stamp: Stamp,
     #[serde(flatten)]
-    pub effort: Effort,
+    pub timing: Timing,
     #[serde(flatten)]
-    pub about: About,
-    pub cells: Vec<Cell>,
+    pub about: RunInfo,
+    pub cells: Vec<CellEntry>,
 }
 
 /// What the last command of a run ran on, and how long it took.
 #[derive(Clone, Default, Deserialize, Serialize)]
-pub struct Effort {
+pub struct Timing {
     pub cpu: String,
     pub threads: usize,
     pub seconds: f64,
 }
 
 #[derive(Deserialize, Serialize)]
-pub struct Cell {
+pub struct CellEntry {
     pub parameters: Map<String, Value>,
     pub level: f64,
     pub null_offset: f64,
@@ -38,7 +38,7 @@ pub struct Cell {
 #[derive(Deserialize, Serialize)]
 pub struct Failures {
     #[serde(flatten)]
-    pub method: Method,
+    pub method: MethodLabel,
     pub equation: String,
     pub term: String,
     pub reason: String,
@@ -47,18 +47,18 @@ pub struct Failures {
 
 #[derive(Deserialize, PartialEq, Serialize)]
 #[serde(rename_all = "lowercase")]
-pub enum Method {
+pub enum MethodLabel {
     Estimator(String),
     Test(String),
 }
 
-impl Method {
+impl MethodLabel {
     pub fn new(is_test: bool, label: &str) -> Self {
         if is_test { Self::Test(label.into()) } else { Self::Estimator(label.into()) }
     }
 }
 
-impl Effort {
+impl Timing {
     pub fn since(start: std::time::Instant) -> Self {
         let info = std::fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
         let model =
@@ -68,22 +68,22 @@ impl Effort {
     }
 }
 
-impl Manifest {
-    pub fn new(stamp: Stamp, effort: Effort, results: &Results) -> Self {
+impl RunManifest {
+    pub fn new(stamp: Stamp, timing: Timing, results: &Results) -> Self {
         let cell = |cell: &CellResults| {
             let value = |name: &str, text: &str| {
                 serde_json::from_str(text).ok().filter(|_| name != "case").unwrap_or_else(|| text.into())
             };
             let failures = cell.rows.iter().flat_map(|row| {
                 row.reasons.iter().map(|(reason, count)| Failures {
-                    method: Method::new(row.is_test, &row.label),
+                    method: MethodLabel::new(row.is_test, &row.label),
                     equation: row.equation.clone(),
                     term: row.term.clone(),
                     reason: reason.clone(),
                     count: *count,
                 })
             });
-            Cell {
+            CellEntry {
                 parameters: results
                     .about
                     .parameters
@@ -97,7 +97,7 @@ impl Manifest {
                 failures: failures.collect(),
             }
         };
-        Self { stamp, effort, about: results.about.clone(), cells: results.cells.iter().map(cell).collect() }
+        Self { stamp, timing, about: results.about.clone(), cells: results.cells.iter().map(cell).collect() }
     }
 }
 

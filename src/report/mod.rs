@@ -18,11 +18,11 @@ mod run_reader;
 use rayon::prelude::*;
 
 pub use fit_files::{load_fit, open_for_fit, publish_fit};
-pub use manifest::Effort;
+pub use manifest::Timing;
 
 use crate::error::Result;
 use crate::store::Staging;
-use document::{Block, Document};
+use document::{Document, Element};
 
 /// A file's name, and how to make it.
 type Output<'a> = (&'a str, &'a (dyn Fn() -> String + Sync));
@@ -39,8 +39,8 @@ fn stage_all(staging: &mut Staging, stem: &str, document: &Document, others: &[O
     let outputs: Vec<&Output> = others.iter().chain(&renderings).collect();
     let texts: Vec<String> = outputs.par_iter().with_max_len(1).map(|output| output.1()).collect();
     outputs.iter().zip(texts).try_for_each(|(output, text)| staging.write(output.0, text.as_bytes()))?;
-    document.blocks.iter().try_for_each(|block| match block {
-        Block::Figure(figure) => staging.write(&format!("plots/{}.svg", figure.name), figure.svg.as_bytes()),
+    document.elements.iter().try_for_each(|block| match block {
+        Element::Figure(figure) => staging.write(&format!("plots/{}.svg", figure.name), figure.svg.as_bytes()),
         _ => Ok(()),
     })
 }

@@ -3,8 +3,8 @@
 use std::collections::{HashMap, HashSet};
 
 use super::digits::with_error;
-use super::document::{Entry, Table};
-use crate::experiment::reporting::Layout;
+use super::document::{Entry, TextTable};
+use crate::experiment::reporting::TableLayout;
 use crate::store::results::{CellResults, Results, Row};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -60,7 +60,7 @@ impl<'a> Index<'a> {
 impl<'a> Pivot<'a> {
     /// Whatever the layout leaves out goes down the rows, but for the measure, which goes across if
     /// nothing else does, and the term of an estimate, which gets a table of its own.
-    pub fn new(results: &'a Results, layout: &Layout, of_tests: bool) -> Self {
+    pub fn new(results: &'a Results, layout: &TableLayout, of_tests: bool) -> Self {
         let parameter =
             |name: &String| results.about.parameters.iter().position(|known| known == name).map(Dimension::Parameter);
         let dimension = |name: &String| match name.as_str() {
@@ -121,7 +121,7 @@ impl<'a> Pivot<'a> {
     }
 
     /// The tables of these measures. Unless `unreliable_errors`, a marked value has no error.
-    pub fn tables(&self, topic: &str, measures: &[&str], unreliable_errors: bool) -> Vec<Table> {
+    pub fn tables(&self, topic: &str, measures: &[&str], unreliable_errors: bool) -> Vec<TextTable> {
         let rows = self.results.cells.iter().flat_map(|cell| cell.rows.iter().map(move |row| (cell, row)));
         let rows: Vec<(&CellResults, &Row, String)> = rows
             .filter(|entry| entry.1.is_test == self.of_tests)
@@ -162,7 +162,7 @@ impl<'a> Pivot<'a> {
         down: &Index,
         across: &Index,
         entries: Vec<(usize, usize, Entry)>,
-    ) -> Table {
+    ) -> TextTable {
         let mut grid = vec![vec![Entry::default(); across.keys.len()]; down.keys.len()];
         entries.into_iter().for_each(|(i, j, entry)| grid[i][j] = entry);
         let mut columns = across.order();
@@ -180,7 +180,7 @@ impl<'a> Pivot<'a> {
                 columns.iter().map(|&j| std::mem::take(&mut grid[i][j])).collect(),
             )
         };
-        Table {
+        TextTable {
             caption: if key.is_empty() { topic.to_owned() } else { format!("{topic}: {}", key.join(", ")) },
             stub: self.down.iter().map(|dimension| self.name(*dimension).to_owned()).collect(),
             columns: columns

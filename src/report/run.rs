@@ -5,7 +5,7 @@ use std::fmt;
 use rayon::prelude::*;
 
 use super::digits::significant;
-use super::document::{Block, Document, MARK, Table};
+use super::document::{Document, Element, MARK, TextTable};
 use super::pivot::Pivot;
 use super::{plot, render};
 use crate::error::counted;
@@ -58,11 +58,11 @@ pub fn document(results: &Results) -> Document {
         .lines((!constant.is_empty()).then(|| format!("in every cell: {}", constant.join(", "))).into_iter().collect());
     document.paragraph(results.about.conventions.join(" "));
     results.about.warnings.iter().for_each(|warning| document.paragraph(format!("Note: {warning}.")));
-    document.blocks.extend(figures.into_iter().map(Block::Figure));
+    document.elements.extend(figures.into_iter().map(Element::Figure));
     document.heading("Results");
-    let place = document.blocks.len();
+    let place = document.elements.len();
     tables.into_iter().for_each(|table| document.table(table));
-    document.blocks.insert(place, Block::Paragraph(legend(&document)));
+    document.elements.insert(place, Element::Paragraph(legend(&document)));
     document.heading("Failures");
     match failures(results) {
         table if table.rows.is_empty() => document.paragraph("Every replication gave every result."),
@@ -86,16 +86,16 @@ fn size(results: &Results) -> String {
 }
 
 fn legend(document: &Document) -> String {
-    let has_marks = |block: &Block| matches!(block, Block::Table(table) if table.rows.iter().flat_map(|row| &row.1).any(|entry| entry.marked));
+    let has_marks = |block: &Element| matches!(block, Element::Table(table) if table.rows.iter().flat_map(|row| &row.1).any(|entry| entry.marked));
     let marks = format!(
         " {MARK} marks an unreliable average: the estimator lacks the moments for it to settle, so read the median and the decile range."
     );
     "Monte Carlo standard errors are in parentheses.".to_owned()
-        + if document.blocks.iter().any(has_marks) { &marks } else { "" }
+        + if document.elements.iter().any(has_marks) { &marks } else { "" }
 }
 
 /// The tables of the chosen measures; if none were chosen, of the headline ones or, `whole`, of all.
-fn tables(results: &Results, whole: bool) -> Vec<Table> {
+fn tables(results: &Results, whole: bool) -> Vec<TextTable> {
     let layout = &results.about.layout;
     let chosen = |known: &[&'static str]| {
         layout.measures.iter().filter_map(|name| known.iter().copied().find(|known| known == name)).collect::<Vec<_>>()
@@ -128,8 +128,14 @@ fn tables(results: &Results, whole: bool) -> Vec<Table> {
 }
 
 /// A table whose first column names the cell, where there are several.
-fn by_cell(results: &Results, caption: &str, stub: &[&str], columns: &[&str], fill: impl FnOnce(&mut Table)) -> Table {
-    let mut table = Table::new(caption, &[&["cell"], stub].concat(), columns);
+fn by_cell(
+    results: &Results,
+    caption: &str,
+    stub: &[&str],
+    columns: &[&str],
+    fill: impl FnOnce(&mut TextTable),
+) -> TextTable {
+    let mut table = TextTable::new(caption, &[&["cell"], stub].concat(), columns);
     fill(&mut table);
     if results.about.axes.is_empty() {
         table.stub.remove(0);
@@ -138,7 +144,7 @@ fn by_cell(results: &Results, caption: &str, stub: &[&str], columns: &[&str], fi
     table
 }
 
-fn failures(results: &Results) -> Table {
+fn failures(results: &Results) -> TextTable {
     by_cell(
         results,
         "Replications that gave no result, or no standard error",

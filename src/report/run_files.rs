@@ -4,13 +4,13 @@ use std::io::Write;
 use std::path::Path;
 
 use super::csv::{Sheet, sheet};
-use super::manifest::{Effort, Manifest, json};
+use super::manifest::{RunManifest, Timing, json};
 pub use super::run_reader::load;
 use super::{Output, run, stage_all};
 use crate::error::{Error, Result};
 use crate::experiment::columns::{MEASURES, TEST_MEASURES};
 use crate::store::results::{NO_STD_ERROR, Results, Row, number_text};
-use crate::store::{Folder, Kind};
+use crate::store::{Folder, ResultKind};
 use crate::study::engine::Engine;
 
 pub const SUMMARY: &str = "summary.csv";
@@ -134,24 +134,29 @@ fn draws(results: &Results, engine: &Engine, out: &mut dyn Write, path: &Path) -
 
 /// Replaces the folder's results. `draws_from` supplies draws.csv; without it, the draws of an
 /// earlier run of the same design stay.
-pub fn publish(folder: &mut Folder, results: &Results, effort: Effort, draws_from: Option<&Engine>) -> Result<()> {
+pub fn publish(folder: &mut Folder, results: &Results, timing: Timing, draws_from: Option<&Engine>) -> Result<()> {
     let mut staging = folder.stage();
     let tidy: [Output; 3] =
         [(SUMMARY, &|| summary(results)), (TESTS, &|| tests(results)), (HISTOGRAMS, &|| histograms(results))];
     stage_all(&mut staging, "summary", &run::document(results), &tidy)?;
     draws_from.map_or(Ok(()), |engine| staging.stream(DRAWS, |out, path| draws(results, engine, out, path)))?;
-    folder.publish(staging, Kind::Run, |name| name == DRAWS, |stamp| json(&Manifest::new(stamp, effort, results)))
+    folder.publish(
+        staging,
+        ResultKind::Run,
+        |name| name == DRAWS,
+        |stamp| json(&RunManifest::new(stamp, timing, results)),
+    )
 }
 
 /// Redraws the tables and plots, and leaves the CSV files as they are.
-pub fn redraw(folder: &mut Folder, results: &Results, effort: Effort) -> Result<()> {
+pub fn redraw(folder: &mut Folder, results: &Results, timing: Timing) -> Result<()> {
     let mut staging = folder.stage();
     stage_all(&mut staging, "summary", &run::document(results), &[])?;
     folder.publish(
         staging,
-        Kind::Run,
+        ResultKind::Run,
         |name| name.ends_with(".csv"),
-        |stamp| json(&Manifest::new(stamp, effort, results)),
+        |stamp| json(&RunManifest::new(stamp, timing, results)),
     )
 }
 
@@ -160,7 +165,7 @@ impl Results {
     pub fn save(&self, folder: impl AsRef<Path>) -> Result<()> {
         let mut folder = open(folder.as_ref(), false)?;
         folder.make_way(Some(&self.about.fingerprint))?;
-        publish(&mut folder, self, Effort::default(), None)
+        publish(&mut folder, self, Timing::default(), None)
     }
 
     /// Reads the results that a run left in a folder.

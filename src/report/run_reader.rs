@@ -4,21 +4,22 @@ use std::collections::HashMap;
 use std::path::Path;
 
 use super::csv::unguarded;
-use super::manifest::{Effort, Manifest, Method};
+use super::manifest::{MethodLabel, RunManifest, Timing};
 use super::run_files::{HISTOGRAMS, SUMMARY, TESTS};
 use crate::data::text;
 use crate::error::{Error, Result};
 use crate::store::results::{CellResults, Histogram, Measure, Results, Row, number_text};
 use crate::store::{MANIFEST, read_json};
 
-pub fn load(folder: &Path) -> Result<(Results, Effort)> {
+pub fn load(folder: &Path) -> Result<(Results, Timing)> {
     let unfinished =
         || Error::new(format!("{} holds no finished run: it has no valid {MANIFEST} of one", folder.display()));
-    let Manifest { effort, about, cells: described, .. } = read_json(&folder.join(MANIFEST))?.ok_or_else(unfinished)?;
+    let RunManifest { timing, about, cells: described, .. } =
+        read_json(&folder.join(MANIFEST))?.ok_or_else(unfinished)?;
     let key_text = |value: Option<&serde_json::Value>| {
         value.and_then(|v| v.as_f64().map(number_text).or_else(|| v.as_str().map(str::to_owned))).unwrap_or_default()
     };
-    let cell = |cell: &super::manifest::Cell| CellResults {
+    let cell = |cell: &super::manifest::CellEntry| CellResults {
         key: about.parameters.iter().map(|name| key_text(cell.parameters.get(name))).collect(),
         level: cell.level,
         null_offset: cell.null_offset,
@@ -27,7 +28,7 @@ pub fn load(folder: &Path) -> Result<(Results, Effort)> {
     };
     let mut cells: Vec<CellResults> = described.iter().map(cell).collect();
     let places: HashMap<Vec<String>, usize> = cells.iter().map(|cell| cell.key.clone()).zip(0..).collect();
-    let place = |record: &Record| {
+    let place = |record: &CsvRecord| {
         places.get(&record.key(&about.parameters)?).copied().ok_or_else(|| Error::new("the manifest has no such cell"))
     };
 
@@ -35,7 +36,7 @@ pub fn load(folder: &Path) -> Result<(Results, Effort)> {
         each_record(&folder.join(name), |record| {
             let (place, mut row) = (place(record)?, record.row(is_test)?);
             let own = |found: &&super::manifest::Failures| {
-                found.method == Method::new(is_test, &row.label)
+                found.method == MethodLabel::new(is_test, &row.label)
                     && (&found.equation, &found.term) == (&row.equation, &row.term)
             };
             row.reasons =
@@ -62,23 +63,25 @@ pub fn load(folder: &Path) -> Result<(Results, Effort)> {
             Ok(())
         })?;
     }
-    Ok((Results { about, cells }, effort))
+    Ok((Results { about, cells }, timing))
 }
 
-struct Record<'a> {
+struct CsvRecord<'a> {
     columns: &'a HashMap<String, usize>,
     fields: csv::StringRecord,
 }
 
-fn each_record(path: &Path, mut visit: impl FnMut(&Record) -> Result<()>) -> Result<()> {
+fn each_record(path: &Path, mut visit: impl FnMut(&CsvRecord) -> Result<()>) -> Result<()> {
     let content = text::decode(&std::fs::read(path).map_err(|cause| Error::io("read", path, cause))?);
     let mut reader = csv::Reader::from_reader(content.as_bytes());
     let header = reader.headers().map_err(|cause| Error::io("read", path, cause))?;
     let columns = header.iter().map(|name| name.trim().to_owned()).zip(0..).collect();
     let changed = "keep these files as simeq wrote them, and save an edited table under another name";
     reader.records().try_for_each(|fields| {
-        let record =
-            Record { columns: &columns, fields: fields.map_err(|cause| Error::io("read", path, cause).help(changed))? };
+        let record = CsvRecord {
+            columns: &columns,
+            fields: fields.map_err(|cause| Error::io("read", path, cause).help(changed))?,
+        };
         let line = record.fields.position().map_or(0, csv::Position::line);
         let is_blank = record.fields.iter().all(|field| field.trim().is_empty());
         if is_blank {
@@ -89,7 +92,7 @@ fn each_record(path: &Path, mut visit: impl FnMut(&Record) -> Result<()>) -> Res
     })
 }
 
-impl Record<'_> {
+impl CsvRecord<'_> {
     fn text(&self, column: &str) -> Result<&str> {
         let field = self.columns.get(column).and_then(|&place| self.fields.get(place));
         field.map(unguarded).ok_or_else(|| Error::new(format!("there is no column `{column}`")))

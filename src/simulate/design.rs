@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::Distribution;
-use crate::data::Table;
+use crate::data::DataTable;
 use crate::error::{Located, Span};
 use crate::model::expression::Expr;
 use crate::numeric::Matrix;
@@ -24,7 +24,7 @@ pub struct Design {
     pub sampler: Sampler,
     pub sampler_span: Span,
     /// The rows that `data` variables take, over and over if the sample is longer.
-    pub data: Option<Arc<Table>>,
+    pub data: Option<Arc<DataTable>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

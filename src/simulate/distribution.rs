@@ -1,7 +1,7 @@
 //! The distributions of exogenous variables, errors and random coefficients.
 
 use rand::RngExt;
-use rand_distr::{ChiSquared, Distribution as Sample, StudentT};
+use rand_distr::{ChiSquared, Distribution as Draws, StudentT};
 
 use crate::numeric::random::Key;
 
@@ -55,7 +55,7 @@ impl Distribution {
 
     /// Fills `out` from a stream. Parameters outside their range give NaN.
     pub fn fill(self, key: Key, out: &mut [f64]) {
-        fn sample(law: Option<impl Sample<f64>>, key: Key, out: &mut [f64]) {
+        fn sample(law: Option<impl Draws<f64>>, key: Key, out: &mut [f64]) {
             let mut generator = key.generator();
             out.fill_with(|| law.as_ref().map_or(f64::NAN, |law| law.sample(&mut generator)));
         }

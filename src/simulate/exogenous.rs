@@ -38,7 +38,7 @@ impl Innovations {
     }
 }
 
-enum Step {
+enum FillStep {
     /// A block of the design, its first column, and the label of its stream.
     Block(usize, usize, u64),
     Formula(usize, Expr<Slot>),
@@ -53,8 +53,8 @@ pub struct Variables {
     slots: HashMap<String, usize>,
     /// Whether each column is the same in every replication.
     constant: Vec<bool>,
-    constant_steps: Vec<Step>,
-    random_steps: Vec<Step>,
+    constant_steps: Vec<FillStep>,
+    random_steps: Vec<FillStep>,
     /// The groups, over all rows, of each variable that something is drawn by.
     groups: HashMap<String, Groups>,
 }
@@ -113,7 +113,7 @@ impl Variables {
             Origin::Random { fixed, .. } => *fixed,
             _ => true,
         };
-        let step = Step::Block(index, self.width, Key::label(&block.name));
+        let step = FillStep::Block(index, self.width, Key::label(&block.name));
         if constant { &mut self.constant_steps } else { &mut self.random_steps }.push(step);
         for name in &block.names {
             let slot = self.add_column(constant);
@@ -140,7 +140,7 @@ impl Variables {
         let bound = self.bind(expr)?;
         let constant = bound.leaves().iter().all(|slot| self.constant[slot.column]);
         let slot = self.add_column(constant);
-        if constant { &mut self.constant_steps } else { &mut self.random_steps }.push(Step::Formula(slot, bound));
+        if constant { &mut self.constant_steps } else { &mut self.random_steps }.push(FillStep::Formula(slot, bound));
         Ok(slot)
     }
 
@@ -202,14 +202,14 @@ impl Variables {
         self.run(&self.random_steps, design, store, key, innovations);
     }
 
-    fn run(&self, steps: &[Step], design: &Design, store: &mut Matrix, key: Key, innovations: &mut Innovations) {
+    fn run(&self, steps: &[FillStep], design: &Design, store: &mut Matrix, key: Key, innovations: &mut Innovations) {
         for step in steps {
             match step {
-                Step::Formula(slot, expr) => {
+                FillStep::Formula(slot, expr) => {
                     let values = expr.over(store, 0..store.rows());
                     store.col_mut(*slot).copy_from_slice(&values);
                 }
-                Step::Block(index, slot, label) => match &design.exogenous[*index] {
+                FillStep::Block(index, slot, label) => match &design.exogenous[*index] {
                     block @ Exogenous { origin: Origin::Random { .. }, .. } => {
                         self.draw(block, store, *slot, key.child(*label), innovations)
                     }

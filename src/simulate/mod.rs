@@ -32,7 +32,7 @@ use accuracy::Accuracy;
 use errors::Shocks;
 use exogenous::{Innovations, Variables};
 use pilot::Pilot;
-use system::{Solution, System};
+use system::{SolvedSystem, System};
 use wishart::Wishart;
 
 /// A design made ready to draw from.
@@ -47,7 +47,7 @@ pub struct Simulator {
     pilot: Option<Arc<Pilot>>,
     pub accuracy: Accuracy,
     /// The solved system; that of the first replication if coefficients are random.
-    solution: Solution,
+    solution: SolvedSystem,
     /// The store's column for each variable that covariances cluster by.
     clusters: Vec<usize>,
 }
@@ -161,7 +161,7 @@ impl Simulator {
         Ok(factored)
     }
 
-    fn fill(&self, store: &mut Matrix, key: Key, solution: &Solution, innovations: &mut Innovations) -> Result<()> {
+    fn fill(&self, store: &mut Matrix, key: Key, solution: &SolvedSystem, innovations: &mut Innovations) -> Result<()> {
         self.variables.fill_random(&self.design, store, key.child(EXOGENOUS), innovations);
         let errors = self.shocks.draw(&self.design, &self.variables, store, key.child(ERRORS), innovations)?;
         self.system.fill(store, &errors, solution, self.variables.lead);

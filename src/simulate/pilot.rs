@@ -10,7 +10,7 @@ use rayon::prelude::*;
 
 use super::exogenous::Innovations;
 use super::population::{Population, errors_are_uniform, exact_atoms, root};
-use super::system::Solution;
+use super::system::SolvedSystem;
 use super::{EXOGENOUS, Simulator};
 use crate::error::Result;
 use crate::numeric::random::Key;
@@ -51,7 +51,7 @@ impl Pilots {
     pub(super) fn run(
         &self,
         simulator: &Simulator,
-        solution: &Solution,
+        solution: &SolvedSystem,
         multiple: usize,
     ) -> Result<Option<Arc<Pilot>>> {
         let design = &simulator.design;
@@ -78,7 +78,7 @@ impl Pilots {
         if let Some(known) = kept().get(&key) {
             return Ok(Some(known.clone()));
         }
-        let Some(mut pilot) = Source::new(simulator, solution)?.pilot(multiple)? else { return Ok(None) };
+        let Some(mut pilot) = PilotSampler::new(simulator, solution)?.pilot(multiple)? else { return Ok(None) };
         if let Some(atoms) = exact {
             for population in pilot.parts.iter_mut().chain([&mut pilot.whole]) {
                 population.atoms = atoms.clone();
@@ -95,8 +95,8 @@ impl Pilots {
 }
 
 /// The moments of a whole system from the usual pilot, without its parts.
-pub(super) fn trial(simulator: &Simulator, solution: &Solution) -> Result<Option<Population>> {
-    let source = Source::new(simulator, Some(solution))?;
+pub(super) fn trial(simulator: &Simulator, solution: &SolvedSystem) -> Result<Option<Population>> {
+    let source = PilotSampler::new(simulator, Some(solution))?;
     let mut sums = source.no_sums();
     source.add(&mut sums, 0..source.usual)?;
     Ok(source.population(&sums))
@@ -131,9 +131,9 @@ impl Sums {
 }
 
 /// Draws a pilot's samples. With a solution, the system is drawn too, for its lags.
-struct Source<'a> {
+struct PilotSampler<'a> {
     simulator: &'a Simulator,
-    solution: Option<&'a Solution>,
+    solution: Option<&'a SolvedSystem>,
     rows: Range<usize>,
     /// Whether the samples differ at all.
     is_random: bool,
@@ -144,8 +144,8 @@ struct Source<'a> {
     origins: Vec<f64>,
 }
 
-impl<'a> Source<'a> {
-    fn new(simulator: &'a Simulator, solution: Option<&'a Solution>) -> Result<Self> {
+impl<'a> PilotSampler<'a> {
+    fn new(simulator: &'a Simulator, solution: Option<&'a SolvedSystem>) -> Result<Self> {
         let Simulator { variables, system, design, .. } = simulator;
         let rows = variables.first..variables.rows;
         let redrawn = (1..variables.width).filter(|&slot| !variables.is_constant(slot)).count();

@@ -5,12 +5,12 @@ use serde::{Deserialize, Serialize};
 use super::design::Values;
 use super::pilot::trial;
 use super::population::Population;
-use super::system::Solution;
+use super::system::SolvedSystem;
 use super::{Simulator, Target};
 use crate::data::Sample;
 use crate::error::{Error, Result};
 use crate::estimate::FactoredSample;
-use crate::model::Coefficient;
+use crate::model::CoefficientId;
 use crate::numeric::random::Key;
 use crate::numeric::{Matrix, eigen};
 
@@ -34,7 +34,7 @@ impl Simulator {
     }
 
     /// The concentration parameters by the pilot that sets the strengths.
-    pub(super) fn concentrations(&self, solution: &Solution) -> Result<Vec<Option<f64>>> {
+    pub(super) fn concentrations(&self, solution: &SolvedSystem) -> Result<Vec<Option<f64>>> {
         let drawn = if self.system.feedback.is_empty() { None } else { trial(self, solution)? };
         let Some(population) = drawn.as_ref().or(self.pilot.as_ref().map(|pilot| &pilot.whole)) else {
             return Ok(vec![None; self.model.equations.len()]);
@@ -48,7 +48,7 @@ impl Simulator {
 
     /// Each equation's concentration parameter: n times the least ratio, over combinations of its
     /// endogenous regressors, of what the excluded instruments explain to what no instrument does.
-    pub(super) fn concentrations_in(&self, population: &Population, solution: &Solution) -> Vec<Option<f64>> {
+    pub(super) fn concentrations_in(&self, population: &Population, solution: &SolvedSystem) -> Vec<Option<f64>> {
         let (model, feedback) = (&*self.model, &self.system.feedback);
         let mut factored = FactoredSample::new(model, self.as_sample(population, solution));
         factored.refresh();
@@ -79,7 +79,7 @@ impl Simulator {
     }
 
     /// A few rows whose cross-products are the population moments of the model's columns.
-    fn as_sample(&self, population: &Population, solution: &Solution) -> Sample {
+    fn as_sample(&self, population: &Population, solution: &SolvedSystem) -> Sample {
         let (model, reduced) = (&self.model, &solution.reduced);
         let (equations, known) = (model.equations.len(), population.atoms.rows());
         let through_atoms = population.atoms.mul(&reduced.on_atoms.transpose());
@@ -112,7 +112,7 @@ impl Simulator {
     }
 
     /// The solution once every equation has the strength that it asks for.
-    pub(super) fn calibrated(&self, values: Values) -> Result<Solution> {
+    pub(super) fn calibrated(&self, values: Values) -> Result<SolvedSystem> {
         let (targets, mut solution) = (&self.design.targets, self.system.solve(&self.model, values)?);
         if let Some(target) =
             targets.first().filter(|_| self.design.truth.is_random() && !self.system.feedback.is_empty())
@@ -139,11 +139,11 @@ impl Simulator {
     }
 
     /// Whether a coefficient is scaled to give some equation its strength.
-    pub fn is_scaled(&self, coefficient: Coefficient) -> bool {
+    pub fn is_scaled(&self, coefficient: CoefficientId) -> bool {
         self.design.targets.iter().any(|target| self.scales(target, coefficient))
     }
 
-    fn scales(&self, target: &Target, Coefficient { equation, term }: Coefficient) -> bool {
+    fn scales(&self, target: &Target, CoefficientId { equation, term }: CoefficientId) -> bool {
         let equations = &self.model.equations;
         equation != target.equation
             && equations[target.equation].layout.excluded.contains(&equations[equation].regressors[term])
@@ -151,7 +151,7 @@ impl Simulator {
 
     /// The solution with the other equations' coefficients on the target's excluded instruments
     /// multiplied by `factor`.
-    fn scaled(&self, target: &Target, solution: &Solution, factor: f64) -> Result<Solution> {
+    fn scaled(&self, target: &Target, solution: &SolvedSystem, factor: f64) -> Result<SolvedSystem> {
         let (model, mut values) = (&self.model, solution.values.clone());
         let excluded = &model.equations[target.equation].layout.excluded;
         for coefficient in model.coefficients().filter(|&coefficient| self.scales(target, coefficient)) {
@@ -177,7 +177,7 @@ impl Simulator {
 
     /// The factor that reaches a target. Strength is usually proportional to its square, so the
     /// secant method on logarithms, started with that slope, usually needs one step.
-    fn factor(&self, target: &Target, solution: &Solution) -> Result<f64> {
+    fn factor(&self, target: &Target, solution: &SolvedSystem) -> Result<f64> {
         let (wanted, name) = (self.wanted(target), &self.model.equations[target.equation].name);
         let strength = |factor: f64| Ok(self.concentrations(&self.scaled(target, solution, factor)?)?[target.equation]);
         let Some(now) = strength(if wanted == 0.0 { 0.0 } else { 1.0 })? else {

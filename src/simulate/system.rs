@@ -25,7 +25,7 @@ pub struct System {
     pub feedback: Vec<usize>,
     /// The reduced form at generic coefficients, whose zeros are the structural ones.
     pub pattern: ReducedForm,
-    order: Vec<Step>,
+    order: Vec<SolveStep>,
     /// The model's columns that are combinations of atoms, as combinations of the store's.
     combined: Vec<(usize, Combination)>,
     /// Each endogenous variable's values before the first row, most recent first.
@@ -33,13 +33,13 @@ pub struct System {
     span: Span,
 }
 
-enum Step {
+enum SolveStep {
     Atom(usize, Expr<Slot>),
     Variable(usize),
 }
 
 /// The reduced form at some coefficients.
-pub struct Solution {
+pub struct SolvedSystem {
     pub values: Values,
     pub reduced: ReducedForm,
     /// Each variable's nonzero coefficients on the store's columns: those known in advance, and
@@ -118,7 +118,7 @@ impl System {
         self.pattern.on_atoms[(variable, atom)].abs() > STRUCTURAL_ZERO
     }
 
-    fn ordered(&self, model: &Model, variables: &Variables) -> Result<Vec<Step>> {
+    fn ordered(&self, model: &Model, variables: &Variables) -> Result<Vec<SolveStep>> {
         let (mut atoms, mut unknown) = (self.feedback.clone(), (0..self.solved.len()).collect::<Vec<_>>());
         let mut order = Vec::new();
         while !self.feedback.is_empty() && atoms.len() + unknown.len() > 0 {
@@ -128,10 +128,10 @@ impl System {
                 unknown.iter().any(|&g| leaves.iter().any(|leaf| leaf.lag == 0 && leaf.name == model.endogenous[g]))
             };
             for atom in atoms.extract_if(.., |atom| !waits(*atom)) {
-                order.push(Step::Atom(self.atoms[atom], variables.bind(&model.atoms.exprs[atom])?));
+                order.push(SolveStep::Atom(self.atoms[atom], variables.bind(&model.atoms.exprs[atom])?));
             }
             order.extend(
-                unknown.extract_if(.., |g| !atoms.iter().any(|&atom| self.feeds(atom, *g))).map(Step::Variable),
+                unknown.extract_if(.., |g| !atoms.iter().any(|&atom| self.feeds(atom, *g))).map(SolveStep::Variable),
             );
             if order.len() == before {
                 let term = model.atom_name(atoms[0]);
@@ -145,7 +145,7 @@ impl System {
         Ok(order)
     }
 
-    pub fn solve(&self, model: &Model, values: Values) -> Result<Solution> {
+    pub fn solve(&self, model: &Model, values: Values) -> Result<SolvedSystem> {
         let reduced = ReducedForm::new(&structural_form(model, &values.coefficients, &values.omitted), &self.solved).ok_or_else(|| {
             Error::new("the system is singular at these coefficients, so it has no unique solution")
                 .at(&self.span)
@@ -158,11 +158,11 @@ impl System {
             [known, fed]
                 .map(|atoms| atoms.into_iter().map(|atom| (self.atoms[atom], reduced.on_atoms[(g, atom)])).collect())
         };
-        Ok(Solution { terms: (0..self.solved.len()).map(terms).collect(), values, reduced })
+        Ok(SolvedSystem { terms: (0..self.solved.len()).map(terms).collect(), values, reduced })
     }
 
     /// Fills the endogenous variables, and every column made from them, from row `lead` on.
-    pub fn fill(&self, store: &mut Matrix, errors: &Matrix, solution: &Solution, lead: usize) {
+    pub fn fill(&self, store: &mut Matrix, errors: &Matrix, solution: &SolvedSystem, lead: usize) {
         for (g, [known, _]) in solution.terms.iter().enumerate() {
             let (out, column) = store.isolate(self.atoms[self.solved[g]]);
             let (before, out) = out.split_at_mut(lead);
@@ -176,8 +176,8 @@ impl System {
         for row in (lead..store.rows()).take_while(|_| !self.order.is_empty()) {
             for step in &self.order {
                 match step {
-                    Step::Atom(slot, expr) => store[(row, *slot)] = expr.at(store, row),
-                    Step::Variable(g) => {
+                    SolveStep::Atom(slot, expr) => store[(row, *slot)] = expr.at(store, row),
+                    SolveStep::Variable(g) => {
                         let feedback: f64 =
                             solution.terms[*g][1].iter().map(|&(slot, weight)| weight * store[(row, slot)]).sum();
                         store[(row, self.atoms[self.solved[*g]])] += feedback;

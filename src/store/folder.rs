@@ -17,7 +17,7 @@ const STAGING: &str = "simeq-staging";
 
 #[derive(Clone, Copy, Debug, Deserialize, PartialEq, Serialize)]
 #[serde(rename_all = "lowercase")]
-pub enum Kind {
+pub enum ResultKind {
     Run,
     Fit,
 }
@@ -27,7 +27,7 @@ pub enum Kind {
 pub struct Stamp {
     pub format_version: u64,
     pub program: String,
-    pub kind: Kind,
+    pub kind: ResultKind,
     pub files: Vec<String>,
 }
 
@@ -135,7 +135,7 @@ impl Folder {
 
     /// The run whose finished results are here.
     pub fn finished_run(&self) -> Result<Option<Fingerprint>> {
-        let is_run = self.stamp.as_ref().is_some_and(|stamp| stamp.kind == Kind::Run);
+        let is_run = self.stamp.as_ref().is_some_and(|stamp| stamp.kind == ResultKind::Run);
         if is_run { read_json(&self.path.join(MANIFEST)) } else { Ok(None) }
     }
 
@@ -176,7 +176,7 @@ impl Folder {
     pub fn publish(
         &mut self,
         staging: Staging,
-        kind: Kind,
+        kind: ResultKind,
         keeps: impl Fn(&str) -> bool,
         manifest: impl FnOnce(Stamp) -> Vec<u8>,
     ) -> Result<()> {

@@ -14,7 +14,7 @@ use std::path::Path;
 pub use checkpoint::Checkpoint;
 pub use durable::write_atomically;
 pub use fingerprint::Fingerprint;
-pub use folder::{Folder, Kind, Lock, MANIFEST, Staging, Stamp};
+pub use folder::{Folder, Lock, MANIFEST, ResultKind, Staging, Stamp};
 use serde::de::DeserializeOwned;
 pub use shards::{Shard, Shards};
 

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Fingerprint;
 use crate::experiment::columns::{MEASURES, TEST_MEASURES};
-use crate::experiment::reporting::Layout;
+use crate::experiment::reporting::TableLayout;
 use crate::simulate::Strength;
 
 /// What the reason starts with where a replication gave an estimate, but no standard error.
@@ -13,13 +13,13 @@ pub(crate) const NO_STD_ERROR: &str = "no standard error: ";
 /// The results of an experiment. Displaying them gives the tables that `simeq run` prints.
 #[derive(Debug)]
 pub struct Results {
-    pub(crate) about: About,
+    pub(crate) about: RunInfo,
     pub(crate) cells: Vec<CellResults>,
 }
 
 /// What the rows of the results do not say themselves.
 #[derive(Clone, Debug, Deserialize, Serialize)]
-pub(crate) struct About {
+pub(crate) struct RunInfo {
     pub title: String,
     pub seed: u64,
     #[serde(flatten)]
@@ -30,7 +30,7 @@ pub(crate) struct About {
     /// The columns that say which cell a row belongs to, and those that were given as axes.
     pub parameters: Vec<String>,
     pub axes: Vec<String>,
-    pub layout: Layout,
+    pub layout: TableLayout,
     pub warnings: Vec<String>,
     pub expectations: Vec<Verdict>,
 }

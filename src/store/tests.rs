@@ -73,7 +73,7 @@ fn a_publication_that_was_cut_short_is_completed() {
     let stamp = Stamp {
         format_version: FORMAT_VERSION,
         program: "simeq".into(),
-        kind: Kind::Run,
+        kind: ResultKind::Run,
         files: vec!["a.csv".into(), "b.csv".into()],
     };
     write_atomically(&path.join("simeq-staging").join(MANIFEST), &serde_json::to_vec(&stamp).unwrap()).unwrap();

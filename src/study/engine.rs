@@ -185,7 +185,7 @@ impl<'a> Engine<'a> {
         let mut gaps = blocks.gaps(range.clone());
         gaps.reverse();
         let (gaps, drawn) =
-            (Mutex::new(gaps), Mutex::new(Drawn { blocks: Vec::new(), saved: 0, since: Instant::now() }));
+            (Mutex::new(gaps), Mutex::new(NewBlocks { blocks: Vec::new(), saved: 0, since: Instant::now() }));
         let work = |_| {
             let (mut worker, mut size) = (None, 1);
             while let Some(claimed) = (!self.should_stop()).then(|| claim(&mut lock(&gaps), size)).flatten() {
@@ -216,7 +216,7 @@ impl<'a> Engine<'a> {
         Ok(blocks.gaps(range).is_empty())
     }
 
-    fn save(&self, index: usize, drawn: &mut Drawn) -> Result<()> {
+    fn save(&self, index: usize, drawn: &mut NewBlocks) -> Result<()> {
         if let Storage::Checkpoint(checkpoint) = self.storage {
             checkpoint.save_blocks(index, &drawn.blocks[drawn.saved..])?;
             checkpoint.flush()?;
@@ -243,7 +243,7 @@ fn brought_up_to_date(mut stored: CellResults, channels: &Channels, clusters: &[
 }
 
 /// New blocks, how many of them are checkpointed, and since when.
-struct Drawn {
+struct NewBlocks {
     blocks: Vec<Block>,
     saved: usize,
     since: Instant,

@@ -9,7 +9,7 @@ mod replicate;
 mod summary;
 mod twins;
 
-pub use outline::{Effort, Study};
+pub use outline::{PilotEffort, Study};
 
 use crate::error::{Error, Result};
 use crate::experiment::Experiment;

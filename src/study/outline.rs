@@ -18,14 +18,14 @@ use crate::limits;
 use crate::model::dynamics::Dynamics;
 use crate::simulate::{Sampler, Strength};
 use crate::store::Fingerprint;
-use crate::store::results::{About, CellResults, Results, number_text};
+use crate::store::results::{CellResults, Results, RunInfo, number_text};
 
 pub struct Study<'a> {
     pub experiment: &'a Experiment,
     pub outlines: Vec<Outline>,
     /// The Monte Carlo error at which a cell may stop, by measure.
     pub precision: Vec<(String, f64)>,
-    pub about: About,
+    pub about: RunInfo,
 }
 
 /// What is kept of a cell between its check and its turn.
@@ -40,13 +40,13 @@ pub struct Outline {
 
 /// How much work may go into a strength that is only reported.
 #[derive(Clone, Copy)]
-pub enum Effort {
+pub enum PilotEffort {
     /// At most a quarter of the rows that the cell's replications draw.
     Proportionate,
     Full,
 }
 
-impl Effort {
+impl PilotEffort {
     fn pilot_rows(self, cell: &Cell) -> usize {
         match self {
             Self::Proportionate => cell.simulator.design.n.value.saturating_mul(cell.replications) / 4,
@@ -83,10 +83,10 @@ impl Remarks {
 
 impl<'a> Study<'a> {
     pub fn new(experiment: &'a Experiment) -> Result<Self> {
-        Self::with_effort(experiment, Effort::Proportionate)
+        Self::with_effort(experiment, PilotEffort::Proportionate)
     }
 
-    pub fn with_effort(experiment: &'a Experiment, effort: Effort) -> Result<Self> {
+    pub fn with_effort(experiment: &'a Experiment, effort: PilotEffort) -> Result<Self> {
         const AT_A_TIME: usize = 256;
         let (mut fingerprint, precision) = (Fingerprint::of(experiment)?, experiment.precision()?);
         let (mut outlines, mut remarks) = (Vec::new(), None::<Remarks>);
@@ -126,7 +126,7 @@ impl<'a> Study<'a> {
         let mut warnings = experiment.design_warnings()?;
         warnings.extend(twins::warning(experiment, outlines.iter().map(|outline| outline.signature))?);
         warnings.extend(remarks.warnings);
-        let about = About {
+        let about = RunInfo {
             title: experiment.title(),
             seed: experiment.seed,
             fingerprint,
@@ -167,7 +167,7 @@ fn check(
     experiment: &Experiment,
     index: usize,
     precision: &[(String, f64)],
-    effort: Effort,
+    effort: PilotEffort,
 ) -> Result<(Outline, Remarks)> {
     let mut cell = experiment.cell(index)?;
     let idle = std::mem::take(&mut cell.plan.idle);

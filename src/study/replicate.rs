@@ -12,8 +12,8 @@ use crate::estimate::leverage::Trimmings;
 use crate::estimate::{Estimate, FactoredSample, Failure};
 use crate::experiment::cell::Cell;
 use crate::experiment::plan::Estimation;
-use crate::inference::{Subject, Test, TestInput};
-use crate::model::Coefficient;
+use crate::inference::{Subject, TestInput, TestMethod};
+use crate::model::CoefficientId;
 use crate::numeric::Matrix;
 use crate::store::block::{Block, Blocks};
 
@@ -25,7 +25,7 @@ pub const UNBOUNDED: u8 = 4;
 /// The rows of a cell's results, and so the channels of its blocks.
 pub struct Channels<'a> {
     pub cell: &'a Cell,
-    pub estimates: Vec<(&'a Estimation, Coefficient)>,
+    pub estimates: Vec<(&'a Estimation, CoefficientId)>,
     pub tests: Vec<(&'a str, Subject)>,
 }
 
@@ -188,7 +188,7 @@ impl<'a> Worker<'a> {
 }
 
 /// A test's statistic, and the bits of its verdict.
-fn verdict(test: &Test, case: &TestInput, alpha: f64) -> Result<[f64; 2], Failure> {
+fn verdict(test: &TestMethod, case: &TestInput, alpha: f64) -> Result<[f64; 2], Failure> {
     let (outcome, unbounded) = test.run(case, alpha)?;
     let set = unbounded.map_or(0, |unbounded| HAS_SET | (u8::from(unbounded) * UNBOUNDED));
     Ok([outcome.statistic, f64::from((u8::from(outcome.rejects(alpha)) * REJECTED) | set)])

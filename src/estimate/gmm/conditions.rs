@@ -1,7 +1,7 @@
 //! The moment conditions of a stack, g(a) = G a, and their covariance S(a).
 
 use super::FixedWeight;
-use super::weight::{Usage, Weight};
+use super::weight::{Evaluations, Weight};
 use crate::estimate::{Convention, EquationGroup, Estimate, Failure};
 use crate::numeric::newton::{Expansion, Objective};
 use crate::numeric::qr::least_squares;
@@ -22,7 +22,7 @@ enum Root {
 }
 
 /// The minimum of g'Wg for one weight.
-pub struct Step {
+pub struct GmmStep {
     pub point: Matrix,
     pub criterion: f64,
     /// The factor of G'WG over the free coordinates.
@@ -52,7 +52,7 @@ impl<'s, 'a> Conditions<'s, 'a> {
         stack: &'s EquationGroup<'a>,
         convention: Convention,
         centred: bool,
-        usage: Usage,
+        evaluations: Evaluations,
     ) -> Result<Self, Failure> {
         let mut jacobian = Matrix::zeros(stack.moment_count(), stack.width());
         for part in &stack.instrumented()?.parts {
@@ -67,7 +67,7 @@ impl<'s, 'a> Conditions<'s, 'a> {
         if stack.moment_count() < stack.freedom() {
             return Err(Failure::NotIdentified);
         }
-        Ok(Self { stack, jacobian, weight: Weight::new(stack, convention, centred, usage)? })
+        Ok(Self { stack, jacobian, weight: Weight::new(stack, convention, centred, evaluations)? })
     }
 
     /// The number of over-identifying restrictions.
@@ -80,12 +80,17 @@ impl<'s, 'a> Conditions<'s, 'a> {
         self.weight.factor(&self.weight.at(self.stack, point))
     }
 
-    fn step(&self, root: Root) -> Result<Step, Failure> {
+    fn step(&self, root: Root) -> Result<GmmStep, Failure> {
         let solved = least_squares(self.stack.restrict(root.times(&self.jacobian))).ok_or(Failure::NotIdentified)?;
-        Ok(Step { point: self.stack.point(&solved.solution), criterion: solved.minimum, normal: solved.normal, root })
+        Ok(GmmStep {
+            point: self.stack.point(&solved.solution),
+            criterion: solved.minimum,
+            normal: solved.normal,
+            root,
+        })
     }
 
-    pub fn fixed_step(&self, weight: &FixedWeight) -> Result<Step, Failure> {
+    pub fn fixed_step(&self, weight: &FixedWeight) -> Result<GmmStep, Failure> {
         let stack = self.stack;
         let root = match weight {
             FixedWeight::Identity if self.overidentification() > 0 => self.original_moments(),
@@ -118,32 +123,32 @@ impl<'s, 'a> Conditions<'s, 'a> {
     }
 
     /// The step whose weight is the inverse of S at `point`.
-    pub fn efficient_step(&self, point: &[f64]) -> Result<Step, Failure> {
+    pub fn efficient_step(&self, point: &[f64]) -> Result<GmmStep, Failure> {
         self.step(Root::InverseOf(self.factor(point)?))
     }
 
     /// Two-step GMM from 2SLS.
-    pub fn two_step(&self) -> Result<Step, Failure> {
+    pub fn two_step(&self) -> Result<GmmStep, Failure> {
         self.efficient_step(&self.fixed_step(&FixedWeight::TwoStage)?.point)
     }
 
     /// (G'WG)^-1.
-    pub fn efficient_covariance(&self, step: &Step) -> Matrix {
+    pub fn efficient_covariance(&self, step: &GmmStep) -> Matrix {
         self.stack.spread(step.normal.inverse())
     }
 
     /// (G'WG)^-1 G'W: how the regressor coordinates answer to the moments, up to sign.
-    pub fn influence(&self, step: &Step) -> Matrix {
+    pub fn influence(&self, step: &GmmStep) -> Matrix {
         let weighed = step.root.weigh(&self.jacobian.block(0..self.jacobian.rows(), 0..self.stack.regressors));
         self.efficient_covariance(step).mul(&weighed.transpose())
     }
 
     /// The covariance of a step whose weight need not be efficient.
-    pub fn sandwich_covariance(&self, step: &Step) -> Matrix {
+    pub fn sandwich_covariance(&self, step: &GmmStep) -> Matrix {
         self.influence(step).sandwich(&self.weight.at(self.stack, &step.point))
     }
 
-    pub fn sandwich(&self, step: &Step) -> Result<Estimate, Failure> {
+    pub fn sandwich(&self, step: &GmmStep) -> Result<Estimate, Failure> {
         self.stack.estimate(&step.point, &self.sandwich_covariance(step))
     }
 
@@ -154,7 +159,7 @@ impl<'s, 'a> Conditions<'s, 'a> {
     }
 
     /// The derivative of S by each coordinate at `point`, times the weighted moments of `step`.
-    pub fn weight_changes(&self, point: &[f64], step: &Step) -> Matrix {
+    pub fn weight_changes(&self, point: &[f64], step: &GmmStep) -> Matrix {
         self.weight.derivatives(self.stack, point, &step.root.weigh(&self.jacobian.mul(&step.point))).0
     }
 

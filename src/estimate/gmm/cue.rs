@@ -5,7 +5,7 @@
 //! coefficients concentrated out, and Newton's method descends into every promising basin.
 
 use super::scan::{AngleScan, ScanPoint};
-use super::{Conditions, FixedWeight, Usage};
+use super::{Conditions, Evaluations, FixedWeight};
 use crate::error::Result;
 use crate::estimate::options::Options;
 use crate::estimate::{Correction, Coupling, EquationGroup, Failure, FiniteMoments, Method};
@@ -16,7 +16,7 @@ pub fn method(options: &Options, coupling: Coupling) -> Result<Method> {
     let (convention, centred) = (options.robust_convention(), options.flag("centred"));
     let is_corrected = options.word("correction").is_some();
     let estimator = move |stack: &EquationGroup| {
-        let conditions = Conditions::new(stack, convention, centred, Usage::Search)?;
+        let conditions = Conditions::new(stack, convention, centred, Evaluations::Search)?;
         if conditions.overidentification() == 0 {
             return conditions.sandwich(&conditions.fixed_step(&FixedWeight::TwoStage)?);
         }
@@ -109,7 +109,9 @@ fn search_system(
     if !stack.is_restricted() {
         for part in &stack.parts {
             let alone = EquationGroup::new(stack.factored, &[part.index])?;
-            if let Ok(own) = Conditions::new(&alone, convention, centred, Usage::Search).and_then(|own| search(&own)) {
+            if let Ok(own) =
+                Conditions::new(&alone, convention, centred, Evaluations::Search).and_then(|own| search(&own))
+            {
                 part.coordinates().for_each(|(r, a)| start[a] = own.point[r]);
             }
         }

@@ -2,7 +2,7 @@
 //! maximum over m of 2 sum rho(m'z_i u_i). Empirical likelihood has rho(v) = log(1 + v), and
 //! exponential tilting 1 - exp(-v). The covariance is efficient GMM's at the estimate.
 
-use super::{Conditions, FixedWeight, Usage, cue};
+use super::{Conditions, Evaluations, FixedWeight, cue};
 use crate::error::{Error, Result};
 use crate::estimate::options::Options;
 use crate::estimate::{Covariance, EquationGroup, Failure, FiniteMoments, Method};
@@ -31,7 +31,7 @@ fn method(options: &Options, carrier: Carrier) -> Result<Method> {
             .help("give this estimator covariance = \"hc0\", or use `cue`"));
     }
     let estimator = move |stack: &EquationGroup| {
-        let conditions = Conditions::new(stack, convention, false, Usage::Search)?;
+        let conditions = Conditions::new(stack, convention, false, Evaluations::Search)?;
         if conditions.overidentification() == 0 {
             return conditions.sandwich(&conditions.fixed_step(&FixedWeight::TwoStage)?);
         }

@@ -6,11 +6,11 @@ pub mod gel;
 mod scan;
 mod weight;
 
-pub use conditions::{Conditions, Step};
-pub use weight::{Quadratic, Usage};
+pub use conditions::{Conditions, GmmStep};
+pub use weight::{Evaluations, Quadratic};
 
 use super::group::has_settled;
-use super::options::{Options, Setting};
+use super::options::{OptionValue, Options};
 use super::{Convention, Correction, Coupling, Covariance, EquationGroup, Estimate, Failure, FiniteMoments, Method};
 use crate::error::Result;
 use crate::model::Model;
@@ -31,9 +31,9 @@ pub enum FixedWeight {
 impl FixedWeight {
     fn read(options: &Options, key: &str, default: Self) -> Result<Self> {
         let rows = match options.get(key) {
-            Some(Setting::Word(word)) if word == "identity" => return Ok(Self::Identity),
-            Some(Setting::Word(_)) => return Ok(Self::TwoStage),
-            Some(Setting::Matrix(rows)) => rows,
+            Some(OptionValue::Word(word)) if word == "identity" => return Ok(Self::Identity),
+            Some(OptionValue::Word(_)) => return Ok(Self::TwoStage),
+            Some(OptionValue::Matrix(rows)) => rows,
             _ => return Ok(default),
         };
         let matrix = Matrix::from_fn(rows.len(), rows.len(), |i, j| rows[i][j]);
@@ -65,12 +65,12 @@ pub fn one_step(options: &Options) -> Result<Method> {
         (options.robust_convention(), FixedWeight::read(options, "weight", FixedWeight::Identity)?);
     let checked = weight.clone();
     let estimator = move |stack: &EquationGroup| {
-        match Conditions::new(stack, convention, false, Usage::Once) {
+        match Conditions::new(stack, convention, false, Evaluations::Once) {
             Ok(conditions) => conditions.sandwich(&conditions.fixed_step(&weight)?),
             // The estimate itself needs no covariance of the moments.
             Err(reason) => {
                 let classical = Convention { covariance: Covariance::Classical, ..convention };
-                let step = Conditions::new(stack, classical, false, Usage::Once)?.fixed_step(&weight)?;
+                let step = Conditions::new(stack, classical, false, Evaluations::Once)?.fixed_step(&weight)?;
                 stack.estimate_without_errors(&step.point, reason)
             }
         }
@@ -83,9 +83,9 @@ pub fn efficient(options: &Options, update: Update, coupling: Coupling) -> Resul
     let (convention, centred) = (options.robust_convention(), options.flag("centred"));
     let first = FixedWeight::read(options, "first_step", FixedWeight::TwoStage)?;
     let (checked, corrected) = (first.clone(), options.word("correction").is_some());
-    let usage = if update == Update::Once { Usage::Once } else { Usage::Iteration };
+    let evaluations = if update == Update::Once { Evaluations::Once } else { Evaluations::Iteration };
     let estimator = move |stack: &EquationGroup| {
-        solve(&Conditions::new(stack, convention, centred, usage)?, &first, update, corrected)
+        solve(&Conditions::new(stack, convention, centred, evaluations)?, &first, update, corrected)
     };
     let method =
         Method::new(convention, estimator).coupling(coupling).finite_moments(FiniteMoments::Overidentification);
@@ -100,12 +100,12 @@ pub fn five(options: &Options) -> Result<Method> {
     let convention = options.convention;
     let estimator = move |stack: &EquationGroup| {
         let classical = Convention { covariance: Covariance::Classical, ..convention };
-        let conditions = Conditions::new(stack, classical, false, Usage::Once)?;
+        let conditions = Conditions::new(stack, classical, false, Evaluations::Once)?;
         let step = conditions.two_step()?;
         if convention.is_classical() {
             return stack.estimate(&step.point, &conditions.efficient_covariance(&step));
         }
-        let robust = Conditions::new(stack, convention, false, Usage::Once);
+        let robust = Conditions::new(stack, convention, false, Evaluations::Once);
         stack.estimate_if_known(&step.point, robust.map(|robust| robust.sandwich_covariance(&step)))
     };
     Ok(Method::new(convention, estimator).coupling(Coupling::System).finite_moments(FiniteMoments::Overidentification))
@@ -136,7 +136,7 @@ fn solve(conditions: &Conditions, first: &FixedWeight, update: Update, corrected
 /// Windmeijer's (2005) correction for the estimation of the weight. With D the derivative of the
 /// estimate by the one that its weight came from, it is V + DV + VD' + D V1 D' after a first step
 /// with covariance V1, and (I - D)^-1 V (I - D)'^-1 at a fixed point.
-fn windmeijer(conditions: &Conditions, first: Option<&Step>, last: &Step) -> Result<Matrix, Failure> {
+fn windmeijer(conditions: &Conditions, first: Option<&GmmStep>, last: &GmmStep) -> Result<Matrix, Failure> {
     let (covariance, size) = (conditions.efficient_covariance(last), conditions.stack.regressors);
     let changes = conditions.weight_changes(first.map_or(&last.point, |first| &first.point), last);
     let slope = conditions.influence(last).mul(&changes.block(0..changes.rows(), 0..size));

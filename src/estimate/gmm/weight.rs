@@ -14,13 +14,13 @@ use crate::numeric::{Cholesky, Matrix, dot};
 /// How often an estimator will evaluate S. The choice of representation rests on this and on the
 /// model alone, so that no estimator's rounding depends on which others run.
 #[derive(Clone, Copy)]
-pub enum Usage {
+pub enum Evaluations {
     Once,
     Iteration,
     Search,
 }
 
-impl Usage {
+impl Evaluations {
     /// The number of matrices T_rs that costs as much as the passes over the data would.
     fn passes(self) -> usize {
         match self {
@@ -133,7 +133,7 @@ impl<'a> Weight<'a> {
         stack: &EquationGroup<'a>,
         convention: Convention,
         centred: bool,
-        usage: Usage,
+        evaluations: Evaluations,
     ) -> Result<Self, Failure> {
         let sample = &stack.factored.sample;
         let mut kernel = convention.kernel(sample)?;
@@ -146,7 +146,7 @@ impl<'a> Weight<'a> {
             scales.push(convention.scale(sample, part.regressors(), |r| part.rows().fitted(r))?);
         }
         let terms = triangle(stack.width());
-        let pays = terms <= usage.passes() && terms <= sample.n && stack.moment_count() > stack.freedom();
+        let pays = terms <= evaluations.passes() && terms <= sample.n && stack.moment_count() > stack.freedom();
         let form = if stack.parts.len() == 1 && pays {
             let (equation, key) = (stack.only(), (convention, centred));
             let make = || Quadratic::new(equation, key, &kernel, &scales[0]);

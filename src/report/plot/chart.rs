@@ -16,7 +16,7 @@ pub struct Panel {
     pub title: String,
     pub x_label: String,
     pub y_label: String,
-    pub series: Vec<Series>,
+    pub series: Vec<PlotSeries>,
     /// Places on the x axis with their labels, instead of round numbers.
     pub ticks: Vec<(f64, String)>,
     /// Limits, where not those of the data.
@@ -27,7 +27,7 @@ pub struct Panel {
     pub truth: Option<f64>,
 }
 
-pub struct Series {
+pub struct PlotSeries {
     pub label: String,
     pub style: Style,
     /// x, y, and the distance from y to either edge of its band or interval.

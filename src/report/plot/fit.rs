@@ -1,6 +1,6 @@
 //! The plots of a fit: estimates with intervals, p-value curves and impulse responses.
 
-use super::chart::{Chart, MOST_PANELS, Panel, Series, Style, slug, spread};
+use super::chart::{Chart, MOST_PANELS, Panel, PlotSeries, Style, slug, spread};
 use super::palette::Palette;
 use super::svg::figures;
 use crate::fit::Fit;
@@ -34,7 +34,7 @@ fn estimates(fit: &Fit) -> Chart {
     let panel = |&(equation, term): &(&String, &String)| {
         let rows: Vec<_> =
             fit.coefficients.iter().filter(|row| row.equation == *equation && row.term == *term).collect();
-        let series = rows.iter().enumerate().map(|(i, row)| Series {
+        let series = rows.iter().enumerate().map(|(i, row)| PlotSeries {
             label: row.estimator.clone(),
             style: Style::Intervals,
             points: vec![(i as f64, row.estimate, (row.upper - row.estimate).max(0.0))],
@@ -63,7 +63,7 @@ fn p_values(fit: &Fit) -> Chart {
     let (terms, shown) = spread(distinct(rows().map(|row| (&row.equation, &row.term))), MOST_PANELS, "coefficients");
     let panel = |&(equation, term): &(&String, &String)| {
         let own = rows().filter(|row| row.equation == *equation && row.term == *term);
-        let series = own.map(|row| Series {
+        let series = own.map(|row| PlotSeries {
             label: row.test.clone(),
             style: Style::Curve,
             points: row.curve.iter().map(|&(x, p)| (x, p, 0.0)).collect(),
@@ -104,7 +104,7 @@ fn responses(fit: &Fit, impulse: &str) -> Chart {
                 .filter(|m| m.kind == "dynamic" && m.impulse == impulse && m.response == *response);
             let reach =
                 |error: Option<f64>| error.filter(|_| found.estimator == banded).map_or(0.0, |error| critical * error);
-            Series {
+            PlotSeries {
                 label: found.estimator.clone(),
                 style: Style::Curve,
                 points: own.map(|m| (m.horizon.unwrap_or(0) as f64, m.value, reach(m.std_error))).collect(),

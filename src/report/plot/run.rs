@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::chart::{Chart, MOST_PANELS, Panel, Series, Style, slug, spread};
+use super::chart::{Chart, MOST_PANELS, Panel, PlotSeries, Style, slug, spread};
 use super::palette::Palette;
 use super::svg::figures;
 use crate::report::document::Figure;
@@ -21,7 +21,7 @@ struct Slice<'a> {
 }
 
 /// An axis of the grid as the x axis of a plot.
-struct Axis<'a> {
+struct GridAxis<'a> {
     name: &'a str,
     ticks: Vec<(f64, String)>,
     slices: Vec<Slice<'a>>,
@@ -35,9 +35,9 @@ pub fn of_run(results: &Results) -> Vec<Figure> {
     let mut terms =
         distinct(first.filter(|row| !row.term.is_empty()).map(|row| (row.equation.as_str(), row.term.as_str())));
     terms.sort_by_key(|term| term.1 == "const");
-    let axes: Vec<Axis> =
-        results.about.axes.iter().take(MOST_AXES).filter_map(|name| Axis::new(results, name)).collect();
-    let is_offset = |axis: &Axis| {
+    let axes: Vec<GridAxis> =
+        results.about.axes.iter().take(MOST_AXES).filter_map(|name| GridAxis::new(results, name)).collect();
+    let is_offset = |axis: &GridAxis| {
         axis.slices
             .iter()
             .any(|slice| slice.cells.windows(2).any(|pair| pair[0].1.null_offset != pair[1].1.null_offset))
@@ -47,7 +47,7 @@ pub fn of_run(results: &Results) -> Vec<Figure> {
         charts.push(distributions(results, term));
         charts.extend(axes.iter().map(|axis| if is_offset(axis) { axis.power(term) } else { axis.performance(term) }));
     }
-    charts.extend(axes.iter().filter(|axis| !is_offset(axis)).map(Axis::rejections));
+    charts.extend(axes.iter().filter(|axis| !is_offset(axis)).map(GridAxis::rejections));
     figures(charts, &palette)
 }
 
@@ -81,9 +81,9 @@ fn distributions(results: &Results, term: (&str, &str)) -> Chart {
             };
             let points = (0..counts.len())
                 .map(|i| (truth.unwrap_or(0.0) + from + (i as f64 + 0.5) * width, smooth(i) / total / width, 0.0));
-            Series { label: row.label.clone(), style: Style::Curve, points: points.collect() }
+            PlotSeries { label: row.label.clone(), style: Style::Curve, points: points.collect() }
         };
-        let series: Vec<Series> = rows.iter().map(density).collect();
+        let series: Vec<PlotSeries> = rows.iter().map(density).collect();
         let sorted = |mut values: Vec<f64>| {
             values.sort_by(f64::total_cmp);
             values
@@ -124,7 +124,7 @@ fn distributions(results: &Results, term: (&str, &str)) -> Chart {
     )
 }
 
-impl<'a> Axis<'a> {
+impl<'a> GridAxis<'a> {
     fn new(results: &'a Results, name: &'a str) -> Option<Self> {
         let place = |name: &str| results.about.parameters.iter().position(|known| known == name);
         let own = place(name)?;
@@ -186,7 +186,7 @@ impl<'a> Axis<'a> {
                     .measure(measure)?;
                 Some((x, found.value?, 2.0 * found.mcse.unwrap_or(0.0)))
             };
-            Series {
+            PlotSeries {
                 label: label.clone(),
                 style: if slice.cells.len() > 25 { Style::Curve } else { Style::Marked },
                 points: slice.cells.iter().filter_map(point).collect(),

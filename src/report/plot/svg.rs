@@ -9,7 +9,7 @@ use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 use rayon::prelude::*;
 
-use super::chart::{Chart, Panel, Series, Style};
+use super::chart::{Chart, Panel, PlotSeries, Style};
 use super::palette::Palette;
 use crate::report::document::Figure;
 use crate::report::fit::distinct;
@@ -21,7 +21,7 @@ const LEGEND_ROW: i32 = 18;
 const GREY: RGBColor = RGBColor(110, 110, 110);
 
 type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
-type Drawn = Result<(), Box<dyn Error>>;
+type DrawResult = Result<(), Box<dyn Error>>;
 type Point = (f64, f64);
 
 /// The figures of those charts that have something to show, under distinct names.
@@ -64,7 +64,7 @@ fn draw(chart: &Chart, palette: &Palette) -> Result<String, Box<dyn Error>> {
             write(&legend, &shortened(label, 28), (x + 27 * ZOOM, y), 12, HPos::Left)?;
         }
         for (area, panel) in body.split_evenly((down, chart.across)).iter().zip(&chart.panels) {
-            Frame::new(area, panel).draw(palette)?;
+            PlotFrame::new(area, panel).draw(palette)?;
         }
         root.present()?;
     }
@@ -90,11 +90,11 @@ fn font(size: i32, anchor: HPos) -> TextStyle<'static> {
     TextStyle::from(("sans-serif", 1.24 * f64::from(size * ZOOM))).pos(Pos::new(anchor, VPos::Center))
 }
 
-fn write(area: &Area, text: &str, at: (i32, i32), size: i32, anchor: HPos) -> Drawn {
+fn write(area: &Area, text: &str, at: (i32, i32), size: i32, anchor: HPos) -> DrawResult {
     Ok(area.draw_text(text, &font(size, anchor), at)?)
 }
 
-fn marker(area: &Area, (x, y): (i32, i32), radius: f64, label: &str, palette: &Palette) -> Drawn {
+fn marker(area: &Area, (x, y): (i32, i32), radius: f64, label: &str, palette: &Palette) -> DrawResult {
     let (corners, fill) = (palette.corners(label), colour(palette, label).filled());
     if corners > 4 {
         return Ok(area.draw(&Circle::new((x, y), (radius * f64::from(ZOOM)) as i32, fill))?);
@@ -117,7 +117,7 @@ fn extent(values: impl Iterator<Item = f64>) -> Point {
 }
 
 /// A panel's axes within its area.
-struct Frame<'a, 'b> {
+struct PlotFrame<'a, 'b> {
     area: &'a Area<'b>,
     panel: &'a Panel,
     x: RangedCoordf64,
@@ -127,7 +127,7 @@ struct Frame<'a, 'b> {
     up: (i32, i32),
 }
 
-impl<'a, 'b> Frame<'a, 'b> {
+impl<'a, 'b> PlotFrame<'a, 'b> {
     fn new(area: &'a Area<'b>, panel: &'a Panel) -> Self {
         let points = || panel.series.iter().flat_map(|series| &series.points);
         let usable = |range: &Point| range.1 - range.0 > 1e-9 * range.1.abs().max(1e-140) && range.1 - range.0 < 1e150;
@@ -149,11 +149,11 @@ impl<'a, 'b> Frame<'a, 'b> {
         (along(&self.x, x, self.across), along(&self.y, y, self.up))
     }
 
-    fn line(&self, from: (i32, i32), to: (i32, i32), colour: RGBColor, width: i32) -> Drawn {
+    fn line(&self, from: (i32, i32), to: (i32, i32), colour: RGBColor, width: i32) -> DrawResult {
         Ok(self.area.draw(&PathElement::new([from, to], colour.stroke_width(width as u32)))?)
     }
 
-    fn draw(&self, palette: &Palette) -> Drawn {
+    fn draw(&self, palette: &Palette) -> DrawResult {
         let (panel, (left, right), (bottom, top)) = (self.panel, self.across, self.up);
         for (value, text) in round_ticks(&self.y) {
             let y = self.place((0.0, value)).1;
@@ -199,7 +199,7 @@ impl<'a, 'b> Frame<'a, 'b> {
         panel.series.iter().enumerate().try_for_each(|(i, series)| self.series(series, weight(i), palette))
     }
 
-    fn series(&self, series: &Series, weight: f64, palette: &Palette) -> Drawn {
+    fn series(&self, series: &PlotSeries, weight: f64, palette: &Palette) -> DrawResult {
         let colour = colour(palette, &series.label);
         let points: Vec<_> = series
             .points

@@ -1,7 +1,7 @@
 //! One self-contained page: no scripts, and nothing fetched.
 
 use super::printable;
-use crate::report::document::{Alignment, Block, Document, Entry, MARK, Table};
+use crate::report::document::{Alignment, Document, Element, Entry, MARK, TextTable};
 
 const HEAD: &str = r#"<!DOCTYPE html>
 <html lang="en">
@@ -28,22 +28,22 @@ figure { margin: 1.5rem 0 } figcaption { color: #444; font-size: 13px } svg { ma
 pub fn html(document: &Document) -> String {
     let title = escaped(&document.title);
     let mut page = format!("{HEAD}<title>{title}</title>\n</head>\n<body>\n<h1>{title}</h1>\n<nav>");
-    for (i, block) in document.blocks.iter().enumerate() {
-        if let Block::Heading(text) = block {
+    for (i, block) in document.elements.iter().enumerate() {
+        if let Element::Heading(text) = block {
             page += &format!("<a href=\"#section-{i}\">{}</a> ", escaped(text));
         }
     }
     page += "</nav>\n";
-    for (i, block) in document.blocks.iter().enumerate() {
+    for (i, block) in document.elements.iter().enumerate() {
         page += &match block {
-            Block::Heading(text) => format!("<h2 id=\"section-{i}\">{}</h2>\n", escaped(text)),
-            Block::Paragraph(text) => format!("<p>{}</p>\n", escaped(text)),
-            Block::Lines(lines) => format!(
+            Element::Heading(text) => format!("<h2 id=\"section-{i}\">{}</h2>\n", escaped(text)),
+            Element::Paragraph(text) => format!("<p>{}</p>\n", escaped(text)),
+            Element::Lines(lines) => format!(
                 "<ul>\n{}</ul>\n",
                 lines.iter().map(|line| format!("<li>{}</li>\n", escaped(line))).collect::<String>()
             ),
-            Block::Table(found) => table(found),
-            Block::Figure(figure) => {
+            Element::Table(found) => table(found),
+            Element::Figure(figure) => {
                 format!("<figure>\n{}<figcaption>{}</figcaption>\n</figure>\n", figure.svg, escaped(&figure.caption))
             }
         };
@@ -66,7 +66,7 @@ fn entry(entry: &Entry, alignment: Alignment) -> String {
     format!("<td>{}{}{inner}{error}{outer}</td>", escaped(&entry.value), if entry.marked { MARK } else { "" })
 }
 
-fn table(table: &Table) -> String {
+fn table(table: &TextTable) -> String {
     let mut text =
         format!("<p class=\"caption\">{}</p>\n<div class=\"scroll\"><table>\n<thead>\n", escaped(&table.caption));
     for level in 0..table.levels().max(1) {

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::printable;
-use crate::report::document::{Alignment, Block, Document, Entry, Table, panels};
+use crate::report::document::{Alignment, Document, Element, Entry, TextTable, panels};
 
 const PREAMBLE: &str = r"\documentclass{article}
 \usepackage[T1]{fontenc}
@@ -21,16 +21,16 @@ const PREAMBLE: &str = r"\documentclass{article}
 const WIDTH: usize = 118;
 
 pub fn latex(document: &Document) -> String {
-    let block = |block: &Block| match block {
-        Block::Heading(text) => Some(format!("\\subsection*{{{}}}\n", escaped(text))),
-        Block::Paragraph(text) => Some(format!("{}\n", escaped(text))),
-        Block::Lines(lines) => Some(
+    let block = |block: &Element| match block {
+        Element::Heading(text) => Some(format!("\\subsection*{{{}}}\n", escaped(text))),
+        Element::Paragraph(text) => Some(format!("{}\n", escaped(text))),
+        Element::Lines(lines) => Some(
             lines.iter().map(|line| format!("\\mbox{{}}{}", escaped(line))).collect::<Vec<_>>().join("\\\\\n") + "\n",
         ),
-        Block::Table(found) => Some(table(found)),
-        Block::Figure(_) => None,
+        Element::Table(found) => Some(table(found)),
+        Element::Figure(_) => None,
     };
-    let body: Vec<String> = document.blocks.iter().filter_map(block).collect();
+    let body: Vec<String> = document.elements.iter().filter_map(block).collect();
     format!("{PREAMBLE}\\section*{{{}}}\n\n{}\n\\end{{document}}\n", escaped(&document.title), body.join("\n"))
 }
 
@@ -103,7 +103,7 @@ fn entry(entry: &Entry, alignment: Alignment) -> String {
     )
 }
 
-fn table(table: &Table) -> String {
+fn table(table: &TextTable) -> String {
     let alignments = table.alignments();
     let heading = |j: usize| table.columns[j].last().map_or(0, String::len);
     let widths: Vec<usize> =
@@ -112,7 +112,7 @@ fn table(table: &Table) -> String {
     panels(&widths, room).into_iter().map(|columns| panel(table, &alignments, columns)).collect()
 }
 
-fn panel(table: &Table, alignments: &[Alignment], columns: Range<usize>) -> String {
+fn panel(table: &TextTable, alignments: &[Alignment], columns: Range<usize>) -> String {
     let (stub, count) = (table.stub.len(), columns.len());
     let line = |cells: Vec<String>| cells.join(" & ") + " \\\\\n";
     let mut text =

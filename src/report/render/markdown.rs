@@ -1,19 +1,19 @@
 //! GitHub-flavoured Markdown.
 
 use super::printable;
-use crate::report::document::{Block, Document, Entry, MARK, Table};
+use crate::report::document::{Document, Element, Entry, MARK, TextTable};
 
 pub fn markdown(document: &Document) -> String {
-    let block = |block: &Block| match block {
-        Block::Heading(text) => Some(format!("## {}\n", escaped(text))),
-        Block::Paragraph(text) => Some(format!("{}\n", opening(text))),
-        Block::Lines(lines) => Some(lines.iter().map(|line| format!("- {}\n", opening(line))).collect()),
-        Block::Table(found) => Some(table(found)),
-        Block::Figure(_) => None,
+    let block = |block: &Element| match block {
+        Element::Heading(text) => Some(format!("## {}\n", escaped(text))),
+        Element::Paragraph(text) => Some(format!("{}\n", opening(text))),
+        Element::Lines(lines) => Some(lines.iter().map(|line| format!("- {}\n", opening(line))).collect()),
+        Element::Table(found) => Some(table(found)),
+        Element::Figure(_) => None,
     };
     [format!("# {}\n", escaped(&document.title))]
         .into_iter()
-        .chain(document.blocks.iter().filter_map(block))
+        .chain(document.elements.iter().filter_map(block))
         .collect::<Vec<_>>()
         .join("\n")
 }
@@ -46,7 +46,7 @@ fn opening(text: &str) -> String {
     if rest.starts_with(markers) { format!("{digits}\\{rest}") } else { text }
 }
 
-fn table(table: &Table) -> String {
+fn table(table: &TextTable) -> String {
     let line = |cells: Vec<String>| format!("| {} |\n", cells.join(" | "));
     let entry = |entry: &Entry| {
         let error = entry.error.as_ref().map_or(String::new(), |error| format!(" ({error})"));

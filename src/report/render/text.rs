@@ -5,20 +5,20 @@ use std::ops::Range;
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
 use super::printable;
-use crate::report::document::{Alignment, Block, Document, Entry, MARK, Table, panels};
+use crate::report::document::{Alignment, Document, Element, Entry, MARK, TextTable, panels};
 
 const WIDTH: usize = 100;
 const GAP: usize = 2;
 
 pub fn text(document: &Document) -> String {
     let title = (!document.title.is_empty()).then(|| wrapped(&document.title, ""));
-    let block = |block: &Block| match block {
-        Block::Heading(text) | Block::Paragraph(text) => Some(wrapped(text, "")),
-        Block::Lines(lines) => Some(lines.iter().map(|line| wrapped(line, "  ")).collect()),
-        Block::Table(found) => Some(table(found)),
-        Block::Figure(_) => None,
+    let block = |block: &Element| match block {
+        Element::Heading(text) | Element::Paragraph(text) => Some(wrapped(text, "")),
+        Element::Lines(lines) => Some(lines.iter().map(|line| wrapped(line, "  ")).collect()),
+        Element::Table(found) => Some(table(found)),
+        Element::Figure(_) => None,
     };
-    title.into_iter().chain(document.blocks.iter().filter_map(block)).collect::<Vec<_>>().join("\n")
+    title.into_iter().chain(document.elements.iter().filter_map(block)).collect::<Vec<_>>().join("\n")
 }
 
 /// The text in lines that fit. With an indent, lines after the first get it twice.
@@ -51,8 +51,8 @@ fn fitted(text: &str, width: usize) -> (String, String) {
 }
 
 /// How a table is laid out.
-struct Frame<'a> {
-    table: &'a Table,
+struct TextFrame<'a> {
+    table: &'a TextTable,
     /// The leading labels that become a line above their group, to leave room for the numbers.
     folded: usize,
     stub: Vec<usize>,
@@ -60,7 +60,7 @@ struct Frame<'a> {
     widths: Vec<usize>,
 }
 
-fn table(table: &Table) -> String {
+fn table(table: &TextTable) -> String {
     let alignments = table.alignments();
     let heading = |j: usize| table.columns[j].iter().map(|heading| heading.width()).max().unwrap_or(0);
     let widths: Vec<usize> =
@@ -76,13 +76,13 @@ fn table(table: &Table) -> String {
         *only = (*only).min(WIDTH - widest - GAP);
     }
     let room = WIDTH + GAP - stub.iter().sum::<usize>() - if folded > 0 { GAP } else { 0 };
-    let frame = Frame { table, folded, stub, alignments, widths };
+    let frame = TextFrame { table, folded, stub, alignments, widths };
     let caption = if table.caption.is_empty() { String::new() } else { wrapped(&table.caption, "") };
     caption
         + &panels(&frame.widths, room).into_iter().map(|columns| frame.panel(columns)).collect::<Vec<_>>().join("\n")
 }
 
-impl Frame<'_> {
+impl TextFrame<'_> {
     fn line(&self, labels: &[String], blank: usize, rest: impl Iterator<Item = String>) -> String {
         let mut line = " ".repeat(if self.folded > 0 { GAP } else { 0 });
         for (j, (label, width)) in
