@@ -76,7 +76,7 @@ fn factorisations(criterion: &mut Criterion) {
         let (tall, size) = (normal(2 * k, k), k.to_string());
         let square = tall.gram();
         let view = square.as_faer();
-        pair(criterion, "product", &size, || square.mul(&square), || view * view);
+        pair(criterion, "product", &size, || &square * &square, || view * view);
         pair(criterion, "cholesky", &size, || Cholesky::new(&square), || view.llt(Side::Lower));
         pair(criterion, "inverse", &size, || lu::invert(&square), || view.partial_piv_lu().inverse());
         pair(criterion, "eigen", &size, || eigen::symmetric(&square), || view.self_adjoint_eigen(Side::Lower));

@@ -249,10 +249,10 @@ impl Relation {
         instruments: Vec<usize>,
         coefficients: Vec<f64>,
     ) -> Self {
-        let fitted = regressors.iter().zip(&coefficients);
-        let residuals = fitted.fold(Matrix::from_slice(factored.sample.column(outcome)), |rest, (&column, b)| {
-            rest.plus(-b, factored.sample.column(column))
-        });
+        let mut residuals = Matrix::from_slice(factored.sample.column(outcome));
+        for (&column, coefficient) in regressors.iter().zip(&coefficients) {
+            residuals.add_scaled(-coefficient, factored.sample.column(column));
+        }
         Self { name, outcome, regressors, instruments, coefficients, residuals }
     }
 }

@@ -133,7 +133,7 @@ impl Convention {
     ) -> Result<Matrix, Failure> {
         let (sample, count) = (&equation.factored.sample, equation.regressors());
         if self.is_classical() {
-            return Ok(kernels::gram(count, column).scaled(self.error_variance(equation, point)));
+            return Ok(self.error_variance(equation, point) * kernels::gram(count, column));
         }
         let residuals = self.scale(sample, count, &column)?.apply(equation.rows().residuals(point));
         Ok(self.kernel(sample)?.meat(count, |j| (column(j), &residuals)))
@@ -157,7 +157,7 @@ impl Scale {
     pub fn apply(&self, mut residuals: Matrix) -> Matrix {
         match self {
             Self::Uniform(1.0) => residuals,
-            Self::Uniform(factor) => residuals.scaled(*factor),
+            Self::Uniform(factor) => *factor * residuals,
             Self::ByRow(factors) => {
                 update(&mut residuals, factors, |residual, factor| residual * factor);
                 residuals
@@ -225,7 +225,7 @@ impl<'a> Kernel<'a> {
             }
             kernels::add_gram(&mut meat, |j| block.col(j));
         }
-        meat.scaled(1.0 / divisor as f64)
+        1.0 / divisor as f64 * meat
     }
 
     fn sum_units(&self, start: usize, value: impl Fn(usize) -> f64, out: &mut [f64]) {

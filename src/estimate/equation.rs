@@ -211,9 +211,8 @@ fn readout(factor: &Matrix, layout: &Layout) -> Matrix {
     };
     let free = Cholesky::from_upper(&factor.corner(size)).back_substitute(Matrix::from_fn(size, size + 1, entry));
     if let Some(lift) = &layout.lift {
-        return lift.mul(&Matrix::from_fn(size + 1, size + 1, |i, j| {
-            if i < size { free[(i, j)] } else { f64::from(j == size) }
-        }));
+        return lift
+            * Matrix::from_fn(size + 1, size + 1, |i, j| if i < size { free[(i, j)] } else { f64::from(j == size) });
     }
     let mut readout = Matrix::scratch(size, size + 1);
     for (i, &term) in layout.free_terms.iter().enumerate() {

@@ -108,7 +108,7 @@ impl<'a> EquationGroup<'a> {
             return Err(Failure::Singular);
         }
         let along = Cholesky::from_upper(&split.reduced.corner(split.rank)).whiten(gaps);
-        let nearest = split.rotation.block(0..split.rank, 0..self.regressors).t_mul(&along);
+        let nearest = split.rotation.block(0..split.rank, 0..self.regressors).t() * &along;
         let free = split.complement();
         Ok(RestrictedSpace {
             origin: Matrix::vector(self.width(), |a| if a < self.regressors { nearest[a] } else { 1.0 }),
@@ -190,7 +190,7 @@ impl<'a> EquationGroup<'a> {
                     rows.chunks_exact_mut(self.width()).zip(column).for_each(|(row, value)| row[a] = *value);
                 }
             }
-            rows.mul_t(&rows)
+            &rows * rows.t()
         };
         let is_whole = self.parts.len() == self.factored.model.equations.len();
         if is_whole { self.factored.system_products[regressors as usize].get_or_init(make).clone() } else { make() }
@@ -220,7 +220,7 @@ impl<'a> EquationGroup<'a> {
     /// U'U, given the cross-products of the variables.
     pub fn residual_products(&self, cross_products: &Matrix, point: &[f64]) -> Matrix {
         let points = self.by_equation(point);
-        points.t_mul(&cross_products.mul(&points))
+        points.t() * (cross_products * &points)
     }
 
     /// The errors' covariance; a small-sample correction is the geometric mean of two equations'.
@@ -232,12 +232,12 @@ impl<'a> EquationGroup<'a> {
 
     /// Each entry of `cross_products` times the weight for its pair of equations.
     pub fn weighted(&self, cross_products: &Matrix, weights: &Matrix) -> Matrix {
-        let by_row = self.by_equation(&Matrix::vector(self.width(), |_| 1.0)).mul(weights);
+        let by_row = self.by_equation(&Matrix::vector(self.width(), |_| 1.0)) * weights;
         let mut weighted = Matrix::scratch(self.width(), self.width());
         for (column, &owner) in weighted.chunks_exact_mut(self.width()).zip(&self.owners()) {
             column.copy_from_slice(by_row.col(owner.into()));
         }
-        weighted.times(cross_products)
+        weighted.times_each(cross_products)
     }
 
     /// Weights that treat the equations' residuals alike in their own units. They matter only
@@ -260,7 +260,7 @@ impl<'a> EquationGroup<'a> {
     /// `matrix` times the embedding.
     pub fn restrict(&self, matrix: Matrix) -> Matrix {
         if self.is_restricted() {
-            return matrix.mul(&self.embedding());
+            return &matrix * self.embedding();
         }
         if self.parts.len() == 1 {
             return matrix;
@@ -276,7 +276,7 @@ impl<'a> EquationGroup<'a> {
     pub fn point(&self, free: &Matrix) -> Matrix {
         match &self.chart {
             None => Matrix::vector(self.width(), |a| free.get(a).copied().unwrap_or(1.0)),
-            Some(chart) => chart.directions.mul(free).plus(1.0, &chart.origin),
+            Some(chart) => &chart.directions * free + &chart.origin,
         }
     }
 
@@ -290,11 +290,11 @@ impl<'a> EquationGroup<'a> {
     pub fn minimise_quadratic(&self, form: Matrix) -> Result<(Matrix, Cholesky), Failure> {
         let (free, halved) = (self.freedom(), self.restrict(form));
         let reduced = match &self.chart {
-            Some(chart) => chart.directions.t_mul(&halved),
+            Some(chart) => chart.directions.t() * &halved,
             None => halved,
         };
         let factor = Cholesky::with_tolerance(&reduced.corner(free), 1e-14).ok_or(Failure::NotIdentified)?;
-        Ok((self.point(&factor.solve(Matrix::from_slice(&reduced.col(free)[..free]).scaled(-1.0))), factor))
+        Ok((self.point(&factor.solve(-Matrix::from_slice(&reduced.col(free)[..free]))), factor))
     }
 
     /// Prepares a Newton step for an objective that ignores each equation's scale. Holding its
@@ -313,8 +313,8 @@ impl<'a> EquationGroup<'a> {
     /// The point after a step in the coordinates of [`Self::confine`].
     pub fn moved(&self, point: &Matrix, length: f64, step: &Matrix) -> Matrix {
         match &self.chart {
-            None => point.clone().plus(length, step),
-            Some(chart) => point.clone().plus(length, &chart.directions.mul(step)),
+            None => point + length * step,
+            Some(chart) => point + length * (&chart.directions * step),
         }
     }
 
@@ -354,7 +354,7 @@ impl<'a> EquationGroup<'a> {
         }
         self.read_out(point, |slopes| {
             let root = information.whiten(slopes.transpose()).transpose();
-            root.mul_t(&root)
+            &root * root.t()
         })
     }
 
@@ -374,7 +374,7 @@ impl<'a> EquationGroup<'a> {
         });
         let readout = joined.as_ref().unwrap_or(&self.parts[0].readout);
         let (coefficients, mut covariance) =
-            (readout.mul(point), covariance(readout.block(0..readout.rows(), 0..self.regressors)));
+            (readout * point, covariance(readout.block(0..readout.rows(), 0..self.regressors)));
         if !coefficients.is_finite() {
             return Err(Failure::NotFinite);
         }

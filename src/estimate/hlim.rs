@@ -49,10 +49,10 @@ fn estimate(stack: &EquationGroup, constant: f64, inflation: f64) -> Result<Esti
     let jackknifed = Matrix::from_fn(size + 1, size + 1, |r, s| dot(rows.variable(r), others.col(s)));
     let least = eigen::symmetric(&jackknifed).ok_or(Failure::NotFinite)?.values[0];
     let shift = (1.0 - least) * constant / equation.n();
-    let hessian = jackknifed.plus(-(least - shift) / (1.0 - shift), &Matrix::identity(size + 1));
+    let hessian = jackknifed + -(least - shift) / (1.0 - shift) * Matrix::identity(size + 1);
     let bread = lu::invert(&hessian.corner(size)).ok_or(Failure::NotIdentified)?.matrix;
-    let point = stack.point(&bread.mul(&Matrix::vector(size, |r| -hessian[(r, size)])));
-    let covariance = bread.sandwich(&meat(equation, &point, &others, &leverages)).scaled(inflation);
+    let point = stack.point(&(&bread * Matrix::vector(size, |r| -hessian[(r, size)])));
+    let covariance = inflation * bread.sandwich(&meat(equation, &point, &others, &leverages));
     let slopes = equation.readout.block(0..equation.readout.rows(), 0..size).sandwich(&covariance);
     if (0..slopes.rows()).any(|term| slopes[(term, term)] < 0.0) {
         return stack.estimate_without_errors(&point, Failure::NegativeVariance);
@@ -64,8 +64,8 @@ fn estimate(stack: &EquationGroup, constant: f64, inflation: f64) -> Result<Esti
 /// where W = X - u u'X / u'u.
 fn meat(equation: EquationSample, point: &Matrix, others: &Matrix, leverages: &Matrix) -> Matrix {
     let (rows, size) = (equation.rows(), equation.regressors());
-    let (u, others_u) = (rows.residuals(point), others.mul(point));
-    let slopes = point.clone().scaled(1.0 / point.norm_squared());
+    let (u, others_u) = (rows.residuals(point), others * point);
+    let slopes = 1.0 / point.norm_squared() * point;
     let scores = Matrix::from_fn(rows.len(), size, |i, r| (rows.variable(r)[i] - slopes[r] * u[i]) * u[i]);
     let first = Matrix::from_fn(rows.len(), size, |i, r| (others[(i, r)] - slopes[r] * others_u[i]) * u[i]).gram();
     let mut triangles = weighted_grams(equation.instruments(), |i| rows.instrument(i), &scores);
@@ -73,5 +73,5 @@ fn meat(equation: EquationSample, point: &Matrix, others: &Matrix, leverages: &M
         (0..size).for_each(|r| triangles[(entry, r)] *= std::f64::consts::SQRT_2);
     }
     let own = Matrix::from_fn(rows.len(), size, |i, r| leverages[i] * scores[(i, r)]).gram();
-    first.plus(1.0, &triangles.gram()).plus(-1.0, &own)
+    first + triangles.gram() - &own
 }

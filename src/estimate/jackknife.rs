@@ -67,7 +67,7 @@ fn ujive_instruments(equation: EquationSample, rows: &Basis) -> Result<Matrix, F
 
 fn ujive_as_published(equation: EquationSample, rows: &Basis) -> Result<Instrumentation, Failure> {
     let (instruments, conditions) = ordinary(equation, ujive_instruments(equation, rows)?);
-    let mut in_units = conditions.mul(&equation.factor);
+    let mut in_units = &conditions * &equation.factor;
     for j in 0..equation.included {
         in_units.col_mut(j)[equation.included..equation.regressors()].fill(0.0);
     }
@@ -85,13 +85,13 @@ fn ujive_origin(stack: &EquationGroup) -> Option<String> {
     let (rows, included) = (equation.rows(), equation.included);
     let point = kclass::solve(equation, 1.0).ok()?.point;
     let residuals = rows.residuals(&point);
-    let in_units = lu::invert(&equation.factor)?.matrix.mul(&point);
-    let coordinates = equation.factor.corner(included).mul(&in_units.block(0..included, 0..1));
+    let in_units = &lu::invert(&equation.factor)?.matrix * &point;
+    let coordinates = equation.factor.corner(included) * in_units.block(0..included, 0..1);
     let part = Matrix::vector(rows.len(), |i| (0..included).map(|j| coordinates[j] * rows.variable(j)[i]).sum());
 
     let instruments = ujive_instruments(equation, rows).ok()?;
-    let weights = transposed_leave_out(rows, equation.instruments(), &part)
-        .plus(-1.0, &transposed_leave_out(rows, included, &part));
+    let weights =
+        transposed_leave_out(rows, equation.instruments(), &part) - transposed_leave_out(rows, included, &part);
     let variance = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| (a * b).powi(2)).sum::<f64>();
     let is_noisy =
         |r: usize| variance(rows.variable(r), &weights) > NEGLIGIBLE * variance(instruments.col(r), &residuals);

@@ -147,9 +147,9 @@ pub fn estimate(stack: &EquationGroup, k: f64, in_scores: f64, convention: Conve
         // Beyond LIML's k the bread can be indefinite. The estimate then gets the covariance of
         // IV with the instruments (I - kM)X, which is positive whatever k is.
         let definite = if m == 1 { bread[0] > 0.0 } else { k <= 1.0 || Cholesky::new(&bread).is_some() };
-        let gram = || equation.explained.clone().plus((1.0 - k).powi(2), &equation.unexplained).corner(m);
+        let gram = || (&equation.explained + (1.0 - k).powi(2) * &equation.unexplained).corner(m);
         let block = if definite { bread } else { bread.sandwich(&gram()) };
-        Ok(over_regressors(equation, &block).scaled(convention.error_variance(equation, &point)))
+        Ok(convention.error_variance(equation, &point) * over_regressors(equation, &block))
     } else {
         let rows = equation.rows();
         let mut mixed = Matrix::scratch(rows.len(), m);
@@ -172,9 +172,9 @@ fn bekker(stack: &EquationGroup, k: f64, convention: Convention) -> Result<Estim
     let u = &point.col(0)[equation.included..];
     let share = equation.explained.bilinear(u, u) / dot(u, u);
     let purged = Matrix::from_fn(m, m + 1, |i, j| f64::from(i == j) - u[i] * u[j] / dot(u, u));
-    let inner = equation.explained.clone().scaled((1.0 - share).powi(2)).plus(share * share, &equation.unexplained);
-    let hessian = equation.explained.corner(m).plus(-share, &Matrix::identity(m));
+    let inner = (1.0 - share).powi(2) * &equation.explained + share * share * &equation.unexplained;
+    let hessian = equation.explained.corner(m) + -share * Matrix::identity(m);
     let Some(bread) = lu::invert(&hessian) else { return stack.estimate_without_errors(&point, Failure::Singular) };
     let covariance = over_regressors(equation, &bread.matrix.sandwich(&purged.sandwich(&inner)));
-    stack.estimate(&point, &covariance.scaled(convention.error_variance(equation, &point)))
+    stack.estimate(&point, &(convention.error_variance(equation, &point) * covariance))
 }

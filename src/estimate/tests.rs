@@ -35,7 +35,7 @@ fn the_cue_criterion_has_its_derivatives_in_every_form() {
     {
         for (equations, centred) in [(&[0][..], false), (&[0], true), (&[0, 1], false), (&[0, 1], true)] {
             let stack = EquationGroup::new(&factored, equations).unwrap();
-            let point = stack.point(&normals(stack.freedom(), 1, 4).scaled(0.2));
+            let point = stack.point(&(0.2 * normals(stack.freedom(), 1, 4)));
             let values = [Evaluations::Once, Evaluations::Search].map(|evaluations| {
                 let conditions =
                     Conditions::new(&stack, Convention { covariance, small_sample: true }, centred, evaluations)

@@ -8,10 +8,8 @@ use crate::numeric::Matrix;
 /// A warning for each identity that the data contradict by more than rounding.
 pub fn broken_identities(model: &Model, dataset: &Dataset) -> Vec<String> {
     let check = |identity: &crate::model::Identity| {
-        let parts = identity
-            .linear
-            .iter()
-            .map(|&(atom, weight)| Some(dataset.kept(&model.atoms.exprs[atom]).ok()?.scaled(weight)));
+        let parts =
+            identity.linear.iter().map(|&(atom, weight)| Some(weight * dataset.kept(&model.atoms.exprs[atom]).ok()?));
         let parts: Vec<Matrix> = parts.collect::<Option<_>>()?;
         let gap = |i: usize| parts.iter().map(|part| part[i]).sum::<f64>();
         let broken = (0..dataset.rows.len())

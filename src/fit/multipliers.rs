@@ -39,7 +39,7 @@ fn matrices(dynamics: &Dynamics, horizon: usize, long_run: bool) -> Vec<(&'stati
         all.extend(steps.iter().enumerate().map(|(period, step)| ("dynamic", Some(period), step.clone())));
         let mut total = Matrix::zeros(steps[0].rows(), steps[0].cols());
         for (period, step) in steps.iter().enumerate() {
-            total = total.plus(1.0, step);
+            total += step;
             all.push(("cumulated", Some(period), total.clone()));
         }
         all.extend(dynamics.long_run().filter(|_| long_run).map(|matrix| ("long_run", None, matrix)));

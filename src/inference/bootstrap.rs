@@ -82,7 +82,7 @@ impl Curve for Bootstrap<'_> {
         let slope = equation.unexplained.bilinear(&[1.0, 0.0], &null) / equation.unexplained.bilinear(&null, &null);
         let mut signal = Matrix::scratch(x.len(), 1);
         combine(&mut signal, 2, |v| (f64::from(v == 0) - slope * null[v], rows.fitted(equation.included + v)));
-        let noise = Matrix::from_slice(x).plus(-1.0, &signal).scaled((equation.n() / equation.residual_df()).sqrt());
+        let noise = (equation.n() / equation.residual_df()).sqrt() * (Matrix::from_slice(x) - &signal);
 
         let mut generator = equation.factored.sample.key.child(Key::label("bootstrap")).generator();
         let [mut signs, mut new_x, mut new_u] = [(); 3].map(|()| Matrix::scratch(x.len(), 1));

@@ -26,7 +26,7 @@ impl Controls {
         let spread = |j: usize| roots.values[j] * (1.0 - roots.values[j]);
         let kept: Vec<usize> = (0..m).filter(|&j| spread(j) > 0.0 && roots.values[j] < 1.0 - 1e-12).collect();
         let weights = Matrix::from_fn(m, kept.len(), |i, j| roots.vectors[(i, kept[j])] / spread(kept[j]).sqrt());
-        let coefficients = weights.t_mul(&equation.explained.block(0..m, m..m + 1));
+        let coefficients = weights.t() * equation.explained.block(0..m, m..m + 1);
         if kept.is_empty() { Err(Failure::Singular) } else { Ok(Self { weights, coefficients }) }
     }
 }
@@ -64,10 +64,10 @@ fn robust_wu_hausman(
     let (included, m, size) = (equation.included, equation.endogenous, equation.regressors());
     let observed = Matrix::from_fn(rows.len(), m, |i, j| rows.variable(included + j)[i]);
     let fitted = Matrix::from_fn(rows.len(), m, |i, j| rows.fitted(included + j)[i]);
-    let added = fitted.plus(-1.0, &observed.mul(&equation.explained.corner(m))).mul(&controls.weights);
+    let added = (fitted - &observed * equation.explained.corner(m)) * &controls.weights;
     let count = size + added.cols();
     let scale = convention.scale(sample, count, |r| if r < size { rows.variable(r) } else { added.col(r - size) })?;
-    let residuals = scale.apply(Matrix::from_slice(rows.variable(size)).plus(-1.0, &added.mul(&controls.coefficients)));
+    let residuals = scale.apply(Matrix::from_slice(rows.variable(size)) - &added * &controls.coefficients);
     let kernel = convention.kernel(sample)?;
     let wald =
         kernel.factor(&kernel.meat(added.cols(), |j| (added.col(j), &residuals)))?.quadratic(&controls.coefficients);
@@ -87,13 +87,12 @@ pub fn spencer_berk(options: &Options, _: &Setup) -> Result<TestMethod> {
         let (with, without) = (two_stage_without(equation, None)?, two_stage_without(equation, Some(suspect))?);
         let variance = |point: &Matrix| convention.error_variance(equation, &stack.point(point));
         let (variance_with, variance_without) = (variance(&with.0), variance(&without.0));
-        let difference = without.0.plus(-1.0, &with.0);
-        let own = lu::invert(&without.1.clone().scaled(variance_without).plus(-variance_with, &with.1));
+        let difference = without.0 - &with.0;
+        let own = lu::invert(&(variance_without * &without.1 + -variance_with * &with.1));
         let own =
             own.map(|inverse| inverse.matrix.bilinear(&difference, &difference)).filter(|statistic| *statistic > 0.0);
         // With a common variance the difference of the covariances has rank one.
-        let common =
-            || dot(&difference, &difference) / (variance_with * without.1.plus(-1.0, &with.1).corner(size).trace());
+        let common = || dot(&difference, &difference) / (variance_with * (without.1 - &with.1).corner(size).trace());
         Ok(TestOutcome::chi_squared(own.unwrap_or_else(common), 1))
     }))
 }
@@ -140,7 +139,7 @@ pub fn hausman(options: &Options, setup: &Setup) -> Result<TestMethod> {
         let wide = problem.covariance(&limited, Some(&problem.errors(&limited.point)))?;
         let (narrow, size) = (problem.covariance(&full, None)?, stack.regressors);
         let units = Matrix::from_fn(size, size, |i, j| if i == j { wide[(i, i)].max(1e-300).sqrt() } else { 0.0 });
-        let gap = divide_by_upper(divide_by_upper(wide.plus(-1.0, &narrow), &units).transpose(), &units);
+        let gap = divide_by_upper(divide_by_upper(wide - &narrow, &units).transpose(), &units);
         let roots = eigen::symmetric(&gap).ok_or(Failure::NotFinite)?;
         let difference = Matrix::vector(size, |a| (limited.point[a] - full.point[a]) / units[(a, a)]);
         let kept = || (0..size).filter(|&j| roots.values[j] > 1e-11);

@@ -25,7 +25,7 @@ pub fn test(options: &Options, _: &Setup) -> Result<TestMethod> {
         let equation = case.equation()?;
         let terms = equation.stated.layout.endogenous_terms();
         let weights = Matrix::vector(terms.len() + 1, |j| terms.get(j).map_or(1.0, |&term| -case.null_of(term)));
-        Jackknife::new(equation).outcome(&equation.net_factor().mul(&weights))
+        Jackknife::new(equation).outcome(&(equation.net_factor() * &weights))
     };
     Ok(TestMethod::new(AppliesTo::AllEndogenous, Convention::CLASSICAL.robust())
         .by(joint)
@@ -56,7 +56,7 @@ impl<'a> Jackknife<'a> {
             (0..triangles.cols()).for_each(|pair| triangles[(entry, pair)] *= std::f64::consts::SQRT_2);
         }
         let own = Matrix::from_fn(rows.len(), products.cols(), |i, pair| leverages[i] * products[(i, pair)]);
-        Self { equation, numerator, variance: triangles.gram().plus(-1.0, &own.gram()).scaled(2.0) }
+        Self { equation, numerator, variance: 2.0 * (triangles.gram() - own.gram()) }
     }
 
     fn tail(&self, statistic: f64) -> f64 {

@@ -27,7 +27,7 @@ pub fn first_stage_f(
         return Ok(TestOutcome::f(ratio * equation.residual_df() / df as f64, df, equation.residual_df()));
     }
     let sampling = Sampling::new(equation, convention, Residuals::Unrestricted, weights)?;
-    let wald = sampling.kernel.factor(sampling.joint())?.quadratic(&equation.relevance.mul(weights));
+    let wald = sampling.kernel.factor(sampling.joint())?.quadratic(&(&equation.relevance * weights));
     Ok(TestOutcome::wald_f(wald, df, convention, &equation.factored.sample, sampling.fitted))
 }
 
@@ -56,8 +56,8 @@ pub fn conditional(options: &Options, _: &Setup) -> Result<TestMethod> {
         let (m, own, factor) = (equation.endogenous, case.regressor() - equation.included, equation.net_factor());
         let own_last =
             Matrix::from_fn(m + 1, m, |i, j| factor[(i, if j + 1 == m { own } else { j + usize::from(j >= own) })]);
-        let slopes = least_squares(equation.relevance.mul(&own_last)).ok_or(Failure::NotIdentified)?.solution;
-        let weights = own_last.mul(&Matrix::vector(m, |j| slopes.get(j).copied().unwrap_or(1.0)));
+        let slopes = least_squares(&equation.relevance * &own_last).ok_or(Failure::NotIdentified)?.solution;
+        let weights = &own_last * Matrix::vector(m, |j| slopes.get(j).copied().unwrap_or(1.0));
         first_stage_f(equation, &weights, equation.overidentification() + 1, convention)
     }))
 }
@@ -65,7 +65,7 @@ pub fn conditional(options: &Options, _: &Setup) -> Result<TestMethod> {
 /// Montiel Olea and Pflueger's (2013) statistic, and the covariance whose trace it divides by.
 pub fn effective_f(equation: EquationSample, convention: Convention) -> Result<(f64, Matrix), Failure> {
     let covariance = match convention.is_classical() {
-        true => Matrix::identity(equation.excluded).scaled(equation.unexplained[(0, 0)] / equation.residual_df()),
+        true => equation.unexplained[(0, 0)] / equation.residual_df() * Matrix::identity(equation.excluded),
         false => Sampling::new(equation, convention, Residuals::Unrestricted, &Matrix::from_slice(&[1.0, 0.0]))?
             .joint()
             .clone(),
@@ -123,12 +123,12 @@ pub fn kleibergen_paap_rank(
             Ok(TestOutcome::chi_squared(equation.n() * roots.values[0], equation.overidentification() + 1))
         };
     }
-    let moments = equation.relevance.block(0..equation.excluded, 0..m).mul(&roots.vectors);
+    let moments = equation.relevance.block(0..equation.excluded, 0..m) * &roots.vectors;
     let left = Split::new(&moments.block(0..equation.excluded, 1..m), 0.0).complement().transpose();
     let residuals = if wald { Residuals::Unrestricted } else { Residuals::Null };
     let sampling = Sampling::new(equation, convention, residuals, &roots.vectors.block(0..m, 0..1))?;
     let factor = sampling.kernel.factor(&left.sandwich(sampling.joint()))?;
-    let outcome = TestOutcome::chi_squared(factor.quadratic(left.mul(&moments).col(0)), left.rows());
+    let outcome = TestOutcome::chi_squared(factor.quadratic((&left * &moments).col(0)), left.rows());
     Ok(if wald { outcome.divided_by(equation.excluded) } else { outcome })
 }
 

@@ -70,11 +70,9 @@ impl Curve for Subvector<'_> {
             self.equation.residual_df(),
         );
         let ratio = threshold(|f| f_tail(f, df, spare) > alpha) * df / spare;
-        let form = self.explained.clone().plus(-ratio / (1.0 + ratio), &Matrix::identity(others + 2));
+        let form = &self.explained + -ratio / (1.0 + ratio) * Matrix::identity(others + 2);
         let inverse = lu::invert(&form.corner(others)).ok_or(Failure::Singular)?.matrix;
         let own = others..others + 2;
-        Ok(quadratic_roots(
-            &form.block(own.clone(), own.clone()).plus(-1.0, &form.block(own, 0..others).sandwich(&inverse)),
-        ))
+        Ok(quadratic_roots(&(form.block(own.clone(), own.clone()) - form.block(own, 0..others).sandwich(&inverse))))
     }
 }

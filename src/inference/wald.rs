@@ -82,7 +82,7 @@ pub fn test(options: &Options, setup: &Setup) -> Result<TestMethod> {
         let estimate = method.estimate(case.factored, &group)?.complete()?;
         let factor =
             Cholesky::with_tolerance(&weights.sandwich(&estimate.covariance), 1e-11).ok_or(Failure::Singular)?;
-        let (wald, df) = (factor.quadratic(&weights.mul(&estimate.coefficients).plus(-1.0, &values)), values.len());
+        let (wald, df) = (factor.quadratic(&(&weights * &estimate.coefficients - &values)), values.len());
         Ok(match method.convention.degrees_of_freedom(&case.factored.sample, fitted) {
             Some(df2) => TestOutcome::f(wald / df as f64, df, df2),
             None => TestOutcome::chi_squared(wald, df),

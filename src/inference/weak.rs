@@ -36,7 +36,7 @@ pub fn test(options: &Options, _: &Setup, statistic: Statistic) -> Result<TestMe
         let terms = weak.equation.stated.layout.endogenous_terms();
         let weights = Matrix::vector(terms.len() + 1, |j| terms.get(j).map_or(1.0, |&term| -case.null_of(term)));
         weak.outcome(
-            &weak.equation.net_factor().mul(&weights),
+            &(weak.equation.net_factor() * &weights),
             &Matrix::from_fn(terms.len() + 1, terms.len(), |i, j| f64::from(i == j)),
         )
     };
@@ -67,8 +67,8 @@ impl<'a> Weak<'a> {
     /// complete it in V; and r, if there is one of those.
     fn standardised(&self, null: &Matrix, others: &Matrix) -> Result<(Matrix, f64), Failure> {
         let (equation, count) = (self.equation, others.cols());
-        let moments = equation.relevance.mul(null);
-        let mut first_stage = equation.relevance.mul(others);
+        let moments = &equation.relevance * null;
+        let mut first_stage = &equation.relevance * others;
         let mut strength = 0.0;
         let wants_strength = self.statistic == Statistic::LikelihoodRatio && count == 1;
         let joined = |d: &Matrix| {
@@ -82,7 +82,7 @@ impl<'a> Weak<'a> {
                 first_stage.col_mut(j).iter_mut().zip(&*moments).for_each(|(d, g)| *d -= shared / variance * g);
                 strength = first_stage.norm_squared() / (own - shared * shared / variance).max(1e-15 * own);
             }
-            return Ok((joined(&first_stage).scaled(1.0 / variance.sqrt()), strength));
+            return Ok((1.0 / variance.sqrt() * joined(&first_stage), strength));
         };
         let factor = sampling.kernel.factor(&sampling.between(null, null))?;
         let standard = factor.whiten(moments.clone());
@@ -91,7 +91,7 @@ impl<'a> Weak<'a> {
             first_stage.col_mut(j).iter_mut().enumerate().for_each(|(i, d)| *d -= dot(shared.col(i), &standard));
             if wants_strength {
                 sampling.kernel.factor(sampling.joint())?;
-                let conditional = sampling.between(others, others).plus(-1.0, &shared.gram());
+                let conditional = sampling.between(others, others) - shared.gram();
                 strength = Cholesky::new(&conditional).ok_or(Failure::Singular)?.quadratic(&first_stage);
             }
         }
@@ -172,9 +172,9 @@ impl<'a> Weak<'a> {
         let part = |r: usize, s: usize| {
             let outer =
                 Matrix::from_fn(relevance.rows(), relevance.rows(), |i, j| relevance[(i, r)] * relevance[(j, s)]);
-            sampling.between(unit.col(r), unit.col(s)).scaled(critical).plus(-1.0, &outer)
+            critical * sampling.between(unit.col(r), unit.col(s)) - &outer
         };
-        sets::polynomial_roots(&[part(1, 1), part(0, 1).plus(1.0, &part(1, 0)).scaled(-1.0), part(0, 0)])
+        sets::polynomial_roots(&[part(1, 1), -(part(0, 1) + part(1, 0)), part(0, 0)])
     }
 
     /// The angles at which AR is stationary, and so LM is zero.
@@ -206,7 +206,7 @@ impl Curve for Weak<'_> {
         const ANGLES: usize = 720;
         let Some(sampling) = &self.sampling else {
             let form = |level: f64| {
-                self.equation.explained.clone().plus(-level / self.equation.residual_df(), &self.equation.unexplained)
+                &self.equation.explained + -level / self.equation.residual_df() * &self.equation.unexplained
             };
             return Ok(self
                 .classical_levels(alpha)?

@@ -95,15 +95,15 @@ impl Dynamics {
             let none = || Matrix::zeros(self.responses.len(), self.impulses.len());
             let direct = self.direct.get(period).cloned().unwrap_or_else(none);
             let past = self.feedback.iter().zip(responses.iter().rev());
-            responses.push(past.fold(direct, |sum, (feedback, earlier)| sum.plus(1.0, &feedback.mul(earlier))));
+            responses.push(past.fold(direct, |sum, (feedback, earlier)| sum + feedback * earlier));
         }
         responses
     }
 
     /// The change in equilibrium after a lasting rise. Meaningful only if the system is stable.
     pub fn long_run(&self) -> Option<Matrix> {
-        let leak = self.feedback.iter().fold(Matrix::identity(self.responses.len()), |sum, d| sum.plus(-1.0, d));
-        let total = self.direct[1..].iter().fold(self.direct[0].clone(), |sum, p| sum.plus(1.0, p));
-        Some(lu::invert(&leak)?.matrix.mul(&total))
+        let leak = self.feedback.iter().fold(Matrix::identity(self.responses.len()), |sum, d| sum - d);
+        let total = self.direct[1..].iter().fold(self.direct[0].clone(), |sum, p| sum + p);
+        Some(&lu::invert(&leak)?.matrix * &total)
     }
 }

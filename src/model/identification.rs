@@ -245,7 +245,7 @@ fn analyse(model: &Model, reading: Reading) -> Vec<Identification> {
     };
     let cross = cross_conditions(model, &blocks);
     let against =
-        |i: usize, j: usize| (i, blocks[i].regressors.t_mul(&Matrix::from_slice(population.errors.col(j))).to_vec());
+        |i: usize, j: usize| (i, (blocks[i].regressors.t() * Matrix::from_slice(population.errors.col(j))).to_vec());
     let covariances: Vec<Condition> =
         model.uncorrelated.iter().map(|&(i, j)| vec![against(i, j), against(j, i)]).collect();
     let joint = !cross.is_empty() || !covariances.is_empty();

@@ -52,7 +52,7 @@ impl GenericPopulation {
                 equation if equation < equations => errors[(i, equation)],
                 _ => 0.0,
             });
-            let responses = atoms.mul_t(&reduced.on_atoms).plus(1.0, &shocks.mul_t(&reduced.on_errors));
+            let responses = &atoms * reduced.on_atoms.t() + &shocks * reduced.on_errors.t();
             for (row, &atom) in solved.iter().enumerate() {
                 atoms.col_mut(atom).copy_from_slice(responses.col(row));
             }
@@ -154,7 +154,7 @@ fn errors(model: &Model, predetermined: &Matrix, size: usize, reading: Reading) 
         pair => 0.7 * arbitrary[pair] / equations as f64,
     });
     let root = Cholesky::new(&covariance).map_or_else(|| Matrix::identity(equations), |factor| factor.upper());
-    let mut with_atoms = generic(count, equations, 3).scaled(f64::from(reading != Reading::Closed));
+    let mut with_atoms = f64::from(reading != Reading::Closed) * generic(count, equations, 3);
     for (j, equation) in model.equations.iter().enumerate() {
         let spanned = equation.dependences.spanned.iter().map(|&term| &equation.regressors[term]);
         let own = equation.instruments.iter().chain(spanned).flat_map(|&column| &model.columns[column].linear);

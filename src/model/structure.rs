@@ -42,7 +42,7 @@ impl ReducedForm {
             return None;
         }
         let on_errors = lu::invert(&Matrix::from_fn(form.rows(), solved.len(), |i, j| form[(i, solved[j])]))?.matrix;
-        let mut on_atoms = on_errors.mul(form).scaled(-1.0);
+        let mut on_atoms = -(&on_errors * form);
         solved.iter().for_each(|&atom| on_atoms.col_mut(atom).fill(0.0));
         Some(Self { on_atoms, on_errors })
     }

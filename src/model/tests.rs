@@ -256,8 +256,7 @@ fn kleins_model_has_greenes_roots() {
     let dynamics = Dynamics::new(&model(KLEIN_IDENTITIES, &KLEIN), &coefficients, &[]).unwrap();
     let roots: Vec<f64> = dynamics.roots().iter().flat_map(|root| [root.re, root.im]).collect();
     assert_close(&roots, &[0.7702, 0.3494, 0.7702, -0.3494, 0.2973, 0.0], 5e-5);
-    let total =
-        dynamics.multipliers(400).iter().fold(crate::numeric::Matrix::zeros(6, 4), |sum, step| sum.plus(1.0, step));
+    let total = dynamics.multipliers(400).iter().fold(crate::numeric::Matrix::zeros(6, 4), |sum, step| sum + step);
     assert_close(&total, &dynamics.long_run().unwrap(), 1e-10);
 }
 

@@ -63,7 +63,7 @@ pub fn general(matrix: &Matrix) -> Option<Vec<c64>> {
 pub fn polynomial_roots(coefficients: &[Matrix]) -> Option<Vec<c64>> {
     let (leading, lower) = coefficients.split_last()?;
     let (size, inverse) = (leading.rows(), super::lu::invert(leading)?.matrix);
-    let monic: Vec<Matrix> = lower.iter().map(|c| inverse.mul(c)).collect();
+    let monic: Vec<Matrix> = lower.iter().map(|c| &inverse * c).collect();
     let order = size * lower.len();
     general(&Matrix::from_fn(order, order, |i, j| match (i + size).checked_sub(order) {
         Some(row) => -monic[j / size][(row, j % size)],

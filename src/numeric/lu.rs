@@ -19,7 +19,7 @@ pub fn invert(matrix: &Matrix) -> Option<Inverse> {
         let mut adjugate = Matrix::scratch(2, 2);
         adjugate.copy_from_slice(&[d, -c, -b, a]);
         let is_sound = determinant.is_finite() && determinant.abs() > LOST * (a * d).abs();
-        return is_sound.then(|| Inverse { matrix: adjugate.scaled(1.0 / determinant), determinant });
+        return is_sound.then(|| Inverse { matrix: 1.0 / determinant * adjugate, determinant });
     }
     let size = matrix.rows();
     // Rows are stored as columns, so that row operations run along memory:

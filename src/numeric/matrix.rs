@@ -1,10 +1,9 @@
-//! A column-major matrix on a pooled buffer, with the products that estimators write.
+//! A column-major matrix on a pooled buffer.
 
 use std::fmt;
 use std::ops::{Deref, DerefMut, Index, IndexMut, Range};
 
-use faer::linalg::matmul::matmul;
-use faer::{Accum, MatMut, MatRef, Par};
+use faer::{MatMut, MatRef};
 
 use super::kernels;
 use super::pool::Buffer;
@@ -55,10 +54,34 @@ impl Matrix {
     }
 
     #[inline]
+    pub fn filled(len: usize, value: f64) -> Self {
+        let mut vector = Self::scratch(len, 1);
+        vector.fill(value);
+        vector
+    }
+
+    /// A copy of `cols` columns of `rows` numbers each.
+    pub fn from_columns<'a>(rows: usize, cols: usize, column: impl Fn(usize) -> &'a [f64]) -> Self {
+        let mut matrix = Self::scratch(rows, cols);
+        for j in 0..cols {
+            matrix.col_mut(j).copy_from_slice(column(j));
+        }
+        matrix
+    }
+
+    /// The square matrix with these entries on its diagonal, and zeros elsewhere.
+    #[inline]
+    pub fn from_diagonal(size: usize, entry: impl Fn(usize) -> f64) -> Self {
+        let mut matrix = Self::zeros(size, size);
+        for i in 0..size {
+            matrix[(i, i)] = entry(i);
+        }
+        matrix
+    }
+
+    #[inline]
     pub fn identity(size: usize) -> Self {
-        let mut identity = Self::zeros(size, size);
-        identity.iter_mut().step_by(size + 1).for_each(|entry| *entry = 1.0);
-        identity
+        Self::from_diagonal(size, |_| 1.0)
     }
 
     #[inline(always)]
@@ -109,6 +132,12 @@ impl Matrix {
         block
     }
 
+    /// A copy of some whole columns.
+    #[inline]
+    pub fn columns(&self, cols: Range<usize>) -> Self {
+        self.block(0..self.rows, cols)
+    }
+
     /// The first `size` rows of the first `size` columns.
     #[inline]
     pub fn corner(&self, size: usize) -> Self {
@@ -126,87 +155,14 @@ impl Matrix {
         transposed
     }
 
-    #[inline]
-    pub fn scaled(mut self, factor: f64) -> Self {
-        self.iter_mut().for_each(|value| *value *= factor);
-        self
-    }
-
-    /// `self + factor * other`.
-    #[inline]
-    pub fn plus(self, factor: f64, other: &[f64]) -> Self {
-        self.combined(other, |value, other| value + factor * other)
-    }
-
-    /// The product entry by entry.
-    #[inline]
-    pub fn times(self, other: &[f64]) -> Self {
-        self.combined(other, |value, other| value * other)
-    }
-
-    #[inline]
-    fn combined(mut self, other: &[f64], operation: impl Fn(f64, f64) -> f64) -> Self {
-        debug_assert_eq!(self.len(), other.len());
-        kernels::update(&mut self, other, operation);
-        self
-    }
-
-    /// `self * other`.
-    pub fn mul(&self, other: &Self) -> Self {
-        assert_eq!(self.cols, other.rows);
-        if self.rows > SMALL {
-            product(self.as_faer(), other.as_faer())
-        } else {
-            self.mul_small(other, other.cols, (1, other.rows))
-        }
-    }
-
-    /// `self * other'`.
-    pub fn mul_t(&self, other: &Self) -> Self {
-        assert_eq!(self.cols, other.cols);
-        if self.rows > SMALL {
-            product(self.as_faer(), other.as_faer().transpose())
-        } else {
-            self.mul_small(other, other.rows, (other.rows, 1))
-        }
-    }
-
-    #[inline]
-    fn mul_small(&self, other: &[f64], cols: usize, steps: (usize, usize)) -> Self {
-        let mut result = Self::scratch(self.rows, cols);
-        small::product(self.rows, &mut result, self, other, steps);
-        result
-    }
-
-    /// `self' * other`.
-    pub fn t_mul(&self, other: &Self) -> Self {
-        assert_eq!(self.rows, other.rows);
-        match self.rows {
-            1..=SMALL => {
-                let mut result = Self::scratch(self.cols, other.cols);
-                small::cross_product(self.rows, &mut result, self, other);
-                result
-            }
-            _ if self.cols.min(other.cols) <= 4 => {
-                Self::from_fn(self.cols, other.cols, |i, j| dot(self.col(i), other.col(j)))
-            }
-            _ => product(self.as_faer().transpose(), other.as_faer()),
-        }
-    }
-
-    /// `self' * self`.
-    pub fn gram(&self) -> Self {
-        if self.rows > 2 * SMALL { kernels::gram(self.cols, |j| self.col(j)) } else { self.t_mul(self) }
-    }
-
-    /// `self * inner * self'`.
-    pub fn sandwich(&self, inner: &Self) -> Self {
-        self.mul(inner).mul_t(self)
-    }
-
     /// `x' * self * y`.
     pub fn bilinear(&self, x: &[f64], y: &[f64]) -> f64 {
         y.iter().enumerate().map(|(j, y)| y * dot(self.col(j), x)).sum()
+    }
+
+    /// `x' * self * x`.
+    pub fn quadratic(&self, x: &[f64]) -> f64 {
+        self.bilinear(x, x)
     }
 
     #[inline]
@@ -237,22 +193,32 @@ impl Matrix {
     }
 }
 
-fn product(left: MatRef<'_, f64>, right: MatRef<'_, f64>) -> Matrix {
-    let mut result = Matrix::scratch(left.nrows(), right.ncols());
-    matmul(result.as_faer_mut(), Accum::Replace, left, right, 1.0, Par::Seq);
-    result
-}
-
 /// The inner product of two slices, over the length of the shorter.
 #[inline(always)]
 pub fn dot(x: &[f64], y: &[f64]) -> f64 {
+    /// From this length on, the widest vectors repay the choice among them.
+    const LONG: usize = 24;
     let len = x.len().min(y.len());
-    if len >= 24 {
+    if len >= LONG {
         return kernels::dot(&x[..len], &y[..len]);
     }
-    let ((x2, x1), (y2, y1)) = (x[..len].as_chunks::<2>(), y[..len].as_chunks::<2>());
-    let sums = x2.iter().zip(y2).fold([0.0; 2], |sums, (x, y)| [sums[0] + x[0] * y[0], sums[1] + x[1] * y[1]]);
-    x1.iter().zip(y1).fold(sums[0] + sums[1], |sum, (x, y)| sum + x * y)
+    let (x_pairs, x_rest) = x[..len].as_chunks::<2>();
+    let (y_pairs, y_rest) = y[..len].as_chunks::<2>();
+    let mut sums = [0.0; 2];
+    for (x, y) in x_pairs.iter().zip(y_pairs) {
+        sums = [sums[0] + x[0] * y[0], sums[1] + x[1] * y[1]];
+    }
+    let mut sum = sums[0] + sums[1];
+    for (x, y) in x_rest.iter().zip(y_rest) {
+        sum += x * y;
+    }
+    sum
+}
+
+/// The Euclidean length.
+#[inline(always)]
+pub fn norm(x: &[f64]) -> f64 {
+    dot(x, x).sqrt()
 }
 
 impl Clone for Matrix {

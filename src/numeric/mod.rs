@@ -8,6 +8,7 @@ pub mod lanes;
 pub mod lu;
 mod matrix;
 pub mod newton;
+mod operators;
 mod pool;
 pub mod qr;
 pub mod random;

@@ -20,8 +20,8 @@ impl Expansion {
 
     /// The expansion along the columns of `directions`.
     pub fn along(self, directions: &Matrix) -> Self {
-        let hessian = directions.t_mul(&self.hessian.mul(directions));
-        Self { value: self.value, gradient: directions.t_mul(&self.gradient), hessian }
+        let hessian = directions.t() * (&self.hessian * directions);
+        Self { value: self.value, gradient: directions.t() * &self.gradient, hessian }
     }
 }
 
@@ -34,7 +34,7 @@ pub trait Objective {
 
     /// The point after `length` times `step`.
     fn moved(&self, point: &Matrix, length: f64, step: &Matrix) -> Matrix {
-        point.clone().plus(length, step)
+        point + length * step
     }
 }
 

@@ -23,7 +23,7 @@ pub fn echelon(matrix: &mut Matrix, mut independent: impl FnMut(usize, &[f64], f
         let (head, foot) = column.split_at_mut(rank);
         let len = foot.iter().rposition(|value| *value != 0.0).map_or(0, |last| last + 1);
         let foot = &mut foot[..len];
-        let norm = dot(foot, foot).sqrt();
+        let norm = super::matrix::norm(foot);
         let norm = if norm < UNDERFLOW { 0.0 } else { norm };
         if !independent(j, head, norm) || norm == 0.0 {
             foot.fill(0.0);

@@ -35,24 +35,31 @@ macro_rules! unrolled {
     };
 }
 
-/// Sets `out` to `left` times a matrix whose entry (k, j) is `right[k * steps.0 + j * steps.1]`.
-pub fn product(rows: usize, out: &mut [f64], left: &[f64], right: &[f64], steps: (usize, usize)) {
+/// How far apart a matrix's neighbouring entries are stored.
+#[derive(Clone, Copy)]
+pub struct Strides {
+    pub down: usize,
+    pub across: usize,
+}
+
+/// Sets `out` to `left` times the matrix that `right` holds with these strides.
+pub fn product(rows: usize, out: &mut [f64], left: &[f64], right: &[f64], strides: Strides) {
     #[inline(always)]
-    fn fixed<const N: usize>(out: &mut [f64], left: &[f64], right: &[f64], steps: (usize, usize)) {
+    fn fixed<const N: usize>(out: &mut [f64], left: &[f64], right: &[f64], strides: Strides) {
         let (twos, last) = out.as_chunks_mut::<N>().0.as_chunks_mut::<2>();
         for (pair, out) in twos.iter_mut().enumerate() {
-            *out = columns(left, &right[(2 * pair * steps.1).min(right.len())..], steps);
+            *out = columns(left, &right[(2 * pair * strides.across).min(right.len())..], strides);
         }
         if let [out] = last {
-            [*out] = columns(left, &right[(2 * twos.len() * steps.1).min(right.len())..], steps);
+            [*out] = columns(left, &right[(2 * twos.len() * strides.across).min(right.len())..], strides);
         }
     }
     #[inline(always)]
-    fn columns<const N: usize, const J: usize>(left: &[f64], right: &[f64], steps: (usize, usize)) -> [[f64; N]; J] {
+    fn columns<const N: usize, const J: usize>(left: &[f64], right: &[f64], strides: Strides) -> [[f64; N]; J] {
         let mut sums = [[0.0; N]; J];
         for (k, column) in left.as_chunks::<N>().0.iter().enumerate() {
             for (j, sum) in sums.iter_mut().enumerate() {
-                let factor = right[k * steps.0 + j * steps.1];
+                let factor = right[k * strides.down + j * strides.across];
                 (0..N).for_each(|i| sum[i] += column[i] * factor);
             }
         }
@@ -60,7 +67,7 @@ pub fn product(rows: usize, out: &mut [f64], left: &[f64], right: &[f64], steps:
     }
     vectorised(
         #[inline(always)]
-        || by_rows!(rows, fixed(out, left, right, steps)),
+        || by_rows!(rows, fixed(out, left, right, strides)),
     );
 }
 

@@ -30,10 +30,22 @@ proptest! {
         let (left, right) = (normals(rows, inner, seed), normals(inner, cols, !seed));
         let expected = plain_product(&left, &right);
         assert_close(&left.transpose(), &plain_transpose(&left), 0.0);
-        assert_close(&left.mul(&right), &expected, 1e-13);
-        assert_close(&left.mul_t(&plain_transpose(&right)), &expected, 1e-13);
-        assert_close(&plain_transpose(&left).t_mul(&right), &expected, 1e-13);
+        assert_close(&(&left * &right), &expected, 1e-13);
+        assert_close(&(&left * plain_transpose(&right).t()), &expected, 1e-13);
+        assert_close(&(plain_transpose(&left).t() * &right), &expected, 1e-13);
         assert_close(&left.gram(), &plain_gram(&left), 1e-13);
+    }
+
+    #[test]
+    fn sums_and_multiples_match_plain_loops(rows in 0usize..40, cols in 0usize..5, factor in -3.0f64..3.0, seed: u64) {
+        let a = normals(rows, cols, seed);
+        let b = normals(rows, cols, !seed);
+        let expected = Matrix::from_fn(rows, cols, |i, j| a[(i, j)] + factor * b[(i, j)]);
+        assert_close(&(&a + factor * &b), &expected, 0.0);
+        assert_close(&(&a - -(factor * b.clone())), &expected, 0.0);
+        let mut sum = a.clone();
+        sum.add_scaled(factor, &b);
+        assert_close(&sum, &expected, 0.0);
     }
 
     #[test]
@@ -55,18 +67,18 @@ proptest! {
         let (gram, b) = (plain_gram(&x), normals(size, 3, !seed));
         let factor = Cholesky::new(&gram).unwrap();
         assert_close(&plain_gram(&factor.upper()), &gram, 1e-12);
-        assert_close(&gram.mul(&factor.solve(b.clone())), &b, 1e-9);
+        assert_close(&(&gram * factor.solve(b.clone())), &b, 1e-9);
         let by_rows = qr::triangular_factor(x.rows(), size, |j, rows, out| out.copy_from_slice(&x.col(j)[rows]));
         assert_close(&by_rows, &factor.upper(), 1e-9);
 
         let square = normals(size, size, seed ^ 2);
         let inverse = lu::invert(&square).unwrap();
-        assert_close(&square.mul(&inverse.matrix), &Matrix::identity(size), 1e-7);
+        assert_close(&(&square * &inverse.matrix), &Matrix::identity(size), 1e-7);
         assert_close(&[inverse.determinant / square.as_faer().determinant()], &[1.0], 1e-8);
         let eigen = eigen::symmetric(&gram).unwrap();
         assert!(eigen.values.is_sorted());
         let scaled = Matrix::from_fn(size, size, |i, j| eigen.vectors[(i, j)] * eigen.values[j]);
-        assert_close(&gram.mul(&eigen.vectors), &scaled, 1e-10);
+        assert_close(&(&gram * &eigen.vectors), &scaled, 1e-10);
     }
 
     #[test]
@@ -77,7 +89,7 @@ proptest! {
         assert!(Cholesky::with_tolerance(&x.gram(), 1e-10).is_none());
         let complement = qr::Split::new(&x, 1e-10).complement();
         assert_eq!(complement.cols(), size + 1);
-        assert_close(&complement.t_mul(&x), &Matrix::zeros(size + 1, size), 1e-12);
+        assert_close(&(complement.t() * &x), &Matrix::zeros(size + 1, size), 1e-12);
     }
 
     #[test]
@@ -89,7 +101,7 @@ proptest! {
         for arch in [Arch::new(), Arch::Scalar] {
             let solved = arch.dispatch(Solve(packed.clone(), right.clone())).transpose();
             for (lane, system) in systems.iter().enumerate() {
-                assert_close(&system.mul(&Matrix::from_slice(solved.col(lane))), right.transpose().col(lane), 1e-9);
+                assert_close(&(system * Matrix::from_slice(solved.col(lane))), right.transpose().col(lane), 1e-9);
             }
         }
     }

@@ -116,16 +116,16 @@ impl Sums {
     fn plus(&self, other: &Self) -> Self {
         Self {
             samples: self.samples + other.samples,
-            products: self.products.clone().plus(1.0, &other.products),
-            errors: self.errors.clone().plus(1.0, &other.errors),
+            products: &self.products + &other.products,
+            errors: &self.errors + &other.errors,
         }
     }
 
     fn minus(&self, earlier: &Self) -> Self {
         Self {
             samples: self.samples - earlier.samples,
-            products: self.products.clone().plus(-1.0, &earlier.products),
-            errors: self.errors.clone().plus(-1.0, &earlier.errors),
+            products: &self.products - &earlier.products,
+            errors: &self.errors - &earlier.errors,
         }
     }
 }
@@ -196,7 +196,7 @@ impl<'a> PilotSampler<'a> {
             }
             kernels::add_gram(&mut sums.products, |atom| shifted.col(atom));
             let errors = shocks.mean_covariance(design, &store, self.rows.clone())?;
-            sums.errors = sums.errors.clone().plus(1.0 / self.usual as f64, &errors);
+            sums.errors = &sums.errors + 1.0 / self.usual as f64 * &errors;
             sums.samples += 1;
         }
         Ok(())
@@ -245,14 +245,14 @@ impl<'a> PilotSampler<'a> {
 
     fn population(&self, sums: &Sums) -> Option<Population> {
         let count = self.origins.len();
-        let products = sums.products.clone().scaled(1.0 / (sums.samples * self.rows.len()) as f64);
+        let products = 1.0 / (sums.samples * self.rows.len()) as f64 * &sums.products;
         let covariance = Matrix::from_fn(count, count, |i, j| products[(i, j)] - products[(0, i)] * products[(0, j)]);
         let spread = root(&covariance)?;
         let atoms = Matrix::from_fn(count + 1, count, |i, atom| match i {
             0 => products[(0, atom)] + self.origins[atom],
             _ => spread[(i - 1, atom)],
         });
-        let errors = root(&sums.errors.clone().scaled(self.usual as f64 / sums.samples as f64))?;
+        let errors = root(&(self.usual as f64 / sums.samples as f64 * &sums.errors))?;
         Some(Population { atoms, errors })
     }
 }

@@ -82,9 +82,9 @@ impl Simulator {
     fn as_sample(&self, population: &Population, solution: &SolvedSystem) -> Sample {
         let (model, reduced) = (&self.model, &solution.reduced);
         let (equations, known) = (model.equations.len(), population.atoms.rows());
-        let through_atoms = population.atoms.mul(&reduced.on_atoms.transpose());
+        let through_atoms = &population.atoms * reduced.on_atoms.transpose();
         let through_errors =
-            population.errors.mul(&reduced.on_errors.block(0..reduced.on_errors.rows(), 0..equations).transpose());
+            &population.errors * reduced.on_errors.block(0..reduced.on_errors.rows(), 0..equations).transpose();
         let mut store = Matrix::zeros(known + equations, model.columns.len());
         for (j, column) in model.columns.iter().enumerate() {
             for &(atom, weight) in &column.linear {

@@ -48,8 +48,8 @@ impl<'s, 'a> Likelihood<'s, 'a> {
 
     /// [`State::responses`] and the determinant of the Jacobian, at each equation's point.
     pub fn responses(&self, points: &Matrix) -> Option<(Matrix, f64)> {
-        let inverse = lu::invert(&points.t_mul(&self.loadings))?;
-        Some((self.loadings.mul(&inverse.matrix), inverse.determinant))
+        let inverse = lu::invert(&(points.t() * &self.loadings))?;
+        Some((&self.loadings * &inverse.matrix, inverse.determinant))
     }
 
     pub fn pattern(&self) -> Option<Pattern<'a>> {
@@ -60,8 +60,8 @@ impl<'s, 'a> Likelihood<'s, 'a> {
     pub fn state(&self, point: &[f64]) -> Option<State> {
         let points = self.stack.by_equation(point);
         let (responses, determinant) = self.responses(&points)?;
-        let with_residuals = self.products.mul(&points);
-        let products = points.t_mul(&with_residuals);
+        let with_residuals = &self.products * &points;
+        let products = points.t() * &with_residuals;
         let factor = match self.pattern() {
             Some(pattern) => Cholesky::new(&pattern.fit(&products)?)?,
             None => Cholesky::with_tolerance(&products, 1e-15)?,
@@ -73,13 +73,13 @@ impl<'s, 'a> Likelihood<'s, 'a> {
     /// The derivatives by every coordinate.
     pub fn expansion(&self, state: &State) -> Option<Expansion> {
         let (stack, State { responses, with_residuals, precision, .. }) = (self.stack, state);
-        let slopes = with_residuals.mul(precision);
+        let slopes = with_residuals * precision;
         let (width, size, scale) = (stack.width(), stack.parts.len(), 2.0 * stack.n());
         let lost = self.pattern().map(|pattern| pattern.information_lost(stack, state));
         // Without restrictions, what estimating the covariance takes away has a closed form.
         let (mut hessian, unrestricted) = match lost {
             Some(_) => (self.products.clone(), 0.0),
-            None => (self.products.clone().plus(-1.0, &slopes.mul_t(with_residuals)), 1.0),
+            None => (&self.products - &slopes * with_residuals.t(), 1.0),
         };
         let (owners, mut gradient) = (stack.owners(), Matrix::scratch(width, 1));
         let mut own = Matrix::scratch(3, size);
@@ -98,7 +98,7 @@ impl<'s, 'a> Likelihood<'s, 'a> {
             }
         }
         if let Some(lost) = lost {
-            hessian = hessian.plus(-scale, &lost?);
+            hessian = hessian + -scale * lost?;
         }
         Some(Expansion { value: state.value, gradient, hessian })
     }

@@ -103,7 +103,7 @@ fn climb(likelihood: &Likelihood) -> Result<Minimum, Failure> {
     }
     // Least squares can make the Jacobian singular, as when two equations have the same terms.
     for stream in (0..4).filter(|_| stack.is_restricted() || !stack.factored.model.uncorrelated.is_empty()) {
-        Minimum::keep_lower(&mut best, from(Some(stack.point(&generic(stack.freedom(), 1, stream).scaled(0.5)))));
+        Minimum::keep_lower(&mut best, from(Some(stack.point(&(0.5 * generic(stack.freedom(), 1, stream))))));
     }
     best.ok_or(Failure::NoConvergence)
 }
@@ -126,7 +126,7 @@ fn limited_information(likelihood: &Likelihood, rival: Option<usize>) -> Option<
     if count == 0 || count == stack.parts.len() {
         return Some(point);
     }
-    let with_residuals = likelihood.products.mul(&stack.by_equation(&point));
+    let with_residuals = &likelihood.products * stack.by_equation(&point);
     let products = stack.residual_products(&likelihood.products, &point);
     let nth = |k: usize| instrumented().nth(k).unwrap_or(0);
     let controls = Cholesky::new(&Matrix::from_fn(count, count, |i, j| products[(nth(i), nth(j))]))?;
@@ -134,7 +134,7 @@ fn limited_information(likelihood: &Likelihood, rival: Option<usize>) -> Option<
         let size = part.regressors();
         let shared =
             controls.whiten(Matrix::from_fn(count, size + 1, |k, r| with_residuals[(part.coordinate(r), nth(k))]));
-        let net = Matrix::identity(size + 1).plus(-1.0, &shared.gram());
+        let net = Matrix::identity(size + 1) - shared.gram();
         let solution = Cholesky::new(&net.corner(size))?.solve(Matrix::vector(size, |r| -net[(r, size)]));
         part.coordinates().for_each(|(r, a)| point[a] = solution.get(r).copied().unwrap_or(1.0));
     }
@@ -163,8 +163,8 @@ fn with_covariance(likelihood: &Likelihood, point: &Matrix, convention: Conventi
     let points = stack.by_equation(point);
     let responses = likelihood.responses(&points).ok_or(Failure::Singular)?.0;
     let fitted = |columns: Matrix| {
-        let explained = columns.mul(&points).mul_t(&responses);
-        columns.plus(-1.0, &explained)
+        let explained = &columns * &points * responses.t();
+        columns - &explained
     };
     let errors = stack.error_covariance(&likelihood.products, point, convention);
     let errors = Cholesky::with_tolerance(&errors, 1e-15).ok_or(Failure::Singular)?;

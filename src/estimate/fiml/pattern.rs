@@ -42,7 +42,7 @@ impl Pattern<'_> {
                 let pseudo = Matrix::from_fn(size, size, |j, k| if is_partner(j) { inverse[(j, k)] } else { 0.0 });
                 let mut normal = pseudo.sandwich(products);
                 (0..size).filter(|&j| !is_partner(j)).for_each(|j| normal[(j, j)] = 1.0);
-                let cross = pseudo.mul(&Matrix::from_slice(products.col(i)));
+                let cross = &pseudo * Matrix::from_slice(products.col(i));
                 let slopes = Cholesky::new(&normal)?.solve(cross.clone());
                 (0..size).for_each(|j| (fitted[(i, j)], fitted[(j, i)]) = (slopes[j], slopes[j]));
                 fitted[(i, i)] = products[(i, i)] - dot(&slopes, &cross) + inverse.bilinear(&slopes, &slopes);
@@ -60,7 +60,7 @@ impl Pattern<'_> {
     /// the free covariances, and the inverse of those among the free covariances.
     fn curvatures(&self, stack: &EquationGroup, state: &State) -> Option<(Matrix, Matrix)> {
         let (precision, count) = (&state.precision, self.free().count());
-        let (slopes, fitted) = (state.with_residuals.mul(precision), precision.sandwich(&state.products));
+        let (slopes, fitted) = (&state.with_residuals * precision, precision.sandwich(&state.products));
         let (mut across, mut among) = (Matrix::scratch(stack.width(), count), Matrix::scratch(count, count));
         // The direction of a covariance is E = e_i e_j' + e_j e_i'.
         for (e, (i, j)) in self.free().enumerate() {
@@ -90,7 +90,7 @@ impl Pattern<'_> {
 pub fn covariance(likelihood: &Likelihood, point: &Matrix, convention: Convention) -> Result<Matrix, Failure> {
     let (stack, sample) = (likelihood.stack, &likelihood.stack.factored.sample);
     let state = likelihood.state(point).ok_or(Failure::Singular)?;
-    let information = likelihood.expansion(&state).ok_or(Failure::Singular)?.hessian.scaled(0.5);
+    let information = 0.5 * likelihood.expansion(&state).ok_or(Failure::Singular)?.hessian;
     let bread = stack.spread(stack.minimise_quadratic(information)?.1.inverse());
     let covariance = match likelihood.pattern().filter(|_| !convention.is_classical()) {
         Some(pattern) => {
@@ -107,7 +107,7 @@ pub fn covariance(likelihood: &Likelihood, point: &Matrix, convention: Conventio
 fn scores(stack: &EquationGroup, pattern: &Pattern, state: &State, point: &Matrix) -> Option<Matrix> {
     let n = stack.factored.sample.n;
     let variables = stack.variables(EquationSample::rows);
-    let weighted = variables.mul(&stack.by_equation(point)).mul(&state.precision);
+    let weighted = &variables * stack.by_equation(point) * &state.precision;
     let mut of_covariances = Matrix::scratch(n, pattern.free().count());
     for (e, (i, j)) in pattern.free().enumerate() {
         (0..n).for_each(|t| {
@@ -123,5 +123,5 @@ fn scores(stack: &EquationGroup, pattern: &Pattern, state: &State, point: &Matri
         }
     }
     let (across, among) = pattern.curvatures(stack, state)?;
-    Some(scores.plus(-1.0, &of_covariances.mul(&among.mul(&across.transpose()))))
+    Some(scores - &of_covariances * (&among * across.transpose()))
 }

@@ -20,10 +20,7 @@ fn the_likelihood_has_its_derivatives() {
         let cell = cell(&market(head, 80, 0.5));
         let factored = replication(&cell, 1);
         let stack = EquationGroup::new(&factored, &[0, 1]).unwrap();
-        assert_derivatives(
-            &Likelihood::new(&stack).unwrap(),
-            &stack.point(&normals(stack.freedom(), 1, 2).scaled(0.4)),
-        );
+        assert_derivatives(&Likelihood::new(&stack).unwrap(), &stack.point(&(0.4 * normals(stack.freedom(), 1, 2))));
     }
 }
 

@@ -33,7 +33,7 @@ pub struct GmmStep {
 impl Root {
     fn times(&self, matrix: &Matrix) -> Matrix {
         match self {
-            Self::Matrix(root) => root.mul(matrix),
+            Self::Matrix(root) => root * matrix,
             Self::InverseOf(factor) => factor.whiten(matrix.clone()),
         }
     }
@@ -41,7 +41,7 @@ impl Root {
     /// W times the matrix.
     fn weigh(&self, matrix: &Matrix) -> Matrix {
         match self {
-            Self::Matrix(root) => root.t_mul(&root.mul(matrix)),
+            Self::Matrix(root) => root.t() * (root * matrix),
             Self::InverseOf(factor) => factor.solve(matrix.clone()),
         }
     }
@@ -94,7 +94,7 @@ impl<'s, 'a> Conditions<'s, 'a> {
         let stack = self.stack;
         let root = match weight {
             FixedWeight::Identity if self.overidentification() > 0 => self.original_moments(),
-            FixedWeight::Given(root) if self.overidentification() > 0 => root.mul(&self.original_moments()),
+            FixedWeight::Given(root) if self.overidentification() > 0 => root * self.original_moments(),
             _ => {
                 let mut root = Matrix::zeros(stack.moment_count(), stack.moment_count());
                 for (place, part) in stack.parts.iter().enumerate() {
@@ -140,7 +140,7 @@ impl<'s, 'a> Conditions<'s, 'a> {
     /// (G'WG)^-1 G'W: how the regressor coordinates answer to the moments, up to sign.
     pub fn influence(&self, step: &GmmStep) -> Matrix {
         let weighed = step.root.weigh(&self.jacobian.block(0..self.jacobian.rows(), 0..self.stack.regressors));
-        self.efficient_covariance(step).mul(&weighed.transpose())
+        self.efficient_covariance(step) * weighed.transpose()
     }
 
     /// The covariance of a step whose weight need not be efficient.
@@ -160,29 +160,25 @@ impl<'s, 'a> Conditions<'s, 'a> {
 
     /// The derivative of S by each coordinate at `point`, times the weighted moments of `step`.
     pub fn weight_changes(&self, point: &[f64], step: &GmmStep) -> Matrix {
-        self.weight.derivatives(self.stack, point, &step.root.weigh(&self.jacobian.mul(&step.point))).0
+        self.weight.derivatives(self.stack, point, &step.root.weigh(&(&self.jacobian * &step.point))).0
     }
 
     /// The continuously updated criterion g'S^-1 g, with its derivatives by every coordinate.
     pub fn criterion(&self, point: &Matrix) -> Option<Expansion> {
-        let (factor, moments) = (self.factor(point).ok()?, self.jacobian.mul(point));
+        let (factor, moments) = (self.factor(point).ok()?, &self.jacobian * point);
         let multipliers = factor.solve(moments.clone());
         let (changes, curvature) = self.weight.derivatives(self.stack, point, &multipliers);
         Some(Expansion {
             value: dot(&moments, &multipliers),
-            gradient: self.jacobian.t_mul(&multipliers).plus(-1.0, &curvature.t_mul(point)).scaled(2.0),
-            hessian: factor
-                .whiten(self.jacobian.clone().plus(-1.0, &changes))
-                .gram()
-                .plus(-1.0, &curvature)
-                .scaled(2.0),
+            gradient: 2.0 * (self.jacobian.t() * &multipliers - curvature.t() * point),
+            hessian: 2.0 * (factor.whiten(&self.jacobian - &changes).gram() - &curvature),
         })
     }
 }
 
 impl Objective for Conditions<'_, '_> {
     fn value(&self, point: &Matrix) -> Option<f64> {
-        Some(self.factor(point).ok()?.quadratic(&self.jacobian.mul(point)))
+        Some(self.factor(point).ok()?.quadratic(&(&self.jacobian * point)))
     }
 
     fn expand(&self, point: &Matrix) -> Option<Expansion> {

@@ -46,14 +46,14 @@ pub fn method(options: &Options, coupling: Coupling) -> Result<Method> {
 fn newey_windmeijer(conditions: &Conditions, point: &Matrix) -> Result<Matrix, Failure> {
     let stack = conditions.stack;
     let factor = conditions.factor(point)?;
-    let multipliers = factor.solve(conditions.jacobian.mul(point));
+    let multipliers = factor.solve(&conditions.jacobian * point);
     let explained = conditions.weight.cross_covariance(stack, point, &multipliers);
-    let purged = conditions.jacobian.clone().plus(-1.0, &explained);
+    let purged = &conditions.jacobian - &explained;
 
     let free = stack.embedding().block(0..stack.width(), 0..stack.freedom());
     let expansion = conditions.criterion(point).ok_or(Failure::Singular)?.along(&free);
-    let bread = Cholesky::new(&expansion.hessian.scaled(0.5)).ok_or(Failure::Singular)?.inverse();
-    let meat = factor.whiten(purged.mul(&free)).gram();
+    let bread = Cholesky::new(&(0.5 * expansion.hessian)).ok_or(Failure::Singular)?.inverse();
+    let meat = factor.whiten(&purged * &free).gram();
     Ok(stack.spread(bread.sandwich(&meat)))
 }
 

@@ -83,7 +83,7 @@ impl Objective for Tilt {
         Some(Expansion {
             value: -2.0 * carried.col(0).iter().sum::<f64>(),
             gradient: Matrix::vector(multipliers.len(), |i| -2.0 * dot(self.scores.col(i), carried.col(1))),
-            hessian: by_rows(&self.scores, carried.col(2)).gram().scaled(2.0),
+            hessian: 2.0 * by_rows(&self.scores, carried.col(2)).gram(),
         })
     }
 }
@@ -120,8 +120,8 @@ impl Objective for Saddle<'_, '_> {
             (by_rows(&variables, carried.col(1)), by_rows(&by_rows(&variables, &index), carried.col(2)));
         let scores = by_rows(&tilt.scores, carried.col(2));
         let direct = Matrix::from_fn(multipliers.len(), point.len(), |i, r| dot(rows.instrument(i), first.col(r)));
-        let mixed = Cholesky::new(&scores.gram())?.whiten(direct.plus(-1.0, &scores.t_mul(&slopes)));
-        let hessian = mixed.gram().plus(-1.0, &slopes.gram()).scaled(2.0);
-        Some(self.stack.confine(point, Expansion { value: -value, gradient: first.t_mul(&index).scaled(2.0), hessian }))
+        let mixed = Cholesky::new(&scores.gram())?.whiten(direct - scores.t() * &slopes);
+        let hessian = 2.0 * (mixed.gram() - slopes.gram());
+        Some(self.stack.confine(point, Expansion { value: -value, gradient: 2.0 * (first.t() * &index), hessian }))
     }
 }

@@ -139,14 +139,11 @@ fn solve(conditions: &Conditions, first: &FixedWeight, update: Update, corrected
 fn windmeijer(conditions: &Conditions, first: Option<&GmmStep>, last: &GmmStep) -> Result<Matrix, Failure> {
     let (covariance, size) = (conditions.efficient_covariance(last), conditions.stack.regressors);
     let changes = conditions.weight_changes(first.map_or(&last.point, |first| &first.point), last);
-    let slope = conditions.influence(last).mul(&changes.block(0..changes.rows(), 0..size));
+    let slope = conditions.influence(last) * changes.block(0..changes.rows(), 0..size);
     let Some(first) = first else {
-        let inverse = lu::invert(&Matrix::identity(size).plus(-1.0, &slope)).ok_or(Failure::Singular)?;
+        let inverse = lu::invert(&(Matrix::identity(size) - &slope)).ok_or(Failure::Singular)?;
         return Ok(inverse.matrix.sandwich(&covariance));
     };
-    let cross = slope.mul(&covariance);
-    Ok(covariance
-        .plus(1.0, &cross)
-        .plus(1.0, &cross.transpose())
-        .plus(1.0, &slope.sandwich(&conditions.sandwich_covariance(first))))
+    let cross = &slope * &covariance;
+    Ok(covariance + &cross + cross.transpose() + slope.sandwich(&conditions.sandwich_covariance(first)))
 }

@@ -137,7 +137,7 @@ fn one_by_one(conditions: &Conditions, points: &Matrix) -> Evaluation {
         let gradient = Matrix::vector(included, |r| here.gradient[r]);
         let step = match Cholesky::new(&here.hessian.corner(included)) {
             Some(factor) => factor.solve(gradient),
-            None => gradient.scaled(dot(&point, &point) / (2.0 * conditions.stack.n())),
+            None => dot(&point, &point) / (2.0 * conditions.stack.n()) * gradient,
         };
         batch.values[lane] = here.value;
         (0..width).for_each(|r| batch.gradients[(lane, r)] = here.gradient[r] / 2.0);

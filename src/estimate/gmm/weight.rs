@@ -208,8 +208,8 @@ impl<'a> Weight<'a> {
     pub fn cross_covariance(&self, stack: &EquationGroup, point: &[f64], multipliers: &[f64]) -> Matrix {
         let mut products = Matrix::zeros(stack.moment_count(), stack.width());
         if let Representation::Classical { variables, instruments } = &self.form {
-            let with_errors = variables.mul(&stack.by_equation(point));
-            let through_errors = instruments.mul(&by_equation(stack, multipliers)).mul_t(&with_errors);
+            let with_errors = variables * stack.by_equation(point);
+            let through_errors = instruments * by_equation(stack, multipliers) * with_errors.t();
             for part in &stack.parts {
                 for (_, a) in part.coordinates() {
                     products.col_mut(a)[part.moment_range()]
@@ -228,7 +228,7 @@ impl<'a> Weight<'a> {
                 (multipliers[part.first_moment + i], part.rows().instrument(i))
             });
             update(&mut index, residuals.col(place), |index, residual| index * residual);
-            combined = combined.plus(1.0, &index);
+            combined += &index;
         }
         let smoothed = self.kernel.apply(combined);
         for (part, scale) in stack.parts.iter().zip(&self.scales) {
@@ -256,7 +256,7 @@ impl<'a> Weight<'a> {
                 smoothed.col_mut(a).copy_from_slice(&self.kernel.apply(Matrix::from_slice(slopes.col(a))));
             }
         }
-        let (whole, residuals) = (smoothed.mul(&Matrix::from_slice(point)), self.residuals(stack, point));
+        let (whole, residuals) = (&smoothed * Matrix::from_slice(point), self.residuals(stack, point));
         let (mut changes, mut factor) = (Matrix::scratch(stack.moment_count(), width), Matrix::scratch(n, 1));
         for (place, (part, scale)) in stack.parts.iter().zip(&self.scales).enumerate() {
             let (rows, whole) = (part.rows(), scale.apply(whole.clone()));
@@ -267,14 +267,14 @@ impl<'a> Weight<'a> {
                 {
                     let mut own = whole.clone();
                     update(&mut own, rows.variable(r), |x, y| x * y);
-                    factor = factor.plus(1.0, &own);
+                    factor += &own;
                 }
                 part.moment_range()
                     .enumerate()
                     .for_each(|(i, moment)| changes[(moment, a)] = dot(rows.instrument(i), &factor));
             }
         }
-        (changes, slopes.t_mul(&smoothed))
+        (changes, slopes.t() * &smoothed)
     }
 }
 
@@ -308,12 +308,12 @@ fn classical_derivatives(
     multipliers: &[f64],
 ) -> (Matrix, Matrix) {
     let split = by_equation(stack, multipliers);
-    let (spread, with_errors) = (instruments.mul(&split), variables.mul(&stack.by_equation(point)));
-    let through_all = spread.mul_t(&with_errors);
+    let (spread, with_errors) = (instruments * &split, variables * stack.by_equation(point));
+    let through_all = &spread * with_errors.t();
     let changes = Matrix::from_fn(multipliers.len(), stack.width(), |moment, a| {
         let (row_owner, owner) = (stack.moment_owner(moment).0, stack.owner(a).0);
         with_errors[(a, row_owner)] * spread[(moment, owner)]
             + if row_owner == owner { through_all[(moment, a)] } else { 0.0 }
     });
-    (changes, stack.weighted(variables, &split.t_mul(&spread)))
+    (changes, stack.weighted(variables, &(split.t() * &spread)))
 }
