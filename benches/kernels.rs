@@ -1,12 +1,17 @@
-//! Each hand-written kernel beside the crate that it replaces.
+//! Each hand-written kernel beside the crate that it replaces. Neither side allocates: faer gets
+//! its output and its scratch space ready made.
 
 use std::hint::black_box;
 
 use criterion::{BenchmarkId, Criterion};
+use faer::diag::Diag;
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
+use faer::linalg::evd::{ComputeEigenvectors, self_adjoint_evd, self_adjoint_evd_scratch};
 use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::linalg::matmul::{dot::inner_prod, matmul};
-use faer::linalg::solvers::DenseSolveCore;
-use faer::{Accum, Conj, Mat, MatRef, Par, Side};
+use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
+use faer::{Accum, Conj, Mat, MatRef, Par};
 use rand_distr::{Distribution, StandardNormal};
 use simeq::internals::{Cholesky, Key, Matrix, eigen, kernels, lu, qr};
 
@@ -71,16 +76,94 @@ fn passes_over_a_sample(criterion: &mut Criterion) {
 }
 
 /// The sizes that a replication meets. Larger matrices go to faer.
-fn factorisations(criterion: &mut Criterion) {
+fn small_matrices(criterion: &mut Criterion) {
     for k in [2, 4, 13] {
-        let (tall, size) = (normal(2 * k, k), k.to_string());
-        let square = tall.gram();
+        let size = k.to_string();
+        let square = normal(2 * k, k).gram();
         let view = square.as_faer();
-        pair(criterion, "product", &size, || &square * &square, || view * view);
-        pair(criterion, "cholesky", &size, || Cholesky::new(&square), || view.llt(Side::Lower));
-        pair(criterion, "inverse", &size, || lu::invert(&square), || view.partial_piv_lu().inverse());
-        pair(criterion, "eigen", &size, || eigen::symmetric(&square), || view.self_adjoint_eigen(Side::Lower));
-        pair(criterion, "qr", &size, || qr::echelon(&mut tall.clone(), qr::keeps(1e-12)), || tall.as_faer().qr());
+        let mut out = Mat::zeros(k, k);
+        pair(
+            criterion,
+            "product",
+            &size,
+            || &square * &square,
+            || matmul(&mut out, Accum::Replace, view, view, 1.0, Par::Seq),
+        );
+
+        let mut scratch = MemBuffer::new(cholesky_in_place_scratch::<f64>(k, Par::Seq, Default::default()));
+        pair(
+            criterion,
+            "cholesky",
+            &size,
+            || Cholesky::new(&square),
+            || {
+                out.copy_from(view);
+                cholesky_in_place(
+                    out.as_mut(),
+                    Default::default(),
+                    Par::Seq,
+                    MemStack::new(&mut scratch),
+                    Default::default(),
+                )
+            },
+        );
+
+        let factor = Cholesky::new(&square).expect("a Gram matrix is positive definite");
+        let lower = factor.upper().transpose();
+        pair(
+            criterion,
+            "substitution",
+            &size,
+            || factor.whiten(square.clone()),
+            || {
+                out.copy_from(view);
+                solve_lower_triangular_in_place(lower.as_faer(), out.as_mut(), Par::Seq);
+            },
+        );
+    }
+}
+
+/// Only the 2 by 2 case is hand-written.
+fn eigenvalues(criterion: &mut Criterion) {
+    let square = normal(4, 2).gram();
+    let mut values = Diag::zeros(2);
+    let mut vectors = Mat::zeros(2, 2);
+    let mut scratch =
+        MemBuffer::new(self_adjoint_evd_scratch::<f64>(2, ComputeEigenvectors::Yes, Par::Seq, Default::default()));
+    pair(
+        criterion,
+        "eigen",
+        "2",
+        || eigen::symmetric(&square),
+        || {
+            let stack = MemStack::new(&mut scratch);
+            self_adjoint_evd(
+                square.as_faer(),
+                values.as_mut(),
+                Some(vectors.as_mut()),
+                Par::Seq,
+                stack,
+                Default::default(),
+            )
+        },
+    );
+}
+
+/// The sizes on either side of those from which faer takes over.
+fn factorisations(criterion: &mut Criterion) {
+    for k in [4, 8, 12, 16, 24, 64] {
+        let square = normal(k, k);
+        pair(criterion, "inverse", &k.to_string(), || lu::invert_portably(&square), || lu::by_faer(&square));
+    }
+    for k in [4, 13, 32, 48, 64, 128, 400] {
+        let block = normal(512.max(2 * k) + k, k);
+        pair(
+            criterion,
+            "qr",
+            &k.to_string(),
+            || qr::reduce(&mut block.clone()),
+            || qr::reduce_by_faer(&mut block.clone()),
+        );
     }
 }
 
@@ -88,6 +171,8 @@ fn main() {
     let mut criterion = Criterion::default().configure_from_args();
     sampler(&mut criterion);
     passes_over_a_sample(&mut criterion);
+    small_matrices(&mut criterion);
+    eigenvalues(&mut criterion);
     factorisations(&mut criterion);
     criterion.final_summary();
 }

@@ -41,7 +41,8 @@ impl ReducedForm {
         if solved.len() != form.rows() {
             return None;
         }
-        let on_errors = lu::invert(&Matrix::from_fn(form.rows(), solved.len(), |i, j| form[(i, solved[j])]))?.matrix;
+        let on_errors =
+            lu::invert_portably(&Matrix::from_fn(form.rows(), solved.len(), |i, j| form[(i, solved[j])]))?.matrix;
         let mut on_atoms = -(&on_errors * form);
         solved.iter().for_each(|&atom| on_atoms.col_mut(atom).fill(0.0));
         Some(Self { on_atoms, on_errors })

@@ -1,13 +1,25 @@
 //! Householder triangularisation that passes over dependent columns, and what follows from it.
 
+use std::ops::Range;
+
+use faer::Par;
+use faer::linalg::qr::no_pivoting::factor::{qr_in_place, qr_in_place_scratch, recommended_block_size};
+
+use super::cholesky::Cholesky;
 use super::kernels::{BLOCK_ROWS, update};
+use super::matrix::{Matrix, dot, norm};
+use super::pool::with_stack;
 use super::small::{self, SMALL};
-use super::{Cholesky, Matrix, dot};
 
 /// Squares of numbers below this are subnormal, so a reflection built on them would not be orthogonal.
 const UNDERFLOW: f64 = 1e-150;
 /// A remainder with this share of its column's length is far below the column's rounding error.
 const NEGLIGIBLE: f64 = 1e-20;
+/// A column that keeps only this share of its length has nothing left but rounding error, of some
+/// fifty units in the last place.
+pub const ROUNDING: f64 = 1e-14;
+/// From this many columns on, faer's blocked QR is as fast as [`echelon`] (benches/kernels.rs).
+const WIDE: usize = 48;
 
 /// Reduces `matrix` to row echelon form by reflections, and returns its rank.
 ///
@@ -16,46 +28,51 @@ const NEGLIGIBLE: f64 = 1e-20;
 /// refused loses that rest. Pivots are positive. Zeros at the foot of a column cost nothing, so a
 /// matrix that is nearly triangular is reduced quickly.
 pub fn echelon(matrix: &mut Matrix, mut independent: impl FnMut(usize, &[f64], f64) -> bool) -> usize {
-    let (rows, cols) = (matrix.rows(), matrix.cols());
+    let rows = matrix.rows();
     let mut rank = 0;
-    for j in 0..cols {
-        let (column, later) = matrix.split_at_mut(j * rows).1.split_at_mut(rows);
+    for j in 0..matrix.cols() {
+        let (_, remaining) = matrix.split_at_mut(j * rows);
+        let (column, later) = remaining.split_at_mut(rows);
         let (head, foot) = column.split_at_mut(rank);
         let len = foot.iter().rposition(|value| *value != 0.0).map_or(0, |last| last + 1);
         let foot = &mut foot[..len];
-        let norm = super::matrix::norm(foot);
-        let norm = if norm < UNDERFLOW { 0.0 } else { norm };
-        if !independent(j, head, norm) || norm == 0.0 {
+        let mut rest = norm(foot);
+        if rest < UNDERFLOW {
+            rest = 0.0;
+        }
+        if !independent(j, head, rest) || rest == 0.0 {
             foot.fill(0.0);
             continue;
         }
         if len > 1 || foot[0] < 0.0 {
-            reflect(foot, norm, later, (rank, rows));
+            reflect(foot, rest, rank, later, rows);
         }
         rank += 1;
     }
     rank
 }
 
-/// Maps `foot`, which starts at row `first`, to (norm, 0, ..., 0), and the other columns by the
-/// same orthogonal matrix.
-fn reflect(foot: &mut [f64], norm: f64, others: &mut [f64], (first, rows): (usize, usize)) {
+/// Maps `foot`, which starts at row `first`, to (length, 0, ..., 0), and the `others`, which are
+/// columns of `rows` numbers, by the same orthogonal matrix.
+fn reflect(foot: &mut [f64], length: f64, first: usize, others: &mut [f64], rows: usize) {
     let sign = if foot[0] < 0.0 { -1.0 } else { 1.0 };
-    foot[0] += sign * norm;
-    let (scale, range) = (1.0 / (norm * foot[0].abs()), first..first + foot.len());
+    foot[0] += sign * length;
+    let scale = 1.0 / (length * foot[0].abs());
+    let range = first..first + foot.len();
     if rows <= SMALL {
         let mut padded = [0.0; SMALL];
         padded[range].copy_from_slice(foot);
         small::reflect(others, &padded[..rows], scale, first, -sign);
     } else {
-        for other in others.chunks_exact_mut(rows).map(|column| &mut column[range.clone()]) {
+        for column in others.chunks_exact_mut(rows) {
+            let other = &mut column[range.clone()];
             let factor = scale * dot(foot, other);
             update(other, foot, |value, v| value - factor * v);
             other[0] *= -sign;
         }
     }
     foot.fill(0.0);
-    foot[0] = norm;
+    foot[0] = length;
 }
 
 /// Accepts a column that keeps more than `tolerance` of its norm.
@@ -65,7 +82,23 @@ pub fn keeps(tolerance: f64) -> impl Fn(usize, &[f64], f64) -> bool {
 
 /// A square upper triangular R with R'R = X'X, where `fill(j, rows, out)` writes those rows of
 /// column j of X. Only a block of rows is held at a time.
-pub fn triangular_factor(rows: usize, cols: usize, fill: impl Fn(usize, std::ops::Range<usize>, &mut [f64])) -> Matrix {
+pub fn triangular_factor(rows: usize, cols: usize, fill: impl Fn(usize, Range<usize>, &mut [f64])) -> Matrix {
+    by_blocks(rows, cols, &fill, if cols >= WIDE { reduce_by_faer } else { reduce })
+}
+
+/// As [`triangular_factor`], with rounding that faer's version does not change. Samples are drawn
+/// with this one.
+pub fn stable_triangular_factor(rows: usize, cols: usize, fill: impl Fn(usize, Range<usize>, &mut [f64])) -> Matrix {
+    by_blocks(rows, cols, &fill, reduce)
+}
+
+/// Each block of rows is reduced together with the factor of the rows before it.
+fn by_blocks(
+    rows: usize,
+    cols: usize,
+    fill: &impl Fn(usize, Range<usize>, &mut [f64]),
+    reduce: fn(&mut Matrix),
+) -> Matrix {
     let step = BLOCK_ROWS.max(2 * cols);
     let mut factor = Matrix::zeros(cols, cols);
     for start in (0..rows).step_by(step) {
@@ -77,12 +110,40 @@ pub fn triangular_factor(rows: usize, cols: usize, fill: impl Fn(usize, std::ops
             top.copy_from_slice(&factor.col(j)[..carried]);
             fill(j, range.clone(), &mut foot[..range.len()]);
         }
-        // In a block of sorted rows most dummies are constant. What is left of each is rounding
-        // error in the rounding error of the one before, which would shrink until it underflowed.
-        echelon(&mut block, |_, head, rest| !rest.is_finite() || rest > NEGLIGIBLE * largest(head));
-        factor = block.block(0..cols, 0..cols);
+        reduce(&mut block);
+        factor = block.corner(cols);
     }
     factor
+}
+
+/// Leaves R in the top rows of a block.
+pub fn reduce(block: &mut Matrix) {
+    // In a block of sorted rows most dummies are constant. What is left of each is rounding
+    // error in the rounding error of the one before, which would shrink until it underflowed.
+    echelon(block, |_, head, rest| !rest.is_finite() || rest > NEGLIGIBLE * largest(head));
+}
+
+/// The same by faer, which passes over dependent columns too.
+pub fn reduce_by_faer(block: &mut Matrix) {
+    if !block.is_finite() {
+        return reduce(block);
+    }
+    let rows = block.rows();
+    let cols = block.cols();
+    let panel = recommended_block_size::<f64>(rows, cols);
+    let mut reflections = Matrix::zeros(panel, cols);
+    let required = qr_in_place_scratch::<f64>(rows, cols, panel, Par::Seq, Default::default());
+    with_stack(required, |stack| {
+        qr_in_place(block.as_faer_mut(), reflections.as_faer_mut(), Par::Seq, stack, Default::default())
+    });
+    for i in 0..cols {
+        block.col_mut(i)[i + 1..cols].fill(0.0);
+        if block[(i, i)] < 0.0 {
+            for j in i..cols {
+                block[(i, j)] = -block[(i, j)];
+            }
+        }
+    }
 }
 
 fn largest(values: &[f64]) -> f64 {
@@ -104,7 +165,7 @@ pub struct LeastSquares {
 /// Solves the problem whose matrix is [A, b]. `None` if A has dependent columns.
 pub fn least_squares(mut augmented: Matrix) -> Option<LeastSquares> {
     let size = augmented.cols() - 1;
-    let accept = keeps(1e-14);
+    let accept = keeps(ROUNDING);
     let rank = echelon(&mut augmented, |j, head, rest| j < size && accept(j, head, rest) || j == size);
     if rank < size || (0..size).any(|j| augmented[(j, j)] == 0.0) {
         return None;
@@ -127,17 +188,22 @@ pub struct Split {
 impl Split {
     /// Columns that keep less than `tolerance` of their norm count as dependent.
     pub fn new(matrix: &Matrix, tolerance: f64) -> Self {
-        let (rows, cols) = (matrix.rows(), matrix.cols());
-        let entry = |i, j| if j < cols { matrix[(i, j)] } else { f64::from(i == j - cols) };
-        let mut joined = Matrix::from_fn(rows, cols + rows, entry);
-        let (accept, mut rank) = (keeps(tolerance), 0);
+        let rows = matrix.rows();
+        let cols = matrix.cols();
+        // Reducing [matrix, I] leaves Q' in place of I.
+        let mut joined =
+            Matrix::from_fn(rows, cols + rows, |i, j| if j < cols { matrix[(i, j)] } else { f64::from(i == j - cols) });
+        let is_independent = keeps(tolerance);
+        let mut rank = 0;
         echelon(&mut joined, |j, head, rest| {
-            let pivot = j >= cols || accept(j, head, rest);
-            rank += usize::from(pivot && j < cols);
-            pivot
+            if j >= cols {
+                return true;
+            }
+            let is_pivot = is_independent(j, head, rest);
+            rank += usize::from(is_pivot);
+            is_pivot
         });
-        let (rotation, reduced) = (joined.block(0..rows, cols..cols + rows), joined.block(0..rows, 0..cols));
-        Self { rotation, reduced, rank }
+        Self { rotation: joined.columns(cols..cols + rows), reduced: joined.columns(0..cols), rank }
     }
 
     /// Orthonormal columns that span what is orthogonal to the matrix's columns.

@@ -62,7 +62,7 @@ proptest! {
     }
 
     #[test]
-    fn factorisations_reproduce_their_matrices(size in 1usize..24, seed: u64) {
+    fn factorisations_reproduce_their_matrices(size in 1usize..32, seed: u64) {
         let x = normals(3 * size + 600 * (seed % 2) as usize, size, seed);
         let (gram, b) = (plain_gram(&x), normals(size, 3, !seed));
         let factor = Cholesky::new(&gram).unwrap();
@@ -79,6 +79,22 @@ proptest! {
         assert!(eigen.values.is_sorted());
         let scaled = Matrix::from_fn(size, size, |i, j| eigen.vectors[(i, j)] * eigen.values[j]);
         assert_close(&(&gram * &eigen.vectors), &scaled, 1e-10);
+    }
+
+    /// Sorted dummies make most columns of most blocks dependent.
+    #[test]
+    fn a_wide_factor_has_the_cross_products_of_its_columns(cols in 120usize..140, seed: u64) {
+        let rows = 1100;
+        let mut x = normals(rows, cols, seed);
+        for i in 0..rows {
+            for j in 0..cols / 2 {
+                x[(i, 2 * j)] = f64::from(i * (cols / 2) / rows == j) - 0.02;
+            }
+            x[(i, 5)] = x[(i, 1)] - x[(i, 2)];
+        }
+        let factor = qr::triangular_factor(rows, cols, |j, rows, out| out.copy_from_slice(&x.col(j)[rows]));
+        assert!((0..cols).all(|j| factor[(j, j)] >= 0.0 && factor.col(j)[j + 1..].iter().all(|entry| *entry == 0.0)));
+        assert_close(&factor.gram(), &x.gram(), 1e-11);
     }
 
     #[test]
@@ -123,8 +139,8 @@ impl WithSimd for Solve {
 
 #[test]
 fn singular_matrices_are_refused_in_any_units() {
-    for size in [2, 3] {
-        let unit = |i: usize| 1e9f64.powi(i as i32);
+    for size in [2, 3, 30] {
+        let unit = |i: usize| 1e9f64.powi(i as i32 % 3);
         assert!(lu::invert(&Matrix::from_fn(size, size, |i, j| unit(i) * unit(j) * 0.1 * (1 + i) as f64)).is_none());
         assert!(
             lu::invert(&Matrix::from_fn(size, size, |i, j| unit(i) * unit(j) * (1.0 + f64::from(i == j)))).is_some()

@@ -10,7 +10,7 @@ use super::{Design, Origin};
 use crate::model::Model;
 use crate::model::expression::Expr;
 use crate::numeric::Matrix;
-use crate::numeric::qr::{echelon, keeps, triangular_factor};
+use crate::numeric::qr::{echelon, keeps, stable_triangular_factor};
 
 pub struct Wishart {
     /// A store of few rows with the constant columns filled in.
@@ -64,7 +64,7 @@ impl Wishart {
         let mut factor = Matrix::from_slice(&[(n as f64).sqrt()]);
         if variables.has_constants() {
             let store = variables.constant_store(design);
-            factor = triangular_factor(n, constants.len(), |j, rows, out| {
+            factor = stable_triangular_factor(n, constants.len(), |j, rows, out| {
                 out.copy_from_slice(&store.col(constants[j])[rows])
             });
         }
