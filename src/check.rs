@@ -3,8 +3,9 @@
 use std::sync::Arc;
 
 use crate::error::{Error, Result};
+use crate::estimate::families::kclass;
 use crate::estimate::options::Options;
-use crate::estimate::{Convention, FactoredSample, kclass};
+use crate::estimate::{Convention, FactoredSample};
 use crate::experiment::Experiment;
 use crate::experiment::observed::{ModelOnData, Observed};
 use crate::experiment::warnings::model_warnings;

@@ -1,11 +1,12 @@
 //! How the dependence and the unequal variances of the errors are allowed for.
 
-use super::{EquationSample, Failure};
-use crate::data::{Groups, Sample};
+use super::failure::Failure;
+use super::kernel::{Dependence, Kernel};
+use crate::data::Sample;
 use crate::error::counted;
 use crate::model::Model;
-use crate::numeric::kernels::{self, BLOCK_ROWS, combine, update};
-use crate::numeric::{Cholesky, Matrix, dot, qr};
+use crate::numeric::kernels::{self, combine, update};
+use crate::numeric::{Cholesky, Matrix, qr};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Covariance {
@@ -42,6 +43,16 @@ impl Convention {
         }
     }
 
+    /// Whether observations are taken to be independent.
+    pub fn is_independent(self) -> bool {
+        matches!(self.covariance, Covariance::Classical | Covariance::Hc(_))
+    }
+
+    /// The same `small_sample` with another covariance.
+    pub fn with(self, covariance: Covariance) -> Self {
+        Self { covariance, ..self }
+    }
+
     /// HC0 in place of classical, for methods whose point is to be robust.
     pub fn robust(self) -> Self {
         if self.is_classical() { Self { covariance: Covariance::Hc(0), ..self } } else { self }
@@ -60,7 +71,8 @@ impl Convention {
 
     /// The factor on a variance when `coefficients` were estimated.
     pub fn inflation(self, sample: &Sample, coefficients: usize) -> f64 {
-        let (n, left) = (sample.n as f64, sample.n as f64 - coefficients as f64);
+        let n = sample.n as f64;
+        let left = n - coefficients as f64;
         match self.covariance {
             Covariance::Hc(1) => n / left,
             Covariance::Hc(2..) => 1.0,
@@ -80,10 +92,13 @@ impl Convention {
 
     /// The same from the number of observations and the numbers of clusters.
     pub fn degrees_for(self, n: usize, coefficients: usize, clusters: impl Fn(usize) -> usize) -> Option<f64> {
-        self.small_sample.then(|| match self.covariance {
-            Covariance::Cluster(by) => clusters(by) as f64 - 1.0,
-            _ => n as f64 - coefficients as f64,
-        })
+        if !self.small_sample {
+            return None;
+        }
+        match self.covariance {
+            Covariance::Cluster(by) => Some(clusters(by) as f64 - 1.0),
+            _ => Some(n as f64 - coefficients as f64),
+        }
     }
 
     /// What multiplies each residual in a robust covariance of `count` coefficients. For HC2 and
@@ -99,7 +114,9 @@ impl Convention {
         };
         let factor = Cholesky::new(&kernels::gram(count, &column)).ok_or(Failure::NotIdentified)?;
         let root = qr::invert_upper(&factor.upper());
-        let (mut scale, mut direction) = (Matrix::vector(sample.n, |_| 1.0), Matrix::scratch(sample.n, 1));
+        // One less each row's leverage, which is its sum of squares in an orthonormal basis.
+        let mut scale = Matrix::filled(sample.n, 1.0);
+        let mut direction = Matrix::scratch(sample.n, 1);
         for j in 0..count {
             combine(&mut direction, j + 1, |i| (root[(i, j)], column(i)));
             update(&mut scale, &direction, |rest, q| rest - q * q);
@@ -107,7 +124,9 @@ impl Convention {
         if scale.iter().any(|rest| *rest < FULL_LEVERAGE) {
             return Err(Failure::FullLeverage);
         }
-        scale.iter_mut().for_each(|rest| *rest = 1.0 / if kind == 2 { rest.sqrt() } else { *rest });
+        for rest in scale.iter_mut() {
+            *rest = 1.0 / if kind == 2 { rest.sqrt() } else { *rest };
+        }
         Ok(Scale::ByRow(scale))
     }
 
@@ -120,31 +139,11 @@ impl Convention {
             Covariance::Hac(lags @ 1..) => Dependence::Serial(lags),
             _ => Dependence::None,
         };
-        Ok(Kernel { n: sample.n, dependence, centred: false })
-    }
-
-    /// The covariance of Z'u for one equation's residuals at `point` and as many columns Z as it
-    /// has regressors.
-    pub fn meat<'a>(
-        self,
-        equation: EquationSample,
-        point: &[f64],
-        column: impl Fn(usize) -> &'a [f64],
-    ) -> Result<Matrix, Failure> {
-        let (sample, count) = (&equation.factored.sample, equation.regressors());
-        if self.is_classical() {
-            return Ok(self.error_variance(equation, point) * kernels::gram(count, column));
-        }
-        let residuals = self.scale(sample, count, &column)?.apply(equation.rows().residuals(point));
-        Ok(self.kernel(sample)?.meat(count, |j| (column(j), &residuals)))
-    }
-
-    pub fn error_variance(self, equation: EquationSample, point: &[f64]) -> f64 {
-        dot(point, point) / equation.n() * self.inflation(&equation.factored.sample, equation.regressors())
+        Ok(Kernel::new(sample.n, dependence))
     }
 }
 
-/// One less a leverage that is one but for rounding.
+/// One less a leverage that is one but for rounding, which a factor by Cholesky may magnify 10⁵ times.
 pub const FULL_LEVERAGE: f64 = 1e-10;
 
 /// A correction of residuals for the coefficients that were fitted.
@@ -154,121 +153,11 @@ pub enum Scale {
 }
 
 impl Scale {
-    pub fn apply(&self, mut residuals: Matrix) -> Matrix {
+    pub fn apply(&self, residuals: Matrix) -> Matrix {
         match self {
             Self::Uniform(1.0) => residuals,
             Self::Uniform(factor) => *factor * residuals,
-            Self::ByRow(factors) => {
-                update(&mut residuals, factors, |residual, factor| residual * factor);
-                residuals
-            }
+            Self::ByRow(factors) => residuals.times_each(factors),
         }
-    }
-}
-
-#[derive(Clone, Copy)]
-enum Dependence<'a> {
-    None,
-    Clusters(&'a Groups),
-    Serial(usize),
-}
-
-/// The n by n matrix K, never formed, that says which observations may be correlated: the
-/// covariance of the column sums of scores F is F'KF.
-#[derive(Clone, Copy)]
-pub struct Kernel<'a> {
-    n: usize,
-    dependence: Dependence<'a>,
-    /// Whether scores are taken about their means.
-    pub centred: bool,
-}
-
-impl<'a> Kernel<'a> {
-    pub fn is_identity(&self) -> bool {
-        matches!(self.dependence, Dependence::None) && !self.centred
-    }
-
-    pub fn clusters(&self) -> Option<&'a Groups> {
-        if let Dependence::Clusters(groups) = self.dependence { Some(groups) } else { None }
-    }
-
-    /// Factors a covariance of moments that is to be inverted.
-    pub fn factor(&self, covariance: &Matrix) -> Result<Cholesky, Failure> {
-        if self.clusters().is_some_and(|groups| groups.count() <= covariance.rows()) {
-            return Err(Failure::FewClusters);
-        }
-        Cholesky::with_tolerance(covariance, 1e-11).ok_or(Failure::Singular)
-    }
-
-    /// F'KF, where column j of F is the product of the two columns `score(j)`.
-    ///
-    /// K is the cross-product of sums over units: single rows, clusters, or, for Bartlett's
-    /// weights, moving windows of lags + 1 rows. So the result is never indefinite.
-    pub fn meat<'b>(&self, width: usize, score: impl Fn(usize) -> (&'b [f64], &'b [f64])) -> Matrix {
-        let (units, divisor) = match self.dependence {
-            Dependence::None => (self.n, 1),
-            Dependence::Clusters(groups) => (groups.count(), 1),
-            Dependence::Serial(lags) => (self.n + lags, lags + 1),
-        };
-        let means =
-            Matrix::vector(width, |j| if self.centred { dot(score(j).0, score(j).1) / self.n as f64 } else { 0.0 });
-        let mut meat = Matrix::zeros(width, width);
-        for start in (0..units).step_by(BLOCK_ROWS) {
-            let mut block = Matrix::scratch(BLOCK_ROWS.min(units - start), width);
-            for j in 0..width {
-                let ((x, y), out) = (score(j), block.col_mut(j));
-                if self.is_identity() {
-                    kernels::multiply(out, &x[start..], &y[start..]);
-                } else {
-                    self.sum_units(start, |row| x[row] * y[row] - means[j], out);
-                }
-            }
-            kernels::add_gram(&mut meat, |j| block.col(j));
-        }
-        1.0 / divisor as f64 * meat
-    }
-
-    fn sum_units(&self, start: usize, value: impl Fn(usize) -> f64, out: &mut [f64]) {
-        let units = (start..).zip(out);
-        match self.dependence {
-            Dependence::None => units.for_each(|(row, out)| *out = value(row)),
-            Dependence::Clusters(groups) => {
-                units.for_each(|(group, out)| *out = groups.members(group).iter().map(|&row| value(row)).sum());
-            }
-            Dependence::Serial(lags) => {
-                let value = |row: usize| if row < self.n { value(row) } else { 0.0 };
-                let mut window: f64 = (start.saturating_sub(lags)..start).map(value).sum();
-                for (last, out) in units {
-                    *out = window + value(last);
-                    window = *out - last.checked_sub(lags).map_or(0.0, value);
-                }
-            }
-        }
-    }
-
-    /// K x.
-    pub fn apply(&self, x: Matrix) -> Matrix {
-        let centre = |mut x: Matrix| {
-            let mean = if self.centred { x.iter().sum::<f64>() / self.n as f64 } else { return x };
-            x.iter_mut().for_each(|value| *value -= mean);
-            x
-        };
-        let mut x = centre(x);
-        match self.dependence {
-            Dependence::None => {}
-            Dependence::Clusters(groups) => {
-                let mut sums = Matrix::scratch(groups.count(), 1);
-                self.sum_units(0, |row| x[row], &mut sums);
-                groups.spread(&sums, &mut x);
-            }
-            Dependence::Serial(lags) => {
-                let mut windows = Matrix::scratch(self.n + lags, 1);
-                self.sum_units(0, |row| x[row], &mut windows);
-                x = Matrix::vector(self.n, |row| {
-                    windows.col(0)[row..=row + lags].iter().sum::<f64>() / (lags + 1) as f64
-                });
-            }
-        }
-        centre(x)
     }
 }

@@ -1,6 +1,6 @@
 //! Finding the exact linear relations among an equation's terms, from a sample's factor.
 
-use super::equation::{NEW_INSTRUMENT, NEW_REGRESSOR, floor};
+use super::coordinates::{NEW_INSTRUMENT, NEW_REGRESSOR, floor};
 use super::{FactoredSample, Failure};
 use crate::model::expand::TermKind;
 use crate::model::linear::Combination;
@@ -26,7 +26,7 @@ pub enum Droppable {
 /// The dependences of each equation of a model that has none yet; `None` if no equation has any.
 pub fn find(factored: &FactoredSample, droppable: Droppable) -> Option<Vec<Dependences>> {
     let has_some = |j: &usize| match factored.equation(*j) {
-        Ok(equation) => equation.reproduced.is_some() || !equation.redundant.is_empty(),
+        Ok(equation) => equation.coordinates().reproduced.is_some() || !equation.coordinates().redundant.is_empty(),
         Err(failure) => failure == Failure::Collinear,
     };
     let suspects: Vec<usize> = (0..factored.model.equations.len()).filter(has_some).collect();

@@ -5,8 +5,8 @@
 
 use std::cell::OnceCell;
 
+use super::coordinates::NEW_INSTRUMENT;
 use super::dependences::{self, Droppable, Reduction};
-use super::equation::NEW_INSTRUMENT;
 use super::{Estimate, FactoredSample, Failure, Method};
 use crate::data::Sample;
 use crate::model::linear::Combination;

@@ -1,9 +1,10 @@
 //! Every estimator that a file can name.
 
-use super::gmm::{self, Update};
+use super::families::gmm::{self, Update};
 use super::options::{Declaration, OptionKind, Options};
-use super::{Convention, Coupling, Method, fiml, hlim, jackknife, kclass, least_squares};
+use super::{Convention, Coupling, Method};
 use crate::error::{Error, Result};
+use crate::estimate::families::{fiml, hlim, jackknife, kclass, least_squares};
 
 pub struct EstimatorEntry {
     pub name: &'static str,

@@ -3,8 +3,9 @@
 
 use std::f64::consts::PI;
 
-use super::gmm::{Conditions, Evaluations, cue};
+use super::families::gmm::{Conditions, Evaluations, cue};
 use super::*;
+use crate::numeric::Matrix;
 use crate::numeric::newton::{Objective, minimise};
 use crate::numeric::scalar::minimum;
 use crate::testing::{assert_close, cell, instrumented, normals, replication};

@@ -2,7 +2,8 @@
 
 use super::plan::{Estimation, Plan};
 use crate::error::quoted_list;
-use crate::estimate::{Coupling, FactoredSample, kclass};
+use crate::estimate::families::kclass;
+use crate::estimate::{Coupling, FactoredSample};
 use crate::model::Model;
 use crate::numeric::qr::echelon;
 use crate::numeric::{Matrix, dot};

@@ -9,7 +9,7 @@ mod weakness;
 use serde::{Deserialize, Deserializer, Serialize};
 
 use crate::error::{Error, Result, counted};
-use crate::estimate::equation::collinear_term;
+use crate::estimate::coordinates::collinear_term;
 use crate::estimate::leverage::Trimmings;
 use crate::estimate::{FactoredSample, Failure};
 use crate::experiment::Experiment;
@@ -154,7 +154,7 @@ pub fn inspect(factored: &FactoredSample, plan: Result<Plan>) -> Result<Plan> {
             return Err(fault(format!("there are {} for only {}, so instrumenting would be OLS", counts.0, counts.1))
                 .help("use fewer instruments"));
         }
-        if let Some(place) = equation.reproduced {
+        if let Some(place) = equation.coordinates().reproduced {
             let name = &stated.terms[stated.layout.endogenous_terms()[place]].name;
             return Err(fault(format!("the instruments reproduce `{name}` exactly, so instrumenting it would be OLS"))
                 .help(

@@ -7,9 +7,10 @@
 use super::sets::{self, CoefficientAxis, Curve};
 use super::{AppliesTo, Evidence, Setup, TestMethod, TestOutcome};
 use crate::error::{Error, Result};
-use crate::estimate::covariance::Kernel;
+use crate::estimate::families::kclass;
+use crate::estimate::kernel::Kernel;
 use crate::estimate::options::Options;
-use crate::estimate::{Convention, Covariance, EquationSample, Failure, kclass};
+use crate::estimate::{Convention, Covariance, EquationSample, Failure};
 use crate::numeric::kernels::{combine, multiply, update};
 use crate::numeric::random::Key;
 use crate::numeric::{Matrix, dot};

@@ -3,10 +3,12 @@
 use super::overidentification::is_overidentified_system;
 use super::{AppliesTo, Setup, Subject, TestInput, TestMethod, TestOutcome};
 use crate::error::Result;
-use crate::estimate::equation::{Regressors, divide_by_upper};
-use crate::estimate::least_squares::{Problem, differing_instruments};
+use crate::estimate::basis::Regressors;
+use crate::estimate::families::kclass;
+use crate::estimate::families::least_squares::{Problem, differing_instruments};
 use crate::estimate::options::Options;
-use crate::estimate::{Convention, Covariance, EquationGroup, EquationSample, Failure, kclass};
+use crate::estimate::{Convention, Covariance, EquationGroup, EquationSample, Failure};
+use crate::numeric::qr::divide_by_upper;
 use crate::numeric::qr::{echelon, least_squares};
 use crate::numeric::{Matrix, dot, eigen, lu};
 
@@ -85,7 +87,7 @@ pub fn spencer_berk(options: &Options, _: &Setup) -> Result<TestMethod> {
         let size = equation.regressors();
         let stack = EquationGroup::new(case.factored, &[equation.index])?;
         let (with, without) = (two_stage_without(equation, None)?, two_stage_without(equation, Some(suspect))?);
-        let variance = |point: &Matrix| convention.error_variance(equation, &stack.point(point));
+        let variance = |point: &Matrix| equation.error_variance(convention, &stack.point(point));
         let (variance_with, variance_without) = (variance(&with.0), variance(&without.0));
         let difference = without.0 - &with.0;
         let own = lu::invert(&(variance_without * &without.1 + -variance_with * &with.1));

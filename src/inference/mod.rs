@@ -73,7 +73,7 @@ impl<'a> TestInput<'a> {
     /// The equation, if it is fit to be tested.
     fn equation(&self) -> Result<EquationSample<'a>, Failure> {
         let equation = self.factored.equation(self.subject.equation.unwrap_or(0))?.instrumented()?;
-        match equation.exact_fit {
+        match equation.coordinates().exact_fit {
             true => Err(Failure::ExactFit),
             false if equation.excluded < equation.endogenous => Err(Failure::NotIdentified),
             false => Ok(equation),

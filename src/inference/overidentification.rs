@@ -3,9 +3,10 @@
 
 use super::{AppliesTo, Setup, Subject, TestInput, TestMethod, TestOutcome};
 use crate::error::Result;
-use crate::estimate::gmm::{Conditions, Evaluations};
+use crate::estimate::families::gmm::{Conditions, Evaluations};
+use crate::estimate::families::kclass;
 use crate::estimate::options::Options;
-use crate::estimate::{Convention, EquationGroup, EquationSample, Failure, kclass};
+use crate::estimate::{Convention, EquationGroup, EquationSample, Failure};
 use crate::model::Model;
 use crate::model::identification::IdentifiedBy;
 

@@ -1,6 +1,6 @@
 //! The robust covariance of an equation's reduced form, Q2'V.
 
-use crate::estimate::covariance::Kernel;
+use crate::estimate::kernel::Kernel;
 use crate::estimate::{Convention, EquationSample, Failure};
 use crate::numeric::Matrix;
 

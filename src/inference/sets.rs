@@ -23,7 +23,7 @@ impl CoefficientAxis {
     }
 
     pub fn of(equation: EquationSample) -> Self {
-        Self::new(&equation.factor)
+        Self::new(&equation.coordinates().factor)
     }
 
     pub fn coefficient(self, t: f64) -> f64 {

@@ -27,7 +27,7 @@ pub fn first_stage_f(
         return Ok(TestOutcome::f(ratio * equation.residual_df() / df as f64, df, equation.residual_df()));
     }
     let sampling = Sampling::new(equation, convention, Residuals::Unrestricted, weights)?;
-    let wald = sampling.kernel.factor(sampling.joint())?.quadratic(&(&equation.relevance * weights));
+    let wald = sampling.kernel.factor(sampling.joint())?.quadratic(&(equation.relevance * weights));
     Ok(TestOutcome::wald_f(wald, df, convention, &equation.factored.sample, sampling.fitted))
 }
 
@@ -56,7 +56,7 @@ pub fn conditional(options: &Options, _: &Setup) -> Result<TestMethod> {
         let (m, own, factor) = (equation.endogenous, case.regressor() - equation.included, equation.net_factor());
         let own_last =
             Matrix::from_fn(m + 1, m, |i, j| factor[(i, if j + 1 == m { own } else { j + usize::from(j >= own) })]);
-        let slopes = least_squares(&equation.relevance * &own_last).ok_or(Failure::NotIdentified)?.solution;
+        let slopes = least_squares(equation.relevance * &own_last).ok_or(Failure::NotIdentified)?.solution;
         let weights = &own_last * Matrix::vector(m, |j| slopes.get(j).copied().unwrap_or(1.0));
         first_stage_f(equation, &weights, equation.overidentification() + 1, convention)
     }))

@@ -34,7 +34,7 @@ pub fn test(options: &Options, _: &Setup) -> Result<TestMethod> {
             Ok(Box::new(Subvector {
                 equation,
                 axis: CoefficientAxis::new(&split.reduced),
-                explained: split.rotation.sandwich(&equation.explained),
+                explained: split.rotation.sandwich(equation.explained),
             }))
         },
     ))

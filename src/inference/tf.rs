@@ -7,8 +7,9 @@ use super::sets::{CoefficientAxis, Curve};
 use super::strength::first_stage_f;
 use super::{AppliesTo, Evidence, Setup, TestMethod, TestOutcome};
 use crate::error::{Error, Result};
+use crate::estimate::families::kclass;
 use crate::estimate::options::Options;
-use crate::estimate::{EquationGroup, Failure, kclass};
+use crate::estimate::{EquationGroup, Failure};
 use crate::numeric::Matrix;
 use crate::numeric::distribution::{normal_cdf, normal_quantile};
 

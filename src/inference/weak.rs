@@ -67,8 +67,8 @@ impl<'a> Weak<'a> {
     /// complete it in V; and r, if there is one of those.
     fn standardised(&self, null: &Matrix, others: &Matrix) -> Result<(Matrix, f64), Failure> {
         let (equation, count) = (self.equation, others.cols());
-        let moments = &equation.relevance * null;
-        let mut first_stage = &equation.relevance * others;
+        let moments = equation.relevance * null;
+        let mut first_stage = equation.relevance * others;
         let mut strength = 0.0;
         let wants_strength = self.statistic == Statistic::LikelihoodRatio && count == 1;
         let joined = |d: &Matrix| {
@@ -205,9 +205,8 @@ impl Curve for Weak<'_> {
     fn boundaries(&self, alpha: f64) -> Result<Vec<f64>, Failure> {
         const ANGLES: usize = 720;
         let Some(sampling) = &self.sampling else {
-            let form = |level: f64| {
-                &self.equation.explained + -level / self.equation.residual_df() * &self.equation.unexplained
-            };
+            let form =
+                |level: f64| self.equation.explained + -level / self.equation.residual_df() * self.equation.unexplained;
             return Ok(self
                 .classical_levels(alpha)?
                 .into_iter()

@@ -185,6 +185,11 @@ impl Layout {
         self.free_terms.len()
     }
 
+    /// The place of a regressor among the sources.
+    pub fn source_of(&self, regressor: usize) -> usize {
+        if regressor < self.included { regressor } else { regressor + self.excluded.len() }
+    }
+
     /// The terms that are endogenous regressors.
     pub fn endogenous_terms(&self) -> &[usize] {
         &self.free_terms[self.included..]

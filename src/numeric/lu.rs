@@ -29,6 +29,9 @@ pub fn invert(matrix: &Matrix) -> Option<Inverse> {
 /// As [`invert`], with the same rounding on every CPU. Samples are drawn with this one.
 pub fn invert_portably(matrix: &Matrix) -> Option<Inverse> {
     match **matrix {
+        [only] if only.is_finite() && only != 0.0 => {
+            Some(Inverse { matrix: Matrix::filled(1, 1.0 / only), determinant: only })
+        }
         [a, c, b, d] => two_by_two(a, b, c, d),
         _ => gauss_jordan(matrix),
     }

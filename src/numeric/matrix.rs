@@ -69,6 +69,14 @@ impl Matrix {
         matrix
     }
 
+    /// A column of `len` numbers that sums `count` terms; `term(j)` gives a factor and a column.
+    #[inline]
+    pub fn combination<'a>(len: usize, count: usize, term: impl Fn(usize) -> (f64, &'a [f64])) -> Self {
+        let mut sum = Self::scratch(len, 1);
+        kernels::combine(&mut sum, count, term);
+        sum
+    }
+
     /// The square matrix with these entries on its diagonal, and zeros elsewhere.
     #[inline]
     pub fn from_diagonal(size: usize, entry: impl Fn(usize) -> f64) -> Self {

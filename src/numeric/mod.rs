@@ -16,7 +16,7 @@ pub mod scalar;
 mod small;
 
 pub use cholesky::Cholesky;
-pub use matrix::{Matrix, dot};
+pub use matrix::{Matrix, dot, norm};
 
 #[cfg(test)]
 mod tests;

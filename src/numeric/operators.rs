@@ -44,6 +44,15 @@ impl Matrix {
         update(self, other, |value, other| value + factor * other);
     }
 
+    /// Each row times its own factor.
+    pub fn times_by_row(&self, factors: &[f64]) -> Self {
+        let mut product = Self::scratch(self.rows(), self.cols());
+        for j in 0..self.cols() {
+            super::kernels::multiply(product.col_mut(j), self.col(j), factors);
+        }
+        product
+    }
+
     /// The product entry by entry.
     #[inline]
     pub fn times_each(mut self, other: &[f64]) -> Self {

@@ -150,6 +150,19 @@ fn largest(values: &[f64]) -> f64 {
     values.iter().fold(0.0, |largest, value| largest.max(value.abs()))
 }
 
+/// X U⁻¹ for the upper triangle U in the corner of `upper`.
+pub fn divide_by_upper(mut x: Matrix, upper: &Matrix) -> Matrix {
+    for j in 0..x.cols() {
+        let (column, earlier) = x.isolate(j);
+        for i in 0..j {
+            column.iter_mut().zip(earlier(i)).for_each(|(value, other)| *value -= other * upper[(i, j)]);
+        }
+        let reciprocal = 1.0 / upper[(j, j)];
+        column.iter_mut().for_each(|value| *value *= reciprocal);
+    }
+    x
+}
+
 /// The inverse of an upper triangular matrix.
 pub fn invert_upper(upper: &Matrix) -> Matrix {
     Cholesky::from_upper(upper).back_substitute(Matrix::identity(upper.rows()))

@@ -248,7 +248,7 @@ fn warnings(cell: &Cell, factored: &FactoredSample) -> Result<Vec<String>> {
     let used: Vec<usize> =
         cell.plan.estimations.iter().flat_map(|e| &e.groups).flat_map(|group| group.equations.clone()).collect();
     for equation in (0..model.equations.len()).filter(|j| used.contains(j)).filter_map(|j| factored.equation(j).ok()) {
-        if equation.redundant.len() > equation.stated.dependences.idle.len() {
+        if equation.coordinates().redundant.len() > equation.stated.dependences.idle.len() {
             let names = quoted_list(equation.redundant_names());
             warnings.push(format!(
                 "equation `{}` drops instruments that the others reproduce in the first replication: {names}",

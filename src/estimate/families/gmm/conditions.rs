@@ -55,12 +55,12 @@ impl<'s, 'a> Conditions<'s, 'a> {
         evaluations: Evaluations,
     ) -> Result<Self, Failure> {
         let mut jacobian = Matrix::zeros(stack.moment_count(), stack.width());
-        for part in &stack.instrumented()?.parts {
+        for part in &stack.instrumented()?.members {
             for (r, a) in part.coordinates() {
                 let own = &mut jacobian.col_mut(a)[part.moment_range()];
-                match r.checked_sub(part.included) {
+                match r.checked_sub(part.equation.included) {
                     None => own[r] = 1.0,
-                    Some(v) => own[part.included..].copy_from_slice(part.relevance.col(v)),
+                    Some(v) => own[part.equation.included..].copy_from_slice(part.equation.relevance.col(v)),
                 }
             }
         }
@@ -97,7 +97,7 @@ impl<'s, 'a> Conditions<'s, 'a> {
             FixedWeight::Given(root) if self.overidentification() > 0 => root * self.original_moments(),
             _ => {
                 let mut root = Matrix::zeros(stack.moment_count(), stack.moment_count());
-                for (place, part) in stack.parts.iter().enumerate() {
+                for (place, part) in stack.members.iter().enumerate() {
                     part.moment_range().for_each(|i| root[(i, i)] = stack.unit_weight(place));
                 }
                 root
@@ -109,13 +109,14 @@ impl<'s, 'a> Conditions<'s, 'a> {
     /// The matrix that takes the moments to those of the instruments as the file lists them.
     fn original_moments(&self) -> Matrix {
         let stack = self.stack;
-        let listed = stack.parts.iter().map(|part| part.stated.instruments.len()).sum();
+        let listed = stack.members.iter().map(|part| part.equation.stated.instruments.len()).sum();
         let mut original = Matrix::zeros(listed, stack.moment_count());
-        let instruments =
-            (0..).zip(&stack.parts).flat_map(|(j, part)| part.stated.instruments.iter().map(move |z| (j, part, *z)));
+        let instruments = (0..)
+            .zip(&stack.members)
+            .flat_map(|(j, part)| part.equation.stated.instruments.iter().map(move |z| (j, part, *z)));
         for (row, (place, part, column)) in instruments.enumerate() {
             for (i, moment) in part.moment_range().enumerate() {
-                let coordinate = dot(part.compressed().instrument(i), stack.factored.factor.col(column));
+                let coordinate = dot(part.equation.compressed().instrument(i), stack.factored.factor.col(column));
                 original[(row, moment)] = stack.unit_weight(place) * coordinate;
             }
         }

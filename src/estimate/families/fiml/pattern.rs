@@ -65,7 +65,7 @@ impl Pattern<'_> {
         // The direction of a covariance is E = e_i e_j' + e_j e_i'.
         for (e, (i, j)) in self.free().enumerate() {
             for a in 0..stack.width() {
-                let owner = stack.owner(a).0;
+                let owner = stack.owner(a).member;
                 across[(a, e)] = -(slopes[(a, i)] * precision[(j, owner)] + slopes[(a, j)] * precision[(i, owner)]);
             }
             for (f, (k, l)) in self.free().enumerate() {
@@ -91,7 +91,7 @@ pub fn covariance(likelihood: &Likelihood, point: &Matrix, convention: Conventio
     let (stack, sample) = (likelihood.stack, &likelihood.stack.factored.sample);
     let state = likelihood.state(point).ok_or(Failure::Singular)?;
     let information = 0.5 * likelihood.expansion(&state).ok_or(Failure::Singular)?.hessian;
-    let bread = stack.spread(stack.minimise_quadratic(information)?.1.inverse());
+    let bread = stack.spread(stack.minimise_quadratic(information)?.normal.inverse());
     let covariance = match likelihood.pattern().filter(|_| !convention.is_classical()) {
         Some(pattern) => {
             let scores = scores(stack, &pattern, &state, point).ok_or(Failure::Singular)?;
@@ -99,7 +99,7 @@ pub fn covariance(likelihood: &Likelihood, point: &Matrix, convention: Conventio
         }
         None => bread,
     };
-    let factor = |a: usize| convention.inflation(sample, stack.parts[stack.owner(a).0].regressors());
+    let factor = |a: usize| convention.inflation(sample, stack.members[stack.owner(a).member].equation.regressors());
     Ok(Matrix::from_fn(stack.regressors, stack.regressors, |a, b| covariance[(a, b)] * (factor(a) * factor(b)).sqrt()))
 }
 
@@ -115,7 +115,7 @@ fn scores(stack: &EquationGroup, pattern: &Pattern, state: &State, point: &Matri
         });
     }
     let mut scores = Matrix::scratch(n, stack.width());
-    for (j, part) in stack.parts.iter().enumerate() {
+    for (j, part) in stack.members.iter().enumerate() {
         for (_, a) in part.coordinates() {
             (0..n).for_each(|t| {
                 scores[(t, a)] = stack.n() * variables[(t, a)] * weighted[(t, j)] - state.responses[(a, j)]

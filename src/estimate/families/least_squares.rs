@@ -1,11 +1,12 @@
 //! Least squares of several equations: pooled OLS and 2SLS, SUR (Zellner 1962) and 3SLS (Zellner
 //! and Theil 1962). Each minimises u'(W x P)u, for weights W and a projection P or none.
 
-use super::equation::Regressors;
-use super::group::has_settled;
-use super::options::Options;
-use super::{Convention, Coupling, EquationGroup, Estimate, Failure, FiniteMoments, Method, kclass};
 use crate::error::Result;
+use crate::estimate::Regressors;
+use crate::estimate::families::kclass;
+use crate::estimate::group::has_settled;
+use crate::estimate::options::Options;
+use crate::estimate::{Convention, Coupling, EquationGroup, Estimate, Failure, FiniteMoments, Method};
 use crate::model::Model;
 use crate::numeric::kernels::combine;
 use crate::numeric::{Cholesky, Matrix};
@@ -77,7 +78,7 @@ pub struct WeightedFit {
 
 impl<'s, 'a> Problem<'s, 'a> {
     pub fn new(stack: &'s EquationGroup<'a>, regressors: Regressors, convention: Convention) -> Result<Self, Failure> {
-        if stack.parts.iter().any(|part| part.exact_fit) {
+        if stack.members.iter().any(|part| part.equation.coordinates().exact_fit) {
             return Err(Failure::ExactFit);
         }
         let observed = stack.cross_products(Regressors::Observed);
@@ -93,12 +94,13 @@ impl<'s, 'a> Problem<'s, 'a> {
     }
 
     fn solve(&self, weights: Matrix) -> Result<WeightedFit, Failure> {
-        let (point, normal) = self.stack.minimise_quadratic(self.stack.weighted(&self.projected, &weights))?;
+        let crate::estimate::group::QuadraticMinimum { point, normal } =
+            self.stack.minimise_quadratic(self.stack.weighted(&self.projected, &weights))?;
         Ok(WeightedFit { point, weights, normal })
     }
 
     pub fn unweighted(&self) -> Result<WeightedFit, Failure> {
-        let size = self.stack.parts.len();
+        let size = self.stack.size();
         self.solve(Matrix::from_fn(size, size, |i, j| if i == j { self.stack.unit_weight(i).powi(2) } else { 0.0 }))
     }
 
@@ -108,7 +110,7 @@ impl<'s, 'a> Problem<'s, 'a> {
             return Ok(self.unweighted()?.point);
         }
         let mut point = Matrix::scratch(self.stack.width(), 1);
-        for part in &self.stack.parts {
+        for part in &self.stack.members {
             let own = kclass::solve(part.equation, f64::from(self.regressors == Regressors::Fitted))?.point;
             part.coordinates().for_each(|(r, a)| point[a] = own[r]);
         }
@@ -128,7 +130,7 @@ impl<'s, 'a> Problem<'s, 'a> {
         let meat = match errors {
             _ if !self.convention.is_classical() => {
                 robust_meat(stack, self.convention, &fit.point, &fit.weights, |place, r| {
-                    stack.parts[place].rows().column(self.regressors, r)
+                    stack.members[place].equation.rows().column(self.regressors, r)
                 })?
             }
             Some(errors) => stack.weighted(&self.projected, &fit.weights.sandwich(errors)).corner(stack.regressors),
@@ -146,15 +148,15 @@ pub fn robust_meat<'a>(
     weights: &Matrix,
     column: impl Fn(usize, usize) -> &'a [f64],
 ) -> Result<Matrix, Failure> {
-    let (sample, size) = (&stack.factored.sample, stack.parts.len());
+    let (sample, size) = (&stack.factored.sample, stack.size());
     let (mut residuals, mut weighted) = (Matrix::scratch(sample.n, size), Matrix::scratch(sample.n, size));
-    for (j, part) in stack.parts.iter().enumerate() {
-        let scale = convention.scale(sample, part.regressors(), |r| column(j, r))?;
-        residuals.col_mut(j).copy_from_slice(&scale.apply(part.rows().residuals(&part.own(point))));
+    for (j, part) in stack.members.iter().enumerate() {
+        let scale = convention.scale(sample, part.equation.regressors(), |r| column(j, r))?;
+        residuals.col_mut(j).copy_from_slice(&scale.apply(part.equation.rows().residuals(&part.own(point))));
     }
     (0..size).for_each(|i| combine(weighted.col_mut(i), size, |j| (weights[(i, j)], residuals.col(j))));
     Ok(convention.kernel(sample)?.meat(stack.regressors, |a| {
-        let (place, r) = stack.owner(a);
+        let crate::estimate::group::Owner { member: place, index: r } = stack.owner(a);
         (column(place, r), weighted.col(place))
     }))
 }

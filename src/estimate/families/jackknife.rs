@@ -3,12 +3,14 @@
 //! With leverages h, that fit is (PX - hX) / (1 - h). Every estimator here is IV with as many
 //! such instruments as regressors, and has that IV estimator's covariance.
 
-use super::covariance::FULL_LEVERAGE;
-use super::equation::{Basis, divide_by_upper};
-use super::options::Options;
-use super::{EquationGroup, EquationSample, Failure, Method, kclass};
 use crate::error::Result;
+use crate::estimate::basis::Basis;
+use crate::estimate::covariance::FULL_LEVERAGE;
+use crate::estimate::families::kclass;
+use crate::estimate::options::Options;
+use crate::estimate::{EquationGroup, EquationSample, Failure, Method};
 use crate::numeric::kernels::{combine, update};
+use crate::numeric::qr::divide_by_upper;
 use crate::numeric::{Matrix, dot, lu};
 
 /// The instruments, and the matrix K of the estimating equations K a = 0.
@@ -67,11 +69,11 @@ fn ujive_instruments(equation: EquationSample, rows: &Basis) -> Result<Matrix, F
 
 fn ujive_as_published(equation: EquationSample, rows: &Basis) -> Result<Instrumentation, Failure> {
     let (instruments, conditions) = ordinary(equation, ujive_instruments(equation, rows)?);
-    let mut in_units = &conditions * &equation.factor;
+    let mut in_units = &conditions * &equation.coordinates().factor;
     for j in 0..equation.included {
         in_units.col_mut(j)[equation.included..equation.regressors()].fill(0.0);
     }
-    Ok((instruments, divide_by_upper(in_units, &equation.factor)))
+    Ok((instruments, divide_by_upper(in_units, &equation.coordinates().factor)))
 }
 
 /// Says so where the part f = Wg of the outcome adds much noise that UJIVE's standard error omits.
@@ -85,8 +87,8 @@ fn ujive_origin(stack: &EquationGroup) -> Option<String> {
     let (rows, included) = (equation.rows(), equation.included);
     let point = kclass::solve(equation, 1.0).ok()?.point;
     let residuals = rows.residuals(&point);
-    let in_units = &lu::invert(&equation.factor)?.matrix * &point;
-    let coordinates = equation.factor.corner(included) * in_units.block(0..included, 0..1);
+    let in_units = &lu::invert(&equation.coordinates().factor)?.matrix * &point;
+    let coordinates = equation.coordinates().factor.corner(included) * in_units.block(0..included, 0..1);
     let part = Matrix::vector(rows.len(), |i| (0..included).map(|j| coordinates[j] * rows.variable(j)[i]).sum());
 
     let instruments = ujive_instruments(equation, rows).ok()?;
@@ -149,7 +151,7 @@ fn method(options: &Options, build: fn(EquationSample, &Basis) -> Result<Instrum
         let mut free = Matrix::scratch(size, 1);
         combine(&mut free, size, |j| (-conditions[(j, size)], bread.col(j)));
         let point = stack.point(&free);
-        let meat = convention.meat(equation, &point, |j| instruments.col(j));
+        let meat = equation.meat(convention, &point, |j| instruments.col(j));
         stack.estimate_if_known(&point, meat.map(|meat| bread.sandwich(&meat)))
     };
     Method::new(convention, estimator).reading_rows()

@@ -20,11 +20,8 @@ pub fn method(options: &Options, coupling: Coupling) -> Result<Method> {
         if conditions.overidentification() == 0 {
             return conditions.sandwich(&conditions.fixed_step(&FixedWeight::TwoStage)?);
         }
-        let minimum = if stack.parts.len() == 1 {
-            search(&conditions)?
-        } else {
-            search_system(&conditions, convention, centred)?
-        };
+        let minimum =
+            if stack.size() == 1 { search(&conditions)? } else { search_system(&conditions, convention, centred)? };
         if !is_corrected {
             return conditions.estimate_at(minimum.point);
         }
@@ -107,8 +104,8 @@ fn search_system(
     let mut start = conditions.two_step()?.point;
     let mut best = minimise(conditions, start.clone());
     if !stack.is_restricted() {
-        for part in &stack.parts {
-            let alone = EquationGroup::new(stack.factored, &[part.index])?;
+        for part in &stack.members {
+            let alone = EquationGroup::new(stack.factored, &[part.equation.index])?;
             if let Ok(own) =
                 Conditions::new(&alone, convention, centred, Evaluations::Search).and_then(|own| search(&own))
             {

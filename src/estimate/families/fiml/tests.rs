@@ -1,5 +1,5 @@
 use super::*;
-use crate::estimate::kclass;
+use crate::estimate::families::kclass;
 use crate::estimate::tests::assert_derivatives;
 use crate::testing::{assert_close, cell, instrumented, normals, replication};
 
@@ -67,6 +67,6 @@ fn the_search_climbs_from_two_stage_least_squares_to_liml() {
 
         let liml = kclass::solve(stack.only(), kclass::liml_root(stack.only()).unwrap()).unwrap().point;
         assert!((start[1] - liml[1]).abs() > 1e-5, "replication {number} starts at the peak");
-        assert_close(&stack.parts[0].own(&stack.normalised(peak.point)), &liml, 1e-7);
+        assert_close(&stack.members[0].own(&stack.normalised(peak.point)), &liml, 1e-7);
     }
 }

@@ -4,9 +4,11 @@
 //! With P0 the projection less its diagonal, b = (X'P0X - aX'X)^-1 (X'P0y - aX'y). For HLIM, a is
 //! the least value of u'P0u / u'u.
 
-use super::options::Options;
-use super::{Correction, Covariance, EquationGroup, EquationSample, Estimate, Failure, FiniteMoments, Method};
 use crate::error::{Error, Result};
+use crate::estimate::options::Options;
+use crate::estimate::{
+    Correction, Covariance, EquationGroup, EquationSample, Estimate, Failure, FiniteMoments, Method,
+};
 use crate::numeric::kernels::{pairs, weighted_grams};
 use crate::numeric::{Matrix, dot, eigen, lu};
 
@@ -28,7 +30,7 @@ fn method(options: &Options, constant: f64) -> Result<Method> {
         return Err(Error::new("HLIM and HFUL assume independent observations")
             .help("give this estimator covariance = \"hc0\""));
     }
-    let convention = super::Convention { covariance: Covariance::Hc(0), ..options.convention };
+    let convention = crate::estimate::Convention { covariance: Covariance::Hc(0), ..options.convention };
     let estimator = move |stack: &EquationGroup| {
         let inflation = convention.inflation(&stack.factored.sample, stack.regressors);
         estimate(stack.instrumented()?, constant, inflation)
@@ -53,7 +55,8 @@ fn estimate(stack: &EquationGroup, constant: f64, inflation: f64) -> Result<Esti
     let bread = lu::invert(&hessian.corner(size)).ok_or(Failure::NotIdentified)?.matrix;
     let point = stack.point(&(&bread * Matrix::vector(size, |r| -hessian[(r, size)])));
     let covariance = inflation * bread.sandwich(&meat(equation, &point, &others, &leverages));
-    let slopes = equation.readout.block(0..equation.readout.rows(), 0..size).sandwich(&covariance);
+    let slopes =
+        equation.coordinates().readout.block(0..equation.coordinates().readout.rows(), 0..size).sandwich(&covariance);
     if (0..slopes.rows()).any(|term| slopes[(term, term)] < 0.0) {
         return stack.estimate_without_errors(&point, Failure::NegativeVariance);
     }

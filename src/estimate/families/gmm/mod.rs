@@ -9,10 +9,12 @@ mod weight;
 pub use conditions::{Conditions, GmmStep};
 pub use weight::{Evaluations, Quadratic};
 
-use super::group::has_settled;
-use super::options::{OptionValue, Options};
-use super::{Convention, Correction, Coupling, Covariance, EquationGroup, Estimate, Failure, FiniteMoments, Method};
 use crate::error::Result;
+use crate::estimate::group::has_settled;
+use crate::estimate::options::{OptionValue, Options};
+use crate::estimate::{
+    Convention, Correction, Coupling, Covariance, EquationGroup, Estimate, Failure, FiniteMoments, Method,
+};
 use crate::model::Model;
 use crate::numeric::{Cholesky, Matrix, lu};
 

@@ -1,9 +1,10 @@
 //! Minus twice the log-likelihood, with the errors' covariance concentrated out.
 
 use super::pattern::Pattern;
-use crate::estimate::equation::{Regressors, divide_by_upper};
+use crate::estimate::basis::Regressors;
 use crate::estimate::{EquationGroup, Failure};
 use crate::numeric::newton::{Expansion, Objective};
+use crate::numeric::qr::divide_by_upper;
 use crate::numeric::{Cholesky, Matrix, lu};
 
 pub struct Likelihood<'s, 'a> {
@@ -29,13 +30,14 @@ pub struct State {
 impl<'s, 'a> Likelihood<'s, 'a> {
     pub fn new(stack: &'s EquationGroup<'a>) -> Result<Self, Failure> {
         let of_columns = stack.factored.model.loadings.as_ref().map_err(|_| Failure::NotIdentified)?;
-        let size = stack.parts.len();
+        let size = stack.size();
         let mut loadings = Matrix::scratch(stack.width(), size);
-        for part in &stack.parts {
-            let variables = &part.stated.layout.variables;
+        for part in &stack.members {
+            let variables = &part.equation.stated.layout.variables;
             let entry =
                 |j, r: usize| variables[r].iter().map(|&(column, weight)| weight * of_columns[(j, column)]).sum();
-            let own = divide_by_upper(Matrix::from_fn(size, variables.len(), entry), &part.factor);
+            let own =
+                divide_by_upper(Matrix::from_fn(size, variables.len(), entry), &part.equation.coordinates().factor);
             part.coordinates().for_each(|(r, a)| (0..size).for_each(|j| loadings[(a, j)] = own[(j, r)]));
         }
         // A direction's unit only shifts the likelihood, but could overflow the determinant.
@@ -54,7 +56,7 @@ impl<'s, 'a> Likelihood<'s, 'a> {
 
     pub fn pattern(&self) -> Option<Pattern<'a>> {
         let zeros = &self.stack.factored.model.uncorrelated;
-        (!zeros.is_empty()).then_some(Pattern { size: self.stack.parts.len(), zeros })
+        (!zeros.is_empty()).then_some(Pattern { size: self.stack.size(), zeros })
     }
 
     pub fn state(&self, point: &[f64]) -> Option<State> {
@@ -74,7 +76,7 @@ impl<'s, 'a> Likelihood<'s, 'a> {
     pub fn expansion(&self, state: &State) -> Option<Expansion> {
         let (stack, State { responses, with_residuals, precision, .. }) = (self.stack, state);
         let slopes = with_residuals * precision;
-        let (width, size, scale) = (stack.width(), stack.parts.len(), 2.0 * stack.n());
+        let (width, size, scale) = (stack.width(), stack.size(), 2.0 * stack.n());
         let lost = self.pattern().map(|pattern| pattern.information_lost(stack, state));
         // Without restrictions, what estimating the covariance takes away has a closed form.
         let (mut hessian, unrestricted) = match lost {

@@ -12,11 +12,11 @@ use std::collections::BTreeSet;
 
 use likelihood::Likelihood;
 
-use super::equation::Regressors;
-use super::least_squares::{Problem, robust_meat};
-use super::options::Options;
-use super::{Convention, Coupling, EquationGroup, EquationSample, Estimate, Failure, Method};
 use crate::error::{Result, quoted_list};
+use crate::estimate::Regressors;
+use crate::estimate::families::least_squares::{Problem, robust_meat};
+use crate::estimate::options::Options;
+use crate::estimate::{Convention, Coupling, EquationGroup, EquationSample, Estimate, Failure, Method};
 use crate::model::identification::IdentifiedBy;
 use crate::model::structure::generic;
 use crate::numeric::newton::{Minimum, minimise};
@@ -70,7 +70,7 @@ fn estimate(stack: &EquationGroup, convention: Convention) -> Result<Estimate, F
 /// Whether all equations but one are unrestricted reduced forms, so that the maximum is LIML's. A
 /// search could only lose digits there: far out, the errors are nearly collinear.
 fn is_limited_information(stack: &EquationGroup) -> bool {
-    let (model, first) = (stack.factored.model, &stack.parts[0].stated.instruments);
+    let (model, first) = (stack.factored.model, &stack.members[0].equation.stated.instruments);
     let alike = |own: &[usize]| own.len() == first.len() && own.iter().all(|column| first.contains(column));
     // Identities leave the Jacobian triangular if each endogenous regressor has its own equation.
     let has_own_equation = |column: usize| {
@@ -81,8 +81,10 @@ fn is_limited_information(stack: &EquationGroup) -> bool {
     });
     (model.identities.is_empty() || is_triangular)
         && model.uncorrelated.is_empty()
-        && stack.parts.iter().filter(|part| part.endogenous > 0).count() == 1
-        && stack.parts.iter().all(|part| (part.endogenous > 0 || part.excluded == 0) && alike(&part.stated.instruments))
+        && stack.members.iter().filter(|part| part.equation.endogenous > 0).count() == 1
+        && stack.members.iter().all(|part| {
+            (part.equation.endogenous > 0 || part.equation.excluded == 0) && alike(&part.equation.stated.instruments)
+        })
 }
 
 fn climb(likelihood: &Likelihood) -> Result<Minimum, Failure> {
@@ -98,7 +100,7 @@ fn climb(likelihood: &Likelihood) -> Result<Minimum, Failure> {
         Minimum::keep_lower(&mut best, from(problem.reweighted(&first.point).ok().map(|fit| fit.point)));
         Minimum::keep_lower(&mut best, from(Some(first.point)));
     }
-    for place in (0..stack.parts.len()).filter(|&place| stack.parts[place].endogenous > 0) {
+    for place in (0..stack.size()).filter(|&place| stack.members[place].equation.endogenous > 0) {
         Minimum::keep_lower(&mut best, from(limited_information(likelihood, Some(place))));
     }
     // Least squares can make the Jacobian singular, as when two equations have the same terms.
@@ -117,21 +119,22 @@ fn limited_information(likelihood: &Likelihood, rival: Option<usize>) -> Option<
         return None;
     }
     let mut point = Matrix::zeros(stack.width(), 1);
-    for (place, part) in stack.parts.iter().enumerate() {
-        let direction = part.point(part.canonical().ok()?.vectors.col(usize::from(rival == Some(place))));
+    for (place, part) in stack.members.iter().enumerate() {
+        let direction =
+            part.equation.point(part.equation.canonical().ok()?.vectors.col(usize::from(rival == Some(place))));
         part.coordinates().for_each(|(r, a)| point[a] = direction[r]);
     }
-    let instrumented = || (0..stack.parts.len()).filter(|&place| stack.parts[place].endogenous > 0);
+    let instrumented = || (0..stack.size()).filter(|&place| stack.members[place].equation.endogenous > 0);
     let count = instrumented().count();
-    if count == 0 || count == stack.parts.len() {
+    if count == 0 || count == stack.size() {
         return Some(point);
     }
     let with_residuals = &likelihood.products * stack.by_equation(&point);
     let products = stack.residual_products(&likelihood.products, &point);
     let nth = |k: usize| instrumented().nth(k).unwrap_or(0);
     let controls = Cholesky::new(&Matrix::from_fn(count, count, |i, j| products[(nth(i), nth(j))]))?;
-    for part in stack.parts.iter().filter(|part| part.endogenous == 0) {
-        let size = part.regressors();
+    for part in stack.members.iter().filter(|part| part.equation.endogenous == 0) {
+        let size = part.equation.regressors();
         let shared =
             controls.whiten(Matrix::from_fn(count, size + 1, |k, r| with_residuals[(part.coordinate(r), nth(k))]));
         let net = Matrix::identity(size + 1) - shared.gram();
@@ -150,10 +153,10 @@ fn stands_alone(stack: &EquationGroup, point: &Matrix, likelihood: &Likelihood) 
     let errors = |products: &Matrix| stack.residual_products(products, point);
     let Some(total) = Cholesky::new(&errors(&likelihood.products)) else { return false };
     let misfit = total.relative(&errors(&stack.cross_products(Regressors::Fitted))).trace() + 1.0 / stack.n();
-    let clear = |part: &super::group::Member| {
-        part.endogenous == 0 || part.canonical().is_ok_and(|roots| roots.values[1] > 2.0 * misfit)
+    let clear = |part: &crate::estimate::group::Member| {
+        part.equation.endogenous == 0 || part.equation.canonical().is_ok_and(|roots| roots.values[1] > 2.0 * misfit)
     };
-    stack.factored.model.uncorrelated.is_empty() && stack.parts.iter().all(clear)
+    stack.factored.model.uncorrelated.is_empty() && stack.members.iter().all(clear)
 }
 
 /// The 3SLS formula, with regressors fitted from the restricted reduced form: those are the
@@ -172,7 +175,7 @@ fn with_covariance(likelihood: &Likelihood, point: &Matrix, convention: Conventi
     let information = stack.weighted(&fitted(fitted(likelihood.products.clone()).transpose()), &weights);
     // An estimate far out makes the information ill-conditioned; it is then factored from its root.
     let normal = match stack.minimise_quadratic(information) {
-        Ok((_, normal)) if normal.spread() < 1e4 => normal,
+        Ok(found) if found.normal.spread() < 1e4 => found.normal,
         _ => {
             let (columns, root) =
                 (fitted(stack.variables(EquationSample::compressed)), errors.whiten(Matrix::identity(weights.rows())));
@@ -186,7 +189,8 @@ fn with_covariance(likelihood: &Likelihood, point: &Matrix, convention: Conventi
         return stack.efficient_estimate(point, &normal);
     }
     let rows = fitted(stack.variables(EquationSample::rows));
-    let meat = robust_meat(stack, convention, point, &weights, |place, r| rows.col(stack.parts[place].coordinate(r)))?;
+    let meat =
+        robust_meat(stack, convention, point, &weights, |place, r| rows.col(stack.members[place].coordinate(r)))?;
     stack.estimate(point, &stack.spread(normal.inverse()).sandwich(&meat))
 }
 

@@ -1,12 +1,12 @@
 //! The k-class (Theil 1958): b = [X'(I - kM)X]^-1 X'(I - kM)y, where M annihilates the instruments.
 
-use super::equation::Regressors;
-use super::least_squares;
-use super::options::Options;
-use super::{
+use crate::error::{Error, Result};
+use crate::estimate::Regressors;
+use crate::estimate::families::least_squares;
+use crate::estimate::options::Options;
+use crate::estimate::{
     Convention, Correction, Coupling, EquationGroup, EquationSample, Estimate, Failure, FiniteMoments, Method,
 };
-use crate::error::{Error, Result};
 use crate::numeric::kernels::combine;
 use crate::numeric::{Cholesky, Matrix, dot, lu};
 
@@ -22,7 +22,7 @@ pub fn two_stage(options: &Options) -> Result<Method> {
 }
 
 fn poolable(convention: Convention, k: f64, regressors: Regressors) -> Method {
-    let estimator = move |stack: &EquationGroup| match stack.parts.len() {
+    let estimator = move |stack: &EquationGroup| match stack.size() {
         1 => estimate(stack, k, k, convention),
         _ => least_squares::pooled(stack, regressors, convention),
     };
@@ -129,14 +129,6 @@ pub fn solve(equation: EquationSample, k: f64) -> Result<Solution, Failure> {
     Ok(Solution { point, bread })
 }
 
-/// The matrix over all regressors that is the identity on Q1 and `block` on V.
-fn over_regressors(equation: EquationSample, block: &Matrix) -> Matrix {
-    let (included, size) = (equation.included, equation.regressors());
-    Matrix::from_fn(size, size, |i, j| {
-        if i.min(j) < included { f64::from(i == j) } else { block[(i - included, j - included)] }
-    })
-}
-
 /// The robust covariance has the scores (I - cM)X u for c = `in_scores`. That is 1 for a k that
 /// tends to 1, as in Stata and linearmodels, which makes them the scores of 2SLS.
 pub fn estimate(stack: &EquationGroup, k: f64, in_scores: f64, convention: Convention) -> Result<Estimate, Failure> {
@@ -147,9 +139,9 @@ pub fn estimate(stack: &EquationGroup, k: f64, in_scores: f64, convention: Conve
         // Beyond LIML's k the bread can be indefinite. The estimate then gets the covariance of
         // IV with the instruments (I - kM)X, which is positive whatever k is.
         let definite = if m == 1 { bread[0] > 0.0 } else { k <= 1.0 || Cholesky::new(&bread).is_some() };
-        let gram = || (&equation.explained + (1.0 - k).powi(2) * &equation.unexplained).corner(m);
+        let gram = || (equation.explained + (1.0 - k).powi(2) * equation.unexplained).corner(m);
         let block = if definite { bread } else { bread.sandwich(&gram()) };
-        Ok(convention.error_variance(equation, &point) * over_regressors(equation, &block))
+        Ok(equation.error_variance(convention, &point) * equation.over_regressors(&block))
     } else {
         let rows = equation.rows();
         let mut mixed = Matrix::scratch(rows.len(), m);
@@ -159,7 +151,7 @@ pub fn estimate(stack: &EquationGroup, k: f64, in_scores: f64, convention: Conve
             });
         }
         let column = |r: usize| if r < included { rows.variable(r) } else { mixed.col(r - included) };
-        convention.meat(equation, &point, column).map(|meat| over_regressors(equation, &bread).sandwich(&meat))
+        equation.meat(convention, &point, column).map(|meat| equation.over_regressors(&bread).sandwich(&meat))
     };
     stack.estimate_if_known(&point, covariance)
 }
@@ -172,9 +164,9 @@ fn bekker(stack: &EquationGroup, k: f64, convention: Convention) -> Result<Estim
     let u = &point.col(0)[equation.included..];
     let share = equation.explained.bilinear(u, u) / dot(u, u);
     let purged = Matrix::from_fn(m, m + 1, |i, j| f64::from(i == j) - u[i] * u[j] / dot(u, u));
-    let inner = (1.0 - share).powi(2) * &equation.explained + share * share * &equation.unexplained;
+    let inner = (1.0 - share).powi(2) * equation.explained + share * share * equation.unexplained;
     let hessian = equation.explained.corner(m) + -share * Matrix::identity(m);
     let Some(bread) = lu::invert(&hessian) else { return stack.estimate_without_errors(&point, Failure::Singular) };
-    let covariance = over_regressors(equation, &bread.matrix.sandwich(&purged.sandwich(&inner)));
-    stack.estimate(&point, &(convention.error_variance(equation, &point) * covariance))
+    let covariance = equation.over_regressors(&bread.matrix.sandwich(&purged.sandwich(&inner)));
+    stack.estimate(&point, &(equation.error_variance(convention, &point) * covariance))
 }

@@ -1,0 +1,142 @@
+//! Which observations may be correlated, and the meat of a sandwich covariance that follows.
+
+use super::failure::Failure;
+use crate::data::Groups;
+use crate::numeric::kernels::{self, BLOCK_ROWS};
+use crate::numeric::{Cholesky, Matrix, dot};
+
+/// A covariance of moments is singular if a pivot keeps less than this share of its diagonal entry.
+/// The entries are sums over all rows, and so carry more rounding than a plain factorisation allows for.
+pub const SINGULAR_COVARIANCE: f64 = 1e-11;
+
+#[derive(Clone, Copy)]
+pub(super) enum Dependence<'a> {
+    None,
+    Clusters(&'a Groups),
+    /// Bartlett's weights, over this many lags.
+    Serial(usize),
+}
+
+/// The n by n matrix K, never formed, that says which observations may be correlated: the
+/// covariance of the column sums of scores F is F'KF.
+///
+/// K is the cross-product of sums over units: single rows, clusters, or, for Bartlett's weights,
+/// moving windows of lags + 1 rows. So F'KF is never indefinite.
+#[derive(Clone, Copy)]
+pub struct Kernel<'a> {
+    n: usize,
+    dependence: Dependence<'a>,
+    /// Whether scores are taken about their means.
+    pub centred: bool,
+}
+
+impl<'a> Kernel<'a> {
+    pub(super) fn new(n: usize, dependence: Dependence<'a>) -> Self {
+        Self { n, dependence, centred: false }
+    }
+
+    pub fn is_identity(&self) -> bool {
+        matches!(self.dependence, Dependence::None) && !self.centred
+    }
+
+    pub fn clusters(&self) -> Option<&'a Groups> {
+        if let Dependence::Clusters(groups) = self.dependence { Some(groups) } else { None }
+    }
+
+    /// Factors a covariance of moments that is to be inverted.
+    pub fn factor(&self, covariance: &Matrix) -> Result<Cholesky, Failure> {
+        if self.clusters().is_some_and(|groups| groups.count() <= covariance.rows()) {
+            return Err(Failure::FewClusters);
+        }
+        Cholesky::with_tolerance(covariance, SINGULAR_COVARIANCE).ok_or(Failure::Singular)
+    }
+
+    /// F'KF, where column j of F is the product of the two columns `score(j)`.
+    pub fn meat<'b>(&self, width: usize, score: impl Fn(usize) -> (&'b [f64], &'b [f64])) -> Matrix {
+        let (units, divisor) = match self.dependence {
+            Dependence::None => (self.n, 1),
+            Dependence::Clusters(groups) => (groups.count(), 1),
+            Dependence::Serial(lags) => (self.n + lags, lags + 1),
+        };
+        let mut means = Matrix::zeros(width, 1);
+        if self.centred {
+            for j in 0..width {
+                let (x, y) = score(j);
+                means[j] = dot(x, y) / self.n as f64;
+            }
+        }
+        let mut meat = Matrix::zeros(width, width);
+        for start in (0..units).step_by(BLOCK_ROWS) {
+            let mut block = Matrix::scratch(BLOCK_ROWS.min(units - start), width);
+            for j in 0..width {
+                let (x, y) = score(j);
+                if self.is_identity() {
+                    kernels::multiply(block.col_mut(j), &x[start..], &y[start..]);
+                } else {
+                    self.sum_units(start, |row| x[row] * y[row] - means[j], block.col_mut(j));
+                }
+            }
+            kernels::add_gram(&mut meat, |j| block.col(j));
+        }
+        1.0 / divisor as f64 * meat
+    }
+
+    /// Fills `out` with the sums of `value(row)` over the units from `start` on.
+    fn sum_units(&self, start: usize, value: impl Fn(usize) -> f64, out: &mut [f64]) {
+        match self.dependence {
+            Dependence::None => {
+                for (row, sum) in (start..).zip(out) {
+                    *sum = value(row);
+                }
+            }
+            Dependence::Clusters(groups) => {
+                for (group, sum) in (start..).zip(out) {
+                    *sum = groups.members(group).iter().map(|&row| value(row)).sum();
+                }
+            }
+            Dependence::Serial(lags) => {
+                let mut window: f64 = (start.saturating_sub(lags)..start.min(self.n)).map(&value).sum();
+                for (last, sum) in (start..).zip(out) {
+                    if last < self.n {
+                        window += value(last);
+                    }
+                    *sum = window;
+                    if last >= lags {
+                        window -= value(last - lags);
+                    }
+                }
+            }
+        }
+    }
+
+    /// K x.
+    pub fn apply(&self, mut x: Matrix) -> Matrix {
+        self.centre(&mut x);
+        match self.dependence {
+            Dependence::None => {}
+            Dependence::Clusters(groups) => {
+                let mut sums = Matrix::scratch(groups.count(), 1);
+                self.sum_units(0, |row| x[row], &mut sums);
+                groups.spread(&sums, &mut x);
+            }
+            Dependence::Serial(lags) => {
+                let mut windows = Matrix::scratch(self.n + lags, 1);
+                self.sum_units(0, |row| x[row], &mut windows);
+                for row in 0..self.n {
+                    x[row] = windows.col(0)[row..=row + lags].iter().sum::<f64>() / (lags + 1) as f64;
+                }
+            }
+        }
+        self.centre(&mut x);
+        x
+    }
+
+    fn centre(&self, x: &mut [f64]) {
+        if self.centred {
+            let mean = x.iter().sum::<f64>() / self.n as f64;
+            for value in x {
+                *value -= mean;
+            }
+        }
+    }
+}

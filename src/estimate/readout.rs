@@ -1,0 +1,74 @@
+//! From a group's point, and the covariance of its coordinates, to an estimate in the data's units.
+
+use super::failure::Failure;
+use super::group::EquationGroup;
+use super::result::Estimate;
+use crate::numeric::{Cholesky, Matrix};
+
+impl EquationGroup<'_> {
+    /// The coefficients at a normalised point, given the covariance of its regressor coordinates.
+    pub fn estimate(&self, point: &Matrix, covariance: &Matrix) -> Result<Estimate, Failure> {
+        self.read_out(point, |slopes| slopes.sandwich(covariance))
+    }
+
+    /// The same where the covariance may have failed, which costs the standard errors only.
+    #[inline]
+    pub fn estimate_if_known(&self, point: &Matrix, covariance: Result<Matrix, Failure>) -> Result<Estimate, Failure> {
+        match covariance {
+            Ok(covariance) => self.estimate(point, &covariance),
+            Err(reason) => self.estimate_without_errors(point, reason),
+        }
+    }
+
+    #[cold]
+    pub fn estimate_without_errors(&self, point: &Matrix, reason: Failure) -> Result<Estimate, Failure> {
+        let found = self.estimate(point, &Matrix::zeros(self.regressors, self.regressors))?;
+        Ok(Estimate::without_errors(found.coefficients, reason))
+    }
+
+    /// The same where the covariance of the free coordinates is the inverse of `information`.
+    pub fn efficient_estimate(&self, point: &Matrix, information: &Cholesky) -> Result<Estimate, Failure> {
+        if self.is_restricted() {
+            return self.estimate(point, &self.spread(information.inverse()));
+        }
+        self.read_out(point, |slopes| {
+            let root = information.whiten(slopes.transpose()).transpose();
+            &root * root.t()
+        })
+    }
+
+    /// `covariance` gets the slopes of the coefficients by the regressor coordinates.
+    #[inline]
+    fn read_out(&self, point: &Matrix, covariance: impl FnOnce(Matrix) -> Matrix) -> Result<Estimate, Failure> {
+        let readout =
+            if self.size() == 1 { &self.members[0].equation.coordinates().readout } else { &self.joined_readout() };
+        let coefficients = readout * point;
+        if !coefficients.is_finite() {
+            return Err(Failure::NotFinite);
+        }
+        let mut covariance = covariance(readout.columns(0..self.regressors));
+        if !covariance.is_finite() {
+            return Ok(Estimate::without_errors(coefficients, Failure::NotFinite));
+        }
+        // A coefficient that the restrictions fix has no variance, which rounding may take below zero.
+        for i in 0..covariance.rows() {
+            covariance[(i, i)] = covariance[(i, i)].max(0.0);
+        }
+        Ok(Estimate::from_parts(coefficients, covariance))
+    }
+
+    /// The matrix that takes the group's point to the coefficients of all its equations.
+    fn joined_readout(&self) -> Matrix {
+        let terms = self.members.iter().map(|member| member.equation.stated.terms.len()).sum();
+        let mut joined = Matrix::zeros(terms, self.width());
+        let mut first = 0;
+        for member in &self.members {
+            let own = &member.equation.coordinates().readout;
+            for (r, a) in member.coordinates() {
+                joined.col_mut(a)[first..][..own.rows()].copy_from_slice(own.col(r));
+            }
+            first += own.rows();
+        }
+        joined
+    }
+}
