@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::error::{Error, Result};
-use crate::estimate::families::kclass;
+use crate::estimate::families::least_squares;
 use crate::estimate::options::Options;
 use crate::estimate::{Convention, FactoredSample};
 use crate::experiment::Experiment;
@@ -142,7 +142,7 @@ fn of_model(experiment: &Experiment, analysis: &mut Analysis) -> Result<()> {
     let instrumented = equations.filter(|equation| equation.endogenous > 0 && equation.excluded >= equation.endogenous);
     analysis.sample_strengths =
         instrumented.filter_map(|e| Some((e.stated.name.clone(), cragg_donald_f(e).ok()?))).collect();
-    let method = kclass::two_stage(&Options::plain(Convention::CLASSICAL))?;
+    let method = least_squares::two_stage(&Options::plain(Convention::CLASSICAL))?;
     let all: Vec<usize> = (0..model.equations.len()).collect();
     let estimate = method.refusal(&model, &all).is_none().then(|| method.estimate(&factored, &all).ok()).flatten();
     analysis.coefficients = estimate.map(|found| Coefficients {

@@ -11,7 +11,7 @@ use world::World;
 
 use crate::data::DataTable;
 use crate::error::{Error, Result};
-use crate::estimate::registry::Listed;
+use crate::estimate::Listed;
 use crate::estimate::{EquationSample, FactoredSample};
 use crate::experiment::Experiment;
 use crate::experiment::observed::{ModelOnData, Observed};

@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 use super::world::{Relation, Role, World, sum_text};
 use super::{Estimated, Settings};
 use crate::estimate::options::Options;
-use crate::estimate::{Covariance, registry};
+use crate::estimate::{Covariance, families};
 use crate::experiment::Experiment;
 use crate::experiment::parameters::DEFAULT_LEVEL;
 use crate::experiment::plan::Plan;
@@ -175,7 +175,7 @@ impl Writer<'_> {
             if self.world.is_complete && model.equations.len() > 1 { &["3sls", "fiml"] } else { &[] };
         let takes = |name: &&&str| {
             let method =
-                registry::find(name).and_then(|entry| (entry.build)(&Options::plain(self.plan.convention)).ok());
+                families::find(name).and_then(|entry| (entry.build)(&Options::plain(self.plan.convention)).ok());
             method.is_some_and(|method| {
                 (0..model.equations.len()).all(|j| method.refusal(model, &method.group(model, j)).is_none())
             })

@@ -1,12 +1,12 @@
 //! What `simeq list` prints.
 
 use super::bundled::BUNDLED;
+use crate::estimate::families::{DEFAULT, ESTIMATORS};
 use crate::estimate::options::Declaration;
-use crate::estimate::registry::{DEFAULT, ESTIMATORS};
 use crate::inference::registry::TESTS;
 
 fn line(name: &str, summary: &str, options: &[Declaration]) -> String {
-    let keys: Vec<&str> = options.iter().map(|option| option.0).collect();
+    let keys: Vec<&str> = options.iter().map(|option| option.key).collect();
     let options = if keys.is_empty() { String::new() } else { format!(" [{}]", keys.join(", ")) };
     format!("  {name:<28} {summary}{options}\n")
 }

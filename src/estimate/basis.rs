@@ -7,7 +7,7 @@ use super::coordinates::Coordinates;
 use crate::model::linear::Combination;
 use crate::model::restriction::Layout;
 use crate::numeric::Matrix;
-use crate::numeric::kernels::{BLOCK_ROWS, combine, update};
+use crate::numeric::kernels::{BLOCK_ROWS, combine, pairs, update, weighted_grams};
 
 /// Rows taken at a time, so that a basis is made within the second-level cache.
 const ROWS_AT_A_TIME: usize = 4 * BLOCK_ROWS;
@@ -149,6 +149,24 @@ impl Basis {
     /// [Q1 Q2] times these weights.
     pub fn combine_instruments(&self, weights: &[f64]) -> Matrix {
         Matrix::combination(self.len(), weights.len(), |i| (weights[i], self.instrument(i)))
+    }
+
+    /// Σ over i ≠ j of P_ij² w_i w_j', for the rows w of `values` and the projection P on a range of
+    /// the instruments, whose diagonal is `leverages`.
+    ///
+    /// With i = j included that is the sum over pairs of instruments (k, l) of c c', where
+    /// c = Σ_i q_ik q_il w_i. So no n by n matrix is needed.
+    pub fn off_diagonal_products(&self, instruments: Range<usize>, leverages: &[f64], values: &Matrix) -> Matrix {
+        let mut by_pair = weighted_grams(instruments.len(), |k| self.instrument(instruments.start + k), values);
+        // A triangle holds (k, l) and (l, k) once.
+        for (pair, (k, l)) in pairs(instruments.len()).enumerate() {
+            if k != l {
+                for r in 0..values.cols() {
+                    by_pair[(pair, r)] *= std::f64::consts::SQRT_2;
+                }
+            }
+        }
+        by_pair.gram() - values.times_by_row(leverages).gram()
     }
 
     /// The diagonal of the projection on a range of the instruments.

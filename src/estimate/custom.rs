@@ -52,9 +52,9 @@ impl<'a> Observations<'a> {
 
 pub(crate) fn method(estimator: Arc<dyn Estimator>, convention: Convention) -> Method {
     let finite_moments = if estimator.has_moments() { FiniteMoments::All } else { FiniteMoments::None };
-    let checked = move |stack: &EquationGroup| {
-        let estimate = estimator.estimate(&Observations(stack.only()))?;
-        let stated = stack.only().stated;
+    let checked = move |group: &EquationGroup| {
+        let estimate = estimator.estimate(&Observations(group.only()))?;
+        let stated = group.only().stated;
         let (given, needed) = (estimate.coefficients.len(), stated.terms.len() - stated.dependences.dropped.len());
         if given != needed {
             return Err(Failure::WrongLength);
@@ -74,9 +74,9 @@ pub(crate) fn method(estimator: Arc<dyn Estimator>, convention: Convention) -> M
         .identified_by(None)
         .finite_moments(finite_moments)
         .reading_rows()
-        .corrected(Some(Correction::Replaced("its own")));
-    method.objecting(|model, group| {
-        (!model.equations[group[0]].restrictions.is_empty())
+        .corrected(Correction::Replaced("its own"));
+    method.objecting(|model, equations| {
+        (!model.equations[equations[0]].restrictions.is_empty())
             .then(|| "a custom estimator is not told of restrictions".into())
     })
 }

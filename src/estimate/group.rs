@@ -60,6 +60,11 @@ impl Member<'_> {
         Matrix::vector(self.equation.regressors() + 1, |r| point[self.coordinate(r)])
     }
 
+    /// The equation's residuals, over the observations, at the group's point.
+    pub fn residuals(&self, point: &[f64]) -> Matrix {
+        self.equation.rows().residuals(&self.own(point))
+    }
+
     /// Puts a point of the equation into the group's.
     #[inline]
     pub fn set_own(&self, point: &mut [f64], own: &[f64]) {
@@ -405,9 +410,4 @@ pub struct QuadraticMinimum {
 fn residual_length(equation: EquationSample) -> f64 {
     let last = equation.regressors();
     equation.coordinates().factor[(last, last)]
-}
-
-/// Whether an iteration that went from `previous` to `point` has reached its fixed point.
-pub fn has_settled(previous: &[f64], point: &[f64]) -> bool {
-    point.iter().zip(previous).all(|(now, before)| (now - before).abs() <= 1e-9 * (0.1 + now.abs()))
 }

@@ -1,6 +1,10 @@
 //! An estimator with its options chosen, and what it asks of a model.
 
-use super::{Convention, EquationGroup, Estimate, FactoredSample, Failure};
+use super::covariance::Convention;
+use super::factored::FactoredSample;
+use super::failure::Failure;
+use super::group::EquationGroup;
+use super::result::Estimate;
 use crate::limits;
 use crate::model::Model;
 use crate::model::identification::IdentifiedBy;
@@ -77,10 +81,12 @@ impl Method {
         }
     }
 
-    pub fn coupling(self, coupling: Coupling) -> Self {
-        let means =
-            if coupling == Coupling::Equation { IdentifiedBy::Instruments } else { IdentifiedBy::CrossRestrictions };
-        Self { coupling, identified_by: self.identified_by.map(|_| means), ..self }
+    pub fn coupling(mut self, coupling: Coupling) -> Self {
+        self.coupling = coupling;
+        if coupling != Coupling::Equation && self.identified_by.is_some() {
+            self.identified_by = Some(IdentifiedBy::CrossRestrictions);
+        }
+        self
     }
 
     pub fn identified_by(self, identified_by: Option<IdentifiedBy>) -> Self {
@@ -95,8 +101,8 @@ impl Method {
         Self { needs_rows: true, ..self }
     }
 
-    pub fn corrected(self, correction: Option<Correction>) -> Self {
-        Self { correction, ..self }
+    pub fn corrected(self, correction: Correction) -> Self {
+        Self { correction: Some(correction), ..self }
     }
 
     /// Adds a check that says why the method cannot take a group of equations.
@@ -120,8 +126,8 @@ impl Method {
     }
 
     /// What the check of [`Self::cautioning`] says. It follows the method's label in a sentence.
-    pub fn caution(&self, moments: &FactoredSample, group: &[usize]) -> Option<String> {
-        (self.caution)(&EquationGroup::new(moments, group).ok()?)
+    pub fn caution(&self, factored: &FactoredSample, equations: &[usize]) -> Option<String> {
+        (self.caution)(&EquationGroup::new(factored, equations).ok()?)
     }
 
     /// The equations that are estimated together with this one, itself included.
@@ -135,8 +141,8 @@ impl Method {
     }
 
     /// Why the method cannot estimate these equations together, if it cannot.
-    pub fn refusal(&self, model: &Model, group: &[usize]) -> Option<String> {
-        for &j in group {
+    pub fn refusal(&self, model: &Model, equations: &[usize]) -> Option<String> {
+        for &j in equations {
             let name = &model.equations[j].name;
             if self.coupling == Coupling::Equation && model.is_linked(j) {
                 return Some(format!(
@@ -156,35 +162,44 @@ impl Method {
                 _ => {}
             }
         }
-        let size = |j: &usize| model.equations[*j].instruments.len().max(model.equations[*j].terms.len());
-        if group.iter().map(size).sum::<usize>() > limits::STACKED {
+        let mut size = 0;
+        for &j in equations {
+            size += model.equations[j].instruments.len().max(model.equations[j].terms.len());
+        }
+        if size > limits::STACKED {
             return Some(format!("the system has more than the limit of {} moment conditions", limits::STACKED));
         }
-        self.objection.as_ref().and_then(|objection| objection(model, group)).or_else(|| (self.abstention)(model))
+        let objection = self.objection.as_ref().and_then(|objection| objection(model, equations));
+        objection.or_else(|| (self.abstention)(model))
     }
 
     /// The number of finite moments of an equation's estimates under normal errors; `None` if all are.
     pub fn moments_in(&self, model: &Model, equation: usize) -> Option<usize> {
-        let found = &model.identification[equation];
-        let group = self.group(model, equation);
-        let together = || group.iter().map(|&j| &model.identification[j]);
-        let is_instrumented =
-            found.endogenous > 0 || self.coupling == Coupling::System && together().any(|f| f.endogenous > 0);
+        let own = &model.identification[equation];
+        let mut is_overidentified = false;
+        // The fewest over-identifying restrictions among the equations that instrument something.
+        let mut fewest: Option<usize> = None;
+        for j in self.group(model, equation) {
+            let found = &model.identification[j];
+            is_overidentified |= found.overidentification > 0;
+            if found.endogenous > 0 && fewest.is_none_or(|fewest| found.overidentification < fewest) {
+                fewest = Some(found.overidentification);
+            }
+        }
+        let is_instrumented = own.endogenous > 0 || self.coupling == Coupling::System && fewest.is_some();
         match self.finite_moments {
-            FiniteMoments::NoneIfOveridentified if together().any(|other| other.overidentification > 0) => Some(0),
+            FiniteMoments::NoneIfOveridentified if is_overidentified => Some(0),
             FiniteMoments::All => None,
             _ if !is_instrumented => None,
             FiniteMoments::None | FiniteMoments::NoneIfOveridentified => Some(0),
-            FiniteMoments::Overidentification if found.endogenous > 0 => Some(found.overidentification),
-            FiniteMoments::Overidentification => {
-                together().filter(|other| other.endogenous > 0).map(|other| other.overidentification).min()
-            }
+            FiniteMoments::Overidentification if own.endogenous > 0 => Some(own.overidentification),
+            FiniteMoments::Overidentification => fewest,
         }
     }
 
     /// The coefficients of the equations, one equation after another.
     #[inline]
-    pub fn estimate(&self, moments: &FactoredSample, group: &[usize]) -> Result<Estimate, Failure> {
-        (self.estimator)(&EquationGroup::new(moments, group)?)
+    pub fn estimate(&self, factored: &FactoredSample, equations: &[usize]) -> Result<Estimate, Failure> {
+        (self.estimator)(&EquationGroup::new(factored, equations)?)
     }
 }

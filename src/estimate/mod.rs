@@ -14,13 +14,14 @@ mod factored;
 mod failure;
 pub mod families;
 pub mod group;
+mod iteration;
 pub mod kernel;
 pub mod leverage;
+mod listed;
 mod method;
 pub mod options;
 mod quadratic;
 mod readout;
-pub mod registry;
 mod result;
 
 pub use basis::Regressors;
@@ -29,6 +30,7 @@ pub use equation::EquationSample;
 pub use factored::FactoredSample;
 pub use failure::Failure;
 pub use group::EquationGroup;
+pub use listed::Listed;
 pub use method::{Correction, Coupling, FiniteMoments, Method};
 pub use result::Estimate;
 

@@ -1,9 +1,32 @@
 //! The options that a file gives an estimator or a test, with their expressions worked out.
+//!
+//! A method's own file declares each of its options as a constant, and asks for its value by that
+//! constant. The check of a model file, the schema and `simeq list` all go by the declarations.
 
-use super::Convention;
-use crate::error::{Error, Located, Result};
+use super::covariance::Convention;
+use crate::error::{Error, Located, Result, Span};
 use crate::model::Model;
 use crate::model::specification::Equality;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Declaration {
+    pub key: &'static str,
+    pub kind: OptionKind,
+    /// What an editor shows of it.
+    pub summary: &'static str,
+    /// Whether it matters only with a robust covariance.
+    pub is_robust_only: bool,
+}
+
+impl Declaration {
+    pub const fn new(key: &'static str, kind: OptionKind, summary: &'static str) -> Self {
+        Self { key, kind, summary, is_robust_only: false }
+    }
+
+    pub const fn robust_only(self) -> Self {
+        Self { is_robust_only: true, ..self }
+    }
+}
 
 /// What an option holds.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -12,27 +35,35 @@ pub enum OptionKind {
     Flag,
     /// One of these words.
     Choice(&'static [&'static str]),
-    /// One of [`OptionKind::WEIGHTS`], or a matrix.
     Weight,
     Equalities,
     /// An estimator's label or name.
     Estimator,
 }
 
-impl OptionKind {
-    pub const WEIGHTS: &[&str] = &["2sls", "identity"];
-}
-
-/// An option's key and kind.
-pub type Declaration = (&'static str, OptionKind);
-
 #[derive(Clone, Debug)]
 pub enum OptionValue {
     Number(f64),
     Flag(bool),
     Word(String),
-    Matrix(Vec<Vec<f64>>),
+    Weight(StatedWeight),
     Equalities(Vec<Located<Equality>>),
+}
+
+/// A weight matrix of GMM that does not depend on the residuals.
+#[derive(Clone, Debug)]
+pub enum StatedWeight {
+    TwoStage,
+    Identity,
+    Rows(Vec<Vec<f64>>),
+}
+
+/// An option that the file sets.
+#[derive(Clone, Debug)]
+pub struct Setting {
+    pub declaration: Declaration,
+    pub value: OptionValue,
+    pub span: Span,
 }
 
 #[derive(Clone, Debug)]
@@ -42,7 +73,7 @@ pub struct Options {
     pub own_covariance: bool,
     /// The same of `small_sample`.
     pub own_small_sample: bool,
-    pub settings: Vec<(&'static str, Located<OptionValue>)>,
+    pub settings: Vec<Setting>,
 }
 
 impl Options {
@@ -72,7 +103,6 @@ impl Options {
     /// What a method that really uses the convention `used` ignores of these options. Each remark
     /// follows the method's label in a sentence.
     pub fn ignored(&self, used: Convention, model: &Model) -> Vec<String> {
-        const ROBUST_ONLY: [&str; 2] = ["centred", "residuals"];
         let mut remarks = Vec::new();
         if self.own_covariance && self.convention.covariance != used.covariance {
             remarks.push(format!("ignores its `covariance`, and stays {}", used.covariance_name(model)));
@@ -81,50 +111,57 @@ impl Options {
             let when = if used.small_sample { "always" } else { "never" };
             remarks.push(format!("ignores its `small_sample`, and {when} corrects for degrees of freedom"));
         }
-        for key in ROBUST_ONLY {
-            if used.is_classical() && self.get(key).is_some() {
-                remarks.push(format!("ignores `{key}`, which matters only with a robust covariance"));
+        for Setting { declaration, .. } in &self.settings {
+            if declaration.is_robust_only && used.is_classical() {
+                remarks.push(format!("ignores `{}`, which matters only with a robust covariance", declaration.key));
             }
         }
         remarks
     }
 
-    pub fn get(&self, key: &str) -> Option<&OptionValue> {
-        self.settings.iter().find(|setting| setting.0 == key).map(|setting| &setting.1.value)
+    fn setting(&self, option: Declaration) -> Option<&Setting> {
+        self.settings.iter().find(|setting| setting.declaration == option)
     }
 
-    pub fn number(&self, key: &str) -> Option<f64> {
-        if let Some(OptionValue::Number(value)) = self.get(key) { Some(*value) } else { None }
+    pub fn get(&self, option: Declaration) -> Option<&OptionValue> {
+        self.setting(option).map(|setting| &setting.value)
     }
 
-    pub fn flag(&self, key: &str) -> bool {
-        matches!(self.get(key), Some(OptionValue::Flag(true)))
+    pub fn is_set(&self, option: Declaration) -> bool {
+        self.setting(option).is_some()
     }
 
-    pub fn word(&self, key: &str) -> Option<&str> {
-        if let Some(OptionValue::Word(word)) = self.get(key) { Some(word) } else { None }
-    }
-
-    /// An error at the place where `key` was set.
-    pub fn fault(&self, key: &str, message: impl Into<String>) -> Error {
-        self.locate(key, Error::new(message))
-    }
-
-    /// Puts an error at the place where `key` was set.
-    pub fn locate(&self, key: &str, error: Error) -> Error {
-        match self.settings.iter().find(|setting| setting.0 == key) {
-            Some((_, setting)) => error.at(&setting.span),
-            None => error,
-        }
+    pub fn number(&self, option: Declaration) -> Option<f64> {
+        if let Some(OptionValue::Number(value)) = self.get(option) { Some(*value) } else { None }
     }
 
     /// A number that must not be negative.
-    pub fn non_negative(&self, key: &str, default: f64) -> Result<f64> {
-        let value = self.number(key).unwrap_or(default);
+    pub fn non_negative(&self, option: Declaration, default: f64) -> Result<f64> {
+        let value = self.number(option).unwrap_or(default);
         if value < 0.0 {
-            Err(self.fault(key, format!("`{key}` is {value}, but must not be negative")))
-        } else {
-            Ok(value)
+            return Err(self.fault(option, format!("`{}` is {value}, but must not be negative", option.key)));
+        }
+        Ok(value)
+    }
+
+    pub fn flag(&self, option: Declaration) -> bool {
+        matches!(self.get(option), Some(OptionValue::Flag(true)))
+    }
+
+    pub fn word(&self, option: Declaration) -> Option<&str> {
+        if let Some(OptionValue::Word(word)) = self.get(option) { Some(word) } else { None }
+    }
+
+    /// An error at the place where the option was set.
+    pub fn fault(&self, option: Declaration, message: impl Into<String>) -> Error {
+        self.locate(option, Error::new(message))
+    }
+
+    /// Puts an error at the place where the option was set.
+    pub fn locate(&self, option: Declaration, error: Error) -> Error {
+        match self.setting(option) {
+            Some(setting) => error.at(&setting.span),
+            None => error,
         }
     }
 }

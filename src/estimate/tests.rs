@@ -35,11 +35,11 @@ fn the_cue_criterion_has_its_derivatives_in_every_form() {
         [Covariance::Classical, Covariance::Hc(0), Covariance::Hc(3), Covariance::Cluster(0), Covariance::Hac(3)]
     {
         for (equations, centred) in [(&[0][..], false), (&[0], true), (&[0, 1], false), (&[0, 1], true)] {
-            let stack = EquationGroup::new(&factored, equations).unwrap();
-            let point = stack.point(&(0.2 * normals(stack.freedom(), 1, 4)));
+            let group = EquationGroup::new(&factored, equations).unwrap();
+            let point = group.point(&(0.2 * normals(group.freedom(), 1, 4)));
             let values = [Evaluations::Once, Evaluations::Search].map(|evaluations| {
                 let conditions =
-                    Conditions::new(&stack, Convention { covariance, small_sample: true }, centred, evaluations)
+                    Conditions::new(&group, Convention { covariance, small_sample: true }, centred, evaluations)
                         .unwrap();
                 assert_derivatives(&conditions, &point);
                 conditions.value(&point).unwrap()
@@ -60,8 +60,8 @@ fn cue_finds_the_global_minimum() {
         let cell = cell(&instrumented(n, k, concentration, "", UNEQUAL));
         for number in 1..=replications {
             let factored = replication(&cell, number);
-            let stack = EquationGroup::new(&factored, &[0]).unwrap();
-            let conditions = Conditions::new(&stack, HC0, false, Evaluations::Search).unwrap();
+            let group = EquationGroup::new(&factored, &[0]).unwrap();
+            let conditions = Conditions::new(&group, HC0, false, Evaluations::Search).unwrap();
             let found = cue::search(&conditions).unwrap();
             let profile = |i: usize| {
                 let (sin, cos) = (PI * i as f64 / ANGLES as f64).sin_cos();
@@ -89,9 +89,9 @@ fn cue_finds_the_same_minimum_by_passes_over_the_data() {
     let cell = cell(&instrumented(100, 8, 6.0, "", UNEQUAL));
     for number in 1..=40 {
         let factored = replication(&cell, number);
-        let stack = EquationGroup::new(&factored, &[0]).unwrap();
+        let group = EquationGroup::new(&factored, &[0]).unwrap();
         let [by_rows, by_terms] = [Evaluations::Once, Evaluations::Search]
-            .map(|evaluations| cue::search(&Conditions::new(&stack, HC0, false, evaluations).unwrap()).unwrap().value);
+            .map(|evaluations| cue::search(&Conditions::new(&group, HC0, false, evaluations).unwrap()).unwrap().value);
         assert_close(&[by_rows], &[by_terms], 1e-8);
     }
 }

@@ -8,9 +8,9 @@ use super::specification::{equalities, variable};
 use super::tree::{Node, Value};
 use super::variables::forbid;
 use crate::error::{Error, Result, Span, quoted_list};
+use crate::estimate::Listed;
 use crate::estimate::custom::{self, Estimator};
-use crate::estimate::options::{Declaration, OptionKind, OptionValue, Options};
-use crate::estimate::registry::Listed;
+use crate::estimate::options::{Declaration, OptionKind, OptionValue, Options, Setting, StatedWeight};
 use crate::estimate::{self, Convention, Covariance, Method};
 use crate::inference::{self, Setup, Subject, TestMethod};
 use crate::limits;
@@ -106,10 +106,10 @@ impl Plan {
         let reported = request.reported(&focus, &mut plan.notes)?;
 
         let unlisted = |name: &str| Node { value: Value::Text(name.into()), span: 0..0 };
-        let defaults = estimate::registry::DEFAULT.map(unlisted);
+        let defaults = estimate::families::DEFAULT.map(unlisted);
         let listed = root.get("estimators").map(Node::items);
         for node in listed.unwrap_or(&defaults) {
-            let Some(entry) = estimate::registry::find(name(node)) else { continue };
+            let Some(entry) = estimate::families::find(name(node)) else { continue };
             let options = request.options(node, entry.options, convention)?;
             let method = (entry.build)(&options).map_err(|error| error.at(&node.span))?;
             plan.note_ignored(label(node), &options, method.convention, model);
@@ -313,7 +313,8 @@ impl Request<'_> {
 
     fn options(&self, node: &Node, declared: &[Declaration], inherited: Convention) -> Result<Options> {
         let mut settings = Vec::new();
-        for &(key, kind) in declared {
+        for &declaration in declared {
+            let Declaration { key, kind, .. } = declaration;
             let Some(stated) = node.get(key) else { continue };
             let setting = match (kind, &stated.value) {
                 (OptionKind::Number, _) => OptionValue::Number(self.point.number(stated)?),
@@ -324,11 +325,15 @@ impl Request<'_> {
                         return Err(row.fault("a weight matrix must be square"));
                     }
                     let numbers = |row: &Node| row.items().iter().map(|entry| self.point.number(entry)).collect();
-                    OptionValue::Matrix(rows.iter().map(numbers).collect::<Result<_>>()?)
+                    OptionValue::Weight(StatedWeight::Rows(rows.iter().map(numbers).collect::<Result<_>>()?))
                 }
+                (OptionKind::Weight, _) if stated.text() == Some("identity") => {
+                    OptionValue::Weight(StatedWeight::Identity)
+                }
+                (OptionKind::Weight, _) => OptionValue::Weight(StatedWeight::TwoStage),
                 _ => OptionValue::Word(stated.text().unwrap_or_default().to_owned()),
             };
-            settings.push((key, stated.locate(setting)));
+            settings.push(Setting { declaration, value: setting, span: stated.span.clone() });
         }
         Ok(Options {
             convention: self.convention(node, inherited)?,

@@ -39,7 +39,7 @@ impl Shape {
     fn catalogue(self) -> (&'static str, Catalogue) {
         match self {
             Self::Test => ("test", inference::registry::TESTS.iter().map(|e| (e.name, e.summary, e.options)).collect()),
-            _ => ("estimator", estimate::registry::ESTIMATORS.iter().map(|e| (e.name, e.summary, e.options)).collect()),
+            _ => ("estimator", estimate::families::ESTIMATORS.iter().map(|e| (e.name, e.summary, e.options)).collect()),
         }
     }
 
@@ -159,7 +159,7 @@ fn method_keys(options: &[Declaration]) -> Vec<Key> {
         OptionKind::Flag => Shape::Flag,
         OptionKind::Choice(words) => Shape::Choice("choice", words),
         OptionKind::Weight => {
-            Shape::Either(&[Shape::Choice("weight", OptionKind::WEIGHTS), Shape::List(&Shape::List(&Shape::Number))])
+            Shape::Either(&[Shape::Choice("weight", &["2sls", "identity"]), Shape::List(&Shape::List(&Shape::Number))])
         }
         OptionKind::Equalities => Shape::List(&Shape::Text),
         OptionKind::Estimator => Shape::Text,
@@ -167,6 +167,6 @@ fn method_keys(options: &[Declaration]) -> Vec<Key> {
     keys::METHOD
         .iter()
         .copied()
-        .chain(options.iter().map(|&(name, kind)| (name, shape(kind), "See docs/estimators.md and docs/tests.md.")))
+        .chain(options.iter().map(|option| (option.key, shape(option.kind), option.summary)))
         .collect()
 }

@@ -15,6 +15,11 @@ use crate::numeric::kernels::{combine, multiply, update};
 use crate::numeric::random::Key;
 use crate::numeric::{Matrix, dot};
 
+use crate::estimate::options::{Declaration, OptionKind};
+
+pub const DRAWS: Declaration =
+    Declaration::new("draws", OptionKind::Number, "The number of bootstrap samples; 399 by default.");
+
 pub fn test(options: &Options, _: &Setup) -> Result<TestMethod> {
     let covariance = match options.convention.covariance {
         Covariance::Hac(_) => {
@@ -26,9 +31,9 @@ pub fn test(options: &Options, _: &Setup) -> Result<TestMethod> {
         Covariance::Classical | Covariance::Hc(_) => Covariance::Hc(0),
     };
     let convention = Convention { covariance, small_sample: false };
-    let draws = options.number("draws").unwrap_or(399.0);
+    let draws = options.number(DRAWS).unwrap_or(399.0);
     if draws.fract() != 0.0 || !(19.0..=1e6).contains(&draws) {
-        return Err(options.fault("draws", "`draws` must be a whole number from 19 to 1000000"));
+        return Err(options.fault(DRAWS, "`draws` must be a whole number from 19 to 1000000"));
     }
     Ok(TestMethod::new(AppliesTo::OnlyEndogenous, convention).along(move |case| {
         let equation = case.equation()?;

@@ -85,9 +85,9 @@ pub fn spencer_berk(options: &Options, _: &Setup) -> Result<TestMethod> {
     Ok(TestMethod::new(AppliesTo::EachExogenous, convention).by(move |case| {
         let (equation, suspect) = (case.equation()?, case.regressor());
         let size = equation.regressors();
-        let stack = EquationGroup::new(case.factored, &[equation.index])?;
+        let group = EquationGroup::new(case.factored, &[equation.index])?;
         let (with, without) = (two_stage_without(equation, None)?, two_stage_without(equation, Some(suspect))?);
-        let variance = |point: &Matrix| equation.error_variance(convention, &stack.point(point));
+        let variance = |point: &Matrix| equation.error_variance(convention, &group.point(point));
         let (variance_with, variance_without) = (variance(&with.0), variance(&without.0));
         let difference = without.0 - &with.0;
         let own = lu::invert(&(variance_without * &without.1 + -variance_with * &with.1));
@@ -134,12 +134,12 @@ pub fn hausman(options: &Options, setup: &Setup) -> Result<TestMethod> {
     let convention = Convention { covariance: Covariance::Classical, ..options.convention };
     let all: Vec<usize> = (0..setup.model.equations.len()).collect();
     let statistic = move |case: &TestInput| {
-        let stack = EquationGroup::new(case.factored, &all)?;
-        let problem = Problem::new(&stack, Regressors::Fitted, convention)?;
+        let group = EquationGroup::new(case.factored, &all)?;
+        let problem = Problem::new(&group, Regressors::Fitted, convention)?;
         let limited = problem.unweighted()?;
         let full = problem.reweighted(&limited.point)?;
         let wide = problem.covariance(&limited, Some(&problem.errors(&limited.point)))?;
-        let (narrow, size) = (problem.covariance(&full, None)?, stack.regressors);
+        let (narrow, size) = (problem.covariance(&full, None)?, group.regressors);
         let units = Matrix::from_fn(size, size, |i, j| if i == j { wide[(i, i)].max(1e-300).sqrt() } else { 0.0 });
         let gap = divide_by_upper(divide_by_upper(wide - &narrow, &units).transpose(), &units);
         let roots = eigen::symmetric(&gap).ok_or(Failure::NotFinite)?;

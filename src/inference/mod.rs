@@ -17,8 +17,8 @@ mod weak;
 pub use sets::Curve;
 
 use crate::data::Sample;
+use crate::estimate::Listed;
 use crate::estimate::leverage::{Trimmed, Trimmings, may_be_leverage};
-use crate::estimate::registry::Listed;
 use crate::estimate::{Convention, EquationSample, FactoredSample, Failure};
 use crate::model::expand::Scope;
 use crate::model::identification::IdentifiedBy;

@@ -3,7 +3,7 @@
 
 use super::{AppliesTo, Setup, Subject, TestInput, TestMethod, TestOutcome};
 use crate::error::Result;
-use crate::estimate::families::gmm::{Conditions, Evaluations};
+use crate::estimate::families::gmm::{CENTRED, Conditions, Evaluations};
 use crate::estimate::families::kclass;
 use crate::estimate::options::Options;
 use crate::estimate::{Convention, EquationGroup, EquationSample, Failure};
@@ -60,12 +60,12 @@ pub(super) fn is_overidentified_system(model: &Model) -> bool {
 
 /// Hansen (1982): the least criterion of two-step GMM, for each equation and for the system.
 pub fn hansen(options: &Options, setup: &Setup) -> Result<TestMethod> {
-    let (convention, centred) = (options.robust_convention().uncorrected(), options.flag("centred"));
+    let (convention, centred) = (options.robust_convention().uncorrected(), options.flag(CENTRED));
     let all: Vec<usize> = (0..setup.model.equations.len()).collect();
     let statistic = move |case: &TestInput| {
-        let stack =
+        let group =
             EquationGroup::new(case.factored, case.subject.equation.as_ref().map_or(&all, std::slice::from_ref))?;
-        let conditions = Conditions::new(&stack, convention, centred, Evaluations::Once)?;
+        let conditions = Conditions::new(&group, convention, centred, Evaluations::Once)?;
         match conditions.overidentification() {
             0 => Err(Failure::InstrumentCount),
             surplus => Ok(TestOutcome::chi_squared(conditions.two_step()?.criterion, surplus)),

@@ -5,7 +5,8 @@ use super::{
     Setup, TestMethod, bootstrap, exogeneity, jackknife_ar, overidentification, strength, subvector, tf, wald, weak,
 };
 use crate::error::Result;
-use crate::estimate::options::{Declaration, OptionKind, Options};
+use crate::estimate::families::gmm::CENTRED;
+use crate::estimate::options::{Declaration, Options};
 
 pub struct TestEntry {
     pub name: &'static str,
@@ -17,8 +18,8 @@ pub struct TestEntry {
 
 type Build = fn(&Options, &Setup) -> Result<TestMethod>;
 
-const RESIDUALS: &[Declaration] = &[("residuals", OptionKind::Choice(&["null", "unrestricted"]))];
-const HYPOTHESIS: &[Declaration] = &[("restrictions", OptionKind::Equalities), ("estimator", OptionKind::Estimator)];
+const RESIDUALS: &[Declaration] = &[weak::RESIDUALS];
+const HYPOTHESIS: &[Declaration] = &[wald::RESTRICTIONS, wald::ESTIMATOR];
 
 const fn entry(name: &'static str, summary: &'static str, options: &'static [Declaration], build: Build) -> TestEntry {
     TestEntry { name, summary, options, build }
@@ -36,7 +37,7 @@ pub const TESTS: &[TestEntry] = &[
     entry("sargan", "over-identification, n R^2", &[], overidentification::sargan),
     entry("basmann", "over-identification, Basmann's form", &[], overidentification::basmann),
     entry("liml_lr", "over-identification, likelihood ratio", &[], overidentification::likelihood_ratio),
-    entry("hansen_j", "over-identification, robust", &[("centred", OptionKind::Flag)], overidentification::hansen),
+    entry("hansen_j", "over-identification, robust", &[CENTRED], overidentification::hansen),
     entry("dwh", "Durbin-Wu-Hausman test of exogeneity, F form", &[], exogeneity::wu_hausman),
     entry("durbin", "the same in Durbin's chi-squared form", &[], exogeneity::durbin),
     entry("spencer_berk", "exogeneity of one included variable", &[], exogeneity::spencer_berk),
@@ -48,7 +49,7 @@ pub const TESTS: &[TestEntry] = &[
     entry("subvector_ar", "Anderson-Rubin for one of several regressors", &[], subvector::test),
     entry("jackknife_ar", "Anderson-Rubin for many instruments", &[], jackknife_ar::test),
     entry("tf", "2SLS t test with tF critical values", &[], tf::test),
-    entry("wild_bootstrap", "2SLS t test, wild restricted bootstrap", &[("draws", OptionKind::Number)], bootstrap::test),
+    entry("wild_bootstrap", "2SLS t test, wild restricted bootstrap", &[bootstrap::DRAWS], bootstrap::test),
 ];
 
 pub fn find(name: &str) -> Option<&'static TestEntry> {

@@ -2,20 +2,27 @@
 
 use super::{AppliesTo, Setup, Subject, TestInput, TestMethod, TestOutcome};
 use crate::error::{Error, Result};
+use crate::estimate::Listed;
 use crate::estimate::options::{OptionValue, Options};
-use crate::estimate::registry::Listed;
 use crate::estimate::{Coupling, Failure, Method};
 use crate::model::restriction::{Restriction, solve_all};
 use crate::numeric::{Cholesky, Matrix};
+
+use crate::estimate::options::{Declaration, OptionKind};
+
+pub const RESTRICTIONS: Declaration =
+    Declaration::new("restrictions", OptionKind::Equalities, "The linear restrictions to test.");
+pub const ESTIMATOR: Declaration =
+    Declaration::new("estimator", OptionKind::Estimator, "The estimator whose estimates are tested; 2sls by default.");
 
 const DEFAULT_ESTIMATOR: &str = "2sls";
 
 /// The estimator with the options that the file gives it, and whether those add anything. The
 /// test's own covariance and `small_sample` come first.
 fn estimator(options: &Options, setup: &Setup) -> Result<(Method, bool)> {
-    let chosen = match options.word("estimator") {
+    let chosen = match options.word(ESTIMATOR) {
         Some(name) => Listed::choose(setup.estimators, name, options.convention)
-            .map_err(|error| options.locate("estimator", error))?,
+            .map_err(|error| options.locate(ESTIMATOR, error))?,
         None => {
             let labelled = setup.estimators.iter().find(|listed| listed.label == DEFAULT_ESTIMATOR);
             Listed::choose(labelled.map_or(&[], std::slice::from_ref), DEFAULT_ESTIMATOR, options.convention)?
@@ -30,7 +37,7 @@ fn estimator(options: &Options, setup: &Setup) -> Result<(Method, bool)> {
 
 pub fn test(options: &Options, setup: &Setup) -> Result<TestMethod> {
     let model = setup.model;
-    let Some(OptionValue::Equalities(stated)) = options.get("restrictions") else {
+    let Some(OptionValue::Equalities(stated)) = options.get(RESTRICTIONS) else {
         return Err(Error::new("`wald` needs its `restrictions`")
             .help("write { name = \"wald\", restrictions = [\"demand.p = -1\"] }"));
     };
@@ -49,9 +56,9 @@ pub fn test(options: &Options, setup: &Setup) -> Result<TestMethod> {
         }
     }
     if hypotheses.is_empty() {
-        return Err(options.fault("restrictions", "there is nothing to test that the model does not impose"));
+        return Err(options.fault(RESTRICTIONS, "there is nothing to test that the model does not impose"));
     }
-    let name = options.word("estimator").unwrap_or(DEFAULT_ESTIMATOR);
+    let name = options.word(ESTIMATOR).unwrap_or(DEFAULT_ESTIMATOR);
     let (method, has_listed_options) = estimator(options, setup)?;
     let involved: Vec<usize> =
         (0..model.equations.len()).filter(|&j| hypotheses.iter().any(|h| h.involves(j))).collect();
@@ -61,7 +68,7 @@ pub fn test(options: &Options, setup: &Setup) -> Result<TestMethod> {
     let apart = (method.coupling == Coupling::Equation && group.len() > 1)
         .then(|| "it gives no covariance between equations".to_owned());
     if let Some(reason) = apart.or_else(|| method.refusal(model, &group)) {
-        return Err(options.fault("estimator", format!("`{name}` cannot test this: {reason}")));
+        return Err(options.fault(ESTIMATOR, format!("`{name}` cannot test this: {reason}")));
     }
 
     let estimated: Vec<_> = model.coefficients().filter(|c| group.contains(&c.equation)).collect();

@@ -25,10 +25,19 @@ pub enum Statistic {
     LikelihoodRatio,
 }
 
+use crate::estimate::options::{Declaration, OptionKind};
+
+pub const RESIDUALS: Declaration = Declaration::new(
+    "residuals",
+    OptionKind::Choice(&["null", "unrestricted"]),
+    "Which residuals the covariance is estimated from.",
+)
+.robust_only();
+
 pub fn test(options: &Options, _: &Setup, statistic: Statistic) -> Result<TestMethod> {
     let convention = options.convention.exact_if_classical();
     let residuals =
-        if options.word("residuals") == Some("unrestricted") { Residuals::Unrestricted } else { Residuals::Null };
+        if options.word(RESIDUALS) == Some("unrestricted") { Residuals::Unrestricted } else { Residuals::Null };
     let about =
         if statistic == Statistic::LikelihoodRatio { AppliesTo::OnlyEndogenous } else { AppliesTo::AllEndogenous };
     let joint = move |case: &TestInput| {

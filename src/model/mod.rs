@@ -126,6 +126,12 @@ impl Equation {
         self.instruments.contains(&self.regressors[term]) || self.dependences.spanned.contains(&term)
     }
 
+    /// Whether it lists the same instruments as another equation, in any order.
+    pub fn has_instruments_of(&self, other: &Self) -> bool {
+        self.instruments.len() == other.instruments.len()
+            && self.instruments.iter().all(|column| other.instruments.contains(column))
+    }
+
     pub fn is_dropped(&self, term: usize) -> bool {
         self.dependences.dropped.contains(&term)
     }
@@ -220,6 +226,12 @@ impl Model {
                 Err(Error::unknown("term", name, known))
             }
         }
+    }
+
+    /// The atoms of the estimated terms and of the identities, some of them more than once.
+    pub fn system_atoms(&self) -> impl Iterator<Item = usize> {
+        let terms = self.equations.iter().flat_map(|equation| &equation.terms).flat_map(|term| &term.linear);
+        terms.chain(self.identities.iter().flat_map(|identity| &identity.linear)).map(|&(atom, _)| atom)
     }
 
     /// The longest lag in the estimated model.

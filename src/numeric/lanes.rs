@@ -36,6 +36,26 @@ pub fn product<S: Simd>(simd: S, x: &Lanes, y: &Lanes) -> Lanes {
     zip::<S>(*x, x, y, |_, x, y| simd.mul_f64s(x, y))
 }
 
+/// Σ x_i y_i.
+#[inline(always)]
+pub fn inner_product<S: Simd>(simd: S, x: &[Lanes], y: &[Lanes]) -> Lanes {
+    let mut sum = [0.0; WIDTH];
+    for (x, y) in x.iter().zip(y) {
+        sum = add_product(simd, sum, x, y);
+    }
+    sum
+}
+
+/// Σ x_i w_i, with the same weights in every lane.
+#[inline(always)]
+pub fn weighted_sum<S: Simd>(simd: S, x: &[Lanes], weights: impl Iterator<Item = f64>) -> Lanes {
+    let mut sum = [0.0; WIDTH];
+    for (x, weight) in x.iter().zip(weights) {
+        sum = add_product(simd, sum, x, &[weight; WIDTH]);
+    }
+    sum
+}
+
 #[inline(always)]
 fn zip<S: Simd>(
     mut out: Lanes,
@@ -67,6 +87,13 @@ pub fn factor<S: Simd>(simd: S, packed: &mut [Lanes], size: usize) {
             below = later;
         }
     }
+}
+
+/// L_ij, for j <= i and factors from [`factor`].
+#[inline(always)]
+pub fn entry(factors: &[Lanes], i: usize, j: usize) -> Lanes {
+    let stored = factors[triangle(i) + j];
+    if i == j { stored.map(f64::recip) } else { stored }
 }
 
 /// Replaces x by L^-1 x, for factors from [`factor`].

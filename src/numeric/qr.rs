@@ -19,7 +19,7 @@ const NEGLIGIBLE: f64 = 1e-20;
 /// fifty units in the last place.
 pub const ROUNDING: f64 = 1e-14;
 /// From this many columns on, faer's blocked QR is as fast as [`echelon`] (benches/kernels.rs).
-const WIDE: usize = 48;
+const WIDE: usize = 64;
 
 /// Reduces `matrix` to row echelon form by reflections, and returns its rank.
 ///

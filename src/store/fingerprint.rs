@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
 use crate::error::Result;
-use crate::estimate::registry::DEFAULT;
+use crate::estimate::families::DEFAULT;
 use crate::experiment::{Experiment, Overrides};
 
 /// Part of every checksum in format 1, whichever version of the program computes it.

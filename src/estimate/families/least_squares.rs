@@ -1,162 +1,202 @@
-//! Least squares of several equations: pooled OLS and 2SLS, SUR (Zellner 1962) and 3SLS (Zellner
-//! and Theil 1962). Each minimises u'(W x P)u, for weights W and a projection P or none.
+//! OLS and 2SLS, SUR (Zellner 1962) and 3SLS (Zellner and Theil 1962).
+//!
+//! Each minimises u'(W ⊗ P)u over a group of equations, for weights W, and P the identity or the
+//! projection on the instruments. For one equation that is the k-class with k = 0 or 1.
 
+use super::kclass;
 use crate::error::Result;
-use crate::estimate::Regressors;
-use crate::estimate::families::kclass;
-use crate::estimate::group::has_settled;
+use crate::estimate::group::QuadraticMinimum;
+use crate::estimate::iteration::{Update, fixed_point};
 use crate::estimate::options::Options;
-use crate::estimate::{Convention, Coupling, EquationGroup, Estimate, Failure, FiniteMoments, Method};
+use crate::estimate::{Convention, Coupling, EquationGroup, Estimate, Failure, FiniteMoments, Method, Regressors};
 use crate::model::Model;
 use crate::numeric::kernels::combine;
 use crate::numeric::{Cholesky, Matrix};
 
 const MOST_ITERATIONS: usize = 10_000;
+/// The errors' covariance is singular if a residual keeps less than this share of its variance net
+/// of the others'. Its inverse would then have no more than four right digits.
+const SINGULAR_ERRORS: f64 = 1e-12;
 
-pub fn sur(options: &Options, iterated: bool) -> Result<Method> {
-    Ok(generalised(options.convention, Regressors::Observed, iterated)
-        .identified_by(None)
-        .finite_moments(FiniteMoments::All))
+pub fn ols(options: &Options) -> Result<Method> {
+    let method = unweighted(options.convention, Regressors::Observed);
+    Ok(method.identified_by(None).finite_moments(FiniteMoments::All))
 }
 
-pub fn three_stage(options: &Options, iterated: bool) -> Result<Method> {
-    let method =
-        generalised(options.convention, Regressors::Fitted, iterated).finite_moments(FiniteMoments::Overidentification);
-    Ok(method.objecting(|model, _| differing_instruments(model).map(|fault| format!("{fault}; use `five`"))))
+pub fn two_stage(options: &Options) -> Result<Method> {
+    let method = unweighted(options.convention, Regressors::Fitted);
+    Ok(method.finite_moments(FiniteMoments::Overidentification))
+}
+
+/// Several equations are pooled, which gives the covariances between them.
+fn unweighted(convention: Convention, regressors: Regressors) -> Method {
+    let k = k_of(regressors);
+    let method = Method::new(convention, move |group| {
+        if group.size() == 1 {
+            return kclass::estimate(group, k, k, convention);
+        }
+        let problem = Problem::new(group, regressors, convention)?;
+        let fit = problem.unweighted()?;
+        let errors = problem.errors(&fit.point);
+        group.estimate_if_known(&fit.point, problem.covariance(&fit, Some(&errors)))
+    });
+    method.coupling(Coupling::Linked)
+}
+
+fn k_of(regressors: Regressors) -> f64 {
+    match regressors {
+        Regressors::Observed => 0.0,
+        Regressors::Fitted => 1.0,
+    }
+}
+
+pub fn sur(options: &Options) -> Result<Method> {
+    Ok(weighted(options.convention, Regressors::Observed, Update::Once))
+}
+
+pub fn iterated_sur(options: &Options) -> Result<Method> {
+    Ok(weighted(options.convention, Regressors::Observed, Update::Repeatedly))
+}
+
+pub fn three_stage(options: &Options) -> Result<Method> {
+    Ok(weighted(options.convention, Regressors::Fitted, Update::Once))
+}
+
+pub fn iterated_three_stage(options: &Options) -> Result<Method> {
+    Ok(weighted(options.convention, Regressors::Fitted, Update::Repeatedly))
+}
+
+/// W is the inverse of the residuals' covariance.
+fn weighted(convention: Convention, regressors: Regressors, update: Update) -> Method {
+    let method = Method::new(convention, move |group| Problem::new(group, regressors, convention)?.efficient(update));
+    let method = method.coupling(Coupling::System);
+    match regressors {
+        Regressors::Observed => method.identified_by(None).finite_moments(FiniteMoments::All),
+        Regressors::Fitted => method
+            .finite_moments(FiniteMoments::Overidentification)
+            .objecting(|model, _| differing_instruments(model).map(|fault| format!("{fault}; use `five`"))),
+    }
 }
 
 /// Says which equations have different instruments, if any do.
 pub fn differing_instruments(model: &Model) -> Option<String> {
     let first = &model.equations[0];
-    let same =
-        |other: &[usize]| other.len() == first.instruments.len() && other.iter().all(|z| first.instruments.contains(z));
-    let other = model.equations.iter().find(|equation| !same(&equation.instruments))?;
+    let other = model.equations.iter().find(|other| !other.has_instruments_of(first))?;
     Some(format!("equations `{}` and `{}` have different instruments", first.name, other.name))
 }
 
-fn generalised(convention: Convention, regressors: Regressors, iterated: bool) -> Method {
-    let estimator = move |stack: &EquationGroup| {
-        let problem = Problem::new(stack, regressors, convention)?;
-        let mut fit = problem.reweighted(&problem.first_step()?)?;
-        for round in (0..=MOST_ITERATIONS).take_while(|_| iterated) {
-            let previous = fit.point;
-            fit = problem.reweighted(&previous)?;
-            match has_settled(&previous, &fit.point) {
-                true => break,
-                false if round == MOST_ITERATIONS => return Err(Failure::NoConvergence),
-                false => {}
-            }
-        }
-        if convention.is_classical() {
-            return stack.efficient_estimate(&fit.point, &fit.normal);
-        }
-        stack.estimate_if_known(&fit.point, problem.covariance(&fit, None))
-    };
-    Method::new(convention, estimator).coupling(Coupling::System)
-}
-
-/// OLS or 2SLS of several equations, with the covariances between them.
-pub fn pooled(stack: &EquationGroup, regressors: Regressors, convention: Convention) -> Result<Estimate, Failure> {
-    let problem = Problem::new(stack, regressors, convention)?;
-    let fit = problem.unweighted()?;
-    stack.estimate_if_known(&fit.point, problem.covariance(&fit, Some(&problem.errors(&fit.point))))
-}
-
-pub struct Problem<'s, 'a> {
-    stack: &'s EquationGroup<'a>,
+pub struct Problem<'g, 'a> {
+    group: &'g EquationGroup<'a>,
     regressors: Regressors,
     convention: Convention,
+    /// The cross-products of the variables, and of their projections by P.
     observed: Matrix,
     projected: Matrix,
 }
 
 pub struct WeightedFit {
     pub point: Matrix,
+    /// W, and the factor of X'(W ⊗ P)X.
     weights: Matrix,
     normal: Cholesky,
 }
 
-impl<'s, 'a> Problem<'s, 'a> {
-    pub fn new(stack: &'s EquationGroup<'a>, regressors: Regressors, convention: Convention) -> Result<Self, Failure> {
-        if stack.members.iter().any(|part| part.equation.coordinates().exact_fit) {
+impl<'g, 'a> Problem<'g, 'a> {
+    pub fn new(group: &'g EquationGroup<'a>, regressors: Regressors, convention: Convention) -> Result<Self, Failure> {
+        if group.members.iter().any(|member| member.equation.coordinates().exact_fit) {
             return Err(Failure::ExactFit);
         }
-        let observed = stack.cross_products(Regressors::Observed);
+        let observed = group.cross_products(Regressors::Observed);
         let projected = match regressors {
             Regressors::Observed => observed.clone(),
-            Regressors::Fitted => stack.instrumented()?.cross_products(regressors),
+            Regressors::Fitted => group.instrumented()?.cross_products(regressors),
         };
-        Ok(Self { stack, regressors, convention, observed, projected })
+        Ok(Self { group, regressors, convention, observed, projected })
     }
 
+    /// The errors' covariance, from the residuals at a point.
     pub fn errors(&self, point: &[f64]) -> Matrix {
-        self.stack.error_covariance(&self.observed, point, self.convention)
+        self.group.error_covariance(&self.observed, point, self.convention)
     }
 
     fn solve(&self, weights: Matrix) -> Result<WeightedFit, Failure> {
-        let crate::estimate::group::QuadraticMinimum { point, normal } =
-            self.stack.minimise_quadratic(self.stack.weighted(&self.projected, &weights))?;
+        let criterion = self.group.weighted(&self.projected, &weights);
+        let QuadraticMinimum { point, normal } = self.group.minimise_quadratic(criterion)?;
         Ok(WeightedFit { point, weights, normal })
     }
 
     pub fn unweighted(&self) -> Result<WeightedFit, Failure> {
-        let size = self.stack.size();
-        self.solve(Matrix::from_fn(size, size, |i, j| if i == j { self.stack.unit_weight(i).powi(2) } else { 0.0 }))
+        self.solve(Matrix::from_diagonal(self.group.size(), |j| self.group.unit_weight(j).powi(2)))
     }
 
     /// The point of [`Self::unweighted`], which without restrictions each equation finds alone.
     fn first_step(&self) -> Result<Matrix, Failure> {
-        if self.stack.is_restricted() {
+        if self.group.is_restricted() {
             return Ok(self.unweighted()?.point);
         }
-        let mut point = Matrix::scratch(self.stack.width(), 1);
-        for part in &self.stack.members {
-            let own = kclass::solve(part.equation, f64::from(self.regressors == Regressors::Fitted))?.point;
-            part.coordinates().for_each(|(r, a)| point[a] = own[r]);
+        let mut point = Matrix::scratch(self.group.width(), 1);
+        for member in &self.group.members {
+            let own = kclass::solve(member.equation, k_of(self.regressors))?;
+            member.set_own(&mut point, &own.point);
         }
         Ok(point)
     }
 
     /// The fit that is efficient if the errors are like the residuals at `point`.
     pub fn reweighted(&self, point: &[f64]) -> Result<WeightedFit, Failure> {
-        self.solve(Cholesky::with_tolerance(&self.errors(point), 1e-12).ok_or(Failure::Singular)?.inverse())
+        let errors = Cholesky::with_tolerance(&self.errors(point), SINGULAR_ERRORS).ok_or(Failure::Singular)?;
+        self.solve(errors.inverse())
     }
 
-    /// The covariance of the regressor coordinates. The errors' covariance is the inverse of the
-    /// fit's weights unless it is given.
+    fn efficient(&self, update: Update) -> Result<Estimate, Failure> {
+        let mut fit = self.reweighted(&self.first_step()?)?;
+        if update == Update::Repeatedly {
+            fit = fixed_point(fit, MOST_ITERATIONS, |fit| &fit.point, |point| self.reweighted(point))?;
+        }
+        if self.convention.is_classical() {
+            return self.group.efficient_estimate(&fit.point, &fit.normal);
+        }
+        self.group.estimate_if_known(&fit.point, self.covariance(&fit, None))
+    }
+
+    /// The covariance of the regressor coordinates. Classically it is B X'(WΣW ⊗ P)X B, with
+    /// B = [X'(W ⊗ P)X]⁻¹. The errors' covariance Σ is W⁻¹ unless it is given.
     pub fn covariance(&self, fit: &WeightedFit, errors: Option<&Matrix>) -> Result<Matrix, Failure> {
-        let stack = self.stack;
-        let bread = stack.spread(fit.normal.inverse());
-        let meat = match errors {
-            _ if !self.convention.is_classical() => {
-                robust_meat(stack, self.convention, &fit.point, &fit.weights, |place, r| {
-                    stack.members[place].equation.rows().column(self.regressors, r)
-                })?
-            }
-            Some(errors) => stack.weighted(&self.projected, &fit.weights.sandwich(errors)).corner(stack.regressors),
-            None => return Ok(bread),
-        };
-        Ok(bread.sandwich(&meat))
+        let group = self.group;
+        let bread = group.spread(fit.normal.inverse());
+        if !self.convention.is_classical() {
+            let meat = robust_meat(group, self.convention, &fit.point, &fit.weights, |member, r| {
+                group.members[member].equation.rows().column(self.regressors, r)
+            })?;
+            return Ok(bread.sandwich(&meat));
+        }
+        let Some(errors) = errors else { return Ok(bread) };
+        let meat = group.weighted(&self.projected, &fit.weights.sandwich(errors));
+        Ok(bread.sandwich(&meat.corner(group.regressors)))
     }
 }
 
-/// The covariance of X'(W x I)u, where `column(equation, r)` stands in for a regressor.
+/// The covariance of X'(W ⊗ I)u, where `column(member, r)` stands in for a regressor.
 pub fn robust_meat<'a>(
-    stack: &EquationGroup,
+    group: &EquationGroup,
     convention: Convention,
     point: &[f64],
     weights: &Matrix,
     column: impl Fn(usize, usize) -> &'a [f64],
 ) -> Result<Matrix, Failure> {
-    let (sample, size) = (&stack.factored.sample, stack.size());
-    let (mut residuals, mut weighted) = (Matrix::scratch(sample.n, size), Matrix::scratch(sample.n, size));
-    for (j, part) in stack.members.iter().enumerate() {
-        let scale = convention.scale(sample, part.equation.regressors(), |r| column(j, r))?;
-        residuals.col_mut(j).copy_from_slice(&scale.apply(part.equation.rows().residuals(&part.own(point))));
+    let sample = &group.factored.sample;
+    let size = group.size();
+    let mut residuals = Matrix::scratch(sample.n, size);
+    for (j, member) in group.members.iter().enumerate() {
+        let scale = convention.scale(sample, member.equation.regressors(), |r| column(j, r))?;
+        residuals.col_mut(j).copy_from_slice(&scale.apply(member.residuals(point)));
     }
-    (0..size).for_each(|i| combine(weighted.col_mut(i), size, |j| (weights[(i, j)], residuals.col(j))));
-    Ok(convention.kernel(sample)?.meat(stack.regressors, |a| {
-        let crate::estimate::group::Owner { member: place, index: r } = stack.owner(a);
-        (column(place, r), weighted.col(place))
+    let mut weighted = Matrix::scratch(sample.n, size);
+    for i in 0..size {
+        combine(weighted.col_mut(i), size, |j| (weights[(i, j)], residuals.col(j)));
+    }
+    Ok(convention.kernel(sample)?.meat(group.regressors, |a| {
+        let owner = group.owner(a);
+        (column(owner.member, owner.index), weighted.col(owner.member))
     }))
 }

@@ -1,7 +1,7 @@
 //! One colour for each estimator or test, from the colour-blind-safe sets of Okabe and Ito and of
 //! Paul Tol. The eight main estimators have theirs in every report.
 
-use crate::estimate::registry::DEFAULT;
+use crate::estimate::families::DEFAULT;
 
 const COLOURS: [(u8, u8, u8); 16] = [
     (0, 0, 0),

@@ -1,106 +1,142 @@
 //! Minus twice the log-likelihood, with the errors' covariance concentrated out.
+//!
+//! Let X hold all coordinates' variables, and A each equation's point in a column, so that the
+//! residuals are U = XA. Let L say how X moves with the endogenous variables. The objective is
+//!
+//! f = n log det(U'U) − 2n log|det(A'L)|.
 
-use super::pattern::Pattern;
-use crate::estimate::basis::Regressors;
-use crate::estimate::{EquationGroup, Failure};
+use super::pattern::{Pattern, ResidualMoments};
+use crate::estimate::{EquationGroup, Failure, Regressors};
 use crate::numeric::newton::{Expansion, Objective};
 use crate::numeric::qr::divide_by_upper;
 use crate::numeric::{Cholesky, Matrix, lu};
 
-pub struct Likelihood<'s, 'a> {
-    pub stack: &'s EquationGroup<'a>,
-    /// The cross-products of all coordinates.
+/// Far from the origin the residuals are rightly almost collinear, so U'U counts as singular only
+/// when a pivot is within a few units of the last place.
+pub const COLLINEAR_RESIDUALS: f64 = 1e-15;
+
+pub struct Likelihood<'g, 'a> {
+    pub group: &'g EquationGroup<'a>,
+    /// X'X.
     pub products: Matrix,
-    /// How each coordinate's variable, by row, moves with the free endogenous directions.
+    /// L, with a column for each free endogenous direction.
     loadings: Matrix,
+}
+
+/// How the variables depend on the errors at some point.
+pub struct Jacobian {
+    /// R = L (A'L)⁻¹: the derivative of each coordinate's variable by each equation's error.
+    pub responses: Matrix,
+    /// det(A'L).
+    determinant: f64,
 }
 
 /// What the derivatives at a point are made of.
 pub struct State {
     pub value: f64,
-    /// The derivative of each coordinate's variable by each equation's error.
+    /// R.
     pub responses: Matrix,
-    /// The cross-products of each coordinate's variable with each residual.
-    pub with_residuals: Matrix,
-    /// U'U, and the inverse of its maximum-likelihood fit, which differs only under restrictions.
-    pub products: Matrix,
-    pub precision: Matrix,
+    pub residuals: ResidualMoments,
 }
 
-impl<'s, 'a> Likelihood<'s, 'a> {
-    pub fn new(stack: &'s EquationGroup<'a>) -> Result<Self, Failure> {
-        let of_columns = stack.factored.model.loadings.as_ref().map_err(|_| Failure::NotIdentified)?;
-        let size = stack.size();
-        let mut loadings = Matrix::scratch(stack.width(), size);
-        for part in &stack.members {
-            let variables = &part.equation.stated.layout.variables;
-            let entry =
-                |j, r: usize| variables[r].iter().map(|&(column, weight)| weight * of_columns[(j, column)]).sum();
-            let own =
-                divide_by_upper(Matrix::from_fn(size, variables.len(), entry), &part.equation.coordinates().factor);
-            part.coordinates().for_each(|(r, a)| (0..size).for_each(|j| loadings[(a, j)] = own[(j, r)]));
+impl<'g, 'a> Likelihood<'g, 'a> {
+    pub fn new(group: &'g EquationGroup<'a>) -> Result<Self, Failure> {
+        let of_columns = group.factored.model.loadings.as_ref().map_err(|_| Failure::NotIdentified)?;
+        let size = group.size();
+        let mut loadings = Matrix::scratch(group.width(), size);
+        for member in &group.members {
+            let variables = &member.equation.stated.layout.variables;
+            let in_units = Matrix::from_fn(size, variables.len(), |j, r| {
+                variables[r].iter().map(|&(column, weight)| weight * of_columns[(j, column)]).sum()
+            });
+            let own = divide_by_upper(in_units, &member.equation.coordinates().factor);
+            for (r, a) in member.coordinates() {
+                for j in 0..size {
+                    loadings[(a, j)] = own[(j, r)];
+                }
+            }
         }
         // A direction's unit only shifts the likelihood, but could overflow the determinant.
         for j in 0..size {
             let largest = loadings.col(j).iter().fold(f64::MIN_POSITIVE, |largest, value| largest.max(value.abs()));
-            loadings.col_mut(j).iter_mut().for_each(|value| *value /= largest);
+            for value in loadings.col_mut(j) {
+                *value /= largest;
+            }
         }
-        Ok(Self { stack, products: stack.cross_products(Regressors::Observed), loadings })
+        Ok(Self { group, products: group.cross_products(Regressors::Observed), loadings })
     }
 
-    /// [`State::responses`] and the determinant of the Jacobian, at each equation's point.
-    pub fn responses(&self, points: &Matrix) -> Option<(Matrix, f64)> {
+    /// `points` is A.
+    pub fn jacobian(&self, points: &Matrix) -> Option<Jacobian> {
         let inverse = lu::invert(&(points.t() * &self.loadings))?;
-        Some((&self.loadings * &inverse.matrix, inverse.determinant))
+        Some(Jacobian { responses: &self.loadings * inverse.matrix, determinant: inverse.determinant })
     }
 
+    /// The zeros of the errors' covariance, if the model states any.
     pub fn pattern(&self) -> Option<Pattern<'a>> {
-        let zeros = &self.stack.factored.model.uncorrelated;
-        (!zeros.is_empty()).then_some(Pattern { size: self.stack.size(), zeros })
+        let zeros = &self.group.factored.model.uncorrelated;
+        if zeros.is_empty() { None } else { Some(Pattern { size: self.group.size(), zeros }) }
     }
 
     pub fn state(&self, point: &[f64]) -> Option<State> {
-        let points = self.stack.by_equation(point);
-        let (responses, determinant) = self.responses(&points)?;
-        let with_residuals = &self.products * &points;
-        let products = points.t() * &with_residuals;
+        let points = self.group.by_equation(point);
+        let Jacobian { responses, determinant } = self.jacobian(&points)?;
+        let with_variables = &self.products * &points;
+        let products = points.t() * &with_variables;
         let factor = match self.pattern() {
             Some(pattern) => Cholesky::new(&pattern.fit(&products)?)?,
-            None => Cholesky::with_tolerance(&products, 1e-15)?,
+            None => Cholesky::with_tolerance(&products, COLLINEAR_RESIDUALS)?,
         };
-        let value = self.stack.n() * (factor.log_determinant() - 2.0 * determinant.abs().ln());
-        value.is_finite().then(|| State { value, responses, with_residuals, precision: factor.inverse(), products })
+        let value = self.group.n() * (factor.log_determinant() - 2.0 * determinant.abs().ln());
+        if !value.is_finite() {
+            return None;
+        }
+        Some(State {
+            value,
+            responses,
+            residuals: ResidualMoments { with_variables, products, precision: factor.inverse() },
+        })
     }
 
-    /// The derivatives by every coordinate.
+    /// The derivatives by every coordinate. With W = (U'U)⁻¹ and the slopes G = X'UW of the
+    /// variables on the residuals, for a coordinate a of equation i and b of equation j:
+    ///
+    /// ∂f/∂b = 2n (G_bj − R_bj),
+    ///
+    /// ∂²f/∂a∂b = 2n [W_ij (X'X − G U'X)_ab − G_aj G_bi + R_aj R_bi].
+    ///
+    /// The Hessian's terms in G are what estimating the covariance takes from the information.
+    /// Where some covariances are zero, [`Pattern::information_lost`] stands in their place.
     pub fn expansion(&self, state: &State) -> Option<Expansion> {
-        let (stack, State { responses, with_residuals, precision, .. }) = (self.stack, state);
-        let slopes = with_residuals * precision;
-        let (width, size, scale) = (stack.width(), stack.size(), 2.0 * stack.n());
-        let lost = self.pattern().map(|pattern| pattern.information_lost(stack, state));
-        // Without restrictions, what estimating the covariance takes away has a closed form.
-        let (mut hessian, unrestricted) = match lost {
-            Some(_) => (self.products.clone(), 0.0),
-            None => (&self.products - &slopes * with_residuals.t(), 1.0),
-        };
-        let (owners, mut gradient) = (stack.owners(), Matrix::scratch(width, 1));
-        let mut own = Matrix::scratch(3, size);
-        for (b, column) in hessian.chunks_exact_mut(width).enumerate() {
-            let (j, own) = (usize::from(owners[b]), own.as_chunks_mut::<3>().0);
-            gradient[b] = scale * (slopes[(b, j)] - responses[(b, j)]);
-            for (i, own) in own.iter_mut().enumerate() {
-                *own =
-                    [precision[(i, j)], responses[(b, i)], unrestricted * slopes[(b, i)]].map(|factor| scale * factor);
-            }
-            for (((entry, &i), response), slope) in
-                column.iter_mut().zip(&owners).zip(responses.col(j)).zip(slopes.col(j))
-            {
-                let [weight, own_response, own_slope] = own[usize::from(i)];
-                *entry = *entry * weight + response * own_response - slope * own_slope;
+        let group = self.group;
+        let State { responses, residuals, .. } = state;
+        let scale = 2.0 * group.n();
+        let slopes = &residuals.with_variables * &residuals.precision;
+        let pattern = self.pattern();
+
+        let mut gradient = Matrix::scratch(group.width(), 1);
+        let mut hessian = self.products.clone();
+        if pattern.is_none() {
+            hessian -= &(&slopes * residuals.with_variables.t());
+        }
+        for (j, second) in group.members.iter().enumerate() {
+            let responses_j = responses.col(j);
+            let slopes_j = slopes.col(j);
+            for (_, b) in second.coordinates() {
+                gradient[b] = scale * (slopes_j[b] - responses_j[b]);
+                let column = hessian.col_mut(b);
+                for (i, first) in group.members.iter().enumerate() {
+                    let w_ij = scale * residuals.precision[(i, j)];
+                    let r_bi = scale * responses[(b, i)];
+                    let g_bi = if pattern.is_none() { scale * slopes[(b, i)] } else { 0.0 };
+                    for (_, a) in first.coordinates() {
+                        column[a] = column[a] * w_ij + responses_j[a] * r_bi - slopes_j[a] * g_bi;
+                    }
+                }
             }
         }
-        if let Some(lost) = lost {
-            hessian = hessian + -scale * lost?;
+        if let Some(pattern) = pattern {
+            hessian -= &(scale * pattern.information_lost(group, residuals)?);
         }
         Some(Expansion { value: state.value, gradient, hessian })
     }
@@ -112,10 +148,10 @@ impl Objective for Likelihood<'_, '_> {
     }
 
     fn expand(&self, point: &Matrix) -> Option<Expansion> {
-        Some(self.stack.confine(point, self.expansion(&self.state(point)?)?))
+        Some(self.group.confine(point, self.expansion(&self.state(point)?)?))
     }
 
     fn moved(&self, point: &Matrix, length: f64, step: &Matrix) -> Matrix {
-        self.stack.moved(point, length, step)
+        self.group.moved(point, length, step)
     }
 }

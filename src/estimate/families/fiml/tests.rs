@@ -1,6 +1,10 @@
+use super::search::climb;
 use super::*;
+use crate::estimate::Regressors;
 use crate::estimate::families::kclass;
+use crate::estimate::families::least_squares::Problem;
 use crate::estimate::tests::assert_derivatives;
+use crate::numeric::newton::minimise;
 use crate::testing::{assert_close, cell, instrumented, normals, replication};
 
 fn market(head: &str, n: usize, shift: f64) -> String {
@@ -19,8 +23,8 @@ fn the_likelihood_has_its_derivatives() {
     for head in ["", "restrictions = ['demand.d1 = supply.s1']", "uncorrelated = [['demand', 'supply']]"] {
         let cell = cell(&market(head, 80, 0.5));
         let factored = replication(&cell, 1);
-        let stack = EquationGroup::new(&factored, &[0, 1]).unwrap();
-        assert_derivatives(&Likelihood::new(&stack).unwrap(), &stack.point(&(0.4 * normals(stack.freedom(), 1, 2))));
+        let group = EquationGroup::new(&factored, &[0, 1]).unwrap();
+        assert_derivatives(&Likelihood::new(&group).unwrap(), &group.point(&(0.4 * normals(group.freedom(), 1, 2))));
     }
 }
 
@@ -33,10 +37,10 @@ fn no_random_start_finds_a_higher_peak() {
         let cell = cell(&market("", n, shift));
         for number in 1..=100 {
             let factored = replication(&cell, number);
-            let stack = EquationGroup::new(&factored, &[0, 1]).unwrap();
-            let likelihood = Likelihood::new(&stack).unwrap();
+            let group = EquationGroup::new(&factored, &[0, 1]).unwrap();
+            let likelihood = Likelihood::new(&group).unwrap();
             let best = climb(&likelihood).unwrap();
-            for peak in (0..STARTS).filter_map(|seed| minimise(&likelihood, normals(stack.width(), 1, seed))) {
+            for peak in (0..STARTS).filter_map(|seed| minimise(&likelihood, normals(group.width(), 1, seed))) {
                 assert!(
                     best.value <= peak.value + 1e-6,
                     "n = {n}, replication {number}: {} above {}",
@@ -60,13 +64,13 @@ fn the_search_climbs_from_two_stage_least_squares_to_liml() {
     let cell = cell(&instrumented(80, 6, 30.0, "", ""));
     for number in 1..=100 {
         let factored = replication(&cell, number);
-        let stack = EquationGroup::new(&factored, &[0, 1]).unwrap();
+        let group = EquationGroup::new(&factored, &[0, 1]).unwrap();
         let start =
-            Problem::new(&stack, Regressors::Fitted, Convention::CLASSICAL).unwrap().unweighted().unwrap().point;
-        let peak = minimise(&Likelihood::new(&stack).unwrap(), start.clone()).unwrap();
+            Problem::new(&group, Regressors::Fitted, Convention::CLASSICAL).unwrap().unweighted().unwrap().point;
+        let peak = minimise(&Likelihood::new(&group).unwrap(), start.clone()).unwrap();
 
-        let liml = kclass::solve(stack.only(), kclass::liml_root(stack.only()).unwrap()).unwrap().point;
+        let liml = kclass::solve(group.only(), kclass::liml_root(group.only()).unwrap()).unwrap().point;
         assert!((start[1] - liml[1]).abs() > 1e-5, "replication {number} starts at the peak");
-        assert_close(&stack.members[0].own(&stack.normalised(peak.point)), &liml, 1e-7);
+        assert_close(&group.members[0].own(&group.normalised(peak.point)), &liml, 1e-7);
     }
 }

@@ -1,24 +1,28 @@
-//! The moment conditions of a stack, g(a) = G a, and their covariance S(a).
+//! The moment conditions of a group, g(a) = G a, and the minimum of g'Wg for a given weight.
 
-use super::FixedWeight;
-use super::weight::{Evaluations, Weight};
+use super::moment_covariance::{Evaluations, MomentCovariance};
+use crate::estimate::quadratic::CovarianceDerivatives;
 use crate::estimate::{Convention, EquationGroup, Estimate, Failure};
 use crate::numeric::newton::{Expansion, Objective};
 use crate::numeric::qr::least_squares;
 use crate::numeric::{Cholesky, Matrix, dot};
 
-pub struct Conditions<'s, 'a> {
-    pub stack: &'s EquationGroup<'a>,
+pub struct Conditions<'g, 'a> {
+    pub group: &'g EquationGroup<'a>,
     /// G.
     pub jacobian: Matrix,
-    pub(super) weight: Weight<'a>,
+    /// S.
+    pub(super) covariance: MomentCovariance<'g, 'a>,
 }
 
-/// The root C of a weight matrix W = C'C.
-enum Root {
-    Matrix(Matrix),
-    /// W is the inverse of this.
-    InverseOf(Cholesky),
+/// A weight matrix that does not depend on the residuals.
+#[derive(Clone)]
+pub enum FixedWeight {
+    /// (Z'Z)⁻¹.
+    TwoStage,
+    Identity,
+    /// The upper triangular C with W = C'C.
+    Given(Matrix),
 }
 
 /// The minimum of g'Wg for one weight.
@@ -30,7 +34,15 @@ pub struct GmmStep {
     root: Root,
 }
 
+/// The root C of a weight matrix W = C'C.
+enum Root {
+    Matrix(Matrix),
+    /// W is the inverse of this.
+    InverseOf(Cholesky),
+}
+
 impl Root {
+    /// C times the matrix.
     fn times(&self, matrix: &Matrix) -> Matrix {
         match self {
             Self::Matrix(root) => root * matrix,
@@ -39,85 +51,85 @@ impl Root {
     }
 
     /// W times the matrix.
-    fn weigh(&self, matrix: &Matrix) -> Matrix {
+    fn weigh(&self, matrix: Matrix) -> Matrix {
         match self {
             Self::Matrix(root) => root.t() * (root * matrix),
-            Self::InverseOf(factor) => factor.solve(matrix.clone()),
+            Self::InverseOf(factor) => factor.solve(matrix),
         }
     }
 }
 
-impl<'s, 'a> Conditions<'s, 'a> {
+impl<'g, 'a> Conditions<'g, 'a> {
     pub fn new(
-        stack: &'s EquationGroup<'a>,
+        group: &'g EquationGroup<'a>,
         convention: Convention,
         centred: bool,
         evaluations: Evaluations,
     ) -> Result<Self, Failure> {
-        let mut jacobian = Matrix::zeros(stack.moment_count(), stack.width());
-        for part in &stack.instrumented()?.members {
-            for (r, a) in part.coordinates() {
-                let own = &mut jacobian.col_mut(a)[part.moment_range()];
-                match r.checked_sub(part.equation.included) {
-                    None => own[r] = 1.0,
-                    Some(v) => own[part.equation.included..].copy_from_slice(part.equation.relevance.col(v)),
+        // An equation's block of G is [Q1 Q2]'[Q1 V] = [[I, 0], [0, Q2'V]].
+        let mut jacobian = Matrix::zeros(group.moment_count(), group.width());
+        for member in &group.instrumented()?.members {
+            let included = member.equation.included;
+            for (r, a) in member.coordinates() {
+                let own = &mut jacobian.col_mut(a)[member.moment_range()];
+                if r < included {
+                    own[r] = 1.0;
+                } else {
+                    own[included..].copy_from_slice(member.equation.relevance.col(r - included));
                 }
             }
         }
-        if stack.moment_count() < stack.freedom() {
+        if group.moment_count() < group.freedom() {
             return Err(Failure::NotIdentified);
         }
-        Ok(Self { stack, jacobian, weight: Weight::new(stack, convention, centred, evaluations)? })
+        let covariance = MomentCovariance::new(group, convention, centred, evaluations)?;
+        Ok(Self { group, jacobian, covariance })
     }
 
     /// The number of over-identifying restrictions.
     pub fn overidentification(&self) -> usize {
-        self.stack.moment_count() - self.stack.freedom()
+        self.group.moment_count() - self.group.freedom()
     }
 
-    /// The factor of S at a point.
-    pub(super) fn factor(&self, point: &[f64]) -> Result<Cholesky, Failure> {
-        self.weight.factor(&self.weight.at(self.stack, point))
-    }
-
+    /// g'Wg = |C G a|², which is least squares.
     fn step(&self, root: Root) -> Result<GmmStep, Failure> {
-        let solved = least_squares(self.stack.restrict(root.times(&self.jacobian))).ok_or(Failure::NotIdentified)?;
+        let whitened = self.group.restrict(root.times(&self.jacobian));
+        let solved = least_squares(whitened).ok_or(Failure::NotIdentified)?;
         Ok(GmmStep {
-            point: self.stack.point(&solved.solution),
+            point: self.group.point(&solved.solution),
             criterion: solved.minimum,
             normal: solved.normal,
             root,
         })
     }
 
+    /// Without over-identification the weight does not matter, and that of 2SLS is the best conditioned.
     pub fn fixed_step(&self, weight: &FixedWeight) -> Result<GmmStep, Failure> {
-        let stack = self.stack;
+        let group = self.group;
         let root = match weight {
             FixedWeight::Identity if self.overidentification() > 0 => self.original_moments(),
             FixedWeight::Given(root) if self.overidentification() > 0 => root * self.original_moments(),
-            _ => {
-                let mut root = Matrix::zeros(stack.moment_count(), stack.moment_count());
-                for (place, part) in stack.members.iter().enumerate() {
-                    part.moment_range().for_each(|i| root[(i, i)] = stack.unit_weight(place));
-                }
-                root
-            }
+            _ => Matrix::from_diagonal(group.moment_count(), |moment| {
+                group.unit_weight(group.moment_owner(moment).member)
+            }),
         };
         self.step(Root::Matrix(root))
     }
 
     /// The matrix that takes the moments to those of the instruments as the file lists them.
     fn original_moments(&self) -> Matrix {
-        let stack = self.stack;
-        let listed = stack.members.iter().map(|part| part.equation.stated.instruments.len()).sum();
-        let mut original = Matrix::zeros(listed, stack.moment_count());
-        let instruments = (0..)
-            .zip(&stack.members)
-            .flat_map(|(j, part)| part.equation.stated.instruments.iter().map(move |z| (j, part, *z)));
-        for (row, (place, part, column)) in instruments.enumerate() {
-            for (i, moment) in part.moment_range().enumerate() {
-                let coordinate = dot(part.equation.compressed().instrument(i), stack.factored.factor.col(column));
-                original[(row, moment)] = stack.unit_weight(place) * coordinate;
+        let group = self.group;
+        let listed = group.members.iter().map(|member| member.equation.stated.instruments.len()).sum();
+        let mut original = Matrix::zeros(listed, group.moment_count());
+        let mut row = 0;
+        for (place, member) in group.members.iter().enumerate() {
+            let basis = member.equation.compressed();
+            for &column in &member.equation.stated.instruments {
+                for (i, moment) in member.moment_range().enumerate() {
+                    let coordinate = dot(basis.instrument(i), group.factored.factor.col(column));
+                    original[(row, moment)] = group.unit_weight(place) * coordinate;
+                }
+                row += 1;
             }
         }
         original
@@ -125,7 +137,7 @@ impl<'s, 'a> Conditions<'s, 'a> {
 
     /// The step whose weight is the inverse of S at `point`.
     pub fn efficient_step(&self, point: &[f64]) -> Result<GmmStep, Failure> {
-        self.step(Root::InverseOf(self.factor(point)?))
+        self.step(Root::InverseOf(self.covariance.factor(point)?))
     }
 
     /// Two-step GMM from 2SLS.
@@ -133,60 +145,68 @@ impl<'s, 'a> Conditions<'s, 'a> {
         self.efficient_step(&self.fixed_step(&FixedWeight::TwoStage)?.point)
     }
 
-    /// (G'WG)^-1.
+    /// (G'WG)⁻¹.
     pub fn efficient_covariance(&self, step: &GmmStep) -> Matrix {
-        self.stack.spread(step.normal.inverse())
+        self.group.spread(step.normal.inverse())
     }
 
-    /// (G'WG)^-1 G'W: how the regressor coordinates answer to the moments, up to sign.
+    /// (G'WG)⁻¹ G'W: how the regressor coordinates answer to the moments, up to sign.
     pub fn influence(&self, step: &GmmStep) -> Matrix {
-        let weighed = step.root.weigh(&self.jacobian.block(0..self.jacobian.rows(), 0..self.stack.regressors));
+        let weighed = step.root.weigh(self.jacobian.columns(0..self.group.regressors));
         self.efficient_covariance(step) * weighed.transpose()
     }
 
     /// The covariance of a step whose weight need not be efficient.
     pub fn sandwich_covariance(&self, step: &GmmStep) -> Matrix {
-        self.influence(step).sandwich(&self.weight.at(self.stack, &step.point))
+        self.influence(step).sandwich(&self.covariance.at(&step.point))
     }
 
-    pub fn sandwich(&self, step: &GmmStep) -> Result<Estimate, Failure> {
-        self.stack.estimate(&step.point, &self.sandwich_covariance(step))
+    /// The estimate with a fixed weight, and its sandwich covariance.
+    pub fn one_step_estimate(&self, weight: &FixedWeight) -> Result<Estimate, Failure> {
+        let step = self.fixed_step(weight)?;
+        self.group.estimate(&step.point, &self.sandwich_covariance(&step))
     }
 
     /// The estimate at any point, with the efficient covariance there.
     pub fn estimate_at(&self, point: Matrix) -> Result<Estimate, Failure> {
-        let point = self.stack.normalised(point);
-        self.stack.estimate_if_known(&point, self.efficient_step(&point).map(|step| self.efficient_covariance(&step)))
+        let point = self.group.normalised(point);
+        let covariance = self.efficient_step(&point).map(|step| self.efficient_covariance(&step));
+        self.group.estimate_if_known(&point, covariance)
     }
 
     /// The derivative of S by each coordinate at `point`, times the weighted moments of `step`.
     pub fn weight_changes(&self, point: &[f64], step: &GmmStep) -> Matrix {
-        self.weight.derivatives(self.stack, point, &step.root.weigh(&(&self.jacobian * &step.point))).0
+        let multipliers = step.root.weigh(&self.jacobian * &step.point);
+        self.covariance.derivatives(point, &multipliers).changes
     }
 
-    /// The continuously updated criterion g'S^-1 g, with its derivatives by every coordinate.
+    /// The continuously updated criterion g'S⁻¹g, with its derivatives by every coordinate.
+    ///
+    /// With m = S⁻¹g, the changes C and the curvature B of S, the gradient is 2(G'm − Ba) and the
+    /// Hessian 2[(G − C)'S⁻¹(G − C) − B].
     pub fn criterion(&self, point: &Matrix) -> Option<Expansion> {
-        let (factor, moments) = (self.factor(point).ok()?, &self.jacobian * point);
+        let factor = self.covariance.factor(point).ok()?;
+        let moments = &self.jacobian * point;
         let multipliers = factor.solve(moments.clone());
-        let (changes, curvature) = self.weight.derivatives(self.stack, point, &multipliers);
+        let CovarianceDerivatives { changes, curvature } = self.covariance.derivatives(point, &multipliers);
         Some(Expansion {
             value: dot(&moments, &multipliers),
             gradient: 2.0 * (self.jacobian.t() * &multipliers - curvature.t() * point),
-            hessian: 2.0 * (factor.whiten(&self.jacobian - &changes).gram() - &curvature),
+            hessian: 2.0 * (factor.whiten(&self.jacobian - changes).gram() - curvature),
         })
     }
 }
 
 impl Objective for Conditions<'_, '_> {
     fn value(&self, point: &Matrix) -> Option<f64> {
-        Some(self.factor(point).ok()?.quadratic(&(&self.jacobian * point)))
+        Some(self.covariance.factor(point).ok()?.quadratic(&(&self.jacobian * point)))
     }
 
     fn expand(&self, point: &Matrix) -> Option<Expansion> {
-        Some(self.stack.confine(point, self.criterion(point)?))
+        Some(self.group.confine(point, self.criterion(point)?))
     }
 
     fn moved(&self, point: &Matrix, length: f64, step: &Matrix) -> Matrix {
-        self.stack.moved(point, length, step)
+        self.group.moved(point, length, step)
     }
 }
