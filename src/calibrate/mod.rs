@@ -53,7 +53,7 @@ fn strength(equation: EquationSample, plan: &Plan) -> Option<Estimated> {
     let robust = (equation.endogenous == 1 && !plan.convention.is_classical())
         .then(|| effective_f(equation, plan.convention).ok())
         .flatten();
-    let noise = (equation.overidentification() + 1) as f64 * robust.map_or(1.0, |(effective, _)| f / effective);
+    let noise = (equation.overidentification() + 1) as f64 * robust.map_or(1.0, |effective| f / effective.statistic);
     let unbiased = k * f * (1.0 - 2.0 / equation.residual_df()) - noise;
     // An estimate at or below zero would leave no strength to vary.
     Some(Estimated { equation: equation.index, f, concentration: unbiased.max((0.1 * k * f).min(1.0)) })

@@ -34,12 +34,7 @@ fn is_costly(testing: &Testing, factored: &FactoredSample, subject: Subject) -> 
     let Some(equation) = subject.equation.map(|j| &factored.model.equations[j]) else {
         return false;
     };
-    !testing.requested
-        && match testing.label.as_str() {
-            "wild_bootstrap" => factored.sample.n * equation.instruments.len() > 10_000,
-            "spencer_berk" => equation.layout.included > 50,
-            _ => false,
-        }
+    !testing.requested && (testing.test.is_costly)(equation, factored.sample.n)
 }
 
 pub fn run(data: &FitData, plan: &Plan, warnings: &mut Vec<String>) -> Vec<TestResult> {
@@ -96,10 +91,10 @@ fn one<'a>(
     case: &TestInput<'a>,
     alpha: f64,
 ) -> Result<(TestResult, Option<Box<dyn Curve + 'a>>), Failure> {
-    let curve = testing.test.curve(case).transpose()?;
+    let curve = testing.test.curve(case)?;
     let outcome = match &curve {
         Some(curve) => curve.at(0.0)?.checked()?,
-        None => testing.test.run(case, alpha)?.0,
+        None => testing.test.run(case, alpha)?.outcome,
     };
     let finite = |end: f64| end.is_finite().then_some(end);
     let set = curve.as_deref().map(|curve| confidence_set(curve, alpha)).transpose()?;
@@ -112,7 +107,7 @@ fn one<'a>(
         df: outcome.df,
         df2: outcome.df2,
         p_value: outcome.p_value(),
-        set: set.map(|set| set.into_iter().map(|(lower, upper)| (finite(lower), finite(upper))).collect()),
+        set: set.map(|set| set.into_iter().map(|piece| (finite(piece.lower), finite(piece.upper))).collect()),
         curve: Vec::new(),
     };
     Ok((result, curve))

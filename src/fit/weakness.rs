@@ -4,10 +4,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::estimate::{Convention, Covariance, EquationSample, FactoredSample};
 use crate::experiment::plan::Plan;
-use crate::inference::tf::CriticalValues;
+use crate::inference::tf::TfTable;
 use crate::inference::{critical, strength};
 use crate::model::identification::IdentifiedBy;
-use crate::numeric::Matrix;
 
 /// Staiger and Stock's (1997) rule of thumb.
 const RULE_OF_THUMB: f64 = 10.0;
@@ -60,17 +59,15 @@ fn of_one(equation: EquationSample, plan: &Plan, values: &mut Vec<CriticalValue>
     let effective = strength::effective_f(equation, convention.robust()).ok();
     let nagar = effective
         .as_ref()
-        .and_then(|found| add("effective_f", "nagar_bias", 0.1, critical::effective_f(&found.1, 0.1)));
-    let own_f = strength::first_stage_f(equation, &Matrix::from_slice(&[1.0, 0.0]), k, convention)
-        .ok()
-        .map(|outcome| outcome.statistic);
-    if let (1, Some(f), Some(table)) = (k, own_f, CriticalValues::shared(plan.alpha())) {
+        .and_then(|found| add("effective_f", "nagar_bias", 0.1, critical::effective_f(&found.covariance, 0.1)));
+    let own_f = strength::first_stage_f(equation, 0, convention).ok().map(|outcome| outcome.statistic);
+    if let (1, Some(f), Some(table)) = (k, own_f, TfTable::shared(plan.alpha())) {
         add("tf", "tf", (plan.alpha() * 1e12).round() / 1e12, Some(table.at(f)).filter(|value| value.is_finite()));
     }
 
     let (name, statistic, needed) = match convention.is_classical() {
         true => ("first-stage F", own_f?, if k >= 3 { bias[1]? } else { size[1]? }.max(RULE_OF_THUMB)),
-        false => ("effective F", effective?.0, nagar?),
+        false => ("effective F", effective?.statistic, nagar?),
     };
     let term = &equation.stated.terms[equation.stated.layout.endogenous_terms()[0]].name;
     (statistic < needed).then(|| {
@@ -84,16 +81,13 @@ fn of_one(equation: EquationSample, plan: &Plan, values: &mut Vec<CriticalValue>
 
 fn of_several(equation: EquationSample, convention: Convention) -> Option<String> {
     let classical = Convention { covariance: Covariance::Classical, ..convention };
-    let robust =
-        (!convention.is_classical()).then(|| strength::kleibergen_paap_rank(equation, convention, true).ok()).flatten();
+    let robust = (!convention.is_classical()).then(|| strength::rank_wald(equation, convention).ok()).flatten();
     let (name, joint) = match robust {
         Some(outcome) => ("Kleibergen-Paap", outcome.statistic),
         None => ("Cragg-Donald", strength::cragg_donald_f(equation).ok()?),
     };
-    let factor = equation.net_factor();
-    let own_f = |j: usize| {
-        strength::first_stage_f(equation, &Matrix::from_slice(factor.col(j)), equation.excluded, classical).ok()
-    };
+
+    let own_f = |j: usize| strength::first_stage_f(equation, j, classical).ok();
     let each_strong = (0..equation.endogenous).filter_map(own_f).all(|outcome| outcome.statistic >= RULE_OF_THUMB);
     let although = if each_strong {
         ", although each first stage looks strong: they do not identify the regressors jointly, because they move them all alike"

@@ -4,21 +4,32 @@
 //! residuals. Both equations' residuals take the same random sign, one for each observation or
 //! cluster. The p-value is equal-tailed.
 
+use std::ops::RangeInclusive;
+
+use super::method::{AppliesTo, Setup, TestMethod};
+use super::outcome::{Evidence, TestOutcome};
 use super::sets::{self, CoefficientAxis, Curve};
-use super::{AppliesTo, Evidence, Setup, TestMethod, TestOutcome};
 use crate::error::{Error, Result};
 use crate::estimate::families::kclass;
 use crate::estimate::kernel::Kernel;
-use crate::estimate::options::Options;
+use crate::estimate::options::{Declaration, OptionKind, Options};
 use crate::estimate::{Convention, Covariance, EquationSample, Failure};
-use crate::numeric::kernels::{combine, multiply, update};
+use crate::numeric::kernels::{multiply, update};
 use crate::numeric::random::Key;
 use crate::numeric::{Matrix, dot};
 
-use crate::estimate::options::{Declaration, OptionKind};
-
 pub const DRAWS: Declaration =
     Declaration::new("draws", OptionKind::Number, "The number of bootstrap samples; 399 by default.");
+const DEFAULT_DRAWS: f64 = 399.0;
+const ALLOWED_DRAWS: RangeInclusive<f64> = 19.0..=1e6;
+
+/// At infinity the residual is the regressor itself. The verdict has a limit, which is taken this
+/// many units out on the axis.
+const FAR: f64 = 1e6;
+/// The angles that the search for boundaries tries. Each costs a whole bootstrap.
+const ANGLES: usize = 90;
+/// Beyond this many observations times instruments, that search takes seconds.
+const COSTLY: usize = 10_000;
 
 pub fn test(options: &Options, _: &Setup) -> Result<TestMethod> {
     let covariance = match options.convention.covariance {
@@ -31,20 +42,17 @@ pub fn test(options: &Options, _: &Setup) -> Result<TestMethod> {
         Covariance::Classical | Covariance::Hc(_) => Covariance::Hc(0),
     };
     let convention = Convention { covariance, small_sample: false };
-    let draws = options.number(DRAWS).unwrap_or(399.0);
-    if draws.fract() != 0.0 || !(19.0..=1e6).contains(&draws) {
+    let draws = options.number(DRAWS).unwrap_or(DEFAULT_DRAWS);
+    if draws.fract() != 0.0 || !ALLOWED_DRAWS.contains(&draws) {
         return Err(options.fault(DRAWS, "`draws` must be a whole number from 19 to 1000000"));
     }
-    Ok(TestMethod::new(AppliesTo::OnlyEndogenous, convention).along(move |case| {
-        let equation = case.equation()?;
+    let test = TestMethod::new(AppliesTo::OnlyEndogenous, convention).along(move |input| {
+        let equation = input.equation()?;
         let two_stage = -kclass::solve(equation, 1.0)?.point[equation.included];
-        Ok(Box::new(Bootstrap {
-            equation,
-            kernel: convention.kernel(&case.factored.sample)?,
-            draws: draws as usize,
-            two_stage,
-        }))
-    }))
+        let kernel = convention.kernel(equation.sample())?;
+        Ok(Box::new(Bootstrap { equation, kernel, draws: draws as usize, two_stage }))
+    });
+    Ok(test.costly_when(|equation, n| n * equation.instruments.len() > COSTLY))
 }
 
 struct Bootstrap<'a> {
@@ -56,19 +64,58 @@ struct Bootstrap<'a> {
 }
 
 impl Bootstrap<'_> {
-    /// The t ratio of the regressor `x` when the outcome less its null part is `u`.
-    fn ratio(&self, x: &[f64], u: &[f64]) -> f64 {
-        let (rows, included, excluded) = (self.equation.rows(), self.equation.included, self.equation.excluded);
+    /// The t ratio of the regressor `x` when the outcome less its null part is `u`: x̂'u over the
+    /// standard error of x̂'e, where x̂ is the first-stage fit and e the 2SLS residual.
+    fn t_ratio(&self, x: &[f64], u: &[f64]) -> f64 {
+        let EquationSample { included, excluded, .. } = self.equation;
+        let rows = self.equation.rows();
         let slopes = Matrix::vector(excluded, |i| dot(rows.instrument(included + i), x));
-        let (mut fitted, mut residuals) = (Matrix::scratch(x.len(), 1), Matrix::scratch(x.len(), 1));
-        combine(&mut fitted, excluded, |i| (slopes[i], rows.instrument(included + i)));
+        let fitted = Matrix::combination(x.len(), excluded, |i| (slopes[i], rows.instrument(included + i)));
         let moment = dot(&fitted, u);
-        combine(&mut residuals, 2, |part| [(1.0, u), (-moment / slopes.norm_squared(), x)][part]);
+
+        let terms = [(1.0, u), (-moment / slopes.norm_squared(), x)];
+        let mut residuals = Matrix::combination(x.len(), terms.len(), |term| terms[term]);
         for i in 0..included {
             let part = dot(rows.instrument(i), &residuals);
             update(&mut residuals, rows.instrument(i), |residual, q| residual - part * q);
         }
         moment / self.kernel.meat(1, |_| (&fitted, &residuals))[0].sqrt()
+    }
+
+    /// The instruments' part of x in a regression on them and on the null's residuals, whose
+    /// weights on V are `null`.
+    fn signal(&self, null: &[f64]) -> Matrix {
+        let equation = self.equation;
+        let rows = equation.rows();
+        let slope = equation.unexplained.bilinear(&[1.0, 0.0], null) / equation.unexplained.quadratic(null);
+        let weights = [1.0 - slope * null[0], -slope * null[1]];
+        Matrix::combination(rows.len(), weights.len(), |v| (weights[v], rows.fitted(equation.included + v)))
+    }
+
+    /// The number of bootstrap samples whose t ratio is below `statistic`.
+    fn count_below(&self, statistic: f64, signal: &Matrix, noise: &Matrix, u: &Matrix) -> usize {
+        let mut generator = self.equation.sample().key.child(Key::label("bootstrap")).generator();
+        let mut signs = Matrix::scratch(u.len(), 1);
+        let mut new_x = Matrix::scratch(u.len(), 1);
+        let mut new_u = Matrix::scratch(u.len(), 1);
+        let mut below = 0;
+        for _ in 0..self.draws {
+            match self.kernel.clusters() {
+                None => generator.fill_signs(&mut signs),
+                Some(groups) => {
+                    let mut of_groups = Matrix::scratch(groups.count(), 1);
+                    generator.fill_signs(&mut of_groups);
+                    groups.spread(&of_groups, &mut signs);
+                }
+            }
+            multiply(&mut new_u, u, &signs);
+            multiply(&mut new_x, noise, &signs);
+            update(&mut new_x, signal, |noise, signal| noise + signal);
+            if self.t_ratio(&new_x, &new_u) < statistic {
+                below += 1;
+            }
+        }
+        below
     }
 }
 
@@ -78,39 +125,22 @@ impl Curve for Bootstrap<'_> {
     }
 
     fn at(&self, coefficient: f64) -> Result<TestOutcome, Failure> {
-        // At infinity the residual is the regressor itself; the verdict has a limit, taken just short.
-        const FAR: f64 = 1e6;
-        let (equation, rows, axis) = (self.equation, self.equation.rows(), self.axis());
+        let equation = self.equation;
+        let axis = self.axis();
         let null = axis.direction(coefficient.clamp(axis.coefficient(-FAR), axis.coefficient(FAR)));
-        let (x, u) = (rows.variable(equation.included), rows.residuals(&equation.point(&null)));
-        let statistic = self.ratio(x, &u);
+        let x = equation.rows().variable(equation.included);
+        let u = equation.rows().residuals(&equation.point(&null));
+        let statistic = self.t_ratio(x, &u);
 
-        let slope = equation.unexplained.bilinear(&[1.0, 0.0], &null) / equation.unexplained.bilinear(&null, &null);
-        let mut signal = Matrix::scratch(x.len(), 1);
-        combine(&mut signal, 2, |v| (f64::from(v == 0) - slope * null[v], rows.fitted(equation.included + v)));
+        let signal = self.signal(&null);
         let noise = (equation.n() / equation.residual_df()).sqrt() * (Matrix::from_slice(x) - &signal);
-
-        let mut generator = equation.factored.sample.key.child(Key::label("bootstrap")).generator();
-        let [mut signs, mut new_x, mut new_u] = [(); 3].map(|()| Matrix::scratch(x.len(), 1));
-        let mut below = 0;
-        for _ in 0..self.draws {
-            match self.kernel.clusters() {
-                None => generator.fill_signs(&mut signs),
-                Some(groups) => {
-                    generator.fill_signs(&mut new_u.col_mut(0)[..groups.count()]);
-                    groups.spread(&new_u, &mut signs);
-                }
-            }
-            multiply(&mut new_u, &u, &signs);
-            multiply(&mut new_x, &noise, &signs);
-            update(&mut new_x, &signal, |noise, signal| noise + signal);
-            below += usize::from(self.ratio(&new_x, &new_u) < statistic);
-        }
-        let p_value = 2.0 * (below.min(self.draws - below) + 1) as f64 / (self.draws + 1) as f64;
-        Ok(TestOutcome { statistic, df: None, df2: None, evidence: Evidence::PValue(p_value.min(1.0)) })
+        let below = self.count_below(statistic, &signal, &noise, &u);
+        let in_tail = below.min(self.draws - below);
+        let p_value = 2.0 * (in_tail + 1) as f64 / (self.draws + 1) as f64;
+        Ok(TestOutcome::new(statistic, Evidence::PValue(p_value.min(1.0))))
     }
 
     fn boundaries(&self, alpha: f64) -> Result<Vec<f64>, Failure> {
-        sets::search(self, alpha, 90, &[self.two_stage.atan()])
+        sets::search(self, alpha, ANGLES, &[self.two_stage.atan()])
     }
 }

@@ -7,48 +7,74 @@ use crate::numeric::distribution::{
 use crate::numeric::scalar::{bisect, integrate, threshold};
 use crate::numeric::{Matrix, eigen};
 
+/// The size of these tests.
+const ALPHA: f64 = 0.05;
+/// The integral over a normal variable reaches this many standard deviations, beyond which lies 10⁻¹².
+const REACH: i32 = 7;
+/// The error allowed in each of its panels, far below the two decimals that are reported.
+const PANEL_ERROR: f64 = 1e-8;
+
 /// The 95% quantile of a first-stage F with this concentration parameter.
 fn f_quantile(instruments: f64, concentration: f64) -> f64 {
-    threshold(|f| noncentral_chi_squared_tail(f * instruments, instruments, concentration) > 0.05)
+    threshold(|f| noncentral_chi_squared_tail(f * instruments, instruments, concentration) > ALPHA)
 }
 
 /// Stock and Yogo (2005): the F above which the bias of 2SLS is at most `share` of that of OLS.
-///
-/// That ratio is 1F1(1; k/2; -mu^2/2) (Skeels and Windmeijer 2018), here as a Poisson mean. With
-/// one instrument 2SLS has no mean.
+/// With one instrument 2SLS has no mean.
 pub fn stock_yogo_bias(instruments: usize, share: f64) -> Option<f64> {
+    if instruments < 2 {
+        return None;
+    }
+    let concentration = threshold(|concentration| relative_bias(instruments, concentration) > share);
+    Some(f_quantile(instruments as f64, concentration))
+}
+
+/// ₁F₁(1; k/2; −μ²/2) (Skeels and Windmeijer 2018), here as a Poisson mean.
+fn relative_bias(instruments: usize, concentration: f64) -> f64 {
     let shape = instruments as f64 / 2.0 - 1.0;
-    let ratio =
-        |concentration: f64| poisson_mean(concentration / 2.0, |j| if j == 0.0 { 1.0 } else { shape / (shape + j) });
-    (instruments >= 2).then(|| f_quantile(instruments as f64, threshold(|concentration| ratio(concentration) > share)))
+    poisson_mean(concentration / 2.0, |j| if j == 0.0 { 1.0 } else { shape / (shape + j) })
 }
 
 /// Stock and Yogo (2005): the F above which a nominal 5% 2SLS t test has at most this `size`.
 pub fn stock_yogo_size(instruments: usize, size: f64) -> f64 {
-    f_quantile(instruments as f64, threshold(|mu| worst_size(instruments, mu) > size).powi(2))
+    let mu = threshold(|mu| worst_size(instruments, mu) > size);
+    f_quantile(instruments as f64, mu.powi(2))
 }
 
-/// The rejection rate at perfectly correlated errors, which is the worst case.
-///
-/// The first-stage moments are then x ~ N(mu, 1) along their mean and have squared length
-/// s^2 = x^2 + chi-squared(k - 1), and the test rejects where |s^3 - mu x s| > 1.96 mu |x|.
+/// The rejection rate at perfectly correlated errors, which is the worst case. The first-stage
+/// moments then have the component x ~ N(μ, 1) along their mean.
 fn worst_size(instruments: usize, mu: f64) -> f64 {
-    let rejection = |x: f64| {
-        let (slope, bound) = (mu * x, normal_quantile(0.975) * mu * x.abs());
-        let cubic = |s: f64| s * (s * s - slope);
-        let beyond = |s: f64| chi_squared_tail(s * s - x * x, instruments as f64 - 1.0);
-        let trough = (slope.max(0.0) / 3.0).sqrt();
-        let below = |end: f64| beyond(bisect(trough, end, |s| cubic(s) < -bound));
-        let low = if cubic(trough) < -bound { below(0.0) - below(2.0 * trough) } else { 0.0 };
-        normal_density(x - mu) * (beyond(threshold(|s| cubic(s) <= bound)) + low)
-    };
-    (-7..7).map(|step| integrate(mu + f64::from(step), mu + f64::from(step + 1), 1e-8, &rejection)).sum()
+    let integrand = |x: f64| normal_density(x - mu) * rejection_given(instruments, mu, x);
+    let mut size = 0.0;
+    for step in -REACH..REACH {
+        size += integrate(mu + f64::from(step), mu + f64::from(step + 1), PANEL_ERROR, &integrand);
+    }
+    size
+}
+
+/// The moments have the squared length s² = x² + χ²(k − 1), and the test rejects where
+/// |s³ − μxs| > 1.96 μ|x|.
+fn rejection_given(instruments: usize, mu: f64, x: f64) -> f64 {
+    let slope = mu * x;
+    let bound = normal_quantile(1.0 - ALPHA / 2.0) * mu * x.abs();
+    let cubic = |s: f64| s * (s * s - slope);
+    let chance_beyond = |s: f64| chi_squared_tail(s * s - x * x, instruments as f64 - 1.0);
+
+    let mut chance = chance_beyond(threshold(|s| cubic(s) <= bound));
+    let trough = (slope.max(0.0) / 3.0).sqrt();
+    if cubic(trough) < -bound {
+        let from = bisect(trough, 0.0, |s| cubic(s) < -bound);
+        let to = bisect(trough, 2.0 * trough, |s| cubic(s) < -bound);
+        chance += chance_beyond(from) - chance_beyond(to);
+    }
+    chance
 }
 
 /// Montiel Olea and Pflueger's (2013) simplified critical value: the effective F above which the
 /// Nagar bias of 2SLS is at most `share` of its worst case, given the first stage's covariance.
 pub fn effective_f(covariance: &Matrix, share: f64) -> Option<f64> {
-    let (trace, largest) = (covariance.trace(), *eigen::symmetric(covariance)?.values.last()?);
+    let trace = covariance.trace();
+    let largest = *eigen::symmetric(covariance)?.values.last()?;
     let df = trace * trace * (1.0 + 2.0 / share) / (covariance.norm_squared() + 2.0 / share * trace * largest);
     df.is_finite().then(|| f_quantile(df, df / share))
 }

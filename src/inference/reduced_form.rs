@@ -14,7 +14,7 @@ pub enum Residuals {
 }
 
 /// The covariance of the excluded instruments' moments with some combinations of V.
-pub struct Sampling<'a> {
+pub struct ReducedFormCovariance<'a> {
     pub kernel: Kernel<'a>,
     /// A block for each pair of combinations.
     joint: Matrix,
@@ -23,7 +23,7 @@ pub struct Sampling<'a> {
     pub fitted: usize,
 }
 
-impl<'a> Sampling<'a> {
+impl<'a> ReducedFormCovariance<'a> {
     /// Each column of `combinations` holds weights on V.
     pub fn new(
         equation: EquationSample<'a>,
@@ -31,20 +31,29 @@ impl<'a> Sampling<'a> {
         residuals: Residuals,
         combinations: &Matrix,
     ) -> Result<Self, Failure> {
-        let (rows, sample) = (equation.rows(), &equation.factored.sample);
-        let (included, excluded) = (equation.included, equation.excluded);
-        let (fitted, share) = if residuals == Residuals::Null { (included, 0.0) } else { (included + excluded, 1.0) };
-        let scale = convention.scale(sample, fitted, |i| rows.instrument(i))?;
+        let EquationSample { included, excluded, .. } = equation;
+        let rows = equation.rows();
+        let is_unrestricted = residuals == Residuals::Unrestricted;
+        let fitted = if is_unrestricted { included + excluded } else { included };
+        let scale = convention.scale(equation.sample(), fitted, |i| rows.instrument(i))?;
+
+        // Vw, or (V − PV)w.
+        let of_fit = if is_unrestricted { -1.0 } else { 0.0 };
         let mut errors = Matrix::scratch(rows.len(), combinations.cols());
         for j in 0..combinations.cols() {
-            let mut error = Matrix::scratch(rows.len(), 1);
-            crate::numeric::kernels::combine(&mut error, 2 * combinations.rows(), |k| {
-                let (weight, r) = (combinations[(k / 2, j)], included + k / 2);
-                if k % 2 == 0 { (weight, rows.variable(r)) } else { (-share * weight, rows.fitted(r)) }
+            let weights = combinations.col(j);
+            let error = Matrix::combination(rows.len(), 2 * weights.len(), |term| {
+                let v = term / 2;
+                if term % 2 == 0 {
+                    (weights[v], rows.variable(included + v))
+                } else {
+                    (of_fit * weights[v], rows.fitted(included + v))
+                }
             });
             errors.col_mut(j).copy_from_slice(&scale.apply(error));
         }
-        let kernel = convention.kernel(sample)?;
+
+        let kernel = convention.kernel(equation.sample())?;
         let joint = kernel
             .meat(excluded * errors.cols(), |k| (rows.instrument(included + k % excluded), errors.col(k / excluded)));
         Ok(Self { kernel, joint, excluded, fitted })
@@ -54,10 +63,13 @@ impl<'a> Sampling<'a> {
     pub fn between(&self, left: &[f64], right: &[f64]) -> Matrix {
         let size = self.excluded;
         let mut block = Matrix::zeros(size, size);
-        for (s, right) in right.iter().enumerate() {
+        for (s, right_weight) in right.iter().enumerate() {
             for j in 0..size {
-                for (left, part) in left.iter().zip(self.joint.col(s * size + j).chunks_exact(size)) {
-                    block.col_mut(j).iter_mut().zip(part).for_each(|(sum, value)| *sum += left * right * value);
+                let parts = self.joint.col(s * size + j).chunks_exact(size);
+                for (left_weight, part) in left.iter().zip(parts) {
+                    for (sum, value) in block.col_mut(j).iter_mut().zip(part) {
+                        *sum += left_weight * right_weight * value;
+                    }
                 }
             }
         }

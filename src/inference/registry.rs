@@ -1,9 +1,7 @@
 //! Every test that a file can name.
 
-use super::weak::Statistic;
-use super::{
-    Setup, TestMethod, bootstrap, exogeneity, jackknife_ar, overidentification, strength, subvector, tf, wald, weak,
-};
+use super::method::{Setup, TestMethod};
+use super::{bootstrap, contrasts, exogeneity, jackknife_ar, overidentification, strength, subvector, tf, wald, weak};
 use crate::error::Result;
 use crate::estimate::families::gmm::CENTRED;
 use crate::estimate::options::{Declaration, Options};
@@ -32,20 +30,20 @@ pub const TESTS: &[TestEntry] = &[
     entry("effective_f", "Montiel Olea and Pflueger's effective F", &[], strength::effective),
     entry("sanderson_windmeijer", "first-stage F given the other regressors", &[], strength::conditional),
     entry("cragg_donald", "joint strength, homoskedastic", &[], strength::cragg_donald),
-    entry("kleibergen_paap", "joint strength, robust Wald F", &[], |o, _| strength::kleibergen_paap(o, true)),
-    entry("kleibergen_paap_lm", "under-identification, robust LM", &[], |o, _| strength::kleibergen_paap(o, false)),
+    entry("kleibergen_paap", "joint strength, robust Wald F", &[], strength::kleibergen_paap),
+    entry("kleibergen_paap_lm", "under-identification, robust LM", &[], strength::kleibergen_paap_lm),
     entry("sargan", "over-identification, n R^2", &[], overidentification::sargan),
     entry("basmann", "over-identification, Basmann's form", &[], overidentification::basmann),
     entry("liml_lr", "over-identification, likelihood ratio", &[], overidentification::likelihood_ratio),
     entry("hansen_j", "over-identification, robust", &[CENTRED], overidentification::hansen),
     entry("dwh", "Durbin-Wu-Hausman test of exogeneity, F form", &[], exogeneity::wu_hausman),
     entry("durbin", "the same in Durbin's chi-squared form", &[], exogeneity::durbin),
-    entry("spencer_berk", "exogeneity of one included variable", &[], exogeneity::spencer_berk),
-    entry("hausman", "2SLS against 3SLS", &[], exogeneity::hausman),
+    entry("spencer_berk", "exogeneity of one included variable", &[], contrasts::spencer_berk),
+    entry("hausman", "2SLS against 3SLS", &[], contrasts::hausman),
     entry("wald", "linear restrictions", HYPOTHESIS, wald::test),
-    entry("ar", "Anderson-Rubin", RESIDUALS, |o, s| weak::test(o, s, Statistic::AndersonRubin)),
-    entry("lm", "Kleibergen's score test", RESIDUALS, |o, s| weak::test(o, s, Statistic::Score)),
-    entry("clr", "Moreira's conditional likelihood ratio", RESIDUALS, |o, s| weak::test(o, s, Statistic::LikelihoodRatio)),
+    entry("ar", "Anderson-Rubin", RESIDUALS, weak::anderson_rubin),
+    entry("lm", "Kleibergen's score test", RESIDUALS, weak::score),
+    entry("clr", "Moreira's conditional likelihood ratio", RESIDUALS, weak::likelihood_ratio),
     entry("subvector_ar", "Anderson-Rubin for one of several regressors", &[], subvector::test),
     entry("jackknife_ar", "Anderson-Rubin for many instruments", &[], jackknife_ar::test),
     entry("tf", "2SLS t test with tF critical values", &[], tf::test),

@@ -2,10 +2,32 @@
 
 use std::f64::consts::{FRAC_PI_2, PI};
 
-use super::TestOutcome;
+use super::outcome::TestOutcome;
 use crate::estimate::{EquationSample, Failure};
 use crate::numeric::scalar::bisect;
 use crate::numeric::{Matrix, eigen};
+
+/// A root whose imaginary part is below this share of its size counts as real. Rounding splits a
+/// double root by about the square root of the machine's precision.
+const NEARLY_REAL: f64 = 1e-7;
+/// A search closes in on a landmark in this many steps, each a third of the one before.
+const APPROACH_STEPS: i32 = 12;
+
+/// An interval of a confidence set.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Interval {
+    /// The lower end, which may be minus infinity.
+    pub lower: f64,
+    /// The upper end, which may be infinity.
+    pub upper: f64,
+}
+
+impl Interval {
+    /// Whether the value is in the interval or at one of its ends.
+    pub fn contains(self, value: f64) -> bool {
+        self.lower <= value && value <= self.upper
+    }
+}
 
 /// A natural origin and unit for a coefficient b. The residual at b = centre + unit * t is the
 /// OLS residual less t times the regressor, each of length one.
@@ -18,7 +40,8 @@ pub struct CoefficientAxis {
 impl CoefficientAxis {
     /// From the triangular factor whose last two columns are the regressor's and the outcome's.
     pub fn new(factor: &Matrix) -> Self {
-        let (x, y) = (factor.cols() - 2, factor.cols() - 1);
+        let x = factor.cols() - 2;
+        let y = factor.cols() - 1;
         Self { centre: factor[(x, y)] / factor[(x, x)], unit: factor[(y, y)] / factor[(x, x)] }
     }
 
@@ -30,9 +53,14 @@ impl CoefficientAxis {
         self.centre + self.unit * t
     }
 
+    /// The t of a coefficient.
+    pub fn place_of(self, coefficient: f64) -> f64 {
+        (coefficient - self.centre) / self.unit
+    }
+
     /// The weights on those two columns of the residual at a coefficient, scaled to length one.
     pub fn direction(self, coefficient: f64) -> [f64; 2] {
-        let t = (coefficient - self.centre) / self.unit;
+        let t = self.place_of(coefficient);
         if t.is_infinite() { [-t.signum(), 0.0] } else { [-t / t.hypot(1.0), 1.0 / t.hypot(1.0)] }
     }
 }
@@ -49,39 +77,49 @@ pub trait Curve {
 }
 
 /// The confidence set as intervals in rising order. It may be empty, unbounded or in pieces.
-pub fn confidence_set(curve: &dyn Curve, alpha: f64) -> Result<Vec<(f64, f64)>, Failure> {
+pub fn confidence_set(curve: &dyn Curve, alpha: f64) -> Result<Vec<Interval>, Failure> {
     let mut edges = curve.boundaries(alpha)?;
     edges.retain(|t| t.is_finite());
     edges.extend([f64::NEG_INFINITY, f64::INFINITY]);
     edges.sort_by(f64::total_cmp);
     edges.dedup();
-    let (axis, mut set) = (curve.axis(), Vec::<(f64, f64)>::new());
+
+    let axis = curve.axis();
+    let mut set: Vec<Interval> = Vec::new();
     for pair in edges.windows(2) {
         let inside = f64::midpoint(pair[0].atan(), pair[1].atan()).tan();
         if curve.at(axis.coefficient(inside))?.rejects(alpha) {
             continue;
         }
-        let (lower, upper) = (axis.coefficient(pair[0]), axis.coefficient(pair[1]));
+        let piece = Interval { lower: axis.coefficient(pair[0]), upper: axis.coefficient(pair[1]) };
         match set.last_mut() {
-            Some(last) if last.1 == lower => last.1 = upper,
-            _ => set.push((lower, upper)),
+            Some(last) if last.upper == piece.lower => last.upper = piece.upper,
+            _ => set.push(piece),
         }
     }
     Ok(set)
 }
 
-/// The t at which the quadratic form vanishes on the direction (-t, 1).
+/// The t at which the quadratic form vanishes on the direction (−t, 1): at² − 2bt + c = 0.
 pub fn quadratic_roots(form: &Matrix) -> Vec<f64> {
-    let (a, b, c) = (form[(0, 0)], form[(0, 1)], form[(1, 1)]);
-    let far = b + (b * b - a * c).sqrt().copysign(b);
-    if far.is_nan() { Vec::new() } else { vec![far / a, c / far] }
+    let a = form[(0, 0)];
+    let b = form[(0, 1)];
+    let c = form[(1, 1)];
+    // The two terms have the same sign, and so do not cancel.
+    let sum = b + (b * b - a * c).sqrt().copysign(b);
+    if sum.is_nan() { Vec::new() } else { vec![sum / a, c / sum] }
 }
 
 /// The real t at which a matrix polynomial is singular. Nearly real ones count, since a needless
 /// boundary does no harm.
 pub fn polynomial_roots(coefficients: &[Matrix]) -> Option<Vec<f64>> {
-    let roots = eigen::polynomial_roots(coefficients)?;
-    Some(roots.iter().filter(|root| root.im.abs() <= 1e-7 * (1.0 + root.re.abs())).map(|root| root.re).collect())
+    let mut real = Vec::new();
+    for root in eigen::polynomial_roots(coefficients)? {
+        if root.im.abs() <= NEARLY_REAL * (1.0 + root.re.abs()) {
+            real.push(root.re);
+        }
+    }
+    Some(real)
 }
 
 /// Evenly spaced angles on the half circle, whose tangents are values of t.
@@ -93,15 +131,36 @@ pub fn angles(count: usize) -> impl Iterator<Item = f64> {
 /// is the whole line and its infinity, so no range is left out; `landmarks` are angles near which
 /// the set may have a narrow piece, and the search closes in on each.
 pub fn search(curve: &dyn Curve, alpha: f64, count: usize, landmarks: &[f64]) -> Result<Vec<f64>, Failure> {
-    let near = |landmark: &f64| {
-        let offsets = (0..12).map(|power| PI / count as f64 / 3f64.powi(power));
-        offsets.flat_map(|offset| [landmark - offset, landmark + offset]).chain([*landmark]).collect::<Vec<_>>()
-    };
-    let wrapped = |angle: f64| (angle + FRAC_PI_2).rem_euclid(PI) - FRAC_PI_2;
-    let mut grid: Vec<f64> = angles(count).chain(landmarks.iter().flat_map(near).map(wrapped)).collect();
+    let mut grid: Vec<f64> = angles(count).collect();
+    for &landmark in landmarks {
+        grid.push(on_half_circle(landmark));
+        for step in 0..APPROACH_STEPS {
+            let offset = PI / count as f64 / 3f64.powi(step);
+            grid.push(on_half_circle(landmark - offset));
+            grid.push(on_half_circle(landmark + offset));
+        }
+    }
     grid.sort_by(f64::total_cmp);
-    let rejects = |angle: f64| Ok(curve.at(curve.axis().coefficient(angle.tan()))?.rejects(alpha));
-    let verdicts: Vec<bool> = grid.iter().map(|&angle| rejects(angle)).collect::<Result<_, Failure>>()?;
-    let changes = (1..grid.len()).filter(|&i| verdicts[i - 1] != verdicts[i]);
-    Ok(changes.map(|i| bisect(grid[i - 1], grid[i], |angle| rejects(angle) == Ok(verdicts[i - 1])).tan()).collect())
+
+    let mut boundaries = Vec::new();
+    let mut before = rejects_at(curve, grid[0], alpha)?;
+    for pair in grid.windows(2) {
+        let after = rejects_at(curve, pair[1], alpha)?;
+        if after != before {
+            let angle = bisect(pair[0], pair[1], |angle| rejects_at(curve, angle, alpha) == Ok(before));
+            boundaries.push(angle.tan());
+        }
+        before = after;
+    }
+    Ok(boundaries)
+}
+
+fn rejects_at(curve: &dyn Curve, angle: f64, alpha: f64) -> Result<bool, Failure> {
+    let coefficient = curve.axis().coefficient(angle.tan());
+    Ok(curve.at(coefficient)?.rejects(alpha))
+}
+
+/// The angle from −π/2 to π/2 that has the same tangent.
+fn on_half_circle(angle: f64) -> f64 {
+    (angle + FRAC_PI_2).rem_euclid(PI) - FRAC_PI_2
 }

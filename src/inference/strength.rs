@@ -1,140 +1,155 @@
 //! How strong the instruments are. The p-values test the null that they identify nothing; whether
 //! they are strong enough is for the critical values in [`super::critical`] to say.
 
-use super::reduced_form::{Residuals, Sampling};
-use super::{AppliesTo, Evidence, Setup, TestInput, TestMethod, TestOutcome};
+use super::method::{AppliesTo, Setup, TestMethod};
+use super::outcome::{Evidence, TestOutcome};
+use super::reduced_form::{ReducedFormCovariance, Residuals};
 use crate::error::Result;
 use crate::estimate::options::Options;
 use crate::estimate::{Convention, Covariance, EquationSample, Failure};
+use crate::numeric::Matrix;
 use crate::numeric::distribution::chi_squared_tail;
 use crate::numeric::qr::{Split, least_squares};
-use crate::numeric::{Matrix, eigen};
 
-/// The weights on V that make the subject's endogenous regressor, net of the exogenous ones.
-fn regressor(case: &TestInput, equation: EquationSample) -> Matrix {
-    Matrix::from_slice(equation.net_factor().col(case.regressor() - equation.included))
+/// The F statistic of the excluded instruments in the first stage of endogenous regressor `j`.
+pub fn first_stage_f(equation: EquationSample, j: usize, convention: Convention) -> Result<TestOutcome, Failure> {
+    excluded_f(equation, &equation.net_factor().columns(j..j + 1), equation.excluded, convention)
 }
 
-/// The F statistic of the excluded instruments in a regression of a combination of V on all.
-pub fn first_stage_f(
+/// The same for any combination of V, with `df` degrees of freedom.
+fn excluded_f(
     equation: EquationSample,
     weights: &Matrix,
     df: usize,
     convention: Convention,
 ) -> Result<TestOutcome, Failure> {
     if convention.is_classical() {
-        let ratio = equation.explained.bilinear(weights, weights) / equation.unexplained.bilinear(weights, weights);
-        return Ok(TestOutcome::f(ratio * equation.residual_df() / df as f64, df, equation.residual_df()));
+        let statistic = equation.explained_ratio(weights) * equation.residual_df() / df as f64;
+        return Ok(TestOutcome::f(statistic, df, equation.residual_df()));
     }
-    let sampling = Sampling::new(equation, convention, Residuals::Unrestricted, weights)?;
-    let wald = sampling.kernel.factor(sampling.joint())?.quadratic(&(equation.relevance * weights));
-    Ok(TestOutcome::wald_f(wald, df, convention, &equation.factored.sample, sampling.fitted))
-}
-
-fn each_first_stage(convention: Convention) -> Result<TestMethod> {
-    Ok(TestMethod::new(AppliesTo::EachEndogenous, convention.exact_if_classical()).by(move |case| {
-        let equation = case.equation()?;
-        first_stage_f(equation, &regressor(case, equation), equation.excluded, convention)
-    }))
+    let covariance = ReducedFormCovariance::new(equation, convention, Residuals::Unrestricted, weights)?;
+    let wald = covariance.kernel.factor(covariance.joint())?.quadratic(&(equation.relevance * weights));
+    Ok(TestOutcome::wald_f(wald, df, convention.degrees_of_freedom(equation.sample(), covariance.fitted)))
 }
 
 pub fn first_stage(options: &Options, _: &Setup) -> Result<TestMethod> {
-    let covariance = if options.own_covariance { options.convention.covariance } else { Covariance::Classical };
-    each_first_stage(Convention { covariance, ..options.convention })
+    if options.own_covariance {
+        Ok(each_first_stage(options.convention))
+    } else {
+        Ok(each_first_stage(options.convention.with(Covariance::Classical)))
+    }
 }
 
 pub fn robust_first_stage(options: &Options, _: &Setup) -> Result<TestMethod> {
-    each_first_stage(options.robust_convention())
+    Ok(each_first_stage(options.robust_convention()))
+}
+
+fn each_first_stage(convention: Convention) -> TestMethod {
+    TestMethod::new(AppliesTo::EachEndogenous, convention.exact_if_classical()).by(move |input| {
+        let equation = input.equation()?;
+        first_stage_f(equation, input.regressor() - equation.included, convention)
+    })
 }
 
 /// Sanderson and Windmeijer (2016): the first-stage F of one regressor's 2SLS residual on the
 /// others, with as many degrees of freedom fewer as there are others.
 pub fn conditional(options: &Options, _: &Setup) -> Result<TestMethod> {
     let convention = options.convention.exact_if_classical();
-    Ok(TestMethod::new(AppliesTo::EachEndogenous, convention).by(move |case| {
-        let equation = case.equation()?;
-        let (m, own, factor) = (equation.endogenous, case.regressor() - equation.included, equation.net_factor());
-        let own_last =
-            Matrix::from_fn(m + 1, m, |i, j| factor[(i, if j + 1 == m { own } else { j + usize::from(j >= own) })]);
-        let slopes = least_squares(equation.relevance * &own_last).ok_or(Failure::NotIdentified)?.solution;
-        let weights = &own_last * Matrix::vector(m, |j| slopes.get(j).copied().unwrap_or(1.0));
-        first_stage_f(equation, &weights, equation.overidentification() + 1, convention)
+    let test = TestMethod::new(AppliesTo::EachEndogenous, convention);
+    Ok(test.by(move |input| {
+        let equation = input.equation()?;
+        let m = equation.endogenous;
+        let regressors = input.with_regressor_last(equation).columns(0..m);
+        let others = least_squares(equation.relevance * &regressors).ok_or(Failure::NotIdentified)?.solution;
+        let residual = regressors * Matrix::vector(m, |j| if j + 1 < m { others[j] } else { 1.0 });
+        excluded_f(equation, &residual, equation.overidentification() + 1, convention)
     }))
 }
 
-/// Montiel Olea and Pflueger's (2013) statistic, and the covariance whose trace it divides by.
-pub fn effective_f(equation: EquationSample, convention: Convention) -> Result<(f64, Matrix), Failure> {
-    let covariance = match convention.is_classical() {
-        true => equation.unexplained[(0, 0)] / equation.residual_df() * Matrix::identity(equation.excluded),
-        false => Sampling::new(equation, convention, Residuals::Unrestricted, &Matrix::from_slice(&[1.0, 0.0]))?
-            .joint()
-            .clone(),
+/// Montiel Olea and Pflueger's (2013) statistic, x'Px / tr(`covariance`).
+pub struct EffectiveF {
+    pub statistic: f64,
+    /// That of the first stage's coefficients on orthonormal instruments.
+    pub covariance: Matrix,
+}
+
+pub fn effective_f(equation: EquationSample, convention: Convention) -> Result<EffectiveF, Failure> {
+    let covariance = if convention.is_classical() {
+        equation.unexplained[(0, 0)] / equation.residual_df() * Matrix::identity(equation.excluded)
+    } else {
+        let regressor = Matrix::from_slice(&[1.0, 0.0]);
+        ReducedFormCovariance::new(equation, convention, Residuals::Unrestricted, &regressor)?.joint().clone()
     };
-    Ok((equation.explained[(0, 0)] / covariance.trace(), covariance))
+    Ok(EffectiveF { statistic: equation.explained[(0, 0)] / covariance.trace(), covariance })
 }
 
 /// The p-value is from Patnaik's approximation, with fractional degrees of freedom.
 pub fn effective(options: &Options, _: &Setup) -> Result<TestMethod> {
     let convention = options.robust_convention().exact_if_classical();
-    Ok(TestMethod::new(AppliesTo::OnlyEndogenous, convention).by(move |case| {
-        let (statistic, covariance) = effective_f(case.equation()?, convention)?;
+    let test = TestMethod::new(AppliesTo::OnlyEndogenous, convention);
+    Ok(test.by(move |input| {
+        let EffectiveF { statistic, covariance } = effective_f(input.equation()?, convention)?;
         let df = covariance.trace().powi(2) / covariance.norm_squared();
-        Ok(TestOutcome {
-            statistic,
-            df: Some(df),
-            df2: None,
-            evidence: Evidence::PValue(chi_squared_tail(statistic * df, df)),
-        })
+        let p_value = chi_squared_tail(statistic * df, df);
+        Ok(TestOutcome::new(statistic, Evidence::PValue(p_value)).with_df(df))
     }))
 }
 
 /// Cragg and Donald (1993), in Stock and Yogo's F form: the first-stage F of the combination of
 /// the endogenous regressors that the instruments explain least.
 pub fn cragg_donald_f(equation: EquationSample) -> Result<f64, Failure> {
-    let weakest = eigen::symmetric(&equation.explained.corner(equation.endogenous)).ok_or(Failure::NotFinite)?;
-    let weights = weakest.vectors.col(0);
-    let ratio = equation.explained.bilinear(weights, weights) / equation.unexplained.bilinear(weights, weights);
-    Ok(ratio * equation.residual_df() / equation.excluded as f64)
+    let roots = equation.first_stage_canonical()?;
+    Ok(equation.explained_ratio(roots.vectors.col(0)) * equation.residual_df() / equation.excluded as f64)
 }
 
 pub fn cragg_donald(_: &Options, _: &Setup) -> Result<TestMethod> {
-    Ok(TestMethod::new(AppliesTo::Instrumented, Convention::CLASSICAL)
-        .by(|case| case.equation().and_then(classical_rank)))
+    let test = TestMethod::new(AppliesTo::Instrumented, Convention::CLASSICAL);
+    Ok(test.by(|input| rank_wald(input.equation()?, Convention::CLASSICAL)))
 }
 
-fn classical_rank(equation: EquationSample) -> Result<TestOutcome, Failure> {
-    let statistic = cragg_donald_f(equation)? * equation.excluded as f64;
-    Ok(TestOutcome::chi_squared(statistic, equation.overidentification() + 1).divided_by(equation.excluded))
+/// The Wald form of the test of rank, as an F statistic. It is Cragg and Donald's if classical.
+pub fn rank_wald(equation: EquationSample, convention: Convention) -> Result<TestOutcome, Failure> {
+    let outcome = if convention.is_classical() {
+        let statistic = cragg_donald_f(equation)? * equation.excluded as f64;
+        TestOutcome::chi_squared(statistic, equation.overidentification() + 1)
+    } else {
+        robust_rank(equation, convention, Residuals::Unrestricted)?
+    };
+    Ok(outcome.divided_by(equation.excluded))
 }
 
-/// Kleibergen and Paap's (2006) rk statistic: that weakest combination's moments, in the directions
-/// that the other combinations leave, against their robust covariance.
-pub fn kleibergen_paap_rank(
-    equation: EquationSample,
-    convention: Convention,
-    wald: bool,
-) -> Result<TestOutcome, Failure> {
-    let m = equation.endogenous;
-    let roots = eigen::symmetric(&equation.explained.corner(m)).ok_or(Failure::NotFinite)?;
-    if convention.is_classical() {
-        return if wald {
-            classical_rank(equation)
-        } else {
-            Ok(TestOutcome::chi_squared(equation.n() * roots.values[0], equation.overidentification() + 1))
-        };
+/// The score form. It is Anderson's n times the least squared canonical correlation if classical.
+fn rank_score(equation: EquationSample, convention: Convention) -> Result<TestOutcome, Failure> {
+    if !convention.is_classical() {
+        return robust_rank(equation, convention, Residuals::Null);
     }
-    let moments = equation.relevance.block(0..equation.excluded, 0..m) * &roots.vectors;
-    let left = Split::new(&moments.block(0..equation.excluded, 1..m), 0.0).complement().transpose();
-    let residuals = if wald { Residuals::Unrestricted } else { Residuals::Null };
-    let sampling = Sampling::new(equation, convention, residuals, &roots.vectors.block(0..m, 0..1))?;
-    let factor = sampling.kernel.factor(&left.sandwich(sampling.joint()))?;
-    let outcome = TestOutcome::chi_squared(factor.quadratic((&left * &moments).col(0)), left.rows());
-    Ok(if wald { outcome.divided_by(equation.excluded) } else { outcome })
+    let least = equation.first_stage_canonical()?.values[0];
+    Ok(TestOutcome::chi_squared(equation.n() * least, equation.overidentification() + 1))
 }
 
-pub fn kleibergen_paap(options: &Options, wald: bool) -> Result<TestMethod> {
+/// Kleibergen and Paap's (2006) rk statistic: the weakest combination's moments, in the directions
+/// that the other combinations leave, against their robust covariance.
+fn robust_rank(equation: EquationSample, convention: Convention, residuals: Residuals) -> Result<TestOutcome, Failure> {
+    let m = equation.endogenous;
+    let combinations = equation.first_stage_canonical()?.vectors;
+    let moments = equation.relevance.columns(0..m) * &combinations;
+    let left_over = Split::new(&moments.columns(1..m), 0.0).complement().transpose();
+    let covariance = ReducedFormCovariance::new(equation, convention, residuals, &combinations.columns(0..1))?;
+    let factor = covariance.kernel.factor(&left_over.sandwich(covariance.joint()))?;
+    let weakest = &left_over * moments.columns(0..1);
+    Ok(TestOutcome::chi_squared(factor.quadratic(&weakest), left_over.rows()))
+}
+
+pub fn kleibergen_paap(options: &Options, _: &Setup) -> Result<TestMethod> {
+    Ok(rank_test(options, rank_wald))
+}
+
+pub fn kleibergen_paap_lm(options: &Options, _: &Setup) -> Result<TestMethod> {
+    Ok(rank_test(options, rank_score))
+}
+
+fn rank_test(options: &Options, outcome: fn(EquationSample, Convention) -> Result<TestOutcome, Failure>) -> TestMethod {
     let stated = options.robust_convention();
     let convention = if stated.is_classical() { Convention::CLASSICAL } else { stated };
-    Ok(TestMethod::new(AppliesTo::Instrumented, convention)
-        .by(move |case| kleibergen_paap_rank(case.equation()?, convention, wald)))
+    TestMethod::new(AppliesTo::Instrumented, convention).by(move |input| outcome(input.equation()?, convention))
 }

@@ -2,8 +2,9 @@
 //! regressors. Under homoskedasticity it holds its size with as many degrees of freedom fewer as
 //! there are others (Guggenberger, Kleibergen, Mavroeidis and Chen 2012).
 
+use super::method::{AppliesTo, Setup, TestMethod};
+use super::outcome::TestOutcome;
 use super::sets::{CoefficientAxis, Curve, quadratic_roots};
-use super::{AppliesTo, Setup, TestMethod, TestOutcome};
 use crate::error::{Error, Result};
 use crate::estimate::options::Options;
 use crate::estimate::{Convention, EquationSample, Failure};
@@ -17,27 +18,17 @@ pub fn test(options: &Options, _: &Setup) -> Result<TestMethod> {
         return Err(Error::new("`subvector_ar` holds its size only under homoskedasticity")
             .help("to use it all the same, write { name = \"subvector_ar\", covariance = \"classical\" }"));
     }
-    Ok(TestMethod::new(AppliesTo::EachEndogenous, Convention { small_sample: true, ..Convention::CLASSICAL }).along(
-        |case| {
-            let equation = case.equation()?;
-            let (m, own, factor) = (equation.endogenous, case.regressor() - equation.included, equation.net_factor());
-            let source = |j: usize| {
-                if j + 1 == m {
-                    own
-                } else if j < m {
-                    j + usize::from(j >= own)
-                } else {
-                    m
-                }
-            };
-            let split = Split::new(&Matrix::from_fn(m + 1, m + 1, |i, j| factor[(i, source(j))]), 0.0);
-            Ok(Box::new(Subvector {
-                equation,
-                axis: CoefficientAxis::new(&split.reduced),
-                explained: split.rotation.sandwich(equation.explained),
-            }))
-        },
-    ))
+    let convention = Convention::CLASSICAL.exact_if_classical();
+    let test = TestMethod::new(AppliesTo::EachEndogenous, convention);
+    Ok(test.along(|input| {
+        let equation = input.equation()?;
+        let split = Split::new(&input.with_regressor_last(equation), 0.0);
+        Ok(Box::new(Subvector {
+            equation,
+            axis: CoefficientAxis::new(&split.reduced),
+            explained: split.rotation.sandwich(equation.explained),
+        }))
+    }))
 }
 
 struct Subvector<'a> {
@@ -53,26 +44,32 @@ impl Curve for Subvector<'_> {
     }
 
     fn at(&self, coefficient: f64) -> Result<TestOutcome, Failure> {
-        let (others, direction) = (self.equation.endogenous - 1, self.axis.direction(coefficient));
-        let entry = |i: usize, j: usize| {
-            if i == others && j >= others { direction[j - others] } else { f64::from(i == j) }
-        };
-        let allowed = Matrix::from_fn(others + 1, others + 2, entry).sandwich(&self.explained);
-        let share = eigen::symmetric(&allowed).ok_or(Failure::NotFinite)?.values[0];
-        let (df, spare) = (self.equation.overidentification() + 1, self.equation.residual_df());
-        Ok(TestOutcome::f(share / (1.0 - share) * spare / df as f64, df, spare))
+        // The residuals that the null allows combine the other regressors with y − xb.
+        let others = self.equation.endogenous - 1;
+        let [of_x, of_y] = self.axis.direction(coefficient);
+        let mut allowed = Matrix::from_fn(others + 1, others + 2, |i, j| f64::from(i == j));
+        allowed[(others, others)] = of_x;
+        allowed[(others, others + 1)] = of_y;
+        let roots = eigen::symmetric(&allowed.sandwich(&self.explained)).ok_or(Failure::NotFinite)?;
+
+        let share = roots.values[0];
+        let df = self.equation.overidentification() + 1;
+        let df2 = self.equation.residual_df();
+        Ok(TestOutcome::f(share / (1.0 - share) * df2 / df as f64, df, df2))
     }
 
+    /// The least share is c where V'PV − cI is singular on those residuals, and so where its Schur
+    /// complement vanishes.
     fn boundaries(&self, alpha: f64) -> Result<Vec<f64>, Failure> {
-        let (others, df, spare) = (
-            self.equation.endogenous - 1,
-            (self.equation.overidentification() + 1) as f64,
-            self.equation.residual_df(),
-        );
-        let ratio = threshold(|f| f_tail(f, df, spare) > alpha) * df / spare;
-        let form = &self.explained + -ratio / (1.0 + ratio) * Matrix::identity(others + 2);
-        let inverse = lu::invert(&form.corner(others)).ok_or(Failure::Singular)?.matrix;
+        let others = self.equation.endogenous - 1;
+        let df = (self.equation.overidentification() + 1) as f64;
+        let df2 = self.equation.residual_df();
+        let ratio = threshold(|f| f_tail(f, df, df2) > alpha) * df / df2;
+        let form = &self.explained - ratio / (1.0 + ratio) * Matrix::identity(others + 2);
+
         let own = others..others + 2;
-        Ok(quadratic_roots(&(form.block(own.clone(), own.clone()) - form.block(own, 0..others).sandwich(&inverse))))
+        let inverse = lu::invert(&form.corner(others)).ok_or(Failure::Singular)?.matrix;
+        let complement = form.block(own.clone(), own.clone()) - form.block(own, 0..others).sandwich(&inverse);
+        Ok(quadratic_roots(&complement))
     }
 }

@@ -1,7 +1,7 @@
 use super::critical::{effective_f, stock_yogo_bias, stock_yogo_size};
-use super::sets::confidence_set;
-use super::tf::CriticalValues;
-use super::*;
+use super::sets::{Interval, confidence_set};
+use super::tf::TfTable;
+use super::{TestInput, sets};
 use crate::numeric::Matrix;
 use crate::numeric::distribution::{normal_density, normal_quantile};
 use crate::testing::{assert_close, cell, instrumented, replication};
@@ -23,7 +23,7 @@ fn stock_yogo_critical_values_are_near_the_published_ones() {
 /// The published values are rounded up to two decimals.
 #[test]
 fn tf_critical_values_are_the_published_ones() {
-    let five = CriticalValues::shared(0.05).unwrap();
+    let five = TfTable::shared(0.05).unwrap();
     for (f, published) in [(4.0, 18.66), (9.0, 3.65), (25.0, 2.46), (100.0, 1.97), (1e4, 1.96)] {
         assert!((published - 0.0101..=published + 1e-4).contains(&five.at(f)), "F = {f}: {}", five.at(f));
     }
@@ -35,7 +35,7 @@ fn tf_critical_values_are_the_published_ones() {
 #[test]
 fn tf_has_exactly_its_size_in_the_worst_case() {
     for alpha in [0.05, 0.01] {
-        let table = CriticalValues::shared(alpha).unwrap();
+        let table = TfTable::shared(alpha).unwrap();
         let size = |centre: f64| {
             let points = (-400_000..400_000).map(|i| f64::from(i) * 2e-5);
             points
@@ -79,7 +79,7 @@ fn each_test_agrees_with_its_confidence_set() {
                     testing.test.curve(&TestInput { factored: &factored, subject, null: &[] }).unwrap().unwrap();
                 let set = confidence_set(&*curve, 0.05).unwrap();
                 for value in sets::angles(333).map(|angle| curve.axis().coefficient(angle.tan())) {
-                    let inside = set.iter().any(|(lower, upper)| (*lower..=*upper).contains(&value));
+                    let inside = set.iter().any(|interval| interval.contains(value));
                     assert_eq!(
                         inside,
                         !curve.at(value).unwrap().rejects(0.05),
@@ -87,11 +87,12 @@ fn each_test_agrees_with_its_confidence_set() {
                         testing.label
                     );
                 }
-                let bounds = set.iter().flat_map(|&(lower, upper)| [lower, upper]).filter(|bound| bound.is_finite());
+                let bounds =
+                    set.iter().flat_map(|interval| [interval.lower, interval.upper]).filter(|bound| bound.is_finite());
                 bounds
                     .filter_map(|bound| curve.at(bound).unwrap().p_value())
                     .for_each(|p| assert_close(&[p], &[0.05], 1e-6));
-                let reaches_infinity = set.last().is_some_and(|last| last.1 == f64::INFINITY);
+                let reaches_infinity = set.last().is_some_and(|last| last.upper == f64::INFINITY);
                 assert_eq!(reaches_infinity, !curve.at(f64::INFINITY).unwrap().rejects(0.05));
                 empty += usize::from(set.is_empty());
                 unbounded += usize::from(reaches_infinity);
@@ -113,7 +114,7 @@ fn the_bootstrap_changes_its_verdict_at_its_bounds() {
         .unwrap();
     let set = confidence_set(&*curve, 0.05).unwrap();
     assert!(!set.is_empty());
-    for (lower, upper) in set {
+    for Interval { lower, upper } in set {
         let verdicts = [lower - 1e-9, lower + 1e-9, upper - 1e-9, upper + 1e-9]
             .map(|value| curve.at(value).unwrap().rejects(0.05));
         assert_eq!(verdicts, [true, false, false, true]);

@@ -12,7 +12,7 @@ use crate::estimate::leverage::Trimmings;
 use crate::estimate::{Estimate, FactoredSample, Failure};
 use crate::experiment::cell::Cell;
 use crate::experiment::plan::Estimation;
-use crate::inference::{Subject, TestInput, TestMethod};
+use crate::inference::{Subject, TestInput, TestMethod, Tested};
 use crate::model::CoefficientId;
 use crate::numeric::Matrix;
 use crate::store::block::{Block, Blocks};
@@ -189,7 +189,7 @@ impl<'a> Worker<'a> {
 
 /// A test's statistic, and the bits of its verdict.
 fn verdict(test: &TestMethod, case: &TestInput, alpha: f64) -> Result<[f64; 2], Failure> {
-    let (outcome, unbounded) = test.run(case, alpha)?;
+    let Tested { outcome, is_unbounded: unbounded } = test.run(case, alpha)?;
     let set = unbounded.map_or(0, |unbounded| HAS_SET | (u8::from(unbounded) * UNBOUNDED));
     Ok([outcome.statistic, f64::from((u8::from(outcome.rejects(alpha)) * REJECTED) | set)])
 }
