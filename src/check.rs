@@ -6,9 +6,9 @@ use crate::error::{Error, Result};
 use crate::estimate::families::least_squares;
 use crate::estimate::options::Options;
 use crate::estimate::{Convention, FactoredSample};
-use crate::experiment::Experiment;
 use crate::experiment::observed::{ModelOnData, Observed};
 use crate::experiment::warnings::model_warnings;
+use crate::experiment::{Experiment, StatedModel};
 use crate::fit::multipliers::{Responses, responses};
 use crate::inference::strength::cragg_donald_f;
 use crate::model::Model;
@@ -86,10 +86,10 @@ fn of_design(experiment: &Experiment, analysis: &mut Analysis) -> Result<()> {
     let describe = |index| Ok::<_, Error>(experiment.grid.point(index)?.describe(|name| axes.contains(&name)));
     for index in 0..experiment.grid.len() {
         let point = experiment.grid.point(index)?;
-        let (stated, scope) = experiment.simulated_model(&point)?;
+        let stated = experiment.simulated_model(&point)?;
         // A design that can be drawn knows the dependences among the terms.
-        let drawn = experiment.unscaled_simulator(&point, stated.clone(), &scope, experiment.sampler());
-        let model = drawn.map_or(stated, |simulator| simulator.model);
+        let drawn = experiment.unscaled_simulator(&point, &stated, experiment.sampler());
+        let model = drawn.map_or(stated.model, |simulator| simulator.model);
         let verdict: Vec<_> = model
             .identification
             .iter()
@@ -101,8 +101,8 @@ fn of_design(experiment: &Experiment, analysis: &mut Analysis) -> Result<()> {
         }
     }
     let point = experiment.grid.point(0)?;
-    let (model, scope) = experiment.simulated_model(&point)?;
-    if let Ok(simulator) = experiment.simulator(&point, model, &scope, experiment.sampler()) {
+
+    if let Ok(simulator) = experiment.simulator(&point, experiment.sampler()) {
         let (values, omitted) = (simulator.truth().to_vec(), simulator.omitted().to_vec());
         analysis.coefficients = Some(Coefficients { origin: "the true coefficients", values, omitted });
     }
@@ -123,7 +123,7 @@ fn of_design(experiment: &Experiment, analysis: &mut Analysis) -> Result<()> {
 fn of_model(experiment: &Experiment, analysis: &mut Analysis) -> Result<()> {
     let point = experiment.grid.point(0)?;
     if experiment.data_path().is_none() {
-        let (model, truth, notes) = experiment.stated_model(&point)?;
+        let StatedModel { model, truth, notes } = experiment.stated_model(&point)?;
         analysis.coefficients = truth.map(|truth| Coefficients {
             origin: "the stated coefficients",
             values: truth.values.coefficients.to_vec(),

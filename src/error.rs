@@ -95,6 +95,10 @@ impl Error {
         self
     }
 
+    pub(crate) fn hint(&self) -> Option<&str> {
+        self.0.help.as_deref()
+    }
+
     /// The cause, without the quoted line and the help.
     pub fn message(&self) -> &str {
         &self.0.message

@@ -55,5 +55,6 @@ pub use estimate::custom::{Estimator, Observations};
 pub use estimate::{Estimate, Failure};
 pub use experiment::Experiment;
 pub use fit::{Coefficient, Fit, fit};
+pub use inference::sets::Interval;
 pub use store::results::{Measure, Results, Row};
 pub use study::run;

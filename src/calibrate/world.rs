@@ -204,6 +204,18 @@ impl<'a> World<'a> {
         }
     }
 
+    /// Some columns as one side of a formula.
+    pub fn side_text(&self, columns: &[usize]) -> String {
+        let mut terms: Vec<String> =
+            columns.iter().filter(|column| **column != 0).map(|&column| self.term_text(column)).collect();
+        if !columns.contains(&0) {
+            terms.insert(0, "0".to_owned());
+        } else if terms.is_empty() {
+            terms.push("1".to_owned());
+        }
+        terms.join(" + ")
+    }
+
     /// The columns of the experiment's data. The rows before the sample hold only their number.
     pub fn data(&self, dataset: &Dataset, gaussian: bool) -> Result<DataTable> {
         let lead = self.lead();

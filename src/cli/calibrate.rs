@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use super::arguments::{ModelArguments, count_up_to};
 use super::init::write_new;
 use super::{Status, console};
-use crate::calibrate::{Settings, calibrate};
+use crate::calibrate::{CalibrationSettings, ErrorModel, calibrate};
 use crate::error::Result;
 use crate::report::csv;
 
@@ -45,9 +45,12 @@ impl CalibrateCommand {
     pub fn execute(self) -> Result<Status> {
         let data_path = self.out.with_extension("data.csv");
         let data_name = data_path.file_name().unwrap_or_default().to_string_lossy().into_owned();
-        let settings = Settings {
+        let settings = CalibrationSettings {
             estimator: self.estimator,
-            gaussian: self.errors == ErrorsOption::Gaussian,
+            errors: match self.errors {
+                ErrorsOption::Resampled => ErrorModel::Resampled,
+                ErrorsOption::Gaussian => ErrorModel::Gaussian,
+            },
             copies: self.copies,
             data_name,
         };

@@ -54,8 +54,7 @@ fn sample(experiment: &Experiment, replication: usize) -> Result<String> {
         return Err(Error::new("the Wishart sampler draws cross-products, so there are no rows to write")
             .help("remove `sampler` to draw rows of the same design"));
     }
-    let (model, scope) = experiment.simulated_model(&point)?;
-    let simulator = experiment.simulator(&point, model, &scope, Sampler::Rows)?;
+    let simulator = experiment.simulator(&point, Sampler::Rows)?;
     console::warn(experiment.design_warnings()?.into_iter().chain(simulator.caveats()));
     let mut sample = simulator.blank_sample();
     simulator.draw(replication as u64, &mut sample)?;

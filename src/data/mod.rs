@@ -141,13 +141,12 @@ impl Peeked {
 }
 
 impl Series {
-    /// The distinct ones among some of its values, in order, each with its name.
-    pub fn name_levels(&self, values: impl Iterator<Item = f64>) -> Vec<(String, f64)> {
-        let mut values: Vec<f64> = values.filter(|value| value.is_finite()).collect();
-        values.sort_by(f64::total_cmp);
-        values.dedup();
-        let name = |value: f64| self.labels.as_ref().map_or_else(|| value.to_string(), |l| l[value as usize].clone());
-        values.into_iter().map(|value| (name(value), value)).collect()
+    /// A value as the data wrote it.
+    pub fn name_of(&self, value: f64) -> String {
+        match &self.labels {
+            Some(labels) => labels[value as usize].clone(),
+            None => value.to_string(),
+        }
     }
 }
 

@@ -39,8 +39,8 @@ impl Plan {
             return None;
         }
         let reports = |estimation: &&Estimation| {
-            let mut reported = estimation.groups.iter().flat_map(|group| &group.reported);
-            estimation.method.identified_by.is_some() && reported.any(|(coefficient, _)| coefficient.equation == j)
+            estimation.method.identified_by.is_some()
+                && estimation.reported().any(|coefficient| coefficient.equation == j)
         };
         let labels: Vec<&String> =
             self.estimations.iter().filter(reports).map(|estimation| &estimation.label).collect();

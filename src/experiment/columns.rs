@@ -24,8 +24,11 @@ pub const MEASURES: [&str; 16] = [
 /// The measures of tests.csv, likewise.
 pub const TEST_MEASURES: [&str; 3] = ["mean_statistic", "rejection_rate", "unbounded_rate"];
 
+/// The column that names a cell's case.
+pub const CASE: &str = "case";
+
 const OTHERS: [&str; 17] = [
-    "case",
+    CASE,
     "estimator",
     "test",
     "equation",

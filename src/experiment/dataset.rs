@@ -1,6 +1,6 @@
 //! The columns of a data file that a model reads. Lags are taken before any row is dropped.
 
-use crate::data::{DataTable, Groups, Sample};
+use crate::data::{DataTable, Groups, Sample, Series};
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::model::Model;
@@ -49,10 +49,10 @@ impl Dataset {
         })
     }
 
-    pub fn levels(&self, name: &str) -> Option<(String, Vec<Level>)> {
+    pub fn levels(&self, name: &str) -> Option<Vec<Level>> {
         let position = self.table.position(name)?;
-        let levels = self.table.series[position].name_levels(self.rows.iter().map(|&row| self.store[(row, position)]));
-        Some((name.to_owned(), levels.into_iter().map(|(name, value)| Level { name, value }).collect()))
+        let values = self.rows.iter().map(|&row| self.store[(row, position)]);
+        Some(levels_among(&self.table.series[position], values))
     }
 
     /// Drops the rows in which any of the expressions is missing or not finite, and says in how
@@ -99,4 +99,12 @@ impl Dataset {
             key: Key::new(seed, 0),
         })
     }
+}
+
+/// The distinct ones among some values of a series, in order, each with its name.
+pub fn levels_among(series: &Series, values: impl Iterator<Item = f64>) -> Vec<Level> {
+    let mut values: Vec<f64> = values.filter(|value| value.is_finite()).collect();
+    values.sort_by(f64::total_cmp);
+    values.dedup();
+    values.into_iter().map(|value| Level { name: series.name_of(value), value }).collect()
 }

@@ -1,137 +1,211 @@
 //! The [errors] section and each equation's keys for its error, for one cell.
 
-use super::grid::Parameters;
-use super::specification::variable;
-use super::tree::{Entry, Node, Value};
-use super::variables::{autoregression, distribution, forbid};
-use crate::error::{Error, Located, Result};
+use super::file::{
+    Correlations, EquationKeys, ErrorKeys, Given, LawKeys, ModelFile, Number, OptionalKey, OrTable, entries,
+};
+use super::laws::{autoregression, distribution};
+use super::parameters::Parameters;
+use crate::error::{Error, Located, Result, Span};
 use crate::limits;
 use crate::model::expand::Scope;
 use crate::model::expression::{Expr, Function, Operator};
 use crate::numeric::kernels::triangle;
-use crate::simulate::{Distribution, ErrorLaw, Errors, Exogenous, Origin};
+use crate::simulate::{Distribution, ErrorLaw, Errors, Exogenous, Origin, SharedComponent};
+
+const RESAMPLED: &str = "errors that are resampled from `residuals`";
+/// The hidden variables of residuals that are resampled in blocks. No user's name has backticks.
+const ROW: &str = "`row`";
+const BLOCK: &str = "`block`";
 
 /// The columns of the data that hold residuals.
-pub fn residual_columns(root: &Node) -> Result<Vec<Located<String>>> {
-    root.section("equations").iter().filter_map(|equation| equation.node.get("residuals")).map(variable).collect()
+pub fn residual_columns(file: &ModelFile) -> Vec<Located<String>> {
+    entries(&file.model.equations)
+        .filter_map(|equation| equation.value.residuals.as_ref())
+        .map(Given::variable)
+        .collect()
 }
 
 /// Reads the errors. Variables that only they need are added to `exogenous`.
-pub fn errors(root: &Node, point: &Parameters, scope: &Scope, exogenous: &mut Vec<Exogenous>) -> Result<Errors> {
-    let none = Node { value: Value::Table(Vec::new()), span: 0..0 };
-    let (section, equations) = (root.get("errors").unwrap_or(&none), root.section("equations"));
-    let variables: Vec<String> = exogenous.iter().flat_map(|block| block.names.clone()).collect();
-    let variables: Vec<&str> = variables.iter().map(String::as_str).collect();
-    let conditional = |node: &Node| {
-        let resolved = scope.aggregate(&node.expression()?).and_then(|expr| point.resolve(&expr, &[], &variables));
-        resolved.map(|expr| node.locate(expr)).map_err(|error| error.at(&node.span))
+pub fn errors(file: &ModelFile, point: &Parameters, scope: &Scope, exogenous: &mut Vec<Exogenous>) -> Result<Errors> {
+    let reader = ErrorReader {
+        section: file.design.errors.clone().unwrap_or_else(|| Given::new(ErrorKeys::default())),
+        equations: entries(&file.model.equations).collect(),
+        variables: exogenous.iter().flat_map(|block| block.names.clone()).collect(),
+        point,
+        scope,
     };
-    let mut laws = Vec::new();
-    for Entry { node: equation, .. } in equations {
-        let own = equation.get("errors");
-        let describes = |node: &&Node| node.entries().iter().any(|entry| entry.key.value != "ar");
-        laws.push(ErrorLaw {
-            distribution: standardisable(own.filter(describes).unwrap_or(section), point)?,
-            variance: equation.get("variance").map_or_else(|| Ok(equation.locate(Expr::Number(1.0))), conditional)?,
-            residual: equation.get("residuals").map(variable).transpose()?.map(|name| name.value),
-            ar: autoregression(own.filter(|own| own.get("ar").is_some()).unwrap_or(section), point)?.unwrap_or(0.0),
-        });
+    let laws: Vec<ErrorLaw> = reader.equations.iter().map(|equation| reader.law(equation)).collect::<Result<_>>()?;
+    let residuals = residual_columns(file);
+    if residuals.is_empty() {
+        return reader.drawn(laws);
     }
-    let cluster = section.get("cluster").map(variable).transpose()?;
-    if laws.iter().any(|law| law.residual.is_some()) {
-        return resampled(root, section, point, laws, cluster, exogenous);
+    for Located { value: name, span } in residuals {
+        hide(exogenous, &name, Origin::Data { relabel: false }, &span);
     }
-    forbid(section, ["block"], "errors that are not resampled from `residuals`")?;
-    let share = point.checked(section, "share", "between 0 and 1", |share| (0.0..=1.0).contains(&share))?;
-    match (&cluster, share) {
-        (Some(_), None) => _ = section.require("share", "0.3")?,
-        (None, Some(_)) => _ = section.require("cluster", "\"g\"")?,
-        _ => {}
-    }
-    Ok(Errors { correlations: correlations(section, equations, &conditional)?, laws, cluster: cluster.zip(share) })
+    reader.resampled(laws, exogenous)
 }
 
-fn standardisable(node: &Node, point: &Parameters) -> Result<Distribution> {
-    let law = distribution(node, point, &[])?;
-    if law.is_normal() {
-        forbid(node, ["sd"], "normal errors; give the equation a `variance`")?;
+struct ErrorReader<'a> {
+    section: Given<ErrorKeys>,
+    equations: Vec<&'a Given<EquationKeys>>,
+    /// The exogenous variables, on which variances and correlations may depend.
+    variables: Vec<String>,
+    point: &'a Parameters,
+    scope: &'a Scope,
+}
+
+impl ErrorReader<'_> {
+    /// An expression of the exogenous variables.
+    fn conditional(&self, stated: &Given<Number>) -> Result<Located<Expr>> {
+        let variables: Vec<&str> = self.variables.iter().map(String::as_str).collect();
+        let resolved =
+            self.scope.aggregate(&stated.expression()?).and_then(|expr| self.point.resolve(&expr, &[], &variables));
+        Ok(stated.locate(resolved.map_err(|error| error.at(&stated.span))?))
     }
-    let sd = law.moments().1;
-    if sd > 0.0 && sd.is_finite() {
-        return Ok(law);
+
+    /// An equation's own distribution and `ar` come before those of the section.
+    fn law(&self, equation: &Given<EquationKeys>) -> Result<ErrorLaw> {
+        let keys = &equation.value;
+        let mut law = self.section.with(self.section.value.law());
+        let mut ar = &self.section.value.ar;
+        if let Some(own) = &keys.errors {
+            if let Some(own_law) = own.value.law() {
+                law = own.with(own_law);
+            }
+            if own.value.ar.is_some() {
+                ar = &own.value.ar;
+            }
+        }
+        Ok(ErrorLaw {
+            distribution: standardisable(&law, self.point)?,
+            variance: match &keys.variance {
+                Some(variance) => self.conditional(variance)?,
+                None => equation.locate(Expr::Number(1.0)),
+            },
+            residual: keys.residuals.as_ref().map(|name| name.variable().value),
+            ar: autoregression(ar, self.point)?,
+        })
     }
-    let place = ["df", "p", "sd"].into_iter().find_map(|key| node.get(key)).unwrap_or(node);
-    Err(place
-        .fault("errors are standardised, so they need a positive, finite variance")
+
+    fn drawn(&self, laws: Vec<ErrorLaw>) -> Result<Errors> {
+        let keys = &self.section.value;
+        keys.block.forbid("errors that are not resampled from `residuals`")?;
+        let share = self.point.checked(&keys.share, "between 0 and 1", |share| (0.0..=1.0).contains(&share))?;
+        let cluster = match (&keys.cluster, share) {
+            (Some(by), Some(share)) => Some(SharedComponent { by: by.variable(), share }),
+            (Some(_), None) => return Err(self.section.lacks("share", "0.3")),
+            (None, Some(_)) => return Err(self.section.lacks("cluster", "\"g\"")),
+            (None, None) => None,
+        };
+        Ok(Errors { correlations: self.correlations()?, laws, cluster })
+    }
+
+    /// The correlation of equations i and j, for j < i, row after row.
+    fn correlations(&self) -> Result<Vec<Located<Expr>>> {
+        let count = triangle(self.equations.len() - 1);
+        let Some(stated) = &self.section.value.correlation else {
+            return Ok(vec![self.section.locate(Expr::Number(0.0)); count]);
+        };
+        let table = match &stated.value {
+            OrTable::Plain(common) => return Ok(vec![self.conditional(&stated.with(common.clone()))?; count]),
+            OrTable::Table(table) => table,
+        };
+
+        let mut names = Vec::new();
+        let mut reversed = Vec::new();
+        for (i, second) in self.equations.iter().enumerate() {
+            for first in &self.equations[..i] {
+                names.push(format!("{}.{}", first.key, second.key));
+                reversed.push(format!("{}.{}", second.key, first.key));
+            }
+        }
+        let mut given = vec![None; count];
+        for entry in by_pair(table)? {
+            let Some(place) = (0..count).find(|&place| entry.key == names[place] || entry.key == reversed[place])
+            else {
+                return Err(Error::unknown("pair of equations", &entry.key, names).at(&entry.key_span));
+            };
+            if given[place].replace(self.conditional(&entry)?).is_some() {
+                return Err(entry.key_fault(format!("the correlation of `{}` is given twice", entry.key)));
+            }
+        }
+        Ok(given.into_iter().map(|given| given.unwrap_or_else(|| stated.locate(Expr::Number(0.0)))).collect())
+    }
+
+    /// Residuals stay in their rows, and all equations' take one random sign for each row, cluster or
+    /// block. That is a two-point innovation that is perfectly correlated across equations.
+    fn resampled(&self, mut laws: Vec<ErrorLaw>, exogenous: &mut Vec<Exogenous>) -> Result<Errors> {
+        let keys = &self.section.value;
+        keys.correlation.forbid(RESAMPLED)?;
+        keys.distribution.forbid(RESAMPLED)?;
+        keys.ar.forbid(RESAMPLED)?;
+        keys.share.forbid(RESAMPLED)?;
+        for equation in &self.equations {
+            if equation.value.residuals.is_none() {
+                return Err(equation.lacks("residuals", "\"its column\", as the other equations do"));
+            }
+            equation.value.errors.forbid(RESAMPLED)?;
+        }
+
+        let mut by = keys.cluster.as_ref().map(Given::variable);
+        if let Some(length) = self.point.count(&keys.block, 1..=limits::SAMPLE_VALUES)? {
+            keys.cluster.forbid("residuals that are resampled in blocks")?;
+            let blocks = Expr::binary(Operator::Divide, Expr::variable(ROW), Expr::Number(length as f64));
+            hide(exogenous, ROW, Origin::Trend, &self.section.span);
+            hide(exogenous, BLOCK, Origin::Derived(vec![Expr::unary(Function::Ceiling, blocks)]), &self.section.span);
+            by = Some(self.section.locate(BLOCK.to_owned()));
+        }
+        for law in &mut laws {
+            law.distribution = Distribution::Bernoulli { p: 0.5 };
+        }
+        let correlations = vec![self.section.locate(Expr::Number(1.0)); triangle(laws.len() - 1)];
+        Ok(Errors { laws, correlations, cluster: by.map(|by| SharedComponent { by, share: 1.0 }) })
+    }
+}
+
+fn standardisable(law: &Given<LawKeys>, point: &Parameters) -> Result<Distribution> {
+    let keys = &law.value;
+    let distribution = distribution(law, point, &[])?;
+    if distribution.is_normal() {
+        keys.sd.forbid("normal errors; give the equation a `variance`")?;
+    }
+    if distribution.sd() > 0.0 && distribution.sd().is_finite() {
+        return Ok(distribution);
+    }
+    let culprit = keys.df.as_ref().or(keys.p.as_ref()).or(keys.sd.as_ref());
+    Err(Error::new("errors are standardised, so they need a positive, finite variance")
+        .at(culprit.map_or(&law.span, |culprit| &culprit.span))
         .help("t errors need df above 2"))
 }
 
-fn correlations(
-    section: &Node,
-    equations: &[Entry],
-    read: &dyn Fn(&Node) -> Result<Located<Expr>>,
-) -> Result<Vec<Located<Expr>>> {
-    let count = triangle(equations.len() - 1);
-    let Some(stated) = section.get("correlation") else {
-        return Ok(vec![section.locate(Expr::Number(0.0)); count]);
-    };
-    if !matches!(stated.value, Value::Table(_)) {
-        return Ok(vec![read(stated)?; count]);
-    }
-    let name = |i: usize| equations[i].key.value.as_str();
-    let pairs = || (0..equations.len()).flat_map(|i| (0..i).map(move |j| (i, j)));
-    let mut given: Vec<Option<Located<Expr>>> = vec![None; count];
-    for outer in stated.entries() {
-        // Without quotes, `first.second = 0.8` is a table within the table.
-        let nested =
-            outer.node.entries().iter().map(|inner| (format!("{}.{}", outer.key.value, inner.key.value), inner));
-        let flat = outer.node.entries().is_empty().then(|| (outer.key.value.clone(), outer));
-        for (key, entry) in nested.chain(flat) {
-            let matches =
-                |(i, j)| key == format!("{}.{}", name(i), name(j)) || key == format!("{}.{}", name(j), name(i));
-            let known = pairs().map(|(i, j)| format!("{}.{}", name(j), name(i)));
-            let place = pairs()
-                .position(matches)
-                .ok_or_else(|| Error::unknown("pair of equations", &key, known).at(&entry.key.span))?;
-            if given[place].replace(read(&entry.node)?).is_some() {
-                return Err(Error::new(format!("the correlation of `{key}` is given twice")).at(&entry.key.span));
+/// Each correlation under the key `first.second`. Without quotes, that is a table within the table.
+fn by_pair(table: &Correlations) -> Result<Vec<Given<Number>>> {
+    let mut pairs = Vec::new();
+    for outer in table.values() {
+        match &outer.value {
+            OrTable::Plain(number) => pairs.push(outer.with(number.clone())),
+            OrTable::Table(inner) if inner.is_empty() => {
+                return Err(outer.fault("expected a correlation, not an empty table"));
+            }
+            OrTable::Table(inner) => {
+                for entry in inner.values() {
+                    pairs.push(Given { key: format!("{}.{}", outer.key, entry.key), ..entry.clone() });
+                }
             }
         }
     }
-    Ok(given.into_iter().map(|given| given.unwrap_or_else(|| stated.locate(Expr::Number(0.0)))).collect())
+    Ok(pairs)
 }
 
-/// Residuals stay in their rows, and all equations' take one random sign for each row, cluster or
-/// block. That is a two-point innovation that is perfectly correlated across equations.
-fn resampled(
-    root: &Node,
-    section: &Node,
-    point: &Parameters,
-    mut laws: Vec<ErrorLaw>,
-    mut cluster: Option<Located<String>>,
-    exogenous: &mut Vec<Exogenous>,
-) -> Result<Errors> {
-    forbid(section, ["correlation", "distribution", "ar", "share"], "errors that are resampled from `residuals`")?;
-    for equation in root.section("equations") {
-        equation.node.require("residuals", "\"its column\", as the other equations do")?;
-        forbid(&equation.node, ["errors"], "errors that are resampled from `residuals`")?;
+/// Adds a variable that serves the errors only, unless the design has it.
+fn hide(exogenous: &mut Vec<Exogenous>, name: &str, origin: Origin, span: &Span) {
+    if exogenous.iter().all(|block| block.name != name) {
+        exogenous.push(Exogenous {
+            name: name.into(),
+            names: vec![name.into()],
+            origin,
+            span: span.clone(),
+            hidden: true,
+        });
     }
-    let mut hide = |name: &str, origin, span| {
-        if exogenous.iter().all(|block| block.name != name) {
-            exogenous.push(Exogenous { name: name.into(), names: vec![name.into()], origin, span, hidden: true });
-        }
-    };
-    for Located { value, span } in residual_columns(root)? {
-        hide(&value, Origin::Data { relabel: false }, span);
-    }
-    if let Some(length) = point.count(section, "block", 1..=limits::SAMPLE_VALUES)? {
-        forbid(section, ["cluster"], "residuals that are resampled in blocks")?;
-        let number = Expr::binary(Operator::Divide, Expr::variable("`row`"), Expr::Number(length as f64));
-        hide("`row`", Origin::Trend, section.span.clone());
-        hide("`block`", Origin::Derived(vec![Expr::unary(Function::Ceiling, number)]), section.span.clone());
-        cluster = Some(section.locate("`block`".into()));
-    }
-    laws.iter_mut().for_each(|law| law.distribution = Distribution::Bernoulli { p: 0.5 });
-    let correlations = vec![section.locate(Expr::Number(1.0)); triangle(laws.len() - 1)];
-    Ok(Errors { laws, correlations, cluster: cluster.map(|by| (by, 1.0)) })
 }

@@ -1,228 +1,137 @@
-//! Parameters, and the grid of cells that they span.
+//! The grid of cells that the parameters and the cases span.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashSet};
 
-use super::columns::is_output_column;
-use super::tree::{Entry, Node};
-use crate::error::{Error, Located, Result};
+use indexmap::IndexMap;
+
+use super::columns::{CASE, is_output_column};
+use super::file::{Given, GridKeys, Named, Number, entries, items};
+use super::parameters::{LEVEL, NULL_OFFSET, Parameters, SAMPLE_SIZE};
+use crate::error::{Error, Located, Result, Span};
 use crate::limits;
 use crate::model::expression::{Expr, spelled};
 use crate::model::syntax;
 
-/// The parameters of one cell.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Parameters {
-    pub case: Option<String>,
-    pub values: Vec<(String, f64)>,
-}
-
-impl Parameters {
-    pub fn get(&self, name: &str) -> Option<f64> {
-        self.values.iter().find(|value| value.0 == name).map(|value| value.1)
-    }
-
-    /// `expr` with the parameters, `indices` and pi put in. Other names must be among `keeps`.
-    pub fn resolve(&self, expr: &Expr, indices: &[(&str, usize)], keeps: &[&str]) -> Result<Expr> {
-        expr.substitute(&mut |variable| {
-            let name = variable.name.as_str();
-            let index = indices.iter().find(|index| index.0 == name).map(|index| index.1 as f64);
-            match index.or_else(|| self.get(name)) {
-                Some(value) => Ok(Expr::Number(value)),
-                None if keeps.contains(&name) => Ok(Expr::Leaf(variable.clone())),
-                None if name == "pi" => Ok(Expr::Number(std::f64::consts::PI)),
-                None => {
-                    let known =
-                        self.values.iter().map(|value| value.0.as_str()).chain(indices.iter().map(|index| index.0));
-                    let kind = if keeps.is_empty() { "parameter" } else { "parameter or exogenous variable" };
-                    Err(Error::unknown(kind, name, known.chain(keeps.iter().copied()))
-                        .or_help("define it under [parameters]"))
-                }
-            }
-        })
-    }
-
-    fn evaluate(&self, expr: &Expr, indices: &[(&str, usize)]) -> Result<f64> {
-        let value = self.resolve(expr, indices, &[])?.as_number().unwrap_or(f64::NAN);
-        if value.is_finite() {
-            Ok(value + 0.0)
-        } else {
-            Err(Error::new(format!("`{expr}` is {value}, not a finite number")))
-        }
-    }
-
-    pub fn number(&self, node: &Node) -> Result<f64> {
-        self.indexed(node, &[])
-    }
-
-    /// A number that may also use indices such as `j`.
-    pub fn indexed(&self, node: &Node, indices: &[(&str, usize)]) -> Result<f64> {
-        self.evaluate(&node.expression()?, indices).map_err(|error| error.at(&node.span))
-    }
-
-    /// The number under a key, which must pass a test that `requirement` puts in words.
-    pub fn checked(
-        &self,
-        table: &Node,
-        key: &str,
-        requirement: &str,
-        holds: impl Fn(f64) -> bool,
-    ) -> Result<Option<f64>> {
-        let Some(node) = table.get(key) else { return Ok(None) };
-        let value = self.number(node)?;
-        if holds(value) {
-            Ok(Some(value))
-        } else {
-            Err(node.fault(format!("`{key}` is {value}, but must be {requirement}")))
-        }
-    }
-
-    /// The whole number under a key.
-    pub fn count(&self, table: &Node, key: &str, range: std::ops::RangeInclusive<usize>) -> Result<Option<usize>> {
-        table
-            .get(key)
-            .map(|node| whole(key, self.number(node)?, range).map_err(|error| error.at(&node.span)))
-            .transpose()
-    }
-
-    /// The cell in words, by the parameters that `shown` accepts.
-    pub fn describe(&self, shown: impl Fn(&str) -> bool) -> String {
-        let values =
-            self.values.iter().filter(|value| shown(&value.0)).map(|(name, value)| format!("{name} = {value}"));
-        self.case.iter().map(|case| format!("case {case}")).chain(values).collect::<Vec<_>>().join(", ")
-    }
-}
-
-/// A value as a count, allowing for the rounding of an expression such as 0.1 * 30.
-pub fn whole(name: &str, value: f64, range: std::ops::RangeInclusive<usize>) -> Result<usize> {
-    let (rounded, (least, most)) = (value.round(), (*range.start(), *range.end()));
-    match (value - rounded).abs() <= 1e-9 && rounded >= least as f64 {
-        true if rounded <= most as f64 => Ok(rounded as usize),
-        true => Err(Error::new(format!("`{name}` is {value}, which exceeds the limit of {most}"))),
-        false => Err(Error::new(format!("`{name}` is {value}, but must be a whole number of at least {least}"))),
-    }
-}
-
-type Choices = Vec<Located<Expr>>;
-
-/// The values that a case gives to parameters.
-type Assignments = Vec<(String, Located<Expr>)>;
+/// The place of a value from the command line, which no line of the file shows.
+const NOWHERE: Span = usize::MAX..usize::MAX;
+/// The key of a case that is no parameter.
+const CASE_NAME: &str = "name";
 
 #[derive(Debug)]
 pub struct Grid {
     /// Every parameter with its values. One that only cases give has none.
-    parameters: Vec<(String, Choices)>,
-    cases: Vec<(String, Assignments)>,
+    parameters: IndexMap<String, Vec<Located<Expr>>>,
+    cases: Vec<Case>,
     len: usize,
 }
 
-fn check_name(name: &Located<String>) -> Result<()> {
-    let Located { value: name, span } = name;
-    let fault = match name.as_str() {
-        _ if is_output_column(name) => "is the name of an output column",
-        "j" => "is the position in a block",
-        _ if spelled(name) != *name => "is not a plain name",
-        _ => return Ok(()),
-    };
-    let suggestion: String = name.chars().filter(char::is_ascii_alphanumeric).collect();
-    Err(Error::new(format!("a parameter cannot be called `{name}`, which {fault}"))
-        .at(span)
-        .help(format!("rename it, to `true_{suggestion}` for example")))
-}
-
-fn choices(entry: &Entry) -> Result<Choices> {
-    check_name(&entry.key)?;
-    let values: Choices =
-        entry.node.items().iter().map(|node| Ok(node.locate(node.expression()?))).collect::<Result<_>>()?;
-    if values.is_empty() {
-        return Err(entry.node.fault("an axis needs at least one value"));
-    }
-    distinct(&entry.key.value, values)
-}
-
-fn distinct(name: &str, values: Choices) -> Result<Choices> {
-    let mut seen = std::collections::HashSet::new();
-    match values.iter().find(|choice| !seen.insert(choice.value.to_string())) {
-        Some(twice) => Err(Error::new(format!("`{name}` has the value {} twice", twice.value)).at(&twice.span)),
-        None => Ok(values),
-    }
+#[derive(Debug)]
+struct Case {
+    name: String,
+    span: Span,
+    values: IndexMap<String, Located<Expr>>,
 }
 
 impl Grid {
     /// `settings` replace parameters' values, or choose among the cases.
-    pub fn new(root: &Node, settings: &[(String, String)]) -> Result<Self> {
-        let stated = root.section("parameters").iter().map(|entry| Ok((entry.key.value.clone(), choices(entry)?)));
-        let mut grid = Self { parameters: stated.collect::<Result<_>>()?, cases: Vec::new(), len: 1 };
-        for case in root.list("cases") {
+    pub fn new(keys: &GridKeys, settings: &[(String, String)]) -> Result<Self> {
+        let mut grid = Self { parameters: IndexMap::new(), cases: Vec::new(), len: 1 };
+        for parameter in entries(&keys.parameters) {
+            check_name(parameter)?;
+            let mut values = Vec::new();
+            for value in parameter.value.items() {
+                values.push(value.locate(value.expression()?));
+            }
+            if values.is_empty() {
+                return Err(parameter.fault("an axis needs at least one value"));
+            }
+            check_distinct(&parameter.key, &values)?;
+            grid.parameters.insert(parameter.key.clone(), values);
+        }
+        for case in items(&keys.cases) {
             grid.add_case(case)?;
         }
-        for (case, node) in grid.cases.iter().zip(root.list("cases")) {
-            let lacks = |parameter: &&(String, Choices)| {
-                parameter.1.is_empty() && case.1.iter().all(|given| given.0 != parameter.0)
-            };
-            if let Some((name, _)) = grid.parameters.iter().find(lacks) {
-                return Err(node
-                    .fault(format!("case `{}` gives no `{name}`", case.0))
-                    .help("add it here, or a default under [parameters]"));
-            }
-        }
+        grid.check_cases()?;
         for (name, values) in settings {
             grid.set(name, values).map_err(|error| error.about(&format!("--set {name}={values}")))?;
         }
-        let sizes = grid.parameters.iter().map(|parameter| parameter.1.len()).chain([grid.cases.len()]);
-        grid.len = sizes.fold(1, |cells, size| cells.saturating_mul(size.max(1)));
+
+        grid.len = grid.cases.len().max(1);
+        for values in grid.parameters.values() {
+            grid.len = grid.len.saturating_mul(values.len().max(1));
+        }
         if grid.len > limits::CELLS {
+            let span = keys.parameters.as_ref().map_or(0..0, |parameters| parameters.span.clone());
             let error = Error::new(format!("the grid has more than the limit of {} cells", limits::CELLS));
-            return Err(error
-                .at(&root.get("parameters").unwrap_or(root).span)
-                .help("shorten the axes, or list [[cases]]"));
+            return Err(error.at(&span).help("shorten the axes, or list [[cases]]"));
         }
         Ok(grid)
     }
 
-    fn add_case(&mut self, case: &Node) -> Result<()> {
-        let name = case.require("name", "\"weak\"")?.parsed(|text| Ok(text.to_owned()))?;
-        if self.cases.iter().any(|earlier| earlier.0 == name.value) {
-            return Err(Error::new(format!("two cases are named `{}`", name.value)).at(&name.span));
+    fn add_case(&mut self, stated: &Given<Named<Number>>) -> Result<()> {
+        let given_name = stated.value.get(CASE_NAME).ok_or_else(|| stated.lacks(CASE_NAME, "\"weak\""))?;
+        let Number::Expression(name) = &given_name.value else {
+            return Err(given_name.fault("expected text between quotes"));
+        };
+        if self.cases.iter().any(|earlier| earlier.name == *name) {
+            return Err(given_name.fault(format!("two cases are named `{name}`")));
         }
-        let mut values = Vec::new();
-        for entry in case.entries().iter().filter(|entry| entry.key.value != "name") {
-            let key = &entry.key.value;
-            match self.parameters.iter().find(|parameter| parameter.0 == *key) {
-                Some((_, axis)) if axis.len() > 1 => {
-                    return Err(entry.node.fault(format!("`{key}` is an axis, so a case cannot set it")));
-                }
-                Some(_) => {}
-                None => self.parameters.push((key.clone(), Vec::new())),
+        let mut values = IndexMap::new();
+        for (key, value) in stated.value.iter().filter(|(key, _)| *key != CASE_NAME) {
+            if self.parameters.entry(key.clone()).or_default().len() > 1 {
+                return Err(value.fault(format!("`{key}` is an axis, so a case cannot set it")));
             }
-            values.push((key.clone(), choices(entry)?.remove(0)));
+            check_name(value)?;
+            values.insert(key.clone(), value.locate(value.expression()?));
         }
-        self.cases.push((name.value, values));
+        self.cases.push(Case { name: name.clone(), span: stated.span.clone(), values });
         Ok(())
     }
 
-    fn set(&mut self, name: &str, values: &str) -> Result<()> {
-        let values = values.trim().trim_start_matches('[').trim_end_matches(']');
-        if name == "case" && !self.cases.is_empty() {
-            let known: Vec<&str> = self.cases.iter().map(|case| case.0.as_str()).collect();
-            let chosen: Vec<&str> =
-                if known.contains(&values) { vec![values] } else { values.split(',').map(str::trim).collect() };
-            if let Some(unknown) = chosen.iter().find(|name| !known.contains(name)) {
-                return Err(Error::unknown("case", unknown, known));
+    /// Every case must give each parameter that has no value of its own.
+    fn check_cases(&self) -> Result<()> {
+        for case in &self.cases {
+            for (name, values) in &self.parameters {
+                if values.is_empty() && !case.values.contains_key(name) {
+                    let error = Error::new(format!("case `{}` gives no `{name}`", case.name));
+                    return Err(error.at(&case.span).help("add it here, or a default under [parameters]"));
+                }
             }
-            self.cases.retain(|case| chosen.contains(&case.0.as_str()));
-            return Ok(());
         }
-        if ["n", "null_offset", "level"].contains(&name) && self.parameters.iter().all(|parameter| parameter.0 != name)
-        {
-            self.parameters.push((name.to_owned(), Vec::new()));
+        Ok(())
+    }
+
+    fn set(&mut self, name: &str, text: &str) -> Result<()> {
+        let text = text.trim().trim_start_matches('[').trim_end_matches(']');
+        if name == CASE && self.has_cases() {
+            return self.choose_cases(text);
         }
-        let unknown = Error::unknown("parameter", name, self.names());
-        let parameter = self.parameters.iter_mut().find(|parameter| parameter.0 == name).ok_or(unknown)?;
-        let parse = |text: &str| Ok(Located { value: syntax::expression(text)?, span: NOWHERE });
-        let parsed =
-            parse(values).map(|only| vec![only]).or_else(|_| values.split(',').map(parse).collect::<Result<_>>())?;
-        parameter.1 = distinct(name, parsed)?;
-        self.cases.iter_mut().for_each(|case| case.1.retain(|given| given.0 != name));
+        if !self.has(name) && ![SAMPLE_SIZE, NULL_OFFSET, LEVEL].contains(&name) {
+            return Err(Error::unknown("parameter", name, self.names()));
+        }
+        // A comma may also be within one value, as in max(1, k).
+        let expressions = match syntax::expression(text) {
+            Ok(only) => vec![only],
+            Err(_) => text.split(',').map(syntax::expression).collect::<Result<_>>()?,
+        };
+        let values: Vec<Located<Expr>> =
+            expressions.into_iter().map(|value| Located { value, span: NOWHERE }).collect();
+        check_distinct(name, &values)?;
+        self.parameters.insert(name.to_owned(), values);
+        for case in &mut self.cases {
+            case.values.shift_remove(name);
+        }
+        Ok(())
+    }
+
+    fn choose_cases(&mut self, text: &str) -> Result<()> {
+        let known: Vec<&str> = self.cases.iter().map(|case| case.name.as_str()).collect();
+        let chosen: Vec<&str> =
+            if known.contains(&text) { vec![text] } else { text.split(',').map(str::trim).collect() };
+        if let Some(unknown) = chosen.iter().find(|name| !known.contains(name)) {
+            return Err(Error::unknown("case", unknown, known));
+        }
+        self.cases.retain(|case| chosen.contains(&case.name.as_str()));
         Ok(())
     }
 
@@ -231,16 +140,24 @@ impl Grid {
     }
 
     pub fn names(&self) -> impl Iterator<Item = &str> {
-        self.parameters.iter().map(|parameter| parameter.0.as_str())
+        self.parameters.keys().map(String::as_str)
+    }
+
+    pub fn has(&self, parameter: &str) -> bool {
+        self.parameters.contains_key(parameter)
+    }
+
+    pub fn has_cases(&self) -> bool {
+        !self.cases.is_empty()
     }
 
     /// These names, and every parameter that the values of the parameters among them are made from.
     pub fn with_ingredients(&self, mut names: BTreeSet<String>) -> BTreeSet<String> {
         let mut waiting: Vec<String> = names.iter().cloned().collect();
         while let Some(name) = waiting.pop() {
-            let stated = self.parameters.iter().filter(|(own, _)| *own == name).flat_map(|(_, values)| values);
-            let of_cases = self.cases.iter().flat_map(|(_, given)| given).filter(|(own, _)| *own == name);
-            for expr in stated.chain(of_cases.map(|(_, value)| value)) {
+            let stated = self.parameters.get(&name).into_iter().flatten();
+            let of_cases = self.cases.iter().filter_map(|case| case.values.get(&name));
+            for expr in stated.chain(of_cases) {
                 for leaf in expr.value.leaves() {
                     if names.insert(leaf.name.clone()) {
                         waiting.push(leaf.name.clone());
@@ -251,56 +168,103 @@ impl Grid {
         names
     }
 
-    pub fn has_cases(&self) -> bool {
-        !self.cases.is_empty()
-    }
-
     /// The parameters that were given several values, after `case` if there are several cases.
     pub fn axes(&self) -> Vec<&str> {
-        let listed =
-            self.parameters.iter().filter(|parameter| parameter.1.len() > 1).map(|parameter| parameter.0.as_str());
-        (self.cases.len() > 1).then_some("case").into_iter().chain(listed).collect()
+        let mut axes = Vec::new();
+        if self.cases.len() > 1 {
+            axes.push(CASE);
+        }
+        for (name, values) in &self.parameters {
+            if values.len() > 1 {
+                axes.push(name);
+            }
+        }
+        axes
+    }
+
+    /// The names of the columns that say which cell a row belongs to.
+    pub fn columns(&self) -> Vec<String> {
+        let mut columns: Vec<String> = self.parameters.keys().cloned().collect();
+        if self.has_cases() {
+            columns.insert(0, CASE.to_owned());
+        }
+        columns
+    }
+
+    /// A cell in words, by its axes.
+    pub fn describe(&self, point: &Parameters) -> String {
+        let axes = self.axes();
+        point.describe(|name| axes.contains(&name))
     }
 
     /// The cell with this number. The last axis varies fastest, and the case slowest.
-    pub fn point(&self, mut index: usize) -> Result<Parameters> {
-        let mut chosen: Vec<(&String, Option<&Located<Expr>>)> = Vec::new();
-        for (name, values) in self.parameters.iter().rev() {
+    pub fn point(&self, index: usize) -> Result<Parameters> {
+        let mut rest = index;
+        let mut chosen = vec![None; self.parameters.len()];
+        for (place, values) in self.parameters.values().enumerate().rev() {
             let size = values.len().max(1);
-            chosen.push((name, values.get(index % size)));
-            index /= size;
+            chosen[place] = values.get(rest % size);
+            rest /= size;
         }
-        let case = self.cases.get(index);
-        let of_case =
-            |name: &String| case.and_then(|case| case.1.iter().find(|given| given.0 == *name)).map(|given| &given.1);
-        let mut waiting: Vec<_> =
-            chosen.into_iter().rev().filter_map(|(name, value)| Some((name, of_case(name).or(value)?))).collect();
-        let mut point = Parameters { case: case.map(|case| case.0.clone()), values: Vec::new() };
-        while !waiting.is_empty() {
-            let is_ready =
-                |expr: &Expr| expr.leaves().iter().all(|leaf| waiting.iter().all(|other| *other.0 != leaf.name));
-            let Some(next) = waiting.iter().position(|parameter| is_ready(&parameter.1.value)) else {
-                return Err(
-                    Error::new(format!("the parameter `{}` depends on itself", waiting[0].0)).at(&waiting[0].1.span)
-                );
+        let case = self.cases.get(rest);
+        let mut waiting = IndexMap::new();
+        for (name, own) in self.parameters.keys().zip(chosen) {
+            if let Some(expr) = case.and_then(|case| case.values.get(name)).or(own) {
+                waiting.insert(name, expr);
+            }
+        }
+
+        // A parameter is evaluated after those that it is made from.
+        let mut point = Parameters { case: case.map(|case| case.name.clone()), values: IndexMap::new() };
+        while let Some((&first, first_expr)) = waiting.first() {
+            let ready = waiting
+                .iter()
+                .find(|(_, expr)| expr.value.leaves().iter().all(|leaf| !waiting.contains_key(&leaf.name)));
+            let Some((&name, &expr)) = ready else {
+                return Err(Error::new(format!("the parameter `{first}` depends on itself")).at(&first_expr.span));
             };
-            let (name, expr) = waiting.remove(next);
-            point.values.push((name.clone(), point.evaluate(&expr.value, &[]).map_err(|error| error.at(&expr.span))?));
+            let value = point.evaluate(&expr.value, &[]).map_err(|error| error.at(&expr.span))?;
+            point.values.insert(name.clone(), value);
+            waiting.shift_remove(name);
         }
-        point.values.sort_by_key(|value| self.names().position(|name| name == value.0));
+        point.values.sort_by_cached_key(|name, _| self.parameters.get_index_of(name));
         Ok(point)
     }
 
     /// The parameters that are the same in every cell.
     pub fn common(&self) -> Result<Parameters> {
-        let mut common = self.point(0)?;
+        let mut values = self.point(0)?.values;
         for index in 1..self.len {
             let point = self.point(index)?;
-            common.values.retain(|value| point.values.contains(value));
+            values.retain(|name, value| point.get(name) == Some(*value));
         }
-        Ok(Parameters { case: None, ..common })
+        Ok(Parameters { case: None, values })
     }
 }
 
-/// The place of a value from the command line, which no line of the file shows.
-const NOWHERE: crate::error::Span = usize::MAX..usize::MAX;
+fn check_name<T>(parameter: &Given<T>) -> Result<()> {
+    let name = parameter.key.as_str();
+    let fault = if is_output_column(name) {
+        "is the name of an output column"
+    } else if name == "j" {
+        "is the position in a block"
+    } else if spelled(name) != name {
+        "is not a plain name"
+    } else {
+        return Ok(());
+    };
+    let suggestion: String = name.chars().filter(char::is_ascii_alphanumeric).collect();
+    Err(parameter
+        .key_fault(format!("a parameter cannot be called `{name}`, which {fault}"))
+        .help(format!("rename it, to `true_{suggestion}` for example")))
+}
+
+fn check_distinct(name: &str, values: &[Located<Expr>]) -> Result<()> {
+    let mut seen = HashSet::new();
+    for Located { value, span } in values {
+        if !seen.insert(value.to_string()) {
+            return Err(Error::new(format!("`{name}` has the value {value} twice")).at(span));
+        }
+    }
+    Ok(())
+}

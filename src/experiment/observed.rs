@@ -1,9 +1,12 @@
 //! A model and its sample, from a data file.
 
-use super::Experiment;
+use indexmap::IndexMap;
+
 use super::dataset::Dataset;
-use super::grid::Parameters;
+use super::definition::Experiment;
+use super::parameters::{Parameters, SAMPLE_SIZE};
 use super::plan::{Plan, Request};
+use super::variables::declared;
 use super::warnings::{broken_identities, model_warnings};
 use crate::data::{Sample, Usage, Wanted};
 use crate::error::{Error, Result, Span, counted, quoted_list};
@@ -11,7 +14,7 @@ use crate::estimate::dependences::{self, Droppable};
 use crate::estimate::{FactoredSample, leverage};
 use crate::limits;
 use crate::model::Model;
-use crate::model::expand::Scope;
+use crate::model::expand::{Level, Scope};
 use crate::model::expression::{Expr, Operator};
 use crate::model::polynomial::{Polynomial, orthonormal};
 use crate::model::specification::{Mention, Specification};
@@ -68,21 +71,9 @@ pub(super) fn usage(mention: &Mention) -> Usage {
     }
 }
 
-/// The variables of a specification that are factors.
-fn factor_names(specification: &Specification, scope: &Scope) -> Vec<String> {
-    let mut names = Vec::new();
-    for Mention { variable, categorical, .. } in specification.mentions() {
-        if (categorical || scope.texts.contains(&variable.name)) && !names.contains(&variable.name) {
-            names.push(variable.name.clone());
-        }
-    }
-    names
-}
-
-/// The model with the levels that the dataset's rows have.
-fn model_of_rows(specification: &Specification, scope: &mut Scope, dataset: &Dataset) -> Result<Model> {
-    scope.levels = factor_names(specification, scope).iter().filter_map(|name| dataset.levels(name)).collect();
-    Model::new(specification, scope)
+/// The levels that the dataset's rows have of these factors.
+fn levels_of_rows(factors: &[String], dataset: &Dataset) -> IndexMap<String, Vec<Level>> {
+    factors.iter().filter_map(|name| Some((name.clone(), dataset.levels(name)?))).collect()
 }
 
 impl Experiment {
@@ -137,12 +128,14 @@ impl Experiment {
         Ok(Observed { dataset, setting, singletons: singletons.len(), warnings })
     }
 
-    fn is_block(&self, name: &str) -> bool {
-        self.root.get("exogenous").and_then(|e| e.get(name)).is_some_and(|node| node.get("count").is_some())
-    }
-
     fn read_dataset(&self, specification: &Specification) -> Result<Dataset> {
-        let wanted = |name: &str, usage| Wanted { name: name.to_owned(), usage, block: self.is_block(name) };
+        let mut blocks = declared(&self.file);
+        blocks.retain(|variable| variable.value.count.is_some());
+        let wanted = |name: &str, usage| Wanted {
+            name: name.to_owned(),
+            usage,
+            block: blocks.iter().any(|block| block.key == name),
+        };
         let mut all = Vec::new();
         all.extend(specification.mentions().iter().map(|mention| wanted(&mention.variable.name, usage(mention))));
         all.extend(specification.identity_names().into_iter().map(|(name, _)| wanted(name, Usage::Numbers)));
@@ -153,16 +146,17 @@ impl Experiment {
     /// What the names stand for in the data, but for the levels of factors. All must be there.
     fn data_scope(&self, specification: &Specification, dataset: &Dataset, point: &Parameters) -> Result<Scope> {
         let table = &dataset.table;
-        let parameters = point.values.iter().filter(|value| table.position(&value.0).is_none()).cloned().collect();
+        let mut parameters = point.values.clone();
+        parameters.retain(|name, _| table.position(name).is_none());
         let mut scope = Scope { parameters, texts: table.text_columns(), ..Scope::default() };
         let exists = |name: &str| table.header.iter().any(|known| known == name);
-        for entry in self.root.section("exogenous").iter().filter(|entry| self.is_block(&entry.key.value)) {
-            let name = &entry.key.value;
+        for block in declared(&self.file).iter().filter(|variable| variable.value.count.is_some()) {
+            let name = &block.key;
             let present = (1..).take_while(|j| exists(&format!("{name}{j}"))).count();
             // A size that varies over the grid is whatever the data have.
-            let size = point.count(&entry.node, "count", 0..=limits::COLUMNS).ok().flatten().unwrap_or(present.max(1));
+            let size = point.count(&block.value.count, 0..=limits::COLUMNS).ok().flatten().unwrap_or(present.max(1));
             if present > 0 || !exists(name) {
-                scope.blocks.push((name.clone(), size));
+                scope.blocks.insert(name.clone(), size);
             }
         }
 
@@ -172,16 +166,23 @@ impl Experiment {
         named.extend(specification.unmatched_names());
         for (name, span) in named {
             if let Some(absent) = scope.members_of(name).iter().find(|name| !exists(name)) {
-                return Err(operator_help(absent, exists).into_iter().fold(table.lacks(absent).at(span), Error::help));
+                let error = table.lacks(absent).at(span);
+                return Err(match operator_help(absent, exists) {
+                    Some(help) => error.help(help),
+                    None => error,
+                });
             }
         }
 
         for (factor, span) in specification.factors() {
             let Some(Polynomial { degree, is_raw: false }) = factor.polynomial else { continue };
             let values = dataset.evaluate(&factor.expr).map_err(|error| error.at(span))?;
-            let too_few =
-                || Error::new(format!("`{}` needs more than {degree} distinct values", factor.name())).at(span);
-            scope.polynomials.push((factor.name(), orthonormal(&factor.expr, &values, degree).ok_or_else(too_few)?));
+            let Some(columns) = orthonormal(&factor.expr, &values, degree) else {
+                return Err(
+                    Error::new(format!("`{}` needs more than {degree} distinct values", factor.name())).at(span)
+                );
+            };
+            scope.polynomials.insert(factor.name(), columns);
         }
         Ok(scope)
     }
@@ -194,7 +195,8 @@ impl Experiment {
         point: &Parameters,
         droppable: Droppable,
     ) -> Result<ModelOnData> {
-        let mut model = model_of_rows(specification, &mut scope, dataset)?;
+        scope.levels = levels_of_rows(&specification.factor_names(&scope.texts), dataset);
+        let mut model = Model::new(specification, &scope)?;
         let factored = FactoredSample::of_data(&model, dataset.sample(&model, self.seed)?);
         let found = dependences::find(&factored, droppable);
         let FactoredSample { sample, factor, .. } = factored;
@@ -224,29 +226,30 @@ impl Experiment {
             }
         }
         let mut point = Parameters { case: None, values: point.values.clone() };
-        point.values.retain(|(name, _)| name != "n");
-        point.values.push(("n".into(), n as f64));
+        point.values.insert(SAMPLE_SIZE.into(), n as f64);
         let request = Request {
-            root: &self.root,
+            keys: &self.file.analysis,
             model,
             scope,
             point: &point,
-            level: &self.level(&point)?,
+            level: self.readings.level(&point)?,
             custom: &self.custom,
             exhaustive: true,
         };
         let mut plan = Plan::new(&request)?;
-        if plan.idle.is_empty() { Ok(plan) } else { Err(plan.idle.remove(0).1) }
+        if plan.idle.is_empty() { Ok(plan) } else { Err(plan.idle.remove(0).error) }
     }
 }
 
 /// Drops the rows in which a term has no value, and says so if there are any. Which rows those are
 /// does not depend on the factors' levels, but the levels depend on the rows.
 fn drop_incomplete(specification: &Specification, scope: &mut Scope, dataset: &mut Dataset) -> Result<Option<String>> {
-    let factors = factor_names(specification, scope);
+    let factors = specification.factor_names(&scope.texts);
     let mut simplified = scope.clone();
-    simplified.levels = factors.iter().filter_map(|name| dataset.levels(name)).collect();
-    simplified.levels.iter_mut().for_each(|(_, levels)| levels.truncate(2));
+    simplified.levels = levels_of_rows(&factors, dataset);
+    for levels in simplified.levels.values_mut() {
+        levels.truncate(2);
+    }
     let model = Model::new(&specification.without_restrictions(), &simplified)?;
 
     let mut needed: Vec<(&str, Expr)> = Vec::new();
@@ -258,9 +261,11 @@ fn drop_incomplete(specification: &Specification, scope: &mut Scope, dataset: &m
         }
     }
     needed.extend(model.clusters.iter().chain(&factors).map(|name| (name.as_str(), Expr::variable(name))));
-    let in_identity =
-        |error: Error| specification.identities.iter().take(1).fold(error, |error, first| error.at(&first.span));
-    let causes = dataset.drop_incomplete(&needed).map_err(in_identity)?;
+    // Only an identity can name a variable that has not been looked for.
+    let causes = dataset.drop_incomplete(&needed).map_err(|error| match specification.identities.first() {
+        Some(identity) => error.at(&identity.span),
+        None => error,
+    })?;
     let dropped = dataset.len() - dataset.rows.len();
     let report = format!(
         "dropped {dropped} of {} with missing or undefined values: {}",

@@ -2,18 +2,17 @@
 
 use std::sync::Arc;
 
-use super::grid::Parameters;
-use super::parameters::ConfidenceLevel;
-use super::specification::{equalities, variable};
-use super::tree::{Node, Value};
-use super::variables::forbid;
+use super::file::{AnalysisKeys, Catalogued, Given, MethodEntry, items};
+use super::options::{convention, options};
+use super::parameters::Parameters;
+use super::readings::ConfidenceLevel;
 use crate::error::{Error, Result, Span, quoted_list};
-use crate::estimate::Listed;
 use crate::estimate::custom::{self, Estimator};
-use crate::estimate::options::{Declaration, OptionKind, OptionValue, Options, Setting, StatedWeight};
-use crate::estimate::{self, Convention, Covariance, Method};
-use crate::inference::{self, Setup, Subject, TestMethod};
-use crate::limits;
+use crate::estimate::families::{self, EstimatorEntry};
+use crate::estimate::options::Options;
+use crate::estimate::{Convention, Listed, Method};
+use crate::inference::registry::{TESTS, TestEntry};
+use crate::inference::{Setup, Subject, TestMethod};
 use crate::model::expand::Scope;
 use crate::model::{CoefficientId, Model};
 
@@ -24,11 +23,33 @@ pub struct Estimation {
     pub groups: Vec<PlannedGroup>,
 }
 
+impl Estimation {
+    /// Whether it reads the observations anywhere, and not just their cross-products.
+    fn needs_rows(&self) -> bool {
+        self.method.needs_rows && !self.groups.is_empty()
+    }
+
+    pub fn estimates(&self, equation: usize) -> bool {
+        self.groups.iter().any(|group| group.equations.contains(&equation))
+    }
+
+    pub fn reported(&self) -> impl Iterator<Item = CoefficientId> {
+        self.groups.iter().flat_map(|group| &group.reported).map(|reported| reported.coefficient)
+    }
+}
+
 #[derive(Clone)]
 pub struct PlannedGroup {
     pub equations: Vec<usize>,
-    /// The coefficients to report, with their places in the group's estimate.
-    pub reported: Vec<(CoefficientId, usize)>,
+    pub reported: Vec<Reported>,
+}
+
+/// A coefficient that gets a row.
+#[derive(Clone, Copy)]
+pub struct Reported {
+    pub coefficient: CoefficientId,
+    /// Its place in the group's estimate.
+    pub place: usize,
 }
 
 pub struct Testing {
@@ -37,6 +58,13 @@ pub struct Testing {
     pub subjects: Vec<Subject>,
     /// Whether the file lists it.
     pub requested: bool,
+}
+
+/// A listed estimator or test that has nothing to do in a model.
+pub struct Idle {
+    /// Where the file lists it, which is the same in every cell.
+    pub span: Span,
+    pub error: Error,
 }
 
 pub struct Plan {
@@ -49,180 +77,282 @@ pub struct Plan {
     pub convention: Convention,
     /// What was left out or ignored, and why.
     pub notes: Vec<String>,
-    /// The errors for listed estimators and tests that have nothing to do in this model.
-    pub idle: Vec<(String, Error)>,
+    pub idle: Vec<Idle>,
 }
 
 /// What a plan is made for.
 pub struct Request<'a> {
-    pub root: &'a Node,
+    pub keys: &'a AnalysisKeys,
     pub model: &'a Model,
     pub scope: &'a Scope,
     pub point: &'a Parameters,
-    pub level: &'a ConfidenceLevel,
+    pub level: ConfidenceLevel,
     pub custom: &'a [(String, Arc<dyn Estimator>)],
     /// Whether this is for data, where every coefficient and every test that applies is reported.
     pub exhaustive: bool,
 }
 
-fn name(node: &Node) -> &str {
-    node.text().or_else(|| node.text_of("name")).unwrap_or_default()
-}
-
-fn label(node: &Node) -> &str {
-    node.text_of("label").unwrap_or_else(|| name(node))
-}
-
-/// Refuses a list in which two entries would have the same label.
-pub fn check_labels(nodes: &[Node]) -> Result<()> {
-    for (place, node) in nodes.iter().enumerate() {
-        if label(node).trim().is_empty() {
-            return Err(node.fault("a label cannot be empty"));
-        }
-        if nodes[..place].iter().any(|earlier| label(earlier) == label(node)) {
-            let help = format!("give one of them its own: {{ name = \"{0}\", label = \"{0}_2\" }}", name(node));
-            return Err(node.fault(format!("duplicate label `{}`", label(node))).help(help));
-        }
-    }
-    Ok(())
-}
-
 impl Plan {
     pub fn new(request: &Request) -> Result<Self> {
-        let Request { root, model, point, .. } = *request;
-        let level = request.level.value;
-        let convention = request.convention(root, Convention::CLASSICAL)?;
-        let mut plan = Self {
-            estimations: Vec::new(),
-            tests: Vec::new(),
-            listed: Vec::new(),
-            level,
-            convention,
-            notes: Vec::new(),
-            idle: Vec::new(),
-        };
-        plan.notes.extend(request.level.warning.clone());
-        let focus = request.focus()?;
-        let reported = request.reported(&focus, &mut plan.notes)?;
-
-        let unlisted = |name: &str| Node { value: Value::Text(name.into()), span: 0..0 };
-        let defaults = estimate::families::DEFAULT.map(unlisted);
-        let listed = root.get("estimators").map(Node::items);
-        for node in listed.unwrap_or(&defaults) {
-            let Some(entry) = estimate::families::find(name(node)) else { continue };
-            let options = request.options(node, entry.options, convention)?;
-            let method = (entry.build)(&options).map_err(|error| error.at(&node.span))?;
-            plan.note_ignored(label(node), &options, method.convention, model);
-            plan.add_estimation(model, label(node), method, (&focus, &reported), listed.map(|_| &node.span))?;
-            plan.listed.push(Listed { label: label(node).to_owned(), entry, options });
-        }
-        for (label, estimator) in request.custom {
-            if plan.estimations.iter().any(|estimation| estimation.label == *label) {
-                return Err(Error::new(format!("duplicate label `{label}`")));
-            }
-            plan.add_estimation(
-                model,
-                label,
-                custom::method(estimator.clone(), convention),
-                (&focus, &reported),
-                None,
-            )?;
-        }
-
-        let scope = Scope { parameters: point.values.clone(), ..request.scope.clone() };
-        let estimators = plan.listed.clone();
-        let setup = Setup { model, scope: &scope, alpha: 1.0 - level, estimators: &estimators };
-        let listed = root.list("tests");
-        let others = inference::registry::TESTS
-            .iter()
-            .filter(|entry| request.exhaustive && listed.iter().all(|node| label(node) != entry.name));
-        let others: Vec<Node> = others.map(|entry| unlisted(entry.name)).collect();
-        for (node, requested) in others.iter().map(|node| (node, false)).chain(listed.iter().map(|node| (node, true))) {
-            let Some(entry) = inference::registry::find(name(node)) else { continue };
-            let options = request.options(node, entry.options, convention)?;
-            match (entry.build)(&options, &setup) {
-                Ok(test) => {
-                    plan.note_ignored(label(node), &options, test.convention, model);
-                    plan.add_test(model, node, test, &reported, requested);
-                }
-                Err(error) if requested => return Err(error.at(&node.span)),
-                Err(_) => {}
-            }
-        }
-        Ok(plan)
+        let mut planner = Planner::new(request)?;
+        planner.add_estimators()?;
+        planner.add_tests()?;
+        Ok(planner.plan)
     }
 
-    /// Whether anything reads the observations, and not just their cross-products.
+    /// The labels of what reads the observations, and not just their cross-products.
+    pub fn readers_of_rows(&self) -> Vec<&str> {
+        let estimations = self.estimations.iter().filter(|estimation| estimation.needs_rows());
+        let tests = self.tests.iter().filter(|testing| testing.test.needs_rows);
+        let mut labels: Vec<&str> = estimations.map(|estimation| estimation.label.as_str()).collect();
+        labels.extend(tests.map(|testing| testing.label.as_str()));
+        labels
+    }
+
     pub fn needs_rows(&self) -> bool {
-        self.estimations.iter().any(|estimation| estimation.method.needs_rows && !estimation.groups.is_empty())
-            || self.tests.iter().any(|testing| testing.test.needs_rows)
+        !self.readers_of_rows().is_empty()
     }
 
     pub fn alpha(&self) -> f64 {
         1.0 - self.level
     }
+}
 
-    fn note_ignored(&mut self, label: &str, options: &Options, used: Convention, model: &Model) {
-        for remark in options.ignored(used, model) {
-            self.notes.push(format!("`{label}` {remark}"));
+/// Refuses lists in which two entries would have the same label.
+pub fn check_labels(keys: &AnalysisKeys) -> Result<()> {
+    check_labels_of(items(&keys.estimators))?;
+    check_labels_of(items(&keys.tests))
+}
+
+fn check_labels_of<E: Catalogued>(methods: &[Given<MethodEntry<E>>]) -> Result<()> {
+    for (place, method) in methods.iter().enumerate() {
+        let label = method.value.label();
+        if label.trim().is_empty() {
+            return Err(method.fault("a label cannot be empty"));
+        }
+        if methods[..place].iter().any(|earlier| earlier.value.label() == label) {
+            let name = method.value.entry.name();
+            let help = format!("give one of them its own: {{ name = \"{name}\", label = \"{name}_2\" }}");
+            return Err(method.fault(format!("duplicate label `{label}`")).help(help));
+        }
+    }
+    Ok(())
+}
+
+/// A plan while it is being made.
+struct Planner<'a> {
+    request: &'a Request<'a>,
+    model: &'a Model,
+    focus: Vec<CoefficientId>,
+    /// The coefficients that get rows, in order.
+    reported: Vec<CoefficientId>,
+    plan: Plan,
+}
+
+impl<'a> Planner<'a> {
+    fn new(request: &'a Request) -> Result<Self> {
+        let Request { keys, model, point, .. } = *request;
+        let mut plan = Plan {
+            estimations: Vec::new(),
+            tests: Vec::new(),
+            listed: Vec::new(),
+            level: request.level.value,
+            convention: convention(&keys.covariance, &keys.small_sample, Convention::CLASSICAL, model, point)?,
+            notes: Vec::from_iter(request.level.warning.clone()),
+            idle: Vec::new(),
+        };
+        let focus = focus(keys, model)?;
+        let reported = if request.exhaustive {
+            model.estimated_coefficients().collect()
+        } else {
+            with_true_values(model, &focus, &mut plan.notes)?
+        };
+        Ok(Self { request, model, focus, reported, plan })
+    }
+
+    fn options<E: Catalogued>(&self, method: &MethodEntry<E>) -> Result<Options> {
+        options(&method.keys, method.entry.options(), self.plan.convention, self.model, self.request.point)
+    }
+
+    fn note_ignored(&mut self, label: &str, options: &Options, used: Convention) {
+        for remark in options.ignored(used, self.model) {
+            self.plan.notes.push(format!("`{label}` {remark}"));
         }
     }
 
-    fn add_estimation(
-        &mut self,
-        model: &Model,
-        label: &str,
-        method: Method,
-        (focus, reported): (&[CoefficientId], &[CoefficientId]),
-        listed: Option<&Span>,
-    ) -> Result<()> {
-        let (mut groups, mut seen, mut refusals) = (Vec::new(), Vec::new(), Vec::new());
-        for &CoefficientId { equation, .. } in reported {
-            if seen.contains(&equation) {
-                continue;
+    fn add_estimators(&mut self) -> Result<()> {
+        match &self.request.keys.estimators {
+            Some(listed) => {
+                for estimator in &listed.value {
+                    self.add_built_in(&estimator.value, Some(&estimator.span))?;
+                }
             }
-            let equations = method.group(model, equation);
-            seen.extend(&equations);
-            let unidentified = |j: &&usize| {
-                model.identification[**j].identified_by.is_none() && focus.iter().any(|c| c.equation == **j)
-            };
-            if let Some(&j) = equations.iter().find(unidentified).filter(|_| method.identified_by.is_some()) {
-                return Err(under_identified(model, j));
-            }
-            match method.refusal(model, &equations) {
-                Some(reason) => refusals.push(reason),
-                None => {
-                    let estimated = model.coefficients().filter(|c| equations.contains(&c.equation));
-                    let reported =
-                        estimated.zip(0..).filter(|entry| reported.binary_search(&entry.0).is_ok()).collect();
-                    groups.push(PlannedGroup { equations, reported });
+            None => {
+                for entry in families::DEFAULT.into_iter().filter_map(families::find) {
+                    self.add_built_in(&MethodEntry::plain(entry), None)?;
                 }
             }
         }
-        if let (Some(span), Some(reason), true) =
-            (listed, refusals.first(), groups.is_empty() && !method.abstains(model))
-        {
-            self.idle.push((
-                label.to_owned(),
-                Error::new(format!("`{label}` cannot estimate this model: {reason}")).at(span),
-            ));
+        for (label, estimator) in self.request.custom {
+            if self.plan.estimations.iter().any(|estimation| estimation.label == *label) {
+                return Err(Error::new(format!("duplicate label `{label}`")));
+            }
+            self.add_estimation(label, custom::method(estimator.clone(), self.plan.convention), None)?;
         }
-        self.notes
-            .extend(refusals.iter().map(|reason| format!("`{label}` is left out where it cannot be used: {reason}")));
-        self.estimations.push(Estimation { label: label.to_owned(), method, groups });
         Ok(())
     }
 
-    fn add_test(&mut self, model: &Model, node: &Node, test: TestMethod, reported: &[CoefficientId], requested: bool) {
-        let (label, subjects) = (label(node).to_owned(), test.subjects(model, reported));
-        if requested && subjects.is_empty() {
-            let reason = format!("it needs an equation in focus that has {}", test.requirement());
-            self.idle
-                .push((format!("test {label}"), node.fault(format!("the test `{label}` does not apply: {reason}"))));
-            self.notes.push(format!("the test `{label}` is left out where it does not apply: {reason}"));
-        }
-        self.tests.push(Testing { label, test, subjects, requested });
+    /// `listed` is where the file lists it, if it does.
+    fn add_built_in(&mut self, estimator: &MethodEntry<EstimatorEntry>, listed: Option<&Span>) -> Result<()> {
+        let label = estimator.label();
+        let chosen = Listed { label: label.to_owned(), entry: estimator.entry, options: self.options(estimator)? };
+        let method = chosen.build().map_err(|error| error.at(listed.unwrap_or(&(0..0))))?;
+        self.note_ignored(label, &chosen.options, method.convention);
+        self.add_estimation(label, method, listed)?;
+        self.plan.listed.push(chosen);
+        Ok(())
     }
+
+    fn add_estimation(&mut self, label: &str, method: Method, listed: Option<&Span>) -> Result<()> {
+        let mut groups = Vec::new();
+        let mut refusals = Vec::new();
+        let mut seen = Vec::new();
+        for coefficient in &self.reported {
+            if seen.contains(&coefficient.equation) {
+                continue;
+            }
+            let equations = method.group(self.model, coefficient.equation);
+            seen.extend(&equations);
+            if method.identified_by.is_some() {
+                self.check_identified(&equations)?;
+            }
+            match method.refusal(self.model, &equations) {
+                Some(reason) => refusals.push(reason),
+                None => groups.push(self.planned_group(equations)),
+            }
+        }
+
+        if let Some(span) = listed
+            && let Some(reason) = refusals.first()
+            && groups.is_empty()
+            && !method.abstains(self.model)
+        {
+            let error = Error::new(format!("`{label}` cannot estimate this model: {reason}")).at(span);
+            self.plan.idle.push(Idle { span: span.clone(), error });
+        }
+        for reason in refusals {
+            self.plan.notes.push(format!("`{label}` is left out where it cannot be used: {reason}"));
+        }
+        self.plan.estimations.push(Estimation { label: label.to_owned(), method, groups });
+        Ok(())
+    }
+
+    /// Refuses an under-identified equation that is in focus.
+    fn check_identified(&self, equations: &[usize]) -> Result<()> {
+        for &j in equations {
+            let is_in_focus = self.focus.iter().any(|coefficient| coefficient.equation == j);
+            if is_in_focus && self.model.identification[j].identified_by.is_none() {
+                return Err(under_identified(self.model, j));
+            }
+        }
+        Ok(())
+    }
+
+    fn planned_group(&self, equations: Vec<usize>) -> PlannedGroup {
+        let estimated = self.model.coefficients().filter(|coefficient| equations.contains(&coefficient.equation));
+        let mut reported = Vec::new();
+        for (place, coefficient) in estimated.enumerate() {
+            if self.reported.binary_search(&coefficient).is_ok() {
+                reported.push(Reported { coefficient, place });
+            }
+        }
+        PlannedGroup { equations, reported }
+    }
+
+    fn add_tests(&mut self) -> Result<()> {
+        let request = self.request;
+        let scope = Scope { parameters: request.point.values.clone(), ..request.scope.clone() };
+        let estimators = self.plan.listed.clone();
+        let setup = Setup { model: self.model, scope: &scope, alpha: self.plan.alpha(), estimators: &estimators };
+
+        let listed = items(&request.keys.tests);
+        if request.exhaustive {
+            for entry in TESTS {
+                let is_label_free = listed.iter().all(|test| test.value.label() != entry.name);
+                if is_label_free && let Ok(test) = (entry.build)(&Options::plain(self.plan.convention), &setup) {
+                    self.add_test(entry.name, test, None);
+                }
+            }
+        }
+        for test in listed {
+            self.add_listed_test(test, &setup)?;
+        }
+        Ok(())
+    }
+
+    fn add_listed_test(&mut self, listed: &Given<MethodEntry<TestEntry>>, setup: &Setup) -> Result<()> {
+        let options = self.options(&listed.value)?;
+        let test = (listed.value.entry.build)(&options, setup).map_err(|error| error.at(&listed.span))?;
+        self.note_ignored(listed.value.label(), &options, test.convention);
+        self.add_test(listed.value.label(), test, Some(&listed.span));
+        Ok(())
+    }
+
+    fn add_test(&mut self, label: &str, test: TestMethod, listed: Option<&Span>) {
+        let subjects = test.subjects(self.model, &self.reported);
+        if let Some(span) = listed
+            && subjects.is_empty()
+        {
+            let reason = format!("it needs an equation in focus that has {}", test.requirement());
+            let error = Error::new(format!("the test `{label}` does not apply: {reason}")).at(span);
+            self.plan.idle.push(Idle { span: span.clone(), error });
+            self.plan.notes.push(format!("the test `{label}` is left out where it does not apply: {reason}"));
+        }
+        self.plan.tests.push(Testing { label: label.to_owned(), test, subjects, requested: listed.is_some() });
+    }
+}
+
+fn focus(keys: &AnalysisKeys, model: &Model) -> Result<Vec<CoefficientId>> {
+    let Some(stated) = &keys.focus else { return Ok(model.coefficients().collect()) };
+    let mut focus = Vec::new();
+    for name in &stated.value {
+        focus.extend(name.parsed(|name| model.select(name))?.value);
+    }
+    focus.sort_unstable();
+    focus.dedup();
+    if focus.is_empty() {
+        return Err(stated.fault("`focus` names no coefficient").help("remove it to report all"));
+    }
+    Ok(focus)
+}
+
+/// The coefficients in focus that a simulation can report. A dropped term has no estimate. The terms
+/// that take up its effect have one, but no true value to set it against.
+fn with_true_values(model: &Model, focus: &[CoefficientId], notes: &mut Vec<String>) -> Result<Vec<CoefficientId>> {
+    let mut reported = Vec::new();
+    let mut absorbing = Vec::new();
+    for &coefficient in focus {
+        let equation = &model.equations[coefficient.equation];
+        if equation.is_dropped(coefficient.term) {
+            continue;
+        }
+        if equation.dependences.absorbing.contains(&coefficient.term) {
+            absorbing.push(format!("{}.{}", equation.name, equation.terms[coefficient.term].name));
+        } else {
+            reported.push(coefficient);
+        }
+    }
+    if !absorbing.is_empty() {
+        notes.push(format!(
+            "coefficients that take up the effect of a dropped term have no true value, and no rows: {}",
+            quoted_list(absorbing)
+        ));
+    }
+    if reported.is_empty() {
+        let error = Error::new("every coefficient in focus is collinear with others, so none can be estimated");
+        return Err(error.at(&model.equations[focus[0].equation].span));
+    }
+    Ok(reported)
 }
 
 fn under_identified(model: &Model, equation: usize) -> Error {
@@ -240,106 +370,4 @@ fn under_identified(model: &Model, equation: usize) -> Error {
     Error::new(message).at(&stated.span).help(format!(
         "it instruments {instrumented}. {repeat}Give it an instrument that moves them, leave it out of `focus`, or use only `ols`; `simeq check` explains"
     ))
-}
-
-impl Request<'_> {
-    fn focus(&self) -> Result<Vec<CoefficientId>> {
-        let Some(stated) = self.root.get("focus") else {
-            return Ok(self.model.coefficients().collect());
-        };
-        let mut focus = Vec::new();
-        for node in stated.items() {
-            focus.extend(node.parsed(|name| self.model.select(name))?.value);
-        }
-        focus.sort_unstable();
-        focus.dedup();
-        if focus.is_empty() {
-            Err(stated.fault("`focus` names no coefficient").help("remove it to report all"))
-        } else {
-            Ok(focus)
-        }
-    }
-
-    /// The coefficients that get rows. A dropped term has no estimate. The terms that take up its
-    /// effect have one, but in a simulation no true value to set it against.
-    fn reported(&self, focus: &[CoefficientId], notes: &mut Vec<String>) -> Result<Vec<CoefficientId>> {
-        let model = self.model;
-        if self.exhaustive {
-            return Ok(model.estimated_coefficients().collect());
-        }
-        let estimated = focus.iter().filter(|c| !model.equations[c.equation].is_dropped(c.term));
-        let (absorbing, reported): (Vec<CoefficientId>, Vec<CoefficientId>) =
-            estimated.partition(|c| model.equations[c.equation].dependences.absorbing.contains(&c.term));
-        if !absorbing.is_empty() {
-            let names = quoted_list(absorbing.iter().map(|c| model.names(*c)).map(|(e, term)| format!("{e}.{term}")));
-            notes.push(format!(
-                "coefficients that take up the effect of a dropped term have no true value, and no rows: {names}"
-            ));
-        }
-        if reported.is_empty() {
-            let error = Error::new("every coefficient in focus is collinear with others, so none can be estimated");
-            return Err(error.at(&model.equations[focus[0].equation].span));
-        }
-        Ok(reported)
-    }
-
-    fn convention(&self, owner: &Node, inherited: Convention) -> Result<Convention> {
-        let small_sample = owner.flag("small_sample").unwrap_or(inherited.small_sample);
-        let Some(node) = owner.get("covariance") else {
-            return Ok(Convention { small_sample, ..inherited });
-        };
-        let kind = node
-            .text()
-            .map_or_else(|| node.require("kind", "\"cluster\"").map(|kind| kind.text().unwrap_or_default()), Ok)?;
-        let foreign = [("by", "cluster"), ("lags", "hac")].into_iter().filter(|key| key.1 != kind);
-        forbid(node, foreign.map(|key| key.0), &format!("the {kind} covariance"))?;
-        let whole = |example: &str| format!("write covariance = {{ kind = \"{kind}\", {example} }}");
-        let covariance = match kind {
-            "cluster" => {
-                let by = variable(node.require("by", "").map_err(|error| error.help(whole("by = \"g\"")))?)?;
-                Covariance::Cluster(self.model.clusters.iter().position(|name| *name == by.value).unwrap_or(0))
-            }
-            "hac" => {
-                node.require("lags", "").map_err(|error| error.help(whole("lags = 4")))?;
-                Covariance::Hac(self.point.count(node, "lags", 0..=100 * limits::LAG)?.unwrap_or(0))
-            }
-            _ => kind
-                .strip_prefix("hc")
-                .and_then(|digit| digit.parse().ok())
-                .map_or(Covariance::Classical, Covariance::Hc),
-        };
-        Ok(Convention { covariance, small_sample })
-    }
-
-    fn options(&self, node: &Node, declared: &[Declaration], inherited: Convention) -> Result<Options> {
-        let mut settings = Vec::new();
-        for &declaration in declared {
-            let Declaration { key, kind, .. } = declaration;
-            let Some(stated) = node.get(key) else { continue };
-            let setting = match (kind, &stated.value) {
-                (OptionKind::Number, _) => OptionValue::Number(self.point.number(stated)?),
-                (OptionKind::Equalities, _) => OptionValue::Equalities(equalities(stated.items(), true)?),
-                (_, Value::Flag(flag)) => OptionValue::Flag(*flag),
-                (_, Value::List(rows)) => {
-                    if let Some(row) = rows.iter().find(|row| row.items().len() != rows.len()) {
-                        return Err(row.fault("a weight matrix must be square"));
-                    }
-                    let numbers = |row: &Node| row.items().iter().map(|entry| self.point.number(entry)).collect();
-                    OptionValue::Weight(StatedWeight::Rows(rows.iter().map(numbers).collect::<Result<_>>()?))
-                }
-                (OptionKind::Weight, _) if stated.text() == Some("identity") => {
-                    OptionValue::Weight(StatedWeight::Identity)
-                }
-                (OptionKind::Weight, _) => OptionValue::Weight(StatedWeight::TwoStage),
-                _ => OptionValue::Word(stated.text().unwrap_or_default().to_owned()),
-            };
-            settings.push(Setting { declaration, value: setting, span: stated.span.clone() });
-        }
-        Ok(Options {
-            convention: self.convention(node, inherited)?,
-            own_covariance: node.get("covariance").is_some(),
-            own_small_sample: node.get("small_sample").is_some(),
-            settings,
-        })
-    }
 }

@@ -1,12 +1,16 @@
 //! What a file asks of a run's results: a precision, expected values and a layout.
 
+use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
-use super::Experiment;
-use super::columns::{MEASURES, TEST_MEASURES};
-use super::grid::Parameters;
-use super::tree::Node;
+use super::columns::{CASE, MEASURES, TEST_MEASURES};
+use super::definition::Experiment;
+use super::file::{ExpectationKeys, Given, List, Number, Optional, OptionalKey, entries, items};
+use super::parameters::Parameters;
 use crate::error::{Error, Result, Span};
+
+/// An expectation's `cell` may miss a parameter's value by this share, as a printed third does.
+const SAME_VALUE: f64 = 1e-9;
 
 /// Which dimensions run down and across the tables, and which measures they show. An empty list
 /// leaves the choice to the program.
@@ -56,76 +60,86 @@ pub struct Expectation {
 }
 
 impl Experiment {
-    /// The names of the columns that say which cell a row belongs to.
-    pub(crate) fn parameter_columns(&self) -> Vec<String> {
-        self.grid.has_cases().then_some("case").into_iter().chain(self.grid.names()).map(str::to_owned).collect()
-    }
-
     pub(crate) fn layout(&self) -> Result<TableLayout> {
-        let Some(table) = self.root.get("table") else { return Ok(TableLayout::default()) };
-        let names = |key| table.list(key).iter().filter_map(Node::text).map(str::to_owned).collect();
-        let layout = TableLayout { rows: names("rows"), columns: names("columns"), measures: names("measures") };
-        layout.check(&self.parameter_columns()).map(|()| layout).map_err(|error| self.quoting(error.at(&table.span)))
+        let Some(table) = &self.file.presentation.table else { return Ok(TableLayout::default()) };
+        let keys = &table.value;
+        let layout =
+            TableLayout { rows: texts(&keys.rows), columns: texts(&keys.columns), measures: texts(&keys.measures) };
+        layout.check(&self.grid.columns()).map_err(|error| self.quoting(error.at(&table.span)))?;
+        Ok(layout)
     }
 
     /// The Monte Carlo error at which a cell may stop, for each measure that has one.
-    pub(crate) fn precision(&self) -> Result<Vec<(String, f64)>> {
-        let target = |entry: &super::tree::Entry| {
-            known_measure(&entry.key.value, &[&MEASURES, &TEST_MEASURES]).map_err(|error| error.at(&entry.key.span))?;
-            let target = entry.node.literal().filter(|target| *target > 0.0);
-            Ok((
-                entry.key.value.clone(),
-                target.ok_or_else(|| entry.node.fault("a Monte Carlo error must be positive"))?,
-            ))
-        };
-        self.root.section("target_mcse").iter().map(target).collect::<Result<_>>().map_err(|error| self.quoting(error))
+    pub(crate) fn precision(&self) -> Result<IndexMap<String, f64>> {
+        let mut precision = IndexMap::new();
+        for target in entries(&self.file.analysis.target_mcse) {
+            known_measure(&target.key, &[&MEASURES, &TEST_MEASURES])
+                .map_err(|error| self.quoting(error.at(&target.key_span)))?;
+            if target.value <= 0.0 {
+                return Err(self.quoting(target.fault("a Monte Carlo error must be positive")));
+            }
+            precision.insert(target.key.clone(), target.value);
+        }
+        Ok(precision)
     }
 
-    pub(crate) fn expectation_spans(&self) -> Vec<Span> {
-        self.root.list("expect").iter().map(|node| node.span.clone()).collect()
+    pub(crate) fn stated_expectations(&self) -> &[Given<ExpectationKeys>] {
+        items(&self.file.presentation.expect)
     }
 
     /// The expectations that concern a cell.
     pub(crate) fn expectations(&self, point: &Parameters) -> Result<Vec<Expectation>> {
-        let found =
-            self.root.list("expect").iter().enumerate().map(|(number, node)| self.expectation(number, node, point));
-        found.filter_map(Result::transpose).collect::<Result<_>>().map_err(|error| self.quoting(error))
+        let mut expectations = Vec::new();
+        for (number, stated) in self.stated_expectations().iter().enumerate() {
+            if self.concerns(&stated.value, point).map_err(|error| self.quoting(error))? {
+                expectations.push(expectation(number, stated, point).map_err(|error| self.quoting(error))?);
+            }
+        }
+        Ok(expectations)
     }
 
-    fn expectation(&self, number: usize, node: &Node, point: &Parameters) -> Result<Option<Expectation>> {
+    fn concerns(&self, keys: &ExpectationKeys, point: &Parameters) -> Result<bool> {
         let mut concerns = true;
-        for entry in node.section("cell") {
-            concerns &= match (entry.key.value.as_str(), point.get(&entry.key.value)) {
-                ("case", _) if point.case.is_some() => entry.node.text() == point.case.as_deref(),
-                (_, Some(value)) => (point.number(&entry.node)? - value).abs() <= 1e-9 * value.abs(),
-                (name, None) => {
-                    return Err(Error::unknown("parameter", name, self.parameter_columns()).at(&entry.key.span));
-                }
-            };
+        for condition in entries(&keys.cell) {
+            if condition.key == CASE
+                && let Some(case) = &point.case
+            {
+                concerns &= matches!(&condition.value, Number::Expression(name) if name == case);
+            } else if let Some(value) = point.get(&condition.key) {
+                concerns &= (point.number(condition)? - value).abs() <= SAME_VALUE * value.abs();
+            } else {
+                return Err(Error::unknown("parameter", &condition.key, self.grid.columns()).at(&condition.key_span));
+            }
         }
-        if !concerns {
-            return Ok(None);
-        }
-        let (label, of_test) = match (node.text_of("estimator"), node.text_of("test")) {
-            (Some(label), None) => (label, false),
-            (None, Some(label)) => (label, true),
-            _ => return Err(node.fault("an expectation names either an `estimator` or a `test`")),
-        };
-        let measures: &[&str] = if of_test { &TEST_MEASURES } else { &MEASURES };
-        let measure = node
-            .require("measure", "\"coverage\"")?
-            .parsed(|name| known_measure(name, &[measures]).map(|()| name.to_owned()))?;
-        node.require("tolerance", "0.01")?;
-        Ok(Some(Expectation {
-            number,
-            of_test,
-            label: label.to_owned(),
-            term: node.text_of("term").map(str::to_owned),
-            measure: measure.value,
-            value: point.number(node.require("value", "0.95")?)?,
-            tolerance: point.checked(node, "tolerance", "at least 0", |tolerance| tolerance >= 0.0)?.unwrap_or(0.0),
-            source: node.text_of("source").unwrap_or_default().to_owned(),
-            span: node.span.clone(),
-        }))
+        Ok(concerns)
     }
+}
+
+fn texts(list: &Optional<List<String>>) -> Vec<String> {
+    items(list).iter().map(|item| item.value.clone()).collect()
+}
+
+fn expectation(number: usize, stated: &Given<ExpectationKeys>, point: &Parameters) -> Result<Expectation> {
+    let keys = &stated.value;
+    let ((Some(label), None) | (None, Some(label))) = (keys.estimator.value(), keys.test.value()) else {
+        return Err(stated.fault("an expectation names either an `estimator` or a `test`"));
+    };
+    let of_test = keys.test.is_some();
+    let measure = keys.measure.as_ref().ok_or_else(|| stated.lacks("measure", "\"coverage\""))?;
+    let measures: &[&str] = if of_test { &TEST_MEASURES } else { &MEASURES };
+    known_measure(&measure.value, &[measures]).map_err(|error| error.at(&measure.span))?;
+    let tolerance = point.checked(&keys.tolerance, "at least 0", |tolerance| tolerance >= 0.0)?;
+    let tolerance = tolerance.ok_or_else(|| stated.lacks("tolerance", "0.01"))?;
+    let value = keys.value.as_ref().ok_or_else(|| stated.lacks("value", "0.95"))?;
+    Ok(Expectation {
+        number,
+        of_test,
+        label: label.clone(),
+        term: keys.term.value().cloned(),
+        measure: measure.value.clone(),
+        value: point.number(value)?,
+        tolerance,
+        source: keys.source.value().cloned().unwrap_or_default(),
+        span: stated.span.clone(),
+    })
 }

@@ -1,91 +1,119 @@
 //! The model that a file states: its equations, identities, instruments and restrictions.
 
-use super::tree::Node;
+use super::file::{EquationKeys, Given, List, ModelFile, OptionalKey, OrTable, entries, items};
 use crate::error::{Error, Located, Result, Span};
 use crate::limits;
 use crate::model::formula::{Formula, Product, TermList};
 use crate::model::specification::{Equality, Specification, StatedEquation};
 use crate::model::{dialects, syntax};
 
-pub fn read(root: &Node) -> Result<Specification> {
-    let stated = root.section("equations");
-    if stated.is_empty() {
+pub fn read(file: &ModelFile) -> Result<Specification> {
+    let keys = &file.model;
+    let Some(first) = entries(&keys.equations).next() else {
         return Err(Error::new("the file has no equations")
             .help("add [equations.outcome] with formula = \"y ~ x | z\"; `simeq init` writes a starter"));
-    }
-    if stated.len() + root.list("identities").len() > limits::EQUATIONS {
-        return Err(stated[0]
-            .node
+    };
+    if entries(&keys.equations).count() + items(&keys.identities).len() > limits::EQUATIONS {
+        return Err(first
             .fault(format!("the system has more than the limit of {} equations and identities", limits::EQUATIONS)));
     }
+
     let mut specification = Specification::default();
-    for entry in stated {
-        if entry.key.value.trim().is_empty() {
-            return Err(Error::new("an equation needs a name").at(&entry.key.span));
-        }
-        let formula = entry.node.require("formula", "\"y ~ x\"")?;
-        let parsed = formula.parsed(|text| Formula::parse(&dialects::rewrite(text)?))?;
-        specification.unmatched.extend(parsed.value.unmatched.iter().map(|term| formula.locate(term.clone())));
-        let mut omitted = Vec::new();
-        for entry in entry.node.section("omitted") {
-            omitted.push(terms(&entry.key.value, &entry.key.span, &mut specification)?);
-        }
-        specification.equations.push(StatedEquation {
-            name: entry.key.value.clone(),
-            formula: parsed,
-            text: formula.text().unwrap_or_default().to_owned(),
-            omitted,
-        });
+    for equation in entries(&keys.equations) {
+        add_equation(&mut specification, equation)?;
     }
-    specification.identities = equalities(root.list("identities"), false)?;
-    specification.restrictions = equalities(root.list("restrictions"), true)?;
-    specification.endogenous = root.list("endogenous").iter().map(variable).collect::<Result<_>>()?;
-    specification.exogenous = root.section("exogenous").iter().map(|entry| entry.key.value.clone()).collect();
-    for node in root.list("instruments") {
-        let listed = terms(node.text().unwrap_or_default(), &node.span, &mut specification)?;
+    specification.identities = equalities(items(&keys.identities), false)?;
+    specification.restrictions = equalities(items(&file.analysis.restrictions), true)?;
+    specification.endogenous = items(&keys.endogenous).iter().map(Given::variable).collect();
+    specification.exogenous = entries(&file.design.exogenous).map(|variable| variable.key.clone()).collect();
+    for instruments in items(&keys.instruments) {
+        let listed = terms(&instruments.value, &instruments.span, &mut specification)?;
         specification.instruments.push(listed);
     }
-    for set in root.list("uncorrelated") {
-        let members: Vec<usize> =
-            set.items().iter().map(|node| equation(&specification, node)).collect::<Result<_>>()?;
-        let pairs: Vec<_> =
-            members.iter().flat_map(|&i| members.iter().filter(move |&&j| i < j).map(move |&j| (i, j))).collect();
-        if pairs.is_empty() {
-            return Err(set.fault("a set of uncorrelated errors needs two different equations"));
-        }
-        specification.uncorrelated.extend(pairs);
+    for set in items(&file.analysis.uncorrelated) {
+        add_uncorrelated(&mut specification, set)?;
     }
     specification.uncorrelated.sort_unstable();
     specification.uncorrelated.dedup();
-    for owner in [root].into_iter().chain(root.list("estimators")).chain(root.list("tests")) {
-        let by = owner.get("covariance").and_then(|covariance| covariance.get("by")).map(variable).transpose()?;
-        let new = by.filter(|by| specification.clusters.iter().all(|known| known.value != by.value));
-        specification.clusters.extend(new);
-    }
+    specification.clusters = clusters(file);
     Ok(specification)
+}
+
+fn add_equation(specification: &mut Specification, equation: &Given<EquationKeys>) -> Result<()> {
+    if equation.key.trim().is_empty() {
+        return Err(equation.key_fault("an equation needs a name"));
+    }
+    let Some(text) = &equation.value.formula else { return Err(equation.lacks("formula", "\"y ~ x\"")) };
+    let formula = text.parsed(|text| Formula::parse(&dialects::rewrite(text)?))?;
+    for term in &formula.value.unmatched {
+        specification.unmatched.push(text.locate(term.clone()));
+    }
+    let mut omitted = Vec::new();
+    for term in entries(&equation.value.omitted) {
+        omitted.push(terms(&term.key, &term.key_span, specification)?);
+    }
+    specification.equations.push(StatedEquation {
+        name: equation.key.clone(),
+        formula,
+        text: text.value.clone(),
+        omitted,
+    });
+    Ok(())
 }
 
 /// A list of terms. Any that it removes in vain are noted in the specification.
 fn terms(text: &str, span: &Span, specification: &mut Specification) -> Result<Located<Vec<Product>>> {
     let list = TermList::parse(text).map_err(|error| error.at(span))?;
-    specification.unmatched.extend(list.unmatched.into_iter().map(|term| Located { value: term, span: span.clone() }));
+    for term in list.unmatched {
+        specification.unmatched.push(Located { value: term, span: span.clone() });
+    }
     Ok(Located { value: list.terms, span: span.clone() })
 }
 
-/// A variable's name, with or without backticks.
-pub fn variable(node: &Node) -> Result<Located<String>> {
-    node.parsed(|text| Ok(text.trim().trim_matches('`').to_owned()))
+pub fn equalities(texts: &[Given<String>], of_coefficients: bool) -> Result<Vec<Located<Equality>>> {
+    let mut equalities = Vec::new();
+    for text in texts {
+        let (left, right) = text.parsed(|text| syntax::equality(text, of_coefficients))?.value;
+        equalities.push(text.locate(Equality { text: text.value.clone(), left, right }));
+    }
+    Ok(equalities)
 }
 
-pub fn equalities(nodes: &[Node], of_coefficients: bool) -> Result<Vec<Located<Equality>>> {
-    let parse = |text: &str| {
-        syntax::equality(text, of_coefficients).map(|(left, right)| Equality { text: text.to_owned(), left, right })
-    };
-    nodes.iter().map(|node| node.parsed(parse)).collect()
+fn add_uncorrelated(specification: &mut Specification, set: &Given<List<String>>) -> Result<()> {
+    let names: Vec<&String> = specification.equations.iter().map(|equation| &equation.name).collect();
+    let mut members = Vec::new();
+    for name in &set.value {
+        let place = names.iter().position(|known| **known == name.value);
+        members.push(place.ok_or_else(|| Error::unknown("equation", &name.value, &names).at(&name.span))?);
+    }
+    members.sort_unstable();
+    members.dedup();
+    if members.len() < 2 {
+        return Err(set.fault("a set of uncorrelated errors needs two different equations"));
+    }
+    for (place, &first) in members.iter().enumerate() {
+        for &second in &members[place + 1..] {
+            specification.uncorrelated.push((first, second));
+        }
+    }
+    Ok(())
 }
 
-fn equation(specification: &Specification, node: &Node) -> Result<usize> {
-    let (name, names) =
-        (node.text().unwrap_or_default(), specification.equations.iter().map(|equation| &equation.name));
-    names.clone().position(|known| known == name).ok_or_else(|| Error::unknown("equation", name, names).at(&node.span))
+/// The variables that the file's covariance, an estimator's or a test's clusters by.
+fn clusters(file: &ModelFile) -> Vec<Located<String>> {
+    let analysis = &file.analysis;
+    let mut covariances = vec![&analysis.covariance];
+    covariances.extend(items(&analysis.estimators).iter().map(|estimator| &estimator.value.keys.covariance));
+    covariances.extend(items(&analysis.tests).iter().map(|test| &test.value.keys.covariance));
+
+    let mut clusters: Vec<Located<String>> = Vec::new();
+    for covariance in covariances {
+        if let Some(OrTable::Table(keys)) = covariance.value()
+            && let Some(by) = keys.by.as_ref().map(Given::variable)
+            && clusters.iter().all(|known| known.value != by.value)
+        {
+            clusters.push(by);
+        }
+    }
+    clusters
 }

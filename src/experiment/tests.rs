@@ -1,6 +1,7 @@
 use proptest::prelude::*;
 
-use super::*;
+use super::Experiment;
+use super::file::{ModelFile, keys_of, writer};
 
 fn points(text: &str, settings: &[(&str, &str)]) -> Vec<String> {
     let parsed = Experiment::parse(&format!("equations.a.formula = 'y ~ x'\n{text}")).unwrap();
@@ -35,10 +36,12 @@ fn the_grid_crosses_axes_and_cases_and_derives_parameters() {
 
 #[test]
 fn the_schema_knows_every_key() {
-    let schema = schema();
-    assert_eq!(schema["properties"].as_object().unwrap().len(), keys::FILE.len());
+    let schema = ModelFile::schema();
+    assert_eq!(schema["properties"].as_object().unwrap().len(), keys_of::<ModelFile>().len());
     assert_eq!(schema["properties"]["equations"]["additionalProperties"]["properties"]["formula"]["type"], "string");
     assert!(schema["properties"]["estimators"].to_string().contains("windmeijer"));
+    assert!(schema["properties"]["tests"].to_string().contains(r#"["null","unrestricted"]"#));
+    assert_eq!(schema["properties"]["sampler"]["enum"], serde_json::json!(["rows", "wishart"]));
 }
 
 const RICH: &str = r#"replications = 3
@@ -123,4 +126,18 @@ proptest! {
 #[test]
 fn the_undamaged_file_runs() {
     assert!(crate::run(&Experiment::parse(RICH).unwrap()).unwrap().rows().count() > 100);
+}
+
+/// The checksums of stored runs depend on the order in which a file wrote its keys.
+#[test]
+fn the_content_of_a_file_keeps_its_order_and_survives_writing() {
+    let text = "tests = [{ covariance = { lags = 2.0, kind = 'hac' }, residuals = 'null', name = 'ar' }]\nseed = 18446744073709551615";
+    let content = serde_json::Value::from(ModelFile::parse(text).unwrap().content());
+    assert_eq!(
+        content.to_string(),
+        r#"{"tests":[{"covariance":{"lags":2,"kind":"hac"},"residuals":"null","name":"ar"}],"seed":18446744073709551615}"#
+    );
+
+    let content = ModelFile::parse(RICH).unwrap().content();
+    assert_eq!(ModelFile::parse(&writer::write(&content, &[]).unwrap()).unwrap().content(), content);
 }

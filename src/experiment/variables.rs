@@ -2,256 +2,252 @@
 
 use std::collections::BTreeSet;
 
-use super::grid::Parameters;
-use super::specification::variable;
-use super::tree::{Entry, Node};
+use super::dataset::levels_among;
+use super::file::{ExogenousKeys, Given, LawName, ModelFile, Number, OptionalKey, OrTable, OriginName, entries, word};
+use super::laws::{autoregression, distribution, forbid_foreign};
+use super::parameters::Parameters;
 use crate::data::DataTable;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::limits;
 use crate::model::expand::{Level, Scope};
+use crate::model::expression::Expr;
 use crate::model::population::{FIXED_STREAM, Streams};
 use crate::model::specification::Specification;
 use crate::numeric::Matrix;
 use crate::numeric::cholesky::semidefinite_root;
-use crate::simulate::{Distribution, Exogenous, Origin};
+use crate::numeric::kernels::pairs;
+use crate::simulate::{Exogenous, Origin};
 
-/// The keys that each kind of distribution takes.
-fn own_keys(kind: &str) -> &'static [&'static str] {
-    match kind {
-        "normal" | "lognormal" => &["mean", "sd"],
-        "t" | "chi_squared" => &["df"],
-        "uniform" => &["min", "max"],
-        "bernoulli" => &["p"],
-        _ => &[],
+const MOST_GROUPS: usize = limits::SAMPLE_VALUES / 100;
+
+/// The entries of the section. One that is only an expression is the table with that `value`.
+pub fn declared(file: &ModelFile) -> Vec<Given<ExogenousKeys>> {
+    let mut declared = Vec::new();
+    for entry in entries(&file.design.exogenous) {
+        declared.push(entry.with(match &entry.value {
+            OrTable::Plain(value) => {
+                ExogenousKeys { value: Some(entry.with(value.clone())), ..ExogenousKeys::default() }
+            }
+            OrTable::Table(keys) => keys.clone(),
+        }));
+    }
+    declared
+}
+
+/// Where a variable's values come from; `None` if it is derived from others.
+pub fn origin_name(keys: &ExogenousKeys) -> Option<OriginName> {
+    match keys.value {
+        Some(_) => None,
+        None => Some(keys.distribution.value().copied().unwrap_or(OriginName::Normal)),
     }
 }
 
-fn kind(node: &Node) -> &str {
-    let derived =
-        node.entries().is_empty() && node.expression().is_ok() || node.text().is_some() || node.get("value").is_some();
-    if derived { "derived" } else { node.text_of("distribution").unwrap_or("normal") }
-}
-
-pub fn is_from_data(node: &Node) -> bool {
-    kind(node) == "data"
-}
-
-/// Refuses the first of `keys` that the table has.
-pub fn forbid<'a>(node: &Node, keys: impl IntoIterator<Item = &'a str>, what: &str) -> Result<()> {
-    let found = keys.into_iter().find_map(|key| node.entries().iter().find(|entry| entry.key.value == key));
-    found.map_or(Ok(()), |entry| {
-        Err(Error::new(format!("`{}` does not apply to {what}", entry.key.value)).at(&entry.key.span))
-    })
-}
-
-/// The distribution that a table describes. Its numbers may use the position `j`.
-pub fn distribution(node: &Node, point: &Parameters, indices: &[(&str, usize)]) -> Result<Distribution> {
-    let kind = node.text_of("distribution").unwrap_or("normal");
-    let foreign = ["mean", "sd", "df", "min", "max", "p"].into_iter().filter(|key| !own_keys(kind).contains(key));
-    forbid(node, foreign, &format!("the {kind} distribution"))?;
-    let number = |key: &str, default: Option<f64>, requirement: &str, holds: &dyn Fn(f64) -> bool| {
-        let value = match (node.get(key), default) {
-            (None, Some(default)) => default,
-            _ => point.indexed(node.require(key, "5")?, indices)?,
-        };
-        let place = node.get(key).unwrap_or(node);
-        if holds(value) {
-            Ok(value)
-        } else {
-            Err(place.fault(format!("`{key}` is {value}, but must be {requirement}")))
-        }
-    };
-    let any = |key, default| number(key, Some(default), "", &|_| true);
-    let (sd, df) =
-        (|| number("sd", Some(1.0), "at least 0", &|sd| sd >= 0.0), || number("df", None, "positive", &|df| df > 0.0));
-    Ok(match kind {
-        "t" => Distribution::StudentT { df: df()? },
-        "chi_squared" => Distribution::ChiSquared { df: df()? },
-        "lognormal" => Distribution::LogNormal { mean: any("mean", 0.0)?, sd: sd()? },
-        "uniform" => {
-            let min = any("min", 0.0)?;
-            Distribution::Uniform { min, max: number("max", Some(1.0), "above `min`", &|max| max > min)? }
-        }
-        "bernoulli" => {
-            Distribution::Bernoulli { p: number("p", Some(0.5), "between 0 and 1", &|p| (0.0..=1.0).contains(&p))? }
-        }
-        _ => Distribution::Normal { mean: any("mean", 0.0)?, sd: sd()? },
-    })
-}
-
-pub fn autoregression(node: &Node, point: &Parameters) -> Result<Option<f64>> {
-    point.checked(node, "ar", "strictly between -1 and 1", |ar| ar.abs() < 1.0)
-}
-
-fn block_size(entry: &Entry, point: &Parameters) -> Result<Option<usize>> {
-    if kind(&entry.node) == "dummies" {
-        entry.node.require("count", "\"k\"")?;
-    }
-    point.count(&entry.node, "count", 0..=limits::COLUMNS)
+/// Whether a covariance or the errors are clustered by this variable.
+pub fn is_cluster(name: &str, file: &ModelFile, specification: &Specification) -> bool {
+    let of_errors = file.design.errors.value().and_then(|errors| errors.cluster.value());
+    of_errors.is_some_and(|by| by == name) || specification.clusters.iter().any(|by| by.value == name)
 }
 
 /// What the names in the formulas stand for in a simulation.
 pub fn scope(
-    root: &Node,
+    file: &ModelFile,
     specification: &Specification,
     point: &Parameters,
     data: Option<&DataTable>,
 ) -> Result<Scope> {
     let mut scope = Scope { texts: data.map(DataTable::text_columns).unwrap_or_default(), ..Scope::default() };
-    let categorical: Vec<&str> = specification
-        .mentions()
-        .iter()
-        .filter(|m| m.categorical || scope.texts.contains(&m.variable.name))
-        .map(|m| m.variable.name.as_str())
-        .collect();
-    for entry in root.section("exogenous") {
-        let name = &entry.key.value;
-        scope.blocks.extend(block_size(entry, point)?.map(|size| (name.clone(), size)));
-        let numbered =
-            |range: std::ops::RangeInclusive<usize>| range.map(|level| (level.to_string(), level as f64)).collect();
-        let levels: Vec<(String, f64)> =
-            match (kind(&entry.node), data.and_then(|table| Some((table, table.position(name)?)))) {
-                _ if !categorical.contains(&name.as_str()) => continue,
-                ("groups", _) => numbered(1..=group_count(&entry.node, point)?),
-                ("bernoulli", _) => numbered(0..=1),
-                ("data", Some((table, position))) => {
-                    let complete = (0..table.rows).filter(|&row| table.is_complete(row));
-                    table.series[position].name_levels(complete.map(|row| table.series[position].values[row]))
-                }
-                _ => continue,
-            };
-        scope.levels.push((name.clone(), levels.into_iter().map(|(name, value)| Level { name, value }).collect()));
+    let factors = specification.factor_names(&scope.texts);
+    let declared = declared(file);
+    for variable in &declared {
+        let keys = &variable.value;
+        if origin_name(keys) == Some(OriginName::Dummies) && keys.count.is_none() {
+            return Err(variable.lacks("count", "\"k\""));
+        }
+        if let Some(size) = point.count(&keys.count, 0..=limits::COLUMNS)? {
+            scope.blocks.insert(variable.key.clone(), size);
+        }
+        if factors.contains(&variable.key)
+            && let Some(levels) = levels(variable, point, data)?
+        {
+            scope.levels.insert(variable.key.clone(), levels);
+        }
     }
-    scope.streams = Some(streams(root, &scope)?);
-    let equalities = specification.identities.iter().chain(&specification.restrictions);
-    let used: Vec<_> =
-        equalities.flat_map(|stated| [stated.value.left.leaves(), stated.value.right.leaves()].concat()).collect();
-    scope.parameters =
-        point.values.iter().filter(|value| used.iter().any(|leaf| leaf.name == value.0)).cloned().collect();
+    scope.streams = Some(streams(&declared, &scope)?);
+
+    // Only the parameters that the model uses, so that cells which differ in others share a model.
+    let mut used = Vec::new();
+    for equality in specification.identities.iter().chain(&specification.restrictions) {
+        used.extend(equality.value.left.leaves());
+        used.extend(equality.value.right.leaves());
+    }
+    scope.parameters = point.values.clone();
+    scope.parameters.retain(|name, _| used.iter().any(|leaf| leaf.name == *name));
     Ok(scope)
 }
 
+/// The levels of a variable, if it can be a factor.
+fn levels(variable: &Given<ExogenousKeys>, point: &Parameters, data: Option<&DataTable>) -> Result<Option<Vec<Level>>> {
+    match origin_name(&variable.value) {
+        Some(OriginName::Groups) => Ok(Some(Level::numbered(1..=group_count(variable, point)?))),
+        Some(OriginName::Bernoulli) => Ok(Some(Level::numbered(0..=1))),
+        Some(OriginName::Data) => Ok(data.and_then(|table| levels_in_data(table, &variable.key))),
+        _ => Ok(None),
+    }
+}
+
+fn levels_in_data(table: &DataTable, name: &str) -> Option<Vec<Level>> {
+    let series = &table.series[table.position(name)?];
+    let complete = (0..table.rows).filter(|&row| table.is_complete(row));
+    Some(levels_among(series, complete.map(|row| series.values[row])))
+}
+
 /// The independent random streams that each exogenous variable is made from.
-fn streams(root: &Node, scope: &Scope) -> Result<Streams> {
+fn streams(declared: &[Given<ExogenousKeys>], scope: &Scope) -> Result<Streams> {
     let mut streams = Streams::new();
-    let (derived, drawn): (Vec<&Entry>, Vec<&Entry>) =
-        root.section("exogenous").iter().partition(|entry| kind(&entry.node) == "derived");
-    for Entry { key, node } in drawn {
-        let is_fixed = own_keys(kind(node)).is_empty() || node.flag("fixed") == Some(true);
+    for Given { key, value: keys, .. } in declared {
+        let Some(origin) = origin_name(keys) else { continue };
+        let is_fixed = origin.law().is_none() || keys.fixed.value() == Some(&true);
         let first = streams.len() + 1;
-        for (j, name) in scope.members_of(&key.value).into_iter().enumerate() {
-            let own = if node.get("correlation").is_some() { first } else { first + j };
+        for (j, name) in scope.members_of(key).into_iter().enumerate() {
+            let own = if keys.correlation.is_some() { first } else { first + j };
             streams.insert(name, BTreeSet::from([if is_fixed { FIXED_STREAM } else { own }]));
         }
     }
-    for Entry { key, node } in derived {
+    for Given { key, value: keys, .. } in declared {
+        let Some(value) = &keys.value else { continue };
         let mut own = BTreeSet::new();
-        for variable in node.get("value").unwrap_or(node).expression()?.leaves() {
-            own.extend(scope.members_of(&variable.name).iter().filter_map(|name| streams.get(name)).flatten());
+        for variable in value.expression()?.leaves() {
+            for name in scope.members_of(&variable.name) {
+                own.extend(streams.get(&name).into_iter().flatten());
+            }
         }
-        for name in scope.members_of(&key.value) {
+        for name in scope.members_of(key) {
             streams.insert(name, own.clone());
         }
     }
     Ok(streams)
 }
 
-fn group_count(node: &Node, point: &Parameters) -> Result<usize> {
-    node.require("groups", "20")?;
-    Ok(point.count(node, "groups", 1..=limits::SAMPLE_VALUES / 100)?.unwrap_or(1))
+fn group_count(variable: &Given<ExogenousKeys>, point: &Parameters) -> Result<usize> {
+    point.count(&variable.value.groups, 1..=MOST_GROUPS)?.ok_or_else(|| variable.lacks("groups", "20"))
 }
 
 /// The names of all exogenous variables, with blocks written out.
-pub fn names(root: &Node, scope: &Scope) -> Vec<String> {
-    root.section("exogenous").iter().flat_map(|entry| scope.members_of(&entry.key.value)).collect()
+pub fn names(specification: &Specification, scope: &Scope) -> Vec<String> {
+    specification.exogenous.iter().flat_map(|name| scope.members_of(name)).collect()
 }
 
 pub fn exogenous(
-    root: &Node,
+    file: &ModelFile,
     specification: &Specification,
     point: &Parameters,
     scope: &Scope,
 ) -> Result<Vec<Exogenous>> {
-    let all = names(root, scope);
+    let all = names(specification, scope);
     let all: Vec<&str> = all.iter().map(String::as_str).collect();
-    let block = |entry: &Entry| {
-        let (name, span) = (&entry.key.value, entry.key.span.clone());
+    let mentions = specification.mentions();
+    let mut exogenous = Vec::new();
+    for variable in declared(file) {
+        let name = &variable.key;
+        let keys = &variable.value;
         let names = scope.members_of(name);
         if let Some(clash) = [name].into_iter().chain(&names).find(|name| point.get(name).is_some() || *name == "const")
         {
-            return Err(Error::new(format!("`{clash}` is already the name of a parameter or of the intercept"))
-                .at(&span)
-                .help("rename one of them"));
+            let message = format!("`{clash}` is already the name of a parameter or of the intercept");
+            return Err(variable.key_fault(message).help("rename one of them"));
         }
-        let only_clusters = specification.mentions().iter().all(|mention| mention.variable.name != *name)
-            && (specification.clusters.iter().any(|by| by.value == *name)
-                || root.get("errors").and_then(|e| e.text_of("cluster")) == Some(name));
-        let origin = origin(&entry.node, names.len(), point, scope, &all, only_clusters)?;
-        Ok(Exogenous { name: name.clone(), names, origin, span, hidden: false })
-    };
-    root.section("exogenous").iter().map(block).collect()
+        forbid_inapplicable(keys)?;
+
+        let origin = if let Some(value) = &keys.value {
+            let block = keys.count.is_some().then_some(names.len());
+            Origin::Derived(derived(value, block, point, scope, &all).map_err(|error| error.at(&value.span))?)
+        } else {
+            let is_in_formulas = mentions.iter().any(|mention| mention.variable.name == *name);
+            origin(&variable, names.len(), point, !is_in_formulas && is_cluster(name, file, specification))?
+        };
+        exogenous.push(Exogenous { name: name.clone(), names, origin, span: variable.key_span.clone(), hidden: false });
+    }
+    Ok(exogenous)
 }
 
-fn origin(
-    node: &Node,
-    count: usize,
+/// Refuses the keys that a variable of its kind does not take.
+fn forbid_inapplicable(keys: &ExogenousKeys) -> Result<()> {
+    let origin = origin_name(keys);
+    let law = origin.and_then(OriginName::law);
+    let what = &format!("a {} variable", origin.map_or("derived".to_owned(), word));
+    forbid_foreign(&keys.law(), law, what)?;
+    if origin.is_none() {
+        keys.distribution.forbid(what)?;
+    }
+    if matches!(origin, Some(OriginName::Groups | OriginName::Trend)) {
+        keys.count.forbid(what)?;
+    }
+    if origin != Some(OriginName::Groups) {
+        keys.groups.forbid(what)?;
+    }
+    if !matches!(origin, Some(OriginName::Groups | OriginName::Dummies)) {
+        keys.sizes.forbid(what)?;
+    }
+    if law.is_none() {
+        keys.fixed.forbid(what)?;
+        keys.cluster.forbid(what)?;
+    }
+    if law != Some(LawName::Normal) {
+        keys.correlation.forbid(what)?;
+        keys.ar.forbid(what)?;
+    }
+    Ok(())
+}
+
+/// The expression of a derived variable, or of each member of a derived `block` of that size.
+fn derived(
+    value: &Given<Number>,
+    block: Option<usize>,
     point: &Parameters,
     scope: &Scope,
     variables: &[&str],
-    only_clusters: bool,
-) -> Result<Origin> {
-    let kind = kind(node);
-    let allowed: &[&str] = match kind {
-        "derived" => &["value", "count"],
-        "groups" => &["distribution", "groups", "sizes"],
-        "dummies" => &["distribution", "count", "sizes"],
-        "trend" => &["distribution"],
-        "data" => &["distribution", "count"],
-        "normal" => &["distribution", "count", "fixed", "cluster", "correlation", "ar"],
-        _ => &["distribution", "count", "fixed", "cluster"],
-    };
-    let keys = node.entries().iter().map(|entry| entry.key.value.as_str());
-    forbid(
-        node,
-        keys.filter(|key| !allowed.contains(key) && !own_keys(kind).contains(key)),
-        &format!("a {kind} variable"),
-    )?;
-    Ok(match kind {
-        "derived" => {
-            let value = node.get("value").unwrap_or(node);
-            let member = |j: usize| {
-                let expr = scope.aggregate(&value.expression()?)?;
-                match node.get("count") {
-                    Some(_) => point.resolve(&scope.member(&expr, j), &[("j", j)], variables),
-                    None => point.resolve(&expr, &[], variables),
-                }
-            };
-            Origin::Derived((1..=count).map(member).collect::<Result<_>>().map_err(|error| error.at(&value.span))?)
+) -> Result<Vec<Expr>> {
+    if block == Some(0) {
+        return Ok(Vec::new());
+    }
+    let expr = scope.aggregate(&value.expression()?)?;
+    match block {
+        Some(size) => (1..=size).map(|j| point.resolve(&scope.member(&expr, j), &[("j", j)], variables)).collect(),
+        None => Ok(vec![point.resolve(&expr, &[], variables)?]),
+    }
+}
+
+/// The origin of a variable that is not derived, or of a block of `count`.
+fn origin(variable: &Given<ExogenousKeys>, count: usize, point: &Parameters, only_clusters: bool) -> Result<Origin> {
+    let keys = &variable.value;
+    Ok(match origin_name(keys) {
+        Some(OriginName::Groups) => {
+            Origin::Groups { ends: group_ends(keys, group_count(variable, point)?, point)?, dummies: false }
         }
-        "groups" => Origin::Groups { ends: group_ends(node, group_count(node, point)?, point)?, dummies: false },
-        "dummies" => Origin::Groups { ends: group_ends(node, count + 1, point)?, dummies: true },
-        "trend" => Origin::Trend,
-        "data" => Origin::Data { relabel: only_clusters },
+        Some(OriginName::Dummies) => Origin::Groups { ends: group_ends(keys, count + 1, point)?, dummies: true },
+        Some(OriginName::Trend) => Origin::Trend,
+        Some(OriginName::Data) => Origin::Data { relabel: only_clusters },
         _ => Origin::Random {
-            distribution: distribution(node, point, &[])?,
-            root: node.get("correlation").map(|correlation| correlation_root(correlation, count, point)).transpose()?,
-            ar: autoregression(node, point)?.unwrap_or(0.0),
-            fixed: node.flag("fixed").unwrap_or(false),
-            cluster: node.get("cluster").map(variable).transpose()?.map(|by| by.value),
+            distribution: distribution(&variable.with(keys.law()), point, &[])?,
+            root: keys.correlation.as_ref().map(|stated| correlation_root(stated, count, point)).transpose()?,
+            ar: autoregression(&keys.ar, point)?,
+            fixed: keys.fixed.value() == Some(&true),
+            cluster: keys.cluster.as_ref().map(|by| by.variable().value),
         },
     })
 }
 
 /// The share of the sample at which each group ends.
-fn group_ends(node: &Node, groups: usize, point: &Parameters) -> Result<Vec<f64>> {
-    let (mut ends, mut total) = (Vec::new(), 0.0);
+fn group_ends(keys: &ExogenousKeys, groups: usize, point: &Parameters) -> Result<Vec<f64>> {
+    let mut ends = Vec::new();
+    let mut total = 0.0;
     for j in 1..=groups {
-        let size = node.get("sizes").map_or(Ok(1.0), |sizes| point.indexed(sizes, &[("j", j)]))?;
-        if size <= 0.0 {
-            return Err(node
-                .get("sizes")
-                .unwrap_or(node)
-                .fault(format!("group {j} has the size {size}, but sizes must be positive")));
+        let mut size = 1.0;
+        if let Some(sizes) = &keys.sizes {
+            size = point.indexed(sizes, &[("j", j)])?;
+            if size <= 0.0 {
+                return Err(sizes.fault(format!("group {j} has the size {size}, but sizes must be positive")));
+            }
         }
         total += size;
         ends.push(total);
@@ -259,15 +255,17 @@ fn group_ends(node: &Node, groups: usize, point: &Parameters) -> Result<Vec<f64>
     Ok(ends.into_iter().map(|end| end / total).collect())
 }
 
-fn correlation_root(node: &Node, count: usize, point: &Parameters) -> Result<Matrix> {
-    let (expr, mut matrix) = (node.expression()?, Matrix::identity(count));
-    for (i, j) in crate::numeric::kernels::pairs(count).filter(|(i, j)| i != j) {
-        let value = point.resolve(&expr, &[("i", i + 1), ("j", j + 1)], &[]).map_err(|error| error.at(&node.span))?;
+fn correlation_root(stated: &Given<Number>, count: usize, point: &Parameters) -> Result<Matrix> {
+    let expr = stated.expression()?;
+    let mut matrix = Matrix::identity(count);
+    for (i, j) in pairs(count).filter(|(i, j)| i != j) {
+        let value = point.resolve(&expr, &[("i", i + 1), ("j", j + 1)], &[]).map_err(|error| error.at(&stated.span))?;
         matrix[(i, j)] = value.as_number().unwrap_or(f64::NAN);
         matrix[(j, i)] = matrix[(i, j)];
     }
     semidefinite_root(&matrix).ok_or_else(|| {
-        node.fault("the block's correlation matrix is not positive semi-definite")
+        stated
+            .fault("the block's correlation matrix is not positive semi-definite")
             .help("a common correlation of k members lies between -1/(k - 1) and 1")
     })
 }

@@ -6,7 +6,7 @@ use crate::error::quoted_list;
 use crate::estimate::leverage::Trimmings;
 use crate::estimate::{Estimate, FactoredSample};
 use crate::experiment::observed::row_numbers;
-use crate::experiment::plan::{Estimation, Plan, PlannedGroup};
+use crate::experiment::plan::{Estimation, Plan, PlannedGroup, Reported};
 use crate::numeric::distribution::{two_sided_critical, two_sided_tail};
 
 #[derive(Default)]
@@ -46,7 +46,7 @@ pub fn run(data: &FitData, plan: &Plan, horizon: usize) -> Estimates {
                 (_, Some((estimate, trimmed))) => {
                     all.warnings.push(data.left_out(&format!("`{label}` in {equations}"), &trimmed.removed));
                     let mut kept = group.clone();
-                    kept.reported.retain(|(coefficient, _)| trimmed.keeps(model, *coefficient));
+                    kept.reported.retain(|reported| trimmed.keeps(model, reported.coefficient));
                     all.coefficients.extend(rows_of(estimation, &kept, &estimate, &trimmed.factored(), plan.alpha()));
                 }
                 (Ok(estimate), None) => {
@@ -81,7 +81,7 @@ fn rows_of(
     factored: &FactoredSample,
     alpha: f64,
 ) -> Vec<Coefficient> {
-    let row = |&(coefficient, place): &(crate::model::CoefficientId, usize)| {
+    let row = |&Reported { coefficient, place }: &Reported| {
         let (equation, term) = factored.model.names(coefficient);
         let fitted = factored.model.equations[coefficient.equation].layout.regressors();
         let df = estimation.method.convention.degrees_of_freedom(&factored.sample, fitted);

@@ -143,9 +143,7 @@ pub fn inspect(factored: &FactoredSample, plan: Result<Plan>) -> Result<Plan> {
     for (j, stated) in model.equations.iter().enumerate() {
         let fault = |message: String| Error::new(format!("in equation `{}`, {message}", stated.name)).at(&stated.span);
         let equation = factored.equation(j).map_err(|failure| fault(failure.to_string()))?;
-        let uses = |e: &&Estimation| {
-            e.method.identified_by.is_some() && e.groups.iter().any(|group| group.equations.contains(&j))
-        };
+        let uses = |e: &&Estimation| e.method.identified_by.is_some() && e.estimates(j);
         if plan.estimations.iter().filter(uses).count() == 0 {
             continue;
         }

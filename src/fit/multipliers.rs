@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::estimate::{Coupling, Estimate, FactoredSample};
-use crate::experiment::plan::{Estimation, PlannedGroup};
+use crate::experiment::plan::{Estimation, PlannedGroup, Reported};
 use crate::model::Model;
 use crate::model::dynamics::Dynamics;
 use crate::numeric::Matrix;
@@ -120,10 +120,9 @@ pub(super) fn of_fit(
     }
     let mut coefficients = vec![0.0; model.coefficient_count()];
     for (group, estimate) in estimates {
-        group
-            .reported
-            .iter()
-            .for_each(|&(coefficient, place)| coefficients[model.place(coefficient)] = estimate.coefficients[place]);
+        group.reported.iter().for_each(|&Reported { coefficient, place }| {
+            coefficients[model.place(coefficient)] = estimate.coefficients[place]
+        });
     }
     let all: Vec<usize> = (0..model.equations.len()).collect();
     let joint = match estimates {

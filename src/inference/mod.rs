@@ -24,7 +24,7 @@ mod weak;
 
 pub use input::{Subject, TestInput};
 pub use method::{Setup, TestMethod, Tested};
-pub use outcome::TestOutcome;
+
 pub use sets::Curve;
 
 #[cfg(test)]

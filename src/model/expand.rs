@@ -1,6 +1,9 @@
 //! From the terms of a formula to single columns: blocks become members, factors become dummies.
 
 use std::collections::HashSet;
+use std::ops::RangeInclusive;
+
+use indexmap::IndexMap;
 
 use super::expression::{Expr, Function, Operator, Variable};
 use super::formula::{Factor, Product, within_limit};
@@ -15,21 +18,28 @@ pub struct Level {
     pub value: f64,
 }
 
+impl Level {
+    /// Levels that are named after their values.
+    pub fn numbered(values: RangeInclusive<usize>) -> Vec<Self> {
+        values.map(|value| Self { name: value.to_string(), value: value as f64 }).collect()
+    }
+}
+
 /// What the names in a model file stand for.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Scope {
     /// Each block's name and size; `z` of size 3 is z1, z2, z3.
-    pub blocks: Vec<(String, usize)>,
+    pub blocks: IndexMap<String, usize>,
     /// The levels of each variable that may appear in `factor()`.
-    pub levels: Vec<(String, Vec<Level>)>,
+    pub levels: IndexMap<String, Vec<Level>>,
     /// The columns of the data that hold text, and so are factors without being called that.
     pub texts: Vec<String>,
     /// The columns of each `poly` term that the data make orthonormal, by the term's name.
-    pub polynomials: Vec<(String, Vec<Expr>)>,
+    pub polynomials: IndexMap<String, Vec<Expr>>,
     /// What a design's exogenous variables are made from; `None` for data.
     pub streams: Option<Streams>,
     /// The parameters that identities and restrictions may use.
-    pub parameters: Vec<(String, f64)>,
+    pub parameters: IndexMap<String, f64>,
 }
 
 /// Where a column comes from. Of collinear columns, those that come first here are kept.
@@ -57,12 +67,11 @@ pub struct Expanded {
 
 impl Scope {
     pub fn block_size(&self, name: &str) -> Option<usize> {
-        self.blocks.iter().find(|block| block.0 == name).map(|block| block.1)
+        self.blocks.get(name).copied()
     }
 
     pub fn parameter(&self, name: &str) -> Option<f64> {
-        let given = self.parameters.iter().find(|parameter| parameter.0 == name);
-        given.map(|parameter| parameter.1).or((name == "pi").then_some(std::f64::consts::PI))
+        self.parameters.get(name).copied().or((name == "pi").then_some(std::f64::consts::PI))
     }
 
     /// The common size of the blocks that `expr` names, if it names any.
@@ -158,7 +167,7 @@ impl Scope {
     fn members(&self, factor: &Factor, drop_first: bool) -> Result<Vec<(String, Expr)>> {
         if self.is_categorical(factor) {
             let name = factor.expr.as_variable().unwrap_or_default();
-            let (_, levels) = self.levels.iter().find(|levels| levels.0 == name).ok_or_else(|| {
+            let levels = self.levels.get(name).ok_or_else(|| {
                 Error::new(format!("`{name}` has no levels for `factor` to use"))
                     .help("it must be a `groups`, `bernoulli` or `data` variable")
             })?;
@@ -174,8 +183,8 @@ impl Scope {
                 return Err(Error::new("`poly` takes one variable, not a block"));
             }
             let name = factor.name();
-            let columns = match self.polynomials.iter().find(|known| known.0 == name) {
-                Some((_, orthonormal)) => orthonormal.clone(),
+            let columns = match self.polynomials.get(&name) {
+                Some(orthonormal) => orthonormal.clone(),
                 None => powers(&expr, polynomial.degree),
             };
             return Ok(columns.into_iter().zip(1..).map(|(expr, k)| (format!("{name}{k}"), expr)).collect());

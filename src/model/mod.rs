@@ -167,6 +167,15 @@ impl Model {
         model
     }
 
+    pub fn is_identified(&self) -> bool {
+        self.identification.iter().all(|found| found.identified_by.is_some())
+    }
+
+    /// Those within equations, and then those across.
+    pub fn restrictions(&self) -> impl Iterator<Item = &Restriction> {
+        self.equations.iter().flat_map(|equation| &equation.restrictions).chain(&self.cross_restrictions)
+    }
+
     /// Whether any restriction involves a coefficient.
     pub fn is_restricted(&self, coefficient: CoefficientId) -> bool {
         let mut restrictions = self.equations[coefficient.equation].restrictions.iter().chain(&self.cross_restrictions);

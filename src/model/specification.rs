@@ -63,6 +63,17 @@ impl Specification {
         mentions
     }
 
+    /// The variables that are factors, given the columns that hold text.
+    pub fn factor_names(&self, texts: &[String]) -> Vec<String> {
+        let mut names = Vec::new();
+        for Mention { variable, categorical, .. } in self.mentions() {
+            if (categorical || texts.contains(&variable.name)) && !names.contains(&variable.name) {
+                names.push(variable.name.clone());
+            }
+        }
+        names
+    }
+
     /// Every factor of a regressor, an instrument or an omitted term, with its place.
     pub fn factors(&self) -> Vec<(&Factor, &Span)> {
         let mut terms = Vec::new();

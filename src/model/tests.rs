@@ -14,8 +14,8 @@ fn scope() -> Scope {
         names.iter().zip(1..).map(|(name, value)| Level { name: (*name).into(), value: f64::from(value) }).collect()
     };
     Scope {
-        blocks: vec![("z".into(), 3)],
-        levels: vec![("g".into(), levels(&["a", "b", "c"])), ("h".into(), levels(&["1", "2"]))],
+        blocks: [("z".into(), 3)].into(),
+        levels: [("g".into(), levels(&["a", "b", "c"])), ("h".into(), levels(&["1", "2"]))].into(),
         ..Scope::default()
     }
 }

@@ -54,7 +54,7 @@ impl Simulator {
         if own.residual.is_some() || is_normal(&equation) && ingredients.iter().all(is_normal) {
             return false;
         }
-        let is_split = errors.cluster.as_ref().is_some_and(|(_, share)| 0.0 < *share && *share < 1.0);
+        let is_split = errors.cluster.as_ref().is_some_and(|shared| 0.0 < shared.share && shared.share < 1.0);
         let is_one_draw = matches!(ingredients[..], [only] if errors.laws[only].distribution == own.distribution);
         own.ar != 0.0 || is_split || !is_one_draw
     }

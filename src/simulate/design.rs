@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use indexmap::IndexMap;
+
 use super::Distribution;
 use crate::data::DataTable;
 use crate::error::{Located, Span};
@@ -16,7 +18,7 @@ pub struct Design {
     /// Rows drawn and discarded before the sample, so that it forgets its initial values.
     pub burn_in: usize,
     /// The values of endogenous variables before the first row, most recent first.
-    pub initial: Vec<(String, Vec<f64>)>,
+    pub initial: IndexMap<String, Vec<f64>>,
     pub exogenous: Vec<Exogenous>,
     pub errors: Errors,
     pub truth: Truth,
@@ -76,8 +78,16 @@ pub struct Errors {
     pub laws: Vec<ErrorLaw>,
     /// The correlation of equations i and j, for j < i, row after row.
     pub correlations: Vec<Located<Expr>>,
-    /// The variable whose groups share a component, and that component's share of the variance.
-    pub cluster: Option<(Located<String>, f64)>,
+    pub cluster: Option<SharedComponent>,
+}
+
+/// The part of the errors that the rows of a group have in common.
+#[derive(Debug)]
+pub struct SharedComponent {
+    /// The variable that makes the groups.
+    pub by: Located<String>,
+    /// Its share of the variance.
+    pub share: f64,
 }
 
 impl Errors {
@@ -91,7 +101,7 @@ impl Errors {
     pub fn attenuated(&self, of_innovations: f64, i: usize, j: usize) -> f64 {
         let (a, b) = (self.laws[i].ar, self.laws[j].ar);
         let serial = of_innovations * ((1.0 - a * a) * (1.0 - b * b)).sqrt() / (1.0 - a * b);
-        serial + self.cluster.as_ref().map_or(0.0, |(_, share)| share * (of_innovations - serial))
+        serial + self.cluster.as_ref().map_or(0.0, |shared| shared.share * (of_innovations - serial))
     }
 }
 
@@ -108,8 +118,16 @@ pub struct ErrorLaw {
 #[derive(Debug)]
 pub struct Truth {
     pub values: Values,
-    /// The coefficients that each replication draws afresh: their place, name and distribution.
-    pub random: Vec<(usize, u64, Distribution)>,
+    pub random: Vec<RandomCoefficient>,
+}
+
+/// A coefficient that each replication draws afresh.
+#[derive(Debug)]
+pub struct RandomCoefficient {
+    /// Its place among the coefficients of the system.
+    pub place: usize,
+    pub stream: u64,
+    pub distribution: Distribution,
 }
 
 #[derive(Clone, Debug)]
@@ -130,8 +148,8 @@ impl Truth {
 
     pub(super) fn draw(&self, key: Key) -> Values {
         let mut values = self.values.clone();
-        for (place, label, distribution) in &self.random {
-            distribution.fill(key.child(*label), &mut values.coefficients.col_mut(0)[*place..=*place]);
+        for RandomCoefficient { place, stream, distribution } in &self.random {
+            distribution.fill(key.child(*stream), &mut values.coefficients.col_mut(0)[*place..=*place]);
         }
         values
     }

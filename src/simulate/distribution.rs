@@ -34,18 +34,26 @@ pub enum Distribution {
 impl Distribution {
     pub const STANDARD_NORMAL: Self = Self::Normal { mean: 0.0, sd: 1.0 };
 
-    /// The mean and the standard deviation, which may be infinite.
-    pub fn moments(self) -> (f64, f64) {
+    pub fn mean(self) -> f64 {
         match self {
-            Self::Normal { mean, sd } => (mean, sd),
-            Self::StudentT { df } => (0.0, (df / (df - 2.0).max(0.0)).sqrt()),
-            Self::ChiSquared { df } => (df, (2.0 * df).sqrt()),
-            Self::LogNormal { mean, sd } => {
-                let centre = libm::exp(mean + sd * sd / 2.0);
-                (centre, centre * libm::expm1(sd * sd).sqrt())
-            }
-            Self::Uniform { min, max } => (f64::midpoint(min, max), (max - min) / 12f64.sqrt()),
-            Self::Bernoulli { p } => (p, (p * (1.0 - p)).sqrt()),
+            Self::Normal { mean, .. } => mean,
+            Self::StudentT { .. } => 0.0,
+            Self::ChiSquared { df } => df,
+            Self::LogNormal { mean, sd } => libm::exp(mean + sd * sd / 2.0),
+            Self::Uniform { min, max } => f64::midpoint(min, max),
+            Self::Bernoulli { p } => p,
+        }
+    }
+
+    /// The standard deviation, which may be infinite.
+    pub fn sd(self) -> f64 {
+        match self {
+            Self::Normal { sd, .. } => sd,
+            Self::StudentT { df } => (df / (df - 2.0).max(0.0)).sqrt(),
+            Self::ChiSquared { df } => (2.0 * df).sqrt(),
+            Self::LogNormal { sd, .. } => self.mean() * libm::expm1(sd * sd).sqrt(),
+            Self::Uniform { min, max } => (max - min) / 12f64.sqrt(),
+            Self::Bernoulli { p } => (p * (1.0 - p)).sqrt(),
         }
     }
 

@@ -2,7 +2,7 @@
 //! autoregressive; a component that each cluster shares is added; and the sum is scaled.
 
 use super::exogenous::{Innovations, Variables, autoregress};
-use super::{Design, Distribution};
+use super::{Design, Distribution, SharedComponent};
 use crate::data::Groups;
 use crate::error::{Error, Result};
 use crate::model::expression::{Expr, Slot};
@@ -91,7 +91,7 @@ impl Shocks {
         };
         let mut errors = match &design.errors.cluster {
             None => serial(&own)?,
-            Some((by, share)) => {
+            Some(SharedComponent { by, share }) => {
                 let shared = shared_innovations(design, variables.groups(&by.value), rows, key, innovations);
                 let (own_weight, shared_weight) = ((1.0 - share).sqrt(), share.sqrt());
                 let add_shared = |own: &mut Matrix, shared: &Matrix| {
@@ -250,6 +250,7 @@ fn standardised(distribution: Distribution, key: Key, out: &mut [f64], innovatio
         return innovations.fill(key, out);
     }
     distribution.fill(key, out);
-    let (mean, sd) = distribution.moments();
+    let mean = distribution.mean();
+    let sd = distribution.sd();
     out.iter_mut().for_each(|value| *value = (*value - mean) / sd);
 }

@@ -175,7 +175,7 @@ impl Variables {
             Origin::Random { cluster: Some(by), .. } => Some((by.clone(), block.span.clone())),
             _ => None,
         };
-        let of_errors = design.errors.cluster.iter().map(|(by, _)| (by.value.clone(), by.span.clone()));
+        let of_errors = design.errors.cluster.iter().map(|shared| (shared.by.value.clone(), shared.by.span.clone()));
         for (name, span) in design.exogenous.iter().filter_map(of_block).chain(of_errors) {
             let slot = self.slot(&name).map_err(|error| error.at(&span))?;
             if !self.constant[slot] {

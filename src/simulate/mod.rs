@@ -15,7 +15,9 @@ mod wishart;
 
 use std::sync::Arc;
 
-pub use design::{Design, ErrorLaw, Errors, Exogenous, Origin, Sampler, Target, Truth};
+pub use design::{
+    Design, ErrorLaw, Errors, Exogenous, Origin, RandomCoefficient, Sampler, SharedComponent, Target, Truth,
+};
 pub use distribution::Distribution;
 pub use exogenous::lead;
 pub use pilot::Pilots;

@@ -96,9 +96,7 @@ fn assert_stated_values(features: &[(&str, &str)]) {
         // The second half of the rows, by which unequal autoregressions have forgotten their start.
         let late = |value: &dyn Fn(usize) -> f64| (N / 2..N).map(value).sum::<f64>() / (N / 2) as f64;
         let centre = match &simulator.design.exogenous.last().unwrap().origin {
-            super::Origin::Random { distribution, fixed: false, .. } => {
-                (slopes[0] + slopes[1]) * distribution.moments().0
-            }
+            super::Origin::Random { distribution, fixed: false, .. } => (slopes[0] + slopes[1]) * distribution.mean(),
             _ => signal.iter().sum::<f64>() / N as f64,
         };
         samples.push([

@@ -50,8 +50,8 @@ pub fn exact_atoms(simulator: &Simulator) -> Option<Matrix> {
             rows += block.names.len();
             rows - block.names.len()
         });
-        let (mean, sd) = distribution.moments();
-        entries.push((0, atom, mean));
+        let sd = distribution.sd();
+        entries.push((0, atom, distribution.mean()));
         match root {
             Some(root) => entries.extend((0..=member).map(|i| (start + i, atom, sd * root[(member, i)]))),
             None => entries.push((start + member, atom, sd)),

@@ -105,10 +105,8 @@ impl System {
             }
         };
         let columns = model.columns.iter().map(|column| column_slot(&column.linear)).collect();
-        let initial_of = |name: &String| {
-            design.initial.iter().find(|given| given.0 == *name).map_or(vec![0.0], |given| given.1.clone())
-        };
-        let initial = model.endogenous.iter().map(initial_of).collect();
+        let initial =
+            model.endogenous.iter().map(|name| design.initial.get(name).cloned().unwrap_or(vec![0.0])).collect();
         let mut system = Self { solved, atoms, columns, feedback, pattern, order: Vec::new(), combined, initial, span };
         system.order = system.ordered(model, variables)?;
         Ok(system)

@@ -1,38 +1,41 @@
 //! What makes two runs the same run.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
 use crate::error::Result;
 use crate::estimate::families::DEFAULT;
+use crate::experiment::cell::DEFAULT_REPLICATIONS;
+use crate::experiment::file::{AnalysisKeys, GridKeys, PresentationKeys, keys_of};
+use crate::experiment::readings::DEFAULT_LEVEL;
 use crate::experiment::{Experiment, Overrides};
 
 /// Part of every checksum in format 1, whichever version of the program computes it.
 const FORMAT_1_SALT: &str = "0.1.0";
 
-/// Keys that change how results are shown or judged, but no result.
-const PRESENTATION: [&str; 6] = ["title", "table", "expect", "horizon", "format", "data"];
-/// Keys that change what is done with the samples, or which are drawn, but no sample of a cell.
-const ANALYSIS: [&str; 16] = [
-    "estimators",
-    "tests",
-    "focus",
-    "level",
-    "null_offset",
-    "covariance",
-    "small_sample",
-    "replications",
-    "target_mcse",
-    "parameters",
-    "cases",
-    "set",
-    "restrictions",
-    "uncorrelated",
-    "parameter_order",
-    "custom_estimators",
-];
+/// The keys that a fingerprint has besides the file's.
+const SET: &str = "set";
+const PARAMETER_ORDER: &str = "parameter_order";
+const EQUATION_ORDER: &str = "equation_order";
+const CUSTOM_ESTIMATORS: &str = "custom_estimators";
+const DATA_CHECKSUM: &str = "data_checksum";
+
+/// The keys that change no result. The data count by their checksum, and not by their path.
+fn presentation_keys() -> Vec<String> {
+    let mut keys = keys_of::<PresentationKeys>();
+    keys.push("data".to_owned());
+    keys
+}
+
+/// The keys that change what is done with the samples, or which are drawn, but no sample of a cell.
+fn analysis_keys() -> Vec<String> {
+    let mut keys = keys_of::<AnalysisKeys>();
+    keys.extend(keys_of::<GridKeys>());
+    keys.extend([SET, PARAMETER_ORDER, CUSTOM_ESTIMATORS].map(str::to_owned));
+    keys
+}
 
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]
 pub struct Fingerprint {
@@ -51,29 +54,31 @@ pub struct Fingerprint {
 
 impl Fingerprint {
     pub fn of(experiment: &Experiment) -> Result<Self> {
-        let Value::Object(mut content) = experiment.content() else { return Ok(Self::default()) };
         let overrides = experiment.overrides.clone();
-        for (key, default) in [("replications", json!(10_000)), ("level", json!(0.95)), ("estimators", json!(DEFAULT))]
-        {
-            content.entry(key).or_insert(default);
-        }
+        let mut content = experiment.file.content();
+        content.entry("replications").or_insert(json!(DEFAULT_REPLICATIONS));
+        content.entry("level").or_insert(json!(DEFAULT_LEVEL));
+        content.entry("estimators").or_insert(json!(DEFAULT));
         content.insert("seed".into(), json!(experiment.seed));
-        content.extend(overrides.replications.map(|count| ("replications".into(), json!(count))));
+        if let Some(replications) = overrides.replications {
+            content.insert("replications".into(), json!(replications));
+        }
+        let section = if experiment.grid.has_cases() { SET } else { "parameters" };
         for (name, text) in &overrides.settings {
-            let section = if experiment.grid.has_cases() { "set" } else { "parameters" };
-            let parsed = |text: &str| serde_json::from_str::<Value>(text).ok();
-            content.entry(section).or_insert(json!({}))[name] =
-                parsed(text).or_else(|| parsed(&format!("[{text}]"))).unwrap_or(json!(text));
+            content.entry(section).or_insert(json!({}))[name] = setting_value(text);
         }
+
         // JSON objects have no order, but that of these tables sets the columns and the streams.
-        for (section, key) in [("parameters", "parameter_order"), ("equations", "equation_order")] {
-            let names: Vec<&String> =
-                content.get(section).and_then(Value::as_object).map(|table| table.keys().collect()).unwrap_or_default();
-            content.insert(key.into(), json!(names));
-        }
+        content.insert(PARAMETER_ORDER.into(), names_in(content.get("parameters")));
+        content.insert(EQUATION_ORDER.into(), names_in(content.get("equations")));
         let custom: Vec<&str> = experiment.custom_labels().collect();
-        content.extend((!custom.is_empty()).then(|| ("custom_estimators".into(), json!(custom))));
-        content.extend(experiment.data_checksum()?.map(|checksum| ("data_checksum".into(), json!(checksum))));
+        if !custom.is_empty() {
+            content.insert(CUSTOM_ESTIMATORS.into(), json!(custom));
+        }
+        if let Some(checksum) = experiment.data_checksum()? {
+            content.insert(DATA_CHECKSUM.into(), json!(checksum));
+        }
+
         let version = env!("CARGO_PKG_VERSION").to_owned();
         Ok(Self {
             program_versions: BTreeSet::from([version.clone()]),
@@ -96,22 +101,15 @@ impl Fingerprint {
         self.program_versions.extend(earlier.versions());
     }
 
-    /// Every value that bears on the results, under its dotted path.
-    fn flat(&self, skipped: &[&str]) -> Vec<(String, String)> {
-        fn walk(path: String, value: &Value, into: &mut Vec<(String, String)>) {
-            match value {
-                Value::Object(table) => {
-                    table.iter().for_each(|(key, value)| walk(format!("{path}.{key}"), value, into))
-                }
-                _ => into.push((path, value.to_string())),
+    /// Every value that bears on the results, under its dotted path, in the order of the paths.
+    fn flat(&self, skipped: &[String]) -> Vec<(String, String)> {
+        let presentation = presentation_keys();
+        let mut flat = Vec::new();
+        for (key, value) in &self.experiment {
+            if !presentation.contains(key) && !skipped.contains(key) {
+                flatten(key.clone(), value, &mut flat);
             }
         }
-        let mut flat = Vec::new();
-        let counts = |key: &str| !PRESENTATION.contains(&key) && !skipped.contains(&key);
-        self.experiment
-            .iter()
-            .filter(|entry| counts(entry.0))
-            .for_each(|(key, value)| walk(key.clone(), value, &mut flat));
         flat.sort();
         flat
     }
@@ -130,18 +128,22 @@ impl Fingerprint {
 
     /// What differs in a later run's file, data and command line.
     fn edits(&self, later: &Self) -> Vec<String> {
-        let (old, new) = (self.flat(&[]), later.flat(&[]));
-        let find = |list: &'_ [(String, String)], path: &str| {
-            list.iter().find(|entry| entry.0 == path).map(|entry| entry.1.clone())
-        };
-        let changed = new.iter().filter_map(|(path, now)| match find(&old, path) {
-            None => Some(format!("{path} = {now} is new")),
-            Some(before) if path == "data_checksum" => (before != *now).then(|| "the data changed".into()),
-            Some(before) => (before != *now).then(|| format!("{path} was {before} and is {now}")),
-        });
-        let gone = old.iter().filter(|entry| find(&new, &entry.0).is_none());
-        let mut edits: Vec<String> = changed.collect();
-        edits.extend(gone.map(|(path, before)| format!("{path} = {before} is gone")));
+        let old = BTreeMap::from_iter(self.flat(&[]));
+        let new = BTreeMap::from_iter(later.flat(&[]));
+        let mut edits = Vec::new();
+        for (path, now) in &new {
+            match old.get(path) {
+                None => edits.push(format!("{path} = {now} is new")),
+                Some(before) if before == now => {}
+                Some(_) if path == DATA_CHECKSUM => edits.push("the data changed".into()),
+                Some(before) => edits.push(format!("{path} was {before} and is {now}")),
+            }
+        }
+        for (path, before) in &old {
+            if !new.contains_key(path) {
+                edits.push(format!("{path} = {before} is gone"));
+            }
+        }
         if edits.is_empty() && self.wishart_order() != later.wishart_order() {
             edits.push("the order of [exogenous] changed, and with it the Wishart sampler's draws".into());
         }
@@ -169,11 +171,33 @@ impl Fingerprint {
 
     /// Whether a cell with the same parameters and seed has the same samples in both runs.
     pub fn draws_like(&self, other: &Self) -> bool {
-        self.flat(&ANALYSIS) == other.flat(&ANALYSIS) && self.wishart_order() == other.wishart_order()
+        let analysis = analysis_keys();
+        self.flat(&analysis) == other.flat(&analysis) && self.wishart_order() == other.wishart_order()
     }
 
     /// Starts the checksum of every stored record, so that another run's records never pass.
     pub fn checksum(&self) -> u32 {
         crc32fast::hash(json!([FORMAT_1_SALT, self.flat(&[])]).to_string().as_bytes())
+    }
+}
+
+/// The value of a `--set`: a number, a list of numbers, or else its text.
+fn setting_value(text: &str) -> Value {
+    let parsed = serde_json::from_str(text).or_else(|_| serde_json::from_str(&format!("[{text}]")));
+    parsed.unwrap_or_else(|_| json!(text))
+}
+
+fn names_in(table: Option<&Value>) -> Value {
+    table.and_then(Value::as_object).into_iter().flat_map(Map::keys).cloned().collect()
+}
+
+fn flatten(path: String, value: &Value, flat: &mut Vec<(String, String)>) {
+    match value {
+        Value::Object(table) => {
+            for (key, entry) in table {
+                flatten(format!("{path}.{key}"), entry, flat);
+            }
+        }
+        _ => flat.push((path, value.to_string())),
     }
 }

@@ -259,8 +259,8 @@ fn claim(gaps: &mut Vec<Range<usize>>, size: usize) -> Option<Range<usize>> {
 
 /// The replications that the precision seems to need, judged from the first `count` alone, so that
 /// a cell stops at the same point however it is run. It is `count` once the precision is reached.
-fn next_goal(rows: &[Row], precision: &[(String, f64)], count: usize) -> usize {
-    let shortfall = |row: &Row, (name, target): &(String, f64)| {
+fn next_goal(rows: &[Row], precision: &indexmap::IndexMap<String, f64>, count: usize) -> usize {
+    let shortfall = |row: &Row, (name, target): (&String, &f64)| {
         Some(row.measure(name).filter(|_| row.is_reliable(name))?.mcse? / target)
     };
     let worst = rows

@@ -30,7 +30,7 @@ pub(super) fn row<'a>(expectation: &Expectation, rows: &'a [Row]) -> Result<Opti
 
 pub(super) fn judge(experiment: &Experiment, results: &Results) -> Result<Vec<Verdict>> {
     let mut verdicts = Vec::new();
-    for (index, cell) in results.cells.iter().enumerate().filter(|_| !experiment.expectation_spans().is_empty()) {
+    for (index, cell) in results.cells.iter().enumerate().filter(|_| !experiment.stated_expectations().is_empty()) {
         let point = experiment.grid.point(index)?;
         for expectation in experiment.expectations(&point)? {
             let Some(row) = row(&expectation, &cell.rows)? else { continue };

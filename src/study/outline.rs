@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use indexmap::IndexSet;
+use indexmap::{IndexMap, IndexSet};
 use rayon::prelude::*;
 
 use super::corrections::corrections;
@@ -13,6 +13,7 @@ use crate::estimate::FactoredSample;
 use crate::experiment::Experiment;
 use crate::experiment::cell::Cell;
 use crate::experiment::description::{conventions, model_lines};
+use crate::experiment::plan::Idle;
 use crate::experiment::warnings::model_warnings;
 use crate::limits;
 use crate::model::dynamics::Dynamics;
@@ -24,7 +25,7 @@ pub struct Study<'a> {
     pub experiment: &'a Experiment,
     pub outlines: Vec<Outline>,
     /// The Monte Carlo error at which a cell may stop, by measure.
-    pub precision: Vec<(String, f64)>,
+    pub precision: IndexMap<String, f64>,
     pub about: RunInfo,
 }
 
@@ -59,7 +60,7 @@ impl PilotEffort {
 struct Remarks {
     warnings: IndexSet<String>,
     conventions: IndexSet<String>,
-    idle: Vec<(String, Error)>,
+    idle: Vec<Idle>,
     /// The numbers of the expectations that found their row here.
     expectations: Vec<usize>,
     measured: Vec<bool>,
@@ -71,7 +72,7 @@ impl Remarks {
     fn join(mut self, later: Self) -> Self {
         self.warnings.extend(later.warnings);
         self.conventions.extend(later.conventions);
-        self.idle.retain(|idle| later.idle.iter().any(|other| other.0 == idle.0));
+        self.idle.retain(|idle| later.idle.iter().any(|other| other.span == idle.span));
         self.corrections.extend(later.corrections);
         self.expectations.extend(later.expectations);
         self.expectations.sort_unstable();
@@ -101,7 +102,7 @@ impl<'a> Study<'a> {
             }
         }
         let remarks = remarks.ok_or_else(|| Error::new("the grid has no cells"))?;
-        if let Some((_, error)) = remarks.idle.into_iter().next() {
+        if let Some(Idle { error, .. }) = remarks.idle.into_iter().next() {
             return Err(experiment.quoting(error));
         }
         if outlines.iter().all(|outline| outline.channels == 0) {
@@ -110,8 +111,12 @@ impl<'a> Study<'a> {
                 .help("list at least one estimator or test"));
         }
         // With --set, an expectation may concern a cell that is not being run.
-        let spans =
-            experiment.expectation_spans().into_iter().enumerate().filter(|_| experiment.overrides.settings.is_empty());
+        let spans = experiment
+            .stated_expectations()
+            .iter()
+            .map(|stated| stated.span.clone())
+            .enumerate()
+            .filter(|_| experiment.overrides.settings.is_empty());
         if let Some((_, span)) = spans.into_iter().find(|entry| !remarks.expectations.contains(&entry.0)) {
             let error = Error::new("this expectation concerns no row of any cell").at(&span);
             return Err(experiment.quoting(error.help("check its `cell`, its label and its `term`")));
@@ -132,7 +137,7 @@ impl<'a> Study<'a> {
             fingerprint,
             model: model_lines(&experiment.specification),
             conventions: remarks.conventions.into_iter().collect(),
-            parameters: experiment.parameter_columns(),
+            parameters: experiment.grid.columns(),
             axes: experiment.grid.axes().into_iter().map(str::to_owned).collect(),
             layout: experiment.layout()?,
             warnings,
@@ -153,7 +158,7 @@ impl<'a> Study<'a> {
 
     /// The text of each parameter column for a cell.
     pub fn key(cell: &Cell) -> Vec<String> {
-        cell.point.case.iter().cloned().chain(cell.point.values.iter().map(|value| number_text(value.1))).collect()
+        cell.point.case.iter().cloned().chain(cell.point.values.iter().map(|value| number_text(*value.1))).collect()
     }
 
     pub fn results(&self, cells: Vec<CellResults>) -> Result<Results> {
@@ -166,7 +171,7 @@ impl<'a> Study<'a> {
 fn check(
     experiment: &Experiment,
     index: usize,
-    precision: &[(String, f64)],
+    precision: &IndexMap<String, f64>,
     effort: PilotEffort,
 ) -> Result<(Outline, Remarks)> {
     let mut cell = experiment.cell(index)?;

@@ -11,7 +11,7 @@ use crate::error::Result;
 use crate::estimate::leverage::Trimmings;
 use crate::estimate::{Estimate, FactoredSample, Failure};
 use crate::experiment::cell::Cell;
-use crate::experiment::plan::Estimation;
+use crate::experiment::plan::{Estimation, Reported};
 use crate::inference::{Subject, TestInput, TestMethod, Tested};
 use crate::model::CoefficientId;
 use crate::numeric::Matrix;
@@ -68,8 +68,9 @@ pub struct Draw<'a> {
 
 impl<'a> Channels<'a> {
     pub fn new(cell: &'a Cell) -> Self {
-        let reported =
-            |e: &'a Estimation| e.groups.iter().flat_map(|group| &group.reported).map(move |entry| (e, entry.0));
+        let reported = |e: &'a Estimation| {
+            e.groups.iter().flat_map(|group| &group.reported).map(move |entry| (e, entry.coefficient))
+        };
         let tests =
             cell.plan.tests.iter().flat_map(|test| test.subjects.iter().map(|subject| (test.label.as_str(), *subject)));
         Self { cell, estimates: cell.plan.estimations.iter().flat_map(reported).collect(), tests: tests.collect() }
@@ -88,7 +89,7 @@ impl<'a> Channels<'a> {
         let simulator = &self.cell.simulator;
         let (place, truth) = (simulator.model.place(self.estimates[row].1), &simulator.design.truth);
         let scaled = truth.is_random() && simulator.is_scaled(self.estimates[row].1);
-        (!scaled && truth.random.iter().all(|random| random.0 != place)).then(|| simulator.truth()[place])
+        (!scaled && truth.random.iter().all(|random| random.place != place)).then(|| simulator.truth()[place])
     }
 
     /// The true value of an estimate's coefficient in each replication of a block, if it is random.
@@ -153,7 +154,7 @@ impl<'a> Worker<'a> {
             for group in &estimation.groups {
                 let whole = estimation.method.estimate(factored, &group.equations);
                 let retried = trimmings.as_ref().and_then(|t| t.retry(&estimation.method, &group.equations, &whole));
-                for &(coefficient, place) in &group.reported {
+                for &Reported { coefficient, place } in &group.reported {
                     record_pair(match (&retried, &whole) {
                         (Some((found, trimmed)), _) if trimmed.keeps(model, coefficient) => {
                             Ok(Recorded::encode(found, place))

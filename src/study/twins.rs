@@ -17,7 +17,7 @@ pub fn signature(experiment: &Experiment, cell: &Cell) -> u64 {
     let mut hasher = DefaultHasher::new();
     let draws =
         (&design.exogenous, &design.errors, &design.truth.random, &design.initial, design.n.value, design.burn_in);
-    let analysis = (cell.plan.level, cell.null_offset, experiment.distinguishing_values(&cell.point));
+    let analysis = (cell.plan.level, cell.null_offset, experiment.readings.distinguishing_values(&cell.point));
     format!("{draws:?}{analysis:?}{:?}", simulator.model.atoms.exprs).hash(&mut hasher);
     for coefficient in simulator.truth().iter().chain(simulator.omitted().iter().flatten()) {
         format!("{:.9e}", coefficient + 0.0).hash(&mut hasher);

@@ -1,0 +1,209 @@
+//! An experiment, and the changes that a caller may make to it.
+
+use std::io::Read;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, OnceLock};
+
+use serde::{Deserialize, Serialize};
+
+use super::file::{ModelFile, Number, OptionalKey, entries};
+use super::grid::Grid;
+use super::parameters::{Parameters, SAMPLE_SIZE, whole};
+use super::readings::Readings;
+use super::{plan, specification};
+use crate::data::{DataTable, text};
+use crate::error::{Error, Result, Source};
+use crate::estimate::custom::Estimator;
+use crate::limits;
+use crate::model::Model;
+use crate::model::expand::Scope;
+use crate::model::specification::Specification;
+use crate::simulate::Pilots;
+
+const DEFAULT_SEED: u64 = 1;
+const DEFAULT_HORIZON: usize = 20;
+
+/// A model file: a system to simulate, or to estimate on data.
+pub struct Experiment {
+    source: Arc<Source>,
+    /// The file, unless the text came from elsewhere.
+    pub(super) path: Option<PathBuf>,
+    /// A data file that replaces the file's own.
+    pub(super) data: Option<PathBuf>,
+    pub(crate) file: ModelFile,
+    pub(crate) specification: Specification,
+    pub(crate) grid: Grid,
+    pub(crate) readings: Readings,
+    pub(crate) overrides: Overrides,
+    pub(crate) seed: u64,
+    pub(super) custom: Vec<(String, Arc<dyn Estimator>)>,
+    /// What has been worked out, and serves several cells.
+    pub(super) models: Mutex<Vec<ExpandedModel>>,
+    pub(super) design_data: OnceLock<Option<Arc<DataTable>>>,
+    pub(crate) pilots: Pilots,
+}
+
+/// A simulation's model, with what its names stand for.
+#[derive(Clone)]
+pub(crate) struct ExpandedModel {
+    pub model: Arc<Model>,
+    pub scope: Scope,
+}
+
+/// What the command line changes about a file.
+#[derive(Clone, Debug, Default, Deserialize, PartialEq, Serialize)]
+pub(crate) struct Overrides {
+    pub seed: Option<u64>,
+    pub replications: Option<usize>,
+    /// Each parameter's name, and the text of its values.
+    pub settings: Vec<(String, String)>,
+}
+
+impl Experiment {
+    /// Reads a model file.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        let mut bytes = Vec::new();
+        std::fs::File::open(path)
+            .and_then(|file| file.take(limits::FILE_BYTES + 1).read_to_end(&mut bytes))
+            .map_err(|cause| Error::io("read", path, cause))?;
+        if bytes.len() as u64 > limits::FILE_BYTES {
+            let cause = format!("a model file may not exceed the limit of {} MB", limits::FILE_BYTES >> 20);
+            return Err(Error::io("read", path, cause));
+        }
+        let source = Source { name: path.display().to_string(), text: text::decode(&bytes) };
+        Ok(Self { path: Some(path.to_owned()), ..Self::from_source(source)? })
+    }
+
+    /// Reads the text of a model file. Its `data` is relative to the working directory.
+    pub fn parse(text: &str) -> Result<Self> {
+        Self::from_source(Source { name: "experiment".into(), text: text::decode(text.as_bytes()) })
+    }
+
+    fn from_source(source: Source) -> Result<Self> {
+        let source = Arc::new(source);
+        Self::new(source.clone()).map_err(|error| error.in_source(&source))
+    }
+
+    fn new(source: Arc<Source>) -> Result<Self> {
+        let file = ModelFile::parse(&source.text)?;
+        plan::check_labels(&file.analysis)?;
+        let specification = specification::read(&file)?;
+        let grid = Grid::new(&file.grid, &[])?;
+        Ok(Self {
+            seed: stated_seed(&file)?,
+            readings: Readings::new(&file, &specification, &grid, &[]),
+            source,
+            path: None,
+            data: None,
+            file,
+            specification,
+            grid,
+            overrides: Overrides::default(),
+            custom: Vec::new(),
+            models: Mutex::default(),
+            design_data: OnceLock::new(),
+            pilots: Pilots::default(),
+        })
+    }
+
+    /// Replaces the file's seed.
+    pub fn with_seed(mut self, seed: u64) -> Self {
+        self.seed = seed;
+        self.overrides.seed = Some(seed);
+        self
+    }
+
+    /// Replaces the file's number of replications.
+    pub fn with_replications(mut self, replications: usize) -> Self {
+        self.overrides.replications = Some(replications);
+        self
+    }
+
+    /// Replaces a parameter by one value, or by several separated by commas, as `--set` does.
+    pub fn with_parameter(mut self, name: &str, values: &str) -> Result<Self> {
+        self.overrides.settings.retain(|(earlier, _)| earlier != name);
+        self.overrides.settings.push((name.to_owned(), values.to_owned()));
+        let settings = &self.overrides.settings;
+        self.grid = Grid::new(&self.file.grid, settings).map_err(|error| self.quoting(error))?;
+        self.readings = Readings::new(&self.file, &self.specification, &self.grid, settings);
+        Ok(self)
+    }
+
+    /// Replaces the file's `data`.
+    pub fn with_data(self, path: impl Into<PathBuf>) -> Self {
+        Self { data: Some(path.into()), design_data: OnceLock::new(), pilots: Pilots::default(), ..self }
+    }
+
+    /// Adds an estimator of one's own, which tables call `label`.
+    pub fn with_estimator(mut self, label: &str, estimator: impl Estimator + 'static) -> Self {
+        self.custom.push((label.to_owned(), Arc::new(estimator)));
+        self
+    }
+
+    /// Gives the design its data without a file.
+    pub(crate) fn with_table(self, table: DataTable) -> Self {
+        Self { design_data: OnceLock::from(Some(Arc::new(table))), ..self }
+    }
+
+    pub(crate) fn with_overrides(mut self, overrides: &Overrides) -> Result<Self> {
+        if let Some(seed) = overrides.seed {
+            self = self.with_seed(seed);
+        }
+        if let Some(replications) = overrides.replications {
+            self = self.with_replications(replications);
+        }
+        for (name, values) in &overrides.settings {
+            self = self.with_parameter(name, values)?;
+        }
+        Ok(self)
+    }
+
+    pub(crate) fn custom_labels(&self) -> impl Iterator<Item = &str> {
+        self.custom.iter().map(|(label, _)| label.as_str())
+    }
+
+    /// Makes an error quote its line of the file.
+    pub(crate) fn quoting(&self, error: Error) -> Error {
+        error.in_source(&self.source)
+    }
+
+    /// The error with its line quoted and, in a grid, its cell named.
+    pub(crate) fn in_cell(&self, mut error: Error, point: &Parameters) -> Error {
+        if self.grid.len() > 1 {
+            error = error.context(&format!("in the cell {}", self.grid.describe(point)));
+        }
+        self.quoting(error)
+    }
+
+    pub(crate) fn title(&self) -> String {
+        match self.file.presentation.title.value() {
+            Some(title) => title.clone(),
+            None => Path::new(&self.source.name).file_stem().unwrap_or_default().to_string_lossy().into_owned(),
+        }
+    }
+
+    /// Whether the file describes a simulation, as opposed to only a model or its data.
+    pub(crate) fn is_simulation(&self) -> bool {
+        self.file.design.exogenous.is_some() || self.states_coefficients() && self.grid.has(SAMPLE_SIZE)
+    }
+
+    pub(super) fn states_coefficients(&self) -> bool {
+        entries(&self.file.model.equations).any(|equation| equation.value.coefficients.is_some())
+    }
+
+    /// The number of periods of dynamic multipliers.
+    pub(crate) fn horizon(&self) -> Result<usize> {
+        let Some(stated) = &self.file.presentation.horizon else { return Ok(DEFAULT_HORIZON) };
+        whole(&stated.key, stated.value, 0..=limits::LAG).map_err(|error| self.quoting(error.at(&stated.span)))
+    }
+}
+
+fn stated_seed(file: &ModelFile) -> Result<u64> {
+    let Some(stated) = &file.design.seed else { return Ok(DEFAULT_SEED) };
+    let seed = match &stated.value {
+        Number::Literal(number) => number.as_u64(),
+        Number::Expression(_) => None,
+    };
+    seed.ok_or_else(|| stated.fault("the seed must be a whole number of at least 0"))
+}

@@ -1,0 +1,299 @@
+//! An estimator or a test as a file lists it: a name, or a table of the name and options.
+//!
+//! Which options a table may have depends on its name, so it is read by the declarations in the
+//! method's own file, and not by a derive.
+
+use std::borrow::Cow;
+use std::fmt;
+use std::marker::PhantomData;
+
+use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
+use serde::de::{DeserializeSeed, MapAccess, Visitor};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use serde_json::json;
+
+use super::reader::refusal;
+use super::values::{Given, List, Named, Number, Optional, OptionalKey, OrList, OrTable, missing};
+use crate::error::Error;
+use crate::estimate::families::{ESTIMATORS, EstimatorEntry};
+use crate::estimate::options::{Declaration, OptionKind};
+use crate::inference::registry::{TESTS, TestEntry};
+
+const NAME: &str = "name";
+const LABEL: &str = "label";
+const COVARIANCE: &str = "covariance";
+const SMALL_SAMPLE: &str = "small_sample";
+
+pub type CovarianceChoice = OrTable<CovarianceName, CovarianceKeys>;
+
+#[derive(Clone, Copy, Debug, Deserialize, JsonSchema, PartialEq, Serialize)]
+#[serde(rename = "covariance", rename_all = "snake_case")]
+pub enum CovarianceName {
+    Classical,
+    Hc0,
+    Hc1,
+    Hc2,
+    Hc3,
+    Cluster,
+    Hac,
+}
+
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema, Serialize)]
+#[serde(deny_unknown_fields)]
+pub struct CovarianceKeys {
+    /// The kind of covariance.
+    pub kind: Optional<CovarianceName>,
+    /// The variable to cluster by.
+    pub by: Optional<String>,
+    /// The number of lags with Bartlett weights.
+    pub lags: Optional<Number>,
+}
+
+#[derive(Clone, Copy, Debug, Deserialize, JsonSchema, Serialize)]
+#[serde(rename = "weight")]
+pub enum WeightName {
+    #[serde(rename = "2sls")]
+    TwoStage,
+    #[serde(rename = "identity")]
+    Identity,
+}
+
+/// The value of a declared option.
+#[derive(Clone, Debug, Serialize)]
+#[serde(untagged)]
+pub enum StatedOption {
+    Number(Number),
+    Flag(bool),
+    Word(String),
+    Weight(OrList<WeightName, List<Number>>),
+    Equalities(List<String>),
+}
+
+#[derive(Clone, Debug, Default, JsonSchema, Serialize)]
+#[schemars(deny_unknown_fields)]
+pub struct MethodKeys {
+    /// Its name; left out where the method is listed by its name alone.
+    name: Optional<String>,
+    /// What tables call it.
+    pub label: Optional<String>,
+    /// The standard errors, and the weight matrix of the GMM family.
+    pub covariance: Optional<CovarianceChoice>,
+    /// Divide by n - p and use Student's t.
+    pub small_sample: Optional<bool>,
+    #[serde(flatten)]
+    #[schemars(skip)]
+    pub options: Named<StatedOption>,
+}
+
+/// A row of the table of estimators, or of that of tests.
+pub trait Catalogued: Sized + 'static {
+    /// What errors call it.
+    const KIND: &str;
+    const ALL: &[Self];
+    fn name(&self) -> &'static str;
+    fn summary(&self) -> &'static str;
+    fn options(&self) -> &'static [Declaration];
+
+    fn find(name: &str) -> Result<&'static Self, Error> {
+        let found = Self::ALL.iter().find(|entry| entry.name() == name);
+        found.ok_or_else(|| Error::unknown(Self::KIND, name, Self::ALL.iter().map(Self::name)))
+    }
+}
+
+impl Catalogued for EstimatorEntry {
+    const KIND: &str = "estimator";
+    const ALL: &[Self] = ESTIMATORS;
+
+    fn name(&self) -> &'static str {
+        self.name
+    }
+
+    fn summary(&self) -> &'static str {
+        self.summary
+    }
+
+    fn options(&self) -> &'static [Declaration] {
+        self.options
+    }
+}
+
+impl Catalogued for TestEntry {
+    const KIND: &str = "test";
+    const ALL: &[Self] = TESTS;
+
+    fn name(&self) -> &'static str {
+        self.name
+    }
+
+    fn summary(&self) -> &'static str {
+        self.summary
+    }
+
+    fn options(&self) -> &'static [Declaration] {
+        self.options
+    }
+}
+
+pub struct MethodEntry<E: Catalogued> {
+    pub entry: &'static E,
+    pub keys: MethodKeys,
+}
+
+impl<E: Catalogued> MethodEntry<E> {
+    /// The method by its name alone.
+    pub fn plain(entry: &'static E) -> Self {
+        Self { entry, keys: MethodKeys::default() }
+    }
+
+    pub fn label(&self) -> &str {
+        self.keys.label.value().map_or(self.entry.name(), String::as_str)
+    }
+}
+
+impl<E: Catalogued> Clone for MethodEntry<E> {
+    fn clone(&self) -> Self {
+        Self { entry: self.entry, keys: self.keys.clone() }
+    }
+}
+
+impl<E: Catalogued> Serialize for MethodEntry<E> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self.keys.name {
+            Some(_) => self.keys.serialize(serializer),
+            None => serializer.serialize_str(self.entry.name()),
+        }
+    }
+}
+
+impl<'de, E: Catalogued> Deserialize<'de> for MethodEntry<E> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        match OrTable::<ByName<E>, WithOptions<E>>::deserialize(deserializer)? {
+            OrTable::Plain(ByName(entry)) => Ok(Self::plain(entry)),
+            OrTable::Table(WithOptions(method)) => Ok(method),
+        }
+    }
+}
+
+struct ByName<E: Catalogued>(&'static E);
+
+impl<'de, E: Catalogued> Deserialize<'de> for ByName<E> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        E::find(&String::deserialize(deserializer)?).map(Self).map_err(|error| refusal(&error))
+    }
+}
+
+struct WithOptions<E: Catalogued>(MethodEntry<E>);
+
+impl<'de, E: Catalogued> Deserialize<'de> for WithOptions<E> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_struct("MethodKeys", &[NAME], MethodVisitor(PhantomData)).map(Self)
+    }
+}
+
+struct MethodVisitor<E>(PhantomData<E>);
+
+impl<'de, E: Catalogued> Visitor<'de> for MethodVisitor<E> {
+    type Value = MethodEntry<E>;
+
+    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("a table")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut table: A) -> Result<Self::Value, A::Error> {
+        if table.next_key::<String>()?.as_deref() != Some(NAME) {
+            return Err(refusal(&missing(NAME, "\"...\"")));
+        }
+        let name: Given<ByName<E>> = table.next_value()?;
+        let ByName(entry) = name.value;
+        let mut keys = MethodKeys { name: Some(name.with(entry.name().to_owned())), ..MethodKeys::default() };
+
+        let mut known = vec![NAME, LABEL, COVARIANCE, SMALL_SAMPLE];
+        known.extend(entry.options().iter().map(|option| option.key));
+        while let Some(key) = table.next_key_seed(OneOf { kind: "key", words: &known })? {
+            if let Some(option) = entry.options().iter().find(|option| option.key == key.as_str()) {
+                keys.options.insert(key, table.next_value_seed(option.kind)?);
+            } else if key == LABEL {
+                keys.label = table.next_value()?;
+            } else if key == COVARIANCE {
+                keys.covariance = table.next_value()?;
+            } else {
+                keys.small_sample = table.next_value()?;
+            }
+        }
+        Ok(MethodEntry { entry, keys })
+    }
+}
+
+/// Reads one of some words.
+struct OneOf<'a> {
+    kind: &'a str,
+    words: &'a [&'a str],
+}
+
+impl OneOf<'_> {
+    fn check<E: serde::de::Error>(&self, word: &str) -> Result<(), E> {
+        if self.words.contains(&word) { Ok(()) } else { Err(refusal(&Error::unknown(self.kind, word, self.words))) }
+    }
+}
+
+impl<'de> DeserializeSeed<'de> for OneOf<'_> {
+    type Value = String;
+
+    fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> Result<String, D::Error> {
+        let word = String::deserialize(deserializer)?;
+        self.check(&word)?;
+        Ok(word)
+    }
+}
+
+impl<'de> DeserializeSeed<'de> for OptionKind {
+    type Value = Given<StatedOption>;
+
+    fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> Result<Self::Value, D::Error> {
+        Ok(match self {
+            Self::Number => Given::deserialize(deserializer)?.map(StatedOption::Number),
+            Self::Flag => Given::deserialize(deserializer)?.map(StatedOption::Flag),
+            Self::Estimator => Given::deserialize(deserializer)?.map(StatedOption::Word),
+            Self::Weight => Given::deserialize(deserializer)?.map(StatedOption::Weight),
+            Self::Equalities => Given::deserialize(deserializer)?.map(StatedOption::Equalities),
+            Self::Choice(words) => {
+                let word: Given<String> = Given::deserialize(deserializer)?;
+                OneOf { kind: "choice", words }.check(&word.value)?;
+                word.map(StatedOption::Word)
+            }
+        })
+    }
+}
+
+impl<E: Catalogued> JsonSchema for MethodEntry<E> {
+    fn schema_name() -> Cow<'static, str> {
+        E::KIND.into()
+    }
+
+    fn json_schema(generator: &mut SchemaGenerator) -> Schema {
+        let mut forms = Vec::new();
+        for entry in E::ALL {
+            let name = json!({ "const": entry.name(), "description": entry.summary() });
+            let mut table = generator.subschema_for::<MethodKeys>().to_value();
+            table["properties"][NAME] = name.clone();
+            table["required"] = json!([NAME]);
+            for option in entry.options() {
+                table["properties"][option.key] = option_schema(option.kind, generator).to_value();
+                table["properties"][option.key]["description"] = option.summary.into();
+            }
+            forms.extend([name, table]);
+        }
+        json_schema!({ "anyOf": forms })
+    }
+}
+
+fn option_schema(kind: OptionKind, generator: &mut SchemaGenerator) -> Schema {
+    match kind {
+        OptionKind::Number => generator.subschema_for::<Number>(),
+        OptionKind::Flag => generator.subschema_for::<bool>(),
+        OptionKind::Estimator => generator.subschema_for::<String>(),
+        OptionKind::Weight => generator.subschema_for::<OrList<WeightName, List<Number>>>(),
+        OptionKind::Equalities => generator.subschema_for::<List<String>>(),
+        OptionKind::Choice(words) => json_schema!({ "enum": words }),
+    }
+}

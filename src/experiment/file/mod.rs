@@ -1,0 +1,26 @@
+//! The model file, parsed once into typed structs.
+//!
+//! A key is a field of one of them. Reading it, its errors, its entry in the JSON Schema, its part
+//! in a run's fingerprint and writing it all follow from that field and from the struct that it is
+//! in: [`ModelKeys`], [`DesignKeys`], [`AnalysisKeys`], [`GridKeys`] or [`PresentationKeys`].
+
+mod analysis;
+mod design;
+mod methods;
+mod model;
+mod presentation;
+mod reader;
+mod tree;
+mod values;
+mod whole;
+pub mod writer;
+
+pub use analysis::{AnalysisKeys, GridKeys};
+pub use design::{Correlations, DesignKeys, ErrorKeys, ExogenousKeys, LawKeys, LawName, OriginName, SamplerName};
+pub use methods::{
+    Catalogued, CovarianceChoice, CovarianceKeys, CovarianceName, MethodEntry, MethodKeys, StatedOption, WeightName,
+};
+pub use model::{DecimalSign, EquationKeys, ModelKeys};
+pub use presentation::{ExpectationKeys, PresentationKeys};
+pub use values::{Given, List, Named, Number, Optional, OptionalKey, OrList, OrTable, entries, items, keys_of, word};
+pub use whole::ModelFile;

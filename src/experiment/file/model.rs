@@ -1,0 +1,57 @@
+//! The keys that state the model and its data. Each key's doc comment is what an editor shows.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::design::{EquationErrorKeys, LawKeys};
+use super::values::{List, Named, Number, Optional, OrTable};
+
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema, Serialize)]
+pub struct ModelKeys {
+    /// The data file, relative to this file.
+    pub data: Optional<String>,
+    /// The data's decimal mark, where it is ambiguous.
+    pub decimal: Optional<DecimalSign>,
+    /// The workbook's sheet that holds the data.
+    pub sheet: Optional<String>,
+    /// Exact linear equations.
+    pub identities: Optional<List<String>>,
+    /// Endogenous variables that are on no left side.
+    pub endogenous: Optional<List<String>>,
+    /// Further instruments for equations without a |.
+    pub instruments: Optional<List<String>>,
+    /// The equations, by name.
+    pub equations: Optional<Named<EquationKeys>>,
+}
+
+#[derive(Clone, Copy, Debug, Deserialize, JsonSchema, Serialize)]
+#[serde(rename = "decimal mark")]
+pub enum DecimalSign {
+    #[serde(rename = ".")]
+    Point,
+    #[serde(rename = ",")]
+    Comma,
+}
+
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema, Serialize)]
+#[serde(deny_unknown_fields)]
+pub struct EquationKeys {
+    /// The equation in R's notation, such as y ~ x + w | z + w.
+    pub formula: Optional<String>,
+    /// The concentration parameter of the excluded instruments.
+    pub concentration: Optional<Number>,
+    /// The same as 1 + concentration / instruments.
+    pub first_stage_f: Optional<Number>,
+    /// The same as a partial R squared.
+    pub partial_r2: Optional<Number>,
+    /// The error's variance given the exogenous variables.
+    pub variance: Optional<Number>,
+    /// This equation's own error distribution.
+    pub errors: Optional<EquationErrorKeys>,
+    /// A column of the data whose values, with random signs, are the errors.
+    pub residuals: Optional<String>,
+    /// True values; one left out is 0.
+    pub coefficients: Optional<Named<OrTable<Number, LawKeys>>>,
+    /// Terms of the truth that the estimated equation lacks.
+    pub omitted: Optional<Named<Number>>,
+}

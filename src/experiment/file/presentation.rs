@@ -1,0 +1,53 @@
+//! The keys that change how results are shown or judged, but no result. Each key's doc comment is
+//! what an editor shows.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::values::{List, Named, Number, Optional};
+
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema, Serialize)]
+pub struct PresentationKeys {
+    /// The version of this file format: 1.
+    pub format: Optional<f64>,
+    /// The heading of the tables.
+    pub title: Optional<String>,
+    /// The number of periods of dynamic multipliers.
+    pub horizon: Optional<f64>,
+    /// Results that the run must reproduce.
+    pub expect: Optional<List<ExpectationKeys>>,
+    /// The layout of the tables.
+    pub table: Optional<TableKeys>,
+}
+
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema, Serialize)]
+#[serde(deny_unknown_fields)]
+pub struct ExpectationKeys {
+    /// The parameter values that it holds for; all cells by default.
+    pub cell: Optional<Named<Number>>,
+    /// An estimator's label.
+    pub estimator: Optional<String>,
+    /// A test's label.
+    pub test: Optional<String>,
+    /// The coefficient, as equation.term, if several are reported.
+    pub term: Optional<String>,
+    /// A column of summary.csv or tests.csv.
+    pub measure: Optional<String>,
+    /// The expected value.
+    pub value: Optional<Number>,
+    /// The largest difference that is no miss.
+    pub tolerance: Optional<Number>,
+    /// Where the value comes from.
+    pub source: Optional<String>,
+}
+
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema, Serialize)]
+#[serde(deny_unknown_fields)]
+pub struct TableKeys {
+    /// What varies down a table: parameters, estimator, term or measure.
+    pub rows: Optional<List<String>>,
+    /// What varies across it.
+    pub columns: Optional<List<String>>,
+    /// The measures to show.
+    pub measures: Optional<List<String>>,
+}

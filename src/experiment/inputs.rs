@@ -1,0 +1,61 @@
+//! The files that an experiment reads.
+
+use std::path::{Path, PathBuf};
+
+use super::definition::Experiment;
+use super::file::{DecimalSign, OptionalKey};
+use crate::data::{DataTable, DecimalMark, Format, Wanted};
+use crate::error::{Error, Result};
+
+impl Experiment {
+    pub(crate) fn data_path(&self) -> Option<PathBuf> {
+        self.data.clone().or_else(|| self.named_data())
+    }
+
+    /// The data that the file itself names, relative to its folder.
+    fn named_data(&self) -> Option<PathBuf> {
+        let text = self.file.model.data.value()?;
+        let folder = self.path.as_deref().and_then(Path::parent).unwrap_or(Path::new(""));
+        let written = folder.join(text);
+        // A file written on Windows may separate folders by backslashes.
+        let mended = folder.join(text.replace('\\', "/"));
+        Some(if !written.exists() && mended.exists() { mended } else { written })
+    }
+
+    pub(super) fn read_data(&self, wanted: &[Wanted]) -> Result<DataTable> {
+        let Some(path) = self.data_path() else {
+            return Err(Error::new("no data file is given")
+                .help("add data = \"file.csv\" at the top of the model file, or pass --data"));
+        };
+        let keys = &self.file.model;
+        let decimal = keys.decimal.value().map(|sign| match sign {
+            DecimalSign::Point => DecimalMark::Point,
+            DecimalSign::Comma => DecimalMark::Comma,
+        });
+        let format = Format { decimal, sheet: keys.sheet.value().cloned() };
+        DataTable::read(&path, wanted, &format).map_err(|error| match &keys.data {
+            Some(named) if self.data.is_none() && !path.exists() => error.at(&named.span),
+            _ => error,
+        })
+    }
+
+    /// Refuses if any of these paths is, or is a folder that holds, the model file or its data.
+    pub(crate) fn spare_inputs(&self, replaced: impl IntoIterator<Item = PathBuf>) -> Result<()> {
+        let inputs = [
+            ("the model file", self.path.clone()),
+            ("the model's data", self.named_data()),
+            ("the data", self.data.clone()),
+        ];
+        for path in replaced {
+            let Ok(path) = path.canonicalize() else { continue };
+            for (role, input) in &inputs {
+                let Some(input) = input else { continue };
+                if input.is_file() && input.canonicalize().is_ok_and(|input| input.starts_with(&path)) {
+                    let message = format!("{} is an input, {role}, which simeq never replaces", input.display());
+                    return Err(Error::new(message).help("choose another --out, or move that file"));
+                }
+            }
+        }
+        Ok(())
+    }
+}
