@@ -1,172 +1,295 @@
 //! Whether two runs differ by more than chance, or, with the same draws, by more than rounding.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
-use crate::numeric::distribution::{fisher_exact, two_sided_tail};
-use crate::store::results::{Measure, Results, Row};
+use indexmap::IndexMap;
 
+use crate::error::{Error, Result};
+use crate::measures::{Compared, Measure, Over};
+use crate::numeric::distribution::{Share, fisher_exact, two_sided_tail};
+use crate::store::results::{Results, Row};
+
+/// Values from the same draws may differ by this share of their size, which is the rounding of an
+/// ill-conditioned estimate.
+const RELATIVE_ROUNDING: f64 = 1e-9;
+/// They may also differ by this many Monte Carlo errors, since an iteration stops within about 10⁻⁹
+/// standard errors of its limit.
+const ITERATION_SLACK: f64 = 1e-5;
+/// And by this much, where a value is zero but for rounding.
+const ABSOLUTE_ROUNDING: f64 = 1e-14;
+/// An error is at least this share of its value, so that a measure which only rounding moves
+/// raises no alarm.
+const LEAST_RELATIVE_ERROR: f64 = 1e-12;
+
+/// How two runs differ. Displaying it gives what `simeq compare` prints.
 #[derive(Debug, Default)]
 pub struct Comparison {
-    pub differences: Vec<Difference>,
-    /// Rows that only the old run has, and rows that only the new one has.
-    pub missing: Vec<String>,
-    pub added: Vec<String>,
+    pub(crate) alpha: f64,
+    pub(crate) differences: Vec<Difference>,
+    pub(crate) missing: Vec<String>,
+    pub(crate) added: Vec<String>,
     /// The numbers of values compared to rounding, compared statistically, and ignored as means
     /// that do not exist.
-    pub tight: usize,
-    pub statistical: usize,
-    pub ignored: usize,
+    pub(crate) tight: usize,
+    pub(crate) statistical: usize,
+    pub(crate) ignored: usize,
     /// The measures that one of the runs did not record.
-    pub unrecorded: BTreeSet<&'static str>,
-    /// Fixed variables that the runs drew from different seeds. If there are any, the runs are of
-    /// different designs, and no value is compared.
-    pub redrawn: Vec<String>,
+    pub(crate) unrecorded: BTreeSet<&'static str>,
+    pub(crate) redrawn: Vec<String>,
 }
 
-#[derive(Debug)]
+/// A value that moved.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
 pub struct Difference {
+    /// The cell, the method and what it is about, in words.
     pub row: String,
+    /// A measure's column, `truth` or `failure_rate`.
     pub measure: &'static str,
+    /// The value in the old run; `None` where it is undefined.
     pub old: Option<f64>,
+    /// The same in the new run.
     pub new: Option<f64>,
     /// For a statistical comparison, the chance of such a difference.
     pub p_value: Option<f64>,
 }
 
 impl Comparison {
+    /// Whether the runs have the same rows, and no value that was compared moved.
     pub fn agrees(&self) -> bool {
         self.differences.is_empty() && self.missing.is_empty() && self.added.is_empty()
     }
+
+    /// The values that moved.
+    pub fn differences(&self) -> &[Difference] {
+        &self.differences
+    }
+
+    /// The rows that only the old run has.
+    pub fn missing(&self) -> &[String] {
+        &self.missing
+    }
+
+    /// The rows that only the new run has.
+    pub fn added(&self) -> &[String] {
+        &self.added
+    }
+
+    /// Fixed variables that the runs drew from different seeds. If there are any, the runs are of
+    /// different designs, and no value is compared.
+    pub fn redrawn(&self) -> &[String] {
+        &self.redrawn
+    }
 }
 
-type RowKey<'a> = (CellKey<'a>, bool, &'a str, &'a str, &'a str);
-
-/// A cell's parameters, by name and value.
-type CellKey<'a> = Vec<(&'a str, &'a str)>;
-
-/// Each row under its key and with its name. A parameter that is the same in all of a run's cells
-/// tells no rows apart, so it does not count where the other run lacks it.
-fn index<'a>(results: &'a Results, other: &Results) -> BTreeMap<RowKey<'a>, (usize, String, &'a Row)> {
-    let counts = |name: &str| results.about.axes.iter().chain(&other.about.parameters).any(|known| known == name);
-    let named = results.cells.iter().flat_map(|cell| cell.rows.iter().map(move |row| (cell, row))).zip(results.rows());
-    let entry = |(order, ((cell, row), (mut key, _))): (_, ((_, &'a Row), (CellKey<'a>, _)))| {
-        key.retain(|parameter| counts(parameter.0));
-        key.sort_unstable();
-        let parts = [results.describe(cell), format!("{} {}", row.label, row.subject())];
-        let name = parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join(": ");
-        ((key, row.is_test, row.label.as_str(), row.equation.as_str(), row.term.as_str()), (order, name, row))
+/// Compares two runs, as `simeq compare` does. If both are draws of the same design, the chance that
+/// any statistical comparison raises a false alarm is at most `alpha`, by Bonferroni's bound.
+pub fn compare(old: &Results, new: &Results, alpha: f64) -> Result<Comparison> {
+    if !(alpha > 0.0 && alpha < 1.0) {
+        return Err(Error::new(format!("`alpha` is {alpha}, but must be between 0 and 1")));
+    }
+    let old_rows = named_rows(old, new);
+    let new_rows = named_rows(new, old);
+    let mut comparison = Comparison {
+        alpha,
+        missing: only_in(&old_rows, &new_rows),
+        added: only_in(&new_rows, &old_rows),
+        ..Comparison::default()
     };
-    named.enumerate().map(entry).collect()
-}
 
-/// Compares two runs. If both are draws of the same design, the chance that any statistical
-/// comparison raises a false alarm is at most `alpha`, by Bonferroni's bound.
-pub fn compare(old: &Results, new: &Results, alpha: f64) -> Comparison {
-    let same_streams = old.about.seed == new.about.seed && old.about.fingerprint.draws_like(&new.about.fingerprint);
-    let (old_rows, new_rows) = (index(old, new), index(new, old));
-    let only = |rows: &BTreeMap<RowKey, (usize, String, &Row)>, other: &BTreeMap<RowKey, _>| {
-        let mut alone: Vec<_> =
-            rows.iter().filter(|row| !other.contains_key(row.0)).map(|row| (row.1.0, row.1.1.clone())).collect();
-        alone.sort();
-        alone.into_iter().map(|row| row.1).collect()
-    };
-    let mut comparison =
-        Comparison { missing: only(&old_rows, &new_rows), added: only(&new_rows, &old_rows), ..Comparison::default() };
-    if old.about.seed != new.about.seed {
-        let of_new = new.about.fingerprint.fixed_variables();
+    let same_seed = old.about.seed == new.about.seed;
+    if !same_seed {
+        let fixed_in_new = new.about.fingerprint.fixed_variables();
         comparison.redrawn = old.about.fingerprint.fixed_variables();
-        comparison.redrawn.retain(|name| of_new.contains(name));
+        comparison.redrawn.retain(|name| fixed_in_new.contains(name));
         if !comparison.redrawn.is_empty() {
-            return comparison;
+            return Ok(comparison);
         }
     }
-    let mut pairs: Vec<_> = old_rows
-        .iter()
-        .filter_map(|(key, (order, name, old))| Some((order, name, *old, new_rows.get(key)?.2)))
-        .collect();
-    pairs.sort_by_key(|pair| pair.0);
-    for (_, name, old, new) in pairs {
-        comparison.add_row(name, old, new, same_streams && old.replications == new.replications);
+
+    let same_streams = same_seed && old.about.fingerprint.draws_like(&new.about.fingerprint);
+    for (key, before) in &old_rows {
+        if let Some(after) = new_rows.get(key) {
+            let same_draws = same_streams && before.row.replications == after.row.replications;
+            comparison.add_row(&RowPair { name: &before.name, old: before.row, new: after.row, same_draws });
+        }
     }
     let threshold = alpha / comparison.statistical.max(1) as f64;
     comparison.differences.retain(|difference| difference.p_value.is_none_or(|p| p < threshold));
-    comparison
+    Ok(comparison)
+}
+
+/// What makes rows of two runs the same row.
+#[derive(Eq, Hash, PartialEq)]
+struct RowKey<'a> {
+    /// The cell's parameters by name and value, sorted.
+    cell: Vec<(&'a String, &'a String)>,
+    is_test: bool,
+    label: &'a str,
+    equation: &'a str,
+    term: &'a str,
+}
+
+struct NamedRow<'a> {
+    name: String,
+    row: &'a Row,
+}
+
+type NamedRows<'a> = IndexMap<RowKey<'a>, NamedRow<'a>>;
+
+/// A parameter that is the same in all of a run's cells tells no rows apart, so it does not count
+/// where the `other` run lacks it.
+fn named_rows<'a>(results: &'a Results, other: &Results) -> NamedRows<'a> {
+    let mut rows = IndexMap::new();
+    for cell in &results.cells {
+        let mut parameters: Vec<_> = results.about.parameters.iter().zip(&cell.key).collect();
+        parameters.retain(|(name, _)| results.about.axes.contains(name) || other.about.parameters.contains(name));
+        parameters.sort_unstable();
+        let mut prefix = results.describe(cell);
+        if !prefix.is_empty() {
+            prefix += ": ";
+        }
+        for row in &cell.rows {
+            let key = RowKey {
+                cell: parameters.clone(),
+                is_test: row.is_test,
+                label: &row.label,
+                equation: &row.equation,
+                term: &row.term,
+            };
+            rows.insert(key, NamedRow { name: format!("{prefix}{} {}", row.label, row.subject()), row });
+        }
+    }
+    rows
+}
+
+fn only_in(rows: &NamedRows, other: &NamedRows) -> Vec<String> {
+    let alone = rows.iter().filter(|(key, _)| !other.contains_key(*key));
+    alone.map(|(_, row)| row.name.clone()).collect()
+}
+
+/// One row in both runs.
+struct RowPair<'a> {
+    name: &'a str,
+    old: &'a Row,
+    new: &'a Row,
+    same_draws: bool,
+}
+
+/// One value of such a row.
+struct ValuePair {
+    name: &'static str,
+    old: Measure,
+    new: Measure,
+    over: Over,
+    /// `None` for a value that no draw affects.
+    compared: Option<Compared>,
 }
 
 impl Comparison {
-    fn add_row(&mut self, name: &str, old: &Row, new: &Row, same_draws: bool) {
-        let failure_rate =
-            |row: &Row| Measure { value: Some(row.failures as f64 / row.replications as f64), mcse: Some(0.0) };
-        let truth = |row: &Row| Measure { value: row.truth, mcse: None };
-        let mut measures = Vec::new();
-        for &measure in old.measure_names() {
-            match (old.measure(measure), new.measure(measure)) {
-                (Some(before), Some(after)) => measures.push((measure, before, after)),
-                _ => _ = self.unrecorded.insert(measure),
-            }
-        }
-        for (measure, before, after) in
-            [("truth", truth(old), truth(new)), ("failure_rate", failure_rate(old), failure_rate(new))]
-                .into_iter()
-                .chain(measures)
-        {
-            if !old.is_reliable(measure) || !new.is_reliable(measure) {
-                self.ignored += 1;
+    fn add_row(&mut self, rows: &RowPair) {
+        let RowPair { old, new, .. } = *rows;
+        let truth = ValuePair {
+            name: "truth",
+            old: exactly(old.truth),
+            new: exactly(new.truth),
+            over: Over::All,
+            compared: None,
+        };
+        self.add_value(rows, &truth);
+        let failures = ValuePair {
+            name: "failure_rate",
+            old: failure_rate(old),
+            new: failure_rate(new),
+            over: Over::All,
+            compared: Some(Compared::AsShares),
+        };
+        self.add_value(rows, &failures);
+
+        for definition in old.definitions() {
+            let name = definition.name;
+            let (Some(before), Some(after)) = (old.measure(name), new.measure(name)) else {
+                self.unrecorded.insert(name);
                 continue;
-            }
-            let p_value = match (before.value, after.value) {
-                (None, None) => continue,
-                (Some(a), Some(b)) if same_draws || measure == "truth" => {
-                    self.tight += 1;
-                    // An iteration stops within about 1e-9 standard errors of its limit.
-                    if (a - b).abs() <= 1e-9 * a.abs().max(b.abs()) + 1e-5 * before.mcse.unwrap_or(0.0) + 1e-14 {
-                        continue;
-                    }
-                    None
-                }
-                (Some(_), Some(_)) => {
-                    self.statistical += 1;
-                    Some(chance(measure, (old, before), (new, after)))
-                }
-                _ => None,
             };
-            self.differences.push(Difference {
-                row: name.to_owned(),
-                measure,
-                old: before.value,
-                new: after.value,
-                p_value,
-            });
+            if old.is_reliable(name) && new.is_reliable(name) {
+                let values = ValuePair {
+                    name,
+                    old: before,
+                    new: after,
+                    over: definition.over,
+                    compared: Some(definition.compared),
+                };
+                self.add_value(rows, &values);
+            } else {
+                self.ignored += 1;
+            }
         }
+    }
+
+    fn add_value(&mut self, rows: &RowPair, values: &ValuePair) {
+        let mut p_value = None;
+        match (values.old.value, values.new.value, values.compared) {
+            (None, None, _) => return,
+            (Some(_), Some(_), Some(compared)) if !rows.same_draws => {
+                self.statistical += 1;
+                p_value = Some(chance(rows, values, compared));
+            }
+            (Some(old), Some(new), _) => {
+                self.tight += 1;
+                let allowed = RELATIVE_ROUNDING * old.abs().max(new.abs())
+                    + ITERATION_SLACK * values.old.mcse.unwrap_or(0.0)
+                    + ABSOLUTE_ROUNDING;
+                if (old - new).abs() <= allowed {
+                    return;
+                }
+            }
+            // Only one of them is defined.
+            _ => {}
+        }
+        self.differences.push(Difference {
+            row: rows.name.to_owned(),
+            measure: values.name,
+            old: values.old.value,
+            new: values.new.value,
+            p_value,
+        });
     }
 }
 
-/// The two-sided p-value of the difference between two independent runs' values of a measure.
-fn chance(name: &str, old: (&Row, Measure), new: (&Row, Measure)) -> f64 {
-    let trials = |row: &Row| {
-        let left_out = match name {
-            "failure_rate" => 0,
-            "coverage" | "rejection_rate" | "mean_std_error" | "median_ci_length" => {
-                row.failures + row.undefined_errors()
-            }
-            _ => row.failures,
-        };
-        row.replications.saturating_sub(left_out) as f64
+fn exactly(value: Option<f64>) -> Measure {
+    Measure { value, mcse: None }
+}
+
+fn failure_rate(row: &Row) -> Measure {
+    exactly(Some(row.failures as f64 / row.replications as f64))
+}
+
+/// The number of replications that a measure counts.
+fn trials(row: &Row, over: Over) -> f64 {
+    let left_out = match over {
+        Over::All => 0,
+        Over::Results => row.failures,
+        Over::Intervals => row.failures + row.undefined_errors(),
     };
-    let [a, b] = [old.1, new.1].map(|measure| measure.value.unwrap_or(0.0));
-    if name.ends_with("_rate") || name == "coverage" {
-        let counted = |row: &Row, rate: f64| ((rate.clamp(0.0, 1.0) * trials(row)).round(), trials(row));
-        return fisher_exact(counted(old.0, a), counted(new.0, b));
+    row.replications.saturating_sub(left_out) as f64
+}
+
+/// The two-sided p-value of the difference between two independent runs' values.
+fn chance(rows: &RowPair, values: &ValuePair, compared: Compared) -> f64 {
+    let old = values.old.value.unwrap_or(0.0);
+    let new = values.new.value.unwrap_or(0.0);
+    let old_trials = trials(rows.old, values.over);
+    let new_trials = trials(rows.new, values.over);
+    match compared {
+        Compared::AsShares => fisher_exact(Share::at_rate(old, old_trials), Share::at_rate(new, new_trials)),
+        Compared::ByErrors { tail } => {
+            let (Some(old_error), Some(new_error)) = (values.old.mcse, values.new.mcse) else { return 1.0 };
+            // A quantile's error comes from the order statistics in its window, of which there are this many.
+            let df = 4.0 * (tail * old_trials.min(new_trials)).sqrt();
+            let error =
+                old_error.hypot(new_error) + LEAST_RELATIVE_ERROR * old.abs().max(new.abs()) + ABSOLUTE_ROUNDING;
+            two_sided_tail((old - new) / error, Some(df.max(1.0)))
+        }
     }
-    let (Some(first), Some(second)) = (old.1.mcse, new.1.mcse) else { return 1.0 };
-    // An estimated error is itself uncertain. A quantile's comes from the few order statistics in
-    // its window, and a mean's rests on a fourth or an eighth moment; Student's t allows for that.
-    let tail = match name {
-        "q05" | "q95" => 0.05,
-        "q10" | "q90" | "decile_range" => 0.1,
-        _ => 0.25,
-    };
-    let df = 4.0 * (tail * trials(old.0).min(trials(new.0))).sqrt();
-    let spread = first.hypot(second) + 1e-12 * a.abs().max(b.abs()) + 1e-14;
-    two_sided_tail((a - b) / spread, Some(df.max(1.0)))
 }

@@ -37,6 +37,7 @@ mod experiment;
 mod fit;
 mod inference;
 mod limits;
+mod measures;
 mod model;
 #[allow(missing_docs, reason = "reachable only through the hidden `internals`")]
 mod numeric;
@@ -50,11 +51,13 @@ pub mod internals;
 #[cfg(test)]
 mod testing;
 
+pub use compare::{Comparison, Difference, compare};
 pub use error::{Error, Result};
 pub use estimate::custom::{Estimator, Observations};
 pub use estimate::{Estimate, Failure};
 pub use experiment::Experiment;
 pub use fit::{Coefficient, Fit, fit};
 pub use inference::sets::Interval;
-pub use store::results::{Measure, Results, Row};
+pub use measures::Measure;
+pub use store::results::{Results, Row};
 pub use study::run;

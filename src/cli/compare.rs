@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use super::{Status, console};
 use crate::compare::compare;
 use crate::error::Result;
-use crate::report;
+
 use crate::store::results::Results;
 
 /// Say whether two runs differ by more than Monte Carlo error
@@ -29,8 +29,8 @@ fn probability(text: &str) -> Result<f64, &'static str> {
 
 impl CompareCommand {
     pub fn execute(self) -> Result<Status> {
-        let comparison = compare(&Results::load(&self.old)?, &Results::load(&self.new)?, self.alpha);
-        console::print(&report::compare::text(&comparison, self.alpha))?;
+        let comparison = compare(&Results::load(&self.old)?, &Results::load(&self.new)?, self.alpha)?;
+        console::print(&comparison.to_string())?;
         Ok(Status::unless(comparison.agrees()))
     }
 }

@@ -3,11 +3,12 @@
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
-use super::columns::{CASE, MEASURES, TEST_MEASURES};
+use super::columns::CASE;
 use super::definition::Experiment;
 use super::file::{ExpectationKeys, Given, List, Number, Optional, OptionalKey, entries, items};
 use super::parameters::Parameters;
 use crate::error::{Error, Result, Span};
+use crate::measures;
 
 /// An expectation's `cell` may miss a parameter's value by this share, as a printed third does.
 const SAME_VALUE: f64 = 1e-9;
@@ -35,12 +36,15 @@ impl TableLayout {
                 return Err(Error::new(format!("`{name}` is placed twice")));
             }
         }
-        self.measures.iter().try_for_each(|measure| known_measure(measure, &[&MEASURES, &TEST_MEASURES]))
+        self.measures.iter().try_for_each(|measure| known_measure(measure, &every_measure()))
     }
 }
 
-fn known_measure(name: &str, lists: &[&[&str]]) -> Result<()> {
-    let known = lists.concat();
+fn every_measure() -> Vec<&'static str> {
+    [measures::names(false), measures::names(true)].concat()
+}
+
+fn known_measure(name: &str, known: &[&str]) -> Result<()> {
     if known.contains(&name) { Ok(()) } else { Err(Error::unknown("measure", name, known)) }
 }
 
@@ -73,8 +77,7 @@ impl Experiment {
     pub(crate) fn precision(&self) -> Result<IndexMap<String, f64>> {
         let mut precision = IndexMap::new();
         for target in entries(&self.file.analysis.target_mcse) {
-            known_measure(&target.key, &[&MEASURES, &TEST_MEASURES])
-                .map_err(|error| self.quoting(error.at(&target.key_span)))?;
+            known_measure(&target.key, &every_measure()).map_err(|error| self.quoting(error.at(&target.key_span)))?;
             if target.value <= 0.0 {
                 return Err(self.quoting(target.fault("a Monte Carlo error must be positive")));
             }
@@ -126,8 +129,8 @@ fn expectation(number: usize, stated: &Given<ExpectationKeys>, point: &Parameter
     };
     let of_test = keys.test.is_some();
     let measure = keys.measure.as_ref().ok_or_else(|| stated.lacks("measure", "\"coverage\""))?;
-    let measures: &[&str] = if of_test { &TEST_MEASURES } else { &MEASURES };
-    known_measure(&measure.value, &[measures]).map_err(|error| error.at(&measure.span))?;
+
+    known_measure(&measure.value, &measures::names(of_test)).map_err(|error| error.at(&measure.span))?;
     let tolerance = point.checked(&keys.tolerance, "at least 0", |tolerance| tolerance >= 0.0)?;
     let tolerance = tolerance.ok_or_else(|| stated.lacks("tolerance", "0.01"))?;
     let value = keys.value.as_ref().ok_or_else(|| stated.lacks("value", "0.95"))?;

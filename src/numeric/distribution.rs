@@ -65,14 +65,43 @@ pub fn poisson_mean(rate: f64, function: impl Fn(f64) -> f64) -> f64 {
     ((rate - reach) as u64..(rate + reach) as u64).map(|j| weight(j as f64) * function(j as f64)).sum()
 }
 
-/// The two-sided p-value of Fisher's exact test that two shares, each (hits, trials), are equal.
-pub fn fisher_exact((hits, trials): (f64, f64), (other_hits, other_trials): (f64, f64)) -> f64 {
-    let choose = |n: f64, k: f64| libm::lgamma(n + 1.0) - libm::lgamma(k + 1.0) - libm::lgamma(n - k + 1.0);
-    let (all_hits, all) = (hits + other_hits, trials + other_trials);
-    let mass = |k: f64| (choose(trials, k) + choose(other_trials, all_hits - k) - choose(all, all_hits)).exp();
-    let outward = if hits * all < all_hits * trials { -1.0 } else { 1.0 };
-    let possible = (all_hits - other_trials).max(0.0)..=all_hits.min(trials);
-    let counts = (0u32..).map(|step| hits + outward * f64::from(step)).take_while(|k| possible.contains(k));
-    let first = mass(hits);
-    (2.0 * counts.map(mass).take_while(|mass| *mass > 1e-12 * first).sum::<f64>()).min(1.0)
+/// Some hits among some trials.
+#[derive(Clone, Copy)]
+pub struct Share {
+    pub hits: f64,
+    pub trials: f64,
+}
+
+impl Share {
+    pub fn at_rate(rate: f64, trials: f64) -> Self {
+        Self { hits: (rate.clamp(0.0, 1.0) * trials).round(), trials }
+    }
+}
+
+/// The two-sided p-value of Fisher's exact test that two shares are equal: twice the
+/// hypergeometric tail from the first one's hits outwards.
+pub fn fisher_exact(first: Share, second: Share) -> f64 {
+    /// The tail's terms fall ever faster, so those below this share of its first add nothing.
+    const NEGLIGIBLE: f64 = 1e-12;
+    let all_hits = first.hits + second.hits;
+    let all_trials = first.trials + second.trials;
+    let mass = |hits: f64| {
+        (log_choose(first.trials, hits) + log_choose(second.trials, all_hits - hits) - log_choose(all_trials, all_hits))
+            .exp()
+    };
+    let outward = if first.hits * all_trials < all_hits * first.trials { -1.0 } else { 1.0 };
+    let possible = (all_hits - second.trials).max(0.0)..=all_hits.min(first.trials);
+    let least = NEGLIGIBLE * mass(first.hits);
+
+    let mut tail = 0.0;
+    let mut hits = first.hits;
+    while possible.contains(&hits) && mass(hits) > least {
+        tail += mass(hits);
+        hits += outward;
+    }
+    f64::min(2.0 * tail, 1.0)
+}
+
+fn log_choose(n: f64, k: f64) -> f64 {
+    libm::lgamma(n + 1.0) - libm::lgamma(k + 1.0) - libm::lgamma(n - k + 1.0)
 }

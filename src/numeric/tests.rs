@@ -161,7 +161,7 @@ fn distributions_match_scipy() {
         chi_squared_tail(200.0, 180.0),
         f_tail(1.2, 180.0, 329_328.0),
         noncentral_chi_squared_tail(60.0, 4.0, 40.0),
-        fisher_exact((10.0, 200.0), (25.0, 200.0)),
+        fisher_exact(Share { hits: 10.0, trials: 200.0 }, Share { hits: 25.0, trials: 200.0 }),
     ];
     assert_close(
         &found,

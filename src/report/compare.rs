@@ -1,5 +1,7 @@
 //! What `simeq compare` prints.
 
+use std::fmt;
+
 use super::digits::significant;
 use super::document::{Document, TextTable};
 use super::render;
@@ -8,7 +10,13 @@ use crate::error::{counted, quoted_list};
 
 const MOST_LISTED: usize = 200;
 
-pub fn text(comparison: &Comparison, alpha: f64) -> String {
+impl fmt::Display for Comparison {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&text(self))
+    }
+}
+
+fn text(comparison: &Comparison) -> String {
     let mut document = Document::default();
     let mut table = TextTable::new("What moved", &["row", "measure"], &["old", "new", "p_value"]);
     for found in comparison.differences.iter().take(MOST_LISTED) {
@@ -39,7 +47,7 @@ pub fn text(comparison: &Comparison, alpha: f64) -> String {
         ));
         return render::text(&document);
     }
-    let Comparison { tight, statistical, ignored, .. } = comparison;
+    let Comparison { alpha, tight, statistical, ignored, .. } = comparison;
     let verdict = match comparison.agrees() {
         true => "The runs agree".into(),
         false => format!(

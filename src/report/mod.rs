@@ -1,7 +1,7 @@
 //! Results as terminal tables, CSV, Markdown, LaTeX, HTML and plots.
 
 pub mod check;
-pub mod compare;
+mod compare;
 pub mod csv;
 mod digits;
 pub mod document;

@@ -9,12 +9,11 @@ use super::document::{Document, Element, MARK, TextTable};
 use super::pivot::Pivot;
 use super::{plot, render};
 use crate::error::counted;
-use crate::experiment::columns::{MEASURES, TEST_MEASURES};
+use crate::measures;
 use crate::store::results::{Results, number_text};
 
 const HEADLINE: [&str; 5] = ["median_bias", "decile_range", "mean_bias", "rmse", "coverage"];
 const QUANTILES: [&str; 6] = ["q05", "q10", "q25", "q75", "q90", "q95"];
-const FURTHER: [&str; 5] = ["sd", "median_abs_error", "mean_std_error", "median_ci_length", "rejection_rate"];
 
 /// The lines of a table that a terminal can usefully take.
 const MOST_ROWS: usize = 400;
@@ -102,7 +101,7 @@ fn tables(results: &Results, whole: bool) -> Vec<TextTable> {
     };
     let shows_power = results.cells.iter().any(|cell| cell.null_offset != 0.0);
     let mut topics: Vec<(bool, &str, Vec<&str>)> = match layout.measures.is_empty() {
-        false => vec![(false, "Estimates", chosen(&MEASURES))],
+        false => vec![(false, "Estimates", chosen(&measures::names(false)))],
         true if shows_power && !whole => {
             vec![(false, "Estimates", vec!["median_bias", "decile_range", "coverage", "rejection_rate"])]
         }
@@ -111,12 +110,14 @@ fn tables(results: &Results, whole: bool) -> Vec<TextTable> {
     topics.push((
         true,
         "Tests",
-        Some(chosen(&TEST_MEASURES)).filter(|chosen| !chosen.is_empty()).unwrap_or(TEST_MEASURES.into()),
+        Some(chosen(&measures::names(true))).filter(|chosen| !chosen.is_empty()).unwrap_or(measures::names(true)),
     ));
     if whole && layout.measures.is_empty() {
+        let mut further = measures::names(false);
+        further.retain(|name| !HEADLINE.contains(name) && !QUANTILES.contains(name));
         topics.extend([
             (false, "Quantiles of the estimate less the truth", QUANTILES.into()),
-            (false, "Spread and intervals", FURTHER.into()),
+            (false, "Spread and intervals", further),
         ]);
     }
     topics

@@ -8,7 +8,7 @@ use super::manifest::{RunManifest, Timing, json};
 pub use super::run_reader::load;
 use super::{Output, run, stage_all};
 use crate::error::{Error, Result};
-use crate::experiment::columns::{MEASURES, TEST_MEASURES};
+use crate::measures;
 use crate::store::results::{NO_STD_ERROR, Results, Row, number_text};
 use crate::store::{Folder, ResultKind};
 use crate::study::engine::Engine;
@@ -71,7 +71,7 @@ fn summary(results: &Results) -> String {
     let header = header(
         results,
         &["estimator", "equation", "term", "truth", "replications", "failures"],
-        &MEASURES,
+        &measures::names(false),
         &["finite_moments"],
     );
     by_row(results, header, false, |sheet, row| {
@@ -85,7 +85,8 @@ fn summary(results: &Results) -> String {
 }
 
 fn tests(results: &Results) -> String {
-    let header = header(results, &["test", "equation", "term", "replications", "failures"], &TEST_MEASURES, &[]);
+    let header =
+        header(results, &["test", "equation", "term", "replications", "failures"], &measures::names(true), &[]);
     by_row(results, header, true, |sheet, row| {
         _ = sheet.count(row.replications).count(row.failures).numbers(measures(row))
     })

@@ -8,7 +8,8 @@ use super::manifest::{MethodLabel, RunManifest, Timing};
 use super::run_files::{HISTOGRAMS, SUMMARY, TESTS};
 use crate::data::text;
 use crate::error::{Error, Result};
-use crate::store::results::{CellResults, Histogram, Measure, Results, Row, number_text};
+use crate::measures::{Histogram, Measure};
+use crate::store::results::{CellResults, Results, Row, number_text};
 use crate::store::{MANIFEST, read_json};
 
 pub fn load(folder: &Path) -> Result<(Results, Timing)> {
@@ -146,7 +147,7 @@ impl CsvRecord<'_> {
             failures: self.count("failures")?.unwrap_or(0),
             ..Row::default()
         };
-        row.measures = row.measure_names().iter().map(|name| self.measure(name)).collect::<Result<_>>()?;
+        row.measures = row.definitions().iter().map(|measure| self.measure(measure.name)).collect::<Result<_>>()?;
         if !is_test {
             (row.truth, row.finite_moments) = (self.number("truth")?, self.count("finite_moments")?);
         }

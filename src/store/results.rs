@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::Fingerprint;
-use crate::experiment::columns::{MEASURES, TEST_MEASURES};
 use crate::experiment::reporting::TableLayout;
+use crate::measures::{self, Histogram, Measure, MeasureDefinition};
 use crate::simulate::Strength;
 
 /// What the reason starts with where a replication gave an estimate, but no standard error.
@@ -56,28 +56,11 @@ pub struct Row {
     pub(crate) replications: usize,
     pub(crate) failures: usize,
     pub(crate) reasons: Vec<(String, usize)>,
-    /// In the order of [`Row::measure_names`]; `None` for one that stored results did not record.
+    /// In the order of [`Row::definitions`]; `None` for one that stored results did not record.
     pub(crate) measures: Vec<Option<Measure>>,
     /// `None` if all are finite.
     pub(crate) finite_moments: Option<usize>,
     pub(crate) histogram: Option<Histogram>,
-}
-
-/// A performance measure with its Monte Carlo standard error; `None` where undefined.
-#[derive(Clone, Copy, Debug, Default, Deserialize, PartialEq, Serialize)]
-#[non_exhaustive]
-pub struct Measure {
-    /// The measure.
-    pub value: Option<f64>,
-    /// Its Monte Carlo standard error.
-    pub mcse: Option<f64>,
-}
-
-/// Counts of the estimate less the truth in equal bins. The far tails are outside the range.
-#[derive(Clone, Debug, Deserialize, Serialize)]
-pub(crate) struct Histogram {
-    pub range: (f64, f64),
-    pub counts: Vec<u32>,
 }
 
 /// Whether a run met one expectation in one cell.
@@ -168,22 +151,17 @@ impl Row {
     /// The measure with this column name, such as `median_bias` or `coverage`. `None` if there is
     /// none, or if the results were stored before there was.
     pub fn measure(&self, name: &str) -> Option<Measure> {
-        let place = self.measure_names().iter().position(|known| *known == name)?;
+        let place = self.definitions().iter().position(|known| known.name == name)?;
         *self.measures.get(place)?
     }
 
-    pub(crate) fn measure_names(&self) -> &'static [&'static str] {
-        if self.is_test { &TEST_MEASURES } else { &MEASURES }
+    pub(crate) fn definitions(&self) -> &'static [MeasureDefinition] {
+        measures::definitions(self.is_test)
     }
 
-    /// Whether a measure is an average with a finite variance, without which it does not settle
-    /// and its Monte Carlo error means nothing. A standard error grows like the estimate's square.
-    pub(crate) fn is_reliable(&self, measure: &str) -> bool {
-        let needed = match measure {
-            "mean_bias" => 2,
-            "sd" | "rmse" | "mean_std_error" => 4,
-            _ => 0,
-        };
+    /// Whether the estimator has the finite moments that a measure needs.
+    pub(crate) fn is_reliable(&self, name: &str) -> bool {
+        let needed = self.definitions().iter().find(|known| known.name == name).map_or(0, |known| known.moments);
         self.finite_moments.is_none_or(|moments| moments >= needed)
     }
 

@@ -3,8 +3,9 @@
 use crate::error::{Error, Result, quoted_list};
 use crate::experiment::Experiment;
 use crate::experiment::reporting::Expectation;
+use crate::measures::Measure;
 use crate::model::syntax::term_name;
-use crate::store::results::{Measure, Results, Row, Verdict};
+use crate::store::results::{Results, Row, Verdict};
 
 /// The Monte Carlo errors that are added to a tolerance when `--replications` shortens a run.
 const TRIAL_ERRORS: f64 = 5.0;

@@ -3,7 +3,7 @@
 mod corrections;
 pub mod engine;
 pub mod expect;
-mod measures;
+
 mod outline;
 mod replicate;
 mod summary;

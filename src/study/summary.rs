@@ -4,12 +4,12 @@ use std::collections::BTreeMap;
 
 use rayon::prelude::*;
 
-use super::measures::{self, quantiles, share};
 use super::replicate::{Channels, HAS_SET, REJECTED, Recorded, UNBOUNDED};
 use crate::estimate::Failure;
+use crate::measures::{self, Histogram, Measure, Outcomes};
 use crate::numeric::distribution::two_sided_critical;
 use crate::store::block::Blocks;
-use crate::store::results::{Measure, NO_STD_ERROR, Row};
+use crate::store::results::{NO_STD_ERROR, Row};
 
 /// The values that the rows being summarised at one time may copy between them.
 const COPIED: usize = 25_000_000;
@@ -73,7 +73,9 @@ impl Summary<'_> {
             estimation.method.convention.degrees_for(cell.simulator.design.n.value, fitted, |by| self.clusters[by]);
         let critical = two_sided_critical(cell.plan.alpha(), df);
 
-        let (mut values, mut covered, mut rejected) = (Vec::with_capacity(self.count), 0, 0);
+        let mut outcomes = Outcomes { critical, ..Outcomes::default() };
+        let mut values = Vec::with_capacity(self.count);
+        let mut std_errors = Vec::with_capacity(self.count);
         let mut undefined = BTreeMap::<usize, usize>::new();
         self.each(row, |estimate, std_error, random| {
             let error = estimate - random.or(truth).unwrap_or(f64::NAN);
@@ -84,42 +86,15 @@ impl Summary<'_> {
             }
             // A coefficient that restrictions fix has no interval but for rounding.
             let reach = critical * std_error + 1e-13 * estimate.abs();
-            covered += usize::from(error.abs() <= reach);
-            rejected += usize::from((error - cell.null_offset).abs() > reach);
+            std_errors.push(std_error);
+            outcomes.covered.add(error.abs() <= reach);
+            outcomes.rejected.add((error - cell.null_offset).abs() > reach);
         });
         let successes = values.len();
-        let (mean_bias, sd, rmse) =
-            (measures::mean(&values), measures::standard_deviation(&values), measures::root_mean_square(&values));
-        let [q05, q10, q25, median_bias, q75, q90, q95] =
-            quantiles(&mut values, [0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95]);
-        let histogram = q25.value.zip(q75.value).and_then(|(lower, upper)| measures::histogram(&values, lower, upper));
-        values.iter_mut().for_each(|error| *error = error.abs());
-        let [median_abs_error] = quantiles(&mut values, [0.5]);
-        values.clear();
-        self.each(row, |estimate, second, _| {
-            values.extend(Recorded::decode(estimate, second).and_then(|r| r.std_error))
-        });
-        let intervals = values.len();
-        let mean_std_error = measures::mean(&values);
-        let [median_std_error] = quantiles(&mut values, [0.5]);
-        let measures: [Measure; crate::experiment::columns::MEASURES.len()] = [
-            mean_bias,
-            median_bias,
-            sd,
-            rmse,
-            median_abs_error,
-            q05,
-            q10,
-            q25,
-            q75,
-            q90,
-            q95,
-            mean_std_error,
-            share(covered, intervals),
-            median_std_error.times(2.0 * critical),
-            share(rejected, intervals),
-            measures::decile_range(q10, q90),
-        ];
+        outcomes.values = values.into();
+        outcomes.std_errors = std_errors.into();
+        let measures = measured(&mut outcomes, false);
+        let histogram = Histogram::new(&mut outcomes.values);
         let under_normality = estimation.method.moments_in(model, coefficient.equation);
         let of_errors = cell.simulator.error_moments(&estimation.method.group(model, coefficient.equation));
         let finite_moments = under_normality.into_iter().chain(of_errors).min();
@@ -127,25 +102,30 @@ impl Summary<'_> {
         for (code, count) in undefined {
             blank.reasons.push((format!("{NO_STD_ERROR}{}", Failure::from_code(code)), count));
         }
-        Row { truth, measures: measures.map(Some).into(), finite_moments, histogram, ..blank }
+        Row { truth, measures, finite_moments, histogram, ..blank }
     }
 
     fn of_test(&self, row: usize) -> Row {
         let (label, subject) = self.channels.tests[row - self.channels.estimates.len()];
-        let (mut statistics, mut counts) = (Vec::with_capacity(self.count), [0; 3]);
+        let mut statistics = Vec::with_capacity(self.count);
+        let mut outcomes = Outcomes::default();
         self.each(row, |statistic, verdict, _| {
             statistics.push(statistic);
-            counts
-                .iter_mut()
-                .zip([REJECTED, HAS_SET, UNBOUNDED])
-                .for_each(|(count, bit)| *count += usize::from(verdict as u8 & bit != 0));
+            outcomes.rejected.add(verdict as u8 & REJECTED != 0);
+            if verdict as u8 & HAS_SET != 0 {
+                outcomes.unbounded.add(verdict as u8 & UNBOUNDED != 0);
+            }
         });
-        let [rejected, sets, unbounded] = counts;
-        let measures = [measures::mean(&statistics), share(rejected, statistics.len()), share(unbounded, sets)];
+        let successes = statistics.len();
+        outcomes.values = statistics.into();
         Row {
             is_test: true,
-            measures: measures.map(Some).into(),
-            ..self.blank(row, label, subject.names(&self.channels.cell.simulator.model), statistics.len())
+            measures: measured(&mut outcomes, true),
+            ..self.blank(row, label, subject.names(&self.channels.cell.simulator.model), successes)
         }
     }
+}
+
+fn measured(outcomes: &mut Outcomes, of_test: bool) -> Vec<Option<Measure>> {
+    measures::definitions(of_test).iter().map(|measure| Some((measure.function)(outcomes))).collect()
 }

@@ -67,7 +67,7 @@ fn distributions(results: &Results, term: (&str, &str)) -> Chart {
             .filter_map(|row| Some((row, row.histogram.as_ref()?)))
             .collect();
         let truth = rows.first().and_then(|entry| entry.0.truth);
-        let density = |(row, histogram): &(&Row, &crate::store::results::Histogram)| {
+        let density = |(row, histogram): &(&Row, &crate::measures::Histogram)| {
             let ((from, to), counts) = (histogram.range, &histogram.counts);
             let (width, total) =
                 ((to - from) / counts.len() as f64, row.replications.saturating_sub(row.failures).max(1) as f64);
@@ -91,10 +91,7 @@ fn distributions(results: &Results, term: (&str, &str)) -> Chart {
         let quantiles = |name: &str| sorted(rows.iter().filter_map(|entry| entry.0.measure(name)?.value).collect());
         let (lows, highs) = (quantiles("q25"), quantiles("q75"));
         let reach = 1.5
-            * sorted(rows.iter().map(|entry| (entry.1.range.1 - entry.1.range.0) / 7.0).collect())
-                .last()
-                .copied()
-                .unwrap_or(0.0);
+            * sorted(rows.iter().map(|entry| entry.1.interquartile_range()).collect()).last().copied().unwrap_or(0.0);
         let x_range = lows.first().zip(highs.last()).map(|(low, high)| {
             [low.min(0.0) - reach, high.max(0.0) + reach].map(|end| end + truth.unwrap_or(0.0)).into()
         });
