@@ -9,11 +9,12 @@ use crate::estimate::{Convention, FactoredSample};
 use crate::experiment::observed::{ModelOnData, Observed};
 use crate::experiment::warnings::model_warnings;
 use crate::experiment::{Experiment, StatedModel};
-use crate::fit::multipliers::{Responses, responses};
+use crate::fit::multipliers::responses;
 use crate::inference::strength::cragg_donald_f;
 use crate::model::Model;
 use crate::model::structure::{ReducedForm, generic_coefficients, structural_form};
 use crate::simulate::Strength;
+use crate::store::fit::Responses;
 use crate::study::{PilotEffort, Study};
 
 pub struct Analysis {
@@ -76,7 +77,7 @@ pub fn analyse(experiment: &Experiment) -> Result<Analysis> {
         }
     }
     if analysis.coefficients.is_some() && model.longest_lag() > 0 {
-        analysis.responses = responses(model, values, omitted, None, experiment.horizon()?).ok();
+        analysis.responses = responses(model, values, omitted, None, experiment.horizon()?);
     }
     Ok(analysis)
 }
@@ -122,7 +123,7 @@ fn of_design(experiment: &Experiment, analysis: &mut Analysis) -> Result<()> {
 /// A model with data, with stated coefficients, or with neither.
 fn of_model(experiment: &Experiment, analysis: &mut Analysis) -> Result<()> {
     let point = experiment.grid.point(0)?;
-    if experiment.data_path().is_none() {
+    if !experiment.has_data() {
         let StatedModel { model, truth, notes } = experiment.stated_model(&point)?;
         analysis.coefficients = truth.map(|truth| Coefficients {
             origin: "the stated coefficients",

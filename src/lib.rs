@@ -52,12 +52,14 @@ pub mod internals;
 mod testing;
 
 pub use compare::{Comparison, Difference, compare};
+pub use data::{Column, Table};
 pub use error::{Error, Result};
 pub use estimate::custom::{Estimator, Observations};
-pub use estimate::{Estimate, Failure};
+pub use estimate::{Estimate, Failure, Interval};
 pub use experiment::Experiment;
-pub use fit::{Coefficient, Fit, fit};
-pub use inference::sets::Interval;
+pub use fit::fit;
+pub use store::fit::{Coefficient, CovarianceMatrix, Fit, TestResult};
+
 pub use measures::Measure;
 pub use store::results::{Results, Row};
 pub use study::run;

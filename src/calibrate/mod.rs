@@ -11,7 +11,7 @@ mod world;
 
 pub use settings::{CalibrationSettings, ErrorModel};
 
-use crate::data::DataTable;
+use crate::data::Table;
 use crate::error::{Error, Result};
 use crate::estimate::{FactoredSample, Listed};
 use crate::experiment::Experiment;
@@ -25,7 +25,7 @@ use world::World;
 
 pub struct Calibration {
     pub experiment: String,
-    pub data: DataTable,
+    pub data: Table,
     pub warnings: Vec<String>,
 }
 
@@ -36,7 +36,7 @@ pub fn calibrate(experiment: &Experiment, settings: &CalibrationSettings) -> Res
     let factored = FactoredSample::with_factor(&model, sample, factor);
     let plan = inspect(&factored, plan).map_err(|error| experiment.quoting(error))?;
     let world = World::new(&factored, &estimates(&factored, &plan, &settings.estimator)?, &dataset)?;
-    let data = world.data(&dataset, settings.errors == ErrorModel::Gaussian)?;
+    let data = world.data(&dataset, settings.errors)?;
 
     let mut strengths = Vec::new();
     for equation in factored.sound_equations() {
@@ -61,7 +61,7 @@ pub fn calibrate(experiment: &Experiment, settings: &CalibrationSettings) -> Res
 }
 
 /// The file's text, if it runs.
-fn checked_text(file: &CalibratedFile, data: &DataTable) -> Result<String> {
+fn checked_text(file: &CalibratedFile, data: &Table) -> Result<String> {
     let text = file.text()?;
     Study::new(&Experiment::parse(&text)?.with_table(data.clone()))?;
     Ok(text)

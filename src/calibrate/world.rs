@@ -4,7 +4,8 @@
 //! variable. Either way what is predetermined is stored as a column of data, except lags of
 //! simulated variables, which stay lags.
 
-use crate::data::{DataTable, Series};
+use super::settings::ErrorModel;
+use crate::data::{Column, Table};
 use crate::error::{Error, Result};
 use crate::estimate::FactoredSample;
 use crate::experiment::dataset::Dataset;
@@ -217,23 +218,27 @@ impl<'a> World<'a> {
     }
 
     /// The columns of the experiment's data. The rows before the sample hold only their number.
-    pub fn data(&self, dataset: &Dataset, gaussian: bool) -> Result<DataTable> {
+    pub fn data(&self, dataset: &Dataset, errors: ErrorModel) -> Result<Table> {
         let lead = self.lead();
-        let padded = |values: &[f64]| [&vec![f64::NAN; lead], values].concat();
-        let numbers = (0..lead)
-            .map(|row| (dataset.rows[0] + row + 1) as f64 - lead as f64)
-            .chain(dataset.rows.iter().map(|row| (row + 1) as f64));
-        let mut data = vec![("row".to_owned(), numbers.collect())];
+        let mut numbers: Vec<f64> = (0..lead).map(|row| (dataset.rows[0] + row + 1) as f64 - lead as f64).collect();
+        numbers.extend(dataset.rows.iter().map(|row| (row + 1) as f64));
+        let mut data = Table::new();
+        data.push("row", Column::Numbers(numbers));
+
+        let mut add =
+            |name: &str, values: &[f64]| data.push(name, Column::Numbers([&vec![f64::NAN; lead], values].concat()));
         for unit in self.units.iter().filter(|unit| unit.role == Role::Data) {
-            data.push((unit.name.clone(), padded(&dataset.kept(&unit.expr)?)));
+            add(&unit.name, &dataset.kept(&unit.expr)?);
         }
         for (name, variable) in self.cluster_names.iter().zip(&self.model.clusters) {
-            data.push((name.clone(), padded(&dataset.kept(&Expr::variable(variable))?)));
+            add(name, &dataset.kept(&Expr::variable(variable))?);
         }
-        let residuals = self.residual_names.iter().zip(&self.relations).filter(|_| !gaussian);
-        data.extend(residuals.map(|(name, relation)| (name.clone(), padded(&relation.residuals))));
-        let series = data.into_iter().map(|(name, values)| Series { name, values, labels: None }).collect();
-        Ok(DataTable { header: Vec::new(), series, rows: lead + dataset.rows.len(), warnings: Vec::new() })
+        if errors == ErrorModel::Resampled {
+            for (name, relation) in self.residual_names.iter().zip(&self.relations) {
+                add(name, &relation.residuals);
+            }
+        }
+        Ok(data)
     }
 }
 

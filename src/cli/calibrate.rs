@@ -7,7 +7,6 @@ use super::init::write_new;
 use super::{Status, console};
 use crate::calibrate::{CalibrationSettings, ErrorModel, calibrate};
 use crate::error::Result;
-use crate::report::csv;
 
 /// Turn a model and its data into an experiment: which estimator can be trusted on data like these?
 #[derive(clap::Args)]
@@ -57,9 +56,7 @@ impl CalibrateCommand {
         let experiment = self.source.load(self.data.as_ref())?;
         experiment.spare_inputs([self.out.clone(), data_path.clone()])?;
         let calibration = calibrate(&experiment, &settings)?;
-        let columns: Vec<(&str, &[f64])> =
-            calibration.data.series.iter().map(|series| (series.name.as_str(), &series.values[..])).collect();
-        write_new(&[(data_path, &csv::columns(&columns)), (self.out.clone(), &calibration.experiment)], self.force)?;
+        write_new(&[(data_path, &calibration.data.to_csv()), (self.out.clone(), &calibration.experiment)], self.force)?;
         console::warn(&calibration.warnings);
         console::suggest("run", &self.out).map(|()| Status::Done)
     }

@@ -4,10 +4,10 @@ use std::path::PathBuf;
 
 use super::arguments::{ModelArguments, count_up_to};
 use super::{Status, console};
+use crate::data::{Column, Table};
 use crate::error::{Error, Result};
 use crate::experiment::Experiment;
 use crate::limits;
-use crate::report::csv;
 use crate::simulate::Sampler;
 use crate::store::write_atomically;
 
@@ -58,5 +58,9 @@ fn sample(experiment: &Experiment, replication: usize) -> Result<String> {
     console::warn(experiment.design_warnings()?.into_iter().chain(simulator.caveats()));
     let mut sample = simulator.blank_sample();
     simulator.draw(replication as u64, &mut sample)?;
-    Ok(csv::columns(&simulator.named_columns(&sample)))
+    let mut table = Table::new();
+    for (name, values) in simulator.named_columns(&sample) {
+        table.push(name, Column::Numbers(values.to_vec()));
+    }
+    Ok(table.to_csv())
 }

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use super::arguments::ModelArguments;
 use super::{Status, console};
 use crate::error::Result;
-use crate::report::{open_for_fit, publish_fit};
+use crate::report::publish::{open_for_fit, publish_fit};
 use crate::store::{Folder, ResultKind, Stamp};
 
 /// Estimate a model on data, with every test that applies
@@ -34,7 +34,8 @@ impl FitCommand {
             out.as_mut_os_string().push("-fit");
         }
         experiment.spare_inputs(Folder::replaceable(&out)?)?;
-        let (mut folder, notice) = open_for_fit(&out)?;
+        let mut folder = open_for_fit(&out)?;
+        let notice = folder.make_way(None)?;
         publish_fit(&mut folder, &fit)?;
         console::print(&format!("{fit}\n{}", super::written(&out)))?;
         console::warn(notice.iter().chain(fit.warnings()));

@@ -6,7 +6,8 @@ use super::arguments::Job;
 use super::{Status, console, run};
 use crate::error::{Error, Result};
 use crate::experiment::Overrides;
-use crate::report::{Timing, run_files};
+use crate::report::publish::{open_for_run, publish_run};
+use crate::store::manifest::Timing;
 use crate::store::results::Results;
 use crate::store::{Folder, Shards};
 use crate::study::Study;
@@ -29,7 +30,7 @@ impl MergeCommand {
         if !out.is_dir() {
             return Err(Error::new(format!("there are no shards in {}: the folder does not exist", out.display())));
         }
-        let mut folder = run_files::open(&out, job.draws)?;
+        let mut folder = open_for_run(&out, job.draws)?;
         let (of_shards, finished) = (Shards::usual_overrides(&out)?, folder.finished_run()?);
         let (given, usual) = (
             job.overrides(),
@@ -58,7 +59,7 @@ impl MergeCommand {
         let engine = Engine::new(&study, Storage::Shards(&shards), &());
         let results = engine.run()?.ok_or_else(|| Error::new("the merge was cut short"))?;
         console::warn(folder.make_way(Some(&study.about.fingerprint))?);
-        run_files::publish(
+        publish_run(
             &mut folder,
             &results,
             Timing::since(started),

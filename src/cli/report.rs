@@ -4,7 +4,9 @@ use std::path::PathBuf;
 
 use super::{Status, console};
 use crate::error::{Error, Result};
-use crate::report::{load_fit, publish_fit, run_files};
+use crate::report::publish::{publish_fit, redraw_run};
+use crate::store::fit::Fit;
+use crate::store::run_reader::{self, StoredRun};
 use crate::store::{Folder, ResultKind, Stamp};
 
 /// Redraw the tables and plots of finished results, without simulating
@@ -40,19 +42,19 @@ impl ReportCommand {
             if self.rows.is_some() || self.columns.is_some() || self.measures.is_some() {
                 return Err(Error::new("--rows, --columns and --measures apply to a run, and this folder holds a fit"));
             }
-            let fit = load_fit(&self.dir)?;
+            let fit = Fit::load(&self.dir)?;
             publish_fit(&mut folder, &fit)?;
             console::warn(fit.warnings());
             fit.to_string()
         } else {
-            let (mut results, timing) = run_files::load(&self.dir)?;
+            let StoredRun { mut results, timing } = run_reader::load(&self.dir)?;
             let layout = &mut results.about.layout;
             if self.rows.is_some() || self.columns.is_some() {
                 (layout.rows, layout.columns) = (self.rows.unwrap_or_default(), self.columns.unwrap_or_default());
             }
             layout.measures = self.measures.unwrap_or(std::mem::take(&mut layout.measures));
             layout.check(&results.about.parameters)?;
-            run_files::redraw(&mut folder, &results, timing)?;
+            redraw_run(&mut folder, &results, timing)?;
             console::warn_of_run(results.warnings());
             results.to_string()
         };

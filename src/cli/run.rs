@@ -7,7 +7,8 @@ use super::Status;
 use super::arguments::Job;
 use super::console::{self, Progress};
 use crate::error::Result;
-use crate::report::{Timing, run_files};
+use crate::report::publish::{open_for_run, publish_run};
+use crate::store::manifest::Timing;
 use crate::store::results::Results;
 use crate::store::{Checkpoint, Folder, Shard};
 use crate::study::Study;
@@ -40,7 +41,7 @@ impl RunCommand {
         if let Some(shard) = self.shard {
             return run_shard(&mut study, shard, &job.out(), job.draws);
         }
-        let mut folder = run_files::open(&job.out(), job.draws)?;
+        let mut folder = open_for_run(&job.out(), job.draws)?;
         console::warn(folder.make_way(Some(&study.about.fingerprint))?);
         let checkpoint = Checkpoint::open(folder.checkpoint_path(), &mut study.about.fingerprint, job.draws)?;
         let progress = Progress::start(study.outlines.iter().map(|outline| outline.replications).sum());
@@ -48,7 +49,7 @@ impl RunCommand {
         let results = engine.run();
         progress.finish();
         let Some(results) = results? else { return Ok(interrupted()) };
-        run_files::publish(&mut folder, &results, Timing::since(started), job.draws.then_some(&engine))?;
+        publish_run(&mut folder, &results, Timing::since(started), job.draws.then_some(&engine))?;
         folder.remove_checkpoint()?;
         conclude(&results, &folder.path)
     }

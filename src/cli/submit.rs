@@ -9,8 +9,9 @@ use super::arguments::{Job, count_up_to};
 use super::{Status, console};
 use crate::error::{Error, Result};
 use crate::limits;
-use crate::report::run_files;
-use crate::store::{FORMAT_VERSION, Fingerprint, Lock, MANIFEST, Shard, read_json, write_atomically};
+use crate::store::json::{FORMAT_VERSION, read_json};
+use crate::store::run_tables::DRAWS;
+use crate::store::{Fingerprint, Lock, MANIFEST, Shard, write_atomically};
 use crate::study::Study;
 
 /// Run the shards as a Slurm job array, and their merge as a dependent job
@@ -93,7 +94,7 @@ impl SubmitCommand {
         let (fingerprint, folder) = (&study.about.fingerprint, out.join(SLURM));
         let is_finished = read_json::<Fingerprint>(&out.join(MANIFEST))?
             .is_some_and(|finished| finished.changes(fingerprint).is_empty());
-        if is_finished && (!self.job.draws || run_files::has_draws(&out)) {
+        if is_finished && (!self.job.draws || out.join(DRAWS).exists()) {
             return console::print(&format!("Nothing to do: the run in {} is complete.\n", out.display()))
                 .map(|()| Status::Done);
         }

@@ -1,6 +1,7 @@
 use proptest::prelude::*;
 
 use super::*;
+use crate::error::Result;
 
 fn read_with(bytes: &[u8], format: &Format) -> Result<DataTable> {
     let folder = tempfile::tempdir().unwrap();

@@ -32,7 +32,7 @@ pub use failure::Failure;
 pub use group::EquationGroup;
 pub use listed::Listed;
 pub use method::{Correction, Coupling, FiniteMoments, Method};
-pub use result::Estimate;
+pub use result::{Estimate, Interval};
 
 #[cfg(test)]
 mod tests;

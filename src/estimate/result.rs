@@ -41,3 +41,19 @@ impl Estimate {
         self.covariance[(i, i)].sqrt()
     }
 }
+
+/// A confidence interval, or a piece of a confidence set.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Interval {
+    /// The lower end, which may be minus infinity.
+    pub lower: f64,
+    /// The upper end, which may be infinity.
+    pub upper: f64,
+}
+
+impl Interval {
+    /// Whether the value is in the interval or at one of its ends.
+    pub fn contains(self, value: f64) -> bool {
+        self.lower <= value && value <= self.upper
+    }
+}

@@ -11,7 +11,7 @@ use super::grid::Grid;
 use super::parameters::{Parameters, SAMPLE_SIZE, whole};
 use super::readings::Readings;
 use super::{plan, specification};
-use crate::data::{DataTable, text};
+use crate::data::{DataTable, Table, text};
 use crate::error::{Error, Result, Source};
 use crate::estimate::custom::Estimator;
 use crate::limits;
@@ -28,8 +28,8 @@ pub struct Experiment {
     source: Arc<Source>,
     /// The file, unless the text came from elsewhere.
     pub(super) path: Option<PathBuf>,
-    /// A data file that replaces the file's own.
-    pub(super) data: Option<PathBuf>,
+    /// The data that replace the file's own.
+    pub(super) data: Option<GivenData>,
     pub(crate) file: ModelFile,
     pub(crate) specification: Specification,
     pub(crate) grid: Grid,
@@ -41,6 +41,11 @@ pub struct Experiment {
     pub(super) models: Mutex<Vec<ExpandedModel>>,
     pub(super) design_data: OnceLock<Option<Arc<DataTable>>>,
     pub(crate) pilots: Pilots,
+}
+
+pub(super) enum GivenData {
+    File(PathBuf),
+    Table(Table),
 }
 
 /// A simulation's model, with what its names stand for.
@@ -132,18 +137,22 @@ impl Experiment {
 
     /// Replaces the file's `data`.
     pub fn with_data(self, path: impl Into<PathBuf>) -> Self {
-        Self { data: Some(path.into()), design_data: OnceLock::new(), pilots: Pilots::default(), ..self }
+        self.with_given_data(GivenData::File(path.into()))
+    }
+
+    /// Replaces the file's `data` by a table in memory.
+    pub fn with_table(self, table: Table) -> Self {
+        self.with_given_data(GivenData::Table(table))
+    }
+
+    fn with_given_data(self, data: GivenData) -> Self {
+        Self { data: Some(data), design_data: OnceLock::new(), pilots: Pilots::default(), ..self }
     }
 
     /// Adds an estimator of one's own, which tables call `label`.
     pub fn with_estimator(mut self, label: &str, estimator: impl Estimator + 'static) -> Self {
         self.custom.push((label.to_owned(), Arc::new(estimator)));
         self
-    }
-
-    /// Gives the design its data without a file.
-    pub(crate) fn with_table(self, table: DataTable) -> Self {
-        Self { design_data: OnceLock::from(Some(Arc::new(table))), ..self }
     }
 
     pub(crate) fn with_overrides(mut self, overrides: &Overrides) -> Result<Self> {

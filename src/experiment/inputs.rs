@@ -2,14 +2,21 @@
 
 use std::path::{Path, PathBuf};
 
-use super::definition::Experiment;
+use super::definition::{Experiment, GivenData};
 use super::file::{DecimalSign, OptionalKey};
 use crate::data::{DataTable, DecimalMark, Format, Wanted};
 use crate::error::{Error, Result};
 
 impl Experiment {
-    pub(crate) fn data_path(&self) -> Option<PathBuf> {
-        self.data.clone().or_else(|| self.named_data())
+    pub(crate) fn has_data(&self) -> bool {
+        self.data.is_some() || self.file.model.data.is_some()
+    }
+
+    fn given_path(&self) -> Option<PathBuf> {
+        match &self.data {
+            Some(GivenData::File(path)) => Some(path.clone()),
+            _ => None,
+        }
     }
 
     /// The data that the file itself names, relative to its folder.
@@ -23,15 +30,18 @@ impl Experiment {
     }
 
     pub(super) fn read_data(&self, wanted: &[Wanted]) -> Result<DataTable> {
-        let Some(path) = self.data_path() else {
-            return Err(Error::new("no data file is given")
-                .help("add data = \"file.csv\" at the top of the model file, or pass --data"));
-        };
         let keys = &self.file.model;
         let decimal = keys.decimal.value().map(|sign| match sign {
             DecimalSign::Point => DecimalMark::Point,
             DecimalSign::Comma => DecimalMark::Comma,
         });
+        if let Some(GivenData::Table(table)) = &self.data {
+            return table.read(wanted, decimal);
+        }
+        let Some(path) = self.given_path().or_else(|| self.named_data()) else {
+            return Err(Error::new("no data file is given")
+                .help("add data = \"file.csv\" at the top of the model file, or pass --data"));
+        };
         let format = Format { decimal, sheet: keys.sheet.value().cloned() };
         DataTable::read(&path, wanted, &format).map_err(|error| match &keys.data {
             Some(named) if self.data.is_none() && !path.exists() => error.at(&named.span),
@@ -44,7 +54,7 @@ impl Experiment {
         let inputs = [
             ("the model file", self.path.clone()),
             ("the model's data", self.named_data()),
-            ("the data", self.data.clone()),
+            ("the data", self.given_path()),
         ];
         for path in replaced {
             let Ok(path) = path.canonicalize() else { continue };

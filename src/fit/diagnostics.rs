@@ -2,104 +2,83 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use serde::{Deserialize, Serialize};
+use indexmap::{IndexMap, IndexSet};
 
 use super::estimates::FitData;
 use crate::error::quoted_list;
-use crate::estimate::{FactoredSample, Failure};
+use crate::estimate::{FactoredSample, Failure, Interval};
 use crate::experiment::plan::{Plan, Testing};
 use crate::inference::sets::confidence_set;
 use crate::inference::{Curve, Subject, TestInput};
+use crate::store::fit::TestResult;
 
 /// The points of a p-value curve.
 const POINTS: usize = 161;
+/// A curve reaches this share of the sets' span beyond them, or else this many units of its axis.
+const MARGIN: f64 = 0.3;
+const UNITS: f64 = 5.0;
 
-#[derive(Clone, Debug, Deserialize, Serialize)]
-pub struct TestResult {
-    pub test: String,
-    pub equation: String,
-    pub term: String,
-    pub statistic: f64,
-    pub df: Option<f64>,
-    pub df2: Option<f64>,
-    pub p_value: Option<f64>,
-    /// The intervals of the confidence set, with `None` for an infinite end.
-    pub set: Option<Vec<(Option<f64>, Option<f64>)>>,
-    /// The p-value at each of some values of the coefficient.
-    pub curve: Vec<(f64, f64)>,
-}
-
-/// Whether a test that the file does not list is too slow to run unasked on these data.
-fn is_costly(testing: &Testing, factored: &FactoredSample, subject: Subject) -> bool {
-    let Some(equation) = subject.equation.map(|j| &factored.model.equations[j]) else {
-        return false;
-    };
-    !testing.requested && (testing.test.is_costly)(equation, factored.sample.n)
+/// A test's result, and the test as a function of the coefficient if it is one.
+struct Diagnostic<'a> {
+    result: TestResult,
+    curve: Option<Box<dyn Curve + 'a>>,
 }
 
 pub fn run(data: &FitData, plan: &Plan, warnings: &mut Vec<String>) -> Vec<TestResult> {
-    let (factored, model) = (data.factored, data.factored.model);
-    let null = vec![0.0; model.coefficient_count()];
-    let (mut results, mut curves, mut failed) = (Vec::new(), Vec::new(), Vec::<(Failure, Vec<&str>)>::new());
+    let factored = data.factored;
+    let null = &vec![0.0; factored.model.coefficient_count()];
+    let mut found = Vec::new();
+    // The labels of the tests that did without some rows, and of those that failed for some reason.
     let mut retried: BTreeMap<&[usize], BTreeSet<&str>> = BTreeMap::new();
+    let mut failed: IndexMap<String, IndexSet<&str>> = IndexMap::new();
     for testing in &plan.tests {
-        for &subject in testing.subjects.iter().filter(|subject| !is_costly(testing, factored, **subject)) {
-            let failure = match one(testing, &TestInput { factored, subject, null: &null }, plan.alpha()) {
-                Ok((result, curve)) => {
-                    results.push(result);
-                    curves.push(curve);
+        for &subject in &testing.subjects {
+            if !testing.requested && is_costly(testing, factored, subject) {
+                continue;
+            }
+            let failure = match diagnose(testing, &TestInput { factored, subject, null }, plan.alpha()) {
+                Ok(diagnostic) => {
+                    found.push(diagnostic);
                     continue;
                 }
                 Err(failure) => failure,
             };
             if testing.test.needs_rows
-                && let Some(trimmed) = subject.trimmed(data.trimmings, model, failure)
-                && let Ok((result, _)) =
-                    one(testing, &TestInput { factored: &trimmed.factored(), subject, null: &null }, plan.alpha())
+                && let Some(trimmed) = subject.trimmed(data.trimmings, factored.model, failure)
+                && let Ok(Diagnostic { result, .. }) =
+                    diagnose(testing, &TestInput { factored: &trimmed.factored(), subject, null }, plan.alpha())
             {
-                results.push(result);
-                curves.push(None);
+                found.push(Diagnostic { result, curve: None });
                 retried.entry(&trimmed.removed).or_default().insert(&testing.label);
                 continue;
             }
             // In these data a test that was not asked for may turn out not to apply.
             if failure != Failure::InstrumentCount || testing.requested {
-                match failed.iter_mut().find(|entry| entry.0 == failure) {
-                    Some((_, labels)) => labels.extend((!labels.contains(&&*testing.label)).then_some(&*testing.label)),
-                    None => failed.push((failure, vec![&testing.label])),
-                }
+                failed.entry(failure.to_string()).or_default().insert(&testing.label);
             }
         }
     }
-    warnings.extend(retried.into_iter().map(|(removed, labels)| data.left_out(&quoted_list(labels), removed)));
-    warnings.extend(failed.iter().map(|(failure, labels)| {
-        format!("not every statistic of {} could be computed: {failure}", quoted_list(labels))
-    }));
-    for (place, curve) in curves.iter().enumerate().filter_map(|(place, curve)| Some((place, curve.as_deref()?))) {
-        let (from, to) = window(&results, &results[place], curve);
-        let point = |i: usize| {
-            let value = from + (to - from) * i as f64 / (POINTS - 1) as f64;
-            Some((value, curve.at(value).ok()?.p_value().filter(|p| p.is_finite())?))
-        };
-        results[place].curve = (0..POINTS).filter_map(point).collect();
+    for (removed, labels) in retried {
+        warnings.push(data.left_out(&quoted_list(labels), removed));
     }
-    results
+    for (reason, labels) in failed {
+        warnings.push(format!("not every statistic of {} could be computed: {reason}", quoted_list(labels)));
+    }
+    found.iter().map(|diagnostic| with_curve(diagnostic, &found)).collect()
 }
 
-fn one<'a>(
-    testing: &Testing,
-    case: &TestInput<'a>,
-    alpha: f64,
-) -> Result<(TestResult, Option<Box<dyn Curve + 'a>>), Failure> {
-    let curve = testing.test.curve(case)?;
+fn is_costly(testing: &Testing, factored: &FactoredSample, subject: Subject) -> bool {
+    subject.equation.is_some_and(|j| (testing.test.is_costly)(&factored.model.equations[j], factored.sample.n))
+}
+
+fn diagnose<'a>(testing: &Testing, input: &TestInput<'a>, alpha: f64) -> Result<Diagnostic<'a>, Failure> {
+    let curve = testing.test.curve(input)?;
     let outcome = match &curve {
         Some(curve) => curve.at(0.0)?.checked()?,
-        None => testing.test.run(case, alpha)?.outcome,
+        None => testing.test.run(input, alpha)?.outcome,
     };
-    let finite = |end: f64| end.is_finite().then_some(end);
-    let set = curve.as_deref().map(|curve| confidence_set(curve, alpha)).transpose()?;
-    let (equation, term) = case.subject.names(case.factored.model);
-    let result = TestResult {
+    let (equation, term) = input.subject.names(input.factored.model);
+    let mut result = TestResult {
         test: testing.label.clone(),
         equation: equation.into(),
         term: term.into(),
@@ -107,30 +86,43 @@ fn one<'a>(
         df: outcome.df,
         df2: outcome.df2,
         p_value: outcome.p_value(),
-        set: set.map(|set| set.into_iter().map(|piece| (finite(piece.lower), finite(piece.upper))).collect()),
+        set: None,
         curve: Vec::new(),
     };
-    Ok((result, curve))
+    if let Some(curve) = &curve {
+        result.store_set(&confidence_set(curve.as_ref(), alpha)?);
+    }
+    Ok(Diagnostic { result, curve })
 }
 
-/// The range over which a coefficient's curves are drawn: around the ends of those sets that are
-/// one interval, or of any sets, or failing that around OLS.
-fn window(results: &[TestResult], own: &TestResult, curve: &dyn Curve) -> (f64, f64) {
-    let sets = || {
-        results
-            .iter()
-            .filter(|other| other.equation == own.equation && other.term == own.term)
-            .filter_map(|other| other.set.as_ref())
-    };
-    let span = |ends: Vec<f64>| {
-        let (from, to) =
-            ends.iter().fold((f64::INFINITY, f64::NEG_INFINITY), |(from, to), end| (from.min(*end), to.max(*end)));
-        (from < to).then_some((from - 0.3 * (to - from), to + 0.3 * (to - from)))
-    };
-    let ends = |single: bool| {
-        sets().filter(|set| !single || set.len() == 1).flatten().flat_map(|ends| [ends.0, ends.1]).flatten().collect()
-    };
-    span(ends(true))
-        .or_else(|| span(ends(false)))
-        .unwrap_or_else(|| (curve.axis().coefficient(-5.0), curve.axis().coefficient(5.0)))
+/// The result with its p-values over the same window as the others of its coefficient.
+fn with_curve(diagnostic: &Diagnostic, all: &[Diagnostic]) -> TestResult {
+    let mut result = diagnostic.result.clone();
+    let Some(curve) = &diagnostic.curve else { return result };
+    let alike = all.iter().filter(|other| other.result.equation == result.equation && other.result.term == result.term);
+    let sets: Vec<Vec<Interval>> = alike.filter_map(|other| other.result.confidence_set()).collect();
+
+    // The window is around the sets that are one interval, or around any, or else around OLS.
+    let single: Vec<Vec<Interval>> = sets.iter().filter(|set| set.len() == 1).cloned().collect();
+    let around_ols = Interval { lower: curve.axis().coefficient(-UNITS), upper: curve.axis().coefficient(UNITS) };
+    let window = around(&single).or_else(|| around(&sets)).unwrap_or(around_ols);
+    for i in 0..POINTS {
+        let value = window.lower + (window.upper - window.lower) * i as f64 / (POINTS - 1) as f64;
+        if let Ok(outcome) = curve.at(value)
+            && let Some(p_value) = outcome.p_value().filter(|p| p.is_finite())
+        {
+            result.curve.push((value, p_value));
+        }
+    }
+    result
+}
+
+/// The span of the finite ends of some sets, with a margin.
+fn around(sets: &[Vec<Interval>]) -> Option<Interval> {
+    let mut ends: Vec<f64> = sets.iter().flatten().flat_map(|piece| [piece.lower, piece.upper]).collect();
+    ends.retain(|end| end.is_finite());
+    let least = ends.iter().copied().reduce(f64::min)?;
+    let most = ends.iter().copied().reduce(f64::max)?;
+    let margin = MARGIN * (most - least);
+    (least < most).then_some(Interval { lower: least - margin, upper: most + margin })
 }

@@ -1,17 +1,19 @@
 //! Every estimator of a fit, with its rows of coefficients.
 
-use super::Coefficient;
-use super::multipliers::{self, Responses};
+use super::multipliers::{self, GroupEstimate};
 use crate::error::quoted_list;
 use crate::estimate::leverage::Trimmings;
 use crate::estimate::{Estimate, FactoredSample};
 use crate::experiment::observed::row_numbers;
 use crate::experiment::plan::{Estimation, Plan, PlannedGroup, Reported};
 use crate::numeric::distribution::{two_sided_critical, two_sided_tail};
+use crate::store::fit::{Coefficient, CovarianceMatrix, Responses};
+use crate::store::results::subject;
 
 #[derive(Default)]
 pub struct Estimates {
     pub coefficients: Vec<Coefficient>,
+    pub covariances: Vec<CovarianceMatrix>,
     pub dynamics: Vec<Responses>,
     pub warnings: Vec<String>,
 }
@@ -33,72 +35,95 @@ impl FitData<'_> {
 }
 
 pub fn run(data: &FitData, plan: &Plan, horizon: usize) -> Estimates {
-    let (factored, model) = (data.factored, data.factored.model);
     let mut all = Estimates::default();
     for estimation in &plan.estimations {
-        let label = &estimation.label;
-        let mut estimates = Vec::new();
+        let mut on_whole_sample = Vec::new();
         for group in &estimation.groups {
-            let equations = quoted_list(group.equations.iter().map(|&j| &model.equations[j].name));
-            let whole = estimation.method.estimate(factored, &group.equations);
-            let retried = data.trimmings.retry(&estimation.method, &group.equations, &whole);
-            match (whole, retried) {
-                (_, Some((estimate, trimmed))) => {
-                    all.warnings.push(data.left_out(&format!("`{label}` in {equations}"), &trimmed.removed));
-                    let mut kept = group.clone();
-                    kept.reported.retain(|reported| trimmed.keeps(model, reported.coefficient));
-                    all.coefficients.extend(rows_of(estimation, &kept, &estimate, &trimmed.factored(), plan.alpha()));
-                }
-                (Ok(estimate), None) => {
-                    if let Some(reason) = estimate.lacks_errors {
-                        all.warnings.push(format!("`{label}` gave no standard errors for {equations}: {reason}"));
-                    }
-                    all.coefficients.extend(rows_of(estimation, group, &estimate, factored, plan.alpha()));
-                    estimates.push((group, estimate));
-                }
-                (Err(failure), None) => {
-                    all.warnings.push(format!("`{label}` gave no estimate of {equations}: {failure}"))
-                }
+            if let Some(estimate) = all.add_group(data, estimation, group, plan.alpha()) {
+                on_whole_sample.push(GroupEstimate { group, estimate });
             }
         }
-        all.dynamics.extend(multipliers::of_fit(estimation, &estimates, factored, horizon));
+        all.dynamics.extend(multipliers::of_fit(estimation, &on_whole_sample, data.factored, horizon));
     }
     let unstable: Vec<&String> =
         all.dynamics.iter().filter(|found| !found.stable).map(|found| &found.estimator).collect();
     if !unstable.is_empty() {
+        let labels = quoted_list(unstable);
         all.warnings.push(format!(
-            "the system is explosive or has a unit root, and so no long run, at the estimates of {}",
-            quoted_list(unstable)
+            "the system is explosive or has a unit root, and so no long run, at the estimates of {labels}"
         ));
     }
     all
 }
 
-fn rows_of(
-    estimation: &Estimation,
-    group: &PlannedGroup,
-    estimate: &Estimate,
-    factored: &FactoredSample,
-    alpha: f64,
-) -> Vec<Coefficient> {
-    let row = |&Reported { coefficient, place }: &Reported| {
-        let (equation, term) = factored.model.names(coefficient);
-        let fitted = factored.model.equations[coefficient.equation].layout.regressors();
-        let df = estimation.method.convention.degrees_of_freedom(&factored.sample, fitted);
-        let (value, std_error) = (estimate.coefficients[place] + 0.0, estimate.std_error(place));
-        let (statistic, reach) =
-            (Some(value / std_error).filter(|ratio| ratio.is_finite()), two_sided_critical(alpha, df) * std_error);
-        Coefficient {
-            estimator: estimation.label.clone(),
-            equation: equation.into(),
-            term: term.into(),
-            estimate: value,
-            std_error,
-            statistic,
-            p_value: statistic.map(|ratio| two_sided_tail(ratio, df)),
-            lower: value - reach,
-            upper: value + reach,
+impl Estimates {
+    /// Estimates a group of equations, and returns the estimate if it is from the whole sample.
+    fn add_group(
+        &mut self,
+        data: &FitData,
+        estimation: &Estimation,
+        group: &PlannedGroup,
+        alpha: f64,
+    ) -> Option<Estimate> {
+        let model = data.factored.model;
+        let label = &estimation.label;
+        let equations = quoted_list(group.equations.iter().map(|&j| &model.equations[j].name));
+        let whole = estimation.method.estimate(data.factored, &group.equations);
+        if let Some((estimate, trimmed)) = data.trimmings.retry(&estimation.method, &group.equations, &whole) {
+            self.warnings.push(data.left_out(&format!("`{label}` in {equations}"), &trimmed.removed));
+            let mut kept = group.reported.clone();
+            kept.retain(|reported| trimmed.keeps(model, reported.coefficient));
+            self.add_rows(estimation, &kept, &estimate, &trimmed.factored(), alpha);
+            return None;
         }
-    };
-    group.reported.iter().map(row).collect()
+        match whole {
+            Ok(estimate) => {
+                if let Some(reason) = estimate.lacks_errors {
+                    self.warnings.push(format!("`{label}` gave no standard errors for {equations}: {reason}"));
+                }
+                self.add_rows(estimation, &group.reported, &estimate, data.factored, alpha);
+                Some(estimate)
+            }
+            Err(failure) => {
+                self.warnings.push(format!("`{label}` gave no estimate of {equations}: {failure}"));
+                None
+            }
+        }
+    }
+
+    fn add_rows(
+        &mut self,
+        estimation: &Estimation,
+        reported: &[Reported],
+        estimate: &Estimate,
+        factored: &FactoredSample,
+        alpha: f64,
+    ) {
+        let mut covariance =
+            CovarianceMatrix { estimator: estimation.label.clone(), coefficients: Vec::new(), values: Vec::new() };
+        for &Reported { coefficient, place } in reported {
+            let (equation, term) = factored.model.names(coefficient);
+            let fitted = factored.model.equations[coefficient.equation].layout.regressors();
+            let df = estimation.method.convention.degrees_of_freedom(&factored.sample, fitted);
+            // Adding zero turns −0 into 0.
+            let value = estimate.coefficients[place] + 0.0;
+            let std_error = estimate.std_error(place);
+            let statistic = Some(value / std_error).filter(|ratio| ratio.is_finite());
+            let reach = two_sided_critical(alpha, df) * std_error;
+            self.coefficients.push(Coefficient {
+                estimator: estimation.label.clone(),
+                equation: equation.into(),
+                term: term.into(),
+                estimate: value,
+                std_error,
+                statistic,
+                p_value: statistic.map(|ratio| two_sided_tail(ratio, df)),
+                lower: value - reach,
+                upper: value + reach,
+            });
+            covariance.coefficients.push(subject(equation, term));
+            covariance.values.extend(reported.iter().map(|other| estimate.covariance[(other.place, place)]));
+        }
+        self.covariances.push(covariance);
+    }
 }

@@ -6,104 +6,38 @@ mod estimates;
 pub mod multipliers;
 mod weakness;
 
-use serde::{Deserialize, Deserializer, Serialize};
-
 use crate::error::{Error, Result, counted};
 use crate::estimate::coordinates::collinear_term;
+use crate::estimate::families::TWO_STAGE;
 use crate::estimate::leverage::Trimmings;
 use crate::estimate::{FactoredSample, Failure};
 use crate::experiment::Experiment;
 use crate::experiment::description::{conventions, model_lines};
 use crate::experiment::observed::{ModelOnData, Observed};
-use crate::experiment::plan::{Estimation, Plan};
-pub use diagnostics::TestResult;
-use estimates::{Estimates, FitData};
-use multipliers::Responses;
-pub use weakness::CriticalValue;
-
-/// A model estimated on data. Displaying it gives the tables that `simeq fit` prints.
-#[derive(Debug, Deserialize, Serialize)]
-pub struct Fit {
-    /// The version that estimated it, which a later one that redraws its report leaves as it is.
-    pub(crate) program_version: String,
-    pub(crate) title: String,
-    pub(crate) model: Vec<String>,
-    pub(crate) conventions: Vec<String>,
-    pub(crate) level: f64,
-    pub(crate) observations: usize,
-    /// The rows that were dropped as incomplete, and for their leverage.
-    pub(crate) dropped_rows: usize,
-    #[serde(default)]
-    pub(crate) singletons: usize,
-    pub(crate) warnings: Vec<String>,
-    pub(crate) coefficients: Vec<Coefficient>,
-    pub(crate) tests: Vec<TestResult>,
-    pub(crate) critical_values: Vec<CriticalValue>,
-    pub(crate) dynamics: Vec<Responses>,
-}
-
-/// One estimator's estimate of one coefficient: a row of coefficients.csv.
-#[derive(Clone, Debug, Deserialize, Serialize)]
-#[non_exhaustive]
-pub struct Coefficient {
-    /// The estimator's label.
-    pub estimator: String,
-    /// The equation's name.
-    pub equation: String,
-    /// The term's name.
-    pub term: String,
-    /// The estimate.
-    pub estimate: f64,
-    /// Its standard error. Where a warning says that there is none, this and the interval are NaN.
-    #[serde(deserialize_with = "nan_if_null")]
-    pub std_error: f64,
-    /// The t ratio against zero; `None` where the standard error is zero.
-    pub statistic: Option<f64>,
-    /// Its two-sided p-value.
-    pub p_value: Option<f64>,
-    /// The lower end of the confidence interval.
-    #[serde(deserialize_with = "nan_if_null")]
-    pub lower: f64,
-    /// The upper end.
-    #[serde(deserialize_with = "nan_if_null")]
-    pub upper: f64,
-}
-
-/// JSON has no NaN, and writes null for it.
-fn nan_if_null<'de, D: Deserializer<'de>>(deserializer: D) -> Result<f64, D::Error> {
-    Ok(Option::<f64>::deserialize(deserializer)?.unwrap_or(f64::NAN))
-}
-
-impl Fit {
-    /// Every estimate, estimator by estimator.
-    pub fn coefficients(&self) -> &[Coefficient] {
-        &self.coefficients
-    }
-
-    /// What the user should know: dropped rows, failed estimators, weak instruments.
-    pub fn warnings(&self) -> &[String] {
-        &self.warnings
-    }
-}
+use crate::experiment::plan::Plan;
+use crate::model::Model;
+use crate::store::fit::{Featured, Fit};
+use crate::store::results::subject;
+use estimates::FitData;
 
 /// Estimates a model on its data.
 pub fn fit(experiment: &Experiment) -> Result<Fit> {
     let Observed { dataset, setting, singletons, mut warnings } = experiment.observed()?;
     let ModelOnData { model, scope, sample, factor, plan } = setting;
-    let (rows_in_file, rows) = (dataset.len(), dataset.rows.clone());
+    let rows_in_file = dataset.len();
+    let rows = dataset.rows.clone();
     drop(dataset);
     let factored = FactoredSample::with_factor(&model, sample, factor);
     let plan = inspect(&factored, plan).map_err(|error| experiment.quoting(error))?;
-
     let data = FitData { factored: &factored, trimmings: &Trimmings::new(&factored), rows: &rows };
-    let Estimates { coefficients, dynamics, warnings: of_estimates } =
-        estimates::run(&data, &plan, experiment.horizon()?);
+
+    let estimates = estimates::run(&data, &plan, experiment.horizon()?);
     warnings.extend(description::few_clusters(&factored));
     warnings.extend(plan.cautions(&factored));
-    if coefficients.is_empty() && !plan.estimations.is_empty() {
-        return Err(Error::new([of_estimates, warnings].concat().join("; ")));
+    if estimates.coefficients.is_empty() && !plan.estimations.is_empty() {
+        return Err(Error::new([estimates.warnings, warnings].concat().join("; ")));
     }
-    warnings.extend(of_estimates);
+    warnings.extend(estimates.warnings);
     let tests = diagnostics::run(&data, &plan, &mut warnings);
     let critical_values = weakness::assess(&factored, &plan, &mut warnings);
     Ok(Fit {
@@ -116,11 +50,23 @@ pub fn fit(experiment: &Experiment) -> Result<Fit> {
         dropped_rows: rows_in_file - rows.len() - singletons,
         singletons,
         warnings,
-        coefficients,
+        coefficients: estimates.coefficients,
         tests,
         critical_values,
-        dynamics,
+        dynamics: estimates.dynamics,
+        featured: featured(&model, &plan),
+        covariances: estimates.covariances,
     })
+}
+
+fn featured(model: &Model, plan: &Plan) -> Featured {
+    let mut coefficients = Vec::new();
+    for equation in &model.equations {
+        coefficients
+            .extend(equation.term_names(equation.layout.endogenous_terms()).map(|term| subject(&equation.name, term)));
+    }
+    let two_stage = plan.listed.iter().find(|listed| listed.entry.name == TWO_STAGE);
+    Featured { coefficients, estimator: two_stage.map(|listed| listed.label.clone()) }
 }
 
 /// The plan, unless an equation means nothing on these data. Collinear regressors come first, as
@@ -143,14 +89,20 @@ pub fn inspect(factored: &FactoredSample, plan: Result<Plan>) -> Result<Plan> {
     for (j, stated) in model.equations.iter().enumerate() {
         let fault = |message: String| Error::new(format!("in equation `{}`, {message}", stated.name)).at(&stated.span);
         let equation = factored.equation(j).map_err(|failure| fault(failure.to_string()))?;
-        let uses = |e: &&Estimation| e.method.identified_by.is_some() && e.estimates(j);
-        if plan.estimations.iter().filter(uses).count() == 0 {
+        let is_instrumented = plan
+            .estimations
+            .iter()
+            .any(|estimation| estimation.method.identified_by.is_some() && estimation.estimates(j));
+        if !is_instrumented {
             continue;
         }
         if equation.residual_df() < 1.0 {
-            let counts = (counted(stated.instruments.len(), "instrument"), counted(factored.sample.n, "observation"));
-            return Err(fault(format!("there are {} for only {}, so instrumenting would be OLS", counts.0, counts.1))
-                .help("use fewer instruments"));
+            let instruments = counted(stated.instruments.len(), "instrument");
+            let observations = counted(factored.sample.n, "observation");
+            return Err(fault(format!(
+                "there are {instruments} for only {observations}, so instrumenting would be OLS"
+            ))
+            .help("use fewer instruments"));
         }
         if let Some(place) = equation.coordinates().reproduced {
             let name = &stated.terms[stated.layout.endogenous_terms()[place]].name;

@@ -1,50 +1,90 @@
 //! A system's roots and multipliers, with standard errors by the delta method.
 
-use serde::{Deserialize, Serialize};
-
 use crate::estimate::{Coupling, Estimate, FactoredSample};
-use crate::experiment::plan::{Estimation, PlannedGroup, Reported};
+use crate::experiment::plan::{Estimation, PlannedGroup};
 use crate::model::Model;
 use crate::model::dynamics::Dynamics;
 use crate::numeric::Matrix;
+use crate::store::fit::{Multiplier, MultiplierKind, Responses};
 
 /// Past this many coefficients, differentiating by each takes too long to do unasked.
 const MOST_COEFFICIENTS: usize = 300;
+/// A central difference steps this many standard errors, near the cube root of the machine's
+/// precision, which balances its two errors.
+const STEP_IN_ERRORS: f64 = 1e-5;
+/// It steps this share of the coefficient besides, so that rounding never swallows the step.
+const STEP_IN_SIZE: f64 = 1e-9;
 
-#[derive(Clone, Debug, Deserialize, Serialize)]
-pub struct Responses {
-    pub estimator: String,
-    /// The real and imaginary part of each characteristic root, largest first.
-    pub roots: Vec<(f64, f64)>,
-    pub stable: bool,
-    pub multipliers: Vec<Multiplier>,
+/// The multipliers of one kind at one horizon: a row for each response, a column for each impulse.
+struct MultiplierMatrix {
+    kind: MultiplierKind,
+    horizon: Option<usize>,
+    values: Matrix,
 }
 
-#[derive(Clone, Debug, Deserialize, Serialize)]
-pub struct Multiplier {
-    /// `impact`, `dynamic`, `cumulated` or `long_run`.
-    pub kind: String,
-    pub response: String,
-    pub impulse: String,
-    pub horizon: Option<usize>,
-    pub value: f64,
-    pub std_error: Option<f64>,
+/// The multipliers as a function of the coefficients.
+struct MultiplierFunction<'a> {
+    model: &'a Model,
+    omitted: &'a [Vec<f64>],
+    horizon: usize,
+    has_long_run: bool,
 }
 
-/// Each kind of multiplier with its horizon and its matrix.
-fn matrices(dynamics: &Dynamics, horizon: usize, long_run: bool) -> Vec<(&'static str, Option<usize>, Matrix)> {
-    let steps = dynamics.multipliers(if dynamics.is_static() { 0 } else { horizon });
-    let mut all = vec![("impact", Some(0), steps[0].clone())];
-    if !dynamics.is_static() {
-        all.extend(steps.iter().enumerate().map(|(period, step)| ("dynamic", Some(period), step.clone())));
+impl MultiplierFunction<'_> {
+    fn matrices(&self, dynamics: &Dynamics) -> Vec<MultiplierMatrix> {
+        let steps = dynamics.multipliers(if dynamics.is_static() { 0 } else { self.horizon });
+        let mut all =
+            vec![MultiplierMatrix { kind: MultiplierKind::Impact, horizon: Some(0), values: steps[0].clone() }];
+        if dynamics.is_static() {
+            return all;
+        }
+        for (period, step) in steps.iter().enumerate() {
+            all.push(MultiplierMatrix { kind: MultiplierKind::Dynamic, horizon: Some(period), values: step.clone() });
+        }
         let mut total = Matrix::zeros(steps[0].rows(), steps[0].cols());
         for (period, step) in steps.iter().enumerate() {
             total += step;
-            all.push(("cumulated", Some(period), total.clone()));
+            all.push(MultiplierMatrix {
+                kind: MultiplierKind::Cumulated,
+                horizon: Some(period),
+                values: total.clone(),
+            });
         }
-        all.extend(dynamics.long_run().filter(|_| long_run).map(|matrix| ("long_run", None, matrix)));
+        if self.has_long_run
+            && let Some(values) = dynamics.long_run()
+        {
+            all.push(MultiplierMatrix { kind: MultiplierKind::LongRun, horizon: None, values });
+        }
+        all
     }
-    all
+
+    /// Every multiplier, with coefficient `j` moved by `step`.
+    fn shifted(&self, coefficients: &[f64], j: usize, step: f64) -> Option<Vec<f64>> {
+        let mut shifted = coefficients.to_vec();
+        shifted[j] += step;
+        let dynamics = Dynamics::new(self.model, &shifted, self.omitted).ok()?;
+        Some(self.matrices(&dynamics).iter().flat_map(|matrix| matrix.values.to_vec()).collect())
+    }
+
+    /// √(g' V g) for each of `count` multipliers, where g is its gradient.
+    fn std_errors(&self, coefficients: &[f64], covariance: &Matrix, count: usize) -> Option<Matrix> {
+        if coefficients.len() > MOST_COEFFICIENTS {
+            return None;
+        }
+        let mut gradients = Matrix::zeros(coefficients.len(), count);
+        for j in (0..coefficients.len()).filter(|&j| covariance[(j, j)] > 0.0) {
+            let step = STEP_IN_ERRORS * covariance[(j, j)].sqrt() + STEP_IN_SIZE * coefficients[j].abs();
+            let up = self.shifted(coefficients, j, step)?;
+            let down = self.shifted(coefficients, j, -step)?;
+            if up.len() != count || down.len() != count {
+                return None;
+            }
+            for i in 0..count {
+                gradients[(j, i)] = (up[i] - down[i]) / (2.0 * step);
+            }
+        }
+        Some(Matrix::vector(count, |i| covariance.quadratic(gradients.col(i)).max(0.0).sqrt()))
+    }
 }
 
 /// The responses at these coefficients; with standard errors if their covariance is given.
@@ -54,89 +94,80 @@ pub fn responses(
     omitted: &[Vec<f64>],
     covariance: Option<&Matrix>,
     horizon: usize,
-) -> Result<Responses, String> {
-    let dynamics = Dynamics::new(model, coefficients, omitted)?;
-    let stable = dynamics.is_stable();
-    let found = matrices(&dynamics, horizon, stable);
-    let count = found.iter().map(|entry| entry.2.len()).sum();
-    let flat = |shift: usize, step: f64| {
-        let mut shifted = coefficients.to_vec();
-        shifted[shift] += step;
-        let all = matrices(&Dynamics::new(model, &shifted, omitted).ok()?, horizon, stable);
-        Some(all.iter().flat_map(|entry| entry.2.to_vec()).collect::<Vec<f64>>()).filter(|values| values.len() == count)
-    };
-    let std_errors = covariance.filter(|_| coefficients.len() <= MOST_COEFFICIENTS).and_then(|covariance| {
-        let mut slopes = Matrix::zeros(coefficients.len(), count);
-        for j in (0..coefficients.len()).filter(|&j| covariance[(j, j)] > 0.0) {
-            let step = 1e-5 * covariance[(j, j)].sqrt() + 1e-9 * coefficients[j].abs();
-            flat(j, step)?
-                .iter()
-                .zip(flat(j, -step)?)
-                .enumerate()
-                .for_each(|(i, (up, down))| slopes[(j, i)] = (up - down) / (2.0 * step));
-        }
-        Some(Matrix::vector(count, |i| covariance.bilinear(slopes.col(i), slopes.col(i)).max(0.0).sqrt()))
-    });
+) -> Option<Responses> {
+    let dynamics = Dynamics::new(model, coefficients, omitted).ok()?;
+    let function = MultiplierFunction { model, omitted, horizon, has_long_run: dynamics.is_stable() };
     let mut multipliers = Vec::new();
-    for (kind, horizon, matrix) in &found {
-        for (entry, value) in matrix.iter().enumerate() {
-            multipliers.push(Multiplier {
-                kind: (*kind).into(),
-                response: dynamics.responses[entry % matrix.rows()].clone(),
-                impulse: dynamics.impulses[entry / matrix.rows()].clone(),
-                horizon: *horizon,
-                value: *value + 0.0,
-                std_error: std_errors
-                    .as_ref()
-                    .map(|errors| errors[multipliers.len()])
-                    .filter(|error| error.is_finite()),
-            });
+    for MultiplierMatrix { kind, horizon, values } in function.matrices(&dynamics) {
+        for (j, impulse) in dynamics.impulses.iter().enumerate() {
+            for (i, response) in dynamics.responses.iter().enumerate() {
+                let value = values[(i, j)] + 0.0;
+                multipliers.push(Multiplier {
+                    kind,
+                    response: response.clone(),
+                    impulse: impulse.clone(),
+                    horizon,
+                    value,
+                    std_error: None,
+                });
+            }
+        }
+    }
+    if let Some(covariance) = covariance
+        && let Some(std_errors) = function.std_errors(coefficients, covariance, multipliers.len())
+    {
+        for (multiplier, &std_error) in multipliers.iter_mut().zip(std_errors.iter()) {
+            multiplier.std_error = std_error.is_finite().then_some(std_error);
         }
     }
     multipliers.retain(|multiplier| multiplier.value.is_finite());
-    Ok(Responses {
-        estimator: String::new(),
-        roots: dynamics.roots().iter().map(|root| (root.re, root.im)).collect(),
-        stable,
-        multipliers,
-    })
+    let roots = dynamics.roots().iter().map(|root| [root.re, root.im]).collect();
+    Some(Responses { estimator: String::new(), roots, stable: function.has_long_run, multipliers })
+}
+
+pub(super) struct GroupEstimate<'a> {
+    pub group: &'a PlannedGroup,
+    pub estimate: Estimate,
 }
 
 /// The responses of a complete system of which an estimator has estimated every equation. They have
 /// standard errors where it gives the covariances between the equations.
 pub(super) fn of_fit(
     estimation: &Estimation,
-    estimates: &[(&PlannedGroup, Estimate)],
+    estimates: &[GroupEstimate],
     factored: &FactoredSample,
     horizon: usize,
 ) -> Option<Responses> {
     let model = factored.model;
     let is_plain_regression = model.equations.len() + model.identities.len() == 1 && model.longest_lag() == 0;
-    if model.loadings.is_err()
-        || is_plain_regression
-        || estimates.iter().map(|entry| entry.0.equations.len()).sum::<usize>() < model.equations.len()
-    {
+    let estimated: usize = estimates.iter().map(|found| found.group.equations.len()).sum();
+    if model.loadings.is_err() || is_plain_regression || estimated < model.equations.len() {
         return None;
     }
     let mut coefficients = vec![0.0; model.coefficient_count()];
-    for (group, estimate) in estimates {
-        group.reported.iter().for_each(|&Reported { coefficient, place }| {
-            coefficients[model.place(coefficient)] = estimate.coefficients[place]
-        });
+    for GroupEstimate { group, estimate } in estimates {
+        for reported in &group.reported {
+            coefficients[model.place(reported.coefficient)] = estimate.coefficients[reported.place];
+        }
     }
-    let all: Vec<usize> = (0..model.equations.len()).collect();
-    let joint = match estimates {
-        [(_, only)] => Some(only.clone()),
-        _ => (estimation.method.coupling == Coupling::Linked)
-            .then(|| estimation.method.estimate(factored, &all).ok())
-            .flatten(),
-    };
-    let joint = joint.and_then(|joint| joint.complete().ok());
-    let mut found =
-        responses(model, &coefficients, &[], joint.as_ref().map(|joint| &joint.covariance), horizon).ok()?;
+
+    let covariance = joint_covariance(estimation, estimates, factored);
+    let mut found = responses(model, &coefficients, &[], covariance.as_ref(), horizon)?;
     for equation in &model.equations {
         let dropped: Vec<&str> = equation.term_names(&equation.dependences.dropped).collect();
         found.multipliers.retain(|multiplier| !dropped.contains(&multiplier.impulse.as_str()));
     }
     Some(Responses { estimator: estimation.label.clone(), ..found })
+}
+
+fn joint_covariance(estimation: &Estimation, estimates: &[GroupEstimate], factored: &FactoredSample) -> Option<Matrix> {
+    let joint = match estimates {
+        [only] => only.estimate.clone(),
+        _ if estimation.method.coupling == Coupling::Linked => {
+            let all: Vec<usize> = (0..factored.model.equations.len()).collect();
+            estimation.method.estimate(factored, &all).ok()?
+        }
+        _ => return None,
+    };
+    Some(joint.complete().ok()?.covariance)
 }

@@ -1,74 +1,102 @@
 //! Whether the instruments of a fit are weak, in plain words.
 
-use serde::{Deserialize, Serialize};
-
-use crate::estimate::{Convention, Covariance, EquationSample, FactoredSample};
+use crate::estimate::{Convention, EquationSample, FactoredSample};
 use crate::experiment::plan::Plan;
 use crate::inference::tf::TfTable;
 use crate::inference::{critical, strength};
 use crate::model::identification::IdentifiedBy;
+use crate::store::fit::{Criterion, CriticalValue};
 
 /// Staiger and Stock's (1997) rule of thumb.
 const RULE_OF_THUMB: f64 = 10.0;
-
-#[derive(Clone, Debug, Deserialize, Serialize)]
-pub struct CriticalValue {
-    pub equation: String,
-    /// The test whose statistic it is for.
-    pub test: String,
-    /// `stock_yogo_bias`, `stock_yogo_size`, `nagar_bias` or `tf`.
-    pub criterion: String,
-    /// The bias or the size that is tolerated.
-    pub tolerance: f64,
-    /// `None` if no finite value does.
-    pub value: Option<f64>,
-}
+/// The tolerances that Stock and Yogo tabulate.
+const BIASES: [f64; 4] = [0.05, 0.1, 0.2, 0.3];
+const SIZES: [f64; 4] = [0.1, 0.15, 0.2, 0.25];
+/// Those that decide on a warning. The size stands in where 2SLS has no variance.
+const WARNING_BIAS: f64 = 0.1;
+const WARNING_SIZE: f64 = 0.15;
+/// One less the level is rounded to this many parts, so that it reads 0.05.
+const PARTS_OF_ALPHA: f64 = 1e12;
 
 /// The critical values of each equation with one endogenous regressor, and warnings for all.
 pub fn assess(factored: &FactoredSample, plan: &Plan, warnings: &mut Vec<String>) -> Vec<CriticalValue> {
-    let identified = (0..factored.model.equations.len())
-        .filter(|&j| factored.model.identification[j].identified_by == Some(IdentifiedBy::Instruments));
-    let equations = identified.filter_map(|j| factored.equation(j).ok()?.instrumented().ok());
     let mut values = Vec::new();
-    for equation in equations.filter(|equation| equation.excluded >= equation.endogenous) {
-        match equation.endogenous {
-            0 => {}
-            1 => warnings.extend(of_one(equation, plan, &mut values)),
-            _ => warnings.extend(of_several(equation, plan.convention)),
+    for equation in factored.sound_equations() {
+        let is_identified =
+            factored.model.identification[equation.index].identified_by == Some(IdentifiedBy::Instruments);
+        if !is_identified || equation.instrumented().is_err() || !equation.order_holds() {
+            continue;
+        }
+        if equation.endogenous == 1 {
+            let own = critical_values(equation, plan);
+            warnings.extend(warning_of_one(equation, plan.convention, &own));
+            values.extend(own);
+        } else if equation.endogenous > 1 {
+            warnings.extend(warning_of_several(equation, plan.convention));
         }
     }
     values
 }
 
-fn of_one(equation: EquationSample, plan: &Plan, values: &mut Vec<CriticalValue>) -> Option<String> {
-    let (k, convention) = (equation.excluded, plan.convention);
-    let mut add = |test: &str, criterion: &str, tolerance: f64, value: Option<f64>| {
+fn critical_values(equation: EquationSample, plan: &Plan) -> Vec<CriticalValue> {
+    let k = equation.excluded;
+    let mut values = Vec::new();
+    let mut add = |criterion: Criterion, tolerance: f64, value: Option<f64>| {
+        let test = match criterion {
+            Criterion::StockYogoBias | Criterion::StockYogoSize => "first_stage_f",
+            Criterion::NagarBias => "effective_f",
+            Criterion::Tf => "tf",
+        };
         values.push(CriticalValue {
             equation: equation.stated.name.clone(),
             test: test.into(),
-            criterion: criterion.into(),
+            criterion,
             tolerance,
             value,
         });
-        value
     };
-    let bias = [0.05, 0.1, 0.2, 0.3]
-        .map(|share| add("first_stage_f", "stock_yogo_bias", share, Some(critical::stock_yogo_bias(k, share)?)));
-    let size = [0.1, 0.15, 0.2, 0.25]
-        .map(|size| add("first_stage_f", "stock_yogo_size", size, Some(critical::stock_yogo_size(k, size))));
-    let effective = strength::effective_f(equation, convention.robust()).ok();
-    let nagar = effective
-        .as_ref()
-        .and_then(|found| add("effective_f", "nagar_bias", 0.1, critical::effective_f(&found.covariance, 0.1)));
-    let own_f = strength::first_stage_f(equation, 0, convention).ok().map(|outcome| outcome.statistic);
-    if let (1, Some(f), Some(table)) = (k, own_f, TfTable::shared(plan.alpha())) {
-        add("tf", "tf", (plan.alpha() * 1e12).round() / 1e12, Some(table.at(f)).filter(|value| value.is_finite()));
+    for share in BIASES {
+        if let Some(value) = critical::stock_yogo_bias(k, share) {
+            add(Criterion::StockYogoBias, share, Some(value));
+        }
     }
+    for size in SIZES {
+        add(Criterion::StockYogoSize, size, Some(critical::stock_yogo_size(k, size)));
+    }
+    if let Ok(effective) = strength::effective_f(equation, plan.convention.robust()) {
+        add(Criterion::NagarBias, WARNING_BIAS, critical::effective_f(&effective.covariance, WARNING_BIAS));
+    }
+    if k == 1
+        && let Ok(f) = strength::first_stage_f(equation, 0, plan.convention)
+        && let Some(table) = TfTable::shared(plan.alpha())
+    {
+        let alpha = (plan.alpha() * PARTS_OF_ALPHA).round() / PARTS_OF_ALPHA;
+        add(Criterion::Tf, alpha, Some(table.at(f.statistic)).filter(|value| value.is_finite()));
+    }
+    values
+}
 
-    let (name, statistic, needed) = match convention.is_classical() {
-        true => ("first-stage F", own_f?, if k >= 3 { bias[1]? } else { size[1]? }.max(RULE_OF_THUMB)),
-        false => ("effective F", effective?.statistic, nagar?),
+fn warning_of_one(equation: EquationSample, convention: Convention, values: &[CriticalValue]) -> Option<String> {
+    let critical = |criterion: Criterion, tolerance: f64| {
+        values.iter().find(|found| found.criterion == criterion && found.tolerance == tolerance)?.value
     };
+    let name;
+    let statistic;
+    let needed;
+    if convention.is_classical() {
+        name = "first-stage F";
+        statistic = strength::first_stage_f(equation, 0, convention).ok()?.statistic;
+        let stock_yogo = if equation.excluded >= 3 {
+            critical(Criterion::StockYogoBias, WARNING_BIAS)
+        } else {
+            critical(Criterion::StockYogoSize, WARNING_SIZE)
+        };
+        needed = stock_yogo?.max(RULE_OF_THUMB);
+    } else {
+        name = "effective F";
+        statistic = strength::effective_f(equation, convention).ok()?.statistic;
+        needed = critical(Criterion::NagarBias, WARNING_BIAS)?;
+    }
     let term = &equation.stated.terms[equation.stated.layout.endogenous_terms()[0]].name;
     (statistic < needed).then(|| {
         format!(
@@ -79,17 +107,18 @@ fn of_one(equation: EquationSample, plan: &Plan, values: &mut Vec<CriticalValue>
     })
 }
 
-fn of_several(equation: EquationSample, convention: Convention) -> Option<String> {
-    let classical = Convention { covariance: Covariance::Classical, ..convention };
-    let robust = (!convention.is_classical()).then(|| strength::rank_wald(equation, convention).ok()).flatten();
-    let (name, joint) = match robust {
-        Some(outcome) => ("Kleibergen-Paap", outcome.statistic),
-        None => ("Cragg-Donald", strength::cragg_donald_f(equation).ok()?),
-    };
-
-    let own_f = |j: usize| strength::first_stage_f(equation, j, classical).ok();
-    let each_strong = (0..equation.endogenous).filter_map(own_f).all(|outcome| outcome.statistic >= RULE_OF_THUMB);
-    let although = if each_strong {
+fn warning_of_several(equation: EquationSample, convention: Convention) -> Option<String> {
+    let mut name = "Cragg-Donald";
+    let mut joint = strength::cragg_donald_f(equation).ok()?;
+    if !convention.is_classical()
+        && let Ok(robust) = strength::rank_wald(equation, convention)
+    {
+        name = "Kleibergen-Paap";
+        joint = robust.statistic;
+    }
+    let mut first_stages =
+        (0..equation.endogenous).filter_map(|j| strength::first_stage_f(equation, j, Convention::CLASSICAL).ok());
+    let although = if first_stages.all(|f| f.statistic >= RULE_OF_THUMB) {
         ", although each first stage looks strong: they do not identify the regressors jointly, because they move them all alike"
     } else {
         ""

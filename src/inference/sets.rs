@@ -3,7 +3,7 @@
 use std::f64::consts::{FRAC_PI_2, PI};
 
 use super::outcome::TestOutcome;
-use crate::estimate::{EquationSample, Failure};
+use crate::estimate::{EquationSample, Failure, Interval};
 use crate::numeric::scalar::bisect;
 use crate::numeric::{Matrix, eigen};
 
@@ -12,22 +12,6 @@ use crate::numeric::{Matrix, eigen};
 const NEARLY_REAL: f64 = 1e-7;
 /// A search closes in on a landmark in this many steps, each a third of the one before.
 const APPROACH_STEPS: i32 = 12;
-
-/// An interval of a confidence set.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Interval {
-    /// The lower end, which may be minus infinity.
-    pub lower: f64,
-    /// The upper end, which may be infinity.
-    pub upper: f64,
-}
-
-impl Interval {
-    /// Whether the value is in the interval or at one of its ends.
-    pub fn contains(self, value: f64) -> bool {
-        self.lower <= value && value <= self.upper
-    }
-}
 
 /// A natural origin and unit for a coefficient b. The residual at b = centre + unit * t is the
 /// OLS residual less t times the regressor, each of length one.

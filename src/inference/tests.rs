@@ -1,7 +1,8 @@
 use super::critical::{effective_f, stock_yogo_bias, stock_yogo_size};
-use super::sets::{Interval, confidence_set};
+use super::sets::confidence_set;
 use super::tf::TfTable;
 use super::{TestInput, sets};
+use crate::estimate::Interval;
 use crate::numeric::Matrix;
 use crate::numeric::distribution::{normal_density, normal_quantile};
 use crate::testing::{assert_close, cell, instrumented, replication};

@@ -5,6 +5,7 @@ use super::input::{Subject, TestInput};
 use super::method::{AppliesTo, Setup, TestMethod};
 use super::outcome::TestOutcome;
 use crate::error::{Error, Result};
+use crate::estimate::families::TWO_STAGE;
 use crate::estimate::options::{Declaration, OptionKind, OptionValue, Options};
 use crate::estimate::{Coupling, Failure, Listed, Method};
 use crate::model::restriction::{Restriction, solve_all};
@@ -15,7 +16,6 @@ pub const RESTRICTIONS: Declaration =
     Declaration::new("restrictions", OptionKind::Equalities, "The linear restrictions to test.");
 pub const ESTIMATOR: Declaration =
     Declaration::new("estimator", OptionKind::Estimator, "The estimator whose estimates are tested; 2sls by default.");
-const DEFAULT_ESTIMATOR: &str = "2sls";
 
 /// A restriction whose variance, given the others, is below this share of its own has only the
 /// rounding of the estimate's covariance.
@@ -58,7 +58,7 @@ pub fn test(options: &Options, setup: &Setup) -> Result<TestMethod> {
     group.sort_unstable();
     group.dedup();
     if let Some(reason) = refusal(&method, model, &group) {
-        let name = options.word(ESTIMATOR).unwrap_or(DEFAULT_ESTIMATOR);
+        let name = options.word(ESTIMATOR).unwrap_or(TWO_STAGE);
         return Err(options.fault(ESTIMATOR, format!("`{name}` cannot test this: {reason}")));
     }
 
@@ -118,8 +118,8 @@ fn estimator(options: &Options, setup: &Setup) -> Result<Listed> {
         None => {
             // A 2SLS that the file lists under another label is a variant, and not the default.
             let mut labelled = setup.estimators.to_vec();
-            labelled.retain(|listed| listed.label == DEFAULT_ESTIMATOR);
-            Listed::choose(&labelled, DEFAULT_ESTIMATOR, options.convention)?
+            labelled.retain(|listed| listed.label == TWO_STAGE);
+            Listed::choose(&labelled, TWO_STAGE, options.convention)?
         }
     };
     Ok(Listed { options: chosen.options.overridden_by(options), ..chosen })

@@ -37,8 +37,17 @@ impl Histogram {
         Some(Self { range: (from, to), counts })
     }
 
+    pub fn start(&self) -> f64 {
+        let (start, _) = self.range;
+        start
+    }
+
+    pub fn end(&self) -> f64 {
+        let (_, end) = self.range;
+        end
+    }
+
     pub fn interquartile_range(&self) -> f64 {
-        let (from, to) = self.range;
-        (to - from) / (1.0 + 2.0 * REACH)
+        (self.end() - self.start()) / (1.0 + 2.0 * REACH)
     }
 }

@@ -2,11 +2,12 @@
 
 use super::digits::significant;
 use super::document::{Document, TextTable};
-use super::{fit, render};
+use super::{render, responses};
 use crate::check::Analysis;
 use crate::error::counted;
 use crate::model::Model;
 use crate::model::structure::ReducedForm;
+use crate::store::fit::MultiplierKind;
 
 /// The cells whose strength is listed.
 const MOST_CELLS: usize = 60;
@@ -27,7 +28,7 @@ pub fn text(analysis: &Analysis) -> String {
     analysis.reduced_form.iter().for_each(|reduced| document.table(reduced_form(model, reduced, origin.as_deref())));
     strengths(&mut document, analysis);
     if let Some(responses) = &analysis.responses {
-        let modulus = responses.roots.first().map_or(0.0, |root| root.0.hypot(root.1));
+        let modulus = responses.largest_modulus();
         let verdict = [(responses.stable, "stable"), (modulus > 1.0 + 1e-9, "explosive")]
             .into_iter()
             .find(|case| case.0)
@@ -36,14 +37,14 @@ pub fn text(analysis: &Analysis) -> String {
             true => "No endogenous variable enters with a lag, so the system is stable.".into(),
             false => format!(
                 "The system is {verdict}. Its roots are {}; the largest modulus is {modulus:.4}.",
-                fit::roots(responses)
+                responses::roots(responses)
             ),
         });
-        document.table(fit::multipliers(responses, "impact", None));
-        for kind in ["dynamic", "cumulated"] {
-            document.table(fit::multipliers(responses, kind, Some(&[1, 2, 3, 5, 10])));
+        document.table(responses::multipliers(responses, MultiplierKind::Impact, None));
+        for kind in [MultiplierKind::Dynamic, MultiplierKind::Cumulated] {
+            document.table(responses::multipliers(responses, kind, Some(&[1, 2, 3, 5, 10])));
         }
-        document.table(fit::multipliers(responses, "long_run", None));
+        document.table(responses::multipliers(responses, MultiplierKind::LongRun, None));
     }
     render::text(&document)
 }

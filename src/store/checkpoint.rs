@@ -9,7 +9,8 @@ use std::time::{Duration, Instant};
 use serde::{Deserialize, Serialize};
 
 use super::journal::Journal;
-use super::{FORMAT_VERSION, Fingerprint, read_json, write_atomically};
+use super::json::{FORMAT_VERSION, read_json};
+use super::{Fingerprint, write_atomically};
 use crate::error::Result;
 use crate::store::block::Block;
 use crate::store::results::CellResults;

@@ -1,13 +1,17 @@
 //! An output folder. Its manifest lists the files that the program wrote, and only those are ever
 //! replaced or moved. Results are finished exactly when the manifest is there.
 
-use std::fs::{self, File, OpenOptions, TryLockError};
+use std::fs::{self, File};
 use std::io::{BufWriter, ErrorKind, Write};
 use std::path::{Component, Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use super::{Checkpoint, FORMAT_VERSION, Fingerprint, durable, read_json};
+use super::checkpoint::Checkpoint;
+use super::durable;
+use super::fingerprint::Fingerprint;
+use super::json::{FORMAT_VERSION, read_json};
+use super::lock::Lock;
 use crate::error::{Error, Result};
 
 pub const MANIFEST: &str = "manifest.json";
@@ -36,56 +40,6 @@ impl Stamp {
         let inside = |file: &String| Path::new(file).components().all(|part| matches!(part, Component::Normal(_)));
         Ok(read_json::<Self>(&folder.join(MANIFEST))?
             .filter(|stamp| stamp.program == "simeq" && stamp.files.iter().all(inside)))
-    }
-}
-
-/// A claim on a folder, which the system drops when the process ends, however it ends.
-pub struct Lock {
-    path: PathBuf,
-    _file: File,
-    exclusive: bool,
-}
-
-impl Lock {
-    /// Makes the folder if need be. Shared claims tolerate each other, but no exclusive one.
-    pub fn take(folder: &Path, exclusive: bool) -> Result<Self> {
-        let (path, failed) = (folder.join(".simeq.lock"), |cause| Error::io("write to the folder", folder, cause));
-        loop {
-            fs::create_dir_all(folder).map_err(failed)?;
-            let file =
-                OpenOptions::new().read(true).write(true).create(true).truncate(false).open(&path).map_err(failed)?;
-            match if exclusive { file.try_lock() } else { file.try_lock_shared() } {
-                Err(TryLockError::WouldBlock) => {
-                    return Err(Error::new(format!("another simeq is running in {}", folder.display()))
-                        .help("wait for it, or choose another --out"));
-                }
-                // Some network file systems have no locks; working without one beats not working.
-                Ok(()) | Err(TryLockError::Error(_)) => {}
-            }
-            // The last holder may have removed the file between our opening and our locking it.
-            if is_same_file(&file, &path) {
-                return Ok(Self { path, _file: file, exclusive });
-            }
-        }
-    }
-}
-
-#[cfg(unix)]
-fn is_same_file(file: &File, path: &Path) -> bool {
-    use std::os::unix::fs::MetadataExt;
-    file.metadata().ok().zip(path.metadata().ok()).is_some_and(|(open, named)| open.ino() == named.ino())
-}
-
-#[cfg(not(unix))]
-fn is_same_file(_: &File, path: &Path) -> bool {
-    path.exists()
-}
-
-impl Drop for Lock {
-    fn drop(&mut self) {
-        if self.exclusive {
-            let _ = fs::remove_file(&self.path);
-        }
     }
 }
 
@@ -207,6 +161,18 @@ impl Folder {
     }
 }
 
+/// A file that is yet to be written.
+pub struct TextFile {
+    name: String,
+    text: String,
+}
+
+impl TextFile {
+    pub fn new(name: impl Into<String>, text: String) -> Self {
+        Self { name: name.into(), text }
+    }
+}
+
 /// Files being written, which no one takes for results.
 pub struct Staging {
     path: PathBuf,
@@ -214,8 +180,13 @@ pub struct Staging {
 }
 
 impl Staging {
-    pub fn write(&mut self, name: &str, bytes: &[u8]) -> Result<()> {
-        self.stream(name, |out, path| out.write_all(bytes).map_err(|cause| Error::io("write", path, cause)))
+    pub fn write(&mut self, files: &[TextFile]) -> Result<()> {
+        for TextFile { name, text } in files {
+            self.stream(name, |out, path| {
+                out.write_all(text.as_bytes()).map_err(|cause| Error::io("write", path, cause))
+            })?;
+        }
+        Ok(())
     }
 
     /// Lets `fill` write a file, whose path it is given for its errors.

@@ -8,7 +8,8 @@ use std::fs::{File, OpenOptions};
 use std::io::{BufRead, BufReader, ErrorKind, Read, Write};
 use std::path::PathBuf;
 
-use super::{FORMAT_VERSION, durable, too_new};
+use super::durable;
+use super::json::{FORMAT_VERSION, too_new};
 use crate::error::{Error, Result};
 
 const MAGIC: &str = "simeq journal ";

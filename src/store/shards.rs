@@ -8,7 +8,8 @@ use std::str::FromStr;
 
 use super::checkpoint::block_journal;
 use super::folder::{SHARDS, move_aside, remove};
-use super::{Checkpoint, Fingerprint, Lock, write_atomically};
+use super::lock::Lock;
+use super::{Checkpoint, Fingerprint, write_atomically};
 use crate::error::{Error, Result};
 use crate::experiment::Overrides;
 use crate::limits;

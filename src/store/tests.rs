@@ -1,6 +1,7 @@
 use proptest::prelude::*;
 
 use super::journal::Journal;
+use super::json::FORMAT_VERSION;
 use super::*;
 use crate::store::block::Block;
 

@@ -12,11 +12,13 @@ use std::time::{Duration, Instant};
 use rayon::prelude::*;
 
 use super::Study;
-use super::replicate::{Channels, Draw, Worker};
+use super::replicate::{Channels, Worker};
 use super::summary::summarise;
 use crate::error::{Error, Result};
 use crate::store::block::{Block, Blocks};
+use crate::store::columns::Sink;
 use crate::store::results::{CellResults, Results, Row};
+use crate::store::run_tables::{InCell, draw_columns};
 use crate::store::{Checkpoint, Shard, Shards};
 
 /// Long enough that claiming a block costs nothing, and short enough that threads end together.
@@ -82,8 +84,8 @@ impl<'a> Engine<'a> {
         Ok(self.each_cell(part)?.is_some())
     }
 
-    /// Hands each stored replication of each cell to `visit`, with the cell's key.
-    pub fn each_draw(&self, results: &Results, mut visit: impl FnMut(&[String], Draw) -> Result<()>) -> Result<()> {
+    /// Writes each stored replication of each cell.
+    pub fn write_draws(&self, results: &Results, sink: &mut impl Sink) -> Result<()> {
         for (index, done) in results.cells.iter().enumerate() {
             let cell = self.study.experiment.cell(index)?;
             let (channels, count) = (Channels::new(&cell), done.rows.first().map_or(0, |row| row.replications));
@@ -93,7 +95,11 @@ impl<'a> Engine<'a> {
                     Error::new("the checkpoint changed while the run was using it").help("run the same command again")
                 );
             }
-            channels.draws(&blocks, count).try_for_each(|draw| visit(&done.key, draw))?;
+            let draws = channels.draws(&blocks, count).map(|item| InCell { key: &done.key, item });
+            sink.write(&draw_columns(&results.about.parameters), draws);
+            if sink.has_failed() {
+                break;
+            }
         }
         Ok(())
     }

@@ -16,6 +16,8 @@ use crate::inference::{Subject, TestInput, TestMethod, Tested};
 use crate::model::CoefficientId;
 use crate::numeric::Matrix;
 use crate::store::block::{Block, Blocks};
+use crate::store::results::NO_STD_ERROR;
+use crate::store::run_tables::Draw;
 
 /// Bits of a verdict.
 pub const REJECTED: u8 = 1;
@@ -32,7 +34,6 @@ pub struct Channels<'a> {
 /// One replication's estimate of one coefficient.
 #[derive(Clone, Copy)]
 pub struct Recorded {
-    pub estimate: f64,
     pub std_error: Result<f64, Failure>,
 }
 
@@ -52,18 +53,8 @@ impl Recorded {
             return Err(Failure::from_code(second as usize));
         }
         let std_error = if second < 0.0 { Err(Failure::from_code((-1.0 - second) as usize)) } else { Ok(second) };
-        Ok(Self { estimate: first, std_error })
+        Ok(Self { std_error })
     }
-}
-
-/// One row of draws.csv.
-pub struct Draw<'a> {
-    pub replication: usize,
-    pub estimator: &'a str,
-    pub equation: &'a str,
-    pub term: &'a str,
-    pub outcome: Result<Recorded, Failure>,
-    pub truth: f64,
 }
 
 impl<'a> Channels<'a> {
@@ -111,7 +102,13 @@ impl<'a> Channels<'a> {
                     estimator: &estimation.label,
                     equation,
                     term,
-                    outcome: Recorded::decode(estimate, second),
+                    estimate,
+                    std_error: Recorded::decode(estimate, second).and_then(|found| found.std_error).unwrap_or(f64::NAN),
+                    status: match Recorded::decode(estimate, second).map(|found| found.std_error) {
+                        Ok(Ok(_)) => "ok".into(),
+                        Ok(Err(reason)) => format!("{NO_STD_ERROR}{reason}").into(),
+                        Err(failure) => failure.to_string().into(),
+                    },
                     truth: self.truths(block, row).map_or(truths[row], |truths| truths[i]),
                 }
             },

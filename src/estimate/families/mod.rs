@@ -20,6 +20,8 @@ pub struct EstimatorEntry {
     pub build: fn(&Options) -> Result<Method>,
 }
 
+pub const TWO_STAGE: &str = "2sls";
+
 /// What a file without `estimators` gets.
 pub const DEFAULT: [&str; 8] = ["ols", "2sls", "liml", "gmm", "igmm", "cue", "3sls", "fiml"];
 

@@ -3,10 +3,10 @@
 use super::chart::{Chart, MOST_PANELS, Panel, PlotSeries, Style, slug, spread};
 use super::palette::Palette;
 use super::svg::figures;
-use crate::fit::Fit;
 use crate::numeric::distribution::two_sided_critical;
+use crate::report::distinct::distinct;
 use crate::report::document::Figure;
-use crate::report::fit::distinct;
+use crate::store::fit::{Fit, MultiplierKind};
 use crate::store::results::subject;
 
 const MOST_IMPULSES: usize = 6;
@@ -14,7 +14,8 @@ const MOST_IMPULSES: usize = 6;
 pub fn of_fit(fit: &Fit) -> Vec<Figure> {
     let curves = fit.tests.iter().filter(|row| !row.curve.is_empty()).map(|row| row.test.as_str());
     let palette = Palette::new(fit.coefficients.iter().map(|row| row.estimator.as_str()).chain(curves));
-    let dynamic = fit.dynamics.iter().flat_map(|found| &found.multipliers).filter(|found| found.kind == "dynamic");
+    let dynamic =
+        fit.dynamics.iter().flat_map(|found| &found.multipliers).filter(|found| found.kind == MultiplierKind::Dynamic);
     let impulses = distinct(dynamic.map(|found| found.impulse.as_str()));
     let responses = impulses.into_iter().take(MOST_IMPULSES).map(|impulse| responses(fit, impulse));
     figures([estimates(fit), p_values(fit)].into_iter().chain(responses).collect(), &palette)
@@ -22,9 +23,8 @@ pub fn of_fit(fit: &Fit) -> Vec<Figure> {
 
 fn estimates(fit: &Fit) -> Chart {
     let mut terms = distinct(fit.coefficients.iter().map(|row| (&row.equation, &row.term)));
-    let is_instrumented = |term: &(&String, &String)| {
-        fit.tests.iter().any(|row| row.test == "first_stage_f" && (&row.equation, &row.term) == *term)
-    };
+    let is_instrumented =
+        |(equation, term): &(&String, &String)| fit.featured.coefficients.contains(&subject(equation, term));
     terms.sort_by_key(|term| (!is_instrumented(term), term.1 == "const"));
     let shown = if terms.len() > MOST_PANELS {
         format!(" Shown: {MOST_PANELS} of {} coefficients.", terms.len())
@@ -90,18 +90,13 @@ fn responses(fit: &Fit, impulse: &str) -> Chart {
     let names = distinct(fit.dynamics.iter().flat_map(|found| &found.multipliers).map(|found| found.response.as_str()));
     let (names, shown) = spread(names, MOST_PANELS, "responses");
     // Several overlapping bands would hide the lines.
-    let banded = fit
-        .dynamics
-        .iter()
-        .find(|found| found.estimator == "2sls")
-        .or(fit.dynamics.first())
-        .map_or("", |found| &found.estimator);
+    let banded = fit.featured_responses().map_or("", |found| &found.estimator);
     let panel = |response: &&str| {
         let series = fit.dynamics.iter().map(|found| {
             let own = found
                 .multipliers
                 .iter()
-                .filter(|m| m.kind == "dynamic" && m.impulse == impulse && m.response == *response);
+                .filter(|m| m.kind == MultiplierKind::Dynamic && m.impulse == impulse && m.response == *response);
             let reach =
                 |error: Option<f64>| error.filter(|_| found.estimator == banded).map_or(0.0, |error| critical * error);
             PlotSeries {

@@ -27,7 +27,7 @@ pub struct Palette(Vec<(String, usize)>);
 
 impl Palette {
     pub fn new<'a>(labels: impl IntoIterator<Item = &'a str>) -> Self {
-        let labels = crate::report::fit::distinct(labels);
+        let labels = crate::report::distinct::distinct(labels);
         let own = |label: &str| DEFAULT.iter().position(|name| *name == label);
         let mut spare = (0..).filter(|number| labels.iter().all(|label| own(label) != Some(*number)) && *number != 0);
         Self(

@@ -5,8 +5,8 @@ use std::collections::HashMap;
 use super::chart::{Chart, MOST_PANELS, Panel, PlotSeries, Style, slug, spread};
 use super::palette::Palette;
 use super::svg::figures;
+use crate::report::distinct::distinct;
 use crate::report::document::Figure;
-use crate::report::fit::distinct;
 use crate::store::results::{CellResults, Results, Row};
 
 /// The coefficients and the axes that get plots.

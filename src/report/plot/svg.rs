@@ -11,8 +11,8 @@ use rayon::prelude::*;
 
 use super::chart::{Chart, Panel, PlotSeries, Style};
 use super::palette::Palette;
+use crate::report::distinct::distinct;
 use crate::report::document::Figure;
-use crate::report::fit::distinct;
 use crate::report::render::printable;
 
 /// plotters rounds to whole units, so it draws this many times larger than the figure is shown.

@@ -1,11 +1,14 @@
-//! manifest.json of a run: what was run, on what, and what the CSV files do not say.
+//! manifest.json: what was run or fitted, on what, and what the CSV files do not say.
 
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
+use super::fit::Fit;
+use super::folder::Stamp;
+use super::json::json_bytes;
+use super::results::{CellResults, Results, RunInfo};
+use crate::experiment::columns::CASE;
 use crate::simulate::Strength;
-use crate::store::Stamp;
-use crate::store::results::{CellResults, Results, RunInfo};
 
 #[derive(Deserialize, Serialize)]
 pub struct RunManifest {
@@ -61,48 +64,59 @@ impl MethodLabel {
 impl Timing {
     pub fn since(start: std::time::Instant) -> Self {
         let info = std::fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
-        let model =
-            info.lines().find_map(|line| line.strip_prefix("model name")?.split_once(':')).map(|pair| pair.1.trim());
+        let model = info
+            .lines()
+            .find_map(|line| line.strip_prefix("model name")?.split_once(':'))
+            .map(|(_, model)| model.trim());
         let seconds = (start.elapsed().as_secs_f64() * 1e3).round() / 1e3;
         Self { cpu: model.unwrap_or(std::env::consts::ARCH).into(), threads: rayon::current_num_threads(), seconds }
     }
 }
 
-impl RunManifest {
-    pub fn new(stamp: Stamp, timing: Timing, results: &Results) -> Self {
-        let cell = |cell: &CellResults| {
-            let value = |name: &str, text: &str| {
-                serde_json::from_str(text).ok().filter(|_| name != "case").unwrap_or_else(|| text.into())
+pub fn of_run(stamp: Stamp, timing: Timing, results: &Results) -> Vec<u8> {
+    let cells = results.cells.iter().map(|cell| CellEntry::new(cell, &results.about.parameters)).collect();
+    json_bytes(&RunManifest { stamp, timing, about: results.about.clone(), cells })
+}
+
+pub fn of_fit(stamp: Stamp, fit: &Fit) -> Vec<u8> {
+    #[derive(Serialize)]
+    struct FitManifest<'a> {
+        #[serde(flatten)]
+        stamp: Stamp,
+        #[serde(flatten)]
+        fit: &'a Fit,
+    }
+    json_bytes(&FitManifest { stamp, fit })
+}
+
+impl CellEntry {
+    fn new(cell: &CellResults, names: &[String]) -> Self {
+        let mut parameters = Map::new();
+        for (name, text) in names.iter().zip(&cell.key) {
+            let value = match serde_json::from_str(text) {
+                Ok(number) if name != CASE => number,
+                _ => Value::from(text.as_str()),
             };
-            let failures = cell.rows.iter().flat_map(|row| {
-                row.reasons.iter().map(|(reason, count)| Failures {
+            parameters.insert(name.clone(), value);
+        }
+        let mut failures = Vec::new();
+        for row in &cell.rows {
+            for (reason, count) in &row.reasons {
+                failures.push(Failures {
                     method: MethodLabel::new(row.is_test, &row.label),
                     equation: row.equation.clone(),
                     term: row.term.clone(),
                     reason: reason.clone(),
                     count: *count,
-                })
-            });
-            CellEntry {
-                parameters: results
-                    .about
-                    .parameters
-                    .iter()
-                    .zip(&cell.key)
-                    .map(|(name, text)| (name.clone(), value(name, text)))
-                    .collect(),
-                level: cell.level,
-                null_offset: cell.null_offset,
-                instrument_strength: cell.strengths.clone(),
-                failures: failures.collect(),
+                });
             }
-        };
-        Self { stamp, timing, about: results.about.clone(), cells: results.cells.iter().map(cell).collect() }
+        }
+        Self {
+            parameters,
+            level: cell.level,
+            null_offset: cell.null_offset,
+            instrument_strength: cell.strengths.clone(),
+            failures,
+        }
     }
-}
-
-pub fn json(value: &impl Serialize) -> Vec<u8> {
-    let mut bytes = serde_json::to_vec_pretty(value).unwrap_or_default();
-    bytes.push(b'\n');
-    bytes
 }

@@ -1,0 +1,148 @@
+//! A table in memory: the caller's data, and the form of every result.
+
+use std::borrow::Cow;
+
+use super::collector::{Collector, Habit, Record};
+use super::column::RawValue;
+use super::number::DecimalMark;
+use super::series::{DataTable, Wanted};
+use crate::error::{Error, Result, counted};
+
+/// Named columns of equal length.
+///
+/// ```
+/// let table = simeq::Table::new()
+///     .with_numbers("wage", [9.5, f64::NAN])?
+///     .with_texts("region", ["north", "south"])?;
+/// assert_eq!(table.to_csv(), "wage,region\n9.5,north\n,south\n");
+/// # Ok::<(), simeq::Error>(())
+/// ```
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Table {
+    names: Vec<String>,
+    columns: Vec<Column>,
+}
+
+/// The values of a column of a [`Table`].
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Column {
+    /// NaN is a missing or undefined value.
+    Numbers(Vec<f64>),
+    /// An empty text is a missing value. As data, these are read like a Stata file's strings.
+    Texts(Vec<String>),
+}
+
+impl Column {
+    fn len(&self) -> usize {
+        match self {
+            Self::Numbers(numbers) => numbers.len(),
+            Self::Texts(texts) => texts.len(),
+        }
+    }
+}
+
+impl Table {
+    /// A table without columns.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Adds a column, which needs a name of its own and as many rows as the others.
+    pub fn with_column(mut self, name: &str, column: Column) -> Result<Self> {
+        if self.column(name).is_some() {
+            return Err(Error::new(format!("the table has a column `{name}` already")));
+        }
+        if !self.columns.is_empty() && column.len() != self.rows() {
+            let rows = counted(column.len(), "row");
+            return Err(Error::new(format!("the column `{name}` has {rows}, and the table has {}", self.rows())));
+        }
+        self.push(name, column);
+        Ok(self)
+    }
+
+    /// Adds a column of numbers.
+    pub fn with_numbers(self, name: &str, numbers: impl IntoIterator<Item = f64>) -> Result<Self> {
+        self.with_column(name, Column::Numbers(numbers.into_iter().collect()))
+    }
+
+    /// Adds a column of text.
+    pub fn with_texts(self, name: &str, texts: impl IntoIterator<Item = impl Into<String>>) -> Result<Self> {
+        self.with_column(name, Column::Texts(texts.into_iter().map(Into::into).collect()))
+    }
+
+    /// The number of rows.
+    pub fn rows(&self) -> usize {
+        self.columns.first().map_or(0, Column::len)
+    }
+
+    /// Each column with its name, in order.
+    pub fn columns(&self) -> impl ExactSizeIterator<Item = (&str, &Column)> {
+        self.names.iter().map(String::as_str).zip(&self.columns)
+    }
+
+    /// The column with this name.
+    pub fn column(&self, name: &str) -> Option<&Column> {
+        let place = self.names.iter().position(|known| known == name)?;
+        Some(&self.columns[place])
+    }
+
+    /// The column with this name, if it holds numbers.
+    pub fn numbers(&self, name: &str) -> Option<&[f64]> {
+        match self.column(name)? {
+            Column::Numbers(numbers) => Some(numbers),
+            Column::Texts(_) => None,
+        }
+    }
+
+    /// The column with this name, if it holds text.
+    pub fn texts(&self, name: &str) -> Option<&[String]> {
+        match self.column(name)? {
+            Column::Texts(texts) => Some(texts),
+            Column::Numbers(_) => None,
+        }
+    }
+
+    pub(crate) fn push(&mut self, name: &str, column: Column) {
+        self.names.push(name.to_owned());
+        self.columns.push(column);
+    }
+
+    pub(crate) fn columns_mut(&mut self) -> &mut [Column] {
+        &mut self.columns
+    }
+
+    /// The wanted columns, read by the same rules as those of a file.
+    pub(crate) fn read(&self, wanted: &[Wanted], decimal: Option<DecimalMark>) -> Result<DataTable> {
+        if self.rows() == 0 {
+            return Err(Error::new("the table has no rows of data"));
+        }
+        let mut collector = Collector::new(self.names.clone(), wanted, decimal, Habit::Point)?;
+        for row in 0..self.rows() {
+            collector.push(&TableRecord { columns: &self.columns, row })?;
+        }
+        collector.finish()
+    }
+}
+
+struct TableRecord<'a> {
+    columns: &'a [Column],
+    row: usize,
+}
+
+impl Record for TableRecord<'_> {
+    fn width(&self) -> usize {
+        self.columns.len()
+    }
+
+    fn cell(&self, field: usize) -> Result<RawValue<'_>> {
+        match &self.columns[field] {
+            Column::Numbers(numbers) => Ok(RawValue::Number(numbers[self.row])),
+            Column::Texts(texts) => Ok(RawValue::Literal(Cow::Borrowed(texts[self.row].as_bytes()))),
+        }
+    }
+
+    fn place(&self, number: usize) -> String {
+        format!("row {number} of the table")
+    }
+}

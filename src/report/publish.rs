@@ -1,0 +1,104 @@
+//! Writing a run or a fit to its folder: the stored tables, and the report beside them.
+
+use std::path::Path;
+
+use super::document::{Document, Element};
+use super::{fit, render, run};
+use crate::error::{Error, Result};
+use crate::store::csv::CsvFile;
+use crate::store::fit::Fit;
+use crate::store::manifest::{self, Timing};
+use crate::store::results::Results;
+use crate::store::run_tables::{self, DRAWS, HISTOGRAMS, SUMMARY, TESTS};
+use crate::store::{Folder, ResultKind, Staging, TextFile, fit_tables};
+use crate::study::engine::Engine;
+
+const RUN_REPORT: [&str; 3] = ["summary.md", "summary.tex", "report.html"];
+const FIT_REPORT: [&str; 3] = ["coefficients.md", "coefficients.tex", "report.html"];
+
+impl Results {
+    /// Writes what `simeq run` writes. Another design's results in the folder are moved aside.
+    pub fn save(&self, folder: impl AsRef<Path>) -> Result<()> {
+        let mut folder = open_for_run(folder.as_ref(), false)?;
+        folder.make_way(Some(&self.about.fingerprint))?;
+        publish_run(&mut folder, self, Timing::default(), None)
+    }
+}
+
+impl Fit {
+    /// Writes what `simeq fit` writes. A run's results in the folder are moved aside.
+    pub fn save(&self, folder: impl AsRef<Path>) -> Result<()> {
+        let mut folder = open_for_fit(folder.as_ref())?;
+        folder.make_way(None)?;
+        publish_fit(&mut folder, self)
+    }
+}
+
+pub fn open_for_run(path: &Path, draws: bool) -> Result<Folder> {
+    let mut names = [[SUMMARY, TESTS, HISTOGRAMS], RUN_REPORT].concat();
+    if draws {
+        names.insert(0, DRAWS);
+    }
+    Folder::open(path, &names)
+}
+
+pub fn open_for_fit(path: &Path) -> Result<Folder> {
+    Folder::open(path, &[&fit_tables::NAMES[..], &FIT_REPORT].concat())
+}
+
+/// Replaces the folder's results. `draws_from` supplies draws.csv; without it, the draws of an
+/// earlier run of the same design stay.
+pub fn publish_run(folder: &mut Folder, results: &Results, timing: Timing, draws_from: Option<&Engine>) -> Result<()> {
+    let (tables, report) = rayon::join(|| run_tables::files(results), || rendered(&run::document(results), RUN_REPORT));
+    let mut staging = folder.stage();
+    staging.write(&tables)?;
+    staging.write(&report)?;
+    if let Some(engine) = draws_from {
+        stage_draws(&mut staging, results, engine)?;
+    }
+    folder.publish(staging, ResultKind::Run, |name| name == DRAWS, |stamp| manifest::of_run(stamp, timing, results))
+}
+
+fn stage_draws(staging: &mut Staging, results: &Results, engine: &Engine) -> Result<()> {
+    staging.stream(DRAWS, |out, path| {
+        let mut file = CsvFile::new(out);
+        engine.write_draws(results, &mut file)?;
+        file.finish().map_err(|cause| Error::io("write", path, cause))
+    })
+}
+
+/// Redraws the tables and plots, and leaves the CSV files as they are.
+pub fn redraw_run(folder: &mut Folder, results: &Results, timing: Timing) -> Result<()> {
+    let mut staging = folder.stage();
+    staging.write(&rendered(&run::document(results), RUN_REPORT))?;
+    folder.publish(
+        staging,
+        ResultKind::Run,
+        |name| name.ends_with(".csv"),
+        |stamp| manifest::of_run(stamp, timing, results),
+    )
+}
+
+pub fn publish_fit(folder: &mut Folder, fit: &Fit) -> Result<()> {
+    let mut staging = folder.stage();
+    staging.write(&fit_tables::files(fit))?;
+    staging.write(&rendered(&fit::document(fit, true), FIT_REPORT))?;
+    folder.publish(staging, ResultKind::Fit, |_| false, |stamp| manifest::of_fit(stamp, fit))
+}
+
+/// A document as Markdown, LaTeX and HTML under these names, and its figures as SVG. They are made
+/// side by side, so that output does not hold up a run on many threads.
+fn rendered(document: &Document, names: [&str; 3]) -> Vec<TextFile> {
+    let (html, (markdown, latex)) = rayon::join(
+        || render::html(document),
+        || rayon::join(|| render::markdown(document), || render::latex(document)),
+    );
+    let mut files: Vec<TextFile> =
+        names.into_iter().zip([markdown, latex, html]).map(|(name, text)| TextFile::new(name, text)).collect();
+    for element in &document.elements {
+        if let Element::Figure(figure) = element {
+            files.push(TextFile::new(format!("plots/{}.svg", figure.name), figure.svg.clone()));
+        }
+    }
+    files
+}

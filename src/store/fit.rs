@@ -1,0 +1,250 @@
+//! What a fit found. Its manifest holds all but the covariances, so that its report can be redrawn.
+
+use std::path::Path;
+
+use serde::{Deserialize, Deserializer, Serialize};
+
+use super::folder::MANIFEST;
+use super::json::read_json;
+use super::results::subject;
+use crate::error::{Error, Result};
+use crate::estimate::Interval;
+
+/// A model estimated on data. Displaying it gives the tables that `simeq fit` prints.
+#[derive(Debug, Deserialize, Serialize)]
+pub struct Fit {
+    /// The version that estimated it, which a later one that redraws its report leaves as it is.
+    pub(crate) program_version: String,
+    pub(crate) title: String,
+    pub(crate) model: Vec<String>,
+    pub(crate) conventions: Vec<String>,
+    pub(crate) level: f64,
+    pub(crate) observations: usize,
+    /// The rows that were dropped as incomplete, and for their leverage.
+    pub(crate) dropped_rows: usize,
+    #[serde(default)]
+    pub(crate) singletons: usize,
+    pub(crate) warnings: Vec<String>,
+    pub(crate) coefficients: Vec<Coefficient>,
+    pub(crate) tests: Vec<TestResult>,
+    pub(crate) critical_values: Vec<CriticalValue>,
+    pub(crate) dynamics: Vec<Responses>,
+    #[serde(default)]
+    pub(crate) featured: Featured,
+    #[serde(skip)]
+    pub(crate) covariances: Vec<CovarianceMatrix>,
+}
+
+/// What a report shows first.
+#[derive(Debug, Default, Deserialize, PartialEq, Serialize)]
+pub(crate) struct Featured {
+    /// The instrumented coefficients, as `equation.term`.
+    pub coefficients: Vec<String>,
+    /// The label of 2SLS, if it is among the estimators.
+    pub estimator: Option<String>,
+}
+
+/// One estimator's estimate of one coefficient: a row of coefficients.csv.
+#[derive(Clone, Debug, Deserialize, Serialize)]
+#[non_exhaustive]
+pub struct Coefficient {
+    /// The estimator's label.
+    pub estimator: String,
+    /// The equation's name.
+    pub equation: String,
+    /// The term's name.
+    pub term: String,
+    /// The estimate.
+    pub estimate: f64,
+    /// Its standard error. Where a warning says that there is none, this and the interval are NaN.
+    #[serde(deserialize_with = "nan_if_null")]
+    pub std_error: f64,
+    /// The t ratio against zero; `None` where the standard error is zero.
+    pub statistic: Option<f64>,
+    /// Its two-sided p-value.
+    pub p_value: Option<f64>,
+    /// The lower end of the confidence interval.
+    #[serde(deserialize_with = "nan_if_null")]
+    pub lower: f64,
+    /// The upper end.
+    #[serde(deserialize_with = "nan_if_null")]
+    pub upper: f64,
+}
+
+/// JSON has no NaN, and writes null for it.
+fn nan_if_null<'de, D: Deserializer<'de>>(deserializer: D) -> Result<f64, D::Error> {
+    Ok(Option::<f64>::deserialize(deserializer)?.unwrap_or(f64::NAN))
+}
+
+/// The covariance of the coefficients that one estimator estimated together.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct CovarianceMatrix {
+    /// The estimator's label.
+    pub estimator: String,
+    /// The coefficient of each row and column, as `equation.term`.
+    pub coefficients: Vec<String>,
+    /// The matrix, row after row. NaN is an entry that the estimator does not give.
+    pub values: Vec<f64>,
+}
+
+impl CovarianceMatrix {
+    /// The covariance of two coefficients; `None` unless both are in this matrix.
+    pub fn between(&self, first: &str, second: &str) -> Option<f64> {
+        let row = self.coefficients.iter().position(|name| name == first)?;
+        let column = self.coefficients.iter().position(|name| name == second)?;
+        Some(self.values[row * self.coefficients.len() + column])
+    }
+}
+
+/// One test of one subject: a row of tests.csv. Coefficients are tested at zero.
+#[derive(Clone, Debug, Deserialize, Serialize)]
+#[non_exhaustive]
+pub struct TestResult {
+    /// The test's label.
+    pub test: String,
+    /// The equation; empty for a test of the whole system.
+    pub equation: String,
+    /// The term; empty for a test of a whole equation.
+    pub term: String,
+    /// The statistic.
+    pub statistic: f64,
+    /// Its degrees of freedom.
+    pub df: Option<f64>,
+    /// The second degrees of freedom of an F statistic.
+    pub df2: Option<f64>,
+    /// `None` for a test that has only a critical value.
+    pub p_value: Option<f64>,
+    /// JSON has no infinity, so an infinite end is `None`.
+    pub(crate) set: Option<Vec<[Option<f64>; 2]>>,
+    /// The p-value at each of some values of the coefficient.
+    pub(crate) curve: Vec<(f64, f64)>,
+}
+
+impl TestResult {
+    /// The coefficients that the test does not reject, in rising order; `None` if it gives no set.
+    /// A set may be empty, unbounded or in pieces.
+    pub fn confidence_set(&self) -> Option<Vec<Interval>> {
+        let mut set = Vec::new();
+        for [lower, upper] in self.set.as_ref()? {
+            set.push(Interval { lower: lower.unwrap_or(f64::NEG_INFINITY), upper: upper.unwrap_or(f64::INFINITY) });
+        }
+        Some(set)
+    }
+
+    pub(crate) fn store_set(&mut self, set: &[Interval]) {
+        let ends = set.iter().map(|piece| [piece.lower, piece.upper].map(|end| end.is_finite().then_some(end)));
+        self.set = Some(ends.collect());
+    }
+
+    pub(crate) fn subject(&self) -> String {
+        subject(&self.equation, &self.term)
+    }
+}
+
+#[derive(Clone, Debug, Deserialize, Serialize)]
+pub(crate) struct CriticalValue {
+    pub equation: String,
+    /// The test whose statistic it is for.
+    pub test: String,
+    pub criterion: Criterion,
+    /// The bias or the size that is tolerated.
+    pub tolerance: f64,
+    /// `None` if no finite value does.
+    pub value: Option<f64>,
+}
+
+#[derive(Clone, Copy, Debug, Deserialize, PartialEq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Criterion {
+    StockYogoBias,
+    StockYogoSize,
+    NagarBias,
+    Tf,
+}
+
+/// A system's roots and multipliers at some coefficients.
+#[derive(Clone, Debug, Deserialize, Serialize)]
+pub(crate) struct Responses {
+    pub estimator: String,
+    /// The real and imaginary part of each characteristic root, largest first.
+    pub roots: Vec<[f64; 2]>,
+    pub stable: bool,
+    pub multipliers: Vec<Multiplier>,
+}
+
+impl Responses {
+    pub fn largest_modulus(&self) -> f64 {
+        self.roots.first().map_or(0.0, |[real, imaginary]| real.hypot(*imaginary))
+    }
+}
+
+#[derive(Clone, Debug, Deserialize, Serialize)]
+pub(crate) struct Multiplier {
+    pub kind: MultiplierKind,
+    pub response: String,
+    pub impulse: String,
+    pub horizon: Option<usize>,
+    pub value: f64,
+    pub std_error: Option<f64>,
+}
+
+#[derive(Clone, Copy, Debug, Deserialize, PartialEq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum MultiplierKind {
+    Impact,
+    Dynamic,
+    Cumulated,
+    LongRun,
+}
+
+impl Fit {
+    /// Every estimate, estimator by estimator.
+    pub fn coefficients(&self) -> &[Coefficient] {
+        &self.coefficients
+    }
+
+    /// Every test that applies, with its confidence set where it has one.
+    pub fn tests(&self) -> &[TestResult] {
+        &self.tests
+    }
+
+    /// The covariance of each estimator's estimates: a matrix for each equation, or one for the
+    /// equations that it takes together.
+    pub fn covariances(&self) -> &[CovarianceMatrix] {
+        &self.covariances
+    }
+
+    /// The number of rows that were estimated on.
+    pub fn observations(&self) -> usize {
+        self.observations
+    }
+
+    /// What the user should know: dropped rows, failed estimators, weak instruments.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// The responses that stand for all where there is room for one.
+    pub(crate) fn featured_responses(&self) -> Option<&Responses> {
+        let featured =
+            self.dynamics.iter().find(|responses| Some(&responses.estimator) == self.featured.estimator.as_ref());
+        featured.or(self.dynamics.first())
+    }
+
+    pub(crate) fn load(folder: &Path) -> Result<Self> {
+        let path = folder.join(MANIFEST);
+        let Some(mut fit) = read_json::<Self>(&path)? else {
+            return Err(Error::new(format!("{} is damaged", path.display())).help("run `simeq fit` again"));
+        };
+        // Up to version 0.2.0 a manifest has no `featured`, and its report went by the usual labels.
+        if fit.featured == Featured::default() {
+            let first_stages = fit.tests.iter().filter(|row| row.test == "first_stage_f");
+            fit.featured = Featured {
+                coefficients: first_stages.map(TestResult::subject).collect(),
+                estimator: Some("2sls".to_owned()),
+            };
+        }
+        Ok(fit)
+    }
+}

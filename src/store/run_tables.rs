@@ -1,0 +1,141 @@
+//! The tables of a run, as CSV files and in memory.
+
+use std::borrow::Cow;
+
+use rayon::prelude::*;
+
+use super::columns::{Columns, Sheet};
+use super::folder::TextFile;
+use super::results::{Results, Row};
+use crate::data::Table;
+use crate::experiment::columns::CASE;
+use crate::measures::{self, Histogram};
+
+pub const SUMMARY: &str = "summary.csv";
+pub const TESTS: &str = "tests.csv";
+pub const HISTOGRAMS: &str = "histograms.csv";
+pub const DRAWS: &str = "draws.csv";
+
+impl Results {
+    /// The rows of the estimators, with the columns of summary.csv.
+    pub fn summary_table(&self) -> Table {
+        summary(self).table()
+    }
+
+    /// The rows of the tests, with the columns of tests.csv.
+    pub fn tests_table(&self) -> Table {
+        tests(self).table()
+    }
+
+    /// The sampling distributions, with the columns of histograms.csv.
+    pub fn histograms_table(&self) -> Table {
+        histograms(self).table()
+    }
+}
+
+/// The CSV files, but for the draws.
+pub fn files(results: &Results) -> Vec<TextFile> {
+    let names = [SUMMARY, TESTS, HISTOGRAMS];
+    let files = names.into_par_iter().with_max_len(1).map(|name| match name {
+        SUMMARY => TextFile::new(name, summary(results).csv()),
+        TESTS => TextFile::new(name, tests(results).csv()),
+        _ => TextFile::new(name, histograms(results).csv()),
+    });
+    files.collect()
+}
+
+/// Something in a cell, which has the text of each parameter as its key.
+pub struct InCell<'a, T> {
+    pub key: &'a [String],
+    pub item: T,
+}
+
+/// The columns that say which cell a row belongs to.
+fn cell_columns<'a, T>(parameters: &[String]) -> Columns<'a, InCell<'a, T>> {
+    let mut columns: Columns<InCell<T>> = Columns::new();
+    for (place, name) in parameters.iter().enumerate() {
+        if name == CASE {
+            columns.text(name, move |row| &row.key[place]);
+        } else {
+            columns.spelled(name, move |row| &row.key[place]);
+        }
+    }
+    columns
+}
+
+type RowSheet<'a> = Sheet<'a, InCell<'a, &'a Row>>;
+
+/// The rows of the tests or of the estimators, with the columns that name them.
+fn named_rows(results: &Results, of_tests: bool) -> RowSheet<'_> {
+    let mut rows = Vec::new();
+    for cell in &results.cells {
+        for row in cell.rows.iter().filter(|row| row.is_test == of_tests) {
+            rows.push(InCell { key: &cell.key, item: row });
+        }
+    }
+    let mut columns = cell_columns::<&Row>(&results.about.parameters);
+    columns.text(if of_tests { "test" } else { "estimator" }, |row| &row.item.label);
+    columns.text("equation", |row| &row.item.equation);
+    columns.text("term", |row| &row.item.term);
+    Sheet { columns, rows }
+}
+
+fn add_measures(sheet: &mut RowSheet, of_tests: bool) {
+    let columns = &mut sheet.columns;
+    columns.count("replications", |row| row.item.replications);
+    columns.count("failures", |row| row.item.failures);
+    for (place, name) in measures::names(of_tests).into_iter().enumerate() {
+        columns.number(name, move |row| row.item.measures[place]?.value);
+        columns.number(&format!("{name}_mcse"), move |row| row.item.measures[place]?.mcse);
+    }
+}
+
+fn summary(results: &Results) -> RowSheet<'_> {
+    let mut sheet = named_rows(results, false);
+    sheet.columns.number("truth", |row| row.item.truth);
+    add_measures(&mut sheet, false);
+    sheet.columns.count("finite_moments", |row| row.item.finite_moments);
+    sheet
+}
+
+fn tests(results: &Results) -> RowSheet<'_> {
+    let mut sheet = named_rows(results, true);
+    add_measures(&mut sheet, true);
+    sheet
+}
+
+fn histograms(results: &Results) -> RowSheet<'_> {
+    let mut sheet = named_rows(results, false);
+    sheet.columns.number("histogram_from", |row| row.item.histogram.as_ref().map(Histogram::start));
+    sheet.columns.number("histogram_to", |row| row.item.histogram.as_ref().map(Histogram::end));
+    sheet.columns.composed("histogram_counts", |row| {
+        let counts = row.item.histogram.iter().flat_map(|histogram| &histogram.counts);
+        counts.map(u32::to_string).collect::<Vec<_>>().join(" ")
+    });
+    sheet
+}
+
+/// One replication's estimate of one coefficient: a row of draws.csv. NaN is what it lacks.
+pub struct Draw<'a> {
+    pub replication: usize,
+    pub estimator: &'a str,
+    pub equation: &'a str,
+    pub term: &'a str,
+    pub estimate: f64,
+    pub std_error: f64,
+    pub status: Cow<'static, str>,
+    pub truth: f64,
+}
+
+pub fn draw_columns<'a>(parameters: &[String]) -> Columns<'a, InCell<'a, Draw<'a>>> {
+    let mut columns = cell_columns::<Draw>(parameters);
+    columns.count("replication", |row| row.item.replication);
+    columns.text("estimator", |row| row.item.estimator);
+    columns.text("equation", |row| row.item.equation);
+    columns.text("term", |row| row.item.term);
+    columns.number("estimate", |row| row.item.estimate);
+    columns.number("std_error", |row| row.item.std_error);
+    columns.text("status", |row| &row.item.status);
+    columns.number("truth", |row| row.item.truth);
+    columns
+}
