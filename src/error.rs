@@ -28,18 +28,40 @@ pub(crate) struct Located<T> {
 }
 
 /// Input that simeq cannot use. Displaying it quotes the offending line, if there is one.
-pub struct Error(Box<Details>);
+pub struct Error {
+    details: Box<Details>,
+}
 
 struct Details {
     message: String,
     help: Option<String>,
     span: Option<Span>,
     source: Option<Arc<Source>>,
+    is_cancelled: bool,
 }
 
 impl Error {
     pub(crate) fn new(message: impl Into<String>) -> Self {
-        Self(Box::new(Details { message: message.into(), help: None, span: None, source: None }))
+        Self {
+            details: Box::new(Details {
+                message: message.into(),
+                help: None,
+                span: None,
+                source: None,
+                is_cancelled: false,
+            }),
+        }
+    }
+
+    pub(crate) fn cancelled() -> Self {
+        let mut error = Self::new("the run was cancelled");
+        error.details.is_cancelled = true;
+        error
+    }
+
+    /// Whether nothing was wrong, but the run's [`Observer`](crate::Observer) stopped it.
+    pub fn is_cancelled(&self) -> bool {
+        self.details.is_cancelled
     }
 
     /// A failure to read or write `path`; `action` completes "cannot ...".
@@ -61,53 +83,53 @@ impl Error {
 
     /// Places the error, unless it already has a narrower place.
     pub(crate) fn at(mut self, span: &Span) -> Self {
-        self.0.span.get_or_insert_with(|| span.clone());
+        self.details.span.get_or_insert_with(|| span.clone());
         self
     }
 
     pub(crate) fn help(mut self, help: impl Into<String>) -> Self {
-        self.0.help = Some(help.into());
+        self.details.help = Some(help.into());
         self
     }
 
     /// Gives help only if the error has none of its own.
     pub(crate) fn or_help(mut self, help: impl Into<String>) -> Self {
-        self.0.help.get_or_insert_with(|| help.into());
+        self.details.help.get_or_insert_with(|| help.into());
         self
     }
 
     /// Says what the error is about, before its message.
     pub(crate) fn about(mut self, subject: &str) -> Self {
-        self.0.message = format!("{subject}: {}", self.0.message);
+        self.details.message = format!("{subject}: {}", self.details.message);
         self
     }
 
     /// Adds the circumstances to the message, in parentheses.
     pub(crate) fn context(mut self, context: &str) -> Self {
         if !context.is_empty() {
-            self.0.message = format!("{} ({context})", self.0.message);
+            self.details.message = format!("{} ({context})", self.details.message);
         }
         self
     }
 
     pub(crate) fn in_source(mut self, source: &Arc<Source>) -> Self {
-        self.0.source.get_or_insert_with(|| source.clone());
+        self.details.source.get_or_insert_with(|| source.clone());
         self
     }
 
     pub(crate) fn hint(&self) -> Option<&str> {
-        self.0.help.as_deref()
+        self.details.help.as_deref()
     }
 
     /// The cause, without the quoted line and the help.
     pub fn message(&self) -> &str {
-        &self.0.message
+        &self.details.message
     }
 }
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Details { message, help, span, source } = &*self.0;
+        let Details { message, help, span, source, .. } = &*self.details;
         let mut group = Group::with_title(Level::ERROR.primary_title(message));
         if let (Some(span), Some(source)) = (span, source)
             && source.text.get(span.clone()).is_some()
@@ -132,16 +154,22 @@ impl std::error::Error for Error {}
 
 /// The known name that `name` is most likely a misspelling of.
 pub(crate) fn nearest<'a>(name: &str, known: &[&'a str]) -> Option<&'a str> {
-    let name: String = name.to_lowercase().chars().take(100).collect();
-    let distance = |candidate: &str| {
-        let candidate: String = candidate.to_lowercase().chars().take(100).collect();
-        let extends =
-            name.len().min(candidate.len()) >= 3 && (candidate.starts_with(&name) || name.starts_with(&candidate));
-        let edits = strsim::damerau_levenshtein(&name, &candidate);
-        if extends { edits.min(2) } else { edits }
-    };
+    let name = folded(name);
     let allowed = (name.chars().count() / 3).clamp(1, 3) + usize::from(name.len() >= 4);
-    known.iter().map(|k| (distance(k), *k)).filter(|k| k.0 <= allowed).min_by_key(|k| k.0).map(|k| k.1)
+    let nearest = known.iter().copied().min_by_key(|candidate| distance(&name, &folded(candidate)))?;
+    (distance(&name, &folded(nearest)) <= allowed).then_some(nearest)
+}
+
+/// A name in lower case, and short enough to compare quickly.
+fn folded(name: &str) -> String {
+    name.to_lowercase().chars().take(100).collect()
+}
+
+/// The edits between two names; at most two if one starts with the other.
+fn distance(name: &str, candidate: &str) -> usize {
+    let extends = name.len().min(candidate.len()) >= 3 && (candidate.starts_with(name) || name.starts_with(candidate));
+    let edits = strsim::damerau_levenshtein(name, candidate);
+    if extends { edits.min(2) } else { edits }
 }
 
 /// Names in backticks, cut short when there are many.

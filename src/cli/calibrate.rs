@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 
 use super::arguments::{ModelArguments, count_up_to};
+use super::console::{self, Status};
 use super::init::write_new;
-use super::{Status, console};
 use crate::calibrate::{CalibrationSettings, ErrorModel, calibrate};
 use crate::error::Result;
 

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use super::arguments::ModelArguments;
-use super::{Status, console};
+use super::console::{self, Status};
 use crate::check::analyse;
 use crate::error::Result;
 use crate::report;

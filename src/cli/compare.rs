@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use super::{Status, console};
+use super::console::{self, Status};
 use crate::compare::compare;
 use crate::error::Result;
 

@@ -1,17 +1,35 @@
 //! Tables go to standard output; progress, notes and warnings to standard error.
 
 use std::io::{ErrorKind, Write};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::{Arc, OnceLock};
 
 use indicatif::{ProgressBar, ProgressState, ProgressStyle};
 use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::flag;
 
-use super::Status;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, counted};
 use crate::report::render::{printable, wrapped};
-use crate::study::engine::Observer;
+use crate::study::Observer;
+
+/// How a command ended, short of bad input.
+#[derive(Clone, Copy)]
+pub enum Status {
+    Done = 0,
+    Fault = 1,
+    Interrupted = 130,
+}
+
+impl Status {
+    pub fn unless(is_sound: bool) -> Self {
+        if is_sound { Self::Done } else { Self::Fault }
+    }
+}
+
+/// The last line of a command that wrote a report.
+pub fn written(out: &std::path::Path) -> String {
+    wrapped(&format!("The tables, the plots and report.html are in {}", out.display()), "")
+}
 
 /// Prints a result. A reader that has seen enough, such as `head`, is no error.
 pub fn print(text: &str) -> Result<()> {
@@ -61,54 +79,62 @@ fn interruption() -> Arc<AtomicBool> {
 }
 
 /// A progress bar, silent unless standard error is a terminal, that also listens for Ctrl-C.
+#[derive(Default)]
 pub struct Progress {
-    bar: ProgressBar,
+    /// Both wait for the first replication. Until then there is nothing that Ctrl-C could lose.
+    bar: OnceLock<ProgressBar>,
+    interrupted: OnceLock<Arc<AtomicBool>>,
     recovered: AtomicUsize,
-    interrupted: Arc<AtomicBool>,
 }
 
 impl Progress {
-    pub fn start(replications: usize) -> Self {
-        let rate = |state: &ProgressState, out: &mut dyn std::fmt::Write| {
-            _ = write!(out, "{}", indicatif::HumanCount(state.per_sec() as u64))
-        };
-        let style = ProgressStyle::with_template(
-            "{bar:30} {human_pos} of {human_len} replications, {rate} a second, {eta} left",
-        );
-        let style = style.map_or_else(|_| ProgressStyle::default_bar(), |style| style.with_key("rate", rate));
-        Self {
-            bar: ProgressBar::new(replications as u64).with_style(style),
-            recovered: AtomicUsize::new(0),
-            interrupted: interruption(),
-        }
-    }
-
     /// Clears the bar, and says how much an earlier command had done.
     pub fn finish(&self) {
-        self.bar.finish_and_clear();
-        match self.recovered.load(Ordering::Relaxed) {
-            0 => {}
-            count => note(&format!("resumed: {} had been done", crate::error::counted(count, "replication"))),
+        if let Some(bar) = self.bar.get() {
+            bar.finish_and_clear();
+        }
+        let recovered = self.recovered.load(Ordering::Relaxed);
+        if recovered > 0 {
+            note(&format!("resumed: {} had been done", counted(recovered, "replication")));
         }
     }
 }
 
 impl Observer for Progress {
+    fn warn(&self, warnings: &[String]) {
+        warn_of_run(warnings);
+    }
+
+    fn start(&self, replications: usize) {
+        self.interrupted.get_or_init(interruption);
+        self.bar.get_or_init(|| ProgressBar::new(replications as u64).with_style(style()));
+    }
+
     fn advance(&self, replications: usize) {
-        self.bar.inc(replications as u64);
+        if let Some(bar) = self.bar.get() {
+            bar.inc(replications as u64);
+        }
     }
 
     fn recover(&self, replications: usize) {
-        if replications > 0 {
-            self.recovered.fetch_add(replications, Ordering::Relaxed);
-            self.bar.inc(replications as u64);
-            self.bar.reset_eta();
+        self.recovered.fetch_add(replications, Ordering::Relaxed);
+        if let Some(bar) = self.bar.get() {
+            bar.inc(replications as u64);
+            bar.reset_eta();
         }
     }
 
     fn is_cancelled(&self) -> bool {
-        self.interrupted.load(Ordering::Relaxed)
+        self.interrupted.get().is_some_and(|flag| flag.load(Ordering::Relaxed))
     }
+}
+
+fn style() -> ProgressStyle {
+    const TEMPLATE: &str = "{bar:30} {human_pos} of {human_len} replications, {rate} a second, {eta} left";
+    let style = ProgressStyle::with_template(TEMPLATE).unwrap_or_else(|_| ProgressStyle::default_bar());
+    style.with_key("rate", |state: &ProgressState, out: &mut dyn std::fmt::Write| {
+        let _ = write!(out, "{}", indicatif::HumanCount(state.per_sec() as u64));
+    })
 }
 
 /// A word that a POSIX shell reads back unchanged.

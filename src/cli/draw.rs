@@ -3,12 +3,12 @@
 use std::path::PathBuf;
 
 use super::arguments::{ModelArguments, count_up_to};
-use super::{Status, console};
-use crate::data::{Column, Table};
+use super::console::{self, Status};
+
 use crate::error::{Error, Result};
 use crate::experiment::Experiment;
 use crate::limits;
-use crate::simulate::Sampler;
+use crate::samples;
 use crate::store::write_atomically;
 
 /// Write one replication's sample, exactly
@@ -28,7 +28,13 @@ pub struct DrawCommand {
 impl DrawCommand {
     pub fn execute(self) -> Result<Status> {
         let experiment = self.source.load(None)?;
-        let text = sample(&experiment, self.replication).map_err(|error| experiment.quoting(error))?;
+        check_one_cell(&experiment).map_err(|error| experiment.quoting(error))?;
+        let mut text = String::new();
+        for sample in samples(&experiment, self.replication..=self.replication)? {
+            let sample = sample?;
+            console::warn(&sample.warnings);
+            text = sample.data.to_csv();
+        }
         let Some(out) = self.out else { return console::print(&text).map(|()| Status::Done) };
         if out.is_file() && !std::fs::read(&out).is_ok_and(|present| present == text.as_bytes()) {
             experiment.spare_inputs([out.clone()])?;
@@ -40,27 +46,17 @@ impl DrawCommand {
     }
 }
 
-fn sample(experiment: &Experiment, replication: usize) -> Result<String> {
-    let point = experiment.grid.point(0)?;
-    if experiment.grid.len() > 1 {
-        let value =
-            |axis: &str| point.get(axis).map(|value| value.to_string()).or(point.case.clone()).unwrap_or_default();
-        let example: Vec<String> =
-            experiment.grid.axes().iter().map(|axis| format!("--set {axis}={}", value(axis))).collect();
-        return Err(Error::new(format!("the grid has {} cells, and a sample belongs to one", experiment.grid.len()))
-            .help(format!("choose it, as with {}", example.join(" "))));
+fn check_one_cell(experiment: &Experiment) -> Result<()> {
+    let grid = &experiment.grid;
+    if grid.len() == 1 {
+        return Ok(());
     }
-    if experiment.sampler() == Sampler::Wishart {
-        return Err(Error::new("the Wishart sampler draws cross-products, so there are no rows to write")
-            .help("remove `sampler` to draw rows of the same design"));
+    let first = grid.point(0)?;
+    let mut example = Vec::new();
+    for axis in grid.axes() {
+        let value = first.get(axis).map(|value| value.to_string()).or(first.case.clone());
+        example.push(format!("--set {axis}={}", value.unwrap_or_default()));
     }
-    let simulator = experiment.simulator(&point, Sampler::Rows)?;
-    console::warn(experiment.design_warnings()?.into_iter().chain(simulator.caveats()));
-    let mut sample = simulator.blank_sample();
-    simulator.draw(replication as u64, &mut sample)?;
-    let mut table = Table::new();
-    for (name, values) in simulator.named_columns(&sample) {
-        table.push(name, Column::Numbers(values.to_vec()));
-    }
-    Ok(table.to_csv())
+    Err(Error::new(format!("the grid has {} cells, and a sample belongs to one", grid.len()))
+        .help(format!("choose it, as with {}", example.join(" "))))
 }

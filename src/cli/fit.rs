@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use super::arguments::ModelArguments;
-use super::{Status, console};
+use super::console::{self, Status};
 use crate::error::Result;
 use crate::report::publish::{open_for_fit, publish_fit};
 use crate::store::{Folder, ResultKind, Stamp};
@@ -37,7 +37,7 @@ impl FitCommand {
         let mut folder = open_for_fit(&out)?;
         let notice = folder.make_way(None)?;
         publish_fit(&mut folder, &fit)?;
-        console::print(&format!("{fit}\n{}", super::written(&out)))?;
+        console::print(&format!("{fit}\n{}", console::written(&out)))?;
         console::warn(notice.iter().chain(fit.warnings()));
         Ok(Status::Done)
     }

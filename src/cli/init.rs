@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use super::arguments::STARTER;
 use super::bundled::{BUNDLED, STARTER_TEXT};
-use super::{Status, console};
+use super::console::{self, Status};
 use crate::error::{Error, Result};
 use crate::store::write_atomically;
 

@@ -3,7 +3,8 @@
 use std::time::Instant;
 
 use super::arguments::Job;
-use super::{Status, console, run};
+use super::console::{self, Status};
+use super::run;
 use crate::error::{Error, Result};
 use crate::experiment::Overrides;
 use crate::report::publish::{open_for_run, publish_run};
@@ -57,7 +58,7 @@ impl MergeCommand {
             gathered => gathered?,
         };
         let engine = Engine::new(&study, Storage::Shards(&shards), &());
-        let results = engine.run()?.ok_or_else(|| Error::new("the merge was cut short"))?;
+        let results = engine.run()?;
         console::warn(folder.make_way(Some(&study.about.fingerprint))?);
         publish_run(
             &mut folder,

@@ -20,6 +20,7 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::error::Result;
+use console::Status;
 
 /// Monte Carlo studies of instrumental-variable and simultaneous-equations estimators.
 #[derive(Parser)]
@@ -64,29 +65,14 @@ enum Command {
     },
 }
 
-/// How a command ended, short of bad input.
-#[derive(Clone, Copy)]
-enum Status {
-    Done = 0,
-    Fault = 1,
-    Interrupted = 130,
-}
-
-impl Status {
-    fn unless(is_sound: bool) -> Self {
-        if is_sound { Self::Done } else { Self::Fault }
-    }
-}
-
-/// The last line of a command that wrote a report.
-fn written(out: &std::path::Path) -> String {
-    crate::report::render::wrapped(&format!("The tables, the plots and report.html are in {}", out.display()), "")
-}
-
 /// Runs the program.
 pub fn main() -> ExitCode {
     match execute(Cli::parse().command) {
         Ok(status) => ExitCode::from(status as u8),
+        Err(error) if error.is_cancelled() => {
+            console::note("interrupted; the same command resumes");
+            ExitCode::from(Status::Interrupted as u8)
+        }
         Err(error) => {
             console::say(&error.to_string());
             ExitCode::from(2)

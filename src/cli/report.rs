@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use super::{Status, console};
+use super::console::{self, Status};
 use crate::error::{Error, Result};
 use crate::report::publish::{publish_fit, redraw_run};
 use crate::store::fit::Fit;
@@ -58,6 +58,6 @@ impl ReportCommand {
             console::warn_of_run(results.warnings());
             results.to_string()
         };
-        console::print(&format!("{text}\n{}", super::written(&self.dir))).map(|()| Status::Done)
+        console::print(&format!("{text}\n{}", console::written(&self.dir))).map(|()| Status::Done)
     }
 }

@@ -1,18 +1,13 @@
 //! `simeq run`.
 
 use std::path::Path;
-use std::time::Instant;
 
-use super::Status;
 use super::arguments::Job;
-use super::console::{self, Progress};
-use crate::error::Result;
-use crate::report::publish::{open_for_run, publish_run};
-use crate::store::manifest::Timing;
-use crate::store::results::Results;
-use crate::store::{Checkpoint, Folder, Shard};
+use super::console::{self, Progress, Status};
+use crate::store::{Folder, Shard};
 use crate::study::Study;
 use crate::study::engine::{Engine, Storage};
+use crate::{Experiment, Result, Results, RunOptions, run_with};
 
 /// Simulate an experiment and write its tables
 ///
@@ -32,53 +27,39 @@ pub struct RunCommand {
 
 impl RunCommand {
     pub fn execute(self) -> Result<Status> {
-        let (started, job) = (Instant::now(), &self.job);
+        let job = &self.job;
         job.start_threads()?;
         let experiment = job.source.load_with(&job.overrides())?;
-        experiment.spare_inputs(Folder::replaceable(&job.out())?)?;
-        let mut study = Study::new(&experiment)?;
-        console::warn_of_run(&study.about.warnings);
         if let Some(shard) = self.shard {
-            return run_shard(&mut study, shard, &job.out(), job.draws);
+            return run_shard(&experiment, shard, &job.out(), job.draws);
         }
-        let mut folder = open_for_run(&job.out(), job.draws)?;
-        console::warn(folder.make_way(Some(&study.about.fingerprint))?);
-        let checkpoint = Checkpoint::open(folder.checkpoint_path(), &mut study.about.fingerprint, job.draws)?;
-        let progress = Progress::start(study.outlines.iter().map(|outline| outline.replications).sum());
-        let engine = Engine::new(&study, Storage::Checkpoint(&checkpoint), &progress);
-        let results = engine.run();
+        let progress = Progress::default();
+        let options = RunOptions::new().with_folder(job.out()).with_draws(job.draws).with_observer(&progress);
+        let results = run_with(&experiment, &options);
         progress.finish();
-        let Some(results) = results? else { return Ok(interrupted()) };
-        publish_run(&mut folder, &results, Timing::since(started), job.draws.then_some(&engine))?;
-        folder.remove_checkpoint()?;
-        conclude(&results, &folder.path)
+        conclude(&results?, &job.out())
     }
 }
 
-fn run_shard(study: &mut Study, shard: Shard, out: &Path, draws: bool) -> Result<Status> {
-    let (checkpoint, _locks, notice) = shard.open(out, &mut study.about.fingerprint)?;
-    console::warn(notice);
-    let progress = Progress::start(
-        study.outlines.iter().enumerate().map(|(cell, outline)| shard.range(cell, outline.replications).len()).sum(),
-    );
-    let finished = Engine::new(study, Storage::Checkpoint(&checkpoint), &progress).run_shard(shard);
+fn run_shard(experiment: &Experiment, shard: Shard, out: &Path, draws: bool) -> Result<Status> {
+    experiment.spare_inputs(Folder::replaceable(out)?)?;
+    let mut study = Study::new(experiment)?;
+    console::warn_of_run(&study.about.warnings);
+    let claim = shard.open(out, &mut study.about.fingerprint)?;
+    console::warn(&claim.notice);
+
+    let progress = Progress::default();
+    let ran = Engine::new(&study, Storage::Checkpoint(&claim.checkpoint), &progress).run_shard(shard);
     progress.finish();
-    if !finished? {
-        return Ok(interrupted());
-    }
+    ran?;
     shard.mark_done(out, draws)?;
     console::note(&format!("shard {shard} is done; `simeq merge` joins the shards in {}", out.display()));
     Ok(Status::Done)
 }
 
-fn interrupted() -> Status {
-    console::note("interrupted; the same command resumes");
-    Status::Interrupted
-}
-
 /// Prints finished results, and says where they are.
 pub fn conclude(results: &Results, out: &Path) -> Result<Status> {
-    console::print(&format!("{results}\n{}", super::written(out)))?;
+    console::print(&format!("{results}\n{}", console::written(out)))?;
     if results.has_only_failures() {
         console::note("error: nothing could be estimated, as every replication failed; the table of failures says why");
         return Ok(Status::Fault);

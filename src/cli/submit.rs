@@ -6,7 +6,7 @@ use std::process::Command;
 use serde::{Deserialize, Serialize};
 
 use super::arguments::{Job, count_up_to};
-use super::{Status, console};
+use super::console::{self, Status};
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::store::json::{FORMAT_VERSION, read_json};

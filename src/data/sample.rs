@@ -38,9 +38,8 @@ impl Sample {
         let store = Matrix::from_fn(kept.len(), self.slots.len(), |i, j| self.column(j)[kept[i]]);
         let mut clusters = Vec::new();
         for groups in &self.clusters {
-            let mut labels = vec![0.0; self.n];
-            groups.spread(&Matrix::vector(groups.count(), |group| group as f64), &mut labels);
-            clusters.push(Groups::new(&Matrix::vector(kept.len(), |i| labels[kept[i]])));
+            let numbers = groups.numbers();
+            clusters.push(Groups::new(&Matrix::vector(kept.len(), |i| numbers[kept[i]] as f64)));
         }
         let slots = (0..self.slots.len()).collect();
         Self { store, first: 0, slots, n: kept.len(), compressed: false, clusters, key: self.key }
@@ -89,6 +88,17 @@ impl Groups {
     #[inline]
     pub fn members(&self, group: usize) -> &[usize] {
         &self.rows[group.checked_sub(1).map_or(0, |previous| self.ends[previous])..self.ends[group]]
+    }
+
+    /// The number of each row's group.
+    pub fn numbers(&self) -> Vec<usize> {
+        let mut numbers = vec![0; self.rows.len()];
+        for group in 0..self.count() {
+            for &row in self.members(group) {
+                numbers[row] = group;
+            }
+        }
+        numbers
     }
 
     /// Gives every row the value of its group.

@@ -2,7 +2,10 @@
 
 use std::sync::Arc;
 
-use super::{Convention, Correction, EquationGroup, EquationSample, Estimate, Failure, FiniteMoments, Method};
+use super::observations::{Observations, observe};
+use super::{Convention, Correction, Estimate, Failure, FiniteMoments, Interval, Method};
+use crate::model::Equation;
+use crate::numeric::Matrix;
 
 /// An estimator of one equation, to be run beside the built-in ones. `examples/custom_estimator.rs`
 /// has a whole one.
@@ -16,85 +19,58 @@ pub trait Estimator: Send + Sync {
     }
 }
 
-/// One equation's data in one sample. Every column has a value for each observation.
-pub struct Observations<'a>(EquationSample<'a>);
-
-impl<'a> Observations<'a> {
-    /// The equation's name.
-    pub fn equation(&self) -> &'a str {
-        &self.0.stated.name
-    }
-
-    /// The left side.
-    pub fn outcome(&self) -> &'a [f64] {
-        self.0.factored.sample.column(self.0.stated.outcome)
-    }
-
-    /// The name and the values of each regressor, the intercept `const` included, and any that is
-    /// dropped as collinear left out.
-    pub fn regressors(&self) -> impl ExactSizeIterator<Item = (&'a str, &'a [f64])> + use<'a> {
-        let EquationSample { factored, stated, .. } = self.0;
-        let terms: Vec<usize> = (0..stated.terms.len()).filter(|&term| !stated.is_dropped(term)).collect();
-        terms
-            .into_iter()
-            .map(|term| (stated.terms[term].name.as_str(), factored.sample.column(stated.regressors[term])))
-    }
-
-    /// The name and the values of each instrument, the exogenous regressors included.
-    pub fn instruments(&self) -> impl ExactSizeIterator<Item = (&'a str, &'a [f64])> + use<'a> {
-        let EquationSample { factored, stated, .. } = self.0;
-        stated
-            .instruments
-            .iter()
-            .map(|&column| (factored.model.columns[column].name.as_str(), factored.sample.column(column)))
-    }
-}
-
-pub(crate) fn method(estimator: Arc<dyn Estimator>, convention: Convention) -> Method {
+pub(crate) fn method(estimator: Arc<dyn Estimator>, convention: Convention, level: f64) -> Method {
     let finite_moments = if estimator.has_moments() { FiniteMoments::All } else { FiniteMoments::None };
-    let checked = move |group: &EquationGroup| {
-        let estimate = estimator.estimate(&Observations(group.only()))?;
-        let stated = group.only().stated;
-        let (given, needed) = (estimate.coefficients.len(), stated.terms.len() - stated.dependences.dropped.len());
-        if given != needed {
-            return Err(Failure::WrongLength);
-        }
-        let estimate = with_dropped_terms(estimate, stated);
-        if !estimate.coefficients.is_finite() {
-            Err(Failure::NotFinite)
-        } else if estimate.covariance.iter().any(|variance| *variance < 0.0) {
-            Ok(Estimate::without_errors(estimate.coefficients, Failure::NegativeVariance))
-        } else if !estimate.covariance.is_finite() {
-            Ok(Estimate::without_errors(estimate.coefficients, Failure::NotFinite))
-        } else {
-            Ok(estimate)
-        }
-    };
-    let method = Method::new(convention, checked)
+    let method = Method::new(convention, move |group| {
+        let equation = group.only();
+        let estimate = observe(equation, convention, level, |observations| estimator.estimate(observations))?;
+        checked(estimate, equation.stated)
+    });
+    let mut method = method
         .identified_by(None)
         .finite_moments(finite_moments)
         .reading_rows()
-        .corrected(Correction::Replaced("its own"));
-    method.objecting(|model, equations| {
-        (!model.equations[equations[0]].restrictions.is_empty())
-            .then(|| "a custom estimator is not told of restrictions".into())
-    })
+        .corrected(Correction::Replaced("its own"))
+        .objecting(|model, equations| {
+            let is_restricted = !model.equations[equations[0]].restrictions.is_empty();
+            is_restricted.then(|| "a custom estimator is not told of restrictions".into())
+        });
+    method.may_give_intervals = true;
+    method
+}
+
+fn checked(estimate: Estimate, equation: &Equation) -> Result<Estimate, Failure> {
+    if estimate.coefficients.len() != equation.estimated_terms().count() {
+        return Err(Failure::WrongLength);
+    }
+    if !estimate.coefficients.is_finite() {
+        return Err(Failure::NotFinite);
+    }
+    let estimate = with_dropped_terms(estimate, equation);
+    if estimate.covariance.diagonal().any(|variance| variance < 0.0) {
+        Ok(estimate.without_errors(Failure::NegativeVariance))
+    } else if !estimate.covariance.diagonal().all(f64::is_finite) {
+        Ok(estimate.without_errors(Failure::NotFinite))
+    } else {
+        Ok(estimate)
+    }
 }
 
 /// The estimate with a zero for each dropped term, as the built-in estimators give it.
-fn with_dropped_terms(estimate: Estimate, equation: &crate::model::Equation) -> Estimate {
+fn with_dropped_terms(given: Estimate, equation: &Equation) -> Estimate {
     if equation.dependences.dropped.is_empty() {
-        return estimate;
+        return given;
     }
-    let mut pairs = Vec::new();
-    let mut given = 0;
-    for term in 0..equation.terms.len() {
-        if equation.is_dropped(term) {
-            pairs.push((0.0, 0.0));
-        } else {
-            pairs.push((estimate.coefficients[given], estimate.std_error(given)));
-            given += 1;
+    let size = equation.terms.len();
+    let mut whole = Estimate::from_parts(Matrix::zeros(size, 1), Matrix::zeros(size, size));
+    let mut intervals = vec![Interval::UNDEFINED; size];
+    for (i, term) in equation.estimated_terms().enumerate() {
+        whole.coefficients[term] = given.coefficients[i];
+        intervals[term] = given.own_interval(i).unwrap_or(Interval::UNDEFINED);
+        for (j, other) in equation.estimated_terms().enumerate() {
+            whole.covariance[(term, other)] = given.covariance[(i, j)];
         }
     }
-    Estimate::new(&pairs)
+    whole.intervals = given.intervals.map(|_| intervals.into());
+    whole
 }

@@ -1,6 +1,6 @@
 //! What all estimators share: one triangular factor of a sample's columns.
 
-use std::cell::OnceCell;
+use std::cell::{OnceCell, RefCell};
 
 use super::basis::Basis;
 use super::coordinates::Coordinates;
@@ -25,6 +25,8 @@ pub struct FactoredSample<'m> {
     equations: Vec<OnceCell<Result<Prepared, Failure>>>,
     /// The cross-products that all system estimators use, by their kind of regressors.
     pub(super) system_products: [OnceCell<Matrix>; 2],
+    /// What the custom method that last failed on this sample said.
+    pub(super) custom_reason: RefCell<Option<String>>,
 }
 
 /// An equation's coordinates, and what estimators and tests derive from them and share.
@@ -40,7 +42,14 @@ impl<'m> FactoredSample<'m> {
     /// A sample that awaits [`Self::refresh`].
     pub fn new(model: &'m Model, sample: Sample) -> Self {
         let equations = model.equations.iter().map(|_| OnceCell::new()).collect();
-        Self { model, sample, factor: Matrix::zeros(0, 0), equations, system_products: Default::default() }
+        Self {
+            model,
+            sample,
+            factor: Matrix::zeros(0, 0),
+            equations,
+            system_products: Default::default(),
+            custom_reason: RefCell::default(),
+        }
     }
 
     /// Real data, which may be ill-conditioned.
@@ -52,6 +61,14 @@ impl<'m> FactoredSample<'m> {
     /// A sample whose factor is known.
     pub fn with_factor(model: &'m Model, sample: Sample, factor: Matrix) -> Self {
         Self { factor, ..Self::new(model, sample) }
+    }
+
+    /// In words, the failure that a method has just had on this sample.
+    pub fn reason(&self, failure: Failure) -> String {
+        match self.custom_reason.take() {
+            Some(reason) if failure == Failure::Custom => reason,
+            _ => failure.to_string(),
+        }
     }
 
     /// Takes account of a newly drawn sample.

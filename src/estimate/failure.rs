@@ -32,23 +32,26 @@ pub enum Failure {
     InstrumentCount,
     /// A custom estimator gave more or fewer coefficients than the equation has regressors.
     WrongLength,
+    /// A custom estimator or test gave a reason of its own, by [`Observations::failure`](crate::Observations::failure).
+    Custom,
 }
 
 /// Stored runs hold a failure's place in this list, so new ones go at the end.
-const ALL: [(Failure, &str); 13] = [
-    (Failure::NotFinite, "a value is not finite"),
-    (Failure::Collinear, "the regressors are collinear"),
-    (Failure::TooFewObservations, "no more observations than instruments"),
-    (Failure::NotIdentified, "the instruments do not identify the coefficients"),
-    (Failure::Reproduced, "the instruments reproduce an endogenous regressor"),
-    (Failure::ExactFit, "the regressors fit the outcome exactly"),
-    (Failure::Singular, "a weight or covariance matrix is singular"),
-    (Failure::FewClusters, "too few clusters for the number of moments"),
-    (Failure::FullLeverage, "an observation has leverage one"),
-    (Failure::NoConvergence, "no convergence"),
-    (Failure::NegativeVariance, "an estimated variance is negative"),
-    (Failure::InstrumentCount, "the number of independent instruments does not suit it"),
-    (Failure::WrongLength, "the estimator gave the wrong number of coefficients"),
+const ALL: [Failure; 14] = [
+    Failure::NotFinite,
+    Failure::Collinear,
+    Failure::TooFewObservations,
+    Failure::NotIdentified,
+    Failure::Reproduced,
+    Failure::ExactFit,
+    Failure::Singular,
+    Failure::FewClusters,
+    Failure::FullLeverage,
+    Failure::NoConvergence,
+    Failure::NegativeVariance,
+    Failure::InstrumentCount,
+    Failure::WrongLength,
+    Failure::Custom,
 ];
 
 impl Failure {
@@ -57,13 +60,28 @@ impl Failure {
     }
 
     pub(crate) fn from_code(code: usize) -> Self {
-        ALL.get(code).map_or(Self::NotFinite, |entry| entry.0)
+        ALL.get(code).copied().unwrap_or(Self::NotFinite)
     }
 }
 
 impl fmt::Display for Failure {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(ALL[self.code()].1)
+        f.write_str(match self {
+            Self::NotFinite => "a value is not finite",
+            Self::Collinear => "the regressors are collinear",
+            Self::TooFewObservations => "no more observations than instruments",
+            Self::NotIdentified => "the instruments do not identify the coefficients",
+            Self::Reproduced => "the instruments reproduce an endogenous regressor",
+            Self::ExactFit => "the regressors fit the outcome exactly",
+            Self::Singular => "a weight or covariance matrix is singular",
+            Self::FewClusters => "too few clusters for the number of moments",
+            Self::FullLeverage => "an observation has leverage one",
+            Self::NoConvergence => "no convergence",
+            Self::NegativeVariance => "an estimated variance is negative",
+            Self::InstrumentCount => "the number of independent instruments does not suit it",
+            Self::WrongLength => "the estimator gave the wrong number of coefficients",
+            Self::Custom => "the method gave no result",
+        })
     }
 }
 

@@ -52,6 +52,8 @@ pub struct Method {
     pub finite_moments: FiniteMoments,
     /// Whether it reads the observations, and not just their cross-products.
     pub needs_rows: bool,
+    /// Whether its estimates may come with intervals of their own.
+    pub may_give_intervals: bool,
     pub convention: Convention,
     /// What its standard errors are, where `convention` does not say all.
     pub correction: Option<Correction>,
@@ -72,6 +74,7 @@ impl Method {
             identified_by: Some(IdentifiedBy::Instruments),
             finite_moments: FiniteMoments::None,
             needs_rows: !convention.is_classical(),
+            may_give_intervals: false,
             convention,
             correction: None,
             objection: None,

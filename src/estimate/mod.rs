@@ -19,6 +19,7 @@ pub mod kernel;
 pub mod leverage;
 mod listed;
 mod method;
+pub mod observations;
 pub mod options;
 mod quadratic;
 mod readout;

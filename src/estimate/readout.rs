@@ -23,7 +23,7 @@ impl EquationGroup<'_> {
     #[cold]
     pub fn estimate_without_errors(&self, point: &Matrix, reason: Failure) -> Result<Estimate, Failure> {
         let found = self.estimate(point, &Matrix::zeros(self.regressors, self.regressors))?;
-        Ok(Estimate::without_errors(found.coefficients, reason))
+        Ok(found.without_errors(reason))
     }
 
     /// The same where the covariance of the free coordinates is the inverse of `information`.
@@ -48,7 +48,7 @@ impl EquationGroup<'_> {
         }
         let mut covariance = covariance(readout.columns(0..self.regressors));
         if !covariance.is_finite() {
-            return Ok(Estimate::without_errors(coefficients, Failure::NotFinite));
+            return Ok(Estimate::from_parts(coefficients, covariance).without_errors(Failure::NotFinite));
         }
         // A coefficient that the restrictions fix has no variance, which rounding may take below zero.
         for i in 0..covariance.rows() {

@@ -1,7 +1,9 @@
 //! One cell of the grid, ready to simulate.
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
+use super::custom::CustomReasons;
 use super::definition::Experiment;
 use super::parameters::Parameters;
 use super::plan::{Plan, Request};
@@ -23,6 +25,7 @@ pub struct Cell {
     /// The rows of leverage one in the first replication. Where it has any, a method that fails on
     /// such rows does without them, in every replication.
     pub full_leverage_rows: usize,
+    pub custom_reasons: Arc<CustomReasons>,
 }
 
 impl Experiment {
@@ -62,6 +65,7 @@ impl Experiment {
             null_offset: self.readings.null_offset(point)?,
             level_is_parameter,
             full_leverage_rows: if plan.needs_rows() { full_leverage_rows(&simulator)? } else { 0 },
+            custom_reasons: self.custom.reasons.clone(),
             simulator,
             plan,
         })

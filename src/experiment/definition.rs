@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex, OnceLock};
 
 use serde::{Deserialize, Serialize};
 
+use super::custom::CustomMethods;
 use super::file::{ModelFile, Number, OptionalKey, entries};
 use super::grid::Grid;
 use super::parameters::{Parameters, SAMPLE_SIZE, whole};
@@ -14,6 +15,7 @@ use super::{plan, specification};
 use crate::data::{DataTable, Table, text};
 use crate::error::{Error, Result, Source};
 use crate::estimate::custom::Estimator;
+use crate::inference::custom::Test;
 use crate::limits;
 use crate::model::Model;
 use crate::model::expand::Scope;
@@ -36,7 +38,7 @@ pub struct Experiment {
     pub(crate) readings: Readings,
     pub(crate) overrides: Overrides,
     pub(crate) seed: u64,
-    pub(super) custom: Vec<(String, Arc<dyn Estimator>)>,
+    pub(crate) custom: CustomMethods,
     /// What has been worked out, and serves several cells.
     pub(super) models: Mutex<Vec<ExpandedModel>>,
     pub(super) design_data: OnceLock<Option<Arc<DataTable>>>,
@@ -105,7 +107,7 @@ impl Experiment {
             specification,
             grid,
             overrides: Overrides::default(),
-            custom: Vec::new(),
+            custom: CustomMethods::default(),
             models: Mutex::default(),
             design_data: OnceLock::new(),
             pilots: Pilots::default(),
@@ -151,7 +153,13 @@ impl Experiment {
 
     /// Adds an estimator of one's own, which tables call `label`.
     pub fn with_estimator(mut self, label: &str, estimator: impl Estimator + 'static) -> Self {
-        self.custom.push((label.to_owned(), Arc::new(estimator)));
+        self.custom.estimators.push((label.to_owned(), Arc::new(estimator)));
+        self
+    }
+
+    /// Adds a test of one's own, which tables call `label`.
+    pub fn with_test(mut self, label: &str, test: impl Test + 'static) -> Self {
+        self.custom.tests.push((label.to_owned(), Arc::new(test)));
         self
     }
 
@@ -166,10 +174,6 @@ impl Experiment {
             self = self.with_parameter(name, values)?;
         }
         Ok(self)
-    }
-
-    pub(crate) fn custom_labels(&self) -> impl Iterator<Item = &str> {
-        self.custom.iter().map(|(label, _)| label.as_str())
     }
 
     /// Makes an error quote its line of the file.

@@ -52,7 +52,9 @@ pub fn conventions(plan: &Plan, model: &Model) -> Vec<String> {
     }
     let mut tests = Kinds::default();
     for testing in plan.tests.iter().filter(|testing| testing.requested || !testing.subjects.is_empty()) {
-        tests.add(testing.test.convention.covariance_name(model), &testing.label);
+        let kind =
+            if testing.test.is_custom { "its own".into() } else { testing.test.convention.covariance_name(model) };
+        tests.add(kind, &testing.label);
     }
     let scale = match plan.convention.small_sample {
         true => "Variances are corrected for degrees of freedom and critical values are Student's t",

@@ -4,6 +4,7 @@ use std::sync::{Arc, MutexGuard, PoisonError};
 
 use indexmap::IndexMap;
 
+use super::custom::CustomMethods;
 use super::definition::{ExpandedModel, Experiment};
 use super::file::{ModelFile, OptionalKey, SamplerName, entries};
 use super::parameters::{Parameters, SAMPLE_SIZE, whole};
@@ -72,7 +73,7 @@ impl Experiment {
             scope: &scope,
             point,
             level: self.readings.level(point)?,
-            custom: &[],
+            custom: &CustomMethods::default(),
             exhaustive: false,
         };
         let notes = match Plan::new(&request) {

@@ -3,6 +3,7 @@
 mod cautions;
 pub mod cell;
 pub mod columns;
+pub mod custom;
 pub mod dataset;
 mod definition;
 pub mod description;
@@ -27,7 +28,7 @@ pub mod warnings;
 pub use definition::Experiment;
 pub(crate) use definition::Overrides;
 pub(crate) use design::StatedModel;
-pub(crate) use parameters::SAMPLE_SIZE;
+pub(crate) use parameters::{Parameters, SAMPLE_SIZE};
 
 #[cfg(test)]
 mod tests;

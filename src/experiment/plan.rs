@@ -1,18 +1,17 @@
 //! The estimators and tests of a file, applied to one model. `run` and `fit` share it.
 
-use std::sync::Arc;
-
+use super::custom::CustomMethods;
 use super::file::{AnalysisKeys, Catalogued, Given, MethodEntry, items};
 use super::options::{convention, options};
 use super::parameters::Parameters;
 use super::readings::ConfidenceLevel;
 use crate::error::{Error, Result, Span, quoted_list};
-use crate::estimate::custom::{self, Estimator};
+
 use crate::estimate::families::{self, EstimatorEntry};
 use crate::estimate::options::Options;
-use crate::estimate::{Convention, Listed, Method};
+use crate::estimate::{self, Convention, Listed, Method};
 use crate::inference::registry::{TESTS, TestEntry};
-use crate::inference::{Setup, Subject, TestMethod};
+use crate::inference::{self, Setup, Subject, TestMethod};
 use crate::model::expand::Scope;
 use crate::model::{CoefficientId, Model};
 
@@ -87,7 +86,7 @@ pub struct Request<'a> {
     pub scope: &'a Scope,
     pub point: &'a Parameters,
     pub level: ConfidenceLevel,
-    pub custom: &'a [(String, Arc<dyn Estimator>)],
+    pub custom: &'a CustomMethods,
     /// Whether this is for data, where every coefficient and every test that applies is reported.
     pub exhaustive: bool,
 }
@@ -193,11 +192,12 @@ impl<'a> Planner<'a> {
                 }
             }
         }
-        for (label, estimator) in self.request.custom {
+        for (label, estimator) in &self.request.custom.estimators {
             if self.plan.estimations.iter().any(|estimation| estimation.label == *label) {
                 return Err(Error::new(format!("duplicate label `{label}`")));
             }
-            self.add_estimation(label, custom::method(estimator.clone(), self.plan.convention), None)?;
+            let method = estimate::custom::method(estimator.clone(), self.plan.convention, self.plan.level);
+            self.add_estimation(label, method, None)?;
         }
         Ok(())
     }
@@ -278,7 +278,8 @@ impl<'a> Planner<'a> {
         let listed = items(&request.keys.tests);
         if request.exhaustive {
             for entry in TESTS {
-                let is_label_free = listed.iter().all(|test| test.value.label() != entry.name);
+                let is_label_free = listed.iter().all(|test| test.value.label() != entry.name)
+                    && request.custom.tests.iter().all(|(label, _)| label != entry.name);
                 if is_label_free && let Ok(test) = (entry.build)(&Options::plain(self.plan.convention), &setup) {
                     self.add_test(entry.name, test, None);
                 }
@@ -286,6 +287,14 @@ impl<'a> Planner<'a> {
         }
         for test in listed {
             self.add_listed_test(test, &setup)?;
+        }
+        for (label, test) in &request.custom.tests {
+            if self.plan.tests.iter().any(|testing| testing.label == *label) {
+                return Err(Error::new(format!("duplicate label `{label}`")));
+            }
+            let test = inference::custom::method(test.clone(), self.plan.convention, self.plan.level);
+            let subjects = test.subjects(self.model, &self.reported);
+            self.plan.tests.push(Testing { label: label.clone(), test, subjects, requested: true });
         }
         Ok(())
     }

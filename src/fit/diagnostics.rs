@@ -54,7 +54,7 @@ pub fn run(data: &FitData, plan: &Plan, warnings: &mut Vec<String>) -> Vec<TestR
             }
             // In these data a test that was not asked for may turn out not to apply.
             if failure != Failure::InstrumentCount || testing.requested {
-                failed.entry(failure.to_string()).or_default().insert(&testing.label);
+                failed.entry(factored.reason(failure)).or_default().insert(&testing.label);
             }
         }
     }

@@ -3,7 +3,7 @@
 use super::multipliers::{self, GroupEstimate};
 use crate::error::quoted_list;
 use crate::estimate::leverage::Trimmings;
-use crate::estimate::{Estimate, FactoredSample};
+use crate::estimate::{Estimate, FactoredSample, Interval};
 use crate::experiment::observed::row_numbers;
 use crate::experiment::plan::{Estimation, Plan, PlannedGroup, Reported};
 use crate::numeric::distribution::{two_sided_critical, two_sided_tail};
@@ -78,14 +78,17 @@ impl Estimates {
         }
         match whole {
             Ok(estimate) => {
-                if let Some(reason) = estimate.lacks_errors {
+                if let Some(reason) = estimate.lacks_errors
+                    && estimate.intervals.is_none()
+                {
                     self.warnings.push(format!("`{label}` gave no standard errors for {equations}: {reason}"));
                 }
                 self.add_rows(estimation, &group.reported, &estimate, data.factored, alpha);
                 Some(estimate)
             }
             Err(failure) => {
-                self.warnings.push(format!("`{label}` gave no estimate of {equations}: {failure}"));
+                let reason = data.factored.reason(failure);
+                self.warnings.push(format!("`{label}` gave no estimate of {equations}: {reason}"));
                 None
             }
         }
@@ -110,6 +113,8 @@ impl Estimates {
             let std_error = estimate.std_error(place);
             let statistic = Some(value / std_error).filter(|ratio| ratio.is_finite());
             let reach = two_sided_critical(alpha, df) * std_error;
+            let interval =
+                estimate.own_interval(place).unwrap_or(Interval { lower: value - reach, upper: value + reach });
             self.coefficients.push(Coefficient {
                 estimator: estimation.label.clone(),
                 equation: equation.into(),
@@ -118,11 +123,11 @@ impl Estimates {
                 std_error,
                 statistic,
                 p_value: statistic.map(|ratio| two_sided_tail(ratio, df)),
-                lower: value - reach,
-                upper: value + reach,
+                lower: interval.lower,
+                upper: interval.upper,
             });
             covariance.coefficients.push(subject(equation, term));
-            covariance.values.extend(reported.iter().map(|other| estimate.covariance[(other.place, place)]));
+            covariance.values.extend(reported.iter().map(|other| estimate.covariance[(place, other.place)]));
         }
         self.covariances.push(covariance);
     }

@@ -169,5 +169,5 @@ fn joint_covariance(estimation: &Estimation, estimates: &[GroupEstimate], factor
         }
         _ => return None,
     };
-    Some(joint.complete().ok()?.covariance)
+    Some(joint.covariance).filter(Matrix::is_finite)
 }

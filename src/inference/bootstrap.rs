@@ -7,7 +7,7 @@
 use std::ops::RangeInclusive;
 
 use super::method::{AppliesTo, Setup, TestMethod};
-use super::outcome::{Evidence, TestOutcome};
+use super::outcome::TestOutcome;
 use super::sets::{self, CoefficientAxis, Curve};
 use crate::error::{Error, Result};
 use crate::estimate::families::kclass;
@@ -137,7 +137,7 @@ impl Curve for Bootstrap<'_> {
         let below = self.count_below(statistic, &signal, &noise, &u);
         let in_tail = below.min(self.draws - below);
         let p_value = 2.0 * (in_tail + 1) as f64 / (self.draws + 1) as f64;
-        Ok(TestOutcome::new(statistic, Evidence::PValue(p_value.min(1.0))))
+        Ok(TestOutcome::with_p_value(statistic, p_value.min(1.0)))
     }
 
     fn boundaries(&self, alpha: f64) -> Result<Vec<f64>, Failure> {

@@ -57,7 +57,7 @@ pub struct TestInput<'a> {
 }
 
 impl<'a> TestInput<'a> {
-    fn equation_index(&self) -> usize {
+    pub(super) fn equation_index(&self) -> usize {
         self.subject.equation.unwrap_or(0)
     }
 

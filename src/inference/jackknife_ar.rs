@@ -7,7 +7,7 @@
 //! as well.
 
 use super::method::{AppliesTo, Setup, TestMethod};
-use super::outcome::{Evidence, TestOutcome};
+use super::outcome::TestOutcome;
 use super::sets::{self, CoefficientAxis, Curve};
 use crate::error::{Error, Result};
 use crate::estimate::options::Options;
@@ -66,7 +66,7 @@ impl<'a> JackknifeAr<'a> {
         let statistic = dot(&self.numerator, &products) / self.variance.quadratic(&products).sqrt();
         let k = self.equation.excluded as f64;
         let p_value = chi_squared_tail(k + (2.0 * k).sqrt() * statistic, k);
-        TestOutcome::new(statistic, Evidence::PValue(p_value)).with_df(k).checked()
+        TestOutcome::with_p_value(statistic, p_value).with_df(k).checked()
     }
 }
 

@@ -21,6 +21,7 @@ pub struct Setup<'a> {
 /// Which subjects a test has.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum AppliesTo {
+    EachEquation,
     /// Each over-identified equation.
     Overidentified,
     /// Each equation that has endogenous regressors.
@@ -49,6 +50,8 @@ pub struct TestMethod {
     /// The covariance and the small-sample correction that it really uses.
     pub convention: Convention,
     pub needs_rows: bool,
+    /// Whether it is the user's own, and so uses what covariance it likes.
+    pub is_custom: bool,
     /// Whether version 0.1.0 computed something else for these options and this model.
     pub is_corrected: bool,
     /// Whether it is too slow to run unasked, on an equation with so many observations.
@@ -73,6 +76,7 @@ impl TestMethod {
             fixed: None,
             convention,
             needs_rows: !convention.is_classical(),
+            is_custom: false,
             is_corrected: false,
             is_costly: |_, _| false,
             direct: None,
@@ -121,6 +125,9 @@ impl TestMethod {
     }
 
     fn subjects_in(&self, model: &Model, j: usize) -> Vec<Subject> {
+        if self.applies_to == AppliesTo::EachEquation {
+            return vec![Subject::of_equation(j)];
+        }
         let found = &model.identification[j];
         if found.identified_by != Some(IdentifiedBy::Instruments) {
             return Vec::new();
@@ -145,6 +152,7 @@ impl TestMethod {
     /// What an equation needs for the test to apply to it.
     pub fn requirement(&self) -> &'static str {
         match self.applies_to {
+            AppliesTo::EachEquation => "a regressor",
             AppliesTo::JustIdentified => "one endogenous regressor and one excluded instrument",
             AppliesTo::Overidentified => "more excluded instruments than endogenous regressors",
             AppliesTo::Instrumented | AppliesTo::EachEndogenous | AppliesTo::AllEndogenous => {

@@ -7,6 +7,7 @@
 mod bootstrap;
 mod contrasts;
 pub mod critical;
+pub mod custom;
 mod exogeneity;
 mod input;
 mod jackknife_ar;
@@ -25,6 +26,7 @@ mod weak;
 pub use input::{Subject, TestInput};
 pub use method::{Setup, TestMethod, Tested};
 
+pub use outcome::TestOutcome;
 pub use sets::Curve;
 
 #[cfg(test)]

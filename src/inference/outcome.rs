@@ -6,24 +6,33 @@ use crate::numeric::distribution::{chi_squared_tail, f_tail};
 /// A bootstrap p-value can equal alpha exactly, which 1 − level misses by up to this share.
 const ROUNDING_OF_ALPHA: f64 = 1e-12;
 
+/// A test's statistic on one sample, and its p-value or its verdict.
 #[derive(Clone, Copy, Debug)]
 pub struct TestOutcome {
-    pub statistic: f64,
-    pub df: Option<f64>,
-    pub df2: Option<f64>,
-    pub evidence: Evidence,
+    pub(crate) statistic: f64,
+    pub(crate) df: Option<f64>,
+    pub(crate) df2: Option<f64>,
+    evidence: Evidence,
 }
 
 #[derive(Clone, Copy, Debug)]
-pub enum Evidence {
+enum Evidence {
     PValue(f64),
-    /// Whether the null is rejected, for a test that has only a critical value.
     Rejects(bool),
 }
 
 impl TestOutcome {
-    /// An outcome without degrees of freedom.
-    pub(super) fn new(statistic: f64, evidence: Evidence) -> Self {
+    /// A statistic with its p-value.
+    pub fn with_p_value(statistic: f64, p_value: f64) -> Self {
+        Self::new(statistic, Evidence::PValue(p_value))
+    }
+
+    /// A statistic with whether it rejects the null, for a test that has only a critical value.
+    pub fn with_verdict(statistic: f64, rejects: bool) -> Self {
+        Self::new(statistic, Evidence::Rejects(rejects))
+    }
+
+    fn new(statistic: f64, evidence: Evidence) -> Self {
         Self { statistic, df: None, df2: None, evidence }
     }
 
@@ -31,13 +40,15 @@ impl TestOutcome {
         Self { df: Some(df), ..self }
     }
 
-    pub(super) fn chi_squared(statistic: f64, df: usize) -> Self {
+    /// A statistic that is chi-squared under the null.
+    pub fn chi_squared(statistic: f64, df: usize) -> Self {
         let statistic = at_least_zero(statistic);
         let p_value = chi_squared_tail(statistic, df as f64);
         Self::new(statistic, Evidence::PValue(p_value)).with_df(df as f64)
     }
 
-    pub(super) fn f(statistic: f64, df: usize, df2: f64) -> Self {
+    /// A statistic that is F under the null.
+    pub fn f(statistic: f64, df: usize, df2: f64) -> Self {
         let statistic = at_least_zero(statistic);
         let p_value = f_tail(statistic, df as f64, df2);
         Self { statistic, df: Some(df as f64), df2: Some(df2), evidence: Evidence::PValue(p_value) }
@@ -57,6 +68,12 @@ impl TestOutcome {
         Self { statistic: self.statistic / divisor as f64, ..self }
     }
 
+    /// The statistic.
+    pub fn statistic(&self) -> f64 {
+        self.statistic
+    }
+
+    /// `None` for a test that has only a critical value.
     pub fn p_value(&self) -> Option<f64> {
         match self.evidence {
             Evidence::PValue(p) => Some(p),
@@ -64,6 +81,7 @@ impl TestOutcome {
         }
     }
 
+    /// Whether a test of size `alpha` rejects.
     pub fn rejects(&self, alpha: f64) -> bool {
         match self.evidence {
             Evidence::PValue(p) => p <= alpha * (1.0 + ROUNDING_OF_ALPHA),
@@ -72,7 +90,7 @@ impl TestOutcome {
     }
 
     /// The outcome, unless it holds a number that is not finite.
-    pub fn checked(self) -> Result<Self, Failure> {
+    pub(crate) fn checked(self) -> Result<Self, Failure> {
         let is_finite = self.statistic.is_finite() && self.p_value().is_none_or(f64::is_finite);
         if is_finite { Ok(self) } else { Err(Failure::NotFinite) }
     }

@@ -2,7 +2,7 @@
 //! they are strong enough is for the critical values in [`super::critical`] to say.
 
 use super::method::{AppliesTo, Setup, TestMethod};
-use super::outcome::{Evidence, TestOutcome};
+use super::outcome::TestOutcome;
 use super::reduced_form::{ReducedFormCovariance, Residuals};
 use crate::error::Result;
 use crate::estimate::options::Options;
@@ -91,7 +91,7 @@ pub fn effective(options: &Options, _: &Setup) -> Result<TestMethod> {
         let EffectiveF { statistic, covariance } = effective_f(input.equation()?, convention)?;
         let df = covariance.trace().powi(2) / covariance.norm_squared();
         let p_value = chi_squared_tail(statistic * df, df);
-        Ok(TestOutcome::new(statistic, Evidence::PValue(p_value)).with_df(df))
+        Ok(TestOutcome::with_p_value(statistic, p_value).with_df(df))
     }))
 }
 

@@ -4,7 +4,7 @@
 use std::sync::{Arc, Mutex, PoisonError};
 
 use super::method::{AppliesTo, Setup, TestMethod};
-use super::outcome::{Evidence, TestOutcome};
+use super::outcome::TestOutcome;
 use super::sets::{CoefficientAxis, Curve};
 use super::strength::first_stage_f;
 use crate::error::{Error, Result};
@@ -61,7 +61,7 @@ impl Curve for TRatio {
 
     fn at(&self, coefficient: f64) -> Result<TestOutcome, Failure> {
         let statistic = (self.estimate - coefficient) / self.std_error;
-        Ok(TestOutcome::new(statistic, Evidence::Rejects(statistic.abs() > self.critical)))
+        Ok(TestOutcome::with_verdict(statistic, statistic.abs() > self.critical))
     }
 
     fn boundaries(&self, _: f64) -> Result<Vec<f64>, Failure> {

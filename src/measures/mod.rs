@@ -6,5 +6,5 @@ mod statistics;
 mod table;
 
 pub use histogram::Histogram;
-pub use statistics::Measure;
+pub use statistics::{Measure, Values};
 pub use table::{Compared, MeasureDefinition, Outcomes, Over, definitions, is_measure, names};

@@ -11,6 +11,8 @@ pub struct Outcomes {
     pub std_errors: Values,
     /// The standard errors that an interval reaches either way.
     pub critical: f64,
+    /// The lengths of the intervals, where some are the estimator's own.
+    pub lengths: Option<Values>,
     pub covered: Tally,
     pub rejected: Tally,
     pub unbounded: Tally,
@@ -94,7 +96,10 @@ const fn row(
 }
 
 fn median_length(outcomes: &mut Outcomes) -> Measure {
-    outcomes.std_errors.quantile(0.5).times(2.0 * outcomes.critical)
+    match &mut outcomes.lengths {
+        Some(lengths) => lengths.quantile(0.5),
+        None => outcomes.std_errors.quantile(0.5).times(2.0 * outcomes.critical),
+    }
 }
 
 pub fn definitions(of_tests: bool) -> &'static [MeasureDefinition] {

@@ -12,6 +12,15 @@ use crate::numeric::{Matrix, eigen, lu};
 /// The companion matrix is dense, so its order is bounded.
 const LARGEST_STATE: usize = 2_000;
 
+/// A modulus this near to one is a unit root. A double root is found only to about 10⁻⁸, but
+/// then on both sides of it.
+const UNIT_ROOT: f64 = 1e-9;
+
+/// Whether a root with this modulus is beyond a unit root.
+pub fn is_explosive(modulus: f64) -> bool {
+    modulus > 1.0 + UNIT_ROOT
+}
+
 pub struct Dynamics {
     /// The endogenous variables, by row of every matrix here.
     pub responses: Vec<String>,
@@ -85,7 +94,7 @@ impl Dynamics {
     }
 
     pub fn is_stable(&self) -> bool {
-        self.persistence() < 1.0 - 1e-9
+        self.persistence() < 1.0 - UNIT_ROOT
     }
 
     /// The responses 0 to `horizon` periods after each impulse is raised by one for one period.

@@ -136,6 +136,11 @@ impl Equation {
         self.dependences.dropped.contains(&term)
     }
 
+    /// The terms that are not dropped.
+    pub fn estimated_terms(&self) -> impl Iterator<Item = usize> {
+        (0..self.terms.len()).filter(|&term| !self.is_dropped(term))
+    }
+
     pub fn term_names<'a>(&'a self, terms: &'a [usize]) -> impl Iterator<Item = &'a str> {
         terms.iter().map(|&term| self.terms[term].name.as_str())
     }

@@ -19,7 +19,7 @@ const FIT_REPORT: [&str; 3] = ["coefficients.md", "coefficients.tex", "report.ht
 impl Results {
     /// Writes what `simeq run` writes. Another design's results in the folder are moved aside.
     pub fn save(&self, folder: impl AsRef<Path>) -> Result<()> {
-        let mut folder = open_for_run(folder.as_ref(), false)?;
+        let mut folder = open_for_run(folder.as_ref(), self.draws.is_some())?;
         folder.make_way(Some(&self.about.fingerprint))?;
         publish_run(&mut folder, self, Timing::default(), None)
     }
@@ -46,8 +46,8 @@ pub fn open_for_fit(path: &Path) -> Result<Folder> {
     Folder::open(path, &[&fit_tables::NAMES[..], &FIT_REPORT].concat())
 }
 
-/// Replaces the folder's results. `draws_from` supplies draws.csv; without it, the draws of an
-/// earlier run of the same design stay.
+/// Replaces the folder's results. `draws_from` supplies draws.csv; without any, the draws of an
+/// earlier run of the same design stay, unless a custom method may have changed since.
 pub fn publish_run(folder: &mut Folder, results: &Results, timing: Timing, draws_from: Option<&Engine>) -> Result<()> {
     let (tables, report) = rayon::join(|| run_tables::files(results), || rendered(&run::document(results), RUN_REPORT));
     let mut staging = folder.stage();
@@ -55,8 +55,16 @@ pub fn publish_run(folder: &mut Folder, results: &Results, timing: Timing, draws
     staging.write(&report)?;
     if let Some(engine) = draws_from {
         stage_draws(&mut staging, results, engine)?;
+    } else if let Some(draws) = &results.draws {
+        staging.write(&[TextFile::new(DRAWS, draws.to_csv())])?;
     }
-    folder.publish(staging, ResultKind::Run, |name| name == DRAWS, |stamp| manifest::of_run(stamp, timing, results))
+    let keeps_draws = !results.about.fingerprint.has_custom_methods();
+    folder.publish(
+        staging,
+        ResultKind::Run,
+        |name| name == DRAWS && keeps_draws,
+        |stamp| manifest::of_run(stamp, timing, results),
+    )
 }
 
 fn stage_draws(staging: &mut Staging, results: &Results, engine: &Engine) -> Result<()> {

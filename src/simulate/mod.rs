@@ -27,7 +27,7 @@ use crate::data::{Groups, Sample};
 use crate::error::{Error, Result};
 use crate::estimate::FactoredSample;
 use crate::limits;
-use crate::model::Model;
+use crate::model::{CoefficientId, Model};
 use crate::numeric::Matrix;
 use crate::numeric::random::Key;
 use accuracy::Accuracy;
@@ -105,6 +105,14 @@ impl Simulator {
     /// The true coefficients; those of the first replication where they are random.
     pub fn truth(&self) -> &[f64] {
         &self.solution.values.coefficients
+    }
+
+    /// A true coefficient, unless it differs between replications.
+    pub fn fixed_truth(&self, coefficient: CoefficientId) -> Option<f64> {
+        let truth = &self.design.truth;
+        let place = self.model.place(coefficient);
+        let is_drawn = truth.random.iter().any(|random| random.place == place);
+        if is_drawn || truth.is_random() && self.is_scaled(coefficient) { None } else { Some(self.truth()[place]) }
     }
 
     /// The true coefficients of each equation's omitted terms.

@@ -9,8 +9,19 @@ pub struct Block {
 }
 
 impl Block {
-    pub fn channel(&self, channel: usize) -> &[f64] {
-        &self.values[channel * self.range.len()..][..self.range.len()]
+    pub fn new(range: Range<usize>, channels: usize) -> Self {
+        Self { values: vec![0.0; channels * range.len()], range }
+    }
+
+    /// A channel's value in the block's replication `i`.
+    #[inline]
+    pub fn value(&self, channel: usize, i: usize) -> f64 {
+        self.values[channel * self.range.len() + i]
+    }
+
+    #[inline]
+    pub fn set(&mut self, channel: usize, i: usize, value: f64) {
+        self.values[channel * self.range.len() + i] = value;
     }
 
     pub fn encode(&self, bytes: &mut Vec<u8>) {
@@ -30,23 +41,25 @@ impl Block {
 
 /// Blocks in order, none overlapping another.
 #[derive(Default)]
-pub struct Blocks(Vec<Block>);
+pub struct Blocks {
+    blocks: Vec<Block>,
+}
 
 impl Blocks {
     pub fn add(&mut self, blocks: impl IntoIterator<Item = Block>) {
-        self.0.extend(blocks);
-        self.0.sort_by_key(|block| block.range.start);
-        self.0.dedup_by(|later, earlier| later.range.start < earlier.range.end);
+        self.blocks.extend(blocks);
+        self.blocks.sort_by_key(|block| block.range.start);
+        self.blocks.dedup_by(|later, earlier| later.range.start < earlier.range.end);
     }
 
     pub fn into_vec(self) -> Vec<Block> {
-        self.0
+        self.blocks
     }
 
     /// The parts of a range that no block covers.
     pub fn gaps(&self, within: Range<usize>) -> Vec<Range<usize>> {
         let (mut gaps, mut from) = (Vec::new(), within.start);
-        for block in &self.0 {
+        for block in &self.blocks {
             gaps.push(from..block.range.start.min(within.end));
             from = from.max(block.range.end);
         }
@@ -55,11 +68,11 @@ impl Blocks {
         gaps
     }
 
-    /// The blocks that hold the first `count` replications, and how many of those each holds.
-    pub fn first(&self, count: usize) -> impl Iterator<Item = (&Block, usize)> {
-        self.0
-            .iter()
-            .take_while(move |block| block.range.start < count)
-            .map(move |block| (block, block.range.end.min(count) - block.range.start))
+    /// Each of the first `count` replications, as its block and its place there.
+    pub fn replications(&self, count: usize) -> impl Iterator<Item = (&Block, usize)> {
+        self.blocks.iter().flat_map(move |block| {
+            let held = block.range.end.min(count).saturating_sub(block.range.start);
+            (0..held).map(move |i| (block, i))
+        })
     }
 }

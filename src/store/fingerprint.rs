@@ -20,6 +20,7 @@ const SET: &str = "set";
 const PARAMETER_ORDER: &str = "parameter_order";
 const EQUATION_ORDER: &str = "equation_order";
 const CUSTOM_ESTIMATORS: &str = "custom_estimators";
+const CUSTOM_TESTS: &str = "custom_tests";
 const DATA_CHECKSUM: &str = "data_checksum";
 
 /// The keys that change no result. The data count by their checksum, and not by their path.
@@ -33,7 +34,7 @@ fn presentation_keys() -> Vec<String> {
 fn analysis_keys() -> Vec<String> {
     let mut keys = keys_of::<AnalysisKeys>();
     keys.extend(keys_of::<GridKeys>());
-    keys.extend([SET, PARAMETER_ORDER, CUSTOM_ESTIMATORS].map(str::to_owned));
+    keys.extend([SET, PARAMETER_ORDER, CUSTOM_ESTIMATORS, CUSTOM_TESTS].map(str::to_owned));
     keys
 }
 
@@ -71,9 +72,13 @@ impl Fingerprint {
         // JSON objects have no order, but that of these tables sets the columns and the streams.
         content.insert(PARAMETER_ORDER.into(), names_in(content.get("parameters")));
         content.insert(EQUATION_ORDER.into(), names_in(content.get("equations")));
-        let custom: Vec<&str> = experiment.custom_labels().collect();
-        if !custom.is_empty() {
-            content.insert(CUSTOM_ESTIMATORS.into(), json!(custom));
+        let custom = &experiment.custom;
+        if !custom.estimators.is_empty() {
+            content
+                .insert(CUSTOM_ESTIMATORS.into(), custom.estimators.iter().map(|(label, _)| label.as_str()).collect());
+        }
+        if !custom.tests.is_empty() {
+            content.insert(CUSTOM_TESTS.into(), custom.tests.iter().map(|(label, _)| label.as_str()).collect());
         }
         if let Some(checksum) = experiment.data_checksum()? {
             content.insert(DATA_CHECKSUM.into(), json!(checksum));
@@ -87,6 +92,11 @@ impl Fingerprint {
             experiment: content,
             overrides,
         })
+    }
+
+    /// Whether the run has methods of a program's own, whose code may change without changing this.
+    pub fn has_custom_methods(&self) -> bool {
+        self.experiment.contains_key(CUSTOM_ESTIMATORS) || self.experiment.contains_key(CUSTOM_TESTS)
     }
 
     /// Every version that contributed. The first release wrote no list of them.

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::Fingerprint;
+use crate::data::Table;
 use crate::experiment::reporting::TableLayout;
 use crate::measures::{self, Histogram, Measure, MeasureDefinition};
 use crate::simulate::Strength;
@@ -15,6 +16,7 @@ pub(crate) const NO_STD_ERROR: &str = "no standard error: ";
 pub struct Results {
     pub(crate) about: RunInfo,
     pub(crate) cells: Vec<CellResults>,
+    pub(crate) draws: Option<Table>,
 }
 
 /// What the rows of the results do not say themselves.
@@ -115,6 +117,16 @@ impl Row {
     /// The label of the estimator or test.
     pub fn label(&self) -> &str {
         &self.label
+    }
+
+    /// The true value of an estimator's coefficient, unless it is random.
+    pub fn truth(&self) -> Option<f64> {
+        self.truth
+    }
+
+    /// Each reason why replications gave no result or no standard error, with their number.
+    pub fn reasons(&self) -> impl Iterator<Item = (&str, usize)> {
+        self.reasons.iter().map(|(reason, count)| (reason.as_str(), *count))
     }
 
     /// Whether the row belongs to tests.csv, and not to summary.csv.

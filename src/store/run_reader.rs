@@ -67,7 +67,7 @@ pub fn load(folder: &Path) -> Result<StoredRun> {
             Ok(())
         })?;
     }
-    Ok(StoredRun { results: Results { about: manifest.about, cells }, timing: manifest.timing })
+    Ok(StoredRun { results: Results { about: manifest.about, cells, draws: None }, timing: manifest.timing })
 }
 
 fn without_rows(entry: &CellEntry, parameters: &[String]) -> CellResults {

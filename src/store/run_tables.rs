@@ -8,6 +8,7 @@ use super::columns::{Columns, Sheet};
 use super::folder::TextFile;
 use super::results::{Results, Row};
 use crate::data::Table;
+use crate::estimate::Interval;
 use crate::experiment::columns::CASE;
 use crate::measures::{self, Histogram};
 
@@ -25,6 +26,12 @@ impl Results {
     /// The rows of the tests, with the columns of tests.csv.
     pub fn tests_table(&self) -> Table {
         tests(self).table()
+    }
+
+    /// Every replication's estimates, with the columns of draws.csv, if the run was asked for them
+    /// and had no folder to write them to.
+    pub fn draws_table(&self) -> Option<&Table> {
+        self.draws.as_ref()
     }
 
     /// The sampling distributions, with the columns of histograms.csv.
@@ -125,9 +132,11 @@ pub struct Draw<'a> {
     pub std_error: f64,
     pub status: Cow<'static, str>,
     pub truth: f64,
+    /// A custom estimator's own.
+    pub interval: Interval,
 }
 
-pub fn draw_columns<'a>(parameters: &[String]) -> Columns<'a, InCell<'a, Draw<'a>>> {
+pub fn draw_columns<'a>(parameters: &[String], with_intervals: bool) -> Columns<'a, InCell<'a, Draw<'a>>> {
     let mut columns = cell_columns::<Draw>(parameters);
     columns.count("replication", |row| row.item.replication);
     columns.text("estimator", |row| row.item.estimator);
@@ -137,5 +146,9 @@ pub fn draw_columns<'a>(parameters: &[String]) -> Columns<'a, InCell<'a, Draw<'a
     columns.number("std_error", |row| row.item.std_error);
     columns.text("status", |row| &row.item.status);
     columns.number("truth", |row| row.item.truth);
+    if with_intervals {
+        columns.number("lower", |row| row.item.interval.lower);
+        columns.number("upper", |row| row.item.interval.upper);
+    }
     columns
 }

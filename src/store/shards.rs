@@ -62,8 +62,8 @@ impl Shard {
             && Checkpoint::owner(&folder)?.is_some_and(|owner| owner.changes(fingerprint).is_empty()))
     }
 
-    /// Claims the shard's folder, moving another run's work aside, and says so if it did.
-    pub fn open(self, out: &Path, fingerprint: &mut Fingerprint) -> Result<(Checkpoint, [Lock; 2], Option<String>)> {
+    /// Claims the shard's folder, moving another run's work aside.
+    pub fn open(self, out: &Path, fingerprint: &mut Fingerprint) -> Result<ShardClaim> {
         let (shared, folder) = (Lock::take(out, false)?, out.join(self.name()));
         let mut own = Lock::take(&folder, true)?;
         let changes = Checkpoint::owner(&folder)?.map(|owner| owner.changes(fingerprint)).unwrap_or_default();
@@ -79,13 +79,21 @@ impl Shard {
             own = Lock::take(&folder, true)?;
         }
         remove(&folder.join(DONE))?;
-        Ok((Checkpoint::open(folder, fingerprint, true)?, [own, shared], notice))
+        Ok(ShardClaim { checkpoint: Checkpoint::open(folder, fingerprint, true)?, notice, _locks: [own, shared] })
     }
 
     /// Marks it complete, and notes whether the merge is to write the draws.
     pub fn mark_done(self, out: &Path, draws: bool) -> Result<()> {
         write_atomically(&out.join(self.name()).join(DONE), if draws { WITH_DRAWS } else { b"" })
     }
+}
+
+/// A shard's folder, while this process works in it.
+pub struct ShardClaim {
+    pub checkpoint: Checkpoint,
+    /// What was moved aside, if anything.
+    pub notice: Option<String>,
+    _locks: [Lock; 2],
 }
 
 /// A complete set of one run's shards.

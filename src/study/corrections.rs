@@ -4,26 +4,29 @@
 use std::collections::BTreeSet;
 
 use crate::experiment::cell::Cell;
-use crate::model::Equation;
-use crate::simulate::{Exogenous, Origin, Target};
+
+use crate::simulate::Origin;
 
 /// The corrections that bear on a cell. Checkpoints store these words, so they never change.
 pub fn corrections(cell: &Cell) -> BTreeSet<&'static str> {
     let design = &cell.simulator.design;
     let mut corrections = BTreeSet::new();
-    let is_serial_by_group =
-        |block: &Exogenous| matches!(block.origin, Origin::Random { ar, cluster: Some(_), .. } if ar != 0.0);
-    if design.errors.cluster.is_some() && design.errors.is_serial() || design.exogenous.iter().any(is_serial_by_group) {
+    let has_serial_groups = design
+        .exogenous
+        .iter()
+        .any(|block| matches!(block.origin, Origin::Random { ar, cluster: Some(_), .. } if ar != 0.0));
+    if has_serial_groups || design.errors.cluster.is_some() && design.errors.is_serial() {
         corrections.insert("`cluster` with `ar`");
     }
-    let has_dependences = |equation: &Equation| {
-        let found = &equation.dependences;
-        !found.spanned.is_empty() || !found.dropped.is_empty()
-    };
-    let counts_instruments = |target: &Target| {
-        target.is_per_instrument && !cell.simulator.model.equations[target.equation].dependences.idle.is_empty()
-    };
-    if cell.simulator.model.equations.iter().any(has_dependences) || design.targets.iter().any(counts_instruments) {
+    let equations = &cell.simulator.model.equations;
+    let has_dependences = equations
+        .iter()
+        .any(|equation| !equation.dependences.spanned.is_empty() || !equation.dependences.dropped.is_empty());
+    let counts_idle_instruments = design
+        .targets
+        .iter()
+        .any(|target| target.is_per_instrument && !equations[target.equation].dependences.idle.is_empty());
+    if has_dependences || counts_idle_instruments {
         corrections.insert("dependent terms");
     }
     if cell.simulator.accuracy.is_recalibrated {

@@ -11,47 +11,51 @@ use crate::store::results::{Results, Row, Verdict};
 const TRIAL_ERRORS: f64 = 5.0;
 
 /// The row that an expectation is about, if a cell has it.
-pub(super) fn row<'a>(expectation: &Expectation, rows: &'a [Row]) -> Result<Option<&'a Row>> {
-    let names = |row: &Row, term: &String| {
-        [&row.subject(), &row.term, &row.equation].iter().any(|name| *name == term || **name == term_name(term))
-    };
-    let matches = |row: &&Row| {
-        row.is_test == expectation.of_test
-            && row.label == expectation.label
-            && expectation.term.as_ref().is_none_or(|term| names(row, term))
-    };
-    match rows.iter().filter(matches).collect::<Vec<_>>()[..] {
-        [] => Ok(None),
-        [row] => Ok(Some(row)),
-        ref several => Err(Error::new("this expectation fits several rows")
+pub fn row<'a>(expectation: &Expectation, rows: &'a [Row]) -> Result<Option<&'a Row>> {
+    let fitting: Vec<&Row> = rows.iter().filter(|row| is_about(expectation, row)).collect();
+    if fitting.len() > 1 {
+        let terms = quoted_list(fitting.iter().map(|row| row.subject()));
+        return Err(Error::new("this expectation fits several rows")
             .at(&expectation.span)
-            .help(format!("add a `term`: one of {}", quoted_list(several.iter().map(|row| row.subject()))))),
+            .help(format!("add a `term`: one of {terms}")));
     }
+    Ok(fitting.first().copied())
 }
 
-pub(super) fn judge(experiment: &Experiment, results: &Results) -> Result<Vec<Verdict>> {
+fn is_about(expectation: &Expectation, row: &Row) -> bool {
+    if row.is_test != expectation.of_test || row.label != expectation.label {
+        return false;
+    }
+    let Some(term) = &expectation.term else { return true };
+    let names = [&row.subject(), &row.term, &row.equation];
+    names.contains(&term) || names.contains(&&term_name(term))
+}
+
+pub fn judge(experiment: &Experiment, results: &Results) -> Result<Vec<Verdict>> {
     let mut verdicts = Vec::new();
-    for (index, cell) in results.cells.iter().enumerate().filter(|_| !experiment.stated_expectations().is_empty()) {
+    if experiment.stated_expectations().is_empty() {
+        return Ok(verdicts);
+    }
+    for (index, cell) in results.cells.iter().enumerate() {
         let point = experiment.grid.point(index)?;
         for expectation in experiment.expectations(&point)? {
             let Some(row) = row(&expectation, &cell.rows)? else { continue };
-            let Expectation { label, measure, value, tolerance, source, .. } = expectation;
-            let Measure { value: found, mcse } = row.measure(&measure).unwrap_or_default();
+            let Measure { value: found, mcse } = row.measure(&expectation.measure).unwrap_or_default();
             // A tolerance is meant for the file's replications; a shorter trial gets room for its own error.
-            let is_trial = experiment.is_shortened(&point)?;
-            let tolerance = tolerance
-                + if is_trial { TRIAL_ERRORS * mcse.unwrap_or(0.0).max(1.0 / row.replications as f64) } else { 0.0 };
-            let met = found.is_some_and(|found| (found - value).abs() <= tolerance);
+            let mut tolerance = expectation.tolerance;
+            if experiment.is_shortened(&point)? {
+                tolerance += TRIAL_ERRORS * mcse.unwrap_or(0.0).max(1.0 / row.replications as f64);
+            }
             verdicts.push(Verdict {
                 cell: results.describe(cell),
-                label,
+                label: expectation.label,
                 subject: row.subject(),
-                measure,
-                expected: value,
+                measure: expectation.measure,
+                expected: expectation.value,
                 tolerance,
                 found,
-                met,
-                source,
+                met: found.is_some_and(|found| (found - expectation.value).abs() <= tolerance),
+                source: expectation.source,
             });
         }
     }

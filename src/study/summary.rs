@@ -1,131 +1,180 @@
 //! From a cell's blocks to its rows of results.
 
+use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
 use rayon::prelude::*;
 
-use super::replicate::{Channels, HAS_SET, REJECTED, Recorded, UNBOUNDED};
-use crate::estimate::Failure;
-use crate::measures::{self, Histogram, Measure, Outcomes};
+use super::channels::{Channels, EstimateRow, TestRow, recorded};
+use super::recorded::Reason;
+use crate::experiment::cell::Cell;
+use crate::measures::{self, Histogram, Measure, Outcomes, Values};
 use crate::numeric::distribution::two_sided_critical;
 use crate::store::block::Blocks;
 use crate::store::results::{NO_STD_ERROR, Row};
 
-/// The values that the rows being summarised at one time may copy between them.
-const COPIED: usize = 25_000_000;
+/// The replications of all rows that are summarised at one time. Each takes up to four numbers.
+const AT_ONE_TIME: usize = 6_000_000;
+/// An interval reaches this share of the estimate further, because a coefficient that restrictions
+/// fix has no interval but for rounding.
+const ROUNDING: f64 = 1e-13;
+/// A custom method's reasons that a row lists. The rarer ones are counted together.
+const MOST_CUSTOM_REASONS: usize = 20;
 
 /// The rows of a cell from its first `count` replications. `clusters` counts those of each
 /// variable that covariances cluster by.
 pub fn summarise(channels: &Channels, blocks: &Blocks, count: usize, clusters: &[usize]) -> Vec<Row> {
-    let summary = Summary { channels, blocks, count, clusters };
-    let together = channels.rows().div_ceil((COPIED / count.max(1)).max(1));
-    let row = |row: usize| {
-        if row < channels.estimates.len() { summary.of_estimate(row) } else { summary.of_test(row) }
-    };
-    (0..channels.rows()).into_par_iter().with_min_len(together).map(row).collect()
+    let summary = Summary { cell: channels.cell, blocks, count, clusters };
+    let estimates = channels.estimates.len();
+    let rows = estimates + channels.tests.len();
+    let threads = (AT_ONE_TIME / count.max(1)).max(1);
+    let places = (0..rows).into_par_iter().with_min_len(rows.div_ceil(threads));
+    places
+        .map(|place| {
+            if place < estimates {
+                summary.of_estimate(&channels.estimates[place])
+            } else {
+                summary.of_test(&channels.tests[place - estimates])
+            }
+        })
+        .collect()
 }
 
 struct Summary<'a> {
-    channels: &'a Channels<'a>,
+    cell: &'a Cell,
     blocks: &'a Blocks,
     count: usize,
     clusters: &'a [usize],
 }
 
+type ReasonCounts = BTreeMap<Reason, usize>;
+
 impl Summary<'_> {
-    /// Calls `visit` with a row's two values and its random truth, for each replication that did
-    /// not fail.
-    fn each(&self, row: usize, mut visit: impl FnMut(f64, f64, Option<f64>)) {
-        for (block, len) in self.blocks.first(self.count) {
-            let truths = (row < self.channels.estimates.len()).then(|| self.channels.truths(block, row)).flatten();
-            for (i, (first, second)) in block.channel(2 * row)[..len].iter().zip(block.channel(2 * row + 1)).enumerate()
-            {
-                if !first.is_nan() {
-                    visit(*first, *second, truths.map(|truths| truths[i]));
+    fn of_estimate(&self, row: &EstimateRow) -> Row {
+        let mut outcomes = Outcomes { critical: self.critical(row), ..Outcomes::default() };
+        let mut errors = Vec::with_capacity(self.count);
+        let mut std_errors = Vec::with_capacity(self.count);
+        let mut own_lengths = Vec::new();
+        let mut failures = ReasonCounts::new();
+        let mut without_errors = ReasonCounts::new();
+        for (block, i) in self.blocks.replications(self.count) {
+            let estimate = match recorded(block, row.channel, i).estimate() {
+                Ok(estimate) => estimate,
+                Err(reason) => {
+                    *failures.entry(reason).or_default() += 1;
+                    continue;
                 }
+            };
+            let truth = row.truth_in(block, i);
+            let error = estimate.value - truth;
+            errors.push(error);
+            std_errors.extend(estimate.std_error);
+
+            match (row.own_interval(block, i), estimate.std_error) {
+                (Some(interval), _) => {
+                    outcomes.covered.add(interval.contains(truth));
+                    outcomes.rejected.add(!interval.contains(truth + self.cell.null_offset));
+                    own_lengths.push((interval.upper - interval.lower).max(0.0));
+                }
+                (None, Ok(std_error)) => {
+                    let reach = outcomes.critical * std_error + ROUNDING * estimate.value.abs();
+                    outcomes.covered.add(error.abs() <= reach);
+                    outcomes.rejected.add((error - self.cell.null_offset).abs() > reach);
+                    if row.interval_channel.is_some() {
+                        own_lengths.push(2.0 * outcomes.critical * std_error);
+                    }
+                }
+                (None, Err(reason)) => *without_errors.entry(reason).or_default() += 1,
             }
+        }
+        outcomes.values = Values::from(errors);
+        outcomes.std_errors = Values::from(std_errors);
+        outcomes.lengths = row.interval_channel.map(|_| Values::from(own_lengths));
+
+        let mut summary = self.named(&row.estimation.label, self.cell.simulator.model.names(row.coefficient), failures);
+        for (reason, count) in without_errors {
+            let reason = reason.text(&self.cell.custom_reasons);
+            summary.reasons.push((format!("{NO_STD_ERROR}{reason}"), count));
+        }
+        Row {
+            truth: row.truth,
+            measures: measured(&mut outcomes, false),
+            finite_moments: self.finite_moments(row),
+            histogram: Histogram::new(&mut outcomes.values),
+            ..summary
         }
     }
 
-    /// A row with its names and its failures.
-    fn blank(&self, row: usize, label: &str, (equation, term): (&str, &str), successes: usize) -> Row {
-        let mut counts = BTreeMap::new();
-        for (block, len) in self.blocks.first(self.count).filter(|_| successes < self.count) {
-            let pairs = block.channel(2 * row)[..len].iter().zip(block.channel(2 * row + 1));
-            pairs.filter(|pair| pair.0.is_nan()).for_each(|pair| *counts.entry(*pair.1 as usize).or_insert(0) += 1);
+    /// The standard errors that an interval reaches either way.
+    fn critical(&self, row: &EstimateRow) -> f64 {
+        let simulator = &self.cell.simulator;
+        let fitted = simulator.model.equations[row.coefficient.equation].layout.regressors();
+        let convention = row.estimation.method.convention;
+        let df = convention.degrees_for(simulator.design.n.value, fitted, |by| self.clusters[by]);
+        two_sided_critical(self.cell.plan.alpha(), df)
+    }
+
+    /// The fewer of the estimator's moments under normality and the errors' own.
+    fn finite_moments(&self, row: &EstimateRow) -> Option<usize> {
+        let simulator = &self.cell.simulator;
+        let method = &row.estimation.method;
+        let under_normality = method.moments_in(&simulator.model, row.coefficient.equation);
+        let of_errors = simulator.error_moments(&method.group(&simulator.model, row.coefficient.equation));
+        under_normality.into_iter().chain(of_errors).min()
+    }
+
+    fn of_test(&self, row: &TestRow) -> Row {
+        let mut outcomes = Outcomes::default();
+        let mut statistics = Vec::with_capacity(self.count);
+        let mut failures = ReasonCounts::new();
+        for (block, i) in self.blocks.replications(self.count) {
+            match recorded(block, row.channel, i).test() {
+                Ok(test) => {
+                    statistics.push(test.statistic);
+                    outcomes.rejected.add(test.is_rejected);
+                    if let Some(is_unbounded) = test.is_unbounded {
+                        outcomes.unbounded.add(is_unbounded);
+                    }
+                }
+                Err(reason) => *failures.entry(reason).or_default() += 1,
+            }
         }
+        outcomes.values = Values::from(statistics);
+        let summary = self.named(&row.testing.label, row.subject.names(&self.cell.simulator.model), failures);
+        Row { is_test: true, measures: measured(&mut outcomes, true), ..summary }
+    }
+
+    /// A row with its names and its failures.
+    fn named(&self, label: &str, (equation, term): (&str, &str), failures: ReasonCounts) -> Row {
         Row {
             label: label.into(),
             equation: equation.into(),
             term: term.into(),
             replications: self.count,
-            failures: self.count - successes,
-            reasons: counts.into_iter().map(|(code, count)| (Failure::from_code(code).to_string(), count)).collect(),
+            failures: failures.values().sum(),
+            reasons: self.in_words(failures),
             ..Row::default()
         }
     }
 
-    fn of_estimate(&self, row: usize) -> Row {
-        let (cell, (estimation, coefficient)) = (self.channels.cell, self.channels.estimates[row]);
-        let (model, truth) = (&cell.simulator.model, self.channels.truth(row));
-        let fitted = model.equations[coefficient.equation].layout.regressors();
-        let df =
-            estimation.method.convention.degrees_for(cell.simulator.design.n.value, fitted, |by| self.clusters[by]);
-        let critical = two_sided_critical(cell.plan.alpha(), df);
-
-        let mut outcomes = Outcomes { critical, ..Outcomes::default() };
-        let mut values = Vec::with_capacity(self.count);
-        let mut std_errors = Vec::with_capacity(self.count);
-        let mut undefined = BTreeMap::<usize, usize>::new();
-        self.each(row, |estimate, std_error, random| {
-            let error = estimate - random.or(truth).unwrap_or(f64::NAN);
-            values.push(error);
-            if let Ok(Recorded { std_error: Err(reason), .. }) = Recorded::decode(estimate, std_error) {
-                *undefined.entry(reason.code()).or_insert(0) += 1;
-                return;
-            }
-            // A coefficient that restrictions fix has no interval but for rounding.
-            let reach = critical * std_error + 1e-13 * estimate.abs();
-            std_errors.push(std_error);
-            outcomes.covered.add(error.abs() <= reach);
-            outcomes.rejected.add((error - cell.null_offset).abs() > reach);
-        });
-        let successes = values.len();
-        outcomes.values = values.into();
-        outcomes.std_errors = std_errors.into();
-        let measures = measured(&mut outcomes, false);
-        let histogram = Histogram::new(&mut outcomes.values);
-        let under_normality = estimation.method.moments_in(model, coefficient.equation);
-        let of_errors = cell.simulator.error_moments(&estimation.method.group(model, coefficient.equation));
-        let finite_moments = under_normality.into_iter().chain(of_errors).min();
-        let mut blank = self.blank(row, &estimation.label, model.names(coefficient), successes);
-        for (code, count) in undefined {
-            blank.reasons.push((format!("{NO_STD_ERROR}{}", Failure::from_code(code)), count));
+    /// Custom reasons are numbered as threads meet them, so they are sorted by count and text.
+    fn in_words(&self, failures: ReasonCounts) -> Vec<(String, usize)> {
+        let mut built_in = Vec::new();
+        let mut custom = Vec::new();
+        for (reason, count) in failures {
+            let list = if reason.is_custom() { &mut custom } else { &mut built_in };
+            list.push((reason.text(&self.cell.custom_reasons), count));
         }
-        Row { truth, measures, finite_moments, histogram, ..blank }
-    }
-
-    fn of_test(&self, row: usize) -> Row {
-        let (label, subject) = self.channels.tests[row - self.channels.estimates.len()];
-        let mut statistics = Vec::with_capacity(self.count);
-        let mut outcomes = Outcomes::default();
-        self.each(row, |statistic, verdict, _| {
-            statistics.push(statistic);
-            outcomes.rejected.add(verdict as u8 & REJECTED != 0);
-            if verdict as u8 & HAS_SET != 0 {
-                outcomes.unbounded.add(verdict as u8 & UNBOUNDED != 0);
-            }
-        });
-        let successes = statistics.len();
-        outcomes.values = statistics.into();
-        Row {
-            is_test: true,
-            measures: measured(&mut outcomes, true),
-            ..self.blank(row, label, subject.names(&self.channels.cell.simulator.model), successes)
+        custom.sort_by_cached_key(|(text, count)| (Reverse(*count), text.clone()));
+        if custom.len() > MOST_CUSTOM_REASONS {
+            let rest = custom.drain(MOST_CUSTOM_REASONS..).map(|(_, count)| count).sum();
+            custom.push(("other reasons".to_owned(), rest));
         }
+        [built_in, custom].concat()
     }
 }
 
 fn measured(outcomes: &mut Outcomes, of_test: bool) -> Vec<Option<Measure>> {
-    measures::definitions(of_test).iter().map(|measure| Some((measure.function)(outcomes))).collect()
+    let definitions = measures::definitions(of_test);
+    definitions.iter().map(|measure| Some((measure.function)(outcomes))).collect()
 }

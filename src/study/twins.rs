@@ -36,13 +36,11 @@ pub fn warning(experiment: &Experiment, signatures: impl Iterator<Item = u64>) -
         }
     }
     let Some(&(first, second)) = twins.first() else { return Ok(None) };
-    let axes = experiment.grid.axes();
-    let describe = |index: usize| experiment.grid.point(index).map(|point| point.describe(|name| axes.contains(&name)));
-    let mut warning = format!(
-        "the cells ({}) and ({}) are twins, with the same design and the same results",
-        describe(first)?,
-        describe(second)?
-    );
+    let grid = &experiment.grid;
+    let first = grid.describe(&grid.point(first)?);
+    let second = grid.describe(&grid.point(second)?);
+    let mut warning =
+        format!("the cells ({first}) and ({second}) are twins, with the same design and the same results");
     if twins.len() > 1 {
         warning += &format!("; earlier cells are repeated by {} in all", counted(twins.len(), "cell"));
     }

@@ -1,6 +1,9 @@
 //! The public API.
 
-use simeq::{Estimate, Estimator, Experiment, Failure, Observations, Results};
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use simeq::{Estimate, Estimator, Experiment, Failure, Observations, Observer, Results, RunOptions, Table};
 
 use crate::common::{Sandbox, assert_close, project, weak_design};
 
@@ -76,4 +79,153 @@ fn a_model_is_fitted_from_rust() {
     let schooling = fit.coefficients().iter().find(|row| row.estimator == "2sls" && row.term == "educ").unwrap();
     assert_close(&[schooling.estimate], &[0.080_391_759_055], 1e-9);
     assert!(fit.warnings()[0].contains("325 of 753"));
+}
+
+#[test]
+fn a_fit_has_its_tests_sets_and_covariances() {
+    let sandbox = Sandbox::new();
+    sandbox.on("fit", "tests/reference/klein.toml", "--out fit").is(0, &[]);
+    let fit = simeq::fit(&Experiment::load(project("tests/reference/klein.toml")).unwrap()).unwrap();
+    let tables = [
+        ("coefficients", fit.coefficients_table()),
+        ("tests", fit.tests_table()),
+        ("confidence_sets", fit.confidence_sets_table()),
+        ("critical_values", fit.critical_values_table()),
+        ("multipliers", fit.multipliers_table()),
+        ("roots", fit.roots_table()),
+    ];
+    for (name, table) in tables {
+        assert!(table.rows() > 0, "{name}");
+        assert_eq!(table.to_csv(), sandbox.read(&format!("fit/{name}.csv")), "{name}");
+    }
+    for row in fit.coefficients() {
+        let name = format!("{}.{}", row.equation, row.term);
+        let mut matrices = fit.covariances().iter().filter(|matrix| matrix.estimator == row.estimator);
+        let variance = matrices.find_map(|matrix| matrix.between(&name, &name)).unwrap();
+        assert_close(&[variance.sqrt()], &[row.std_error], 1e-14);
+    }
+    // A set holds zero exactly where its test does not reject zero.
+    let mut sets = 0;
+    for test in fit.tests() {
+        if let (Some(set), Some(p_value)) = (test.confidence_set(), test.p_value) {
+            assert_eq!(set.iter().any(|piece| piece.contains(0.0)), p_value > 0.05 + 1e-12, "{test:?}");
+            sets += 1;
+        }
+    }
+    assert!(sets > 0);
+}
+
+#[test]
+fn the_covariance_between_coefficients_gives_the_wald_statistic() {
+    let text = "estimators = ['2sls']\ntests = [{ name = 'wald', restrictions = ['a.P = a.G'] }]\nequations.a.formula = 'C ~ P + G | G + T + Wg'";
+    let fit = simeq::fit(&Experiment::parse(text).unwrap().with_data(project("experiments/data/klein.csv"))).unwrap();
+    let between = |first, second| fit.covariances()[0].between(first, second).unwrap();
+    let variance = between("a.P", "a.P") + between("a.G", "a.G") - 2.0 * between("a.P", "a.G");
+    let difference = fit.coefficients()[1].estimate - fit.coefficients()[2].estimate;
+    assert_close(&[fit.tests().last().unwrap().statistic], &[difference * difference / variance], 1e-10);
+}
+
+#[test]
+fn a_table_in_memory_is_read_as_a_file_is() {
+    let wave = |step: f64| (0..40).map(move |i| (step * f64::from(i)).sin());
+    let table = Table::new()
+        .with_numbers("y", wave(1.3).map(|y| if y > 0.95 { f64::NAN } else { y }))
+        .and_then(|table| table.with_numbers("x", wave(0.7)))
+        .and_then(|table| table.with_texts("région", (0..40).map(|i| ["north", "south", "east, far", ""][i % 7 % 4])))
+        .and_then(|table| table.with_numbers("firm", (0..40).map(|i| f64::from(i / 4))))
+        .unwrap();
+    let text = "covariance = { kind = 'cluster', by = 'firm' }\nestimators = ['ols']\nequations.a.formula = 'y ~ x + lag(x) + région'";
+    let sandbox = Sandbox::with(text);
+    sandbox.write("data.csv", table.to_csv());
+    sandbox.ok("fit --data data.csv --out fit");
+    let fit = simeq::fit(&Experiment::parse(text).unwrap().with_table(table.clone())).unwrap();
+    assert_eq!(fit.coefficients_table().to_csv(), sandbox.read("fit/coefficients.csv"));
+    assert!(fit.coefficients().len() == 5 && fit.observations() < 35);
+
+    let refusal = |formula: &str, table: Table| {
+        let experiment = Experiment::parse(&format!("equations.a.formula = '{formula}'")).unwrap();
+        simeq::fit(&experiment.with_table(table)).unwrap_err().to_string()
+    };
+    assert!(
+        refusal("y ~ log(région)", table.clone())
+            .contains("`north` is not a number (row 1 of the table, column `région`)")
+    );
+    assert!(refusal("y ~ firms", table.clone()).contains("did you mean `firm`?"));
+    assert!(refusal("y ~ x", Table::new()).contains("no rows"));
+    assert!(table.clone().with_numbers("x", wave(1.0)).unwrap_err().message().contains("`x` already"));
+    assert!(table.with_numbers("w", [1.0]).unwrap_err().message().contains("has 1 row, and the table has 40"));
+}
+
+#[test]
+fn results_samples_and_draws_are_those_of_the_commands() {
+    let text =
+        weak_design("replications = 30\ntests = ['ar']\ncases = [{ name = '=1', m = 1 }, { name = '2', m = 2 }]");
+    let sandbox = Sandbox::with(&text);
+    sandbox.ok("run --out out --draws");
+    let experiment = Experiment::parse(&text).unwrap();
+    let results = simeq::run_with(&experiment, &RunOptions::new().with_draws(true).with_threads(3)).unwrap();
+    assert_eq!(results.summary_table().to_csv(), sandbox.read("out/summary.csv"));
+    assert_eq!(results.tests_table().to_csv(), sandbox.read("out/tests.csv"));
+    assert_eq!(results.histograms_table().to_csv(), sandbox.read("out/histograms.csv"));
+    results.save(sandbox.path("saved")).unwrap();
+    assert_eq!(sandbox.read("saved/draws.csv"), sandbox.read("out/draws.csv"));
+    assert!(simeq::run(&experiment).unwrap().draws_table().is_none());
+
+    let samples: Vec<_> = simeq::samples(&experiment, 7..=8).unwrap().map(Result::unwrap).collect();
+    let last = samples.last().unwrap();
+    assert_eq!((samples.len(), last.case.as_deref(), last.replication), (8, Some("2"), 8));
+    assert_eq!(last.data.to_csv(), sandbox.ok("draw --replication 8 --set k=6 --set case=2").stdout);
+    assert!(simeq::samples(&experiment, 0..=1).is_err());
+    assert!(simeq::run_with(&experiment, &RunOptions::new().with_threads(0)).is_err());
+}
+
+/// Cancels once so many replications are done.
+#[derive(Default)]
+struct Watcher {
+    limit: usize,
+    total: AtomicUsize,
+    drawn: AtomicUsize,
+    recovered: AtomicUsize,
+    warnings: Mutex<Vec<String>>,
+}
+
+impl Observer for Watcher {
+    fn warn(&self, warnings: &[String]) {
+        self.warnings.lock().unwrap().extend_from_slice(warnings);
+    }
+
+    fn start(&self, replications: usize) {
+        self.total.store(replications, Ordering::SeqCst);
+    }
+
+    fn advance(&self, replications: usize) {
+        self.drawn.fetch_add(replications, Ordering::SeqCst);
+    }
+
+    fn recover(&self, replications: usize) {
+        self.recovered.fetch_add(replications, Ordering::SeqCst);
+    }
+
+    fn is_cancelled(&self) -> bool {
+        self.drawn.load(Ordering::SeqCst) >= self.limit
+    }
+}
+
+#[test]
+fn a_cancelled_run_resumes_from_its_folder() {
+    let experiment = Experiment::parse(&weak_design("replications = 2000\nestimators = ['2sls']")).unwrap();
+    let sandbox = Sandbox::new();
+    let options = RunOptions::new().with_folder(sandbox.path("out")).with_threads(1);
+    let first = Watcher { limit: 500, ..Watcher::default() };
+    assert!(simeq::run_with(&experiment, &options.clone().with_observer(&first)).unwrap_err().is_cancelled());
+
+    let second = Watcher { limit: usize::MAX, ..Watcher::default() };
+    let resumed = simeq::run_with(&experiment, &options.clone().with_observer(&second)).unwrap();
+    let [total, drawn, recovered] =
+        [&second.total, &second.drawn, &second.recovered].map(|count| count.load(Ordering::SeqCst));
+    assert_eq!((total, drawn + recovered, recovered), (4000, 4000, first.drawn.into_inner()));
+    assert_eq!(resumed.summary_table().to_csv(), simeq::run(&experiment).unwrap().summary_table().to_csv());
+
+    simeq::run_with(&experiment.with_seed(2), &options.with_observer(&second)).unwrap();
+    assert!(second.warnings.lock().unwrap()[0].contains("seed was 1 and is 2"));
 }

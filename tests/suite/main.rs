@@ -5,6 +5,7 @@ mod calibrate;
 mod check;
 mod common;
 mod compare;
+mod custom;
 mod data;
 mod definitions;
 mod docs;

@@ -15,7 +15,7 @@
 
 use super::conditional::conditional_tail;
 use crate::estimate::{Convention, EquationSample, Failure};
-use crate::inference::outcome::{Evidence, TestOutcome};
+use crate::inference::outcome::TestOutcome;
 use crate::inference::reduced_form::{ReducedFormCovariance, Residuals};
 use crate::numeric::qr::{echelon, keeps};
 use crate::numeric::{Cholesky, Matrix, dot};
@@ -83,7 +83,7 @@ impl<'a> WeakTest<'a> {
         }
 
         let ratio = likelihood_ratio(anderson_rubin, score, strength);
-        Ok(TestOutcome::new(ratio, Evidence::PValue(conditional_tail(ratio, strength, k))))
+        Ok(TestOutcome::with_p_value(ratio, conditional_tail(ratio, strength, k)))
     }
 
     /// s's.

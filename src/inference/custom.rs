@@ -1,0 +1,32 @@
+//! Tests that users write.
+
+use std::sync::Arc;
+
+use super::method::{AppliesTo, TestMethod};
+use super::outcome::TestOutcome;
+use crate::estimate::observations::{Observations, observe};
+use crate::estimate::{Convention, Failure};
+
+/// A test of one equation, to be run beside the built-in ones on each equation in focus.
+pub trait Test: Send + Sync {
+    /// Tests on one sample. `null` has a hypothesised coefficient for each regressor, in their order:
+    /// the truth plus `null_offset` in a simulation, and zero on data.
+    fn test(&self, observations: &Observations, null: &[f64]) -> Result<TestOutcome, Failure>;
+}
+
+pub(crate) fn method(test: Arc<dyn Test>, convention: Convention, level: f64) -> TestMethod {
+    let mut method = TestMethod::new(AppliesTo::EachEquation, convention).by(move |input| {
+        let equation = input.factored.equation(input.equation_index())?;
+        let null: Vec<f64> = equation.stated.estimated_terms().map(|term| input.null_of(term)).collect();
+        observe(equation, convention, level, |observations| {
+            let outcome = test.test(observations, &null)?.checked()?;
+            if outcome.p_value().is_some_and(|p| !(0.0..=1.0).contains(&p)) {
+                return Err(observations.failure("the p-value is not between 0 and 1"));
+            }
+            Ok(outcome)
+        })
+    });
+    method.needs_rows = true;
+    method.is_custom = true;
+    method
+}

@@ -1,0 +1,7 @@
+//! The parts of the public API that draw on several folders. The command line uses them too.
+
+mod run;
+mod samples;
+
+pub use run::{RunOptions, run, run_with};
+pub use samples::{DrawnSample, Samples, samples};

@@ -1,0 +1,101 @@
+//! The rows of a cell's results, and where a block of replications holds each.
+//!
+//! Every row has two channels, for its [`Recorded`] result. If coefficients are random, a channel for
+//! each estimate's truth follows; then two for each estimate that may have an interval of its own.
+
+use super::recorded::Recorded;
+use crate::estimate::Interval;
+use crate::experiment::cell::Cell;
+use crate::experiment::plan::{Estimation, Testing};
+use crate::inference::Subject;
+use crate::model::CoefficientId;
+use crate::store::block::Block;
+
+pub struct Channels<'a> {
+    pub cell: &'a Cell,
+    /// In the order in which a replication works through the plan.
+    pub estimates: Vec<EstimateRow<'a>>,
+    pub tests: Vec<TestRow<'a>>,
+    pub count: usize,
+}
+
+/// One estimator's estimates of one coefficient.
+pub struct EstimateRow<'a> {
+    pub estimation: &'a Estimation,
+    pub coefficient: CoefficientId,
+    /// The true value, unless it is random.
+    pub truth: Option<f64>,
+    /// The first of its two channels, that of its truth, and the first of its own interval.
+    pub channel: usize,
+    pub truth_channel: Option<usize>,
+    pub interval_channel: Option<usize>,
+}
+
+pub struct TestRow<'a> {
+    pub testing: &'a Testing,
+    pub subject: Subject,
+    pub channel: usize,
+}
+
+impl<'a> Channels<'a> {
+    pub fn new(cell: &'a Cell) -> Self {
+        let mut count = 0;
+        let mut take = |channels: usize| {
+            count += channels;
+            count - channels
+        };
+        let mut estimates = Vec::new();
+        for estimation in &cell.plan.estimations {
+            for coefficient in estimation.reported() {
+                let truth = cell.simulator.fixed_truth(coefficient);
+                estimates.push(EstimateRow {
+                    estimation,
+                    coefficient,
+                    truth,
+                    channel: take(2),
+                    truth_channel: None,
+                    interval_channel: None,
+                });
+            }
+        }
+        let mut tests = Vec::new();
+        for testing in &cell.plan.tests {
+            for &subject in &testing.subjects {
+                tests.push(TestRow { testing, subject, channel: take(2) });
+            }
+        }
+        if cell.simulator.design.truth.is_random() {
+            for row in &mut estimates {
+                row.truth_channel = Some(take(1));
+            }
+        }
+        for row in &mut estimates {
+            if row.estimation.method.may_give_intervals {
+                row.interval_channel = Some(take(2));
+            }
+        }
+        Self { cell, estimates, tests, count }
+    }
+}
+
+/// What replication `i` of a block recorded in a pair of channels.
+#[inline]
+pub fn recorded(block: &Block, channel: usize, i: usize) -> Recorded {
+    Recorded { first: block.value(channel, i), second: block.value(channel + 1, i) }
+}
+
+impl EstimateRow<'_> {
+    #[inline]
+    pub fn truth_in(&self, block: &Block, i: usize) -> f64 {
+        match self.truth_channel {
+            Some(channel) => block.value(channel, i),
+            None => self.truth.unwrap_or(f64::NAN),
+        }
+    }
+
+    #[inline]
+    pub fn own_interval(&self, block: &Block, i: usize) -> Option<Interval> {
+        let ends = recorded(block, self.interval_channel?, i);
+        Some(Interval { lower: ends.first, upper: ends.second }).filter(|interval| interval.is_defined())
+    }
+}

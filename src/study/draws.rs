@@ -1,0 +1,42 @@
+//! Each replication's estimates, as the rows of draws.csv.
+
+use super::channels::{Channels, EstimateRow, recorded};
+use crate::estimate::Interval;
+use crate::experiment::cell::Cell;
+use crate::store::block::{Block, Blocks};
+use crate::store::results::NO_STD_ERROR;
+use crate::store::run_tables::Draw;
+
+/// Each estimate of the first `count` replications.
+pub fn draws<'a>(channels: &'a Channels, blocks: &'a Blocks, count: usize) -> impl Iterator<Item = Draw<'a>> {
+    let replications = blocks.replications(count);
+    replications
+        .flat_map(move |(block, i)| channels.estimates.iter().map(move |row| draw(channels.cell, row, block, i)))
+}
+
+fn draw<'a>(cell: &'a Cell, row: &'a EstimateRow, block: &Block, i: usize) -> Draw<'a> {
+    let (equation, term) = cell.simulator.model.names(row.coefficient);
+    let mut draw = Draw {
+        replication: block.range.start + i + 1,
+        estimator: &row.estimation.label,
+        equation,
+        term,
+        estimate: f64::NAN,
+        std_error: f64::NAN,
+        status: "ok".into(),
+        truth: row.truth_in(block, i),
+        interval: row.own_interval(block, i).unwrap_or(Interval::UNDEFINED),
+    };
+    match recorded(block, row.channel, i).estimate() {
+        Err(reason) => draw.status = reason.text(&cell.custom_reasons).into(),
+        Ok(estimate) => {
+            draw.estimate = estimate.value;
+            match estimate.std_error {
+                Ok(std_error) => draw.std_error = std_error,
+                Err(_) if draw.interval.is_defined() => {}
+                Err(reason) => draw.status = format!("{NO_STD_ERROR}{}", reason.text(&cell.custom_reasons)).into(),
+            }
+        }
+    }
+    draw
+}

@@ -1,0 +1,27 @@
+//! Watching a run, and stopping it.
+
+/// Is told how a run gets on, and may stop it. All but `warn` and `start` are called from the run's
+/// threads, about once a millisecond on each.
+pub trait Observer: Sync {
+    /// Before any replication: what is odd about the design, or was moved aside in the folder.
+    fn warn(&self, _warnings: &[String]) {}
+
+    /// The design is checked, and this many replications in all are about to be run.
+    fn start(&self, _replications: usize) {}
+
+    /// So many more replications were drawn, or turned out not to be needed.
+    fn advance(&self, _replications: usize) {}
+
+    /// So many more were found already done in the folder. By default they count as drawn.
+    fn recover(&self, replications: usize) {
+        self.advance(replications);
+    }
+
+    /// Whether the run should stop. With a folder, a later run resumes it.
+    fn is_cancelled(&self) -> bool {
+        false
+    }
+}
+
+/// No one watches.
+impl Observer for () {}
