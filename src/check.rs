@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use crate::data::Table;
 use crate::error::{Error, Result};
 use crate::estimate::families::least_squares;
 use crate::estimate::options::Options;
@@ -12,145 +13,215 @@ use crate::experiment::{Experiment, StatedModel};
 use crate::fit::multipliers::responses;
 use crate::inference::strength::cragg_donald_f;
 use crate::model::Model;
+use crate::model::identification::Identification;
 use crate::model::structure::{ReducedForm, generic_coefficients, structural_form};
 use crate::simulate::Strength;
+use crate::store::columns::{Columns, Sheet};
 use crate::store::fit::Responses;
 use crate::study::{PilotEffort, Study};
 
+/// What [`check`] found. Displaying it gives what `simeq check` prints.
+#[derive(Debug, Default)]
 pub struct Analysis {
-    pub title: String,
-    /// The model; in a grid, that of the first cell with each distinct verdict, which it names.
-    pub models: Vec<(String, Arc<Model>)>,
+    pub(crate) title: String,
+    /// The model; in a grid, that of the first cell with each distinct verdict.
+    pub(crate) models: Vec<OfCell<Arc<Model>>>,
     /// The coefficients that the reduced form and the dynamics are at.
-    pub coefficients: Option<Coefficients>,
-    pub reduced_form: Option<ReducedForm>,
-    pub responses: Option<Responses>,
-    /// The population strength in each cell.
-    pub strengths: Vec<(String, Strength)>,
-    /// The Cragg-Donald F of each equation in the data.
-    pub sample_strengths: Vec<(String, f64)>,
-    pub warnings: Vec<String>,
-    /// What keeps the file from being run, although its model could be analysed.
-    pub fault: Option<Error>,
+    pub(crate) coefficients: Option<KnownCoefficients>,
+    pub(crate) reduced_form: Option<ReducedForm>,
+    pub(crate) responses: Option<Responses>,
+    pub(crate) strengths: Vec<OfCell<Strength>>,
+    /// Each equation's name, and its Cragg-Donald F in the data.
+    pub(crate) sample_strengths: Vec<(String, f64)>,
+    pub(crate) warnings: Vec<String>,
+    pub(crate) fault: Option<Error>,
 }
 
-pub struct Coefficients {
+/// Something with its cell in words, which are none outside a grid.
+#[derive(Debug)]
+pub(crate) struct OfCell<T> {
+    pub cell: String,
+    pub found: T,
+}
+
+#[derive(Debug)]
+pub(crate) struct KnownCoefficients {
     pub origin: &'static str,
     values: Vec<f64>,
     omitted: Vec<Vec<f64>>,
 }
 
-impl Analysis {
-    pub fn is_identified(&self) -> bool {
-        self.models.iter().all(|(_, model)| model.identification.iter().all(|found| found.identified_by.is_some()))
-    }
-}
-
-pub fn analyse(experiment: &Experiment) -> Result<Analysis> {
-    let mut analysis = Analysis {
-        title: experiment.title(),
-        models: Vec::new(),
-        coefficients: None,
-        reduced_form: None,
-        responses: None,
-        strengths: Vec::new(),
-        sample_strengths: Vec::new(),
-        warnings: Vec::new(),
-        fault: None,
-    };
-    let filled = if experiment.is_simulation() {
-        of_design(experiment, &mut analysis)
+/// Validates a file and analyses its model, as `simeq check` does.
+pub fn check(experiment: &Experiment) -> Result<Analysis> {
+    let mut analysis = Analysis { title: experiment.title(), ..Analysis::default() };
+    let added = if experiment.is_simulation() {
+        analysis.add_design(experiment)
+    } else if experiment.has_data() {
+        analysis.add_data(experiment)
     } else {
-        of_model(experiment, &mut analysis)
+        analysis.add_model(experiment)
     };
-    filled.map_err(|error| experiment.quoting(error))?;
-    let model = &analysis.models[0].1;
-    let generic = generic_coefficients(model);
-    let (values, omitted) =
-        analysis.coefficients.as_ref().map_or((&*generic, &[][..]), |known| (&known.values, &known.omitted));
-    if model.loadings.is_ok() {
-        analysis.reduced_form = ReducedForm::new(&structural_form(model, values, omitted), &model.endogenous_atoms);
-        if analysis.reduced_form.is_none() {
-            analysis.fault.get_or_insert_with(|| {
-                Error::new("the system is singular at these coefficients, so it has no reduced form")
-            });
-        }
-    }
-    if analysis.coefficients.is_some() && model.longest_lag() > 0 {
-        analysis.responses = responses(model, values, omitted, None, experiment.horizon()?);
-    }
+    added.map_err(|error| experiment.quoting(error))?;
+    analysis.solve(experiment)?;
     Ok(analysis)
 }
 
-fn of_design(experiment: &Experiment, analysis: &mut Analysis) -> Result<()> {
-    let (axes, mut verdicts) = (experiment.grid.axes(), Vec::new());
-    let describe = |index| Ok::<_, Error>(experiment.grid.point(index)?.describe(|name| axes.contains(&name)));
-    for index in 0..experiment.grid.len() {
-        let point = experiment.grid.point(index)?;
-        let stated = experiment.simulated_model(&point)?;
-        // A design that can be drawn knows the dependences among the terms.
-        let drawn = experiment.unscaled_simulator(&point, &stated, experiment.sampler());
-        let model = drawn.map_or(stated.model, |simulator| simulator.model);
-        let verdict: Vec<_> = model
-            .identification
-            .iter()
-            .map(|found| (found.identified_by.is_some(), found.overidentification > 0))
-            .collect();
-        if !verdicts.contains(&verdict) {
-            verdicts.push(verdict);
-            analysis.models.push((describe(index)?, model));
-        }
+impl Analysis {
+    /// Whether every equation is identified, in every cell.
+    pub fn is_identified(&self) -> bool {
+        self.models.iter().all(|model| model.found.is_identified())
     }
-    let point = experiment.grid.point(0)?;
 
-    if let Ok(simulator) = experiment.simulator(&point, experiment.sampler()) {
-        let (values, omitted) = (simulator.truth().to_vec(), simulator.omitted().to_vec());
-        analysis.coefficients = Some(Coefficients { origin: "the true coefficients", values, omitted });
+    /// What keeps the file from being run or fitted, although its model could be analysed.
+    pub fn fault(&self) -> Option<&Error> {
+        self.fault.as_ref()
     }
-    match Study::with_effort(experiment, PilotEffort::Full) {
-        Ok(study) => {
-            for (index, outline) in study.outlines.into_iter().enumerate() {
-                let cell = describe(index)?;
-                analysis.strengths.extend(outline.strengths.into_iter().map(|strength| (cell.clone(), strength)));
+
+    /// What is odd about the model, the design or the data.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// Each equation's `verdict`, and its numbers of `endogenous` regressors, `excluded` instruments and
+    /// over-identifying restrictions. In a grid, the first `cell` with each distinct verdict has rows.
+    pub fn identification_table(&self) -> Table {
+        struct EquationRow<'a> {
+            cell: &'a str,
+            equation: &'a str,
+            found: &'a Identification,
+        }
+        let mut rows = Vec::new();
+        for OfCell { cell, found: model } in &self.models {
+            for (equation, found) in model.equations.iter().zip(&model.identification) {
+                rows.push(EquationRow { cell, equation: &equation.name, found });
             }
-            analysis.warnings = study.about.warnings;
         }
-        Err(error) => analysis.fault = Some(error),
+        let mut columns: Columns<EquationRow> = Columns::new();
+        columns.text("cell", |row| row.cell);
+        columns.text("equation", |row| row.equation);
+        columns.composed("verdict", |row| row.found.verdict());
+        columns.count("endogenous", |row| row.found.endogenous);
+        columns.count("excluded", |row| row.found.excluded);
+        columns.count("overidentification", |row| row.found.overidentification);
+        Sheet { columns, rows }.table()
     }
-    Ok(())
-}
 
-/// A model with data, with stated coefficients, or with neither.
-fn of_model(experiment: &Experiment, analysis: &mut Analysis) -> Result<()> {
-    let point = experiment.grid.point(0)?;
-    if !experiment.has_data() {
-        let StatedModel { model, truth, notes } = experiment.stated_model(&point)?;
-        analysis.coefficients = truth.map(|truth| Coefficients {
+    /// A design's population `concentration`, `first_stage_f` and `partial_r2`, by `cell` and `equation`.
+    pub fn strength_table(&self) -> Table {
+        let mut columns: Columns<&OfCell<Strength>> = Columns::new();
+        columns.text("cell", |row| &row.cell);
+        columns.text("equation", |row| &row.found.equation);
+        columns.number("concentration", |row| row.found.concentration);
+        columns.number("first_stage_f", |row| row.found.first_stage_f);
+        columns.number("partial_r2", |row| row.found.partial_r2);
+        Sheet { columns, rows: self.strengths.iter().collect() }.table()
+    }
+
+    fn add_design(&mut self, experiment: &Experiment) -> Result<()> {
+        let grid = &experiment.grid;
+        for index in 0..grid.len() {
+            let point = grid.point(index)?;
+            let stated = experiment.simulated_model(&point)?;
+            // A design that can be drawn knows the dependences among the terms.
+            let drawn = experiment.unscaled_simulator(&point, &stated, experiment.sampler());
+            let model = drawn.map_or(stated.model, |simulator| simulator.model);
+            if !self.models.iter().any(|known| has_same_verdicts(&known.found, &model)) {
+                self.models.push(OfCell { cell: grid.describe(&point), found: model });
+            }
+        }
+        if let Ok(simulator) = experiment.simulator(&grid.point(0)?, experiment.sampler()) {
+            self.coefficients = Some(KnownCoefficients {
+                origin: "the true coefficients",
+                values: simulator.truth().to_vec(),
+                omitted: simulator.omitted().to_vec(),
+            });
+        }
+        match Study::with_effort(experiment, PilotEffort::Full) {
+            Ok(study) => {
+                for (index, outline) in study.outlines.into_iter().enumerate() {
+                    let cell = grid.describe(&grid.point(index)?);
+                    self.strengths
+                        .extend(outline.strengths.into_iter().map(|found| OfCell { cell: cell.clone(), found }));
+                }
+                self.warnings = study.about.warnings;
+            }
+            Err(error) => self.fault = Some(error),
+        }
+        Ok(())
+    }
+
+    /// A model with neither a design nor data.
+    fn add_model(&mut self, experiment: &Experiment) -> Result<()> {
+        let StatedModel { model, truth, notes } = experiment.stated_model(&experiment.grid.point(0)?)?;
+        self.coefficients = truth.map(|truth| KnownCoefficients {
             origin: "the stated coefficients",
             values: truth.values.coefficients.to_vec(),
             omitted: truth.values.omitted,
         });
-        analysis.warnings = [experiment.specification.warnings(), model_warnings(&model), notes].concat();
-        analysis.models.push((String::new(), Arc::new(model)));
-        return Ok(());
+        self.warnings = [experiment.specification.warnings(), model_warnings(&model), notes].concat();
+        self.models.push(OfCell { cell: String::new(), found: Arc::new(model) });
+        Ok(())
     }
-    let Observed { setting, warnings, .. } = experiment.observe(&point)?;
-    let ModelOnData { model, sample, factor, plan, .. } = setting;
-    analysis.warnings = warnings;
-    analysis.fault = plan.err();
-    let factored = FactoredSample::with_factor(&model, sample, factor);
-    let equations = (0..model.equations.len()).filter_map(|j| factored.equation(j).ok()?.instrumented().ok());
-    let instrumented = equations.filter(|equation| equation.endogenous > 0 && equation.excluded >= equation.endogenous);
-    analysis.sample_strengths =
-        instrumented.filter_map(|e| Some((e.stated.name.clone(), cragg_donald_f(e).ok()?))).collect();
-    let method = least_squares::two_stage(&Options::plain(Convention::CLASSICAL))?;
-    let all: Vec<usize> = (0..model.equations.len()).collect();
-    let estimate = method.refusal(&model, &all).is_none().then(|| method.estimate(&factored, &all).ok()).flatten();
-    analysis.coefficients = estimate.map(|found| Coefficients {
-        origin: "the 2SLS estimates",
-        values: found.coefficients.to_vec(),
-        omitted: Vec::new(),
-    });
-    analysis.models.push((String::new(), Arc::new(model)));
-    Ok(())
+
+    fn add_data(&mut self, experiment: &Experiment) -> Result<()> {
+        let Observed { setting, warnings, .. } = experiment.observe(&experiment.grid.point(0)?)?;
+        let ModelOnData { model, sample, factor, plan, .. } = setting;
+        self.warnings = warnings;
+        self.fault = plan.err();
+
+        let factored = FactoredSample::with_factor(&model, sample, factor);
+        for equation in factored.sound_equations() {
+            if equation.instrumented().is_ok()
+                && equation.endogenous > 0
+                && equation.order_holds()
+                && let Ok(f) = cragg_donald_f(equation)
+            {
+                self.sample_strengths.push((equation.stated.name.clone(), f));
+            }
+        }
+        let method = least_squares::two_stage(&Options::plain(Convention::CLASSICAL))?;
+        let all: Vec<usize> = (0..model.equations.len()).collect();
+        if method.refusal(&model, &all).is_none()
+            && let Ok(estimate) = method.estimate(&factored, &all)
+        {
+            self.coefficients = Some(KnownCoefficients {
+                origin: "the 2SLS estimates",
+                values: estimate.coefficients.to_vec(),
+                omitted: Vec::new(),
+            });
+        }
+        self.models.push(OfCell { cell: String::new(), found: Arc::new(model) });
+        Ok(())
+    }
+
+    /// Adds the first model's reduced form and, if its coefficients are known, its dynamics.
+    fn solve(&mut self, experiment: &Experiment) -> Result<()> {
+        let model = &self.models[0].found;
+        if model.loadings.is_ok() {
+            let form = match &self.coefficients {
+                Some(known) => structural_form(model, &known.values, &known.omitted),
+                None => structural_form(model, &generic_coefficients(model), &[]),
+            };
+            self.reduced_form = ReducedForm::new(&form, &model.endogenous_atoms);
+            if self.reduced_form.is_none() && self.fault.is_none() {
+                self.fault =
+                    Some(Error::new("the system is singular at these coefficients, so it has no reduced form"));
+            }
+        }
+        if let Some(known) = &self.coefficients
+            && model.longest_lag() > 0
+        {
+            self.responses = responses(model, &known.values, &known.omitted, None, experiment.horizon()?);
+        }
+        Ok(())
+    }
+}
+
+/// Whether each equation is under-identified, exactly identified or over-identified in both.
+fn has_same_verdicts(first: &Model, second: &Model) -> bool {
+    let mut pairs = first.identification.iter().zip(&second.identification);
+    pairs.all(|(a, b)| {
+        a.identified_by.is_some() == b.identified_by.is_some()
+            && (a.overidentification > 0) == (b.overidentification > 0)
+    })
 }

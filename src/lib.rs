@@ -52,6 +52,8 @@ pub mod internals;
 #[cfg(test)]
 mod testing;
 
+pub use calibrate::{Calibration, CalibrationSettings, ErrorModel, calibrate};
+pub use check::{Analysis, check};
 pub use compare::{Comparison, Difference, compare};
 pub use data::{Column, Table};
 pub use error::{Error, Result};

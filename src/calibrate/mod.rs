@@ -23,14 +23,30 @@ use file::CalibratedFile;
 use strength::SampleStrength;
 use world::World;
 
+/// An experiment that resembles some data, with the data that it draws on.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
 pub struct Calibration {
-    pub experiment: String,
+    /// Its model file, which looks for the data under [`CalibrationSettings::data_name`].
+    pub text: String,
+    /// The exogenous variables, the clusters and the residuals.
     pub data: Table,
+    /// What the user should know of the data and of the experiment.
     pub warnings: Vec<String>,
 }
 
-/// Calibrates, and checks that the experiment will run.
+impl Calibration {
+    /// The experiment with its data, ready to run.
+    pub fn experiment(&self) -> Result<Experiment> {
+        Ok(Experiment::parse(&self.text)?.with_table(self.data.clone()))
+    }
+}
+
+/// Turns a model and its data into an experiment, as `simeq calibrate` does, and checks that it will run.
 pub fn calibrate(experiment: &Experiment, settings: &CalibrationSettings) -> Result<Calibration> {
+    if settings.copies.is_empty() || settings.copies.contains(&0) {
+        return Err(Error::new("`copies` needs one or more numbers, each at least 1"));
+    }
     let Observed { dataset, setting, mut warnings, .. } = experiment.observed()?;
     let ModelOnData { model, sample, factor, plan, .. } = setting;
     let factored = FactoredSample::with_factor(&model, sample, factor);
@@ -57,7 +73,7 @@ pub fn calibrate(experiment: &Experiment, settings: &CalibrationSettings) -> Res
             "where identities or lags carry the instruments' strength it stays as fitted, which overstates it".into(),
         );
     }
-    Ok(Calibration { experiment: text, data, warnings })
+    Ok(Calibration { text, data, warnings })
 }
 
 /// The file's text, if it runs.

@@ -56,7 +56,7 @@ impl CalibrateCommand {
         let experiment = self.source.load(self.data.as_ref())?;
         experiment.spare_inputs([self.out.clone(), data_path.clone()])?;
         let calibration = calibrate(&experiment, &settings)?;
-        write_new(&[(data_path, &calibration.data.to_csv()), (self.out.clone(), &calibration.experiment)], self.force)?;
+        write_new(&[(data_path, &calibration.data.to_csv()), (self.out.clone(), &calibration.text)], self.force)?;
         console::warn(&calibration.warnings);
         console::suggest("run", &self.out).map(|()| Status::Done)
     }

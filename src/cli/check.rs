@@ -4,9 +4,8 @@ use std::path::PathBuf;
 
 use super::arguments::ModelArguments;
 use super::console::{self, Status};
-use crate::check::analyse;
+
 use crate::error::Result;
-use crate::report;
 
 /// Validate a file; report identification, the reduced form, instrument strength and stability
 ///
@@ -23,12 +22,12 @@ pub struct CheckCommand {
 
 impl CheckCommand {
     pub fn execute(self) -> Result<Status> {
-        let analysis = analyse(&self.source.load(self.data.as_ref())?)?;
-        console::print(&report::check::text(&analysis))?;
-        console::warn(&analysis.warnings);
-        match (analysis.is_identified(), analysis.fault) {
-            (true, Some(fault)) => Err(fault),
-            (is_identified, _) => Ok(Status::unless(is_identified)),
+        let analysis = crate::check(&self.source.load(self.data.as_ref())?)?;
+        console::print(&analysis.to_string())?;
+        console::warn(analysis.warnings());
+        if !analysis.is_identified() {
+            return Ok(Status::Fault);
         }
+        analysis.fault.map_or(Ok(Status::Done), Err)
     }
 }

@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex, OnceLock};
 use serde::{Deserialize, Serialize};
 
 use super::custom::CustomMethods;
-use super::file::{ModelFile, Number, OptionalKey, entries};
+use super::file::{ModelFile, Number, OptionalKey, entries, writer};
 use super::grid::Grid;
 use super::parameters::{Parameters, SAMPLE_SIZE, whole};
 use super::readings::Readings;
@@ -85,6 +85,31 @@ impl Experiment {
     /// Reads the text of a model file. Its `data` is relative to the working directory.
     pub fn parse(text: &str) -> Result<Self> {
         Self::from_source(Source { name: "experiment".into(), text: text::decode(text.as_bytes()) })
+    }
+
+    /// Takes a value that has the structure of a model file, such as one from `serde_json::json!`.
+    /// Errors quote it as TOML, and its `data` is relative to the working directory.
+    ///
+    /// ```
+    /// let experiment = simeq::Experiment::from_value(&serde_json::json!({
+    ///     "parameters": { "n": [50, 200] },
+    ///     "exogenous": { "x": { "distribution": "uniform" } },
+    ///     "equations": { "outcome": { "formula": "y ~ x", "coefficients": { "x": 2 } } },
+    /// }))?;
+    /// assert!(experiment.text().contains("[equations.outcome]"));
+    /// # Ok::<(), simeq::Error>(())
+    /// ```
+    pub fn from_value(value: &impl Serialize) -> Result<Self> {
+        match serde_json::to_value(value) {
+            Ok(serde_json::Value::Object(content)) => Self::parse(&writer::write(&content, &[])?),
+            Ok(_) => Err(Error::new("an experiment must be a table of keys")),
+            Err(cause) => Err(Error::new(format!("cannot use this value as an experiment: {cause}"))),
+        }
+    }
+
+    /// The model file's text, without the changes that the `with_` methods made.
+    pub fn text(&self) -> &str {
+        &self.source.text
     }
 
     fn from_source(source: Source) -> Result<Self> {

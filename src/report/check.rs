@@ -1,52 +1,68 @@
 //! What `simeq check` prints.
 
+use std::fmt;
+
 use super::digits::significant;
 use super::document::{Document, TextTable};
+use super::strength::{STRENGTH_COLUMNS, strength_entries};
 use super::{render, responses};
-use crate::check::Analysis;
+use crate::check::{Analysis, OfCell};
 use crate::error::counted;
 use crate::model::Model;
+use crate::model::dynamics::is_explosive;
 use crate::model::structure::ReducedForm;
-use crate::store::fit::MultiplierKind;
+use crate::store::fit::{MultiplierKind, Responses};
 
 /// The cells whose strength is listed.
 const MOST_CELLS: usize = 60;
+/// The periods whose multipliers are shown.
+const PERIODS: [usize; 5] = [1, 2, 3, 5, 10];
+/// A reduced-form coefficient below this share of its term's largest is a rounded zero.
+const ROUNDED_ZERO: f64 = 1e-13;
 
-pub fn text(analysis: &Analysis) -> String {
-    let mut document = Document::new(&analysis.title);
-    for (cell, model) in &analysis.models {
-        if !cell.is_empty() {
-            document.heading(format!("In the cell {cell}:"));
+impl fmt::Display for Analysis {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut document = Document::new(&self.title);
+        for OfCell { cell, found: model } in &self.models {
+            if !cell.is_empty() {
+                document.heading(format!("In the cell {cell}:"));
+            }
+            identification(&mut document, model);
         }
-        identification(&mut document, model);
-    }
-    let (cell, model) = &analysis.models[0];
-    let origin = analysis
-        .coefficients
-        .as_ref()
-        .map(|known| format!("{}{}", known.origin, if cell.is_empty() { "" } else { " of the first cell" }));
-    analysis.reduced_form.iter().for_each(|reduced| document.table(reduced_form(model, reduced, origin.as_deref())));
-    strengths(&mut document, analysis);
-    if let Some(responses) = &analysis.responses {
-        let modulus = responses.largest_modulus();
-        let verdict = [(responses.stable, "stable"), (modulus > 1.0 + 1e-9, "explosive")]
-            .into_iter()
-            .find(|case| case.0)
-            .map_or("not stable", |case| case.1);
-        document.paragraph(match responses.roots.is_empty() {
-            true => "No endogenous variable enters with a lag, so the system is stable.".into(),
-            false => format!(
-                "The system is {verdict}. Its roots are {}; the largest modulus is {modulus:.4}.",
-                responses::roots(responses)
-            ),
-        });
-        document.table(responses::multipliers(responses, MultiplierKind::Impact, None));
-        for kind in [MultiplierKind::Dynamic, MultiplierKind::Cumulated] {
-            document.table(responses::multipliers(responses, kind, Some(&[1, 2, 3, 5, 10])));
+        if let Some(reduced) = &self.reduced_form {
+            let OfCell { cell, found: model } = &self.models[0];
+            let of_cell = if cell.is_empty() { "" } else { " of the first cell" };
+            let origin = self.coefficients.as_ref().map(|known| format!("{}{of_cell}", known.origin));
+            document.table(reduced_form(model, reduced, origin.as_deref()));
         }
-        document.table(responses::multipliers(responses, MultiplierKind::LongRun, None));
+        strengths(&mut document, self);
+        if let Some(found) = &self.responses {
+            dynamics(&mut document, found);
+        }
+        f.write_str(&render::text(&document))
     }
-    render::text(&document)
+}
+
+fn dynamics(document: &mut Document, found: &Responses) {
+    let modulus = found.largest_modulus();
+    let verdict = if found.stable {
+        "stable"
+    } else if is_explosive(modulus) {
+        "explosive"
+    } else {
+        "not stable"
+    };
+    if found.roots.is_empty() {
+        document.paragraph("No endogenous variable enters with a lag, so the system is stable.");
+    } else {
+        let roots = responses::roots(found);
+        document
+            .paragraph(format!("The system is {verdict}. Its roots are {roots}; the largest modulus is {modulus:.4}."));
+    }
+    document.table(responses::multipliers(found, MultiplierKind::Impact, None));
+    document.table(responses::multipliers(found, MultiplierKind::Dynamic, Some(&PERIODS)));
+    document.table(responses::multipliers(found, MultiplierKind::Cumulated, Some(&PERIODS)));
+    document.table(responses::multipliers(found, MultiplierKind::LongRun, None));
 }
 
 fn identification(document: &mut Document, model: &Model) {
@@ -85,7 +101,7 @@ fn reduced_form(model: &Model, reduced: &ReducedForm, origin: Option<&str>) -> T
         let column = reduced.on_atoms.col(atom);
         let largest = column.iter().fold(0.0, |largest: f64, value| largest.max(value.abs()));
         let entry = |value: &f64| match origin {
-            _ if value.abs() <= 1e-13 * largest => "0".to_owned(),
+            _ if value.abs() <= ROUNDED_ZERO * largest => "0".to_owned(),
             Some(_) => significant(*value, 5),
             None => "x".to_owned(),
         };
@@ -95,17 +111,11 @@ fn reduced_form(model: &Model, reduced: &ReducedForm, origin: Option<&str>) -> T
 }
 
 fn strengths(document: &mut Document, analysis: &Analysis) {
-    let skipped = usize::from(analysis.strengths.iter().all(|entry| entry.0.is_empty()));
-    let mut table = TextTable::new(
-        "Population instrument strength",
-        &["cell", "equation"][skipped..],
-        &["concentration", "first_stage_f", "partial_r2"],
-    );
-    for (cell, found) in analysis.strengths.iter().take(MOST_CELLS) {
-        table.add(
-            &[cell.as_str(), &found.equation][skipped..],
-            [found.concentration, found.first_stage_f, found.partial_r2].map(|value| significant(value, 4)),
-        );
+    let skipped = usize::from(analysis.strengths.iter().all(|strength| strength.cell.is_empty()));
+    let mut table =
+        TextTable::new("Population instrument strength", &["cell", "equation"][skipped..], &STRENGTH_COLUMNS);
+    for OfCell { cell, found } in analysis.strengths.iter().take(MOST_CELLS) {
+        table.add(&[cell.as_str(), &found.equation][skipped..], strength_entries(found));
     }
     document.table(table);
     if analysis.strengths.len() > MOST_CELLS {

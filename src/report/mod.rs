@@ -1,6 +1,6 @@
 //! What people read: tables for the terminal, Markdown, LaTeX, HTML and plots.
 
-pub mod check;
+mod check;
 mod compare;
 mod digits;
 mod distinct;
@@ -12,3 +12,4 @@ pub mod publish;
 pub mod render;
 mod responses;
 mod run;
+mod strength;

@@ -3,7 +3,11 @@
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use simeq::{Estimate, Estimator, Experiment, Failure, Observations, Observer, Results, RunOptions, Table};
+use serde_json::json;
+use simeq::{
+    CalibrationSettings, ErrorModel, Estimate, Estimator, Experiment, Failure, Observations, Observer, Results,
+    RunOptions, Table,
+};
 
 use crate::common::{Sandbox, assert_close, project, weak_design};
 
@@ -228,4 +232,75 @@ fn a_cancelled_run_resumes_from_its_folder() {
 
     simeq::run_with(&experiment.with_seed(2), &options.with_observer(&second)).unwrap();
     assert!(second.warnings.lock().unwrap()[0].contains("seed was 1 and is 2"));
+}
+
+#[test]
+fn a_structured_value_is_the_experiment_that_its_file_is() {
+    let value = json!({
+        "estimators": ["ols", { "name": "fuller", "alpha": 4, "label": "a \"b\"\n\u{7f}" }],
+        "replications": 20,
+        "parameters": { "n": 100, "k": [2, 6] },
+        "exogenous": { "z": { "count": "k" }, "w": "z1^2" },
+        "equations": {
+            "the outcome": { "formula": "y ~ x + w", "coefficients": { "x": 1, "w": 1e-7 }, "concentration": 30 },
+            "first": { "formula": "x ~ z", "coefficients": { "z": 1 } },
+        },
+        "errors": { "correlation": { "the outcome.first": 0.6 } },
+    });
+    let text = r#"
+        estimators = ["ols", { name = "fuller", alpha = 4, label = "a \"b\"\n\u007f" }]
+        replications = 20
+        parameters = { n = 100, k = [2, 6] }
+        exogenous = { z = { count = "k" }, w = "z1^2" }
+        equations."the outcome" = { formula = "y ~ x + w", coefficients = { x = 1, w = 1e-7 }, concentration = 30 }
+        equations.first = { formula = "x ~ z", coefficients = { z = 1 } }
+        errors.correlation = 0.6"#;
+    let summary =
+        |experiment: simeq::Result<Experiment>| simeq::run(&experiment.unwrap()).unwrap().summary_table().to_csv();
+    assert_eq!(summary(Experiment::from_value(&value)), summary(Experiment::parse(text)));
+
+    let refusal = |value| Experiment::from_value(&value).err().unwrap().to_string();
+    assert!(refusal(json!({ "level": f64::NAN })).contains("`level` holds a null"));
+    assert!(refusal(json!({ "equations": { "a": { "formla": "y ~ x" } } })).contains("formla = \"y ~ x\""));
+    assert!(refusal(json!({ "equations": { "a": 1 }, "errors": 2 })).contains("expected a table"));
+    assert!(refusal(json!([1])).contains("a table of keys"));
+}
+
+#[test]
+fn check_calibrate_and_compare_are_those_of_the_commands() {
+    let sandbox = Sandbox::with(&weak_design("replications = 50"));
+    let experiment = Experiment::load(sandbox.path("experiment.toml")).unwrap();
+    let analysis = simeq::check(&experiment).unwrap();
+    assert_eq!(analysis.to_string(), sandbox.ok("check").stdout);
+    assert!(analysis.is_identified() && analysis.fault().is_none());
+    assert_close(analysis.strength_table().numbers("first_stage_f").unwrap(), &[16.0, 6.0], 1e-8);
+    assert_eq!(analysis.identification_table().numbers("excluded").unwrap()[0], 2.0);
+
+    let model = Experiment::load(project("tests/reference/mroz.toml")).unwrap();
+    let mut settings = CalibrationSettings::default();
+    settings.errors = ErrorModel::Gaussian;
+    let calibration = simeq::calibrate(&model, &settings).unwrap();
+    sandbox.on("calibrate", "tests/reference/mroz.toml", "--errors gaussian --out calibrated.toml").is(0, &[]);
+    assert_eq!(calibration.text, sandbox.read("calibrated.toml"));
+    assert_eq!(calibration.data.to_csv(), sandbox.read("calibrated.data.csv"));
+    settings.copies.clear();
+    assert!(simeq::calibrate(&model, &settings).unwrap_err().message().contains("`copies`"));
+
+    sandbox.ok("run calibrated.toml --replications 20 --out out");
+    let stored = Results::load(sandbox.path("out")).unwrap();
+    let in_memory = simeq::run(&calibration.experiment().unwrap().with_replications(20)).unwrap();
+    let comparison = simeq::compare(&stored, &in_memory, 0.001).unwrap();
+    assert!(comparison.agrees() && comparison.to_string().contains("and 0 statistically"), "{comparison}");
+    let other = simeq::compare(&stored, &simeq::run(&experiment).unwrap(), 0.001).unwrap();
+    assert!(!other.agrees() && other.missing().len() == stored.rows().count());
+    assert!(simeq::compare(&stored, &stored, 1.0).is_err());
+}
+
+/// The file's own `subvector_ar` is classical, and the plain one does not apply under its covariance.
+#[test]
+fn calibrate_lists_only_the_tests_that_apply_as_it_writes_them() {
+    let text = "covariance = 'hc1'\ntests = [{ name = 'subvector_ar', covariance = 'classical' }]\nequations.a.formula = 'C ~ P + Wp | G + T + Wg'";
+    let experiment = Experiment::parse(text).unwrap().with_data(project("experiments/data/klein.csv"));
+    let calibration = simeq::calibrate(&experiment, &CalibrationSettings::default()).unwrap();
+    assert!(calibration.text.contains("tests = [\"ar\", \"first_stage_f\"]"), "{}", calibration.text);
 }
