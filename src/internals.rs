@@ -4,6 +4,7 @@
 
 use std::hint::black_box;
 
+#[cfg(feature = "cli")]
 pub use crate::cli::main;
 use crate::estimate::FactoredSample;
 pub use crate::numeric::random::Key;

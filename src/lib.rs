@@ -26,8 +26,12 @@
 //! # Ok::<(), simeq::Error>(())
 //! ```
 
+// Shards, for one, serve only the command line.
+#![cfg_attr(not(all(feature = "cli", feature = "plots", feature = "workbooks")), allow(dead_code, unused_imports))]
+
 mod calibrate;
 mod check;
+#[cfg(feature = "cli")]
 mod cli;
 mod compare;
 mod data;

@@ -14,6 +14,7 @@ mod stata;
 mod table;
 pub mod text;
 mod totals;
+#[cfg(feature = "workbooks")]
 mod workbook;
 
 pub use number::DecimalMark;

@@ -7,7 +7,9 @@ use std::path::Path;
 use flate2::read::MultiGzDecoder;
 
 use super::series::{DataTable, Format, Wanted};
-use super::{delimited, stata, text, workbook};
+#[cfg(feature = "workbooks")]
+use super::workbook::read as read_workbook;
+use super::{delimited, stata, text};
 use crate::error::{Error, Result};
 
 impl DataTable {
@@ -21,7 +23,7 @@ impl DataTable {
         }
         let start = &source.start[..];
         let table = if start.starts_with(b"PK\x03\x04") || start.starts_with(b"\xd0\xcf\x11\xe0") {
-            workbook::read(source.whole(), wanted, format)
+            read_workbook(source.whole(), wanted, format)
         } else if start.starts_with(b"<stata_dta>") || matches!(start, [102..=115, 0..=2, 1, ..]) {
             stata::read(source.whole(), wanted)
         } else {
@@ -48,4 +50,10 @@ impl Peeked {
     fn whole(self) -> impl Read {
         Cursor::new(self.start).chain(self.rest)
     }
+}
+
+#[cfg(not(feature = "workbooks"))]
+fn read_workbook(_: impl Read, _: &[Wanted], _: &Format) -> Result<DataTable> {
+    Err(Error::new("this is a workbook, and simeq was built without its feature `workbooks`")
+        .help("save the sheet as CSV"))
 }

@@ -7,6 +7,10 @@ mod distinct;
 pub mod document;
 mod fit;
 mod pivot;
+#[cfg(feature = "plots")]
+mod plot;
+#[cfg(not(feature = "plots"))]
+#[path = "no_plots.rs"]
 mod plot;
 pub mod publish;
 pub mod render;

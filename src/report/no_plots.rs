@@ -1,0 +1,13 @@
+//! Stands in for the plots where the feature `plots` is off.
+
+use super::document::Figure;
+use crate::store::fit::Fit;
+use crate::store::results::Results;
+
+pub fn of_fit(_: &Fit) -> Vec<Figure> {
+    Vec::new()
+}
+
+pub fn of_run(_: &Results) -> Vec<Figure> {
+    Vec::new()
+}
