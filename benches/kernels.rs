@@ -37,13 +37,16 @@ fn pair<A, B>(
 
 /// The lower triangle of X'Y.
 fn lower_product(out: &mut Mat<f64>, x: MatRef<f64>, y: MatRef<f64>) {
-    let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
+    let lower = BlockStructure::TriangularLower;
+    let full = BlockStructure::Rectangular;
     triangular::matmul(out, lower, Accum::Replace, x.transpose(), full, y, full, 1.0, Par::Seq);
 }
 
 fn sampler(criterion: &mut Criterion) {
     for count in [200, 10_000] {
-        let (key, mut ours, mut other) = (Key::new(1, 1), vec![0.0; count], vec![0.0; count]);
+        let key = Key::new(1, 1);
+        let mut ours = vec![0.0; count];
+        let mut other = vec![0.0; count];
         let mut generator = key.generator();
         let by_crate = || black_box(&mut other).fill_with(|| StandardNormal.sample(&mut generator));
         pair(criterion, "normals", &count.to_string(), || key.fill_normal(black_box(&mut ours)), by_crate);
@@ -53,8 +56,10 @@ fn sampler(criterion: &mut Criterion) {
 fn passes_over_a_sample(criterion: &mut Criterion) {
     for (n, k) in SAMPLES {
         let (x, weights, size) = (normal(n, k), normal(n, 3), format!("{n}x{k}"));
-        let (view, column) = (x.as_faer(), |j| x.col(j));
-        let (mut out, mut scaled) = (Mat::zeros(k, k), Mat::zeros(n, k));
+        let view = x.as_faer();
+        let column = |j| x.col(j);
+        let mut out = Mat::zeros(k, k);
+        let mut scaled = Mat::zeros(n, k);
         pair(criterion, "gram", &size, || kernels::gram(k, column), || lower_product(&mut out, view, view));
         let by_faer = || {
             for w in 0..3 {
@@ -65,7 +70,9 @@ fn passes_over_a_sample(criterion: &mut Criterion) {
             }
         };
         pair(criterion, "weighted_grams", &size, || kernels::weighted_grams(k, column, &weights), by_faer);
-        let (factors, mut ours, mut other) = (normal(k, 1), vec![0.0; n], Mat::zeros(n, 1));
+        let factors = normal(k, 1);
+        let mut ours = vec![0.0; n];
+        let mut other = Mat::zeros(n, 1);
         let combine = || kernels::combine(black_box(&mut ours), k, |j| (factors[j], x.col(j)));
         pair(criterion, "combine", &size, combine, || {
             matmul(&mut other, Accum::Replace, view, factors.as_faer(), 1.0, Par::Seq)

@@ -40,7 +40,8 @@ fn a_warm_worker_allocates_nothing() {
         let stages = Stages::new(&experiment).unwrap();
         let mut replication = stages.replication();
         let mut run = |numbers: std::ops::Range<u64>| {
-            let (before, mut estimates) = (ALLOCATIONS.get(), 0);
+            let before = ALLOCATIONS.get();
+            let mut estimates = 0;
             for number in numbers {
                 replication.draw(number).unwrap();
                 replication.factor();

@@ -85,7 +85,8 @@ impl<'a> World<'a> {
             let mut instruments = equation.instruments.clone();
             instruments.extend(found.spanned.iter().map(|&term| equation.regressors[term]));
             instruments.retain(|column| !found.idle.contains(column));
-            let (mut regressors, mut values) = (Vec::new(), Vec::new());
+            let mut regressors = Vec::new();
+            let mut values = Vec::new();
             for (term, &column) in equation.regressors.iter().enumerate() {
                 if equation.is_dropped(term) {
                     instruments.retain(|instrument| *instrument != column);
@@ -107,17 +108,18 @@ impl<'a> World<'a> {
             add_first_stages(factored, &mut relations)?;
         }
 
-        let (sources, columns): (Vec<(String, &Expr)>, Vec<Combination>) = match is_complete {
-            true => (
+        let (sources, columns): (Vec<(String, &Expr)>, Vec<Combination>) = if is_complete {
+            (
                 model.atoms.exprs.iter().enumerate().map(|(a, expr)| (model.atom_name(a), expr)).collect(),
                 model.columns.iter().map(|c| c.linear.clone()).collect(),
-            ),
-            false => model
+            )
+        } else {
+            model
                 .columns
                 .iter()
                 .enumerate()
                 .map(|(j, column)| ((column.name.clone(), &column.expr), vec![(j, 1.0)]))
-                .unzip(),
+                .unzip()
         };
         let is_simulated = |unit: usize| {
             if is_complete {
@@ -289,7 +291,8 @@ fn add_first_stages(factored: &FactoredSample, relations: &mut Vec<Relation>) ->
         if relations.iter().any(|relation| relation.outcome == *column) {
             continue;
         }
-        let (term, factor) = (&factored.model.columns[*column].name, &factored.factor);
+        let term = &factored.model.columns[*column].name;
+        let factor = &factored.factor;
         let joined = Matrix::from_fn(factor.rows(), instruments.len() + 1, |i, j| {
             instruments.get(j).map_or(-factor[(i, *column)], |&z| factor[(i, z)])
         });

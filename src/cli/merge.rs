@@ -26,17 +26,18 @@ pub struct MergeCommand {
 
 impl MergeCommand {
     pub fn execute(self) -> Result<Status> {
-        let (started, job, out) = (Instant::now(), &self.job, self.job.out());
+        let started = Instant::now();
+        let job = &self.job;
+        let out = self.job.out();
         job.start_threads()?;
         if !out.is_dir() {
             return Err(Error::new(format!("there are no shards in {}: the folder does not exist", out.display())));
         }
         let mut folder = open_for_run(&out, job.draws)?;
-        let (of_shards, finished) = (Shards::usual_overrides(&out)?, folder.finished_run()?);
-        let (given, usual) = (
-            job.overrides(),
-            of_shards.clone().or(finished.as_ref().map(|run| run.overrides.clone())).unwrap_or_default(),
-        );
+        let of_shards = Shards::usual_overrides(&out)?;
+        let finished = folder.finished_run()?;
+        let given = job.overrides();
+        let usual = of_shards.clone().or(finished.as_ref().map(|run| run.overrides.clone())).unwrap_or_default();
         let settings = if given.settings.is_empty() { usual.settings } else { given.settings };
         let experiment = job.source.load_with(&Overrides {
             seed: given.seed.or(usual.seed),

@@ -50,7 +50,8 @@ impl ReportCommand {
             let StoredRun { mut results, timing } = run_reader::load(&self.dir)?;
             let layout = &mut results.about.layout;
             if self.rows.is_some() || self.columns.is_some() {
-                (layout.rows, layout.columns) = (self.rows.unwrap_or_default(), self.columns.unwrap_or_default());
+                layout.rows = self.rows.unwrap_or_default();
+                layout.columns = self.columns.unwrap_or_default();
             }
             layout.measures = self.measures.unwrap_or(std::mem::take(&mut layout.measures));
             layout.check(&results.about.parameters)?;

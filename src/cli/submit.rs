@@ -60,9 +60,10 @@ fn slurm(program: &str, arguments: &[String]) -> Result<String> {
         Error::new(format!("cannot run {program}: {cause}"))
             .help("submit from a machine with Slurm; --dry-run shows the jobs")
     })?;
-    match output.status.success() {
-        true => Ok(String::from_utf8_lossy(&output.stdout).trim().to_owned()),
-        false => Err(Error::new(format!("{program} failed: {}", String::from_utf8_lossy(&output.stderr).trim()))),
+    if output.status.success() {
+        Ok(String::from_utf8_lossy(&output.stdout).trim().to_owned())
+    } else {
+        Err(Error::new(format!("{program} failed: {}", String::from_utf8_lossy(&output.stderr).trim())))
     }
 }
 
@@ -88,10 +89,12 @@ impl SubmitCommand {
         if self.options.iter().any(|option| option.starts_with("--array") || option.starts_with("-a")) {
             return Err(Error::new("simeq sets sbatch's --array itself").help("use --shards"));
         }
-        let (out, experiment) = (self.job.out(), self.job.source.load_with(&self.job.overrides())?);
+        let out = self.job.out();
+        let experiment = self.job.source.load_with(&self.job.overrides())?;
         let study = Study::new(&experiment)?;
         console::warn_of_run(&study.about.warnings);
-        let (fingerprint, folder) = (&study.about.fingerprint, out.join(SLURM));
+        let fingerprint = &study.about.fingerprint;
+        let folder = out.join(SLURM);
         let is_finished = read_json::<Fingerprint>(&out.join(MANIFEST))?
             .is_some_and(|finished| finished.changes(fingerprint).is_empty());
         if is_finished && (!self.job.draws || out.join(DRAWS).exists()) {
@@ -100,10 +103,13 @@ impl SubmitCommand {
         }
         let _lock = (!self.dry_run).then(|| Lock::take(&folder, true)).transpose()?;
         let mut record: JobRecord = read_json(&folder.join("jobs.json"))?.unwrap_or_default();
-        let (mut active, mut busy) = (Vec::new(), Vec::new());
+        let mut active = Vec::new();
+        let mut busy = Vec::new();
         for array in record.arrays.drain(..) {
             let indices = queued(&array)?;
-            active.extend((!indices.is_empty()).then_some(array));
+            if !indices.is_empty() {
+                active.push(array);
+            }
             busy.extend(indices);
         }
         if !active.is_empty() && record.run != (fingerprint.checksum(), self.shards) {
@@ -112,7 +118,10 @@ impl SubmitCommand {
         }
         let mut missing = Vec::new();
         for number in (1..=self.shards).filter(|number| !busy.contains(&number.to_string())) {
-            missing.extend((!Shard { number, count: self.shards }.is_done(&out, fingerprint)?).then_some(number));
+            let shard = Shard { number, count: self.shards };
+            if !shard.is_done(&out, fingerprint)? {
+                missing.push(number);
+            }
         }
         if missing.is_empty() && !record.merge.as_deref().map_or(Ok(Vec::new()), queued)?.is_empty() {
             return console::print("Nothing to do: the remaining jobs are in the queue.\n").map(|()| Status::Done);
@@ -157,7 +166,8 @@ impl SubmitCommand {
     fn script(&self, command: &str) -> Result<String> {
         let program = std::env::current_exe()
             .map_err(|cause| Error::new(format!("cannot find this program's own path: {cause}")))?;
-        let (job, overrides) = (&self.job, self.job.overrides());
+        let job = &self.job;
+        let overrides = self.job.overrides();
         let mut words = vec![
             absolute(&program)?,
             command.into(),
@@ -168,7 +178,9 @@ impl SubmitCommand {
         words.extend(overrides.seed.map(|seed| format!("--seed={seed}")));
         words.extend(overrides.replications.map(|count| format!("--replications={count}")));
         words.extend(overrides.settings.iter().map(|(name, value)| format!("--set={name}={value}")));
-        words.extend(job.draws.then(|| "--draws".into()));
+        if job.draws {
+            words.push("--draws".into());
+        }
         let threads = job.threads.map_or("\"${SLURM_CPUS_PER_TASK:-1}\"".into(), |threads| threads.to_string());
         let shard =
             if command == "run" { format!(" --shard \"$SLURM_ARRAY_TASK_ID/{}\"", self.shards) } else { String::new() };

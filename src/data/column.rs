@@ -232,7 +232,8 @@ impl ColumnReader {
             let Some(pair) = twins.find(|pair| !is_respelling(&self.words[pair[0]], &self.words[pair[1]])) else {
                 return self.recoded(&numbers, None);
             };
-            let (first, second) = (&self.words[pair[0]], &self.words[pair[1]]);
+            let first = &self.words[pair[0]];
+            let second = &self.words[pair[1]];
             if !first.is_literal {
                 warnings.push(self.kept_apart(&first.text, &second.text));
             }

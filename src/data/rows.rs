@@ -149,7 +149,9 @@ impl<R: BufRead> Rows<R> {
         }
         if !pieces.is_empty() && pieces.iter().all(|piece| width.fits(piece)) {
             *row = pieces.remove(0);
-            pieces.into_iter().rev().for_each(|piece| self.ahead.push_front(piece));
+            for piece in pieces.into_iter().rev() {
+                self.ahead.push_front(piece);
+            }
         }
     }
 }

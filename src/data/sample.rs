@@ -70,7 +70,9 @@ impl Groups {
         self.rows.sort_unstable_by(|&a, &b| labels[a].total_cmp(&labels[b]).then(a.cmp(&b)));
         let mut leaders = Matrix::scratch(labels.len(), 1);
         for group in self.rows.chunk_by(|&a, &b| labels[a] == labels[b]) {
-            group.iter().for_each(|&row| leaders[row] = group[0] as f64);
+            for &row in group.iter() {
+                leaders[row] = group[0] as f64;
+            }
         }
         self.rows.sort_unstable_by_key(|&row| (leaders[row] as usize, row));
         self.ends.clear();
@@ -104,7 +106,9 @@ impl Groups {
     /// Gives every row the value of its group.
     pub fn spread(&self, values: &[f64], out: &mut [f64]) {
         for (group, value) in values[..self.count()].iter().enumerate() {
-            self.members(group).iter().for_each(|&row| out[row] = *value);
+            for &row in self.members(group).iter() {
+                out[row] = *value;
+            }
         }
     }
 }

@@ -50,7 +50,9 @@ pub fn remove_totals(table: &mut DataTable, labelled: &[usize]) {
     };
     if foot.iter().any(summarises) {
         table.warnings.push(format!("left out {} of totals below the data", counted(foot.len(), "row")));
-        table.series.iter_mut().for_each(|series| series.values.truncate(body));
+        for series in table.series.iter_mut() {
+            series.values.truncate(body);
+        }
         table.rows = body;
         doubtful = above;
     } else if foot.is_empty() && body > 3 && !numeric.is_empty() {

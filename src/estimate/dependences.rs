@@ -66,11 +66,15 @@ impl Reduction {
         let mut floors = Vec::new();
         for (j, combination) in combinations.iter().enumerate() {
             for &(column, weight) in combination {
-                reduced.col_mut(j).iter_mut().zip(factor.col(column)).for_each(|(sum, part)| *sum += weight * part);
+                for (sum, part) in reduced.col_mut(j).iter_mut().zip(factor.col(column)) {
+                    *sum += weight * part;
+                }
             }
             floors.push(floor(reduced.col(j), share(j)));
         }
-        let (mut kept, mut rests, mut is_new) = (Vec::new(), Vec::new(), Vec::new());
+        let mut kept = Vec::new();
+        let mut rests = Vec::new();
+        let mut is_new = Vec::new();
         echelon(&mut reduced, |j, _, rest| {
             rests.push(rest);
             is_new.push(rest > floors[j]);
@@ -152,7 +156,8 @@ fn drop_collinear(factor: &Matrix, model: &mut Model, j: usize, droppable: Dropp
     let kept = reduction.factor();
 
     let is_generated = |term: usize| matches!(equation.terms[term].kind, TermKind::Dummy | TermKind::Slope);
-    let (mut dropped, mut absorbing) = (Vec::new(), Vec::new());
+    let mut dropped = Vec::new();
+    let mut absorbing = Vec::new();
     for (place, &term) in terms.iter().enumerate().filter(|(place, _)| !reduction.is_new[*place]) {
         let reproducers: Vec<usize> = reduction.reproducers(&kept, place).into_iter().map(|k| terms[k]).collect();
         let is_spanned_control = equation.is_exogenous(term) && reproducers.iter().any(|other| is_generated(*other));

@@ -120,7 +120,9 @@ fn factor_by_rows(sample: &Sample) -> Matrix {
         means[j] = sample.column(j).iter().sum::<f64>() / sample.n as f64;
     }
     let mut factor = qr::triangular_factor(sample.n, columns, |j, rows, out| {
-        out.iter_mut().zip(&sample.column(j)[rows]).for_each(|(out, value)| *out = value - means[j]);
+        for (out, value) in out.iter_mut().zip(&sample.column(j)[rows]) {
+            *out = value - means[j];
+        }
     });
     for j in 1..columns {
         factor[(0, j)] += means[j] * factor[(0, 0)];

@@ -24,8 +24,10 @@ const SURELY_ONE: f64 = 1e-13;
 /// one dimension of the columns with it, which tells it from a mere outlier.
 fn full_leverage(factored: &FactoredSample, columns: &[Combination]) -> Vec<usize> {
     let rank_in = |factor: &Matrix| Reduction::new(factor, columns, columns.len(), |_| NEW_INSTRUMENT);
-    let (sample, reduction) = (&factored.sample, rank_in(&factored.factor));
-    let (factor, rank) = (reduction.factor(), reduction.kept.len());
+    let sample = &factored.sample;
+    let reduction = rank_in(&factored.factor);
+    let factor = reduction.factor();
+    let rank = reduction.kept.len();
     let mut candidates = Vec::new();
     for start in (0..sample.n).step_by(BLOCK_ROWS) {
         let rows = start..sample.n.min(start + BLOCK_ROWS);
@@ -33,7 +35,9 @@ fn full_leverage(factored: &FactoredSample, columns: &[Combination]) -> Vec<usiz
         for (k, &kept) in reduction.kept.iter().enumerate() {
             for &(column, weight) in &columns[kept] {
                 let values = &sample.column(column)[rows.clone()];
-                block.col_mut(k).iter_mut().zip(values).for_each(|(sum, value)| *sum += weight * value);
+                for (sum, value) in block.col_mut(k).iter_mut().zip(values) {
+                    *sum += weight * value;
+                }
             }
         }
         let whitened = factor.whiten(block.transpose());

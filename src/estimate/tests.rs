@@ -21,7 +21,8 @@ pub fn assert_derivatives(objective: &impl Objective, point: &Matrix) {
     let step = Matrix::vector(random.len(), |j| if held(j) { 0.0 } else { random[j] });
     let [down, at, up] =
         [-1e-4, 0.0, 1e-4].map(|length| objective.value(&objective.moved(point, length, &step)).unwrap());
-    let (slope, curvature) = (crate::numeric::dot(&here.gradient, &step), here.hessian.bilinear(&step, &step));
+    let slope = crate::numeric::dot(&here.gradient, &step);
+    let curvature = here.hessian.bilinear(&step, &step);
     assert_close(&[here.value, slope, curvature], &[at, (up - down) / 2e-4, (up - 2.0 * at + down) / 1e-8], 1e-4);
 }
 
@@ -53,7 +54,8 @@ fn the_cue_criterion_has_its_derivatives_in_every_form() {
 #[test]
 fn cue_finds_the_global_minimum() {
     const ANGLES: usize = 240;
-    let (mut trapped, mut far) = (0, 0);
+    let mut trapped = 0;
+    let mut far = 0;
     for (n, k, concentration, replications) in
         [(100, 8, 6.0, 150), (60, 3, 0.0, 100), (100, 20, 10.0, 30), (500, 10, 100.0, 10)]
     {

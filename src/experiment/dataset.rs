@@ -58,11 +58,14 @@ impl Dataset {
     /// Drops the rows in which any of the expressions is missing or not finite, and says in how
     /// many each is, under its name.
     pub fn drop_incomplete(&mut self, needed: &[(&str, Expr)]) -> Result<Vec<String>> {
-        let (mut complete, mut causes) = (vec![true; self.len()], Vec::<String>::new());
+        let mut complete = vec![true; self.len()];
+        let mut causes = Vec::<String>::new();
         for (name, expr) in needed {
             let values = self.evaluate(expr)?;
             let lacking = values.iter().filter(|value| !value.is_finite()).count();
-            complete.iter_mut().zip(&*values).for_each(|(complete, value)| *complete &= value.is_finite());
+            for (complete, value) in complete.iter_mut().zip(&*values) {
+                *complete &= value.is_finite();
+            }
             let cause = format!("`{name}` in {lacking}");
             if lacking > 0 && !causes.contains(&cause) {
                 causes.push(cause);
@@ -73,7 +76,8 @@ impl Dataset {
     }
 
     pub fn sample(&self, model: &Model, seed: u64) -> Result<Sample> {
-        let (n, columns) = (self.rows.len(), model.columns.len());
+        let n = self.rows.len();
+        let columns = model.columns.len();
         if n.saturating_mul(columns) > limits::SAMPLE_VALUES {
             return Err(Error::new(format!(
                 "{n} rows of {columns} terms exceed the limit of {} values",

@@ -56,9 +56,10 @@ pub fn conventions(plan: &Plan, model: &Model) -> Vec<String> {
             if testing.test.is_custom { "its own".into() } else { testing.test.convention.covariance_name(model) };
         tests.add(kind, &testing.label);
     }
-    let scale = match plan.convention.small_sample {
-        true => "Variances are corrected for degrees of freedom and critical values are Student's t",
-        false => "Variances divide by n and critical values are normal",
+    let scale = if plan.convention.small_sample {
+        "Variances are corrected for degrees of freedom and critical values are Student's t"
+    } else {
+        "Variances divide by n and critical values are normal"
     };
     let mut lines = vec![format!("{scale}; the confidence level is {}.", plan.level)];
     lines.extend(errors.line("Standard errors"));

@@ -210,7 +210,8 @@ impl Experiment {
     fn data_plan(&self, point: &Parameters, model: &Model, scope: &Scope, n: usize) -> Result<Plan> {
         for equation in &model.equations {
             if equation.layout.regressors() >= n {
-                let (needed, found) = (counted(equation.terms.len(), "coefficient"), counted(n, "complete row"));
+                let needed = counted(equation.terms.len(), "coefficient");
+                let found = counted(n, "complete row");
                 let message = format!("equation `{}` has {needed}, but the data have only {found}", equation.name);
                 return Err(Error::new(message).at(&equation.span));
             }

@@ -14,7 +14,8 @@ pub fn broken_identities(model: &Model, dataset: &Dataset) -> Vec<String> {
         let gap = |i: usize| parts.iter().map(|part| part[i]).sum::<f64>();
         let broken = (0..dataset.rows.len())
             .find(|&i| gap(i).abs() > 1e-5 * parts.iter().map(|part| part[i].abs()).sum::<f64>())?;
-        let (text, row) = (&identity.text, dataset.rows[broken] + 1);
+        let text = &identity.text;
+        let row = dataset.rows[broken] + 1;
         Some(format!(
             "the identity `{text}` does not hold in the data (it is off by {:.4} in row {row}); FIML and the multipliers assume that it does",
             gap(broken)
@@ -53,7 +54,8 @@ pub fn model_warnings(model: &Model) -> Vec<String> {
 }
 
 fn of_dependences(model: &Model, equation: &Equation) -> Vec<String> {
-    let (name, found) = (&equation.name, &equation.dependences);
+    let name = &equation.name;
+    let found = &equation.dependences;
     let mut warnings = Vec::new();
     let spanned: Vec<usize> = found.spanned.iter().copied().filter(|&term| !equation.is_dropped(term)).collect();
     if !spanned.is_empty() {

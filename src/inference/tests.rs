@@ -55,7 +55,9 @@ fn tf_has_exactly_its_size_in_the_worst_case() {
 /// its p-value is alpha.
 #[test]
 fn each_test_agrees_with_its_confidence_set() {
-    let (mut empty, mut unbounded, mut in_pieces) = (0, 0, 0);
+    let mut empty = 0;
+    let mut unbounded = 0;
+    let mut in_pieces = 0;
     let covariances = ["'classical'", "'hc1'", "{ kind = 'hac', lags = 2 }"];
     for ((k, concentration), covariance) in
         [(1, 4.0), (4, 6.0), (4, 400.0)].into_iter().flat_map(|design| covariances.map(|c| (design, c)))
@@ -90,9 +92,9 @@ fn each_test_agrees_with_its_confidence_set() {
                 }
                 let bounds =
                     set.iter().flat_map(|interval| [interval.lower, interval.upper]).filter(|bound| bound.is_finite());
-                bounds
-                    .filter_map(|bound| curve.at(bound).unwrap().p_value())
-                    .for_each(|p| assert_close(&[p], &[0.05], 1e-6));
+                for p in bounds.filter_map(|bound| curve.at(bound).unwrap().p_value()) {
+                    assert_close(&[p], &[0.05], 1e-6);
+                }
                 let reaches_infinity = set.last().is_some_and(|last| last.upper == f64::INFINITY);
                 assert_eq!(reaches_infinity, !curve.at(f64::INFINITY).unwrap().rejects(0.05));
                 empty += usize::from(set.is_empty());
@@ -107,7 +109,8 @@ fn each_test_agrees_with_its_confidence_set() {
 #[test]
 fn the_bootstrap_changes_its_verdict_at_its_bounds() {
     let cell = cell(&instrumented(80, 2, 40.0, "tests = [{ name = 'wild_bootstrap', draws = 199 }]", ""));
-    let (factored, testing) = (replication(&cell, 1), &cell.plan.tests[0]);
+    let factored = replication(&cell, 1);
+    let testing = &cell.plan.tests[0];
     let curve = testing
         .test
         .curve(&TestInput { factored: &factored, subject: testing.subjects[0], null: &[] })

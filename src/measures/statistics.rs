@@ -204,8 +204,10 @@ mod tests {
         assert_is(Tally { hits: 1, trials: 4 }.share(), 0.25, 3f64.sqrt() / 8.0);
 
         // The median's window reaches w = 1.96 sqrt(0.05) either way, which is 4w order statistics.
-        let (spread, w) = (0.05f64.sqrt(), 1.96 * 0.05f64.sqrt());
-        let (low, high) = (-2.0 + (2.0 - 4.0 * w), 1.0 + 6.0 * (4.0 * w - 1.0));
+        let spread = 0.05f64.sqrt();
+        let w = 1.96 * 0.05f64.sqrt();
+        let low = -2.0 + (2.0 - 4.0 * w);
+        let high = 1.0 + 6.0 * (4.0 * w - 1.0);
         let median = errors.quantile(0.5);
         let decile = errors.quantile(0.9);
         assert_is(median, 0.0, spread * (high - low) / (2.0 * w));
@@ -248,7 +250,9 @@ mod tests {
         let run = |run| {
             let mut values = vec![0.0; 2000];
             crate::numeric::random::Key::new(3, run).fill_normal(&mut values);
-            values.iter_mut().for_each(|value| *value = (0.4 * *value).exp());
+            for value in values.iter_mut() {
+                *value = (0.4 * *value).exp();
+            }
             let mut values = Values::from(values);
             [
                 values.mean(),

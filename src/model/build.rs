@@ -256,7 +256,8 @@ impl Columns {
         offset: usize,
     ) -> Result<Equation> {
         let mut numbers = |terms: &[Expanded]| terms.iter().map(|t| self.number(&t.name, &t.expr)).collect();
-        let (regressors, instruments) = (numbers(&flat.regressors), numbers(instruments));
+        let regressors = numbers(&flat.regressors);
+        let instruments = numbers(instruments);
         let outcome = self.number(&flat.outcome.name, &flat.outcome.expr);
         within_limit(self.columns.len()).map_err(|e| e.at(&stated.formula.span))?;
         Ok(Equation {

@@ -51,7 +51,9 @@ impl Dynamics {
             } else {
                 let known = impulses.iter().position(|impulse| *impulse == base);
                 places.push((atom, false, known.unwrap_or(impulses.len()), lag));
-                impulses.extend(known.is_none().then_some(base));
+                if known.is_none() {
+                    impulses.push(base);
+                }
             }
         }
         let longest = |past| places.iter().filter(|p| p.1 == past).map(|p| p.3).max().unwrap_or(0);

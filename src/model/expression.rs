@@ -257,12 +257,17 @@ impl Expr<Slot> {
                 let mut values = x.over(store, rows);
                 match function {
                     Function::Sqrt => square_roots(&mut values),
-                    _ => values.iter_mut().for_each(|value| *value = function.apply(*value)),
+                    _ => {
+                        for value in values.iter_mut() {
+                            *value = function.apply(*value);
+                        }
+                    }
                 }
                 values
             }
             Self::Binary(operator, x, y) => {
-                let (mut left, right) = (x.over(store, rows.clone()), y.over(store, rows));
+                let mut left = x.over(store, rows.clone());
+                let right = y.over(store, rows);
                 // Naming the common operators gives each a vectorised loop of its own.
                 match operator {
                     Operator::Add => update(&mut left, &right, |x, y| x + y),

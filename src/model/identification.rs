@@ -111,7 +111,8 @@ struct EquationMoments {
 impl EquationMoments {
     fn new(model: &Model, population: &GenericPopulation, equation: &Equation) -> Self {
         let layout = &equation.layout;
-        let (included, size) = (layout.included, layout.regressors());
+        let included = layout.included;
+        let size = layout.regressors();
         let kept = layout.excluded.iter().filter(|column| !equation.dependences.idle.contains(column));
         let excluded: Vec<Combination> = kept.map(|&column| vec![(column, 1.0)]).collect();
         let listed = included + excluded.len();
@@ -121,7 +122,9 @@ impl EquationMoments {
         let mut lengths = Vec::new();
         for j in 0..vectors.cols() {
             let length = dot(vectors.col(j), vectors.col(j)).sqrt().max(f64::MIN_POSITIVE);
-            vectors.col_mut(j).iter_mut().for_each(|value| *value /= length);
+            for value in vectors.col_mut(j).iter_mut() {
+                *value /= length;
+            }
             lengths.push(length);
         }
         let place = |r: usize| if r < included { r } else { r + excluded.len() };
@@ -146,7 +149,9 @@ fn joint_rank(blocks: &[EquationMoments], conditions: &[&Condition], skipped_unk
         let length = condition.iter().map(|part| dot(&part.1, &part.1)).sum::<f64>().sqrt();
         for (equation, entries) in condition.iter().filter(|_| length > TOLERANCE) {
             let start: usize = (0..*equation).map(width).sum();
-            (0..width(*equation)).for_each(|j| matrix[(i, start + j)] = entries[j] / length);
+            for j in 0..width(*equation) {
+                matrix[(i, start + j)] = entries[j] / length;
+            }
         }
     }
     rank(matrix)

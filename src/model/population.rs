@@ -39,7 +39,8 @@ pub struct GenericPopulation {
 
 impl GenericPopulation {
     pub fn new(model: &Model, reading: Reading) -> Self {
-        let (count, solved) = (model.atoms.exprs.len(), &model.endogenous_atoms);
+        let count = model.atoms.exprs.len();
+        let solved = &model.endogenous_atoms;
         let equations = model.equations.len();
         // Coordinates: one for each atom, one for each equation's shock, one for each filler's.
         let size = count + equations + solved.len();
@@ -67,7 +68,9 @@ impl GenericPopulation {
             for &(column, outer) in *combination {
                 for &(atom, inner) in &model.columns[column].linear {
                     let pairs = vectors.col_mut(j).iter_mut().zip(self.atoms.col(atom));
-                    pairs.for_each(|(value, part)| *value += outer * inner * part);
+                    for (value, part) in pairs {
+                        *value += outer * inner * part;
+                    }
                 }
             }
         }
@@ -78,7 +81,8 @@ impl GenericPopulation {
 /// The reduced form, and which rows of the structural form it uses. Endogenous atoms that lack an
 /// equation get an unrestricted one, a filler.
 fn solve(model: &Model, reading: Reading) -> Option<(ReducedForm, Range<usize>)> {
-    let (count, solved) = (model.atoms.exprs.len(), &model.endogenous_atoms);
+    let count = model.atoms.exprs.len();
+    let solved = &model.endogenous_atoms;
     let mut omitted = Vec::new();
     if reading == Reading::System {
         omitted
@@ -146,7 +150,8 @@ fn atom_streams(model: &Model) -> Option<Vec<BTreeSet<usize>>> {
 /// Errors that are correlated with each other, and with all but their own instruments, except
 /// where the model or the reading says otherwise.
 fn errors(model: &Model, predetermined: &Matrix, size: usize, reading: Reading) -> Matrix {
-    let (count, equations) = (model.atoms.exprs.len(), model.equations.len());
+    let count = model.atoms.exprs.len();
+    let equations = model.equations.len();
     let arbitrary = generic(equations, equations, 2);
     let covariance = Matrix::from_fn(equations, equations, |i, j| match (i.min(j), i.max(j)) {
         _ if i == j => 1.0,

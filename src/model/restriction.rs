@@ -86,7 +86,9 @@ impl Elimination {
     pub fn add(&mut self, model: &Model, restriction: &Restriction) -> Result<bool> {
         let size = self.priority.len();
         let mut row = vec![0.0; size + 1];
-        restriction.weights.iter().for_each(|&(c, weight)| row[model.place(c)] = weight);
+        for &(c, weight) in restriction.weights.iter() {
+            row[model.place(c)] = weight;
+        }
         row[size] = restriction.value;
         for (pivot, earlier) in &self.rows {
             eliminate(&mut row, *pivot, earlier);
@@ -101,8 +103,12 @@ impl Elimination {
             };
         };
         let scale = row[pivot];
-        row.iter_mut().for_each(|value| *value /= scale);
-        self.rows.iter_mut().for_each(|(_, earlier)| eliminate(earlier, pivot, &row));
+        for value in row.iter_mut() {
+            *value /= scale;
+        }
+        for (_, earlier) in self.rows.iter_mut() {
+            eliminate(earlier, pivot, &row);
+        }
         self.rows.push((pivot, row));
         Ok(true)
     }

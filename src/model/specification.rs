@@ -122,7 +122,9 @@ impl Specification {
     /// The model that is estimated: the same, without the omitted terms.
     pub fn without_omitted(&self) -> Self {
         let mut estimated = self.clone();
-        estimated.equations.iter_mut().for_each(|equation| equation.omitted.clear());
+        for equation in estimated.equations.iter_mut() {
+            equation.omitted.clear();
+        }
         estimated
     }
 }

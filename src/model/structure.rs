@@ -13,7 +13,9 @@ pub fn structural_form(model: &Model, coefficients: &[f64], omitted: &[Vec<f64>]
     let equations = model.equations.len();
     let mut form = Matrix::zeros(equations + model.identities.len(), model.atoms.exprs.len());
     let mut add = |row: usize, factor: f64, linear: &[(usize, f64)]| {
-        linear.iter().for_each(|&(atom, weight)| form[(row, atom)] += factor * weight);
+        for &(atom, weight) in linear.iter() {
+            form[(row, atom)] += factor * weight;
+        }
     };
     for (row, equation) in model.equations.iter().enumerate() {
         add(row, 1.0, &model.columns[equation.outcome].linear);
@@ -44,7 +46,9 @@ impl ReducedForm {
         let on_errors =
             lu::invert_portably(&Matrix::from_fn(form.rows(), solved.len(), |i, j| form[(i, solved[j])]))?.matrix;
         let mut on_atoms = -(&on_errors * form);
-        solved.iter().for_each(|&atom| on_atoms.col_mut(atom).fill(0.0));
+        for &atom in solved.iter() {
+            on_atoms.col_mut(atom).fill(0.0);
+        }
         Some(Self { on_atoms, on_errors })
     }
 }
@@ -53,7 +57,9 @@ impl ReducedForm {
 pub fn generic(rows: usize, cols: usize, stream: u64) -> Matrix {
     let mut values = Matrix::scratch(rows, cols);
     Key::new(0, stream).fill_normal(&mut values);
-    values.iter_mut().for_each(|value| *value = (0.3 + value.abs().fract()).copysign(*value));
+    for value in values.iter_mut() {
+        *value = (0.3 + value.abs().fract()).copysign(*value);
+    }
     values
 }
 

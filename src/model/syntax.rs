@@ -23,7 +23,9 @@ pub fn term_name(text: &str) -> String {
 /// The trimmed pieces between the separators that no brackets or backticks enclose.
 pub fn split_outside_brackets(text: &str, separator: char) -> Vec<&str> {
     let mut pieces = Vec::new();
-    let (mut start, mut depth, mut is_quoted) = (0, 0usize, false);
+    let mut start = 0;
+    let mut depth = 0usize;
+    let mut is_quoted = false;
     for (place, c) in text.char_indices() {
         match c {
             '`' => is_quoted = !is_quoted,
@@ -67,7 +69,8 @@ pub struct Parser<'a> {
 
 impl<'a> Parser<'a> {
     pub fn new(text: &'a str, coefficients: bool) -> Result<Self> {
-        let (mut tokens, mut rest) = (Vec::new(), text.trim_start());
+        let mut tokens = Vec::new();
+        let mut rest = text.trim_start();
         while !rest.is_empty() {
             let (token, len) = first_token(rest, coefficients)?;
             tokens.push((token, &rest[..len]));
@@ -287,7 +290,8 @@ fn number(text: &str) -> Result<(Token, usize)> {
 }
 
 fn coefficient_length(text: &str) -> usize {
-    let (mut depth, mut quoted) = (0usize, false);
+    let mut depth = 0usize;
+    let mut quoted = false;
     let ends = |c: char| {
         match c {
             '`' => quoted = !quoted,

@@ -164,7 +164,8 @@ fn verdicts(head: &str, formulas: &[&str]) -> String {
 #[test]
 fn greenes_nine_cases() {
     const UNCORRELATED: &str = "uncorrelated = [['a', 'b']]";
-    let (first, second) = ("y1 ~ 0 + y2 + x1 + x2 + x3", "y2 ~ 0 + y1 + x1 + x2 + x3");
+    let first = "y1 ~ 0 + y2 + x1 + x2 + x3";
+    let second = "y2 ~ 0 + y1 + x1 + x2 + x3";
     assert_eq!(verdicts("", &[first, second]), "--");
     for (head, formulas, expected) in [
         ("restrictions = ['a.x2 = 0', 'b.x3 = 0']", [first, second], "00"),

@@ -51,7 +51,9 @@ impl Cholesky {
     pub fn upper(&self) -> Matrix {
         let size = self.lower.rows();
         let mut upper = self.lower.transpose();
-        (0..size).for_each(|j| upper.col_mut(j)[j + 1..].fill(0.0));
+        for j in 0..size {
+            upper.col_mut(j)[j + 1..].fill(0.0);
+        }
         upper
     }
 

@@ -23,7 +23,8 @@ pub fn symmetric(matrix: &Matrix) -> Option<Eigen> {
         0 | 1 => eigen.values.copy_from_slice(matrix),
         2 => two_by_two(matrix[(0, 0)], matrix[(1, 0)], matrix[(1, 1)], &mut eigen),
         _ => {
-            let (vectors, params) = (ComputeEigenvectors::Yes, Default::default());
+            let vectors = ComputeEigenvectors::Yes;
+            let params = Default::default();
             with_stack(self_adjoint_evd_scratch::<f64>(size, vectors, Par::Seq, params), |stack| {
                 let values = ColMut::from_slice_mut(&mut eigen.values).as_diagonal_mut();
                 let vectors = Some(eigen.vectors.as_faer_mut());
@@ -40,7 +41,8 @@ fn two_by_two(a: f64, b: f64, d: f64, eigen: &mut Eigen) {
     let tangent = if b == 0.0 { 0.0 } else { b / (half + (half * half + b * b).sqrt().copysign(half)) };
     let cosine = 1.0 / (1.0 + tangent * tangent).sqrt();
     let sine = tangent * cosine;
-    let (first, second) = (a - tangent * b, d + tangent * b);
+    let first = a - tangent * b;
+    let second = d + tangent * b;
     if first <= second {
         eigen.values.copy_from_slice(&[first, second]);
         eigen.vectors.copy_from_slice(&[cosine, -sine, sine, cosine]);
@@ -62,7 +64,8 @@ pub fn general(matrix: &Matrix) -> Option<Vec<c64>> {
 /// `None` if the last coefficient is singular itself.
 pub fn polynomial_roots(coefficients: &[Matrix]) -> Option<Vec<c64>> {
     let (leading, lower) = coefficients.split_last()?;
-    let (size, inverse) = (leading.rows(), super::lu::invert(leading)?.matrix);
+    let size = leading.rows();
+    let inverse = super::lu::invert(leading)?.matrix;
     let monic: Vec<Matrix> = lower.iter().map(|c| &inverse * c).collect();
     let order = size * lower.len();
     general(&Matrix::from_fn(order, order, |i, j| match (i + size).checked_sub(order) {

@@ -28,8 +28,10 @@ impl WithSimd for Dot<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> f64 {
-        let ((x, x_rest), (y, y_rest)) = (S::as_simd_f64s(self.0), S::as_simd_f64s(self.1));
-        let ((x4, x1), (y4, y1)) = (x.as_chunks::<4>(), y.as_chunks::<4>());
+        let (x, x_rest) = S::as_simd_f64s(self.0);
+        let (y, y_rest) = S::as_simd_f64s(self.1);
+        let (x4, x1) = x.as_chunks::<4>();
+        let (y4, y1) = y.as_chunks::<4>();
         let mut sums = [simd.splat_f64s(0.0); 4];
         for (x, y) in x4.iter().zip(y4) {
             for k in 0..4 {
@@ -57,7 +59,9 @@ pub fn add_gram<'a>(products: &mut Matrix, column: impl Fn(usize) -> &'a [f64]) 
     let size = products.cols();
     for j in 1..size {
         let (earlier, column) = products.split_at_mut(j * size);
-        earlier.chunks_exact_mut(size).zip(&*column).for_each(|(earlier, value)| earlier[j] = *value);
+        for (earlier, value) in earlier.chunks_exact_mut(size).zip(&*column) {
+            earlier[j] = *value;
+        }
     }
 }
 
@@ -116,7 +120,8 @@ fn tile<'a, S: Simd, const A: usize, const B: usize>(
     let left: [&[f64]; A] = from_fn(|a| piece(i + a));
     let right: [&[f64]; B] = from_fn(|b| piece(j + b));
     let len = left[0].len() / S::F64_LANES;
-    let (x, y) = (vectors::<S, A>(left, len), vectors::<S, B>(right, len));
+    let x = vectors::<S, A>(left, len);
+    let y = vectors::<S, B>(right, len);
     let mut sums = [[simd.splat_f64s(0.0); A]; B];
     for row in 0..len {
         for a in 0..A {
@@ -191,7 +196,8 @@ impl<'a, F: Fn(usize) -> &'a [f64]> WithSimd for WeightedGrams<'_, F> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(mut self, simd: S) {
-        let (rows, weights) = (self.weights.rows(), self.weights.cols());
+        let rows = self.weights.rows();
+        let weights = self.weights.cols();
         for start in (0..rows).step_by(BLOCK_ROWS) {
             let range = start..rows.min(start + BLOCK_ROWS);
             let whole = weights - weights % 3;
@@ -232,7 +238,8 @@ impl<'a, F: Fn(usize) -> &'a [f64]> WeightedGrams<'_, F> {
         let weights: [&[f64]; W] = from_fn(|c| &self.weights.col(w + c)[rows.clone()]);
         let len = rows.len() / S::F64_LANES;
         let [x] = vectors::<S, 1>([own], len);
-        let (y, z) = (vectors::<S, J>(others, len), vectors::<S, W>(weights, len));
+        let y = vectors::<S, J>(others, len);
+        let z = vectors::<S, W>(weights, len);
         let mut sums = [[simd.splat_f64s(0.0); J]; W];
         for row in 0..len {
             for b in 0..J {
@@ -316,7 +323,9 @@ pub fn multiply(out: &mut [f64], x: &[f64], y: &[f64]) {
 pub fn update(target: &mut [f64], other: &[f64], update: impl Fn(f64, f64) -> f64) {
     #[inline(always)]
     fn each(target: &mut [f64], other: &[f64], update: impl Fn(f64, f64) -> f64) {
-        target.iter_mut().zip(other).for_each(|(target, other)| *target = update(*target, *other));
+        for (target, other) in target.iter_mut().zip(other) {
+            *target = update(*target, *other);
+        }
     }
     if target.len() < 16 {
         return each(target, other, update);

@@ -63,7 +63,8 @@ fn zip<S: Simd>(
     y: &Lanes,
     operation: impl Fn(S::f64s, S::f64s, S::f64s) -> S::f64s,
 ) -> Lanes {
-    let (x, y) = (S::as_simd_f64s(x).0, S::as_simd_f64s(y).0);
+    let x = S::as_simd_f64s(x).0;
+    let y = S::as_simd_f64s(y).0;
     for (k, out) in S::as_mut_simd_f64s(&mut out).0.iter_mut().enumerate() {
         *out = operation(*out, x[k], y[k]);
     }
@@ -113,6 +114,8 @@ pub fn back_substitute<S: Simd>(simd: S, factors: &[Lanes], x: &mut [Lanes]) {
         let row = &factors[triangle(i)..][..=i];
         let solved = product(simd, &x[i], &row[i]);
         x[i] = solved;
-        x[..i].iter_mut().zip(row).for_each(|(x, l)| *x = subtract_product(simd, *x, l, &solved));
+        for (x, l) in x[..i].iter_mut().zip(row) {
+            *x = subtract_product(simd, *x, l, &solved);
+        }
     }
 }

@@ -120,7 +120,8 @@ impl Matrix {
         let rows = self.rows;
         let (before, rest) = self.values.split_at_mut(j * rows);
         let (column, after) = rest.split_at_mut(rows);
-        let (before, after) = (&*before, &*after);
+        let before = &*before;
+        let after = &*after;
         let other = move |k: usize| {
             if k < j { &before[k * rows..][..rows] } else { &after[(k - j - 1) * rows..][..rows] }
         };

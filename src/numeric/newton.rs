@@ -14,8 +14,11 @@ impl Expansion {
     pub fn hold(&mut self, j: usize) {
         let size = self.gradient.len();
         self.hessian.col_mut(j).fill(0.0);
-        self.hessian.chunks_exact_mut(size).for_each(|column| column[j] = 0.0);
-        (self.gradient[j], self.hessian[(j, j)]) = (0.0, 1.0);
+        for column in self.hessian.chunks_exact_mut(size) {
+            column[j] = 0.0;
+        }
+        self.gradient[j] = 0.0;
+        self.hessian[(j, j)] = 1.0;
     }
 
     /// The expansion along the columns of `directions`.
@@ -63,7 +66,8 @@ const TRUSTED: f64 = 1e-4;
 /// Descends from `start` to a local minimum. `None` if it finds none.
 pub fn minimise(objective: &impl Objective, start: Matrix) -> Option<Minimum> {
     let mut here = objective.expand(&start)?;
-    let (mut point, mut last_decrement) = (start, f64::INFINITY);
+    let mut point = start;
+    let mut last_decrement = f64::INFINITY;
     for _ in 0..MOST_STEPS {
         let (factor, damped) = definite(&here.hessian)?;
         let step = factor.solve(here.gradient.clone());
@@ -78,7 +82,8 @@ pub fn minimise(objective: &impl Objective, start: Matrix) -> Option<Minimum> {
         let falls = |value: f64, length: f64| value < here.value - 1e-4 * length * decrement;
         let full = objective.moved(&point, -1.0, &step);
         if let Some(next) = objective.expand(&full).filter(|next| trusted || falls(next.value, 1.0)) {
-            (point, here) = (full, next);
+            point = full;
+            here = next;
             continue;
         }
         point = (1..40).map(|halvings| 0.5f64.powi(halvings)).find_map(|length| {

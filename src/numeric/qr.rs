@@ -155,10 +155,14 @@ pub fn divide_by_upper(mut x: Matrix, upper: &Matrix) -> Matrix {
     for j in 0..x.cols() {
         let (column, earlier) = x.isolate(j);
         for i in 0..j {
-            column.iter_mut().zip(earlier(i)).for_each(|(value, other)| *value -= other * upper[(i, j)]);
+            for (value, other) in column.iter_mut().zip(earlier(i)) {
+                *value -= other * upper[(i, j)];
+            }
         }
         let reciprocal = 1.0 / upper[(j, j)];
-        column.iter_mut().for_each(|value| *value *= reciprocal);
+        for value in column.iter_mut() {
+            *value *= reciprocal;
+        }
     }
     x
 }

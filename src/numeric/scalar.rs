@@ -27,13 +27,16 @@ pub fn minimum(mut low: f64, mut high: f64, function: impl Fn(f64) -> f64) -> f6
         let x = from + ratio * (to - from);
         (x, function(x))
     };
-    let (mut left, mut right) = (probe(high, low), probe(low, high));
+    let mut left = probe(high, low);
+    let mut right = probe(low, high);
     for _ in 0..50 {
         if left.1 < right.1 {
-            (high, right) = (right.0, left);
+            high = right.0;
+            right = left;
             left = probe(high, low);
         } else {
-            (low, left) = (left.0, right);
+            low = left.0;
+            left = right;
             right = probe(low, high);
         }
     }
@@ -43,7 +46,8 @@ pub fn minimum(mut low: f64, mut high: f64, function: impl Fn(f64) -> f64) -> f6
 /// The nodes and weights of ten-point Gauss-Legendre quadrature on [-1, 1].
 static GAUSS_LEGENDRE: LazyLock<[(f64, f64); 10]> = LazyLock::new(|| {
     std::array::from_fn(|i| {
-        let (mut x, mut slope) = ((std::f64::consts::PI * (i as f64 + 0.75) / 10.5).cos(), 0.0);
+        let mut x = (std::f64::consts::PI * (i as f64 + 0.75) / 10.5).cos();
+        let mut slope = 0.0;
         for _ in 0..8 {
             let (value, previous) =
                 (2..=10).map(f64::from).fold((x, 1.0), |(p, q), k| (((2.0 * k - 1.0) * x * p - (k - 1.0) * q) / k, p));
@@ -57,12 +61,14 @@ static GAUSS_LEGENDRE: LazyLock<[(f64, f64); 10]> = LazyLock::new(|| {
 /// The integral from `low` to `high`, halving panels until halving changes less than `tolerance`.
 pub fn integrate(low: f64, high: f64, tolerance: f64, function: &impl Fn(f64) -> f64) -> f64 {
     fn panel(low: f64, high: f64, function: &impl Fn(f64) -> f64) -> f64 {
-        let (centre, radius) = (f64::midpoint(low, high), (high - low) / 2.0);
+        let centre = f64::midpoint(low, high);
+        let radius = (high - low) / 2.0;
         radius * GAUSS_LEGENDRE.iter().map(|(x, w)| w * function(centre + radius * x)).sum::<f64>()
     }
     fn refine(ends: (f64, f64), whole: f64, tolerance: f64, depth: u32, f: &impl Fn(f64) -> f64) -> f64 {
         let middle = f64::midpoint(ends.0, ends.1);
-        let (left, right) = (panel(ends.0, middle, f), panel(middle, ends.1, f));
+        let left = panel(ends.0, middle, f);
+        let right = panel(middle, ends.1, f);
         if depth > 0 && (left + right - whole).abs() > tolerance {
             return refine((ends.0, middle), left, tolerance, depth - 1, f)
                 + refine((middle, ends.1), right, tolerance, depth - 1, f);

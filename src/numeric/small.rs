@@ -60,7 +60,9 @@ pub fn product(rows: usize, out: &mut [f64], left: &[f64], right: &[f64], stride
         for (k, column) in left.as_chunks::<N>().0.iter().enumerate() {
             for (j, sum) in sums.iter_mut().enumerate() {
                 let factor = right[k * strides.down + j * strides.across];
-                (0..N).for_each(|i| sum[i] += column[i] * factor);
+                for i in 0..N {
+                    sum[i] += column[i] * factor;
+                }
             }
         }
         sums
@@ -74,9 +76,12 @@ pub fn product(rows: usize, out: &mut [f64], left: &[f64], right: &[f64], stride
 /// Sets `out` to the cross-products of the columns of `left` with those of `right`.
 pub fn cross_product(rows: usize, out: &mut [f64], left: &[f64], right: &[f64]) {
     fn fixed<const N: usize>(out: &mut [f64], left: &[f64], right: &[f64]) {
-        let (left, mut out) = (left.as_chunks::<N>().0, out.iter_mut());
+        let left = left.as_chunks::<N>().0;
+        let mut out = out.iter_mut();
         for y in right.as_chunks::<N>().0 {
-            left.iter().zip(&mut out).for_each(|(x, out)| *out = dot(x, y));
+            for (x, out) in left.iter().zip(&mut out) {
+                *out = dot(x, y);
+            }
         }
     }
     by_rows!(rows, fixed(out, left, right));
@@ -86,7 +91,9 @@ pub fn cross_product(rows: usize, out: &mut [f64], left: &[f64], right: &[f64]) 
 #[inline(always)]
 fn dot<const N: usize>(x: &[f64; N], y: &[f64; N]) -> f64 {
     let mut sums = [0.0; 2];
-    (0..N).for_each(|i| sums[i % 2] += x[i] * y[i]);
+    for i in 0..N {
+        sums[i % 2] += x[i] * y[i];
+    }
     sums[0] + sums[1]
 }
 
@@ -97,7 +104,9 @@ pub fn transpose(rows: usize, out: &mut [f64], source: &[f64]) {
         let len = out.len();
         let columns: [&[f64]; N] = std::array::from_fn(|i| &source[i * len..][..len]);
         for (j, out) in out.iter_mut().enumerate() {
-            (0..N).for_each(|i| out[i] = columns[i][j]);
+            for i in 0..N {
+                out[i] = columns[i][j];
+            }
         }
     }
     by_rows!(rows, fixed(out, source));
@@ -109,7 +118,9 @@ pub fn reflect(columns: &mut [f64], v: &[f64], scale: f64, pivot: usize, sign: f
         let v = v.as_chunks::<N>().0[0];
         for x in columns.as_chunks_mut::<N>().0 {
             let factor = scale * dot(&v, x);
-            (0..N).for_each(|i| x[i] -= factor * v[i]);
+            for i in 0..N {
+                x[i] -= factor * v[i];
+            }
             x[pivot] *= sign;
         }
     }

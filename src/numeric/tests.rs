@@ -129,7 +129,8 @@ impl WithSimd for Solve {
     type Output = Matrix;
 
     fn with_simd<S: Simd>(mut self, simd: S) -> Matrix {
-        let (factors, x) = (lanes::split(&mut self.0), lanes::split(&mut self.1));
+        let factors = lanes::split(&mut self.0);
+        let x = lanes::split(&mut self.1);
         lanes::factor(simd, factors, x.len());
         lanes::whiten(simd, factors, x);
         lanes::back_substitute(simd, factors, x);
@@ -180,7 +181,8 @@ fn newton_follows_a_curved_valley_from_where_it_is_not_convex() {
         }
 
         fn expand(&self, p: &Matrix) -> Option<Expansion> {
-            let (x, y) = (p[0], p[1]);
+            let x = p[0];
+            let y = p[1];
             let gradient = Matrix::from_slice(&[2.0 * (x - 1.0) - 400.0 * x * (y - x * x), 200.0 * (y - x * x)]);
             let hessian = Matrix::from_fn(2, 2, |i, j| [2.0 - 400.0 * y + 1200.0 * x * x, -400.0 * x, 200.0][i + j]);
             Some(Expansion { value: self.value(p)?, gradient, hessian })

@@ -125,6 +125,8 @@ fn strengths(document: &mut Document, analysis: &Analysis) {
         ));
     }
     let mut table = TextTable::new("Instrument strength in the data", &["equation"], &["cragg_donald"]);
-    analysis.sample_strengths.iter().for_each(|(equation, f)| table.add(&[equation], [significant(*f, 4)]));
+    for (equation, f) in analysis.sample_strengths.iter() {
+        table.add(&[equation], [significant(*f, 4)]);
+    }
     document.table(table);
 }

@@ -48,13 +48,14 @@ fn text(comparison: &Comparison) -> String {
         return render::text(&document);
     }
     let Comparison { alpha, tight, statistical, ignored, .. } = comparison;
-    let verdict = match comparison.agrees() {
-        true => "The runs agree".into(),
-        false => format!(
+    let verdict = if comparison.agrees() {
+        "The runs agree".into()
+    } else {
+        format!(
             "The runs differ in {} and {}",
             counted(comparison.differences.len(), "value"),
             counted(comparison.missing.len() + comparison.added.len(), "missing row")
-        ),
+        )
     };
     document.paragraph(format!(
         "{verdict}. Compared: {tight} values to rounding, as the draws or the truths are the same, and {statistical} statistically, \

@@ -61,12 +61,16 @@ impl Document {
     }
 
     pub fn lines(&mut self, lines: Vec<String>) {
-        self.elements.extend((!lines.is_empty()).then_some(Element::Lines(lines)));
+        if !lines.is_empty() {
+            self.elements.push(Element::Lines(lines));
+        }
     }
 
     /// Adds a table, unless it has no rows.
     pub fn table(&mut self, table: TextTable) {
-        self.elements.extend((!table.rows.is_empty()).then_some(Element::Table(table)));
+        if !table.rows.is_empty() {
+            self.elements.push(Element::Table(table));
+        }
     }
 }
 
@@ -186,7 +190,8 @@ impl TextTable {
 /// Consecutive columns of these widths, in as few panels as fit `room`, and as even as may be.
 pub fn panels(widths: &[usize], room: usize) -> Vec<std::ops::Range<usize>> {
     let cut = |room: usize| {
-        let (mut panels, mut used) = (Vec::<std::ops::Range<usize>>::new(), 0);
+        let mut panels = Vec::<std::ops::Range<usize>>::new();
+        let mut used = 0;
         for (j, width) in widths.iter().enumerate() {
             match panels.last_mut() {
                 Some(panel) if used + width <= room => (panel.end, used) = (j + 1, used + width),

@@ -97,7 +97,9 @@ impl<'a> Pivot<'a> {
             (Dimension::Term, if of_tests { 0 } else { 2 }),
             (Dimension::Measure, if measures_across { 1 } else { 2 }),
         ] {
-            [&mut down, &mut across, &mut between][target].extend((!placed.contains(&dimension)).then_some(dimension));
+            if !placed.contains(&dimension) {
+                [&mut down, &mut across, &mut between][target].push(dimension);
+            }
         }
         Self { results, of_tests, down, across, between }
     }
@@ -164,7 +166,9 @@ impl<'a> Pivot<'a> {
         entries: Vec<(usize, usize, Entry)>,
     ) -> TextTable {
         let mut grid = vec![vec![Entry::default(); across.keys.len()]; down.keys.len()];
-        entries.into_iter().for_each(|(i, j, entry)| grid[i][j] = entry);
+        for (i, j, entry) in entries {
+            grid[i][j] = entry;
+        }
         let mut columns = across.order();
         columns.retain(|&j| grid.iter().any(|row| !row[j].value.is_empty()) || across.keys.len() == 1);
         let headings = |j: &usize| {

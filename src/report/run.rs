@@ -22,7 +22,8 @@ impl fmt::Display for Results {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut document = Document::new(&self.about.title);
         document.paragraph(size(self));
-        let (mut room, mut is_cut) = (MOST_ROWS, false);
+        let mut room = MOST_ROWS;
+        let mut is_cut = false;
         for mut table in tables(self, false).into_iter().chain([failures(self)]) {
             is_cut |= table.rows.len() > room;
             table.rows.truncate(room);
@@ -56,11 +57,15 @@ pub fn document(results: &Results) -> Document {
     document
         .lines((!constant.is_empty()).then(|| format!("in every cell: {}", constant.join(", "))).into_iter().collect());
     document.paragraph(results.about.conventions.join(" "));
-    results.about.warnings.iter().for_each(|warning| document.paragraph(format!("Note: {warning}.")));
+    for warning in results.about.warnings.iter() {
+        document.paragraph(format!("Note: {warning}."));
+    }
     document.elements.extend(figures.into_iter().map(Element::Figure));
     document.heading("Results");
     let place = document.elements.len();
-    tables.into_iter().for_each(|table| document.table(table));
+    for table in tables {
+        document.table(table);
+    }
     document.elements.insert(place, Element::Paragraph(legend(&document)));
     document.heading("Failures");
     match failures(results) {
@@ -74,7 +79,8 @@ pub fn document(results: &Results) -> Document {
 
 fn size(results: &Results) -> String {
     let counts = results.cells.iter().filter_map(|cell| cell.rows.first()).map(|row| row.replications);
-    let (least, most) = (counts.clone().min().unwrap_or(0), counts.max().unwrap_or(0));
+    let least = counts.clone().min().unwrap_or(0);
+    let most = counts.max().unwrap_or(0);
     let range = if least == most { String::new() } else { format!("{least} to ") };
     format!(
         "{} of {range}{}, seed {}.",

@@ -22,7 +22,8 @@ impl Simulator {
         for i in 0..errors.laws.len() {
             for j in 0..i {
                 let pair_names = format!("`{}` and `{}`", name(j), name(i));
-                let (a, b) = (errors.laws[i].ar, errors.laws[j].ar);
+                let a = errors.laws[i].ar;
+                let b = errors.laws[j].ar;
                 match errors.correlations[pair(i, j)].value.as_number() {
                     Some(stated) if stated != 0.0 && a != b => caveats.push(format!(
                         "the errors of {pair_names} have unequal `ar`, so their correlation is {:.3}; {stated} is that of their innovations",

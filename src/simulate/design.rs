@@ -99,7 +99,8 @@ impl Errors {
     /// coefficients a and b keep √((1 − a²)(1 − b²)) / (1 − ab) of it, which is all if a = b. A
     /// cluster's component keeps all.
     pub fn attenuated(&self, of_innovations: f64, i: usize, j: usize) -> f64 {
-        let (a, b) = (self.laws[i].ar, self.laws[j].ar);
+        let a = self.laws[i].ar;
+        let b = self.laws[j].ar;
         let serial = of_innovations * ((1.0 - a * a) * (1.0 - b * b)).sqrt() / (1.0 - a * b);
         serial + self.cluster.as_ref().map_or(0.0, |shared| shared.share * (of_innovations - serial))
     }

@@ -78,11 +78,15 @@ impl Distribution {
             Self::ChiSquared { df } => sample(ChiSquared::new(df).ok(), key, out),
             Self::Normal { mean, sd } => {
                 key.fill_normal(out);
-                out.iter_mut().for_each(|value| *value = mean + sd * *value);
+                for value in out.iter_mut() {
+                    *value = mean + sd * *value;
+                }
             }
             Self::LogNormal { mean, sd } => {
                 Self::Normal { mean, sd }.fill(key, out);
-                out.iter_mut().for_each(|value| *value = libm::exp(*value));
+                for value in out.iter_mut() {
+                    *value = libm::exp(*value);
+                }
             }
         }
     }

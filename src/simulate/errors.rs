@@ -77,7 +77,8 @@ impl Shocks {
         key: Key,
         innovations: &mut Innovations,
     ) -> Result<Matrix> {
-        let (laws, rows) = (&design.errors.laws, store.rows());
+        let laws = &design.errors.laws;
+        let rows = store.rows();
         let mut own = Matrix::scratch(rows, laws.len());
         for (j, law) in laws.iter().enumerate() {
             standardised(law.distribution, key.child(j as u64), own.col_mut(j), innovations);
@@ -93,7 +94,8 @@ impl Shocks {
             None => serial(&own)?,
             Some(SharedComponent { by, share }) => {
                 let shared = shared_innovations(design, variables.groups(&by.value), rows, key, innovations);
-                let (own_weight, shared_weight) = ((1.0 - share).sqrt(), share.sqrt());
+                let own_weight = (1.0 - share).sqrt();
+                let shared_weight = share.sqrt();
                 let add_shared = |own: &mut Matrix, shared: &Matrix| {
                     update(own, shared, |own, shared| own_weight * own + shared_weight * shared);
                 };
@@ -125,7 +127,9 @@ impl Shocks {
         let mut errors = Matrix::scratch(raw.rows(), raw.cols());
         match &self.root {
             Some(root) => {
-                (0..raw.cols()).for_each(|i| combine(errors.col_mut(i), i + 1, |j| (root[(i, j)], raw.col(j))))
+                for i in 0..raw.cols() {
+                    combine(errors.col_mut(i), i + 1, |j| (root[(i, j)], raw.col(j)));
+                }
             }
             None => self.mix_by_row(design, store, lead, raw, &mut errors)?,
         }
@@ -160,7 +164,8 @@ impl Shocks {
         raw: &Matrix,
         errors: &mut Matrix,
     ) -> Result<()> {
-        let (size, rows) = (raw.cols(), lead..raw.rows());
+        let size = raw.cols();
+        let rows = lead..raw.rows();
         let mut roots = Matrix::scratch(rows.len(), triangle(size));
         errors.fill(0.0);
         for (i, j) in crate::numeric::kernels::pairs(size) {
@@ -171,10 +176,14 @@ impl Shocks {
             };
             for k in 0..j {
                 let products = roots.col(triangle(i) + k).iter().zip(roots.col(triangle(j) + k));
-                rest.iter_mut().zip(products).for_each(|(rest, (a, b))| *rest -= a * b);
+                for (rest, (a, b)) in rest.iter_mut().zip(products) {
+                    *rest -= a * b;
+                }
             }
             if i == j {
-                rest.iter_mut().for_each(|rest| *rest = if rest.abs() <= 1e-12 { 0.0 } else { rest.sqrt() });
+                for rest in rest.iter_mut() {
+                    *rest = if rest.abs() <= 1e-12 { 0.0 } else { rest.sqrt() };
+                }
             } else {
                 update(&mut rest, roots.col(triangle(j) + j), |rest, pivot| {
                     if pivot == 0.0 && rest.abs() <= 1e-6 { 0.0 } else { rest / pivot }
@@ -184,7 +193,9 @@ impl Shocks {
                 return Err(not_semidefinite(design, |k| self.correlations[k].at(store, lead + row)));
             }
             let parts = rest.iter().zip(&raw.col(j)[lead..]);
-            errors.col_mut(i)[lead..].iter_mut().zip(parts).for_each(|(error, (root, raw))| *error += root * raw);
+            for (error, (root, raw)) in errors.col_mut(i)[lead..].iter_mut().zip(parts) {
+                *error += root * raw;
+            }
             roots.col_mut(triangle(i) + j).copy_from_slice(&rest);
         }
         Ok(())
@@ -252,5 +263,7 @@ fn standardised(distribution: Distribution, key: Key, out: &mut [f64], innovatio
     distribution.fill(key, out);
     let mean = distribution.mean();
     let sd = distribution.sd();
-    out.iter_mut().for_each(|value| *value = (*value - mean) / sd);
+    for value in out.iter_mut() {
+        *value = (*value - mean) / sd;
+    }
 }

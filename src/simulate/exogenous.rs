@@ -214,7 +214,9 @@ impl Variables {
                         self.draw(block, store, *slot, key.child(*label), innovations)
                     }
                     block => {
-                        (0..block.names.len()).for_each(|j| self.lay_out(design, block, j, store.col_mut(slot + j)))
+                        for j in 0..block.names.len() {
+                            self.lay_out(design, block, j, store.col_mut(slot + j));
+                        }
                     }
                 },
             }
@@ -225,7 +227,8 @@ impl Variables {
         let Origin::Random { distribution, root, ar, cluster, .. } = &block.origin else { return };
         let count = block.names.len();
         for j in 0..count {
-            let (key, out) = (key.child(j as u64), store.col_mut(first + j));
+            let key = key.child(j as u64);
+            let out = store.col_mut(first + j);
             if distribution.is_normal() {
                 innovations.fill(key, out)
             } else {
@@ -260,23 +263,30 @@ impl Variables {
     fn lay_out(&self, design: &Design, block: &Exogenous, j: usize, out: &mut [f64]) {
         let rows = out.iter_mut().enumerate();
         match (&block.origin, &design.data) {
-            (Origin::Trend, _) => rows.for_each(|(row, out)| *out = row as f64 - self.first as f64 + 1.0),
-            (Origin::Groups { ends, dummies }, _) => rows.for_each(|(row, out)| {
-                let middle = (row.saturating_sub(self.first) as f64 + 0.5) / design.n.value as f64;
-                let group = ends.partition_point(|end| *end < middle).min(ends.len() - 1);
-                *out = if *dummies { f64::from(group == j + 1) } else { group as f64 + 1.0 };
-            }),
+            (Origin::Trend, _) => {
+                for (row, out) in rows {
+                    *out = row as f64 - self.first as f64 + 1.0;
+                }
+            }
+            (Origin::Groups { ends, dummies }, _) => {
+                for (row, out) in rows {
+                    let middle = (row.saturating_sub(self.first) as f64 + 0.5) / design.n.value as f64;
+                    let group = ends.partition_point(|end| *end < middle).min(ends.len() - 1);
+                    *out = if *dummies { f64::from(group == j + 1) } else { group as f64 + 1.0 };
+                }
+            }
             (Origin::Data { relabel }, Some(table)) => {
                 let values = table.position(&block.names[j]).map_or(&[][..], |position| &table.series[position].values);
-                let (lead, usable) = (self.lead, values.len() - self.lead);
+                let lead = self.lead;
+                let usable = values.len() - self.lead;
                 let span = values.iter().fold(0.0, |largest: f64, value| largest.max(value.abs())).ceil() * 2.0 + 1.0;
-                rows.for_each(|(row, out)| {
+                for (row, out) in rows {
                     *out = match row.checked_sub(self.first) {
                         Some(t) => values[lead + t % usable] + if *relabel { span * (t / usable) as f64 } else { 0.0 },
                         // The burn-in repeats the first row.
                         None => values[(row + lead).saturating_sub(self.first)],
                     };
-                });
+                }
             }
             _ => {}
         }
@@ -288,6 +298,8 @@ impl Variables {
 pub fn autoregress(values: &mut [f64], coefficient: f64) {
     if coefficient != 0.0 {
         let scale = (1.0 - coefficient * coefficient).sqrt();
-        (1..values.len()).for_each(|t| values[t] = coefficient * values[t - 1] + scale * values[t]);
+        for t in 1..values.len() {
+            values[t] = coefficient * values[t - 1] + scale * values[t];
+        }
     }
 }

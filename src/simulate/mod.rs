@@ -129,9 +129,12 @@ impl Simulator {
     pub fn blank_sample(&self) -> Sample {
         let store =
             self.wishart.as_ref().map_or_else(|| self.variables.constant_store(&self.design), |w| w.template.clone());
-        let groups = |&slot: &usize| match self.wishart.is_none() && self.variables.is_constant(slot) {
-            true => Groups::new(&store.col(slot)[self.variables.first..]),
-            false => Groups::default(),
+        let groups = |&slot: &usize| {
+            if self.wishart.is_none() && self.variables.is_constant(slot) {
+                Groups::new(&store.col(slot)[self.variables.first..])
+            } else {
+                Groups::default()
+            }
         };
         Sample {
             first: self.variables.first,

@@ -19,7 +19,8 @@ pub struct Population {
 
 /// Whether the errors that move endogenous regressors have the same covariance in every row.
 pub fn errors_are_uniform(simulator: &Simulator) -> bool {
-    let (model, system) = (&simulator.model, &simulator.system);
+    let model = &simulator.model;
+    let system = &simulator.system;
     let is_regressor =
         |atom: usize| model.equations.iter().flat_map(|e| &e.terms).flat_map(|t| &t.linear).any(|part| part.0 == atom);
     let regressors: Vec<usize> = (0..system.solved.len()).filter(|&g| is_regressor(system.solved[g])).collect();
@@ -30,9 +31,12 @@ pub fn errors_are_uniform(simulator: &Simulator) -> bool {
 
 /// The moments of atoms that are all redrawn variables, or lags of serially independent ones.
 pub fn exact_atoms(simulator: &Simulator) -> Option<Matrix> {
-    let (exprs, design) = (&simulator.model.atoms.exprs, &simulator.design);
+    let exprs = &simulator.model.atoms.exprs;
+    let design = &simulator.design;
     // Each block at each lag is independent of the others, and gets rows of its own.
-    let (mut starts, mut rows, mut entries) = (HashMap::new(), 1, vec![(0, 0, 1.0)]);
+    let mut starts = HashMap::new();
+    let mut rows = 1;
+    let mut entries = vec![(0, 0, 1.0)];
     for (atom, expr) in exprs.iter().enumerate().skip(1).filter(|entry| !simulator.system.solved.contains(&entry.0)) {
         let (base, lag) = expr.unlagged();
         let name = base.as_variable()?;
@@ -58,7 +62,9 @@ pub fn exact_atoms(simulator: &Simulator) -> Option<Matrix> {
         }
     }
     let mut atoms = Matrix::zeros(rows, exprs.len());
-    entries.into_iter().for_each(|(row, atom, value)| atoms[(row, atom)] = value);
+    for (row, atom, value) in entries {
+        atoms[(row, atom)] = value;
+    }
     Some(atoms)
 }
 

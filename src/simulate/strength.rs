@@ -49,7 +49,8 @@ impl Simulator {
     /// Each equation's concentration parameter: n times the least ratio, over combinations of its
     /// endogenous regressors, of what the excluded instruments explain to what no instrument does.
     pub(super) fn concentrations_in(&self, population: &Population, solution: &SolvedSystem) -> Vec<Option<f64>> {
-        let (model, feedback) = (&*self.model, &self.system.feedback);
+        let model = &*self.model;
+        let feedback = &self.system.feedback;
         let mut factored = FactoredSample::new(model, self.as_sample(population, solution));
         factored.refresh();
         let of_equation = |j: usize| {
@@ -80,8 +81,10 @@ impl Simulator {
 
     /// A few rows whose cross-products are the population moments of the model's columns.
     fn as_sample(&self, population: &Population, solution: &SolvedSystem) -> Sample {
-        let (model, reduced) = (&self.model, &solution.reduced);
-        let (equations, known) = (model.equations.len(), population.atoms.rows());
+        let model = &self.model;
+        let reduced = &solution.reduced;
+        let equations = model.equations.len();
+        let known = population.atoms.rows();
         let through_atoms = &population.atoms * reduced.on_atoms.transpose();
         let through_errors =
             &population.errors * reduced.on_errors.block(0..reduced.on_errors.rows(), 0..equations).transpose();
@@ -92,11 +95,9 @@ impl Simulator {
                     Some(g) => [through_atoms.col(g), through_errors.col(g)],
                     None => [population.atoms.col(atom), &[]],
                 };
-                store
-                    .col_mut(j)
-                    .iter_mut()
-                    .zip(parts.into_iter().flatten())
-                    .for_each(|(sum, part)| *sum += weight * part);
+                for (sum, part) in store.col_mut(j).iter_mut().zip(parts.into_iter().flatten()) {
+                    *sum += weight * part;
+                }
             }
         }
         let slots = (0..model.columns.len()).collect();
@@ -113,7 +114,8 @@ impl Simulator {
 
     /// The solution once every equation has the strength that it asks for.
     pub(super) fn calibrated(&self, values: Values) -> Result<SolvedSystem> {
-        let (targets, mut solution) = (&self.design.targets, self.system.solve(&self.model, values)?);
+        let targets = &self.design.targets;
+        let mut solution = self.system.solve(&self.model, values)?;
         if let Some(target) =
             targets.first().filter(|_| self.design.truth.is_random() && !self.system.feedback.is_empty())
         {
@@ -152,7 +154,8 @@ impl Simulator {
     /// The solution with the other equations' coefficients on the target's excluded instruments
     /// multiplied by `factor`.
     fn scaled(&self, target: &Target, solution: &SolvedSystem, factor: f64) -> Result<SolvedSystem> {
-        let (model, mut values) = (&self.model, solution.values.clone());
+        let model = &self.model;
+        let mut values = solution.values.clone();
         let excluded = &model.equations[target.equation].layout.excluded;
         for coefficient in model.coefficients().filter(|&coefficient| self.scales(target, coefficient)) {
             values.coefficients[model.place(coefficient)] *= factor;
@@ -178,7 +181,8 @@ impl Simulator {
     /// The factor that reaches a target. Strength is usually proportional to its square, so the
     /// secant method on logarithms, started with that slope, usually needs one step.
     fn factor(&self, target: &Target, solution: &SolvedSystem) -> Result<f64> {
-        let (wanted, name) = (self.wanted(target), &self.model.equations[target.equation].name);
+        let wanted = self.wanted(target);
+        let name = &self.model.equations[target.equation].name;
         let strength = |factor: f64| Ok(self.concentrations(&self.scaled(target, solution, factor)?)?[target.equation]);
         let Some(now) = strength(if wanted == 0.0 { 0.0 } else { 1.0 })? else {
             return Err(Error::new(format!("equation `{name}` has no population instrument strength")).help(
@@ -192,7 +196,9 @@ impl Simulator {
             return Err(Error::new(format!("the excluded instruments of `{name}` have no strength to scale"))
                 .help("give them nonzero `coefficients` in the other equations, in different proportions for each endogenous regressor"));
         }
-        let (mut here, mut gap, mut slope) = (0.0, (now / wanted).ln(), 2.0);
+        let mut here = 0.0;
+        let mut gap = (now / wanted).ln();
+        let mut slope = 2.0;
         for _ in (0..60).take_while(|_| wanted > 0.0) {
             if gap.abs() < 1e-9 {
                 return Ok(f64::exp(here));

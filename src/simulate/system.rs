@@ -59,9 +59,10 @@ impl System {
             return Err(error.help("give the transformed variable a name of its own, such as `lwage`"));
         }
         if let Some(mismatch) = count_mismatch(model, &model.endogenous) {
-            let help = match model.endogenous.len() > model.equations.len() + model.identities.len() {
-                true => "give each endogenous variable an equation, such as a first stage, or an identity",
-                false => "if equations share a left side, list what else they determine: endogenous = [\"p\"]",
+            let help = if model.endogenous.len() > model.equations.len() + model.identities.len() {
+                "give each endogenous variable an equation, such as a first stage, or an identity"
+            } else {
+                "if equations share a left side, list what else they determine: endogenous = [\"p\"]"
             };
             return Err(Error::new(mismatch).at(&span).help(help));
         }
@@ -73,7 +74,8 @@ impl System {
                     .at(block.map_or(&span, |b| &b.span))
             })?;
         }
-        let (mut atoms, mut feedback) = (vec![0], Vec::new());
+        let mut atoms = vec![0];
+        let mut feedback = Vec::new();
         for (atom, expr) in model.atoms.exprs.iter().enumerate().skip(1) {
             atoms.push(match expr.as_variable() {
                 Some(name) => variables.slot(name)?,
@@ -117,7 +119,8 @@ impl System {
     }
 
     fn ordered(&self, model: &Model, variables: &Variables) -> Result<Vec<SolveStep>> {
-        let (mut atoms, mut unknown) = (self.feedback.clone(), (0..self.solved.len()).collect::<Vec<_>>());
+        let mut atoms = self.feedback.clone();
+        let mut unknown = (0..self.solved.len()).collect::<Vec<_>>();
         let mut order = Vec::new();
         while !self.feedback.is_empty() && atoms.len() + unknown.len() > 0 {
             let before = order.len();
@@ -169,7 +172,9 @@ impl System {
                 Some(j) => (solution.reduced.on_errors[(g, j)], &errors.col(j)[lead..]),
             });
             let initial = &self.initial[g];
-            before.iter_mut().rev().enumerate().for_each(|(back, value)| *value = initial[back.min(initial.len() - 1)]);
+            for (back, value) in before.iter_mut().rev().enumerate() {
+                *value = initial[back.min(initial.len() - 1)];
+            }
         }
         for row in (lead..store.rows()).take_while(|_| !self.order.is_empty()) {
             for step in &self.order {

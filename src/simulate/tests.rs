@@ -51,7 +51,9 @@ fn blocks_and_errors_have_their_correlations() {
     for (other, covariance) in [("z1", 4.0), ("z2", 2.0), ("z3", 1.0)] {
         assert_mean(products(&centred("z1"), &centred(other)), covariance);
     }
-    let (a, b, d) = (sample("a"), sample("b"), sample("d"));
+    let a = sample("a");
+    let b = sample("b");
+    let d = sample("d");
     for (group, variance, covariance) in [(0.0, 1.0, -0.4), (1.0, 4.0, 0.8)] {
         let within = |values: Vec<f64>| {
             values.into_iter().zip(&d).filter(|pair| *pair.1 == group).map(|pair| pair.0).collect::<Vec<_>>()
@@ -64,7 +66,9 @@ fn blocks_and_errors_have_their_correlations() {
 #[test]
 fn errors_are_autoregressive_or_clustered() {
     let serial = variables(&errors_only(400_000, "x = { ar = -0.5 }", "ar = 0.7\ncorrelation = 0.5", ""), 1);
-    let (a, b, x) = (serial("a"), serial("b"), serial("x"));
+    let a = serial("a");
+    let b = serial("b");
+    let x = serial("x");
     // Products forty rows apart are as good as independent.
     for (x, y, expected) in
         [(&a[..], &a[..], 1.0), (&a[1..], &a[..], 0.7), (&a[..], &b[..], 0.5), (&x[1..], &x[..], -0.5)]
@@ -73,7 +77,8 @@ fn errors_are_autoregressive_or_clustered() {
     }
     let exogenous = "g = { distribution = 'groups', groups = 20000 }\nw = { cluster = 'g' }";
     let grouped = variables(&errors_only(80_000, exogenous, "cluster = 'g'\nshare = 0.3", ""), 1);
-    let (a, w) = (grouped("a"), grouped("w"));
+    let a = grouped("a");
+    let w = grouped("w");
     assert_mean(products(&a, &a[1..]).step_by(4), 0.3);
     assert_mean(products(&a[3..], &a[4..]).step_by(8), 0.0);
     assert!(w[0] == w[3] && w[3] != w[4]);
@@ -153,7 +158,10 @@ fn lags_identities_and_nonlinear_terms_hold_in_every_row() {
         equations.a = { formula = 'I ~ lag(K, 2) + lag(x)', coefficients = { 'lag(K, 2)' = 0.1, 'lag(x)' = 3 }, variance = 0 }
         equations.b = { formula = 'y ~ I(K^2)', coefficients = { const = 1, 'I(K^2)' = 2 }, omitted = { x = 4 }, variance = 0 }";
     let sample = variables(text, 1);
-    let (k, i, x, y) = (sample("K"), sample("I"), sample("x"), sample("y"));
+    let k = sample("K");
+    let i = sample("I");
+    let x = sample("x");
+    let y = sample("y");
     assert_eq!((k.len(), &k[..2]), (32, &[20.0, 10.0][..]));
     for t in 2..32 {
         assert_close(
@@ -206,7 +214,9 @@ fn random_coefficients_are_redrawn_and_each_draw_has_the_strength() {
     let cell = cell(&instrumented(200, 4, 30.0, "", "").replace("{ z = 1 }", "{ z = { distribution = 'normal' } }"));
     let truths = [1, 2].map(|number| cell.simulator.draw(number, &mut cell.simulator.blank_sample()).unwrap().unwrap());
     assert_ne!(truths[0][3], truths[1][3]);
-    truths.iter().for_each(|truth| assert_close(&[200.0 * dot(&truth.col(0)[3..], &truth.col(0)[3..])], &[30.0], 1e-9));
+    for truth in truths.iter() {
+        assert_close(&[200.0 * dot(&truth.col(0)[3..], &truth.col(0)[3..])], &[30.0], 1e-9);
+    }
 }
 
 /// y = φ lag(y) + x + u and x = π z + v, where z is autoregressive with coefficient ρ.

@@ -58,7 +58,8 @@ impl Blocks {
 
     /// The parts of a range that no block covers.
     pub fn gaps(&self, within: Range<usize>) -> Vec<Range<usize>> {
-        let (mut gaps, mut from) = (Vec::new(), within.start);
+        let mut gaps = Vec::new();
+        let mut from = within.start;
         for block in &self.blocks {
             gaps.push(from..block.range.start.min(within.end));
             from = from.max(block.range.end);

@@ -91,7 +91,9 @@ impl Checkpoint {
 
     pub fn finish_cell(&self, cell: usize, results: &CellResults) -> Result<()> {
         let mut pending = self.pending.lock().unwrap_or_else(PoisonError::into_inner);
-        pending.0.extend((!self.keeps_draws).then(|| (cell, results.clone())));
+        if !self.keeps_draws {
+            pending.0.push((cell, results.clone()));
+        }
         let is_due = pending.1.elapsed() >= Self::INTERVAL / 2;
         drop(pending);
         if is_due { self.flush() } else { Ok(()) }

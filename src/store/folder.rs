@@ -59,7 +59,9 @@ impl Folder {
             folder.commit(staged)?;
         }
         remove(&path.join(STAGING))?;
-        to_write.iter().chain([&MANIFEST]).try_for_each(|name| folder.check_free(name))?;
+        for name in to_write.iter().chain([&MANIFEST]) {
+            folder.check_free(name)?;
+        }
         Ok(folder)
     }
 
@@ -108,7 +110,9 @@ impl Folder {
         if let Some(stamp) = self.stamp.take_if(|_| !of_results.is_empty()) {
             names.extend(stamp.files.into_iter().chain([MANIFEST.to_owned()]));
         }
-        names.extend((!of_checkpoint.is_empty()).then(|| CHECKPOINT.to_owned()));
+        if !of_checkpoint.is_empty() {
+            names.push(CHECKPOINT.to_owned());
+        }
         if names.is_empty() {
             return Ok(None);
         }
@@ -134,7 +138,9 @@ impl Folder {
         keeps: impl Fn(&str) -> bool,
         manifest: impl FnOnce(Stamp) -> Vec<u8>,
     ) -> Result<()> {
-        staging.files.iter().try_for_each(|name| self.check_free(name))?;
+        for name in staging.files.iter() {
+            self.check_free(name)?;
+        }
         let earlier = self.stamp.iter().flat_map(|stamp| &stamp.files);
         let kept = earlier.filter(|name| keeps(name) && !staging.files.contains(name) && self.path.join(name).exists());
         let files = staging.files.iter().chain(kept).cloned().collect();

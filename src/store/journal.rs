@@ -42,7 +42,9 @@ impl Journal {
             Some(version) if version > FORMAT_VERSION => return Err(too_new(&self.path, version)),
             _ => return Ok(0),
         }
-        let (mut sound, mut length, mut checksum) = (bytes.len() as u64, [0; 8], [0; 4]);
+        let mut sound = bytes.len() as u64;
+        let mut length = [0; 8];
+        let mut checksum = [0; 4];
         while file.read_exact(&mut length).and_then(|()| file.read_exact(&mut checksum)).is_ok() {
             bytes.clear();
             let length = u64::from_le_bytes(length);

@@ -15,7 +15,8 @@ pub struct Lock {
 impl Lock {
     /// Makes the folder if need be. Shared claims tolerate each other, but no exclusive one.
     pub fn take(folder: &Path, exclusive: bool) -> Result<Self> {
-        let (path, failed) = (folder.join(".simeq.lock"), |cause| Error::io("write to the folder", folder, cause));
+        let path = folder.join(".simeq.lock");
+        let failed = |cause| Error::io("write to the folder", folder, cause);
         loop {
             fs::create_dir_all(folder).map_err(failed)?;
             let file =

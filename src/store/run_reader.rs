@@ -184,7 +184,8 @@ impl CsvRecord<'_> {
         };
         row.measures = row.definitions().iter().map(|measure| self.measure(measure.name)).collect::<Result<_>>()?;
         if !is_test {
-            (row.truth, row.finite_moments) = (self.number("truth")?, self.count("finite_moments")?);
+            row.truth = self.number("truth")?;
+            row.finite_moments = self.count("finite_moments")?;
         }
         Ok(row)
     }

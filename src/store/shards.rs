@@ -64,7 +64,8 @@ impl Shard {
 
     /// Claims the shard's folder, moving another run's work aside.
     pub fn open(self, out: &Path, fingerprint: &mut Fingerprint) -> Result<ShardClaim> {
-        let (shared, folder) = (Lock::take(out, false)?, out.join(self.name()));
+        let shared = Lock::take(out, false)?;
+        let folder = out.join(self.name());
         let mut own = Lock::take(&folder, true)?;
         let changes = Checkpoint::owner(&folder)?.map(|owner| owner.changes(fingerprint)).unwrap_or_default();
         let mut notice = None;
@@ -181,7 +182,9 @@ impl Shards {
     pub fn blocks(&self, cell: usize, channels: usize, replications: usize) -> Result<Vec<Block>> {
         let mut all = Vec::new();
         for shard in (1..=self.count).map(|number| Shard { number, count: self.count }) {
-            let (folder, mut found, mut blocks) = (self.out.join(shard.name()), Vec::new(), Blocks::default());
+            let folder = self.out.join(shard.name());
+            let mut found = Vec::new();
+            let mut blocks = Blocks::default();
             block_journal(&folder, cell, self.salt).read(|record| found.extend(Block::decode(record, channels)))?;
             blocks.add(found);
             if !blocks.gaps(shard.range(cell, replications)).is_empty() {
@@ -202,7 +205,9 @@ impl Shards {
 
     /// Removes the merged shards.
     pub fn remove(self) -> Result<()> {
-        (1..=self.count).try_for_each(|number| remove(&self.out.join(Shard { number, count: self.count }.name())))?;
+        for number in 1..=self.count {
+            remove(&self.out.join(Shard { number, count: self.count }.name()))?;
+        }
         let _ = std::fs::remove_dir(self.out.join(SHARDS));
         Ok(())
     }

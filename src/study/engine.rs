@@ -311,6 +311,8 @@ fn brought_up_to_date(mut stored: CellResults, channels: &Channels, clusters: &[
 fn claim(gaps: &mut Vec<Range<usize>>, size: usize) -> Option<Range<usize>> {
     let gap = gaps.pop()?;
     let end = gap.end.min(gap.start + size);
-    gaps.extend((end < gap.end).then_some(end..gap.end));
+    if end < gap.end {
+        gaps.push(end..gap.end);
+    }
     Some(gap.start..end)
 }

@@ -13,7 +13,8 @@ fn bundled_experiments_match_their_baselines() {
     let names: Vec<String> = files.filter_map(|file| Some(file.strip_suffix(".toml")?.to_owned())).collect();
     assert!(names.len() >= 13);
     for name in names {
-        let (sandbox, baseline) = (Sandbox::new(), project(&format!("tests/baselines/{name}")));
+        let sandbox = Sandbox::new();
+        let baseline = project(&format!("tests/baselines/{name}"));
         sandbox.ok(&format!("init {name}"));
         assert!(sandbox.read(&format!("{name}.toml")).starts_with("# "), "{name} opens with its question");
         sandbox.ok(&format!("run {name}.toml --replications 40 --out out"));

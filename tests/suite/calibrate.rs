@@ -45,10 +45,8 @@ fn the_truth_is_the_fit_and_the_strength_is_net_of_noise() {
     let (found, tests) = data.fit(EQUATION);
     data.sandbox.ok("calibrate model.toml --data data.csv --errors gaussian --out made.toml");
     data.sandbox.ok("run made.toml --replications 3000 --out out");
-    let (row, f) = (
-        data.sandbox.table("out/summary.csv").one("strength=1 estimator=2sls"),
-        tests.one("test=first_stage_f").number("statistic"),
-    );
+    let row = data.sandbox.table("out/summary.csv").one("strength=1 estimator=2sls");
+    let f = tests.one("test=first_stage_f").number("statistic");
     assert_close(&[row.number("truth")], &[found.one("estimator=2sls term=x").number("estimate")], 1e-10);
     assert_close(&[row.number("mu2")], &[5.0 * f * 81.0 / 83.0 - 5.0], 1e-3);
     // So the simulated first-stage F is, on average, the one in the data.
@@ -65,7 +63,8 @@ fn resampled_errors_keep_their_size_their_clusters_and_their_correlation() {
     );
     data.sandbox.ok("calibrate model.toml --data data.csv --copies 2 --out made.toml");
     data.sandbox.ok("draw made.toml --set strength=1 --out sample.csv");
-    let (sample, stored) = (data.sandbox.table("sample.csv"), data.sandbox.table("made.data.csv"));
+    let sample = data.sandbox.table("sample.csv");
+    let stored = data.sandbox.table("made.data.csv");
     let made: toml::Table = data.sandbox.read("made.toml").parse().unwrap();
     let coefficient = |term: &str| made["equations"]["a"]["coefficients"][term].as_float().unwrap();
     let sign = |i: usize| {

@@ -30,7 +30,9 @@ impl Outcome {
         let printed = format!("{}{}", self.stdout, self.stderr);
         let flowing = printed.split_whitespace().collect::<Vec<_>>().join(" ");
         assert_eq!(self.code, Some(code), "{printed}");
-        parts.iter().for_each(|part| assert!(flowing.contains(part), "no `{part}` in:\n{printed}"));
+        for part in parts.iter() {
+            assert!(flowing.contains(part), "no `{part}` in:\n{printed}");
+        }
         self
     }
 }
@@ -131,7 +133,8 @@ impl Row {
     /// chance seven times in a million.
     #[track_caller]
     pub fn assert_near(&self, measure: &str, expected: f64) {
-        let (value, error) = (self.number(measure), self.number(&format!("{measure}_mcse")));
+        let value = self.number(measure);
+        let error = self.number(&format!("{measure}_mcse"));
         assert!((value - expected).abs() <= 4.5 * error, "{measure} is {value} +- {error}, not {expected}: {self:?}");
     }
 }

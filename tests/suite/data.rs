@@ -53,8 +53,8 @@ fn lags_come_before_dropping_and_clusters_stay_with_their_rows() {
             "estimators = ['2sls']\ncovariance = {{ kind = 'cluster', by = 'g' }}\nequations.a.formula = 'y ~ x + {past} | z4 + z5 + {past}'"
         )
     };
-    let (by_hand, by_lag) =
-        (data.sandbox.fit(&model("past"), "complete.csv").0, data.sandbox.fit(&model("lag(x)"), "holed.csv").0);
+    let by_hand = data.sandbox.fit(&model("past"), "complete.csv").0;
+    let by_lag = data.sandbox.fit(&model("lag(x)"), "holed.csv").0;
     assert_eq!(by_lag.numbers("", "std_error"), by_hand.numbers("", "std_error"));
     data.sandbox
         .simeq("fit model.toml --data holed.csv")
@@ -125,7 +125,9 @@ fn liml_without_an_intercept_is_not_2sls() {
         .fit("estimators = ['2sls', 'liml']\nequations.a.formula = 'y ~ 0 + x | 0 + z1 + z2 + z3'")
         .0
         .numbers("", "estimate");
-    let (both, x, m) = (data.columns("y x"), data.columns("x"), annihilator(&data.columns("z1 z2 z3")));
+    let both = data.columns("y x");
+    let x = data.columns("x");
+    let m = annihilator(&data.columns("z1 z2 z3"));
     let weight = identity(N) - &m * smallest_root(&(t(&both) * &both), &(t(&both) * &m * &both));
     assert_close(&found[1..], &[scalar(t(&x) * &weight * &data.y) / form(&x, &weight)], 1e-9);
     assert!((found[0] - found[1]).abs() > 0.01);
@@ -178,7 +180,8 @@ fn multipliers_have_the_delta_methods_errors() {
         .map(|term| found.one(&format!("term={term}")))
         .map(|row| (row.number("estimate"), row.number("std_error").powi(2)));
     let covariance = ((a + b).powi(2) / tests.one("test=wald").number("statistic") - of_a - of_b) / 2.0;
-    let (by_a, by_b) = (b / (1.0 - a).powi(2), 1.0 / (1.0 - a));
+    let by_a = b / (1.0 - a).powi(2);
+    let by_b = 1.0 / (1.0 - a);
     let multipliers = data.sandbox.table("fit/multipliers.csv");
     let long_run = multipliers.one("kind=long_run");
     let expected = [b / (1.0 - a), (by_a * by_a * of_a + by_b * by_b * of_b + 2.0 * by_a * by_b * covariance).sqrt()];

@@ -17,7 +17,8 @@ fn assert_estimate(found: &Table, label: &str, estimate: &M, covariance: &M, tol
 /// IV with as many instruments as regressors, with its classical and its robust covariance.
 fn instrumental(instruments: &M, x: &M, y: &M) -> (M, [M; 2]) {
     let influence = inverse(t(instruments) * x) * t(instruments);
-    let (estimate, u) = (&influence * y, y - x * &influence * y);
+    let estimate = &influence * y;
+    let u = y - x * &influence * y;
     (estimate, [&influence * t(&influence) * (u.squared_norm_l2() / NF), &influence * squares(&u) * t(&influence)])
 }
 
@@ -35,7 +36,9 @@ fn leave_one_out(x: &M, z: &M) -> M {
 fn jackknife_estimators() {
     let data = Data::new();
     let Data { y, x, w, z, .. } = &data;
-    let (endogenous, net, p) = (data.columns("x"), annihilator(w), projection(z));
+    let endogenous = data.columns("x");
+    let net = annihilator(w);
+    let p = projection(z);
     let partialled = leave_one_out(&(&net * &endogenous), &(&net * data.columns("z1 z2 z3 z4 z5")));
     let instruments = [
         ("jive1", leave_one_out(x, z)),
@@ -80,7 +83,9 @@ fn k_class_estimators_and_bekkers_errors() {
     let estimators = "'nagar', 'b2sls', { name = 'kclass', k = 0.4 }, { name = 'fuller', alpha = 4 }, { name = 'liml', correction = 'bekker' }, \
                       { name = 'fuller', correction = 'bekker', label = 'fuller_bekker' }, { name = 'kclass', k = 0.4, covariance = 'hc0', label = 'robust' }";
     let found = data.fit(&format!("estimators = [{estimators}]\n{EQUATION}")).0;
-    let (both, p, m) = (data.columns("y x"), projection(z), annihilator(z));
+    let both = data.columns("y x");
+    let p = projection(z);
+    let m = annihilator(z);
     let root = smallest_root(&(t(&both) * annihilator(w) * &both), &(t(&both) * &m * &both));
     let instruments = |k: f64| (identity(N) - &m * k) * x;
     for (label, k) in
@@ -100,7 +105,8 @@ fn k_class_estimators_and_bekkers_errors() {
     for (label, k) in [("liml", root), ("fuller_bekker", root - 1.0 / (NF - 7.0))] {
         let estimate = instrumental(&instruments(k), x, y).0;
         let u = y - x * &estimate;
-        let (share, purged) = (form(&u, &p) / u.squared_norm_l2(), annihilator(&u) * x);
+        let share = form(&u, &p) / u.squared_norm_l2();
+        let purged = annihilator(&u) * x;
         let bread = inverse(t(x) * &p * x - t(x) * x * share);
         let meat =
             t(&purged) * (&p * (1.0 - share).powi(2) + &m * share.powi(2)) * &purged * (u.squared_norm_l2() / NF);
@@ -113,7 +119,8 @@ fn hlim_and_hful() {
     let data = Data::new();
     let Data { y, x, z, .. } = &data;
     let found = data.fit(&format!("estimators = ['hlim', 'hful']\n{EQUATION}")).0;
-    let (p, all) = (projection(z), beside(y, x));
+    let p = projection(z);
+    let all = beside(y, x);
     let hollow = &p - diagonal(N, |i| p[(i, i)]);
     let least = smallest_root(&(t(&all) * &hollow * &all), &(t(&all) * &all));
     for (label, alpha) in [("hlim", least), ("hful", (least - (1.0 - least) / NF) / (1.0 - (1.0 - least) / NF))] {
@@ -159,7 +166,8 @@ fn gmm_with_given_weights_and_windmeijers_correction() {
         })
     };
     let (first, [_, first_covariance]) = instrumental(&(projection(z) * x), x, y);
-    let ((second, v), d) = (weighted_at(&data, &first), slope(&first));
+    let (second, v) = weighted_at(&data, &first);
+    let d = slope(&first);
     assert_estimate(&found, "gmm", &second, &(&v + &d * &v + &v * t(&d) + &d * first_covariance * t(&d)), 1e-6);
     let fixed = (0..200).fold(second, |estimate, _| weighted_at(&data, &estimate).0);
     let amplifier = inverse(identity(3) - slope(&fixed));
@@ -176,7 +184,8 @@ fn assert_minimises(found: &Table, label: &str, criterion: impl Fn(&M) -> f64) {
         let [down, at, up] = [-1e-3, 0.0, 1e-3].map(|shift| {
             criterion(&Mat::from_fn(estimate.len(), 1, |i, _| estimate[i] + f64::from(i == j) * shift * errors[i]))
         });
-        let (slope, curvature) = ((up - down) / 2e-3, (up - 2.0 * at + down) / 1e-6);
+        let slope = (up - down) / 2e-3;
+        let curvature = (up - 2.0 * at + down) / 1e-6;
         assert!(
             curvature > 0.0 && (slope / curvature).abs() < 1e-4,
             "{label}, coefficient {j}: slope {slope}, curvature {curvature}"
@@ -339,7 +348,8 @@ fn restrictions_within_and_across_equations() {
     );
     let found = data.fit(&model).0;
     let rows = [[0.0, 0.0, 1.0, 0.0, 0.0, 2.0], [-1.0, 1.0, 0.0, 0.0, 0.0, 0.0]];
-    let (r, values) = (Mat::from_fn(2, 6, |i, j| rows[i][j]), Mat::from_fn(2, 1, |i, _| [0.5, -2.0][i]));
+    let r = Mat::from_fn(2, 6, |i, j| rows[i][j]);
+    let values = Mat::from_fn(2, 1, |i, _| [0.5, -2.0][i]);
     // The minimiser of u'Au under the restrictions, and its derivative by y.
     let restricted = |a: &M| {
         let free = inverse(t(&x) * a * &x);
@@ -374,7 +384,9 @@ fn two_stage_with_nonlinear_terms_and_leverage_corrections() {
         projection(&beside(&beside(&data.columns("1 z4 z5"), &product("z5", "z5")), &product("z4", "z5"))) * &x;
     let (estimate, [classical, _]) = instrumental(&fitted, &x, &data.y);
     assert_estimate(&found, "2sls", &estimate, &classical, 1e-7);
-    let (u, p, influence) = (&data.y - &x * &estimate, projection(&fitted), inverse(t(&fitted) * &fitted) * t(&fitted));
+    let u = &data.y - &x * &estimate;
+    let p = projection(&fitted);
+    let influence = inverse(t(&fitted) * &fitted) * t(&fitted);
     assert_estimate(
         &found,
         "hc3",
@@ -390,8 +402,8 @@ fn fiml_with_covariance_restrictions_maximises_its_likelihood() {
     let model = "estimators = ['fiml']\nuncorrelated = [['b', 'c']]
         equations = { a.formula = 'y ~ w + x', b.formula = 'x ~ z4 + z5', c.formula = 'v ~ z1 + y' }";
     let found = data.fit(model).0;
-    let (outcomes, regressors) =
-        (data.columns("y x v"), ["1 w x", "1 z4 z5", "1 z1 y"].map(|names| data.columns(names)));
+    let outcomes = data.columns("y x v");
+    let regressors = ["1 w x", "1 z4 z5", "1 z1 y"].map(|names| data.columns(names));
     assert_minimises(&found, "fiml", |b| {
         let u = Mat::from_fn(N, 3, |i, j| {
             outcomes[(i, j)] - (0..3).map(|k| regressors[j][(i, k)] * b[(3 * j + k, 0)]).sum::<f64>()

@@ -19,15 +19,14 @@ fn pages() -> Vec<String> {
 fn examples_run() {
     let mut commands = 0;
     for name in pages() {
-        let (sandbox, text) = (Sandbox::new(), page(&name));
+        let sandbox = Sandbox::new();
+        let text = page(&name);
         for (language, body) in text.split("```").skip(1).step_by(2).filter_map(|block| block.split_once('\n')) {
             if language == "toml" {
                 assert!(body.parse::<toml::Table>().is_ok(), "{name}: {body}");
-                body.lines()
-                    .next()
-                    .and_then(|line| line.strip_prefix("# "))
-                    .into_iter()
-                    .for_each(|file| sandbox.write(file, body));
+                if let Some(file) = body.lines().next().and_then(|line| line.strip_prefix("# ")) {
+                    sandbox.write(file, body);
+                }
             }
             for line in body
                 .lines()
@@ -55,7 +54,9 @@ fn every_key_estimator_and_test_is_documented() {
             .into_iter()
             .flat_map(|table| table.values())
             .chain(schema.as_array().into_iter().flatten());
-        nested.for_each(|inner| collect(inner, words));
+        for inner in nested {
+            collect(inner, words);
+        }
     }
     let (manual, mut words): (String, _) = (pages().iter().map(|name| page(name)).collect(), Vec::new());
     collect(&serde_json::from_str(&Sandbox::new().ok("schema").stdout).unwrap(), &mut words);

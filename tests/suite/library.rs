@@ -18,9 +18,11 @@ struct Simple {
 
 impl Estimator for Simple {
     fn estimate(&self, observations: &Observations) -> Result<Estimate, Failure> {
-        let (y, x) = (observations.outcome(), observations.regressors().last().unwrap().1);
+        let y = observations.outcome();
+        let x = observations.regressors().last().unwrap().1;
         let mean = |values: &[f64]| values.iter().sum::<f64>() / values.len() as f64;
-        let (centre, level) = (mean(x), mean(y));
+        let centre = mean(x);
+        let level = mean(y);
         let slope = x.iter().zip(y).map(|(x, y)| (x - centre) * y).sum::<f64>()
             / x.iter().map(|x| (x - centre).powi(2)).sum::<f64>();
         if y[0] > self.limit {

@@ -22,7 +22,8 @@ fn sorted_panel(states: usize, size: usize, seed: u32) -> Vec<String> {
 fn fitted(lines: &[String], controls: &[&str], instruments: &[&str]) -> (Table, Table) {
     let sandbox = Sandbox::new();
     sandbox.write("data.csv", lines.join("\n"));
-    let (controls, instruments) = (controls.join(" + "), instruments.join(" + "));
+    let controls = controls.join(" + ");
+    let instruments = instruments.join(" + ");
     let model = format!(
         "covariance = 'hc1'\nestimators = ['ols', '2sls', 'liml', 'gmm', 'ujive']
         equations.a.formula = 'y ~ {controls} + x | {instruments}'"

@@ -16,7 +16,9 @@ fn report_redraws_everything_from_the_stored_results() {
         "fit/plots/responses-g.svg",
     ];
     let before = drawn.map(|name| sandbox.read(name));
-    drawn.iter().chain(&["experiment.toml"]).for_each(|name| std::fs::remove_file(sandbox.path(name)).unwrap());
+    for name in drawn.iter().chain(&["experiment.toml"]) {
+        std::fs::remove_file(sandbox.path(name)).unwrap();
+    }
     sandbox.ok("report run");
     sandbox.ok("report fit");
     assert!(drawn.map(|name| sandbox.read(name)) == before);

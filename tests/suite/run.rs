@@ -58,14 +58,20 @@ fn the_summary_is_that_of_the_draws() {
             .replace("{ x = 1 }", "{ x = 2 }"),
     );
     sandbox.ok("run --draws --out out");
-    let (row, draws) = (sandbox.table("out/summary.csv").one("k=6"), sandbox.table("out/draws.csv"));
-    let (mut errors, mut widths) = (draws.numbers("k=6", "estimate"), draws.numbers("k=6", "std_error"));
-    errors.iter_mut().for_each(|estimate| *estimate -= 2.0);
+    let row = sandbox.table("out/summary.csv").one("k=6");
+    let draws = sandbox.table("out/draws.csv");
+    let mut errors = draws.numbers("k=6", "estimate");
+    let mut widths = draws.numbers("k=6", "std_error");
+    for estimate in errors.iter_mut() {
+        *estimate -= 2.0;
+    }
     // Student's t with 98 degrees of freedom.
-    widths.iter_mut().for_each(|std_error| *std_error *= 1.660_551_217_065_7);
+    for std_error in widths.iter_mut() {
+        *std_error *= 1.660_551_217_065_7;
+    }
     let covered = errors.iter().zip(&widths).filter(|(error, width)| error.abs() <= **width).count() as f64 / 101.0;
-    let (mean, square) =
-        (errors.iter().sum::<f64>() / 101.0, errors.iter().map(|error| error * error).sum::<f64>() / 101.0);
+    let mean = errors.iter().sum::<f64>() / 101.0;
+    let square = errors.iter().map(|error| error * error).sum::<f64>() / 101.0;
     errors.sort_by(f64::total_cmp);
     widths.sort_by(f64::total_cmp);
     let found = ["truth", "mean_bias", "rmse", "q05", "median_bias", "decile_range", "coverage", "median_ci_length"]
@@ -163,7 +169,8 @@ fn a_cell_stops_at_its_precision_on_any_number_of_threads() {
         sandbox.table("out/summary.csv")
     });
     assert_eq!(one, two);
-    let (easy, hard) = (one.one("k=2"), one.one("k=6"));
+    let easy = one.one("k=2");
+    let hard = one.one("k=6");
     assert!(
         easy.number("replications") < 7000.0 && (0.003..=0.0035).contains(&easy.number("coverage_mcse")),
         "{easy:?}"

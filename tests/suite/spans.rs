@@ -20,7 +20,8 @@ fn a_simulation_drops_a_control_that_dummies_span() {
     let outcome = |terms: &str| format!("formula = 'y ~ x + factor(g){terms}', coefficients = {{ x = 1 }}");
     let sandbox = Sandbox::with(&design(&outcome(" + w").replace("x = 1", "x = 1, w = 3"), FIRST_STAGE, ""));
     sandbox.simeq("run --out out").is(0, &["collinear with its others: `w`", "no true value", "`a.factor(g)2`"]);
-    let (with, without) = (sandbox.table("out/summary.csv"), Sandbox::run(&design(&outcome(""), FIRST_STAGE, "")).0);
+    let with = sandbox.table("out/summary.csv");
+    let without = Sandbox::run(&design(&outcome(""), FIRST_STAGE, "")).0;
     assert_eq!(with.select("equation=a estimator=2sls").0.len(), 1);
     for estimator in ["ols", "2sls", "liml", "gmm", "cue", "3sls"] {
         let row = format!("estimator={estimator} equation=a term=x");

@@ -17,9 +17,12 @@ fn exogeneity_and_first_stage_statistics() {
     let data = Data::new();
     let Data { y, x, w, z, .. } = &data;
     let tests = data.fit(EQUATION).1;
-    let (endogenous, net) = (data.columns("x"), annihilator(w));
-    let (v, excluded) = (annihilator(z) * &endogenous, &net * data.columns("z1 z2 z3 z4 z5"));
-    let (restricted, augmented) = (form(y, &annihilator(x)), form(y, &annihilator(&beside(x, &v))));
+    let endogenous = data.columns("x");
+    let net = annihilator(w);
+    let v = annihilator(z) * &endogenous;
+    let excluded = &net * data.columns("z1 z2 z3 z4 z5");
+    let restricted = form(y, &annihilator(x));
+    let augmented = form(y, &annihilator(&beside(x, &v)));
     assert_statistic(&tests, "test=durbin", NF * (restricted - augmented) / restricted);
     assert_statistic(&tests, "test=dwh", (NF - 4.0) * (restricted - augmented) / augmented);
     let explained = form(&endogenous, &projection(&excluded));
@@ -34,10 +37,13 @@ fn robust_weak_instrument_statistics() {
     let data = Data::new();
     let tests = data.fit(&format!("covariance = {{ kind = 'cluster', by = 'g' }}\ntests = [{{ name = 'jackknife_ar', covariance = 'hc0' }}]\n{EQUATION}")).1;
     let net = annihilator(&data.w);
-    let (u, x, z) = (&net * &data.y, &net * data.columns("x"), &net * data.columns("z1 z2 z3 z4 z5"));
+    let u = &net * &data.y;
+    let x = &net * data.columns("x");
+    let z = &net * data.columns("z1 z2 z3 z4 z5");
     let between =
         |a: &M, b: &M| t(&z) * Mat::from_fn(N, N, |i, j| f64::from(i / 3 == j / 3) * a[(i, 0)] * b[(j, 0)]) * &z;
-    let (moments, weight) = (t(&z) * &u, inverse(between(&u, &u)));
+    let moments = t(&z) * &u;
+    let weight = inverse(between(&u, &u));
     let jacobian = t(&z) * &x - between(&x, &u) * &weight * &moments;
     let ar = form(&moments, &weight);
     let lm = scalar(t(&jacobian) * &weight * &moments).powi(2) / form(&jacobian, &weight);
@@ -63,7 +69,8 @@ fn strength_with_two_regressors() {
     let tests = data.fit("equations.a.formula = 'y ~ w + x + v | w + z1 + z2 + z3 + z4 + z5'").1;
     let net = annihilator(&data.w);
     let [x, v, both, z] = ["x", "v", "x v", "z1 z2 z3 z4 z5"].map(|names| &net * data.columns(names));
-    let (p, m) = (projection(&z), annihilator(&data.z));
+    let p = projection(&z);
+    let m = annihilator(&data.z);
     let conditional = &x - &v * (scalar(t(&v) * &p * &x) / form(&v, &p));
     assert_statistic(
         &tests,
@@ -73,9 +80,11 @@ fn strength_with_two_regressors() {
 
     // Kleibergen and Paap: the singular value decomposition of the standardised first stage.
     let root = |matrix: M| inverse(t(&matrix.llt(faer::Side::Lower).unwrap().L().to_owned()));
-    let (q, scaled) = (&z * root(t(&z) * &z), &both * root(t(&both) * &m * &both));
+    let q = &z * root(t(&z) * &z);
+    let scaled = &both * root(t(&both) * &m * &both);
     let svd = (t(&q) * &scaled).svd().unwrap();
-    let (left, weakest) = (&q * svd.U().subcols(1, 4), &scaled * svd.V().subcols(1, 1));
+    let left = &q * svd.U().subcols(1, 4);
+    let weakest = &scaled * svd.V().subcols(1, 1);
     for (name, residuals, divisor) in
         [("kleibergen_paap", &m * &weakest, 5.0), ("kleibergen_paap_lm", weakest.clone(), 1.0)]
     {

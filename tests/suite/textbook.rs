@@ -88,7 +88,8 @@ pub fn beside(left: &M, right: &M) -> M {
 }
 
 pub fn block_diagonal(first: &M, second: &M) -> M {
-    let (rows, cols) = (first.nrows(), first.ncols());
+    let rows = first.nrows();
+    let cols = first.ncols();
     Mat::from_fn(rows + second.nrows(), cols + second.ncols(), |i, j| match (i < rows, j < cols) {
         (true, true) => first[(i, j)],
         (false, false) => second[(i - rows, j - cols)],

@@ -101,7 +101,8 @@ fn rescaling_a_variable_rescales_only_its_estimates() {
     for covariance in ["classical", "hc3"] {
         let model =
             format!("covariance = '{covariance}'\nestimators = {:?}\n{SYSTEM}", names.split(' ').collect::<Vec<_>>());
-        let ((plain, tests), (scaled, scaled_tests)) = (data.fit(&model), data.sandbox.fit(&model, "scaled.csv"));
+        let (plain, tests) = data.fit(&model);
+        let (scaled, scaled_tests) = data.sandbox.fit(&model, "scaled.csv");
         for (term, unit) in [("const", 1.0), ("w", -1e-7), ("x", 1e9f64)] {
             let column = |table: &Table, name: &str, factor: f64| {
                 table

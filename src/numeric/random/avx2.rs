@@ -25,7 +25,8 @@ fn fill(generator: &Generator, ziggurat: &Ziggurat, out: &mut [f64]) {
     let [mut a, mut b, mut c]: [__m256i; 3] = must_cast([generator.a, generator.b, generator.c]);
     let mut counter = _mm256_set1_epi64x(generator.counter as i64);
     // A rotation by 24 bits moves whole bytes.
-    let (low, high) = (0x0403_0201_0007_0605, 0x0c0b_0a09_080f_0e0d);
+    let low = 0x0403_0201_0007_0605;
+    let high = 0x0c0b_0a09_080f_0e0d;
     let rotation = _mm256_set_epi64x(high, low, high, low);
     let mut next = |out: &mut [f64; 4]| {
         let words = _mm256_add_epi64(_mm256_add_epi64(a, b), counter);
@@ -56,5 +57,7 @@ fn fill(generator: &Generator, ziggurat: &Ziggurat, out: &mut [f64]) {
 /// Redoes the draws that missed the rectangles.
 #[cold]
 fn mend(ziggurat: &Ziggurat, words: [u64; 4], draws: &mut [f64; 4]) {
-    draws.iter_mut().zip(words).for_each(|(draw, word)| *draw = ziggurat.normal(word));
+    for (draw, word) in draws.iter_mut().zip(words) {
+        *draw = ziggurat.normal(word);
+    }
 }

@@ -60,9 +60,12 @@ impl Key {
 
     /// The same draws as [`Self::fill_normal`], without vector instructions.
     pub fn fill_normal_portably(self, out: &mut [f64]) {
-        let (mut generator, ziggurat) = (self.generator(), &*ZIGGURAT);
+        let mut generator = self.generator();
+        let ziggurat = &*ZIGGURAT;
         for chunk in out.chunks_mut(4) {
-            chunk.iter_mut().zip(generator.step()).for_each(|(out, word)| *out = ziggurat.normal(word));
+            for (out, word) in chunk.iter_mut().zip(generator.step()) {
+                *out = ziggurat.normal(word);
+            }
         }
     }
 
@@ -89,7 +92,9 @@ impl Generator {
     #[inline]
     fn step(&mut self) -> [u64; 4] {
         let words = std::array::from_fn(|lane| {
-            let (a, b, c) = (self.a[lane], self.b[lane], self.c[lane]);
+            let a = self.a[lane];
+            let b = self.b[lane];
+            let c = self.c[lane];
             let word = a.wrapping_add(b).wrapping_add(self.counter);
             self.a[lane] = b ^ (b >> 11);
             self.b[lane] = c.wrapping_add(c << 3);
@@ -103,7 +108,8 @@ impl Generator {
     #[inline]
     pub fn word(&mut self) -> u64 {
         if self.used == 4 {
-            (self.ready, self.used) = (self.step(), 0);
+            self.ready = self.step();
+            self.used = 0;
         }
         self.used += 1;
         self.ready[self.used - 1]
@@ -132,7 +138,9 @@ impl rand::TryRng for Generator {
     }
 
     fn try_fill_bytes(&mut self, bytes: &mut [u8]) -> Result<(), Infallible> {
-        bytes.chunks_mut(8).for_each(|c| c.copy_from_slice(&self.word().to_le_bytes()[..c.len()]));
+        for c in bytes.chunks_mut(8) {
+            c.copy_from_slice(&self.word().to_le_bytes()[..c.len()]);
+        }
         Ok(())
     }
 }

@@ -73,7 +73,9 @@ fn draws_outside_the_rectangles_fill_the_rest_of_the_density() {
         (PARTS as f64 * (2.0 * normal_cdf(x) - 1.0) - widths.iter().map(|w| (x / w).min(1.0)).sum::<f64>()) / leftover
     };
     let edge = |bin: usize| if bin == 500 { f64::INFINITY } else { bin as f64 / 100.0 };
-    let (mut counts, mut generator, mut signs) = (vec![0; 500], Key::new(6, 0).generator(), Vec::new());
+    let mut counts = vec![0; 500];
+    let mut generator = Key::new(6, 0).generator();
+    let mut signs = Vec::new();
     for _ in 0..1_000_000 {
         let draw = ZIGGURAT.normal(generator.word() | (PARTS as u64 - 1));
         counts[((draw.abs() * 100.0) as usize).min(499)] += 1;
@@ -87,8 +89,11 @@ fn draws_outside_the_rectangles_fill_the_rest_of_the_density() {
 fn streams_are_independent() {
     const COUNT: usize = 200_000;
     let assert_independent = |x: &[f64], y: &[f64]| {
-        let (mut counts, decile) = ([0; 100], |value: f64| (normal_cdf(value) * 10.0) as usize);
-        x.iter().zip(y).for_each(|(x, y)| counts[10 * decile(*x) + decile(*y)] += 1);
+        let mut counts = [0; 100];
+        let decile = |value: f64| (normal_cdf(value) * 10.0) as usize;
+        for (x, y) in x.iter().zip(y) {
+            counts[10 * decile(*x) + decile(*y)] += 1;
+        }
         assert_fits(&counts, |_| 0.01);
         assert_mean(x.iter().zip(y).map(|(x, y)| x * y), 0.0);
     };
@@ -98,7 +103,9 @@ fn streams_are_independent() {
         assert_independent(&own, &draws(other, COUNT));
     }
     // Neighbours within a stream come from different lanes, and every fourth from the same.
-    [1, 4].into_iter().for_each(|lag| assert_independent(&own, &own[lag..]));
+    for lag in [1, 4] {
+        assert_independent(&own, &own[lag..]);
+    }
     // A sample is short, so the first draws of consecutive replications matter most.
     let firsts: Vec<f64> = (0..COUNT as u64).map(|replication| draws(Key::new(1, replication), 1)[0]).collect();
     assert_independent(&firsts, &firsts[1..]);

@@ -38,12 +38,15 @@ impl Ziggurat {
     fn new() -> Self {
         let area = area_beyond(0.0) / PARTS as f64;
         let mut widths = [f64::NAN; PARTS];
-        let (mut leftovers, mut corners) = (Vec::new(), Vec::new());
-        let (mut x, mut floor) = (3.0, 0.0);
+        let mut leftovers = Vec::new();
+        let mut corners = Vec::new();
+        let mut x = 3.0;
+        let mut floor = 0.0;
         while let Some(width) = next_width(x, floor, area) {
             // What lies under the curve up to this rectangle's top, less the rectangles.
             let layer = leftovers.len();
-            (x, floor) = (width, density(width));
+            x = width;
+            floor = density(width);
             widths[layer] = width;
             corners.push((x, floor));
             leftovers.push(area_beyond(x) + x * floor - (layer + 1) as f64 * area);
@@ -51,7 +54,9 @@ impl Ziggurat {
         let total = (PARTS - leftovers.len()) as f64 * area;
         leftovers.push(total);
         corners.push((0.0, 1.0));
-        leftovers.iter_mut().for_each(|running| *running /= total);
+        for running in leftovers.iter_mut() {
+            *running /= total;
+        }
         let first = |slice| leftovers.partition_point(|running| *running < slice as f64 / PARTS as f64) as u16;
         Self { widths, guide: (0..PARTS).map(first).collect(), leftovers, corners }
     }
@@ -83,13 +88,16 @@ impl Ziggurat {
                 }
             }
         } else {
-            let ((right, bottom), (left, top)) = (self.corners[region - 1], self.corners[region]);
+            let (right, bottom) = self.corners[region - 1];
+            let (left, top) = self.corners[region];
             loop {
-                let (mut across, mut up) = (uniform(), uniform());
+                let mut across = uniform();
+                let mut up = uniform();
                 // Beyond 1 the curve lies under its chord, so a point above that is folded below it.
                 // Short of 1 it lies over the chord, so a point below that needs no further test.
                 if left >= 1.0 && across + up > 1.0 {
-                    (across, up) = (1.0 - across, 1.0 - up);
+                    across = 1.0 - across;
+                    up = 1.0 - up;
                 }
                 let x = left + (right - left) * across;
                 if right <= 1.0 && across + up < 1.0 || bottom + (top - bottom) * up < density(x) {

@@ -68,7 +68,9 @@ fn p_values(fit: &Fit) -> Chart {
             style: Style::Curve,
             points: row.curve.iter().map(|&(x, p)| (x, p, 0.0)).collect(),
         });
-        let (x_label, y_label, level) = ("hypothesised coefficient".into(), "p-value".into(), Some(1.0 - fit.level));
+        let x_label = "hypothesised coefficient".into();
+        let y_label = "p-value".into();
+        let level = Some(1.0 - fit.level);
         Panel {
             title: subject(equation, term),
             x_label,

@@ -68,9 +68,10 @@ fn distributions(results: &Results, term: (&str, &str)) -> Chart {
             .collect();
         let truth = rows.first().and_then(|entry| entry.0.truth);
         let density = |(row, histogram): &(&Row, &crate::measures::Histogram)| {
-            let ((from, to), counts) = (histogram.range, &histogram.counts);
-            let (width, total) =
-                ((to - from) / counts.len() as f64, row.replications.saturating_sub(row.failures).max(1) as f64);
+            let (from, to) = histogram.range;
+            let counts = &histogram.counts;
+            let width = (to - from) / counts.len() as f64;
+            let total = row.replications.saturating_sub(row.failures).max(1) as f64;
             // Each bin is averaged with its neighbours.
             let smooth = |i: usize| {
                 [i.saturating_sub(1), i, i, (counts.len() - 1).min(i + 1)]
@@ -89,7 +90,8 @@ fn distributions(results: &Results, term: (&str, &str)) -> Chart {
             values
         };
         let quantiles = |name: &str| sorted(rows.iter().filter_map(|entry| entry.0.measure(name)?.value).collect());
-        let (lows, highs) = (quantiles("q25"), quantiles("q75"));
+        let lows = quantiles("q25");
+        let highs = quantiles("q75");
         let reach = 1.5
             * sorted(rows.iter().map(|entry| entry.1.interquartile_range()).collect()).last().copied().unwrap_or(0.0);
         let x_range = lows.first().zip(highs.last()).map(|(low, high)| {
@@ -149,7 +151,8 @@ impl<'a> GridAxis<'a> {
             .filter(|axis| *axis != name)
             .filter_map(|axis| Some((axis, place(axis)?)))
             .collect();
-        let (mut slices, mut known) = (Vec::<Slice>::new(), HashMap::new());
+        let mut slices = Vec::<Slice>::new();
+        let mut known = HashMap::new();
         for cell in &results.cells {
             let held =
                 others.iter().map(|(axis, j)| format!("{axis} = {}", cell.key[*j])).collect::<Vec<_>>().join(", ");
@@ -159,7 +162,9 @@ impl<'a> GridAxis<'a> {
             });
             slices[slice].cells.push((positions[cell.key[own].as_str()], cell));
         }
-        slices.iter_mut().for_each(|slice| slice.cells.sort_by(|a, b| a.0.total_cmp(&b.0)));
+        for slice in slices.iter_mut() {
+            slice.cells.sort_by(|a, b| a.0.total_cmp(&b.0));
+        }
         let is_even = !is_logarithmic && numbers.is_some() && texts.len() > 7;
         Some(Self { name, ticks: if is_even { Vec::new() } else { ticks }, slices })
     }
@@ -189,7 +194,8 @@ impl<'a> GridAxis<'a> {
                 points: slice.cells.iter().filter_map(point).collect(),
             }
         };
-        let (series, y_label) = (labels.into_iter().map(series).collect(), measure.replace('_', " "));
+        let series = labels.into_iter().map(series).collect();
+        let y_label = measure.replace('_', " ");
         Panel {
             title: slice.held.clone(),
             x_label: self.name.into(),

@@ -42,7 +42,8 @@ pub fn figures(mut charts: Vec<Chart>, palette: &Palette) -> Vec<Figure> {
 
 fn draw(chart: &Chart, palette: &Palette) -> Result<String, Box<dyn Error>> {
     let (panel_width, panel_height) = [(560, 340), (400, 280), (320, 230)][chart.across.min(3) - 1];
-    let (width, down) = (panel_width * chart.across as i32, chart.panels.len().div_ceil(chart.across));
+    let width = panel_width * chart.across as i32;
+    let down = chart.panels.len().div_ceil(chart.across);
     let labels = distinct(chart.panels.iter().flat_map(|panel| &panel.series).map(|series| series.label.as_str()));
     let slot = 44 + 7 * labels.iter().map(|label| label.chars().count().min(28)).max().unwrap_or(0) as i32;
     let per_row = ((width - 50) / slot).max(1);
@@ -55,7 +56,8 @@ fn draw(chart: &Chart, palette: &Palette) -> Result<String, Box<dyn Error>> {
         root.fill(&WHITE)?;
         let (legend, body) = root.split_vertically(legend_height * ZOOM);
         for (i, label) in (0..).zip(&labels) {
-            let (x, y) = ((50 + slot * (i % per_row)) * ZOOM, (12 + LEGEND_ROW * (i / per_row)) * ZOOM);
+            let x = (50 + slot * (i % per_row)) * ZOOM;
+            let y = (12 + LEGEND_ROW * (i / per_row)) * ZOOM;
             legend.draw(&PathElement::new(
                 [(x, y), (x + 22 * ZOOM, y)],
                 colour(palette, label).stroke_width(2 * ZOOM as u32),
@@ -95,7 +97,8 @@ fn write(area: &Area, text: &str, at: (i32, i32), size: i32, anchor: HPos) -> Dr
 }
 
 fn marker(area: &Area, (x, y): (i32, i32), radius: f64, label: &str, palette: &Palette) -> DrawResult {
-    let (corners, fill) = (palette.corners(label), colour(palette, label).filled());
+    let corners = palette.corners(label);
+    let fill = colour(palette, label).filled();
     if corners > 4 {
         return Ok(area.draw(&Circle::new((x, y), (radius * f64::from(ZOOM)) as i32, fill))?);
     }
@@ -137,7 +140,8 @@ impl<'a, 'b> PlotFrame<'a, 'b> {
             .filter(usable)
             .unwrap_or_else(|| extent(points().flat_map(|&(_, y, reach)| [y - reach, y + reach]).chain(panel.level)));
         let (width, height) = area.dim_in_pixel();
-        let (across, up) = ((58 * ZOOM, width as i32 - 14 * ZOOM), (height as i32 - 40 * ZOOM, 26 * ZOOM));
+        let across = (58 * ZOOM, width as i32 - 14 * ZOOM);
+        let up = (height as i32 - 40 * ZOOM, 26 * ZOOM);
         Self { area, panel, x: (x.0..x.1).into(), y: (y.0..y.1).into(), across, up }
     }
 
@@ -154,7 +158,9 @@ impl<'a, 'b> PlotFrame<'a, 'b> {
     }
 
     fn draw(&self, palette: &Palette) -> DrawResult {
-        let (panel, (left, right), (bottom, top)) = (self.panel, self.across, self.up);
+        let panel = self.panel;
+        let (left, right) = self.across;
+        let (bottom, top) = self.up;
         for (value, text) in round_ticks(&self.y) {
             let y = self.place((0.0, value)).1;
             self.line((left, y), (right, y), RGBColor(230, 230, 230), 2)?;
@@ -208,7 +214,9 @@ impl<'a, 'b> PlotFrame<'a, 'b> {
             .collect();
         let edge = |sign: f64| points.iter().map(move |&&(x, y, reach)| self.place((x, y + sign * reach)));
         if series.style == Style::Intervals {
-            edge(-1.0).zip(edge(1.0)).try_for_each(|(low, high)| self.line(low, high, colour, 2 * ZOOM))?;
+            for (low, high) in edge(-1.0).zip(edge(1.0)) {
+                self.line(low, high, colour, 2 * ZOOM)?;
+            }
         } else {
             if points.iter().any(|point| point.2 > 0.0) {
                 self.area.draw(&Polygon::new(
@@ -229,17 +237,22 @@ impl<'a, 'b> PlotFrame<'a, 'b> {
 
     /// The pieces of a line that lie under the top of the plot.
     fn below_top(&self, points: Vec<Point>) -> Vec<Vec<(i32, i32)>> {
-        let (top, mut pieces) = (self.y.range().end, vec![Vec::new()]);
+        let top = self.y.range().end;
+        let mut pieces = vec![Vec::new()];
         for (i, &(x, y)) in points.iter().enumerate() {
             if let Some(&(last_x, last_y)) =
                 i.checked_sub(1).map(|last| &points[last]).filter(|last| (last.1 > top) != (y > top))
             {
-                pieces.extend((last_y > top).then(Vec::new));
-                pieces.last_mut().into_iter().for_each(|piece| {
-                    piece.push(self.place((last_x + (x - last_x) * (top - last_y) / (y - last_y), top)))
-                });
+                if last_y > top {
+                    pieces.push(Vec::new());
+                }
+                if let Some(piece) = pieces.last_mut() {
+                    piece.push(self.place((last_x + (x - last_x) * (top - last_y) / (y - last_y), top)));
+                }
             }
-            pieces.last_mut().into_iter().filter(|_| y <= top).for_each(|piece| piece.push(self.place((x, y))));
+            for piece in pieces.last_mut().into_iter().filter(|_| y <= top) {
+                piece.push(self.place((x, y)));
+            }
         }
         pieces.retain(|piece| piece.len() > 1);
         pieces

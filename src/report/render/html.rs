@@ -86,8 +86,12 @@ fn table(table: &TextTable) -> String {
     let alignments = table.alignments();
     for ((labels, entries), starts_group) in table.rows.iter().zip(table.group_starts()) {
         text += if starts_group { "<tr class=\"group\">" } else { "<tr>" };
-        labels.iter().for_each(|label| text += &format!("<td class=\"label\">{}</td>", escaped(label)));
-        entries.iter().zip(&alignments).for_each(|(found, alignment)| text += &entry(found, *alignment));
+        for label in labels.iter() {
+            text += &format!("<td class=\"label\">{}</td>", escaped(label));
+        }
+        for (found, alignment) in entries.iter().zip(&alignments) {
+            text += &entry(found, *alignment);
+        }
         text += "</tr>\n";
     }
     text + "</tbody>\n</table></div>\n"

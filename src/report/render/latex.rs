@@ -113,7 +113,8 @@ fn table(table: &TextTable) -> String {
 }
 
 fn panel(table: &TextTable, alignments: &[Alignment], columns: Range<usize>) -> String {
-    let (stub, count) = (table.stub.len(), columns.len());
+    let stub = table.stub.len();
+    let count = columns.len();
     let line = |cells: Vec<String>| cells.join(" & ") + " \\\\\n";
     let mut text =
         format!("\\begingroup\\footnotesize\n\\begin{{longtable}}{{{}{}}}\n", "l".repeat(stub), "r".repeat(count));
@@ -122,7 +123,8 @@ fn panel(table: &TextTable, alignments: &[Alignment], columns: Range<usize>) -> 
     }
     text += "\\toprule\n";
     for level in 0..table.levels().max(1) {
-        let (is_last, spans) = (level + 1 >= table.levels(), table.spans(level, columns.clone()));
+        let is_last = level + 1 >= table.levels();
+        let spans = table.spans(level, columns.clone());
         let labels = table.stub.iter().map(|heading| if is_last { escaped(heading) } else { String::new() });
         text += &line(
             labels

@@ -23,7 +23,8 @@ pub fn text(document: &Document) -> String {
 
 /// The text in lines that fit. With an indent, lines after the first get it twice.
 pub fn wrapped(text: &str, indent: &str) -> String {
-    let (mut lines, mut used) = (indent.to_owned(), indent.len());
+    let mut lines = indent.to_owned();
+    let mut used = indent.len();
     let hanging = 2 * indent.len();
     for word in printable(text).split_inclusive(' ') {
         let mut breaks = used > hanging && used + word.trim_end().width() > WIDTH;
@@ -66,7 +67,8 @@ fn table(table: &TextTable) -> String {
     let widths: Vec<usize> =
         alignments.iter().enumerate().map(|(j, alignment)| alignment.width().max(heading(j)).min(60) + GAP).collect();
     let mut stub: Vec<usize> = table.stub_widths().into_iter().map(|width| width + GAP).collect();
-    let (numbers, widest) = (widths.iter().sum::<usize>(), widths.iter().copied().max().unwrap_or(0));
+    let numbers = widths.iter().sum::<usize>();
+    let widest = widths.iter().copied().max().unwrap_or(0);
     let labels = stub.iter().sum::<usize>();
     let helps = stub.last().is_some_and(|last| last + numbers <= WIDTH) && labels + numbers > WIDTH + GAP
         || labels + widest > WIDTH;
@@ -91,7 +93,9 @@ impl TextFrame<'_> {
             let (text, blanks) = fitted(if j < blank { "" } else { label }, width - GAP);
             line += &format!("{text}{blanks}{:GAP$}", "");
         }
-        rest.for_each(|cell| line += &cell);
+        for cell in rest {
+            line += &cell;
+        }
         line.trim_end().to_owned() + "\n"
     }
 
@@ -105,7 +109,8 @@ impl TextFrame<'_> {
     }
 
     fn panel(&self, columns: Range<usize>) -> String {
-        let (table, mut text) = (self.table, String::new());
+        let table = self.table;
+        let mut text = String::new();
         for level in 0..table.levels().max(1) {
             let mut first = columns.start;
             let headings = table.spans(level, columns.clone()).into_iter().map(|(heading, span)| {

@@ -32,7 +32,9 @@ fn the_likelihood_has_its_derivatives() {
 #[test]
 fn no_random_start_finds_a_higher_peak() {
     const STARTS: u64 = 30;
-    let (mut climbed, mut lower, mut tried) = (0, 0, 0);
+    let mut climbed = 0;
+    let mut lower = 0;
+    let mut tried = 0;
     for (n, shift) in [(200, 0.5), (60, 0.25), (40, 0.15)] {
         let cell = cell(&market("", n, shift));
         for number in 1..=100 {
