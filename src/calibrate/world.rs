@@ -9,18 +9,24 @@ use crate::data::{Column, Table};
 use crate::error::{Error, Result};
 use crate::estimate::FactoredSample;
 use crate::experiment::dataset::Dataset;
-use crate::model::Model;
 use crate::model::expression::{Expr, spelled};
-use crate::model::linear::Combination;
+use crate::model::linear::{Combination, indices};
+use crate::model::{Equation, Model};
 use crate::numeric::Matrix;
 use crate::numeric::qr::least_squares;
+
+/// The names that the experiment has other uses for.
+const RESERVED: [&str; 7] = ["const", "n", "row", "pi", "strength", "copies", "mu2"];
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Role {
     Constant,
     Simulated,
     /// Another unit, some rows earlier.
-    Lag(usize, usize),
+    Lag {
+        source: usize,
+        lag: usize,
+    },
     Data,
 }
 
@@ -67,80 +73,56 @@ pub fn fresh(wanted: &str, taken: &mut Vec<String>) -> String {
     name
 }
 
+/// Whether an equation explains one atom, and instruments only what the system determines.
+fn is_structural(model: &Model, equation: &Equation) -> bool {
+    let is_consistent = equation.regressors.iter().enumerate().all(|(term, &column)| {
+        model.is_endogenous_column(column) != equation.is_exogenous(term) || equation.instruments.contains(&column)
+    });
+    is_consistent && matches!(model.columns[equation.outcome].linear[..], [(_, 1.0)])
+}
+
+fn role(place: usize, units: &[Unit], simulated: &[usize]) -> Role {
+    if simulated.contains(&place) {
+        return Role::Simulated;
+    }
+    let (base, lag) = units[place].expr.unlagged();
+    match units.iter().position(|unit| unit.expr == base) {
+        Some(source) if simulated.contains(&source) => Role::Lag { source, lag },
+        _ => Role::Data,
+    }
+}
+
 impl<'a> World<'a> {
     pub fn new(factored: &FactoredSample<'a>, coefficients: &[f64], dataset: &Dataset) -> Result<Self> {
         let model = factored.model;
-        let responds =
-            |column: usize| model.columns[column].linear.iter().any(|part| model.endogenous_atoms.contains(&part.0));
-        let consistent = |e: &crate::model::Equation| {
-            matches!(model.columns[e.outcome].linear[..], [(_, 1.0)])
-                && (0..e.terms.len()).all(|term| {
-                    responds(e.regressors[term]) != e.is_exogenous(term) || e.instruments.contains(&e.regressors[term])
-                })
-        };
-        let is_complete = model.loadings.is_ok() && model.equations.iter().all(consistent);
-        let mut relations = Vec::new();
-        for equation in &model.equations {
-            let found = &equation.dependences;
-            let mut instruments = equation.instruments.clone();
-            instruments.extend(found.spanned.iter().map(|&term| equation.regressors[term]));
-            instruments.retain(|column| !found.idle.contains(column));
-            let mut regressors = Vec::new();
-            let mut values = Vec::new();
-            for (term, &column) in equation.regressors.iter().enumerate() {
-                if equation.is_dropped(term) {
-                    instruments.retain(|instrument| *instrument != column);
-                } else {
-                    regressors.push(column);
-                    values.push(coefficients[equation.offset + term]);
-                }
-            }
-            relations.push(Relation::new(
-                factored,
-                equation.name.clone(),
-                equation.outcome,
-                regressors,
-                instruments,
-                values,
-            ));
-        }
-        if !is_complete {
-            add_first_stages(factored, &mut relations)?;
-        }
+        let is_complete =
+            model.loadings.is_ok() && model.equations.iter().all(|equation| is_structural(model, equation));
+        let mut relations: Vec<Relation> =
+            model.equations.iter().map(|equation| Relation::of_equation(factored, equation, coefficients)).collect();
 
-        let (sources, columns): (Vec<(String, &Expr)>, Vec<Combination>) = if is_complete {
-            (
-                model.atoms.exprs.iter().enumerate().map(|(a, expr)| (model.atom_name(a), expr)).collect(),
-                model.columns.iter().map(|c| c.linear.clone()).collect(),
-            )
-        } else {
-            model
-                .columns
-                .iter()
-                .enumerate()
-                .map(|(j, column)| ((column.name.clone(), &column.expr), vec![(j, 1.0)]))
-                .unzip()
-        };
-        let is_simulated = |unit: usize| {
-            if is_complete {
-                model.endogenous_atoms.contains(&unit)
-            } else {
-                relations.iter().any(|r| r.outcome == unit)
+        let mut units = Vec::new();
+        let mut columns = Vec::new();
+        let simulated: Vec<usize> = if is_complete {
+            for (atom, expr) in model.atoms.exprs.iter().enumerate() {
+                units.push(Unit { name: model.atom_name(atom), expr: expr.clone(), role: Role::Data });
             }
+            columns.extend(model.columns.iter().map(|column| column.linear.clone()));
+            model.endogenous_atoms.clone()
+        } else {
+            add_first_stages(factored, &mut relations)?;
+            for (j, column) in model.columns.iter().enumerate() {
+                units.push(Unit { name: column.name.clone(), expr: column.expr.clone(), role: Role::Data });
+                columns.push(vec![(j, 1.0)]);
+            }
+            relations.iter().map(|relation| relation.outcome).collect()
         };
-        let mut taken: Vec<String> = ["const", "n", "row", "pi", "strength", "copies", "mu2"].map(String::from).into();
-        let unit = |(place, (name, expr)): (usize, &(String, &Expr))| {
-            let (base, lag) = expr.unlagged();
-            let role = match sources.iter().position(|source| *source.1 == base).filter(|&source| is_simulated(source))
-            {
-                _ if place == 0 => Role::Constant,
-                _ if is_simulated(place) => Role::Simulated,
-                Some(source) => Role::Lag(source, lag),
-                None => Role::Data,
-            };
-            Unit { name: if place == 0 { name.clone() } else { fresh(name, &mut taken) }, expr: (*expr).clone(), role }
-        };
-        let units: Vec<Unit> = sources.iter().enumerate().map(unit).collect();
+
+        let mut taken: Vec<String> = RESERVED.map(String::from).into();
+        units[0].role = Role::Constant;
+        for place in 1..units.len() {
+            units[place].role = role(place, &units, &simulated);
+            units[place].name = fresh(&units[place].name, &mut taken);
+        }
         let cluster_names = model.clusters.iter().map(|name| fresh(name, &mut taken)).collect();
         let residual_names =
             relations.iter().map(|relation| fresh(&format!("residual_{}", relation.name), &mut taken)).collect();
@@ -152,14 +134,14 @@ impl<'a> World<'a> {
 
     /// The longest lag of a simulated variable, which is the rows of data before the sample.
     fn lead(&self) -> usize {
-        self.units.iter().map(|unit| if let Role::Lag(_, lag) = unit.role { lag } else { 0 }).max().unwrap_or(0)
+        self.units.iter().map(|unit| if let Role::Lag { lag, .. } = unit.role { lag } else { 0 }).max().unwrap_or(0)
     }
 
     fn initial_values(&self, dataset: &Dataset) -> Result<Vec<(String, Vec<f64>)>> {
         let mut initial = Vec::new();
         for (place, unit) in self.units.iter().enumerate() {
             let lags = self.units.iter().filter_map(|other| {
-                if let Role::Lag(source, lag) = other.role { (source == place).then_some(lag) } else { None }
+                if let Role::Lag { source, lag } = other.role { (source == place).then_some(lag) } else { None }
             });
             let Some(longest) = lags.max() else { continue };
             let values = dataset.evaluate(&unit.expr)?;
@@ -180,20 +162,20 @@ impl<'a> World<'a> {
     /// Whether the other equations' coefficients alone give an equation's instruments their
     /// strength, and scaling them leaves the dynamics as they are.
     pub fn can_scale(&self, equation: usize) -> bool {
-        let units = self.model.equations[equation].layout.excluded.iter().flat_map(|&column| &self.columns[column]);
-        let in_identity = |unit: usize| {
-            self.is_complete && self.model.identities.iter().flat_map(|i| &i.linear).any(|part| part.0 == unit)
-        };
-        units
-            .into_iter()
-            .all(|&(unit, _)| matches!(self.units[unit].role, Role::Data | Role::Constant) && !in_identity(unit))
+        let mut in_identities = Vec::new();
+        if self.is_complete {
+            in_identities.extend(self.model.identities.iter().flat_map(|identity| indices(&identity.linear)));
+        }
+        let excluded = &self.model.equations[equation].layout.excluded;
+        let mut units = excluded.iter().flat_map(|&column| indices(&self.columns[column]));
+        units.all(|unit| matches!(self.units[unit].role, Role::Data | Role::Constant) && !in_identities.contains(&unit))
     }
 
     pub fn unit_text(&self, unit: usize) -> String {
         match self.units[unit].role {
             Role::Constant => "1".into(),
-            Role::Lag(source, 1) => format!("lag({})", self.unit_text(source)),
-            Role::Lag(source, lag) => format!("lag({}, {lag})", self.unit_text(source)),
+            Role::Lag { source, lag: 1 } => format!("lag({})", self.unit_text(source)),
+            Role::Lag { source, lag } => format!("lag({}, {lag})", self.unit_text(source)),
             Role::Simulated | Role::Data => spelled(&self.units[unit].name),
         }
     }
@@ -260,6 +242,18 @@ pub fn sum_text(parts: impl Iterator<Item = (String, f64)>) -> String {
 }
 
 impl Relation {
+    /// An equation without its dropped terms and idle instruments, at the system's coefficients.
+    fn of_equation(factored: &FactoredSample, equation: &Equation, coefficients: &[f64]) -> Self {
+        let found = &equation.dependences;
+        let mut instruments = equation.instruments.clone();
+        instruments.extend(found.spanned.iter().map(|&term| equation.regressors[term]));
+        instruments.retain(|column| !found.idle.contains(column));
+        instruments.retain(|column| found.dropped.iter().all(|&term| equation.regressors[term] != *column));
+        let regressors = equation.estimated_terms().map(|term| equation.regressors[term]).collect();
+        let values = equation.estimated_terms().map(|term| coefficients[equation.offset + term]).collect();
+        Self::new(factored, equation.name.clone(), equation.outcome, regressors, instruments, values)
+    }
+
     fn new(
         factored: &FactoredSample,
         name: String,
@@ -279,14 +273,12 @@ impl Relation {
 /// Regresses each instrumented term that no equation explains on its equation's instruments.
 fn add_first_stages(factored: &FactoredSample, relations: &mut Vec<Relation>) -> Result<()> {
     let mut names: Vec<String> = relations.iter().map(|relation| relation.name.clone()).collect();
-    let instrumented = |r: &Relation| {
-        r.regressors
-            .iter()
-            .filter(|c| !r.instruments.contains(c))
-            .map(|c| (*c, r.instruments.clone()))
-            .collect::<Vec<_>>()
-    };
-    let wanted: Vec<(usize, Vec<usize>)> = relations.iter().flat_map(instrumented).collect();
+    let mut wanted = Vec::new();
+    for relation in relations.iter() {
+        for &column in relation.regressors.iter().filter(|column| !relation.instruments.contains(column)) {
+            wanted.push((column, relation.instruments.clone()));
+        }
+    }
     for (column, instruments) in &wanted {
         if relations.iter().any(|relation| relation.outcome == *column) {
             continue;

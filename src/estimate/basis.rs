@@ -4,8 +4,8 @@
 use std::ops::Range;
 
 use super::coordinates::Coordinates;
+use crate::model::Layout;
 use crate::model::linear::Combination;
-use crate::model::restriction::Layout;
 use crate::numeric::Matrix;
 use crate::numeric::kernels::{BLOCK_ROWS, combine, pairs, update, weighted_grams};
 

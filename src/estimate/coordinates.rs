@@ -8,7 +8,7 @@
 //! [`Coordinates::readout`] turns them into coefficients.
 
 use super::failure::Failure;
-use crate::model::restriction::Layout;
+use crate::model::Layout;
 use crate::numeric::kernels::combine;
 use crate::numeric::qr::{ROUNDING, divide_by_upper, echelon};
 use crate::numeric::{Cholesky, Matrix, dot, norm};

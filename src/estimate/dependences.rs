@@ -7,7 +7,7 @@ use crate::model::linear::Combination;
 use crate::model::restriction::lay_out;
 use crate::model::{CoefficientId, Dependences, Equation, Model};
 use crate::numeric::qr::echelon;
-use crate::numeric::{Cholesky, Matrix, dot};
+use crate::numeric::{Cholesky, Matrix, norm};
 
 /// A term takes part in reproducing another if it gives more than this share of its length. The
 /// others give rounding error, which a poorly conditioned set of terms magnifies.
@@ -25,11 +25,7 @@ pub enum Droppable {
 
 /// The dependences of each equation of a model that has none yet; `None` if no equation has any.
 pub fn find(factored: &FactoredSample, droppable: Droppable) -> Option<Vec<Dependences>> {
-    let has_some = |j: &usize| match factored.equation(*j) {
-        Ok(equation) => equation.coordinates().reproduced.is_some() || !equation.coordinates().redundant.is_empty(),
-        Err(failure) => failure == Failure::Collinear,
-    };
-    let suspects: Vec<usize> = (0..factored.model.equations.len()).filter(has_some).collect();
+    let suspects: Vec<usize> = (0..factored.model.equations.len()).filter(|&j| has_some(factored, j)).collect();
     if suspects.is_empty() {
         return None;
     }
@@ -46,6 +42,13 @@ pub fn find(factored: &FactoredSample, droppable: Droppable) -> Option<Vec<Depen
         dependences.redundant.retain(|column| layout.excluded.contains(column));
     }
     Some(model.equations.into_iter().map(|equation| equation.dependences).collect())
+}
+
+fn has_some(factored: &FactoredSample, j: usize) -> bool {
+    match factored.equation(j) {
+        Ok(equation) => equation.coordinates().reproduced.is_some() || !equation.coordinates().redundant.is_empty(),
+        Err(failure) => failure == Failure::Collinear,
+    }
 }
 
 /// Combinations of the model's columns, triangularised in their order.
@@ -94,10 +97,15 @@ impl Reduction {
 
     /// The kept combinations that reproduce combination `j`, given their factor.
     fn reproducers(&self, factor: &Cholesky, j: usize) -> Vec<usize> {
-        let length = |j: usize| dot(self.reduced.col(j), self.reduced.col(j)).sqrt();
-        let weights = factor.back_substitute(Matrix::from_slice(&self.reduced.col(j)[..self.kept.len()]));
-        let takes_part = |(k, weight): &(&usize, &f64)| weight.abs() * length(**k) > TAKES_PART * length(j);
-        self.kept.iter().zip(weights.iter()).filter(takes_part).map(|(k, _)| *k).collect()
+        let own = self.reduced.col(j);
+        let weights = factor.back_substitute(Matrix::from_slice(&own[..self.kept.len()]));
+        let mut reproducers = Vec::new();
+        for (&k, weight) in self.kept.iter().zip(weights.iter()) {
+            if weight.abs() * norm(self.reduced.col(k)) > TAKES_PART * norm(own) {
+                reproducers.push(k);
+            }
+        }
+        reproducers
     }
 }
 
@@ -128,8 +136,7 @@ fn spanned(factor: &Matrix, equation: &Equation, n: usize) -> Vec<usize> {
     let mut spanned = Vec::new();
     for (&term, j) in layout.endogenous_terms().iter().zip(layout.included + layout.excluded.len()..) {
         let explained = &reduction.reduced.col(j)[included_rank..];
-        let is_reproduced =
-            !reduction.is_new[j] || reduction.rests[j] <= NEW_INSTRUMENT * dot(explained, explained).sqrt();
+        let is_reproduced = !reduction.is_new[j] || reduction.rests[j] <= NEW_INSTRUMENT * norm(explained);
         // A restriction may have joined it to another instrumented term.
         let instrumented = layout.sources[j].iter().filter(|(column, _)| !equation.instruments.contains(column));
         if is_reproduced && instrumented.count() == 1 {

@@ -14,7 +14,7 @@ use super::covariance::Convention;
 use super::equation::EquationSample;
 use super::factored::FactoredSample;
 use super::failure::Failure;
-use crate::model::restriction::Restriction;
+use crate::model::Restriction;
 use crate::numeric::newton::Expansion;
 use crate::numeric::qr::Split;
 use crate::numeric::{Cholesky, Matrix, kernels};

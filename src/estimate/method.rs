@@ -6,8 +6,8 @@ use super::failure::Failure;
 use super::group::EquationGroup;
 use super::result::Estimate;
 use crate::limits;
+use crate::model::IdentifiedBy;
 use crate::model::Model;
-use crate::model::identification::IdentifiedBy;
 
 /// Which equations an estimator takes together.
 #[derive(Clone, Copy, Debug, PartialEq)]

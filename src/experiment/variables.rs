@@ -9,9 +9,9 @@ use super::parameters::Parameters;
 use crate::data::DataTable;
 use crate::error::Result;
 use crate::limits;
-use crate::model::expand::{Level, Scope};
+use crate::model::expand::{FIXED_STREAM, Level, Scope, Streams};
 use crate::model::expression::Expr;
-use crate::model::population::{FIXED_STREAM, Streams};
+
 use crate::model::specification::Specification;
 use crate::numeric::Matrix;
 use crate::numeric::cholesky::semidefinite_root;

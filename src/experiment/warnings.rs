@@ -2,37 +2,46 @@
 
 use super::dataset::Dataset;
 use crate::error::quoted_list;
-use crate::model::{Equation, Model};
-use crate::numeric::Matrix;
+use crate::model::{Equation, Identity, Model};
+
+/// An identity holds if it is off by less than this share of its terms' sizes, which allows for data
+/// stored in single precision or printed to six digits.
+const HOLDS: f64 = 1e-5;
 
 /// A warning for each identity that the data contradict by more than rounding.
 pub fn broken_identities(model: &Model, dataset: &Dataset) -> Vec<String> {
-    let check = |identity: &crate::model::Identity| {
-        let parts =
-            identity.linear.iter().map(|&(atom, weight)| Some(weight * dataset.kept(&model.atoms.exprs[atom]).ok()?));
-        let parts: Vec<Matrix> = parts.collect::<Option<_>>()?;
-        let gap = |i: usize| parts.iter().map(|part| part[i]).sum::<f64>();
-        let broken = (0..dataset.rows.len())
-            .find(|&i| gap(i).abs() > 1e-5 * parts.iter().map(|part| part[i].abs()).sum::<f64>())?;
-        let text = &identity.text;
-        let row = dataset.rows[broken] + 1;
-        Some(format!(
-            "the identity `{text}` does not hold in the data (it is off by {:.4} in row {row}); FIML and the multipliers assume that it does",
-            gap(broken)
-        ))
-    };
-    model.identities.iter().filter_map(check).collect()
+    model.identities.iter().filter_map(|identity| contradiction(identity, model, dataset)).collect()
+}
+
+fn contradiction(identity: &Identity, model: &Model, dataset: &Dataset) -> Option<String> {
+    let mut parts = Vec::new();
+    for &(atom, weight) in &identity.linear {
+        parts.push(weight * dataset.kept(&model.atoms.exprs[atom]).ok()?);
+    }
+    for (i, row) in dataset.rows.iter().enumerate() {
+        let gap: f64 = parts.iter().map(|part| part[i]).sum();
+        let size: f64 = parts.iter().map(|part| part[i].abs()).sum();
+        if gap.abs() > HOLDS * size {
+            return Some(format!(
+                "the identity `{}` does not hold in the data (it is off by {gap:.4} in row {}); FIML and the multipliers assume that it does",
+                identity.text,
+                row + 1
+            ));
+        }
+    }
+    None
 }
 
 pub fn model_warnings(model: &Model) -> Vec<String> {
     let mut warnings = Vec::new();
     for (j, equation) in model.equations.iter().enumerate() {
         warnings.extend(of_dependences(model, equation));
-        let endogenous = |column: &&usize| {
-            model.columns[**column].linear.iter().any(|part| model.endogenous_atoms.contains(&part.0))
-        };
-        let suspects: Vec<&String> =
-            equation.instruments.iter().filter(endogenous).map(|&column| &model.columns[column].name).collect();
+        let suspects: Vec<&String> = equation
+            .instruments
+            .iter()
+            .filter(|&&column| model.is_endogenous_column(column))
+            .map(|&column| &model.columns[column].name)
+            .collect();
         if !suspects.is_empty() {
             warnings.push(format!(
                 "equation `{}` uses endogenous variables as instruments: {}",

@@ -4,7 +4,7 @@ use crate::estimate::{Convention, EquationSample, FactoredSample};
 use crate::experiment::plan::Plan;
 use crate::inference::tf::TfTable;
 use crate::inference::{critical, strength};
-use crate::model::identification::IdentifiedBy;
+use crate::model::IdentifiedBy;
 use crate::store::fit::{Criterion, CriticalValue};
 
 /// Staiger and Stock's (1997) rule of thumb.

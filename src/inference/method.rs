@@ -4,8 +4,8 @@ use super::input::{Subject, TestInput};
 use super::outcome::TestOutcome;
 use super::sets::Curve;
 use crate::estimate::{Convention, Failure, Listed};
+use crate::model::IdentifiedBy;
 use crate::model::expand::Scope;
-use crate::model::identification::IdentifiedBy;
 use crate::model::{CoefficientId, Equation, Model};
 
 /// What a test is built for.

@@ -10,8 +10,8 @@ use crate::estimate::families::kclass;
 use crate::estimate::options::Options;
 use crate::estimate::{Convention, EquationGroup, EquationSample, Failure};
 use crate::limits;
+use crate::model::IdentifiedBy;
 use crate::model::Model;
-use crate::model::identification::IdentifiedBy;
 
 /// Sargan (1958): n u'Pu / u'u for the 2SLS residuals.
 pub fn sargan(_: &Options, _: &Setup) -> Result<TestMethod> {

@@ -8,7 +8,8 @@ use crate::error::{Error, Result};
 use crate::estimate::families::TWO_STAGE;
 use crate::estimate::options::{Declaration, OptionKind, OptionValue, Options};
 use crate::estimate::{Coupling, Failure, Listed, Method};
-use crate::model::restriction::{Restriction, solve_all};
+use crate::model::Restriction;
+use crate::model::restriction::solve_all;
 use crate::model::{CoefficientId, Model};
 use crate::numeric::{Cholesky, Matrix};
 

@@ -3,8 +3,8 @@
 use super::expand::{Expanded, Scope, TermKind};
 use super::expression::{Expr, Operator};
 use super::formula::{Product, within_limit};
-use super::linear::Atoms;
-use super::restriction::Layout;
+use super::layout::Layout;
+use super::linear::{Atoms, indices};
 use super::specification::{Equality, Specification, StatedEquation};
 use super::{Dependences, Equation, Identity, Model, ModelColumn, Term, identification, restriction};
 use crate::error::{Error, Located, Result};
@@ -17,9 +17,22 @@ struct Flat {
 }
 
 impl Model {
+    /// Gives the equations their dependences, and works out again all that follows from those.
+    pub fn with_dependences(&self, dependences: Vec<Dependences>) -> Self {
+        let mut model = self.clone();
+        for (equation, found) in model.equations.iter_mut().zip(dependences) {
+            equation.dependences = found;
+        }
+        restriction::lay_out(&mut model);
+        identification::identify(&mut model);
+        model
+    }
+
     pub fn new(specification: &Specification, scope: &Scope) -> Result<Self> {
-        let flatten = |stated: &StatedEquation| flatten(stated, scope).map_err(|e| e.at(&stated.formula.span));
-        let flat: Vec<Flat> = specification.equations.iter().map(flatten).collect::<Result<_>>()?;
+        let mut flat = Vec::new();
+        for stated in &specification.equations {
+            flat.push(flatten(stated, scope).map_err(|error| error.at(&stated.formula.span))?);
+        }
         let mut atoms = Atoms::new();
         for equation in &flat {
             for term in [&equation.outcome].into_iter().chain(&equation.regressors) {
@@ -33,22 +46,23 @@ impl Model {
 
         // Instruments come first, the first equation's own regressors before its others: its
         // triangular factor is then a corner of the sample's.
-        let instruments = |equation: &'_ Flat| equation.instruments.clone().unwrap_or_else(|| common.clone());
+
         let mut columns = Columns { numbers: Atoms::new(), columns: Vec::new(), atoms };
         columns.number("const", &Expr::Number(1.0));
         for equation in &flat {
-            let own = instruments(equation);
+            let own = equation.instruments.as_ref().unwrap_or(&common);
             let included = equation.regressors.iter().filter(|r| own.iter().any(|z| z.expr == r.expr));
-            included.chain(&own).for_each(|term| _ = columns.number(&term.name, &term.expr));
+            included.chain(own).for_each(|term| _ = columns.number(&term.name, &term.expr));
         }
         let mut equations: Vec<Equation> = Vec::new();
         for (stated, flat) in specification.equations.iter().zip(&flat) {
             let offset = equations.last().map_or(0, |last| last.offset + last.terms.len());
-            equations.push(columns.equation(stated, flat, &instruments(flat), offset)?);
+            equations.push(columns.equation(stated, flat, flat.instruments.as_ref().unwrap_or(&common), offset)?);
         }
         let Columns { columns, mut atoms, .. } = columns;
-        let is_current = |atom: &usize| holds_current(&atoms.exprs[*atom], &endogenous);
-        let endogenous_atoms = (0..atoms.exprs.len()).filter(is_current).collect();
+
+        let endogenous_atoms =
+            (0..atoms.exprs.len()).filter(|&atom| holds_current(&atoms.exprs[atom], &endogenous)).collect();
         for (stated, equation) in specification.equations.iter().zip(&mut equations) {
             equation.omitted = omitted(stated, equation, scope, &mut atoms)?;
         }
@@ -76,7 +90,7 @@ impl Model {
 
 fn flatten(stated: &StatedEquation, scope: &Scope) -> Result<Flat> {
     let formula = &stated.formula.value;
-    let Ok([outcome]) = <[Expanded; 1]>::try_from(scope.expand(&[Product(vec![formula.outcome.clone()])])?) else {
+    let Ok([outcome]) = <[Expanded; 1]>::try_from(scope.expand(&[Product::of(formula.outcome.clone())])?) else {
         return Err(Error::new("the left side must be one variable, not a block"));
     };
     let regressors = scope.expand(&formula.regressors)?;
@@ -99,15 +113,18 @@ fn identity(stated: &Located<Equality>, scope: &Scope, atoms: &mut Atoms) -> Res
     let right = scope.aggregate(right).map_err(|e| e.at(span))?.substitute(&mut |variable| {
         let leaf = Expr::Leaf(variable.clone());
         let known = atoms.find(&leaf).is_some() || variable.name == "pi";
-        Ok(scope.parameter(&variable.name).filter(|_| !known).map_or(leaf, Expr::Number))
+        match scope.parameter(&variable.name) {
+            Some(value) if !known => Ok(Expr::Number(value)),
+            _ => Ok(leaf),
+        }
     })?;
     let linear = atoms.linearise(&Expr::binary(Operator::Subtract, left.clone(), right));
     let nonlinear =
-        linear.iter().map(|entry| &atoms.exprs[entry.0]).find(|a| !matches!(a, Expr::Leaf(_) | Expr::Number(_)));
+        indices(&linear).map(|atom| &atoms.exprs[atom]).find(|a| !matches!(a, Expr::Leaf(_) | Expr::Number(_)));
     if let Some(atom) = nonlinear {
         return Err(Error::new(format!("an identity must be linear, and `{atom}` is not")).at(span));
     }
-    if linear.iter().any(|entry| !entry.1.is_finite()) {
+    if linear.iter().any(|(_, weight)| !weight.is_finite()) {
         return Err(Error::new("this identity has a coefficient that is not a finite number").at(span));
     }
     Ok(Identity { text: text.clone(), linear })
@@ -173,12 +190,12 @@ fn common_instruments(
     let mut hidden: Vec<usize> = Vec::new();
     for term in flat.iter().flat_map(|e| e.regressors.iter().chain(e.instruments.iter().flatten())) {
         if holds_current(&term.expr, endogenous) {
-            hidden.extend(atoms.linearise(&term.expr).iter().map(|entry| entry.0));
+            hidden.extend(indices(&atoms.linearise(&term.expr)));
         } else {
             found.push(term.clone());
         }
     }
-    hidden.extend(identities.iter().flat_map(|identity| &identity.linear).map(|entry| entry.0));
+    hidden.extend(identities.iter().flat_map(|identity| indices(&identity.linear)));
     for expr in hidden.into_iter().map(|atom| &atoms.exprs[atom]).filter(|expr| !holds_current(expr, endogenous)) {
         let name =
             if expr.as_number().is_some() { "const".into() } else { super::syntax::term_name(&expr.to_string()) };

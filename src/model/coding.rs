@@ -32,17 +32,16 @@ fn is_comparison(factor: &Factor) -> bool {
 fn difference(scope: &Scope, terms: &[Product], place: usize) -> Option<String> {
     let term = &terms[place];
     let earlier = &terms[..place];
-    for (i, factor) in term.0.iter().enumerate() {
-        let mut rest = term.clone();
-        rest.0.remove(i);
+    for (i, factor) in term.factors.iter().enumerate() {
+        let rest = term.without(i);
         let margin = rest.key();
         let contains_margin = |other: &&Product| margin.iter().all(|key| other.key().contains(key));
         let spans_margin =
-            |other: &Product| other.0.iter().all(|own| margin.contains(&own.key()) || scope.is_categorical(own));
+            |other: &Product| other.factors.iter().all(|own| margin.contains(&own.key()) || scope.is_categorical(own));
         if earlier.iter().filter(contains_margin).any(spans_margin) {
             continue;
         }
-        let slope = earlier.iter().find(contains_margin).filter(|_| !margin.is_empty());
+        let slope = if margin.is_empty() { None } else { earlier.iter().find(contains_margin) };
         match slope {
             Some(slope) if scope.is_categorical(factor) => {
                 return Some(format!(

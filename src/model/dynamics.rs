@@ -32,6 +32,23 @@ pub struct Dynamics {
     direct: Vec<Matrix>,
 }
 
+/// Where an atom's reduced-form coefficients go among the D or the P.
+struct LagTerm {
+    atom: usize,
+    matrix: usize,
+    column: usize,
+}
+
+/// At least `fewest` matrices of so many columns, with the terms' coefficients in them.
+fn lag_matrices(terms: &[LagTerm], reduced: &ReducedForm, columns: usize, fewest: usize) -> Vec<Matrix> {
+    let count = terms.iter().map(|term| term.matrix + 1).fold(fewest, usize::max);
+    let mut matrices = vec![Matrix::zeros(reduced.on_atoms.rows(), columns); count];
+    for term in terms {
+        matrices[term.matrix].col_mut(term.column).copy_from_slice(reduced.on_atoms.col(term.atom));
+    }
+    matrices
+}
+
 impl Dynamics {
     /// The dynamics at these coefficients, or why the system has none that are linear.
     pub fn new(model: &Model, coefficients: &[f64], omitted: &[Vec<f64>]) -> Result<Self, String> {
@@ -40,32 +57,30 @@ impl Dynamics {
         let reduced = ReducedForm::new(&structural_form(model, coefficients, omitted), solved)
             .ok_or("the system is singular at these coefficients")?;
         let mut impulses: Vec<Expr> = Vec::new();
-        // For each other atom: whether it is a past response, which one or which impulse, and its lag.
-        let mut places = Vec::new();
-        for (atom, expr) in model.atoms.exprs.iter().enumerate().skip(1).filter(|a| !solved.contains(&a.0)) {
+        let mut feedback = Vec::new();
+        let mut direct = Vec::new();
+        for (atom, expr) in model.atoms.exprs.iter().enumerate().skip(1) {
+            if solved.contains(&atom) {
+                continue;
+            }
             let (base, lag) = expr.unlagged();
-            if let Some(response) = solved.iter().position(|&s| model.atoms.exprs[s] == base) {
-                places.push((atom, true, response, lag));
+            if let Some(column) = solved.iter().position(|&response| model.atoms.exprs[response] == base) {
+                feedback.push(LagTerm { atom, matrix: lag - 1, column });
             } else if model.depends_on_endogenous(expr) {
                 return Err(format!("`{}` is nonlinear in an endogenous variable", model.atom_name(atom)));
             } else {
-                let known = impulses.iter().position(|impulse| *impulse == base);
-                places.push((atom, false, known.unwrap_or(impulses.len()), lag));
-                if known.is_none() {
+                let column = impulses.iter().position(|impulse| *impulse == base).unwrap_or(impulses.len());
+                if column == impulses.len() {
                     impulses.push(base);
                 }
+                direct.push(LagTerm { atom, matrix: lag, column });
             }
         }
-        let longest = |past| places.iter().filter(|p| p.1 == past).map(|p| p.3).max().unwrap_or(0);
-        if longest(true) * solved.len() > LARGEST_STATE {
+        if feedback.iter().any(|term| (term.matrix + 1) * solved.len() > LARGEST_STATE) {
             return Err(format!("its lags make a state of more than {LARGEST_STATE} variables"));
         }
-        let mut feedback = vec![Matrix::zeros(solved.len(), solved.len()); longest(true)];
-        let mut direct = vec![Matrix::zeros(solved.len(), impulses.len()); longest(false) + 1];
-        for (atom, past, column, lag) in places {
-            let matrix = if past { &mut feedback[lag - 1] } else { &mut direct[lag] };
-            matrix.col_mut(column).copy_from_slice(reduced.on_atoms.col(atom));
-        }
+        let feedback = lag_matrices(&feedback, &reduced, solved.len(), 0);
+        let direct = lag_matrices(&direct, &reduced, impulses.len(), 1);
         let name = |expr: &Expr| model.atoms.find(expr).map_or_else(|| expr.to_string(), |atom| model.atom_name(atom));
         let responses = solved.iter().map(|&atom| model.atom_name(atom)).collect();
         Ok(Self { responses, impulses: impulses.iter().map(name).collect(), feedback, direct })
@@ -78,9 +93,14 @@ impl Dynamics {
     /// The characteristic roots, largest modulus first. Only variables that enter with a lag are
     /// in the companion matrix, which leaves out roots that are zero by construction.
     pub fn roots(&self) -> Vec<c64> {
-        let enters = |g: usize, lag: usize| self.feedback[lag..].iter().any(|d| d.col(g).iter().any(|v| *v != 0.0));
-        let all = (0..self.feedback.len()).flat_map(|lag| (0..self.responses.len()).map(move |g| (g, lag)));
-        let state: Vec<(usize, usize)> = all.filter(|&(g, lag)| enters(g, lag)).collect();
+        let mut state = Vec::new();
+        for lag in 0..self.feedback.len() {
+            for g in 0..self.responses.len() {
+                if self.feedback[lag..].iter().any(|matrix| matrix.col(g).iter().any(|entry| *entry != 0.0)) {
+                    state.push((g, lag));
+                }
+            }
+        }
         let companion = Matrix::from_fn(state.len(), state.len(), |i, j| match (state[i], state[j]) {
             ((g, 0), (h, lag)) => self.feedback[lag][(g, h)],
             ((g, lag), other) => f64::from(other == (g, lag - 1)),
@@ -103,10 +123,14 @@ impl Dynamics {
     pub fn multipliers(&self, horizon: usize) -> Vec<Matrix> {
         let mut responses: Vec<Matrix> = Vec::new();
         for period in 0..=horizon {
-            let none = || Matrix::zeros(self.responses.len(), self.impulses.len());
-            let direct = self.direct.get(period).cloned().unwrap_or_else(none);
-            let past = self.feedback.iter().zip(responses.iter().rev());
-            responses.push(past.fold(direct, |sum, (feedback, earlier)| sum + feedback * earlier));
+            let mut response = match self.direct.get(period) {
+                Some(direct) => direct.clone(),
+                None => Matrix::zeros(self.responses.len(), self.impulses.len()),
+            };
+            for (feedback, earlier) in self.feedback.iter().zip(responses.iter().rev()) {
+                response += &(feedback * earlier);
+            }
+            responses.push(response);
         }
         responses
     }

@@ -1,6 +1,6 @@
 //! From the terms of a formula to single columns: blocks become members, factors become dummies.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::ops::RangeInclusive;
 
 use indexmap::IndexMap;
@@ -8,8 +8,14 @@ use indexmap::IndexMap;
 use super::expression::{Expr, Function, Operator, Variable};
 use super::formula::{Factor, Product, within_limit};
 use super::polynomial::powers;
-use super::population::Streams;
+
 use crate::error::{Error, Result};
+
+/// For each exogenous variable of a design, the independent random streams that it is made from.
+/// Whatever is the same in every replication is made from [`FIXED_STREAM`].
+pub type Streams = HashMap<String, BTreeSet<usize>>;
+
+pub const FIXED_STREAM: usize = 0;
 
 /// One value of a categorical variable.
 #[derive(Clone, Debug, PartialEq)]
@@ -63,6 +69,13 @@ pub struct Expanded {
     pub position: usize,
     pub kind: TermKind,
     pub expr: Expr,
+}
+
+/// One column of one factor.
+#[derive(Clone)]
+struct Part {
+    name: String,
+    expr: Expr,
 }
 
 impl Scope {
@@ -135,22 +148,26 @@ impl Scope {
         let mut present: HashSet<Vec<String>> = terms.iter().map(Product::key).collect();
         let mut columns = Vec::new();
         for term in terms {
-            let mut partial: Vec<Vec<(String, Expr)>> = vec![Vec::new()];
-            for (i, factor) in term.0.iter().enumerate() {
-                let mut rest = term.clone();
-                rest.0.remove(i);
+            let mut partial: Vec<Vec<Part>> = vec![Vec::new()];
+            for (i, factor) in term.factors.iter().enumerate() {
+                let rest = term.without(i);
                 let members = self.members(factor, present.contains(&rest.key()))?;
                 within_limit(columns.len() + partial.len() * members.len())?;
-                let extended = |member| partial.iter().map(move |p| [p, std::slice::from_ref(member)].concat());
-                partial = members.iter().flat_map(extended).collect();
-                if self.is_categorical(factor) && rest.0.is_empty() {
+                let mut longer = Vec::new();
+                for member in members {
+                    for parts in &partial {
+                        longer.push([parts, std::slice::from_ref(&member)].concat());
+                    }
+                }
+                partial = longer;
+                if self.is_categorical(factor) && rest.factors.is_empty() {
                     present.insert(Vec::new());
                 }
             }
-            let kind = match term.0.iter().filter(|factor| self.is_categorical(factor)).count() {
-                _ if term.0.is_empty() => TermKind::Intercept,
+            let kind = match term.factors.iter().filter(|factor| self.is_categorical(factor)).count() {
+                _ if term.factors.is_empty() => TermKind::Intercept,
                 0 => TermKind::Plain,
-                factors if factors == term.0.len() => TermKind::Dummy,
+                factors if factors == term.factors.len() => TermKind::Dummy,
                 _ => TermKind::Slope,
             };
             columns.extend(partial.into_iter().enumerate().map(|(i, parts)| product(term, kind, i + 1, parts)));
@@ -164,18 +181,19 @@ impl Scope {
         factor.categorical || factor.is_bare() && self.texts.contains(&factor.pieces[0])
     }
 
-    fn members(&self, factor: &Factor, drop_first: bool) -> Result<Vec<(String, Expr)>> {
+    fn members(&self, factor: &Factor, drop_first: bool) -> Result<Vec<Part>> {
         if self.is_categorical(factor) {
             let name = factor.expr.as_variable().unwrap_or_default();
             let levels = self.levels.get(name).ok_or_else(|| {
                 Error::new(format!("`{name}` has no levels for `factor` to use"))
                     .help("it must be a `groups`, `bernoulli` or `data` variable")
             })?;
-            let dummy = |level: &Level| {
-                let is_level = Expr::binary(Operator::Equal, factor.expr.clone(), Expr::Number(level.value));
-                (format!("{}{}", factor.name(), level.name), is_level)
-            };
-            return Ok(levels.iter().skip(drop_first.into()).map(dummy).collect());
+            let mut dummies = Vec::new();
+            for level in levels.iter().skip(drop_first.into()) {
+                let expr = Expr::binary(Operator::Equal, factor.expr.clone(), Expr::Number(level.value));
+                dummies.push(Part { name: format!("{}{}", factor.name(), level.name), expr });
+            }
+            return Ok(dummies);
         }
         let expr = self.aggregate(&factor.expr)?;
         if let Some(polynomial) = factor.polynomial {
@@ -187,18 +205,26 @@ impl Scope {
                 Some(orthonormal) => orthonormal.clone(),
                 None => powers(&expr, polynomial.degree),
             };
-            return Ok(columns.into_iter().zip(1..).map(|(expr, k)| (format!("{name}{k}"), expr)).collect());
+            return Ok(columns
+                .into_iter()
+                .zip(1..)
+                .map(|(expr, k)| Part { name: format!("{name}{k}"), expr })
+                .collect());
         }
-        let Some(size) = self.size_of(&expr)? else { return Ok(vec![(factor.name(), expr)]) };
-        let member = |j| (factor.pieces.iter().map(|p| self.member_name(p, j)).collect(), self.member(&expr, j));
-        Ok((1..=size).map(member).collect())
+        let Some(size) = self.size_of(&expr)? else { return Ok(vec![Part { name: factor.name(), expr }]) };
+        let mut members = Vec::new();
+        for j in 1..=size {
+            let name = factor.pieces.iter().map(|piece| self.member_name(piece, j)).collect();
+            members.push(Part { name, expr: self.member(&expr, j) });
+        }
+        Ok(members)
     }
 }
 
-fn product(term: &Product, kind: TermKind, position: usize, mut parts: Vec<(String, Expr)>) -> Expanded {
-    let names: Vec<&str> = parts.iter().map(|part| part.0.as_str()).collect();
+fn product(term: &Product, kind: TermKind, position: usize, mut parts: Vec<Part>) -> Expanded {
+    let names: Vec<&str> = parts.iter().map(|part| part.name.as_str()).collect();
     let name = if names.is_empty() { term.name() } else { names.join(":") };
-    parts.sort_by_cached_key(|part| part.1.to_string());
-    let expr = parts.into_iter().map(|part| part.1).reduce(|a, b| Expr::binary(Operator::Multiply, a, b));
+    parts.sort_by_cached_key(|part| part.expr.to_string());
+    let expr = parts.into_iter().map(|part| part.expr).reduce(|a, b| Expr::binary(Operator::Multiply, a, b));
     Expanded { name, group: term.name(), position, kind, expr: expr.unwrap_or(Expr::Number(1.0)) }
 }

@@ -244,7 +244,7 @@ impl Expr<Slot> {
     /// The values in a range of rows, as [`Self::at`] gives them.
     pub fn over(&self, store: &Matrix, rows: Range<usize>) -> Matrix {
         match self {
-            Self::Number(value) => Matrix::vector(rows.len(), |_| *value),
+            Self::Number(value) => Matrix::filled(rows.len(), *value),
             Self::Leaf(Slot { column, lag }) => {
                 let mut values = Matrix::scratch(rows.len(), 1);
                 let known = rows.start.saturating_sub(*lag)..rows.end.saturating_sub(*lag);
@@ -326,5 +326,5 @@ impl fmt::Display for Expr {
 }
 
 fn name_in<T: PartialEq>(table: &[(&'static str, T)], item: &T) -> &'static str {
-    table.iter().find(|entry| entry.1 == *item).map_or("", |entry| entry.0)
+    table.iter().find(|(_, known)| known == item).map_or("", |(name, _)| name)
 }

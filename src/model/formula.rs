@@ -43,26 +43,39 @@ impl Factor {
 
 /// A product of factors; the intercept is the empty product.
 #[derive(Clone, Debug, Default)]
-pub struct Product(pub Vec<Factor>);
+pub struct Product {
+    pub factors: Vec<Factor>,
+}
 
 impl Product {
+    pub fn of(factor: Factor) -> Self {
+        Self { factors: vec![factor] }
+    }
+
+    /// The product of its other factors.
+    pub fn without(&self, place: usize) -> Self {
+        let mut rest = self.clone();
+        rest.factors.remove(place);
+        rest
+    }
+
     pub fn name(&self) -> String {
-        if self.0.is_empty() {
+        if self.factors.is_empty() {
             return "const".into();
         }
-        self.0.iter().map(Factor::name).collect::<Vec<_>>().join(":")
+        self.factors.iter().map(Factor::name).collect::<Vec<_>>().join(":")
     }
 
     /// The same for `a:b` and `b:a`.
     pub fn key(&self) -> Vec<String> {
-        let mut keys: Vec<String> = self.0.iter().map(Factor::key).collect();
+        let mut keys: Vec<String> = self.factors.iter().map(Factor::key).collect();
         keys.sort();
         keys
     }
 
     fn times(&self, other: &Self) -> Self {
-        let new = other.0.iter().filter(|f| self.0.iter().all(|own| own.key() != f.key()));
-        Self(self.0.iter().chain(new).cloned().collect())
+        let new = other.factors.iter().filter(|f| self.factors.iter().all(|own| own.key() != f.key()));
+        Self { factors: self.factors.iter().chain(new).cloned().collect() }
     }
 }
 
@@ -80,7 +93,7 @@ pub struct Formula {
 
 impl Formula {
     pub fn parse(text: &str) -> Result<Self> {
-        let mut reader = Reader::new(text)?;
+        let mut reader = TermReader::new(text)?;
         let outcome = reader.factor()?;
         reader.parser.expect("~").map_err(|e| e.help("a formula reads `y ~ x + w`, or `y ~ x + w | z + w`"))?;
         let is_several = outcome.categorical || outcome.polynomial.is_some();
@@ -107,7 +120,7 @@ pub struct TermList {
 
 impl TermList {
     pub fn parse(text: &str) -> Result<Self> {
-        let mut reader = Reader::new(text)?;
+        let mut reader = TermReader::new(text)?;
         let terms = reader.sum(Vec::new())?;
         reader.finish()?;
         Ok(Self { terms, unmatched: reader.unmatched })
@@ -129,7 +142,7 @@ pub fn within_limit(terms: usize) -> Result<()> {
 
 fn products(left: &[Product], right: &[Product]) -> Result<Vec<Product>> {
     within_limit(left.len() * right.len())?;
-    if left.iter().chain(right).any(|term| term.0.len() >= limits::NESTING) {
+    if left.iter().chain(right).any(|term| term.factors.len() >= limits::NESTING) {
         return Err(Error::new(format!("an interaction has more than the limit of {} factors", limits::NESTING)));
     }
     Ok(distinct(left.iter().flat_map(|a| right.iter().map(|b| a.times(b))).collect()))
@@ -142,7 +155,7 @@ fn crossed(left: Vec<Product>, right: Vec<Product>) -> Result<Vec<Product>> {
 }
 
 /// Reads terms, from the loosest operator to the tightest.
-struct Reader<'a> {
+struct TermReader<'a> {
     parser: Parser<'a>,
     /// What `.` stands for: after the bar, the regressors.
     dot: Vec<Product>,
@@ -150,7 +163,7 @@ struct Reader<'a> {
     names_const: bool,
 }
 
-impl<'a> Reader<'a> {
+impl<'a> TermReader<'a> {
     fn new(text: &'a str) -> Result<Self> {
         Ok(Self { parser: Parser::new(text, false)?, dot: Vec::new(), unmatched: Vec::new(), names_const: false })
     }
@@ -173,7 +186,7 @@ impl<'a> Reader<'a> {
     /// One side of `|`, with main effects before interactions as in R.
     fn side(&mut self) -> Result<Vec<Product>> {
         let mut terms = self.sum(vec![Product::default()])?;
-        terms.sort_by_key(|term| term.0.len());
+        terms.sort_by_key(|term| term.factors.len());
         Ok(terms)
     }
 
@@ -200,7 +213,8 @@ impl<'a> Reader<'a> {
         let present: HashSet<_> = terms.iter().map(Product::key).collect();
         let keys: HashSet<_> = removed.iter().map(Product::key).collect();
         terms.retain(|term| !keys.contains(&term.key()));
-        self.unmatched.extend(removed.into_iter().filter(|term| !term.0.is_empty() && !present.contains(&term.key())));
+        self.unmatched
+            .extend(removed.into_iter().filter(|term| !term.factors.is_empty() && !present.contains(&term.key())));
     }
 
     fn crossing(&mut self) -> Result<Vec<Product>> {
@@ -236,7 +250,7 @@ impl<'a> Reader<'a> {
             self.parser.position += 1;
             return Ok(vec![Product::default()]);
         }
-        Ok(vec![Product(vec![self.factor()?])])
+        Ok(vec![Product::of(self.factor()?)])
     }
 
     /// `(a + b + c)^2`, which is the terms crossed with themselves. One term's power is left to be

@@ -6,91 +6,14 @@
 //! taken in a [`GenericPopulation`], so the verdict belongs to the model and not to any parameter
 //! values. What data or a design add to it is their exact [`super::Dependences`].
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 
-use super::linear::Combination;
+use super::linear::{Combination, indices};
 use super::population::{GenericPopulation, Reading};
-use super::{Equation, Model};
-use crate::error::counted;
+use super::verdict::{Identification, IdentifiedBy};
+use super::{Equation, Model, Restriction};
 use crate::numeric::qr::echelon;
 use crate::numeric::{Matrix, dot};
-
-/// What it takes to identify an equation, from least to most.
-#[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
-pub enum IdentifiedBy {
-    /// Its own instruments and restrictions.
-    Instruments,
-    CrossRestrictions,
-    Covariances,
-}
-
-#[derive(Clone, Debug)]
-pub struct Identification {
-    /// `None` if the equation is not identified.
-    pub identified_by: Option<IdentifiedBy>,
-    /// Its independent instruments beyond its own exogenous regressors.
-    pub excluded: usize,
-    pub endogenous: usize,
-    pub cross_restrictions: usize,
-    pub covariance_restrictions: usize,
-    /// Its free coefficients, and how many of them the conditions determine.
-    pub unknowns: usize,
-    pub rank: usize,
-    /// The number of over-identifying restrictions that bear on it.
-    pub overidentification: usize,
-    pub collinear: bool,
-}
-
-impl Identification {
-    pub fn order_holds(&self) -> bool {
-        self.excluded + self.cross_restrictions + self.covariance_restrictions >= self.endogenous
-    }
-
-    pub fn verdict(&self) -> String {
-        match (self.identified_by, self.overidentification) {
-            (None, _) => "under-identified".into(),
-            (Some(_), 0) => "exactly identified".into(),
-            (Some(_), surplus) => format!("over-identified by {}", counted(surplus, "restriction")),
-        }
-    }
-
-    pub fn order_condition(&self) -> String {
-        let mut supply = vec![counted(self.excluded, "excluded instrument")];
-        let others = [
-            (self.cross_restrictions, "cross-equation restriction"),
-            (self.covariance_restrictions, "covariance restriction"),
-        ];
-        supply.extend(others.iter().filter(|other| other.0 > 0).map(|other| counted(other.0, other.1)));
-        let outcome = if self.order_holds() { "holds" } else { "fails" };
-        let demand = counted(self.endogenous, "endogenous regressor");
-        format!("the order condition {outcome}: {} for {demand}", supply.join(" and "))
-    }
-
-    pub fn rank_condition(&self) -> String {
-        let counts = format!("rank {} for {}", self.rank, counted(self.unknowns, "free coefficient"));
-        match self.identified_by {
-            Some(IdentifiedBy::Instruments) => format!("the rank condition holds: {counts}"),
-            Some(IdentifiedBy::CrossRestrictions) => {
-                format!("the rank condition holds through the cross-equation restrictions: {counts}")
-            }
-            Some(IdentifiedBy::Covariances) => {
-                format!("the rank condition holds through the covariance restrictions: {counts}")
-            }
-            None if self.collinear => {
-                format!("the rank condition fails, because the regressors are collinear: {counts}")
-            }
-            None if self.order_holds() => format!(
-                "the rank condition fails: {counts}, so the excluded instruments cannot move the endogenous regressors apart"
-            ),
-            None => format!("the rank condition fails: {counts}"),
-        }
-    }
-
-    /// The condition that fails.
-    pub fn fault(&self) -> String {
-        if self.order_holds() { self.rank_condition() } else { self.order_condition() }
-    }
-}
 
 /// Generic quantities are of order one, so what is left of one below this is a rounded zero.
 const TOLERANCE: f64 = 1e-9;
@@ -140,38 +63,47 @@ impl EquationMoments {
 }
 
 /// A row of the system's Jacobian: its entries for each equation that it bears on.
-type Condition = Vec<(usize, Vec<f64>)>;
+type Condition = BTreeMap<usize, Vec<f64>>;
 
-fn joint_rank(blocks: &[EquationMoments], conditions: &[&Condition], skipped_unknowns: Option<usize>) -> usize {
-    let width = |j: usize| if Some(j) == skipped_unknowns { 0 } else { blocks[j].lengths.len() };
-    let mut matrix = Matrix::zeros(conditions.len(), (0..blocks.len()).map(width).sum());
+/// The rank of some conditions, without the unknowns of the `skipped` equation.
+fn joint_rank(blocks: &[EquationMoments], conditions: &[&Condition], skipped: Option<usize>) -> usize {
+    let mut starts = Vec::new();
+    let mut width = 0;
+    for (j, block) in blocks.iter().enumerate() {
+        starts.push(width);
+        if Some(j) != skipped {
+            width += block.lengths.len();
+        }
+    }
+    let mut matrix = Matrix::zeros(conditions.len(), width);
     for (i, condition) in conditions.iter().enumerate() {
-        let length = condition.iter().map(|part| dot(&part.1, &part.1)).sum::<f64>().sqrt();
-        for (equation, entries) in condition.iter().filter(|_| length > TOLERANCE) {
-            let start: usize = (0..*equation).map(width).sum();
-            for j in 0..width(*equation) {
-                matrix[(i, start + j)] = entries[j] / length;
+        let length = condition.values().map(|entries| dot(entries, entries)).sum::<f64>().sqrt();
+        for (&equation, entries) in *condition {
+            if length > TOLERANCE && Some(equation) != skipped {
+                for (j, entry) in entries.iter().enumerate() {
+                    matrix[(i, starts[equation] + j)] = entry / length;
+                }
             }
         }
     }
     rank(matrix)
 }
 
-fn cross_conditions(model: &Model, blocks: &[EquationMoments]) -> Vec<Condition> {
-    let condition = |restriction: &super::restriction::Restriction| {
-        let part = |j: usize| {
-            let layout = &model.equations[j].layout;
-            let slope = |term, free| {
-                layout.lift.as_ref().map_or(f64::from(layout.free_terms[free] == term), |l| l[(term, free)])
+/// A restriction's derivatives by the free coefficients of each equation that it involves.
+fn cross_condition(restriction: &Restriction, model: &Model, blocks: &[EquationMoments]) -> Condition {
+    let mut condition = Condition::new();
+    for &(coefficient, weight) in &restriction.weights {
+        let layout = &model.equations[coefficient.equation].layout;
+        let entries = condition.entry(coefficient.equation).or_insert_with(|| vec![0.0; layout.regressors()]);
+        for (free, entry) in entries.iter_mut().enumerate() {
+            let slope = match &layout.lift {
+                Some(lift) => lift[(coefficient.term, free)],
+                None => f64::from(layout.free_terms[free] == coefficient.term),
             };
-            let own = || restriction.weights.iter().filter(|weight| weight.0.equation == j);
-            let entry =
-                |free| own().map(|(c, weight)| weight * slope(c.term, free)).sum::<f64>() / blocks[j].lengths[free];
-            (j, (0..layout.regressors()).map(entry).collect())
-        };
-        (0..blocks.len()).filter(|&j| restriction.involves(j)).map(part).collect()
-    };
-    model.cross_restrictions.iter().map(condition).collect()
+            *entry += weight * slope / blocks[coefficient.equation].lengths[free];
+        }
+    }
+    condition
 }
 
 /// Works out each equation's identification, and whether the equations are one system.
@@ -206,17 +138,21 @@ fn first_unidentified(found: &[Identification]) -> Option<usize> {
 /// their instruments and share a left side, or if an instrument's variable is in none of them.
 fn may_be_separate(model: &Model) -> bool {
     let equations = &model.equations;
-    let shares_left = |j: usize| equations[..j].iter().any(|earlier| earlier.outcome == equations[j].outcome);
-    let variables = |&(atom, _): &(usize, f64)| model.atoms.exprs[atom].leaves().into_iter().map(|v| &v.name);
-    let terms = equations.iter().flat_map(|equation| &equation.terms).flat_map(|term| &term.linear);
-    let mut in_system: HashSet<&String> =
-        terms.chain(model.identities.iter().flat_map(|identity| &identity.linear)).flat_map(variables).collect();
-    in_system.extend(&model.endogenous);
-    let instruments = equations.iter().flat_map(|e| &e.instruments).flat_map(|&column| &model.columns[column].linear);
-    let has_outsider = instruments.flat_map(variables).any(|name| !in_system.contains(name));
-    let lists_instruments = equations.iter().any(|equation| equation.lists_instruments);
-    let is_data = model.streams.is_none();
-    is_data && equations.len() > 1 && (has_outsider || lists_instruments && (0..equations.len()).any(shares_left))
+    if model.streams.is_some() || equations.len() < 2 {
+        return false;
+    }
+    let shares_left =
+        (0..equations.len()).any(|j| equations[..j].iter().any(|earlier| earlier.outcome == equations[j].outcome));
+    if shares_left && equations.iter().any(|equation| equation.lists_instruments) {
+        return true;
+    }
+    let mut in_system: HashSet<&String> = model.endogenous.iter().collect();
+    for atom in model.system_atoms() {
+        in_system.extend(model.atoms.exprs[atom].leaves().into_iter().map(|variable| &variable.name));
+    }
+    let instruments = equations.iter().flat_map(|equation| &equation.instruments);
+    let atoms = instruments.flat_map(|&column| indices(&model.columns[column].linear));
+    atoms.flat_map(|atom| model.atoms.exprs[atom].leaves()).any(|variable| !in_system.contains(&variable.name))
 }
 
 /// See [`Model::likelihood_fault`].
@@ -241,52 +177,86 @@ fn likelihood_fault(model: &Model) -> Option<String> {
 }
 
 fn analyse(model: &Model, reading: Reading) -> Vec<Identification> {
-    let population = GenericPopulation::new(model, reading);
-    let blocks: Vec<EquationMoments> =
-        model.equations.iter().map(|equation| EquationMoments::new(model, &population, equation)).collect();
-    let own = |(j, block): (usize, &EquationMoments)| {
-        let rows = block.moments.transpose();
-        (0..rows.cols()).map(|i| vec![(j, rows.col(i).to_vec())]).collect::<Vec<Condition>>()
-    };
-    let cross = cross_conditions(model, &blocks);
-    let against =
-        |i: usize, j: usize| (i, (blocks[i].regressors.t() * Matrix::from_slice(population.errors.col(j))).to_vec());
-    let covariances: Vec<Condition> =
-        model.uncorrelated.iter().map(|&(i, j)| vec![against(i, j), against(j, i)]).collect();
-    let joint = !cross.is_empty() || !covariances.is_empty();
-    let moments: Vec<Condition> = blocks.iter().enumerate().filter(|_| joint).flat_map(own).collect();
+    let jacobian = Jacobian::new(model, reading);
+    model.equations.iter().enumerate().map(|(j, equation)| jacobian.identification(j, equation)).collect()
+}
 
-    let analyse_one = |(j, block): (usize, &EquationMoments)| {
-        let layout = &model.equations[j].layout;
-        let bears = |condition: &&Condition| condition.iter().any(|part| part.0 == j);
+/// The derivatives of all that a model says, by its free coefficients.
+struct Jacobian {
+    blocks: Vec<EquationMoments>,
+    /// The rows of the blocks, if restrictions tie any together.
+    moments: Vec<Condition>,
+    cross_restrictions: Vec<Condition>,
+    covariances: Vec<Condition>,
+}
+
+impl Jacobian {
+    fn new(model: &Model, reading: Reading) -> Self {
+        let population = GenericPopulation::new(model, reading);
+        let blocks: Vec<EquationMoments> =
+            model.equations.iter().map(|equation| EquationMoments::new(model, &population, equation)).collect();
+        let cross_restrictions: Vec<Condition> =
+            model.cross_restrictions.iter().map(|restriction| cross_condition(restriction, model, &blocks)).collect();
+
+        // The derivative of cov(u_i, u_j) by the coefficients of i is −X_i'u_j.
+        let mut covariances = Vec::new();
+        for &(i, j) in &model.uncorrelated {
+            let of_first = blocks[i].regressors.t() * population.errors.columns(j..j + 1);
+            let of_second = blocks[j].regressors.t() * population.errors.columns(i..i + 1);
+            covariances.push(Condition::from([(i, of_first.to_vec()), (j, of_second.to_vec())]));
+        }
+        let mut moments = Vec::new();
+        if !cross_restrictions.is_empty() || !covariances.is_empty() {
+            for (j, block) in blocks.iter().enumerate() {
+                let rows = block.moments.transpose();
+                moments.extend((0..rows.cols()).map(|i| Condition::from([(j, rows.col(i).to_vec())])));
+            }
+        }
+        Self { blocks, moments, cross_restrictions, covariances }
+    }
+
+    fn identification(&self, j: usize, equation: &Equation) -> Identification {
+        let block = &self.blocks[j];
+        let layout = &equation.layout;
         let alone = rank(block.moments.clone());
         let mut found = Identification {
             identified_by: (alone == layout.regressors()).then_some(IdentifiedBy::Instruments),
             excluded: block.instrument_rank.saturating_sub(layout.included),
             endogenous: layout.endogenous_terms().len(),
-            cross_restrictions: cross.iter().filter(bears).count(),
-            covariance_restrictions: covariances.iter().filter(bears).count(),
+            cross_restrictions: bearing_on(j, &self.cross_restrictions),
+            covariance_restrictions: bearing_on(j, &self.covariances),
             unknowns: layout.regressors(),
             rank: alone,
             overidentification: block.instrument_rank - alone,
             collinear: rank(block.regressors.clone()) < layout.regressors(),
         };
-        let mut conditions: Vec<&Condition> = moments.iter().collect();
-        for (means, added) in [(IdentifiedBy::CrossRestrictions, &cross), (IdentifiedBy::Covariances, &covariances)] {
-            if added.iter().any(|condition| bears(&condition)) || found.identified_by.is_none() && !added.is_empty() {
-                conditions.extend(added);
-                let whole = joint_rank(&blocks, &conditions, None);
-                found.rank = whole - joint_rank(&blocks, &conditions, Some(j));
-                found.identified_by = found.identified_by.or((found.rank == found.unknowns).then_some(means));
-                let others: Vec<&Condition> = conditions.iter().copied().filter(|c| !bears(c)).collect();
-                let shared = conditions.len() - others.len() - block.moments.rows();
-                found.overidentification =
-                    (block.instrument_rank + shared + joint_rank(&blocks, &others, None)).saturating_sub(whole);
-            } else {
-                conditions.extend(added);
+
+        let mut conditions: Vec<&Condition> = self.moments.iter().collect();
+        for (source, added) in [
+            (IdentifiedBy::CrossRestrictions, &self.cross_restrictions),
+            (IdentifiedBy::Covariances, &self.covariances),
+        ] {
+            conditions.extend(added);
+            let may_help = found.identified_by.is_none() && !added.is_empty();
+            if bearing_on(j, added) == 0 && !may_help {
+                continue;
             }
+            // The equation's rank is what the whole loses with its unknowns.
+            let whole = joint_rank(&self.blocks, &conditions, None);
+            found.rank = whole - joint_rank(&self.blocks, &conditions, Some(j));
+            if found.identified_by.is_none() && found.rank == found.unknowns {
+                found.identified_by = Some(source);
+            }
+            // Its over-identifying restrictions are its conditions, less the rank that they add.
+            let mut others = conditions.clone();
+            others.retain(|condition| !condition.contains_key(&j));
+            let own = conditions.len() - others.len();
+            found.overidentification = (own + joint_rank(&self.blocks, &others, None)).saturating_sub(whole);
         }
         found
-    };
-    blocks.iter().enumerate().map(analyse_one).collect()
+    }
+}
+
+fn bearing_on(equation: usize, conditions: &[Condition]) -> usize {
+    conditions.iter().filter(|condition| condition.contains_key(&equation)).count()
 }

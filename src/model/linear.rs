@@ -10,12 +10,17 @@ pub type Combination = Vec<(usize, f64)>;
 /// Adds `factor` times `other` to `combination`.
 pub fn add_to(combination: &mut Combination, factor: f64, other: &[(usize, f64)]) {
     for &(index, weight) in other {
-        match combination.iter_mut().find(|entry| entry.0 == index) {
-            Some(entry) => entry.1 += factor * weight,
+        match combination.iter_mut().find(|(known, _)| *known == index) {
+            Some((_, sum)) => *sum += factor * weight,
             None => combination.push((index, factor * weight)),
         }
     }
-    combination.retain(|entry| entry.1 != 0.0);
+    combination.retain(|(_, weight)| *weight != 0.0);
+}
+
+/// The indices that a combination weights.
+pub fn indices(combination: &[(usize, f64)]) -> impl Iterator<Item = usize> {
+    combination.iter().map(|&(index, _)| index)
 }
 
 /// Distinct expressions, numbered in order of appearance. Number 0 is the constant.

@@ -3,21 +3,19 @@
 //! A rank that is full for any values of these is full at generic ones. So an equation that is not
 //! identified here is certainly not identified, whatever the parameters.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 use super::Model;
 use super::linear::Combination;
-use super::structure::{ReducedForm, generic, generic_coefficients, structural_form};
+use super::structure::{ReducedForm, generic, generic_coefficients, generic_omitted, structural_form};
 use crate::numeric::{Cholesky, Matrix};
 
-/// For each exogenous variable of a design, the independent random streams that it is made from.
-/// Whatever is the same in every replication is made from [`FIXED_STREAM`].
-pub type Streams = HashMap<String, BTreeSet<usize>>;
-
-pub const FIXED_STREAM: usize = 0;
 /// The errors, which reach a predetermined term through lags of endogenous variables.
 const ERROR_STREAM: usize = usize::MAX;
+
+/// Each generic variable keeps this share of its variance given the others, so that no rank is in doubt.
+const WELL_APART: f64 = 0.1;
 
 /// How the equations are taken to generate the endogenous variables.
 #[derive(Clone, Copy, PartialEq)]
@@ -83,11 +81,7 @@ impl GenericPopulation {
 fn solve(model: &Model, reading: Reading) -> Option<(ReducedForm, Range<usize>)> {
     let count = model.atoms.exprs.len();
     let solved = &model.endogenous_atoms;
-    let mut omitted = Vec::new();
-    if reading == Reading::System {
-        omitted
-            .extend(model.equations.iter().zip(10..).map(|(e, stream)| generic(e.omitted.len(), 1, stream).to_vec()));
-    }
+    let omitted = if reading == Reading::System { generic_omitted(model) } else { Vec::new() };
     let stated = structural_form(model, &generic_coefficients(model), &omitted);
     let filler = generic(solved.len(), count, 1);
     let completed = |rows: Range<usize>| {
@@ -114,7 +108,7 @@ fn predetermined(model: &Model) -> Matrix {
             let are_related = || streams.as_ref().is_none_or(|streams| !streams[i].is_disjoint(&streams[j]));
             if i > j && free[i] && free[j] && are_related() { scale * arbitrary[(i, j)] } else { f64::from(i == j) }
         });
-        if let Some(factor) = Cholesky::with_tolerance(&correlation, 0.1) {
+        if let Some(factor) = Cholesky::with_tolerance(&correlation, WELL_APART) {
             let mut upper = factor.upper();
             for atom in (0..count).filter(|&atom| free[atom]) {
                 upper[(0, atom)] = arbitrary[(0, atom)];

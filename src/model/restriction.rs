@@ -1,21 +1,18 @@
 //! Linear restrictions on coefficients. Those within an equation are solved out of it, so that
 //! every estimator and test sees an unrestricted equation in fewer, combined columns.
 
+use indexmap::IndexMap;
+
 use super::expand::Scope;
 use super::expression::{Expr, Operator};
 use super::linear::{Atoms, Combination, add_to};
 use super::specification::Equality;
-use super::{CoefficientId, Equation, Model};
+use super::{CoefficientId, Equation, Layout, Model, Restriction};
 use crate::error::{Error, Located, Result};
-use crate::numeric::Matrix;
+use crate::numeric::{Matrix, dot};
 
-/// A weighted sum of coefficients, and the value that it must have.
-#[derive(Clone, Debug)]
-pub struct Restriction {
-    pub text: String,
-    pub weights: Vec<(CoefficientId, f64)>,
-    pub value: f64,
-}
+/// An entry that elimination leaves below this share of its size has cancelled, but for rounding.
+const CANCELLED: f64 = 1e-12;
 
 impl Restriction {
     pub fn new(stated: &Located<Equality>, model: &Model, scope: &Scope) -> Result<Self> {
@@ -53,16 +50,6 @@ impl Restriction {
         Ok(restriction)
     }
 
-    pub fn involves(&self, equation: usize) -> bool {
-        self.weights.iter().any(|weight| weight.0.equation == equation)
-    }
-
-    /// The equation, if only one is involved.
-    pub fn equation(&self) -> Option<usize> {
-        let first = self.weights[0].0.equation;
-        self.weights.iter().all(|weight| weight.0.equation == first).then_some(first)
-    }
-
     /// The weighted sum less its value, for the coefficients of the whole system.
     pub fn discrepancy(&self, model: &Model, coefficients: &[f64]) -> f64 {
         self.weights.iter().map(|&(c, weight)| weight * coefficients[model.place(c)]).sum::<f64>() - self.value
@@ -71,7 +58,8 @@ impl Restriction {
 
 /// Linear equations in reduced row echelon form. A row ends with its right side.
 pub struct Elimination {
-    rows: Vec<(usize, Vec<f64>)>,
+    /// Each under the place of its pivot.
+    rows: IndexMap<usize, Vec<f64>>,
     /// The unknowns in the order in which they are preferred as pivots; ties go to the largest.
     priority: Vec<u8>,
 }
@@ -79,7 +67,7 @@ pub struct Elimination {
 impl Elimination {
     pub fn new(model: &Model) -> Self {
         let instrumented = |c: CoefficientId| u8::from(!model.equations[c.equation].is_exogenous(c.term));
-        Self { rows: Vec::new(), priority: model.coefficients().map(instrumented).collect() }
+        Self { rows: IndexMap::new(), priority: model.coefficients().map(instrumented).collect() }
     }
 
     /// Adds a restriction, and says whether it is new. An error if it contradicts the others.
@@ -106,23 +94,23 @@ impl Elimination {
         for value in row.iter_mut() {
             *value /= scale;
         }
-        for (_, earlier) in self.rows.iter_mut() {
+        for earlier in self.rows.values_mut() {
             eliminate(earlier, pivot, &row);
         }
-        self.rows.push((pivot, row));
+        self.rows.insert(pivot, row);
         Ok(true)
     }
 
     /// The row that gives the coefficient at `place` in terms of the free ones, unless it is free.
     fn solving(&self, place: usize) -> Option<&[f64]> {
-        self.rows.iter().find(|row| row.0 == place).map(|row| row.1.as_slice())
+        self.rows.get(&place).map(Vec::as_slice)
     }
 
     /// Overwrites the coefficients that are not free, so that every restriction holds.
     pub fn satisfy(&self, coefficients: &mut [f64]) {
         for (pivot, row) in &self.rows {
             coefficients[*pivot] = 0.0;
-            coefficients[*pivot] = row[coefficients.len()] - crate::numeric::dot(row, coefficients);
+            coefficients[*pivot] = row[coefficients.len()] - dot(row, coefficients);
         }
     }
 }
@@ -131,25 +119,8 @@ fn eliminate(row: &mut [f64], pivot: usize, other: &[f64]) {
     let factor = row[pivot];
     for (value, other) in row.iter_mut().zip(other) {
         let difference = *value - factor * other;
-        *value = if difference.abs() <= 1e-12 * value.abs() { 0.0 } else { difference };
+        *value = if difference.abs() <= CANCELLED * value.abs() { 0.0 } else { difference };
     }
-}
-
-/// An equation with its restrictions solved out: y = X1 b1 + Y b2 + u, in combinations of columns.
-#[derive(Clone, Debug, Default)]
-pub struct Layout {
-    /// The regressors that are their own instruments, then the endogenous ones, then the outcome.
-    pub variables: Vec<Combination>,
-    /// How many regressors are their own instruments.
-    pub included: usize,
-    /// The other instruments.
-    pub excluded: Vec<usize>,
-    /// The exogenous regressors, the other instruments, the endogenous regressors and the outcome.
-    pub sources: Vec<Combination>,
-    /// The term whose coefficient each regressor carries.
-    pub free_terms: Vec<usize>,
-    /// With restrictions or dropped terms, the matrix that takes (b1, b2, 1) to the coefficients of all terms.
-    pub lift: Option<Matrix>,
 }
 
 impl Layout {
@@ -172,53 +143,40 @@ impl Layout {
             (Some(row), Some(free)) => -row[equation.offset + free],
             (Some(row), None) => row[row.len() - 1],
         });
-        let combined = |j: usize| {
-            let (mut combination, sign) =
-                if j < size { (Vec::new(), 1.0) } else { (vec![(equation.outcome, 1.0)], -1.0) };
-            let parts: Combination =
-                terms.clone().map(|t| (equation.regressors[t], lift[(t, j)])).filter(|p| p.1 != 0.0).collect();
-            add_to(&mut combination, sign, &parts);
-            combination
-        };
-        let variables: Vec<Combination> = (0..=size).map(combined).collect();
+        // A regressor is the terms weighted by its column of the lift; the outcome loses what the
+        // restrictions fix.
+        let mut variables = vec![Combination::new(); size];
+        variables.push(vec![(equation.outcome, 1.0)]);
+        for (j, variable) in variables.iter_mut().enumerate() {
+            let mut parts: Combination =
+                terms.clone().map(|term| (equation.regressors[term], lift[(term, j)])).collect();
+            parts.retain(|(_, weight)| *weight != 0.0);
+            add_to(variable, if j < size { 1.0 } else { -1.0 }, &parts);
+        }
         let others: Vec<Combination> = excluded.iter().map(|&column| vec![(column, 1.0)]).collect();
         let sources = [&variables[..included], &others, &variables[included..]].concat();
         Self { variables, included, excluded, sources, free_terms, lift: (size < terms.len()).then_some(lift) }
-    }
-
-    /// The number of free coefficients.
-    pub fn regressors(&self) -> usize {
-        self.free_terms.len()
-    }
-
-    /// The place of a regressor among the sources.
-    pub fn source_of(&self, regressor: usize) -> usize {
-        if regressor < self.included { regressor } else { regressor + self.excluded.len() }
-    }
-
-    /// The terms that are endogenous regressors.
-    pub fn endogenous_terms(&self) -> &[usize] {
-        &self.free_terms[self.included..]
     }
 }
 
 /// Adds the restrictions to the model, dropping those that follow from the others.
 pub(super) fn impose(model: &mut Model, stated: &[Located<Equality>], scope: &Scope) -> Result<()> {
-    let resolve = |stated| Ok((Restriction::new(stated, model, scope)?, &stated.span));
-    let resolved: Vec<(Restriction, _)> = stated.iter().map(resolve).collect::<Result<_>>()?;
-    let (within, across): (Vec<_>, Vec<_>) = resolved.into_iter().partition(|r| r.0.equation().is_some());
+    let mut resolved = Vec::new();
+    for equality in stated {
+        resolved.push(Located { value: Restriction::new(equality, model, scope)?, span: equality.span.clone() });
+    }
+    // Those within an equation come first, so that none of them is dropped for one across equations.
+    resolved.sort_by_key(|restriction| restriction.value.equation().is_none());
     let mut solved = Elimination::new(model);
-    for (restriction, span) in within {
-        if solved.add(model, &restriction).map_err(|error| error.at(span))? {
-            model.equations[restriction.weights[0].0.equation].restrictions.push(restriction);
+    for Located { value: restriction, span } in resolved {
+        if solved.add(model, &restriction).map_err(|error| error.at(&span))? {
+            match restriction.equation() {
+                Some(j) => model.equations[j].restrictions.push(restriction),
+                None => model.cross_restrictions.push(restriction),
+            }
         }
     }
     lay_out(model);
-    for (restriction, span) in across {
-        if solved.add(model, &restriction).map_err(|error| error.at(span))? {
-            model.cross_restrictions.push(restriction);
-        }
-    }
     Ok(())
 }
 
@@ -237,7 +195,7 @@ pub fn lay_out(model: &mut Model) {
 /// Every restriction of the model, solved.
 pub fn solve_all(model: &Model) -> Elimination {
     let mut solved = Elimination::new(model);
-    for restriction in model.equations.iter().flat_map(|e| &e.restrictions).chain(&model.cross_restrictions) {
+    for restriction in model.restrictions() {
         // They were found consistent when the model was built.
         let _ = solved.add(model, restriction);
     }

@@ -84,14 +84,14 @@ impl Specification {
         for list in self.instruments.iter().chain(self.equations.iter().flat_map(|e| &e.omitted)) {
             terms.extend(list.value.iter().map(|term| (term, &list.span)));
         }
-        terms.into_iter().flat_map(|(term, span)| term.0.iter().map(move |factor| (factor, span))).collect()
+        terms.into_iter().flat_map(|(term, span)| term.factors.iter().map(move |factor| (factor, span))).collect()
     }
 
     /// Every variable of the terms in [`Self::unmatched`].
     pub fn unmatched_names(&self) -> Vec<(&str, &Span)> {
         let mut names = Vec::new();
         for Located { value: term, span } in &self.unmatched {
-            let leaves = term.0.iter().flat_map(|factor| factor.expr.leaves());
+            let leaves = term.factors.iter().flat_map(|factor| factor.expr.leaves());
             names.extend(leaves.map(|variable| (variable.name.as_str(), span)));
         }
         names

@@ -63,6 +63,14 @@ pub fn generic(rows: usize, cols: usize, stream: u64) -> Matrix {
     values
 }
 
+/// Generic coefficients of each equation's omitted terms.
+pub fn generic_omitted(model: &Model) -> Vec<Vec<f64>> {
+    /// The streams before this one serve other generic numbers.
+    const FIRST_STREAM: u64 = 10;
+    let streams = model.equations.iter().zip(FIRST_STREAM..);
+    streams.map(|(equation, stream)| generic(equation.omitted.len(), 1, stream).to_vec()).collect()
+}
+
 /// Generic coefficients that obey the model's restrictions.
 pub fn generic_coefficients(model: &Model) -> Matrix {
     let mut coefficients = generic(model.coefficient_count(), 1, 0);

@@ -80,7 +80,7 @@ impl<'a> Parser<'a> {
     }
 
     pub fn peek(&self, ahead: usize) -> Option<&Token> {
-        self.tokens.get(self.position + ahead).map(|token| &token.0)
+        self.tokens.get(self.position + ahead).map(|(token, _)| token)
     }
 
     /// The tokens from `start` up to the cursor, with their text.
@@ -103,9 +103,15 @@ impl<'a> Parser<'a> {
     }
 
     pub fn unexpected(&self, wanted: &str) -> Error {
-        let after = self.position.checked_sub(1).map(|last| format!(" after `{}`", self.tokens[last].1));
-        let found = self.tokens.get(self.position).map_or("nothing".into(), |token| format!("`{}`", token.1));
-        Error::new(format!("expected {wanted}{}, but found {found}", after.unwrap_or_default()))
+        let after = match self.tokens[..self.position].last() {
+            Some((_, text)) => format!(" after `{text}`"),
+            None => String::new(),
+        };
+        let found = match self.tokens.get(self.position) {
+            Some((_, text)) => format!("`{text}`"),
+            None => "nothing".to_owned(),
+        };
+        Error::new(format!("expected {wanted}{after}, but found {found}"))
     }
 
     /// Goes one level deeper, within the limit on nesting.
@@ -206,7 +212,7 @@ impl<'a> Parser<'a> {
             "min" | "max" | "sum" | "mean" => name,
             other => other,
         };
-        let function = FUNCTIONS.iter().find(|f| f.0 == name).map(|f| f.1);
+        let function = FUNCTIONS.iter().find(|(known, _)| *known == name).map(|(_, function)| *function);
         if function.is_none() && !["I", "lag", "min", "max"].contains(&name) {
             return Err(unknown_function(name));
         }
@@ -233,7 +239,8 @@ fn unknown_function(name: &str) -> Error {
         "d" | "D" | "diff" => "a first difference is I(x - lag(x))".to_owned(),
         "offset" => "subtract an offset from the left side, as in I(y - w) ~ x".to_owned(),
         _ => {
-            let known = FUNCTIONS[1..].iter().map(|f| f.0).chain(["I", "lag", "factor", "poly", "min", "max"]);
+            let known =
+                FUNCTIONS[1..].iter().map(|(name, _)| *name).chain(["I", "lag", "factor", "poly", "min", "max"]);
             format!("the functions are {}", quoted_list(known))
         }
     };

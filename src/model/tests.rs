@@ -154,7 +154,7 @@ fn deep_and_long_expressions_are_refused() {
 
 /// Each equation's verdict: `-` if it is not identified, else its over-identifying restrictions.
 fn verdicts(head: &str, formulas: &[&str]) -> String {
-    let verdict = |found: &super::identification::Identification| {
+    let verdict = |found: &super::Identification| {
         found.identified_by.map_or("-".into(), |_| found.overidentification.to_string())
     };
     model(head, formulas).identification.iter().map(verdict).collect()

@@ -11,6 +11,9 @@ use super::{Matrix, dot};
 /// A pivot that keeps less than this share of its diagonal entry is rounding error.
 const SINGULAR: f64 = 1e-13;
 
+/// A pivot of a correlation matrix this near to zero is zero, but for rounding.
+pub const ZERO_PIVOT: f64 = 1e-12;
+
 /// The lower triangular L with L L' = A.
 pub struct Cholesky {
     lower: Matrix,
@@ -101,10 +104,8 @@ impl Cholesky {
 
     /// The largest pivot over the smallest, whose square is at most the condition number.
     pub fn spread(&self) -> f64 {
-        let (least, most) = self
-            .lower
-            .diagonal()
-            .fold((f64::INFINITY, 0.0f64), |(least, most), pivot| (least.min(pivot), most.max(pivot)));
+        let least = self.lower.diagonal().fold(f64::INFINITY, f64::min);
+        let most = self.lower.diagonal().fold(0.0, f64::max);
         most / least
     }
 
@@ -115,17 +116,16 @@ impl Cholesky {
 
 /// A lower triangular L with L L' = A for a positive semi-definite A with a unit diagonal.
 pub fn semidefinite_root(correlation: &Matrix) -> Option<Matrix> {
-    const ZERO: f64 = 1e-12;
     let size = correlation.rows();
     let mut upper = Matrix::zeros(size, size);
     for j in 0..size {
         for i in 0..=j {
             let rest = correlation[(i, j)] - dot(&upper.col(i)[..i], &upper.col(j)[..i]);
             upper[(i, j)] = match (i == j, upper[(i, i)] > 0.0) {
-                (true, _) if rest > ZERO => rest.sqrt(),
-                (true, _) if rest >= -ZERO => 0.0,
+                (true, _) if rest > ZERO_PIVOT => rest.sqrt(),
+                (true, _) if rest >= -ZERO_PIVOT => 0.0,
                 (false, true) => rest / upper[(i, i)],
-                (false, false) if rest.abs() <= ZERO.sqrt() => 0.0,
+                (false, false) if rest.abs() <= ZERO_PIVOT.sqrt() => 0.0,
                 _ => return None,
             };
         }

@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use super::pilot::{Pilot, Pilots};
+use super::pilot::Pilots;
+use super::population::Pilot;
 use super::{Simulator, Strength};
 use crate::error::Result;
 
@@ -14,17 +15,6 @@ const TOLERANCE: f64 = 0.003;
 const MOST_ROWS: usize = 1 << 25;
 /// The same for a pilot of the whole system, whose rows cost more.
 const MOST_SYSTEM_ROWS: usize = 1 << 24;
-
-/// What became of the check on the usual pilot.
-#[derive(Default)]
-pub struct Accuracy {
-    /// Whether a long pilot found the usual one too far off, and set the strengths in its place.
-    pub is_recalibrated: bool,
-    /// The relative standard error of the stated strengths, if that makes their tolerance doubtful.
-    pub shortfall: Option<f64>,
-    /// For each equation of a system with feedback, the long pilot's strength over the usual one's.
-    pub(super) ratios: Vec<f64>,
-}
 
 /// Each equation's concentration parameter, by one pilot.
 struct Measured {

@@ -1,15 +1,17 @@
 //! The structural errors. Standardised innovations are correlated across equations and made
 //! autoregressive; a component that each cluster shares is added; and the sum is scaled.
 
+use std::ops::Range;
+
 use super::exogenous::{Innovations, Variables, autoregress};
 use super::{Design, Distribution, SharedComponent};
 use crate::data::Groups;
 use crate::error::{Error, Result};
 use crate::model::expression::{Expr, Slot};
-use crate::numeric::Matrix;
-use crate::numeric::cholesky::semidefinite_root;
-use crate::numeric::kernels::{combine, triangle, update};
+use crate::numeric::cholesky::{ZERO_PIVOT, semidefinite_root};
+use crate::numeric::kernels::{combine, pairs, triangle, update};
 use crate::numeric::random::Key;
+use crate::numeric::{Matrix, dot};
 
 pub struct Shocks {
     variances: Vec<Expr<Slot>>,
@@ -40,6 +42,18 @@ fn not_semidefinite(design: &Design, values: impl Fn(usize) -> f64) -> Error {
         .help("correlations lie between -1 and 1, and must be possible together; move them towards 0")
 }
 
+#[inline]
+fn is_variance(value: f64) -> bool {
+    (0.0..f64::INFINITY).contains(&value)
+}
+
+/// Gives the `shared` component its share of a unit variance.
+fn mix_in(own: &mut Matrix, shared: &Matrix, share: f64) {
+    let own_weight = (1.0 - share).sqrt();
+    let shared_weight = share.sqrt();
+    update(own, shared, |own, shared| own_weight * own + shared_weight * shared);
+}
+
 fn bad_variance(design: &Design, equation: usize, value: f64) -> Error {
     let fault = if value < 0.0 { "negative" } else { "not a finite number" };
     let error =
@@ -50,22 +64,28 @@ fn bad_variance(design: &Design, equation: usize, value: f64) -> Error {
 impl Shocks {
     pub fn new(design: &Design, variables: &Variables) -> Result<Self> {
         let errors = &design.errors;
-        let bind =
-            |expr: &crate::error::Located<Expr>| variables.bind(&expr.value).map_err(|error| error.at(&expr.span));
-        let variances: Vec<_> = errors.laws.iter().map(|law| bind(&law.variance)).collect::<Result<_>>()?;
-        for (equation, variance) in variances.iter().enumerate() {
-            if let Some(value) = variance.as_number().filter(|value| !(0.0..f64::INFINITY).contains(value)) {
+        let mut variances = Vec::new();
+        let mut residuals = Vec::new();
+        for (equation, law) in errors.laws.iter().enumerate() {
+            let variance = variables.bind(&law.variance.value).map_err(|error| error.at(&law.variance.span))?;
+            if let Some(value) = variance.as_number()
+                && !is_variance(value)
+            {
                 return Err(bad_variance(design, equation, value));
             }
+            variances.push(variance);
+            residuals.push(law.residual.as_ref().map(|name| variables.slot(name)).transpose()?);
         }
-        let correlations: Vec<_> = errors.correlations.iter().map(bind).collect::<Result<_>>()?;
-        let root = correlations.iter().map(Expr::as_number).collect::<Option<Vec<f64>>>().map(|values| {
-            semidefinite_root(&correlation_matrix(variances.len(), |k| values[k]))
-                .ok_or_else(|| not_semidefinite(design, |k| values[k]))
-        });
-        let residual = |law: &super::ErrorLaw| law.residual.as_ref().map(|name| variables.slot(name)).transpose();
-        let residuals = errors.laws.iter().map(residual).collect::<Result<_>>()?;
-        Ok(Self { variances, residuals, correlations, root: root.transpose()? })
+        let mut correlations = Vec::new();
+        for stated in &errors.correlations {
+            correlations.push(variables.bind(&stated.value).map_err(|error| error.at(&stated.span))?);
+        }
+        let mut root = None;
+        if let Some(values) = correlations.iter().map(Expr::as_number).collect::<Option<Vec<f64>>>() {
+            let found = semidefinite_root(&correlation_matrix(variances.len(), |k| values[k]));
+            root = Some(found.ok_or_else(|| not_semidefinite(design, |k| values[k]))?);
+        }
+        Ok(Self { variances, residuals, correlations, root })
     }
 
     /// A column of errors for each equation. Rows before the lead are not meaningful.
@@ -83,30 +103,19 @@ impl Shocks {
         for (j, law) in laws.iter().enumerate() {
             standardised(law.distribution, key.child(j as u64), own.col_mut(j), innovations);
         }
-        let serial = |own: &Matrix| {
-            let mut errors = self.correlated(design, store, variables.lead, own)?;
-            for (j, law) in laws.iter().enumerate() {
-                autoregress(&mut errors.col_mut(j)[variables.lead..], law.ar);
-            }
-            Ok::<_, Error>(errors)
-        };
+        let lead = variables.lead;
         let mut errors = match &design.errors.cluster {
-            None => serial(&own)?,
+            None => self.serial(design, store, lead, &own)?,
             Some(SharedComponent { by, share }) => {
                 let shared = shared_innovations(design, variables.groups(&by.value), rows, key, innovations);
-                let own_weight = (1.0 - share).sqrt();
-                let shared_weight = share.sqrt();
-                let add_shared = |own: &mut Matrix, shared: &Matrix| {
-                    update(own, shared, |own, shared| own_weight * own + shared_weight * shared);
-                };
                 // An autoregression would pile up the shared component, so that comes after it.
                 // Without one, the sum can be correlated in one go.
                 if design.errors.is_serial() {
-                    let mut errors = serial(&own)?;
-                    add_shared(&mut errors, &self.correlated(design, store, variables.lead, &shared)?);
+                    let mut errors = self.serial(design, store, lead, &own)?;
+                    mix_in(&mut errors, &self.correlated(design, store, lead, &shared)?, *share);
                     errors
                 } else {
-                    add_shared(&mut own, &shared);
+                    mix_in(&mut own, &shared, *share);
                     self.correlated(design, store, variables.lead, &own)?
                 }
             }
@@ -118,6 +127,15 @@ impl Shocks {
                     error * amplitude
                 });
             }
+        }
+        Ok(errors)
+    }
+
+    /// Independent columns, correlated and then made autoregressive.
+    fn serial(&self, design: &Design, store: &Matrix, lead: usize, raw: &Matrix) -> Result<Matrix> {
+        let mut errors = self.correlated(design, store, lead, raw)?;
+        for (j, law) in design.errors.laws.iter().enumerate() {
+            autoregress(&mut errors.col_mut(j)[lead..], law.ar);
         }
         Ok(errors)
     }
@@ -143,14 +161,14 @@ impl Shocks {
     }
 
     /// What equation `j`'s standardised error is multiplied by in these rows.
-    fn amplitudes(&self, design: &Design, j: usize, store: &Matrix, rows: std::ops::Range<usize>) -> Result<Matrix> {
+    fn amplitudes(&self, design: &Design, j: usize, store: &Matrix, rows: Range<usize>) -> Result<Matrix> {
         let variances = self.variances[j].over(store, rows.clone());
-        if !variances.iter().fold(true, |valid, variance| valid & (0.0..f64::INFINITY).contains(variance)) {
-            let worst = variances.iter().copied().find(|variance| !(0.0..f64::INFINITY).contains(variance));
+        if !variances.iter().fold(true, |valid, variance| valid & is_variance(*variance)) {
+            let worst = variances.iter().copied().find(|variance| !is_variance(*variance));
             return Err(bad_variance(design, j, worst.unwrap_or(f64::NAN)));
         }
         let residuals = self.residuals[j].map(|slot| Matrix::from_slice(&store.col(slot)[rows]));
-        let mut amplitudes = residuals.unwrap_or_else(|| Matrix::vector(variances.len(), |_| 1.0));
+        let mut amplitudes = residuals.unwrap_or_else(|| Matrix::filled(variances.len(), 1.0));
         update(&mut amplitudes, &variances, |residual, variance| residual * variance.sqrt());
         Ok(amplitudes)
     }
@@ -168,9 +186,9 @@ impl Shocks {
         let rows = lead..raw.rows();
         let mut roots = Matrix::scratch(rows.len(), triangle(size));
         errors.fill(0.0);
-        for (i, j) in crate::numeric::kernels::pairs(size) {
+        for (i, j) in pairs(size) {
             let mut rest = if i == j {
-                Matrix::vector(rows.len(), |_| 1.0)
+                Matrix::filled(rows.len(), 1.0)
             } else {
                 self.correlations[pair(i, j)].over(store, rows.clone())
             };
@@ -182,11 +200,11 @@ impl Shocks {
             }
             if i == j {
                 for rest in rest.iter_mut() {
-                    *rest = if rest.abs() <= 1e-12 { 0.0 } else { rest.sqrt() };
+                    *rest = if rest.abs() <= ZERO_PIVOT { 0.0 } else { rest.sqrt() };
                 }
             } else {
                 update(&mut rest, roots.col(triangle(j) + j), |rest, pivot| {
-                    if pivot == 0.0 && rest.abs() <= 1e-6 { 0.0 } else { rest / pivot }
+                    if pivot == 0.0 && rest.abs() <= ZERO_PIVOT.sqrt() { 0.0 } else { rest / pivot }
                 });
             }
             if let Some(row) = rest.iter().position(|entry| !entry.is_finite()) {
@@ -208,18 +226,18 @@ impl Shocks {
     }
 
     /// The errors' covariance given the exogenous variables, averaged over some rows of a store.
-    pub fn mean_covariance(&self, design: &Design, store: &Matrix, rows: std::ops::Range<usize>) -> Result<Matrix> {
+    pub fn mean_covariance(&self, design: &Design, store: &Matrix, rows: Range<usize>) -> Result<Matrix> {
         let laws = &design.errors.laws;
         let amplitudes: Vec<Matrix> =
             (0..laws.len()).map(|j| self.amplitudes(design, j, store, rows.clone())).collect::<Result<_>>()?;
         Ok(self.covariance(design, |i, j| {
             let mut products = if i == j {
-                Matrix::vector(rows.len(), |_| 1.0)
+                Matrix::filled(rows.len(), 1.0)
             } else {
                 self.correlations[pair(i, j)].over(store, rows.clone())
             };
             update(&mut products, &amplitudes[i], |product, amplitude| product * amplitude);
-            crate::numeric::dot(&products, &amplitudes[j]) / rows.len() as f64
+            dot(&products, &amplitudes[j]) / rows.len() as f64
         }))
     }
 

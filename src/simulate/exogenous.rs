@@ -39,8 +39,12 @@ impl Innovations {
 }
 
 enum FillStep {
-    /// A block of the design, its first column, and the label of its stream.
-    Block(usize, usize, u64),
+    /// The design's block with this index, from the column `first` on.
+    Block {
+        index: usize,
+        first: usize,
+        stream: u64,
+    },
     Formula(usize, Expr<Slot>),
 }
 
@@ -113,13 +117,21 @@ impl Variables {
             Origin::Random { fixed, .. } => *fixed,
             _ => true,
         };
-        let step = FillStep::Block(index, self.width, Key::label(&block.name));
-        if constant { &mut self.constant_steps } else { &mut self.random_steps }.push(step);
+        let step = FillStep::Block { index, first: self.width, stream: Key::label(&block.name) };
+        self.add_step(step, constant);
         for name in &block.names {
             let slot = self.add_column(constant);
             self.name(name, slot)?;
         }
         Ok(())
+    }
+
+    fn add_step(&mut self, step: FillStep, constant: bool) {
+        if constant {
+            self.constant_steps.push(step);
+        } else {
+            self.random_steps.push(step);
+        }
     }
 
     pub fn add_column(&mut self, constant: bool) -> usize {
@@ -140,7 +152,7 @@ impl Variables {
         let bound = self.bind(expr)?;
         let constant = bound.leaves().iter().all(|slot| self.constant[slot.column]);
         let slot = self.add_column(constant);
-        if constant { &mut self.constant_steps } else { &mut self.random_steps }.push(FillStep::Formula(slot, bound));
+        self.add_step(FillStep::Formula(slot, bound), constant);
         Ok(slot)
     }
 
@@ -148,7 +160,7 @@ impl Variables {
         self.slots.get(name).copied().ok_or_else(|| {
             let mut known: Vec<(&usize, &String)> = self.slots.iter().map(|(name, slot)| (slot, name)).collect();
             known.sort();
-            Error::unknown("variable", name, known.into_iter().map(|known| known.1))
+            Error::unknown("variable", name, known.into_iter().map(|(_, name)| name))
         })
     }
 
@@ -171,21 +183,25 @@ impl Variables {
 
     /// Works out the groups that variables and errors are drawn by.
     pub fn find_groups(&mut self, design: &Design) -> Result<()> {
-        let of_block = |block: &'_ Exogenous| match &block.origin {
-            Origin::Random { cluster: Some(by), .. } => Some((by.clone(), block.span.clone())),
-            _ => None,
-        };
-        let of_errors = design.errors.cluster.iter().map(|shared| (shared.by.value.clone(), shared.by.span.clone()));
-        for (name, span) in design.exogenous.iter().filter_map(of_block).chain(of_errors) {
-            let slot = self.slot(&name).map_err(|error| error.at(&span))?;
+        let mut drawn_by = Vec::new();
+        for block in &design.exogenous {
+            if let Origin::Random { cluster: Some(by), .. } = &block.origin {
+                drawn_by.push((by, &block.span));
+            }
+        }
+        if let Some(shared) = &design.errors.cluster {
+            drawn_by.push((&shared.by.value, &shared.by.span));
+        }
+        for (name, span) in drawn_by {
+            let slot = self.slot(name).map_err(|error| error.at(span))?;
             if !self.constant[slot] {
                 let error = Error::new(format!(
                     "`{name}` is redrawn in each replication, so nothing can be drawn by its groups"
                 ));
-                return Err(error.at(&span).help("use a `groups` or `data` variable"));
+                return Err(error.at(span).help("use a `groups` or `data` variable"));
             }
             let groups = Groups::new(self.constant_store(design).col(slot));
-            self.groups.insert(name, groups);
+            self.groups.insert(name.clone(), groups);
         }
         Ok(())
     }
@@ -209,16 +225,16 @@ impl Variables {
                     let values = expr.over(store, 0..store.rows());
                     store.col_mut(*slot).copy_from_slice(&values);
                 }
-                FillStep::Block(index, slot, label) => match &design.exogenous[*index] {
-                    block @ Exogenous { origin: Origin::Random { .. }, .. } => {
-                        self.draw(block, store, *slot, key.child(*label), innovations)
-                    }
-                    block => {
+                FillStep::Block { index, first, stream } => {
+                    let block = &design.exogenous[*index];
+                    if matches!(block.origin, Origin::Random { .. }) {
+                        self.draw(block, store, *first, key.child(*stream), innovations);
+                    } else {
                         for j in 0..block.names.len() {
-                            self.lay_out(design, block, j, store.col_mut(slot + j));
+                            self.lay_out(design, block, j, store.col_mut(first + j));
                         }
                     }
-                },
+                }
             }
         }
     }

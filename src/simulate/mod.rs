@@ -9,11 +9,10 @@ mod exogenous;
 mod pilot;
 mod population;
 mod probe;
+mod simulator;
 mod strength;
 mod system;
 mod wishart;
-
-use std::sync::Arc;
 
 pub use design::{
     Design, ErrorLaw, Errors, Exogenous, Origin, RandomCoefficient, Sampler, SharedComponent, Target, Truth,
@@ -21,184 +20,8 @@ pub use design::{
 pub use distribution::Distribution;
 pub use exogenous::lead;
 pub use pilot::Pilots;
+pub use simulator::Simulator;
 pub use strength::Strength;
-
-use crate::data::{Groups, Sample};
-use crate::error::{Error, Result};
-use crate::estimate::FactoredSample;
-use crate::limits;
-use crate::model::{CoefficientId, Model};
-use crate::numeric::Matrix;
-use crate::numeric::random::Key;
-use accuracy::Accuracy;
-use errors::Shocks;
-use exogenous::{Innovations, Variables};
-use pilot::Pilot;
-use system::{SolvedSystem, System};
-use wishart::Wishart;
-
-/// A design made ready to draw from.
-pub struct Simulator {
-    pub model: Arc<Model>,
-    pub design: Design,
-    variables: Variables,
-    shocks: Shocks,
-    system: System,
-    wishart: Option<Wishart>,
-    /// The moments of the predetermined variables, where they do not depend on the coefficients.
-    pilot: Option<Arc<Pilot>>,
-    pub accuracy: Accuracy,
-    /// The solved system; that of the first replication if coefficients are random.
-    solution: SolvedSystem,
-    /// The store's column for each variable that covariances cluster by.
-    clusters: Vec<usize>,
-}
-
-/// The streams of one replication.
-const EXOGENOUS: u64 = 0;
-const ERRORS: u64 = 1;
-const COEFFICIENTS: u64 = 2;
-const METHODS: u64 = 3;
-
-impl Simulator {
-    /// The design at its stated coefficients, which [`Self::with_strengths`] has yet to scale.
-    pub fn new(model: Arc<Model>, design: Design) -> Result<Self> {
-        let mut variables = Variables::new(&model, &design)?;
-        let system = System::new(&model, &design, &mut variables)?;
-        let by_rows = design.sampler == Sampler::Rows || variables.has_constants();
-        if by_rows && variables.rows.saturating_mul(variables.width) > limits::SAMPLE_VALUES {
-            let message = format!(
-                "a sample of {} rows and {} variables exceeds the limit of {} values",
-                variables.rows,
-                variables.width,
-                limits::SAMPLE_VALUES
-            );
-            return Err(Error::new(message)
-                .at(&design.n.span)
-                .help("sampler = \"wishart\" has no such limit, where it applies"));
-        }
-        let shocks = Shocks::new(&design, &variables)?;
-        variables.find_groups(&design)?;
-        let wishart =
-            (design.sampler == Sampler::Wishart).then(|| Wishart::new(&model, &design, &variables)).transpose();
-        let wishart = wishart.map_err(|reason| {
-            Error::new(format!("the Wishart sampler cannot draw this design: {reason}")).at(&design.sampler_span)
-        })?;
-        let clusters = model.clusters.iter().map(|name| variables.slot(name)).collect::<Result<_>>()?;
-        let solution = system.solve(&model, design.truth.draw(Key::new(design.seed, 1).child(COEFFICIENTS)))?;
-        let mut simulator = Self {
-            model,
-            design,
-            variables,
-            shocks,
-            system,
-            wishart,
-            pilot: None,
-            accuracy: Accuracy::default(),
-            solution,
-            clusters,
-        };
-        simulator.settle_dependences();
-        Ok(simulator)
-    }
-
-    /// The true coefficients; those of the first replication where they are random.
-    pub fn truth(&self) -> &[f64] {
-        &self.solution.values.coefficients
-    }
-
-    /// A true coefficient, unless it differs between replications.
-    pub fn fixed_truth(&self, coefficient: CoefficientId) -> Option<f64> {
-        let truth = &self.design.truth;
-        let place = self.model.place(coefficient);
-        let is_drawn = truth.random.iter().any(|random| random.place == place);
-        if is_drawn || truth.is_random() && self.is_scaled(coefficient) { None } else { Some(self.truth()[place]) }
-    }
-
-    /// The true coefficients of each equation's omitted terms.
-    pub fn omitted(&self) -> &[Vec<f64>] {
-        &self.solution.values.omitted
-    }
-
-    /// Why the Wishart sampler cannot draw this design, if it cannot.
-    pub fn wishart_obstacle(&self) -> Option<String> {
-        wishart::obstacle(&self.model, &self.design, &self.variables)
-    }
-
-    /// A sample to draw into, which already holds whatever is the same in every replication.
-    pub fn blank_sample(&self) -> Sample {
-        let store =
-            self.wishart.as_ref().map_or_else(|| self.variables.constant_store(&self.design), |w| w.template.clone());
-        let groups = |&slot: &usize| {
-            if self.wishart.is_none() && self.variables.is_constant(slot) {
-                Groups::new(&store.col(slot)[self.variables.first..])
-            } else {
-                Groups::default()
-            }
-        };
-        Sample {
-            first: self.variables.first,
-            slots: self.system.columns.clone(),
-            n: self.design.n.value,
-            compressed: self.wishart.is_some(),
-            clusters: self.clusters.iter().map(groups).collect(),
-            key: Key::new(self.design.seed, 0),
-            store,
-        }
-    }
-
-    /// Draws a replication, counted from 1, and returns its true coefficients if they are random.
-    pub fn draw(&self, replication: u64, sample: &mut Sample) -> Result<Option<Matrix>> {
-        let key = Key::new(self.design.seed, replication);
-        let in_replication = |error: Error| error.context(&format!("in replication {replication}"));
-        let random =
-            self.design.truth.is_random().then(|| self.calibrated(self.design.truth.draw(key.child(COEFFICIENTS))));
-        let random = random.transpose().map_err(in_replication)?;
-        let mut innovations = self.wishart.as_ref().map_or(Innovations::Rows, Wishart::innovations);
-        self.fill(&mut sample.store, key, random.as_ref().unwrap_or(&self.solution), &mut innovations)
-            .map_err(in_replication)?;
-        for (groups, &slot) in sample.clusters.iter_mut().zip(&self.clusters) {
-            if !self.variables.is_constant(slot) && self.wishart.is_none() {
-                groups.assign(&sample.store.col(slot)[sample.first..]);
-            }
-        }
-        sample.key = key.child(METHODS);
-        Ok(random.map(|solution| solution.values.coefficients))
-    }
-
-    /// The moments of one replication, in a sample of its own.
-    pub fn factored(&self, replication: u64) -> Result<FactoredSample<'_>> {
-        let mut factored = FactoredSample::new(&self.model, self.blank_sample());
-        self.draw(replication, &mut factored.sample)?;
-        factored.refresh();
-        Ok(factored)
-    }
-
-    fn fill(&self, store: &mut Matrix, key: Key, solution: &SolvedSystem, innovations: &mut Innovations) -> Result<()> {
-        self.variables.fill_random(&self.design, store, key.child(EXOGENOUS), innovations);
-        let errors = self.shocks.draw(&self.design, &self.variables, store, key.child(ERRORS), innovations)?;
-        self.system.fill(store, &errors, solution, self.variables.lead);
-        Ok(())
-    }
-
-    /// An atom that is not a finite number in some row of a sample; an exogenous one if there is one.
-    pub fn undefined_atom(&self, sample: &Sample) -> Option<usize> {
-        let is_undefined = |atom: &usize| {
-            sample.store.col(self.system.atoms[*atom])[sample.first..].iter().any(|value| !value.is_finite())
-        };
-        (0..self.system.atoms.len()).filter(is_undefined).min_by_key(|atom| self.system.solved.contains(atom))
-    }
-
-    /// The variables of a sample by name, from as far before its first row as the model's lags
-    /// reach, so that estimating on them uses exactly the sample's rows.
-    pub fn named_columns<'a>(&'a self, sample: &'a Sample) -> Vec<(&'a str, &'a [f64])> {
-        let from = sample.first - self.model.longest_lag();
-        let shown = self.design.exogenous.iter().filter(|block| !block.hidden).flat_map(|block| &block.names);
-        let column =
-            |name: &'a String| Some((name.as_str(), &sample.store.col(self.variables.slot(name).ok()?)[from..]));
-        self.model.endogenous.iter().chain(shown).filter_map(column).collect()
-    }
-}
 
 #[cfg(test)]
 mod pairs;

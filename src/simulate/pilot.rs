@@ -4,14 +4,14 @@
 
 use std::collections::HashMap;
 use std::ops::Range;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use rayon::prelude::*;
 
 use super::exogenous::Innovations;
-use super::population::{Population, errors_are_uniform, exact_atoms, root};
+use super::population::{Pilot, Population, errors_are_uniform, exact_atoms, root};
+use super::simulator::{EXOGENOUS, Simulator};
 use super::system::SolvedSystem;
-use super::{EXOGENOUS, Simulator};
 use crate::error::Result;
 use crate::numeric::random::Key;
 use crate::numeric::{Matrix, kernels};
@@ -25,27 +25,17 @@ const PARTS: usize = 16;
 /// The most numbers that [`Pilots`] holds on to.
 const KEPT_VALUES: usize = 1 << 24;
 
-/// The moments of a design.
-pub struct Pilot {
-    pub whole: Population,
-    /// The moments in independent runs of equal length. None where `whole` is exact.
-    pub parts: Vec<Population>,
-    /// The number of samples behind `whole`, and behind each part.
-    pub samples: usize,
-    pub samples_per_part: usize,
-}
-
-impl Pilot {
-    fn values(&self) -> usize {
-        (1 + self.parts.len()) * (self.whole.atoms.len() + self.whole.errors.len())
-    }
-}
-
 /// Pilots that have been run, kept because many cells of a grid share one.
 #[derive(Default)]
-pub struct Pilots(Mutex<HashMap<String, Arc<Pilot>>>);
+pub struct Pilots {
+    kept: Mutex<HashMap<String, Arc<Pilot>>>,
+}
 
 impl Pilots {
+    fn kept(&self) -> MutexGuard<'_, HashMap<String, Arc<Pilot>>> {
+        self.kept.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
     /// The moments from a pilot of `multiple` times the usual length; `None` if they are infinite.
     /// They depend on `solution` only where the system feeds back into its predetermined terms.
     pub(super) fn run(
@@ -56,12 +46,12 @@ impl Pilots {
     ) -> Result<Option<Arc<Pilot>>> {
         let design = &simulator.design;
         let solution = if simulator.system.feedback.is_empty() { None } else { Some(solution) };
-        let exact = if solution.is_none() { exact_atoms(simulator) } else { None };
+        let exact = if solution.is_none() { exact_atoms(&simulator.model, design, &simulator.system) } else { None };
         if let Some(atoms) = &exact {
             if !atoms.is_finite() {
                 return Ok(None);
             }
-            if errors_are_uniform(simulator) {
+            if errors_are_uniform(&simulator.model, &simulator.system, &simulator.shocks) {
                 let errors = root(&simulator.shocks.uniform_covariance(design));
                 let whole = errors.map(|errors| Population { atoms: atoms.clone(), errors });
                 return Ok(
@@ -74,8 +64,8 @@ impl Pilots {
         let system =
             solution.map(|solution| (&solution.reduced.on_atoms, &solution.reduced.on_errors, &design.initial));
         let key = format!("{:?}", (variables, system, design.n.value, design.burn_in, multiple));
-        let kept = || self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(known) = kept().get(&key) {
+
+        if let Some(known) = self.kept().get(&key) {
             return Ok(Some(known.clone()));
         }
         let Some(mut pilot) = PilotSampler::new(simulator, solution)?.pilot(multiple)? else { return Ok(None) };
@@ -85,7 +75,7 @@ impl Pilots {
             }
         }
         let pilot = Arc::new(pilot);
-        let mut kept = kept();
+        let mut kept = self.kept();
         if (kept.len() + 1) * (pilot.values() + key.len()) > KEPT_VALUES {
             kept.clear();
         }

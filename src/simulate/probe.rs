@@ -3,8 +3,7 @@
 use std::sync::Arc;
 
 use super::Simulator;
-use super::exogenous::Innovations;
-use super::wishart::Wishart;
+
 use crate::estimate::FactoredSample;
 use crate::estimate::dependences::{self, Droppable};
 use crate::model::Dependences;
@@ -35,8 +34,8 @@ impl Simulator {
         let mut common: Option<Vec<Dependences>> = None;
         for probe in 0..PROBED_ROWS.div_ceil(self.design.n.value).max(FEWEST_PROBES) {
             let key = Key::new(0, PROBE_STREAM).child(probe as u64);
-            let mut innovations = self.wishart.as_ref().map_or(Innovations::Rows, Wishart::innovations);
-            self.fill(&mut factored.sample.store, key, &self.solution, &mut innovations).ok()?;
+
+            self.fill(&mut factored.sample.store, key, &self.solution, &mut self.innovations()).ok()?;
             factored.refresh();
             let mut found = dependences::find(&factored, Droppable::Generated)?;
             for (j, own) in found.iter_mut().enumerate() {

@@ -9,10 +9,25 @@ use super::system::SolvedSystem;
 use super::{Simulator, Target};
 use crate::data::Sample;
 use crate::error::{Error, Result};
-use crate::estimate::FactoredSample;
+use crate::estimate::{EquationSample, FactoredSample};
 use crate::model::CoefficientId;
+use crate::numeric::Matrix;
 use crate::numeric::random::Key;
-use crate::numeric::{Matrix, eigen};
+
+/// The instruments explain nothing of a combination if it is below this share of what they explain
+/// in all, which is its rounding, or below the square of the rounding of a coordinate.
+const NOTHING_RELATIVE: f64 = 1e-15;
+const NOTHING_ABSOLUTE: f64 = 1e-28;
+/// Beyond this ratio of explained to unexplained, a regressor has no error but rounding.
+const NO_ERROR: f64 = 1e14;
+/// A strength is reached when its logarithm is this near. Samples depend on this value.
+const REACHED: f64 = 1e-9;
+/// The most turns that several equations take, steps for one, and halvings of a step.
+const MOST_TURNS: usize = 100;
+const MOST_STEPS: usize = 60;
+const MOST_HALVINGS: i32 = 20;
+/// The longest step in the logarithm of a factor.
+const LONGEST_STEP: f64 = 20.0;
 
 /// One equation's strength, in the three ways that a file may state it.
 #[derive(Clone, Debug, Deserialize, PartialEq, Serialize)]
@@ -49,34 +64,26 @@ impl Simulator {
     /// Each equation's concentration parameter: n times the least ratio, over combinations of its
     /// endogenous regressors, of what the excluded instruments explain to what no instrument does.
     pub(super) fn concentrations_in(&self, population: &Population, solution: &SolvedSystem) -> Vec<Option<f64>> {
-        let model = &*self.model;
-        let feedback = &self.system.feedback;
-        let mut factored = FactoredSample::new(model, self.as_sample(population, solution));
+        let mut factored = FactoredSample::new(&self.model, self.as_sample(population, solution));
         factored.refresh();
-        let of_equation = |j: usize| {
-            let stated = &model.equations[j];
-            let atoms = stated.layout.endogenous_terms().iter().flat_map(|&term| &stated.terms[term].linear);
-            let nonlinear = |atom: usize| {
-                model.atoms.exprs[atom].leaves().iter().any(|v| v.lag == 0 && model.endogenous.contains(&v.name))
-            };
-            let responds =
-                |g: usize| feedback.iter().any(|&atom| nonlinear(atom) && solution.reduced.on_atoms[(g, atom)] != 0.0);
-            let has_reduced_form = |atom: usize| {
-                self.system.solved.iter().position(|s| *s == atom).map_or(!nonlinear(atom), |g| !responds(g))
-            };
-            let equation = factored.equation(j).ok().filter(|e| e.endogenous > 0 && e.excluded >= e.endogenous)?;
-            let weakest = eigen::symmetric(&equation.explained.corner(equation.endogenous))?.vectors;
-            let [explained, rest] =
-                [&equation.explained, &equation.unexplained].map(|form| form.bilinear(weakest.col(0), weakest.col(0)));
-            let ratio = if explained < 1e-15 * equation.explained.corner(equation.endogenous).trace() + 1e-28 {
-                0.0
-            } else {
-                explained / rest
-            };
-            (atoms.into_iter().all(|part| has_reduced_form(part.0)) && ratio < 1e14)
-                .then_some(self.design.n.value as f64 * ratio)
+        let mut concentrations = vec![None; self.model.equations.len()];
+        for equation in factored.sound_equations() {
+            let stated = equation.stated;
+            let mut parts = stated.layout.endogenous_terms().iter().flat_map(|&term| &stated.terms[term].linear);
+            if parts.all(|&(atom, _)| self.has_reduced_form(atom, solution)) {
+                concentrations[equation.index] = least_ratio(equation).map(|ratio| self.design.n.value as f64 * ratio);
+            }
+        }
+        concentrations
+    }
+
+    /// Whether an atom is linear in the predetermined variables and the errors.
+    fn has_reduced_form(&self, atom: usize, solution: &SolvedSystem) -> bool {
+        let Some(g) = self.system.solved.iter().position(|solved| *solved == atom) else {
+            return !self.model.holds_current_endogenous(atom);
         };
-        (0..model.equations.len()).map(of_equation).collect()
+        let mut nonlinear = self.system.feedback.iter().filter(|&&atom| self.model.holds_current_endogenous(atom));
+        nonlinear.all(|&atom| solution.reduced.on_atoms[(g, atom)] == 0.0)
     }
 
     /// A few rows whose cross-products are the population moments of the model's columns.
@@ -116,23 +123,21 @@ impl Simulator {
     pub(super) fn calibrated(&self, values: Values) -> Result<SolvedSystem> {
         let targets = &self.design.targets;
         let mut solution = self.system.solve(&self.model, values)?;
-        if let Some(target) =
-            targets.first().filter(|_| self.design.truth.is_random() && !self.system.feedback.is_empty())
-        {
+        if !targets.is_empty() && self.design.truth.is_random() && !self.system.feedback.is_empty() {
             let error = Error::new(
                 "random coefficients cannot be scaled to a strength in a system with lagged or nonlinear endogenous terms",
             );
-            return Err(error.at(&target.concentration.span));
+            return Err(error.at(&targets[0].concentration.span));
         }
         // Scaling for one equation may move another's strength, so they take turns.
-        for _ in 0..100 {
-            let mut settled = true;
+        for _ in 0..MOST_TURNS {
+            let mut is_settled = true;
             for target in targets {
                 let factor = self.factor(target, &solution).map_err(|error| error.at(&target.concentration.span))?;
-                settled &= factor == 1.0 || targets.len() == 1;
+                is_settled &= factor == 1.0 || targets.len() == 1;
                 solution = self.scaled(target, &solution, factor)?;
             }
-            if settled {
+            if is_settled {
                 return Ok(solution);
             }
         }
@@ -160,13 +165,11 @@ impl Simulator {
         for coefficient in model.coefficients().filter(|&coefficient| self.scales(target, coefficient)) {
             values.coefficients[model.place(coefficient)] *= factor;
         }
-        for (j, equation) in model.equations.iter().enumerate().filter(|entry| entry.0 != target.equation) {
+        for (j, equation) in model.equations.iter().enumerate() {
             for (term, value) in equation.omitted.iter().zip(&mut values.omitted[j]) {
-                *value *= if excluded.iter().any(|&column| model.columns[column].linear == term.linear) {
-                    factor
-                } else {
-                    1.0
-                };
+                if j != target.equation && excluded.iter().any(|&column| model.columns[column].linear == term.linear) {
+                    *value *= factor;
+                }
             }
         }
         self.system.solve(model, values)
@@ -178,41 +181,72 @@ impl Simulator {
         instruments as f64 * target.concentration.value
     }
 
-    /// The factor that reaches a target. Strength is usually proportional to its square, so the
-    /// secant method on logarithms, started with that slope, usually needs one step.
+    /// The target's concentration parameter after scaling by `factor`, if it has one.
+    fn scaled_strength(&self, target: &Target, solution: &SolvedSystem, factor: f64) -> Result<Option<f64>> {
+        Ok(self.concentrations(&self.scaled(target, solution, factor)?)?[target.equation])
+    }
+
+    /// The factor that reaches a target.
     fn factor(&self, target: &Target, solution: &SolvedSystem) -> Result<f64> {
         let wanted = self.wanted(target);
         let name = &self.model.equations[target.equation].name;
-        let strength = |factor: f64| Ok(self.concentrations(&self.scaled(target, solution, factor)?)?[target.equation]);
-        let Some(now) = strength(if wanted == 0.0 { 0.0 } else { 1.0 })? else {
-            return Err(Error::new(format!("equation `{name}` has no population instrument strength")).help(
-                "it needs linear endogenous regressors with errors of their own, enough excluded instruments, and finite variances",
-            ));
+        let first_try = if wanted == 0.0 { 0.0 } else { 1.0 };
+        let Some(now) = self.scaled_strength(target, solution, first_try)? else {
+            return Err(Error::new(format!("equation `{name}` has no population instrument strength")).help("it needs linear endogenous regressors with errors of their own, enough excluded instruments, and finite variances"));
         };
         if wanted == 0.0 && now == 0.0 {
-            return Ok(if strength(1.0)? == Some(0.0) { 1.0 } else { 0.0 });
+            let has_none_as_it_is = self.scaled_strength(target, solution, 1.0)? == Some(0.0);
+            return Ok(if has_none_as_it_is { 1.0 } else { 0.0 });
         }
         if now == 0.0 {
-            return Err(Error::new(format!("the excluded instruments of `{name}` have no strength to scale"))
-                .help("give them nonzero `coefficients` in the other equations, in different proportions for each endogenous regressor"));
+            return Err(Error::new(format!("the excluded instruments of `{name}` have no strength to scale")).help("give them nonzero `coefficients` in the other equations, in different proportions for each endogenous regressor"));
         }
-        let mut here = 0.0;
-        let mut gap = (now / wanted).ln();
-        let mut slope = 2.0;
-        for _ in (0..60).take_while(|_| wanted > 0.0) {
-            if gap.abs() < 1e-9 {
-                return Ok(f64::exp(here));
-            }
-            // A step too far can make a dynamic system explode, or overshoot a plateau.
-            let mut steps = (0..20).map(|halvings| (-gap / slope).clamp(-20.0, 20.0) / 2f64.powi(halvings));
-            let closer = |step: f64| {
-                Some((step, (strength(f64::exp(here + step)).ok()?? / wanted).ln()))
-                    .filter(|next| next.1.abs() < gap.abs())
-            };
-            let Some((step, next)) = steps.find_map(closer) else { break };
-            (here, gap, slope) = (here + step, next, (next - gap) / step);
+        if wanted > 0.0
+            && let Some(log_factor) = secant_root((now / wanted).ln(), |log_factor| {
+                let strength = self.scaled_strength(target, solution, log_factor.exp()).ok()??;
+                Some((strength / wanted).ln())
+            })
+        {
+            return Ok(log_factor.exp());
         }
-        Err(Error::new(format!("no scaling of the other equations' coefficients gives `{name}` a concentration of {wanted}"))
-            .help("identities and omitted terms can carry strength that is not scaled; `simeq check` shows the strength without this key"))
+        Err(Error::new(format!("no scaling of the other equations' coefficients gives `{name}` a concentration of {wanted}")).help("identities and omitted terms can carry strength that is not scaled; `simeq check` shows the strength without this key"))
     }
+}
+
+fn least_ratio(equation: EquationSample) -> Option<f64> {
+    if equation.endogenous == 0 || !equation.order_holds() {
+        return None;
+    }
+    let roots = equation.first_stage_canonical().ok()?;
+    let weakest = roots.vectors.col(0);
+    let in_all = equation.explained.corner(equation.endogenous).trace();
+    if equation.explained.quadratic(weakest) < NOTHING_RELATIVE * in_all + NOTHING_ABSOLUTE {
+        return Some(0.0);
+    }
+    Some(equation.explained_ratio(weakest)).filter(|ratio| *ratio < NO_ERROR)
+}
+
+/// The logarithm of the factor at which the `gap_at` it, in the logarithm of the strength, is zero.
+/// Strength is usually proportional to the factor's square, so the secant method, started with that
+/// slope, usually needs one step.
+fn secant_root(gap_at_zero: f64, gap_at: impl Fn(f64) -> Option<f64>) -> Option<f64> {
+    let mut here = 0.0;
+    let mut gap = gap_at_zero;
+    let mut slope = 2.0;
+    for _ in 0..MOST_STEPS {
+        if gap.abs() < REACHED {
+            return Some(here);
+        }
+        // A step too far can make a dynamic system explode, or overshoot a plateau.
+        let full_step = (-gap / slope).clamp(-LONGEST_STEP, LONGEST_STEP);
+        let (step, next) = (0..MOST_HALVINGS).find_map(|halvings| {
+            let step = full_step / 2f64.powi(halvings);
+            let next = gap_at(here + step)?;
+            (next.abs() < gap.abs()).then_some((step, next))
+        })?;
+        here += step;
+        slope = (next - gap) / step;
+        gap = next;
+    }
+    None
 }

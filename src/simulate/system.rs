@@ -11,7 +11,7 @@ use crate::error::{Error, Result, Span};
 use crate::model::Model;
 use crate::model::expression::{Expr, Slot};
 use crate::model::linear::Combination;
-use crate::model::structure::{ReducedForm, count_mismatch, generic, structural_form};
+use crate::model::structure::{ReducedForm, count_mismatch, generic, generic_omitted, structural_form};
 use crate::numeric::Matrix;
 use crate::numeric::kernels::combine;
 
@@ -42,9 +42,14 @@ enum SolveStep {
 pub struct SolvedSystem {
     pub values: Values,
     pub reduced: ReducedForm,
-    /// Each variable's nonzero coefficients on the store's columns: those known in advance, and
-    /// those that feed back.
-    terms: Vec<[Combination; 2]>,
+    terms: Vec<VariableTerms>,
+}
+
+/// A variable's nonzero coefficients on the store's columns.
+#[derive(Default)]
+struct VariableTerms {
+    known_in_advance: Combination,
+    fed_back: Combination,
 }
 
 /// A generic reduced-form coefficient this small is a structural zero.
@@ -53,27 +58,16 @@ pub const STRUCTURAL_ZERO: f64 = 1e-12;
 impl System {
     pub fn new(model: &Model, design: &Design, variables: &mut Variables) -> Result<Self> {
         let span = model.equations[model.equations.len() - 1].span.clone();
-        if let Some(equation) = model.equations.iter().find(|e| model.columns[e.outcome].expr.as_variable().is_none()) {
-            let error =
-                Error::new("to be simulated, an equation must have a plain variable on its left").at(&equation.span);
-            return Err(error.help("give the transformed variable a name of its own, such as `lwage`"));
-        }
-        if let Some(mismatch) = count_mismatch(model, &model.endogenous) {
-            let help = if model.endogenous.len() > model.equations.len() + model.identities.len() {
-                "give each endogenous variable an equation, such as a first stage, or an identity"
-            } else {
-                "if equations share a left side, list what else they determine: endogenous = [\"p\"]"
-            };
-            return Err(Error::new(mismatch).at(&span).help(help));
-        }
+        check_complete(model).map_err(|error| error.at(&span))?;
         for name in &model.endogenous {
             let slot = variables.add_column(false);
-            variables.name(name, slot).map_err(|_| {
+            if variables.name(name, slot).is_err() {
                 let block = design.exogenous.iter().find(|block| block.names.contains(name));
-                Error::new(format!("`{name}` is under [exogenous], but the system determines it"))
-                    .at(block.map_or(&span, |b| &b.span))
-            })?;
+                let error = Error::new(format!("`{name}` is under [exogenous], but the system determines it"));
+                return Err(error.at(block.map_or(&span, |block| &block.span)));
+            }
         }
+
         let mut atoms = vec![0];
         let mut feedback = Vec::new();
         for (atom, expr) in model.atoms.exprs.iter().enumerate().skip(1) {
@@ -88,9 +82,7 @@ impl System {
         }
         let solved: Vec<usize> =
             model.endogenous.iter().filter_map(|name| model.atoms.find(&Expr::variable(name))).collect();
-        let omitted: Vec<_> =
-            (0..).zip(&model.equations).map(|(j, e)| generic(e.omitted.len(), 1, 10 + j).to_vec()).collect();
-        let form = structural_form(model, &generic(model.coefficient_count(), 1, 0), &omitted);
+        let form = structural_form(model, &generic(model.coefficient_count(), 1, 0), &generic_omitted(model));
         let pattern = ReducedForm::new(&form, &solved).ok_or_else(|| {
             Error::new("the system is singular: whatever its coefficients, it cannot be solved for its endogenous variables")
                 .at(&span)
@@ -98,15 +90,16 @@ impl System {
         })?;
 
         let mut combined = Vec::new();
-        let mut column_slot = |linear: &Combination| match linear[..] {
-            [(atom, 1.0)] => atoms[atom],
-            _ => {
+        let mut columns = Vec::new();
+        for column in &model.columns {
+            if let [(atom, 1.0)] = column.linear[..] {
+                columns.push(atoms[atom]);
+            } else {
                 let slot = variables.add_column(false);
-                combined.push((slot, linear.iter().map(|&(atom, weight)| (atoms[atom], weight)).collect()));
-                slot
+                combined.push((slot, column.linear.iter().map(|&(atom, weight)| (atoms[atom], weight)).collect()));
+                columns.push(slot);
             }
-        };
-        let columns = model.columns.iter().map(|column| column_slot(&column.linear)).collect();
+        }
         let initial =
             model.endogenous.iter().map(|name| design.initial.get(name).cloned().unwrap_or(vec![0.0])).collect();
         let mut system = Self { solved, atoms, columns, feedback, pattern, order: Vec::new(), combined, initial, span };
@@ -152,45 +145,85 @@ impl System {
                 .at(&self.span)
                 .help("equations that determine the same variables must differ in their slopes; a coefficient left out is 0")
         })?;
-        let terms = |g: usize| {
-            let nonzero = (0..self.atoms.len()).filter(|&atom| reduced.on_atoms[(g, atom)] != 0.0);
-            let (fed, known): (Vec<usize>, Vec<usize>) = nonzero.partition(|atom| self.feedback.contains(atom));
-            let fed = fed.into_iter().filter(|&atom| self.feeds(atom, g)).collect();
-            [known, fed]
-                .map(|atoms| atoms.into_iter().map(|atom| (self.atoms[atom], reduced.on_atoms[(g, atom)])).collect())
-        };
-        Ok(SolvedSystem { terms: (0..self.solved.len()).map(terms).collect(), values, reduced })
+        let mut terms = Vec::new();
+        for g in 0..self.solved.len() {
+            let mut own = VariableTerms::default();
+            for (atom, &slot) in self.atoms.iter().enumerate() {
+                let weight = reduced.on_atoms[(g, atom)];
+                if weight == 0.0 {
+                    continue;
+                }
+                if !self.feedback.contains(&atom) {
+                    own.known_in_advance.push((slot, weight));
+                } else if self.feeds(atom, g) {
+                    own.fed_back.push((slot, weight));
+                }
+            }
+            terms.push(own);
+        }
+        Ok(SolvedSystem { values, reduced, terms })
     }
 
     /// Fills the endogenous variables, and every column made from them, from row `lead` on.
     pub fn fill(&self, store: &mut Matrix, errors: &Matrix, solution: &SolvedSystem, lead: usize) {
-        for (g, [known, _]) in solution.terms.iter().enumerate() {
+        for (g, terms) in solution.terms.iter().enumerate() {
+            let known = &terms.known_in_advance;
             let (out, column) = store.isolate(self.atoms[self.solved[g]]);
             let (before, out) = out.split_at_mut(lead);
-            combine(out, known.len() + errors.cols(), |k| match k.checked_sub(known.len()) {
-                None => (known[k].1, &column(known[k].0)[lead..]),
-                Some(j) => (solution.reduced.on_errors[(g, j)], &errors.col(j)[lead..]),
+            combine(out, known.len() + errors.cols(), |k| {
+                if let Some(&(slot, weight)) = known.get(k) {
+                    return (weight, &column(slot)[lead..]);
+                }
+                let j = k - known.len();
+                (solution.reduced.on_errors[(g, j)], &errors.col(j)[lead..])
             });
             let initial = &self.initial[g];
             for (back, value) in before.iter_mut().rev().enumerate() {
                 *value = initial[back.min(initial.len() - 1)];
             }
         }
-        for row in (lead..store.rows()).take_while(|_| !self.order.is_empty()) {
+        if !self.order.is_empty() {
+            self.feed_back(store, solution, lead);
+        }
+        for (slot, parts) in &self.combined {
+            let (out, column) = store.isolate(*slot);
+            combine(&mut out[lead..], parts.len(), |k| {
+                let (part, weight) = parts[k];
+                (weight, &column(part)[lead..])
+            });
+        }
+    }
+
+    fn feed_back(&self, store: &mut Matrix, solution: &SolvedSystem, lead: usize) {
+        for row in lead..store.rows() {
             for step in &self.order {
                 match step {
                     SolveStep::Atom(slot, expr) => store[(row, *slot)] = expr.at(store, row),
                     SolveStep::Variable(g) => {
-                        let feedback: f64 =
-                            solution.terms[*g][1].iter().map(|&(slot, weight)| weight * store[(row, slot)]).sum();
+                        let terms = &solution.terms[*g].fed_back;
+                        let feedback: f64 = terms.iter().map(|&(slot, weight)| weight * store[(row, slot)]).sum();
                         store[(row, self.atoms[self.solved[*g]])] += feedback;
                     }
                 }
             }
         }
-        for (slot, parts) in &self.combined {
-            let (out, column) = store.isolate(*slot);
-            combine(&mut out[lead..], parts.len(), |k| (parts[k].1, &column(parts[k].0)[lead..]));
+    }
+}
+
+/// Refuses a model whose equations and identities do not determine its endogenous variables.
+fn check_complete(model: &Model) -> Result<()> {
+    for equation in &model.equations {
+        if model.columns[equation.outcome].expr.as_variable().is_none() {
+            return Err(Error::new("to be simulated, an equation must have a plain variable on its left")
+                .at(&equation.span)
+                .help("give the transformed variable a name of its own, such as `lwage`"));
         }
     }
+    let Some(mismatch) = count_mismatch(model, &model.endogenous) else { return Ok(()) };
+    let help = if model.endogenous.len() > model.equations.len() + model.identities.len() {
+        "give each endogenous variable an equation, such as a first stage, or an identity"
+    } else {
+        "if equations share a left side, list what else they determine: endogenous = [\"p\"]"
+    };
+    Err(Error::new(mismatch).help(help))
 }

@@ -12,6 +12,9 @@ use crate::model::expression::Expr;
 use crate::numeric::Matrix;
 use crate::numeric::qr::{echelon, keeps, stable_triangular_factor};
 
+/// A constant column that keeps less of its length than this, given the others, is rounding error.
+const DEPENDENT: f64 = 1e-12;
+
 pub struct Wishart {
     /// A store of few rows with the constant columns filled in.
     pub template: Matrix,
@@ -42,16 +45,15 @@ pub fn obstacle(model: &Model, design: &Design, variables: &Variables) -> Option
     }
     let errors = &design.errors;
     let mut moments = errors.laws.iter().map(|law| &law.variance).chain(&errors.correlations);
-    [
-        (errors.laws.iter().any(|law| !law.distribution.is_normal()), "its errors are not normal"),
-        (moments.any(|expr| expr.value.as_number().is_none()), "its errors are heteroskedastic"),
-        (
-            errors.cluster.is_some() || errors.laws.iter().any(|law| law.ar != 0.0),
-            "its errors are dependent across rows",
-        ),
-    ]
-    .into_iter()
-    .find_map(|(fault, reason)| fault.then(|| reason.to_owned()))
+    if errors.laws.iter().any(|law| !law.distribution.is_normal()) {
+        Some("its errors are not normal".into())
+    } else if moments.any(|expr| expr.value.as_number().is_none()) {
+        Some("its errors are heteroskedastic".into())
+    } else if errors.cluster.is_some() || errors.is_serial() {
+        Some("its errors are dependent across rows".into())
+    } else {
+        None
+    }
 }
 
 impl Wishart {
@@ -68,7 +70,7 @@ impl Wishart {
                 out.copy_from_slice(&store.col(constants[j])[rows])
             });
         }
-        let rank = echelon(&mut factor, keeps(1e-12));
+        let rank = echelon(&mut factor, keeps(DEPENDENT));
         let redrawn =
             design.exogenous.iter().filter(|block| matches!(block.origin, Origin::Random { fixed: false, .. }));
         let rows = rank + redrawn.map(|block| block.names.len()).sum::<usize>() + design.errors.laws.len();

@@ -15,8 +15,8 @@ use std::collections::BTreeSet;
 use crate::error::{Result, quoted_list};
 use crate::estimate::options::Options;
 use crate::estimate::{Convention, Coupling, EquationGroup, Estimate, Failure, Method};
+use crate::model::IdentifiedBy;
 use crate::model::Model;
-use crate::model::identification::IdentifiedBy;
 use likelihood::Likelihood;
 
 pub fn method(options: &Options) -> Result<Method> {

@@ -1,0 +1,210 @@
+//! A design made ready to draw from.
+
+use std::sync::Arc;
+
+use super::design::{Design, Sampler};
+use super::errors::Shocks;
+use super::exogenous::{Innovations, Variables};
+use super::population::Pilot;
+use super::system::{SolvedSystem, System};
+use super::wishart::{self, Wishart};
+use crate::data::{Groups, Sample};
+use crate::error::{Error, Result};
+use crate::estimate::FactoredSample;
+use crate::limits;
+use crate::model::{CoefficientId, Model};
+use crate::numeric::Matrix;
+use crate::numeric::random::Key;
+
+pub struct Simulator {
+    pub model: Arc<Model>,
+    pub design: Design,
+    pub(super) variables: Variables,
+    pub(super) shocks: Shocks,
+    pub(super) system: System,
+    pub(super) wishart: Option<Wishart>,
+    /// The moments of the predetermined variables, where they do not depend on the coefficients.
+    pub(super) pilot: Option<Arc<Pilot>>,
+    pub accuracy: Accuracy,
+    /// The solved system; that of the first replication if coefficients are random.
+    pub(super) solution: SolvedSystem,
+    /// The store's column for each variable that covariances cluster by.
+    clusters: Vec<usize>,
+}
+
+/// The streams of one replication.
+pub(super) const EXOGENOUS: u64 = 0;
+const ERRORS: u64 = 1;
+const COEFFICIENTS: u64 = 2;
+const METHODS: u64 = 3;
+
+impl Simulator {
+    /// The design at its stated coefficients, which [`Self::with_strengths`] has yet to scale.
+    pub fn new(model: Arc<Model>, design: Design) -> Result<Self> {
+        let mut variables = Variables::new(&model, &design)?;
+        let system = System::new(&model, &design, &mut variables)?;
+        let by_rows = design.sampler == Sampler::Rows || variables.has_constants();
+        if by_rows && variables.rows.saturating_mul(variables.width) > limits::SAMPLE_VALUES {
+            let message = format!(
+                "a sample of {} rows and {} variables exceeds the limit of {} values",
+                variables.rows,
+                variables.width,
+                limits::SAMPLE_VALUES
+            );
+            return Err(Error::new(message)
+                .at(&design.n.span)
+                .help("sampler = \"wishart\" has no such limit, where it applies"));
+        }
+        let shocks = Shocks::new(&design, &variables)?;
+        variables.find_groups(&design)?;
+        let mut wishart = None;
+        if design.sampler == Sampler::Wishart {
+            let made = Wishart::new(&model, &design, &variables);
+            wishart = Some(made.map_err(|reason| {
+                Error::new(format!("the Wishart sampler cannot draw this design: {reason}")).at(&design.sampler_span)
+            })?);
+        }
+        let clusters = model.clusters.iter().map(|name| variables.slot(name)).collect::<Result<_>>()?;
+        let solution = system.solve(&model, design.truth.draw(Key::new(design.seed, 1).child(COEFFICIENTS)))?;
+        let mut simulator = Self {
+            model,
+            design,
+            variables,
+            shocks,
+            system,
+            wishart,
+            pilot: None,
+            accuracy: Accuracy::default(),
+            solution,
+            clusters,
+        };
+        simulator.settle_dependences();
+        Ok(simulator)
+    }
+
+    /// The true coefficients; those of the first replication where they are random.
+    pub fn truth(&self) -> &[f64] {
+        &self.solution.values.coefficients
+    }
+
+    /// A true coefficient, unless it differs between replications.
+    pub fn fixed_truth(&self, coefficient: CoefficientId) -> Option<f64> {
+        let truth = &self.design.truth;
+        let place = self.model.place(coefficient);
+        let is_drawn = truth.random.iter().any(|random| random.place == place);
+        if is_drawn || truth.is_random() && self.is_scaled(coefficient) { None } else { Some(self.truth()[place]) }
+    }
+
+    /// The true coefficients of each equation's omitted terms.
+    pub fn omitted(&self) -> &[Vec<f64>] {
+        &self.solution.values.omitted
+    }
+
+    /// Why the Wishart sampler cannot draw this design, if it cannot.
+    pub fn wishart_obstacle(&self) -> Option<String> {
+        wishart::obstacle(&self.model, &self.design, &self.variables)
+    }
+
+    /// A sample to draw into, which already holds whatever is the same in every replication.
+    pub fn blank_sample(&self) -> Sample {
+        let store = match &self.wishart {
+            Some(wishart) => wishart.template.clone(),
+            None => self.variables.constant_store(&self.design),
+        };
+        let mut clusters = vec![Groups::default(); self.clusters.len()];
+        for (groups, &slot) in clusters.iter_mut().zip(&self.clusters) {
+            if self.variables.is_constant(slot) && self.wishart.is_none() {
+                groups.assign(&store.col(slot)[self.variables.first..]);
+            }
+        }
+        Sample {
+            first: self.variables.first,
+            slots: self.system.columns.clone(),
+            n: self.design.n.value,
+            compressed: self.wishart.is_some(),
+            clusters,
+            key: Key::new(self.design.seed, 0),
+            store,
+        }
+    }
+
+    /// Draws a replication, counted from 1, and returns its true coefficients if they are random.
+    pub fn draw(&self, replication: u64, sample: &mut Sample) -> Result<Option<Matrix>> {
+        let key = Key::new(self.design.seed, replication);
+        self.draw_from(key, sample).map_err(|error| error.context(&format!("in replication {replication}")))
+    }
+
+    fn draw_from(&self, key: Key, sample: &mut Sample) -> Result<Option<Matrix>> {
+        let mut random = None;
+        if self.design.truth.is_random() {
+            random = Some(self.calibrated(self.design.truth.draw(key.child(COEFFICIENTS)))?);
+        }
+        self.fill(&mut sample.store, key, random.as_ref().unwrap_or(&self.solution), &mut self.innovations())?;
+        for (groups, &slot) in sample.clusters.iter_mut().zip(&self.clusters) {
+            if !self.variables.is_constant(slot) && self.wishart.is_none() {
+                groups.assign(&sample.store.col(slot)[sample.first..]);
+            }
+        }
+        sample.key = key.child(METHODS);
+        Ok(random.map(|solution| solution.values.coefficients))
+    }
+
+    /// One replication, factored, in a sample of its own.
+    pub fn factored(&self, replication: u64) -> Result<FactoredSample<'_>> {
+        let mut factored = FactoredSample::new(&self.model, self.blank_sample());
+        self.draw(replication, &mut factored.sample)?;
+        factored.refresh();
+        Ok(factored)
+    }
+
+    pub(super) fn innovations(&self) -> Innovations {
+        self.wishart.as_ref().map_or(Innovations::Rows, Wishart::innovations)
+    }
+
+    pub(super) fn fill(
+        &self,
+        store: &mut Matrix,
+        key: Key,
+        solution: &SolvedSystem,
+        innovations: &mut Innovations,
+    ) -> Result<()> {
+        self.variables.fill_random(&self.design, store, key.child(EXOGENOUS), innovations);
+        let errors = self.shocks.draw(&self.design, &self.variables, store, key.child(ERRORS), innovations)?;
+        self.system.fill(store, &errors, solution, self.variables.lead);
+        Ok(())
+    }
+
+    /// An atom that is not a finite number in some row of a sample; an exogenous one if there is one.
+    pub fn undefined_atom(&self, sample: &Sample) -> Option<usize> {
+        let undefined = (0..self.system.atoms.len()).filter(|&atom| {
+            let values = &sample.store.col(self.system.atoms[atom])[sample.first..];
+            values.iter().any(|value| !value.is_finite())
+        });
+        undefined.min_by_key(|atom| self.system.solved.contains(atom))
+    }
+
+    /// The variables of a sample by name, from as far before its first row as the model's lags
+    /// reach, so that estimating on them uses exactly the sample's rows.
+    pub fn named_columns<'a>(&'a self, sample: &'a Sample) -> Vec<(&'a str, &'a [f64])> {
+        let from = sample.first - self.model.longest_lag();
+        let shown = self.design.exogenous.iter().filter(|block| !block.hidden).flat_map(|block| &block.names);
+        let mut columns = Vec::new();
+        for name in self.model.endogenous.iter().chain(shown) {
+            if let Ok(slot) = self.variables.slot(name) {
+                columns.push((name.as_str(), &sample.store.col(slot)[from..]));
+            }
+        }
+        columns
+    }
+}
+
+/// What became of the check on the usual pilot.
+#[derive(Default)]
+pub struct Accuracy {
+    /// Whether a long pilot found the usual one too far off, and set the strengths in its place.
+    pub is_recalibrated: bool,
+    /// The relative standard error of the stated strengths, if that makes their tolerance doubtful.
+    pub shortfall: Option<f64>,
+    /// For each equation of a system with feedback, the long pilot's strength over the usual one's.
+    pub(super) ratios: Vec<f64>,
+}
