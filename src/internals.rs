@@ -7,39 +7,51 @@ use std::hint::black_box;
 #[cfg(feature = "cli")]
 pub use crate::cli::main;
 use crate::estimate::FactoredSample;
+use crate::experiment::cell::Cell;
 pub use crate::numeric::random::Key;
 pub use crate::numeric::{Cholesky, Matrix, eigen, kernels, lanes, lu, qr};
 use crate::{Experiment, Result};
 
 /// The first cell of an experiment, taken apart so that each stage of a replication can be timed.
-pub struct Stages(crate::experiment::cell::Cell);
+pub struct Stages {
+    cell: Cell,
+}
 
 /// A sample of that cell.
-pub struct Replication<'a>(&'a Stages, FactoredSample<'a>);
+pub struct StagedSample<'a> {
+    cell: &'a Cell,
+    factored: FactoredSample<'a>,
+}
 
 impl Stages {
     pub fn new(experiment: &Experiment) -> Result<Self> {
-        experiment.cell(0).map(Self)
+        Ok(Self { cell: experiment.cell(0)? })
     }
 
-    pub fn replication(&self) -> Replication<'_> {
-        Replication(self, FactoredSample::new(&self.0.simulator.model, self.0.simulator.blank_sample()))
+    pub fn replication(&self) -> StagedSample<'_> {
+        let simulator = &self.cell.simulator;
+        StagedSample { cell: &self.cell, factored: FactoredSample::new(&simulator.model, simulator.blank_sample()) }
     }
 }
 
-impl Replication<'_> {
+impl StagedSample<'_> {
     pub fn draw(&mut self, replication: u64) -> Result<()> {
-        self.0.0.simulator.draw(replication, &mut self.1.sample).map(drop)
+        self.cell.simulator.draw(replication, &mut self.factored.sample)?;
+        Ok(())
     }
 
     pub fn factor(&mut self) {
-        self.1.refresh();
+        self.factored.refresh();
     }
 
     /// Applies every estimator, and counts those that gave an estimate.
     pub fn estimate(&self) -> usize {
-        let groups =
-            self.0.0.plan.estimations.iter().flat_map(|e| e.groups.iter().map(move |group| (&e.method, group)));
-        groups.filter(|(method, group)| black_box(method.estimate(&self.1, &group.equations)).is_ok()).count()
+        let mut count = 0;
+        for estimation in &self.cell.plan.estimations {
+            for group in &estimation.groups {
+                count += usize::from(black_box(estimation.method.estimate(&self.factored, &group.equations)).is_ok());
+            }
+        }
+        count
     }
 }

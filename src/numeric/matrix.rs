@@ -11,7 +11,7 @@ use super::small::{self, SMALL};
 
 /// A dense matrix, or a column vector. It dereferences to its entries, column after column.
 pub struct Matrix {
-    values: Buffer,
+    buffer: Buffer,
     rows: usize,
     cols: usize,
 }
@@ -20,7 +20,7 @@ impl Matrix {
     /// A matrix with arbitrary contents, for a caller that overwrites them.
     #[inline]
     pub fn scratch(rows: usize, cols: usize) -> Self {
-        Self { values: Buffer::take(rows * cols), rows, cols }
+        Self { buffer: Buffer::take(rows * cols), rows, cols }
     }
 
     #[inline]
@@ -105,20 +105,20 @@ impl Matrix {
     #[inline(always)]
     pub fn col(&self, j: usize) -> &[f64] {
         debug_assert!(j < self.cols);
-        &self.values.whole()[j * self.rows..][..self.rows]
+        &self.buffer.whole()[j * self.rows..][..self.rows]
     }
 
     #[inline(always)]
     pub fn col_mut(&mut self, j: usize) -> &mut [f64] {
         debug_assert!(j < self.cols);
-        &mut self.values.whole_mut()[j * self.rows..][..self.rows]
+        &mut self.buffer.whole_mut()[j * self.rows..][..self.rows]
     }
 
     /// Column `j` for writing, and a reader of every other column.
     #[inline(always)]
     pub fn isolate<'a>(&'a mut self, j: usize) -> (&'a mut [f64], impl Fn(usize) -> &'a [f64] + Copy) {
         let rows = self.rows;
-        let (before, rest) = self.values.split_at_mut(j * rows);
+        let (before, rest) = self.buffer.values_mut().split_at_mut(j * rows);
         let (column, after) = rest.split_at_mut(rows);
         let before = &*before;
         let after = &*after;
@@ -132,7 +132,7 @@ impl Matrix {
     pub fn block(&self, rows: Range<usize>, cols: Range<usize>) -> Self {
         let mut block = Self::scratch(rows.len(), cols.len());
         if rows.len() == self.rows {
-            block.copy_from_slice(&self.values[cols.start * self.rows..cols.end * self.rows]);
+            block.copy_from_slice(&self.buffer.values()[cols.start * self.rows..cols.end * self.rows]);
             return block;
         }
         for (to, from) in cols.enumerate() {
@@ -193,12 +193,12 @@ impl Matrix {
 
     #[inline]
     pub fn as_faer(&self) -> MatRef<'_, f64> {
-        MatRef::from_column_major_slice(&self.values, self.rows, self.cols)
+        MatRef::from_column_major_slice(self.buffer.values(), self.rows, self.cols)
     }
 
     #[inline]
     pub fn as_faer_mut(&mut self) -> MatMut<'_, f64> {
-        MatMut::from_column_major_slice_mut(&mut self.values, self.rows, self.cols)
+        MatMut::from_column_major_slice_mut(self.buffer.values_mut(), self.rows, self.cols)
     }
 }
 
@@ -244,14 +244,14 @@ impl Deref for Matrix {
 
     #[inline(always)]
     fn deref(&self) -> &[f64] {
-        &self.values
+        self.buffer.values()
     }
 }
 
 impl DerefMut for Matrix {
     #[inline(always)]
     fn deref_mut(&mut self) -> &mut [f64] {
-        &mut self.values
+        self.buffer.values_mut()
     }
 }
 
@@ -261,7 +261,7 @@ impl Index<(usize, usize)> for Matrix {
     #[inline(always)]
     fn index(&self, (i, j): (usize, usize)) -> &f64 {
         debug_assert!(i < self.rows && j < self.cols);
-        &self.values.whole()[i + j * self.rows]
+        &self.buffer.whole()[i + j * self.rows]
     }
 }
 
@@ -269,7 +269,7 @@ impl IndexMut<(usize, usize)> for Matrix {
     #[inline(always)]
     fn index_mut(&mut self, (i, j): (usize, usize)) -> &mut f64 {
         debug_assert!(i < self.rows && j < self.cols);
-        &mut self.values.whole_mut()[i + j * self.rows]
+        &mut self.buffer.whole_mut()[i + j * self.rows]
     }
 }
 
@@ -278,14 +278,14 @@ impl Index<usize> for Matrix {
 
     #[inline(always)]
     fn index(&self, i: usize) -> &f64 {
-        &self.values[i]
+        &self.buffer.values()[i]
     }
 }
 
 impl IndexMut<usize> for Matrix {
     #[inline(always)]
     fn index_mut(&mut self, i: usize) -> &mut f64 {
-        &mut self.values[i]
+        &mut self.buffer.values_mut()[i]
     }
 }
 

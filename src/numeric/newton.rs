@@ -50,8 +50,9 @@ pub struct Minimum {
 impl Minimum {
     /// Replaces `best` by a minimum that is lower by more than rounding.
     pub fn keep_lower(best: &mut Option<Self>, other: Option<Self>) {
-        let lower = |other: &Self| best.as_ref().is_none_or(|best| other.value < best.value - 1e-7);
-        if let Some(other) = other.filter(lower) {
+        if let Some(other) = other
+            && best.as_ref().is_none_or(|best| other.value < best.value - SAME_VALUE)
+        {
             *best = Some(other);
         }
     }
@@ -62,6 +63,18 @@ const MOST_STEPS: usize = 300;
 const CONVERGED: f64 = 1e-8;
 /// Below this decrement a Newton step is safe, and its gain may be lost in the value's rounding.
 const TRUSTED: f64 = 1e-4;
+/// Two descents to one minimum end this near in value, which is ten times their last decrement.
+const SAME_VALUE: f64 = 1e-7;
+/// A step must gain this share of what its slope promises: Armijo's rule, with the usual constant.
+const SUFFICIENT_GAIN: f64 = 1e-4;
+const MOST_HALVINGS: i32 = 40;
+/// A Hessian is definite if each pivot keeps more than the rounding of its diagonal entry.
+const DEFINITE: f64 = 1e-15;
+/// Otherwise its diagonal is enlarged by this share, and then by five times as much each round, until
+/// each pivot keeps a tenth of the first share, which bounds the step.
+const FIRST_DAMPING: f64 = 1e-6;
+const DAMPED_DEFINITE: f64 = 1e-7;
+const DAMPING_ROUNDS: i32 = 16;
 
 /// Descends from `start` to a local minimum. `None` if it finds none.
 pub fn minimise(objective: &impl Objective, start: Matrix) -> Option<Minimum> {
@@ -79,14 +92,14 @@ pub fn minimise(objective: &impl Objective, start: Matrix) -> Option<Minimum> {
             return Some(Minimum { point: objective.moved(&point, -1.0, &step), value });
         }
         last_decrement = decrement;
-        let falls = |value: f64, length: f64| value < here.value - 1e-4 * length * decrement;
+        let falls = |value: f64, length: f64| value < here.value - SUFFICIENT_GAIN * length * decrement;
         let full = objective.moved(&point, -1.0, &step);
         if let Some(next) = objective.expand(&full).filter(|next| trusted || falls(next.value, 1.0)) {
             point = full;
             here = next;
             continue;
         }
-        point = (1..40).map(|halvings| 0.5f64.powi(halvings)).find_map(|length| {
+        point = (1..MOST_HALVINGS).map(|halvings| 0.5f64.powi(halvings)).find_map(|length| {
             let trial = objective.moved(&point, -length, &step);
             objective.value(&trial).is_some_and(|value| falls(value, length)).then_some(trial)
         })?;
@@ -97,14 +110,14 @@ pub fn minimise(objective: &impl Objective, start: Matrix) -> Option<Minimum> {
 
 /// Factors the Hessian, after enlarging its diagonal if need be; says whether it did.
 fn definite(hessian: &Matrix) -> Option<(Cholesky, bool)> {
-    if let Some(factor) = Cholesky::with_tolerance(hessian, 1e-15) {
+    if let Some(factor) = Cholesky::with_tolerance(hessian, DEFINITE) {
         return Some((factor, false));
     }
-    (0..16).find_map(|round| {
+    (0..DAMPING_ROUNDS).find_map(|round| {
         let mut damped = hessian.clone();
         for j in 0..damped.rows() {
-            damped[(j, j)] += 1e-6 * 5f64.powi(round) * (hessian[(j, j)].abs() + 1.0);
+            damped[(j, j)] += FIRST_DAMPING * 5f64.powi(round) * (hessian[(j, j)].abs() + 1.0);
         }
-        Cholesky::with_tolerance(&damped, 1e-7).map(|factor| (factor, true))
+        Cholesky::with_tolerance(&damped, DAMPED_DEFINITE).map(|factor| (factor, true))
     })
 }

@@ -2,7 +2,6 @@
 //! code may make temporaries freely and still allocate nothing after the first few replications.
 
 use std::cell::RefCell;
-use std::ops::{Deref, DerefMut};
 
 use bytemuck::{Pod, Zeroable};
 use faer::dyn_stack::{MemBuffer, MemStack, StackReq};
@@ -36,9 +35,19 @@ impl Buffer {
         let mut buffer = Self { lines: reused.unwrap_or_else(|| allocate(class, len)), len };
         if cfg!(debug_assertions) {
             // Makes any reliance on the old contents show.
-            buffer.fill(f64::NAN);
+            buffer.values_mut().fill(f64::NAN);
         }
         buffer
+    }
+
+    #[inline(always)]
+    pub fn values(&self) -> &[f64] {
+        &self.whole()[..self.len]
+    }
+
+    #[inline(always)]
+    pub fn values_mut(&mut self) -> &mut [f64] {
+        &mut bytemuck::must_cast_slice_mut(&mut self.lines)[..self.len]
     }
 
     /// The numbers with any padding after them, which saves indexing one check.
@@ -67,22 +76,6 @@ impl Drop for Buffer {
             // While the thread is ending the pool may be gone, and the buffer is simply freed.
             let _ = FREE.try_with(|free| free.borrow_mut()[class].push(lines));
         }
-    }
-}
-
-impl Deref for Buffer {
-    type Target = [f64];
-
-    #[inline(always)]
-    fn deref(&self) -> &[f64] {
-        &self.whole()[..self.len]
-    }
-}
-
-impl DerefMut for Buffer {
-    #[inline(always)]
-    fn deref_mut(&mut self) -> &mut [f64] {
-        &mut bytemuck::must_cast_slice_mut(&mut self.lines)[..self.len]
     }
 }
 

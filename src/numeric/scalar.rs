@@ -2,6 +2,9 @@
 
 use std::sync::LazyLock;
 
+/// These shrink an interval by 10⁻¹⁰, beyond what the values of a smooth function can tell.
+const GOLDEN_STEPS: usize = 50;
+
 /// The point between `inside` and `outside` at which `holds` turns from true to false.
 pub fn bisect(mut inside: f64, mut outside: f64, mut holds: impl FnMut(f64) -> bool) -> f64 {
     for _ in 0..200 {
@@ -9,7 +12,11 @@ pub fn bisect(mut inside: f64, mut outside: f64, mut holds: impl FnMut(f64) -> b
         if middle == inside || middle == outside {
             break;
         }
-        *(if holds(middle) { &mut inside } else { &mut outside }) = middle;
+        if holds(middle) {
+            inside = middle;
+        } else {
+            outside = middle;
+        }
     }
     f64::midpoint(inside, outside)
 }
@@ -23,24 +30,26 @@ pub fn threshold(mut holds: impl FnMut(f64) -> bool) -> f64 {
 /// A minimiser of `function` between two points, by golden-section search.
 pub fn minimum(mut low: f64, mut high: f64, function: impl Fn(f64) -> f64) -> f64 {
     let ratio = (5f64.sqrt() - 1.0) / 2.0;
-    let probe = |from: f64, to: f64| {
-        let x = from + ratio * (to - from);
-        (x, function(x))
-    };
-    let mut left = probe(high, low);
-    let mut right = probe(low, high);
-    for _ in 0..50 {
-        if left.1 < right.1 {
-            high = right.0;
+    let mut left = high + ratio * (low - high);
+    let mut right = low + ratio * (high - low);
+    let mut at_left = function(left);
+    let mut at_right = function(right);
+    for _ in 0..GOLDEN_STEPS {
+        if at_left < at_right {
+            high = right;
             right = left;
-            left = probe(high, low);
+            at_right = at_left;
+            left = high + ratio * (low - high);
+            at_left = function(left);
         } else {
-            low = left.0;
+            low = left;
             left = right;
-            right = probe(low, high);
+            at_left = at_right;
+            right = low + ratio * (high - low);
+            at_right = function(right);
         }
     }
-    left.0
+    left
 }
 
 /// The nodes and weights of ten-point Gauss-Legendre quadrature on [-1, 1].
@@ -49,8 +58,14 @@ static GAUSS_LEGENDRE: LazyLock<[(f64, f64); 10]> = LazyLock::new(|| {
         let mut x = (std::f64::consts::PI * (i as f64 + 0.75) / 10.5).cos();
         let mut slope = 0.0;
         for _ in 0..8 {
-            let (value, previous) =
-                (2..=10).map(f64::from).fold((x, 1.0), |(p, q), k| (((2.0 * k - 1.0) * x * p - (k - 1.0) * q) / k, p));
+            // Legendre's polynomials of the degrees k and k − 1, by their recurrence.
+            let mut value = x;
+            let mut previous = 1.0;
+            for k in (2..=10).map(f64::from) {
+                let next = ((2.0 * k - 1.0) * x * value - (k - 1.0) * previous) / k;
+                previous = value;
+                value = next;
+            }
             slope = 10.0 * (x * value - previous) / (x * x - 1.0);
             x -= value / slope;
         }
@@ -65,15 +80,15 @@ pub fn integrate(low: f64, high: f64, tolerance: f64, function: &impl Fn(f64) ->
         let radius = (high - low) / 2.0;
         radius * GAUSS_LEGENDRE.iter().map(|(x, w)| w * function(centre + radius * x)).sum::<f64>()
     }
-    fn refine(ends: (f64, f64), whole: f64, tolerance: f64, depth: u32, f: &impl Fn(f64) -> f64) -> f64 {
-        let middle = f64::midpoint(ends.0, ends.1);
-        let left = panel(ends.0, middle, f);
-        let right = panel(middle, ends.1, f);
+    fn refine(low: f64, high: f64, whole: f64, tolerance: f64, depth: u32, f: &impl Fn(f64) -> f64) -> f64 {
+        let middle = f64::midpoint(low, high);
+        let left = panel(low, middle, f);
+        let right = panel(middle, high, f);
         if depth > 0 && (left + right - whole).abs() > tolerance {
-            return refine((ends.0, middle), left, tolerance, depth - 1, f)
-                + refine((middle, ends.1), right, tolerance, depth - 1, f);
+            return refine(low, middle, left, tolerance, depth - 1, f)
+                + refine(middle, high, right, tolerance, depth - 1, f);
         }
         left + right
     }
-    refine((low, high), panel(low, high, function), tolerance, 30, function)
+    refine(low, high, panel(low, high, function), tolerance, 30, function)
 }

@@ -31,22 +31,24 @@ fn split_mix(state: &mut u64) -> u64 {
 
 /// The name of a random stream.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Key(u64);
+pub struct Key {
+    hash: u64,
+}
 
 impl Key {
     pub fn new(seed: u64, replication: u64) -> Self {
-        Self(0).child(seed).child(replication)
+        Self { hash: 0 }.child(seed).child(replication)
     }
 
     /// A stream unrelated to this one and to its other children.
     #[inline]
     pub fn child(self, index: u64) -> Self {
-        Self(mix(self.0 ^ mix(index.wrapping_add(GOLDEN_GAMMA))).wrapping_add(GOLDEN_GAMMA))
+        Self { hash: mix(self.hash ^ mix(index.wrapping_add(GOLDEN_GAMMA))).wrapping_add(GOLDEN_GAMMA) }
     }
 
     /// The child index of a name, so that adding a variable leaves the others' draws alone.
     pub fn label(name: &str) -> u64 {
-        name.bytes().fold(Self(0), |key, byte| key.child(byte.into())).0
+        name.bytes().fold(Self { hash: 0 }, |key, byte| key.child(byte.into())).hash
     }
 
     /// The stream's first standard normal draws. A longer slice starts with the same ones.
@@ -72,7 +74,7 @@ impl Key {
     /// The stream's words, for rand_distr.
     #[inline]
     pub fn generator(self) -> Generator {
-        let mut state = self.0;
+        let mut state = self.hash;
         let mut words = || [(); 4].map(|()| split_mix(&mut state));
         Generator { a: words(), b: words(), c: words(), counter: 1, ready: [0; 4], used: 4 }
     }

@@ -10,6 +10,9 @@ use std::sync::LazyLock;
 
 use super::split_mix;
 
+/// Newton's method for a layer's edge ends at a step this short; the next would be rounding. Samples
+/// depend on this value.
+const SOLVED: f64 = 1e-12;
 pub const PARTS: usize = 1024;
 
 pub static ZIGGURAT: LazyLock<Ziggurat> = LazyLock::new(Ziggurat::new);
@@ -120,7 +123,7 @@ fn next_width(mut x: f64, floor: f64, area: f64) -> Option<f64> {
         if slope >= 0.0 || x <= 0.0 {
             return None;
         }
-        if step.abs() < 1e-12 {
+        if step.abs() < SOLVED {
             return Some(x);
         }
     }
