@@ -35,7 +35,7 @@ pub fn read(
     let mut head = Vec::new();
     stream.by_ref().take(HEAD_BYTES as u64).read_to_end(&mut head).map_err(unreadable)?;
     let last_break = head.iter().rposition(|byte| matches!(byte, b'\n' | b'\r'));
-    let whole_lines = last_break.filter(|_| head.len() == HEAD_BYTES).unwrap_or(head.len());
+    let whole_lines = if head.len() == HEAD_BYTES { last_break.unwrap_or(head.len()) } else { head.len() };
     let dialect = Dialect::sniff(&head[..whole_lines], wanted)?;
     let from_header = BufReader::with_capacity(1 << 18, head[dialect.start..].chain(stream));
     let mut table = collect(from_header, &dialect, wanted, format)?;

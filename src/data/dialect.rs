@@ -79,7 +79,10 @@ impl Dialect {
         for (skipped_lines, line) in head.split(|byte| *byte == line_end).enumerate() {
             // NumPy writes `# ` before the header.
             let starts = if line.starts_with(b"#") { line_start..=line_start + 1 } else { line_start..=line_start };
-            for start in starts.filter(|_| !line.trim_ascii().is_empty()) {
+            for start in starts {
+                if line.trim_ascii().is_empty() {
+                    break;
+                }
                 for delimiter in DELIMITERS {
                     let punctuation = Punctuation { delimiter, line_end };
                     let mut row = Fields::default();

@@ -1,5 +1,7 @@
 //! Excel and OpenDocument workbooks.
 
+use std::cmp::Reverse;
+use std::fmt::Display;
 use std::io::{Cursor, Read};
 
 use calamine::{Data, DataType, Dimensions, Range, Reader, Sheets, open_workbook_auto_from_rs};
@@ -11,59 +13,47 @@ use super::{DataTable, Format, Wanted, text};
 use crate::error::{Error, Result, quoted_list};
 use crate::limits;
 
+type Workbook<'a> = Sheets<Cursor<&'a [u8]>>;
+
+/// A sheet, with the row that names most of the wanted columns.
+struct Candidate {
+    name: String,
+    cells: Range<Data>,
+    /// Counted from the first row that holds anything.
+    header_row: usize,
+    score: usize,
+}
+
+fn failed(cause: impl Display) -> Error {
+    Error::new(format!("cannot read the workbook: {cause}"))
+}
+
 pub fn read(source: impl Read, wanted: &[Wanted], format: &Format) -> Result<DataTable> {
-    let failed = |cause: &dyn std::fmt::Display| Error::new(format!("cannot read the workbook: {cause}"));
     let mut bytes = Vec::new();
-    source.take(limits::WORKBOOK_BYTES + 1).read_to_end(&mut bytes).map_err(|cause| failed(&cause))?;
+    source.take(limits::WORKBOOK_BYTES + 1).read_to_end(&mut bytes).map_err(failed)?;
     if bytes.len() as u64 > limits::WORKBOOK_BYTES {
         return Err(
-            failed(&format!("it exceeds the limit of {} MB", limits::WORKBOOK_BYTES >> 20)).help("save it as CSV")
+            failed(format!("it exceeds the limit of {} MB", limits::WORKBOOK_BYTES >> 20)).help("save it as CSV")
         );
     }
-    let mut workbook = open_workbook_auto_from_rs(Cursor::new(&bytes[..])).map_err(|cause| failed(&cause))?;
-    let mut names = workbook.sheet_names();
-    if let Some(sheet) = &format.sheet {
-        if !names.contains(sheet) {
-            return Err(Error::unknown("sheet", sheet, names));
-        }
-        names = vec![sheet.clone()];
-    }
-    let texts = |row: &[Data]| row.iter().map(|cell| text::trim(&cell.to_string()).to_owned()).collect::<Vec<_>>();
-    let mut sheets = Vec::new();
-    for name in names {
-        let range = workbook.worksheet_range(&name).map_err(|cause| failed(&cause))?;
-        let scores = range.rows().take(HEADER_SEARCH).map(|row| header_score(&texts(row), wanted));
-        let best = scores.enumerate().reduce(|best, next| if next.1 > best.1 { next } else { best });
-        sheets.extend(best.map(|(row, score)| (score, row, name, range)));
-    }
-    let most = sheets.iter().map(|sheet| sheet.0).max().ok_or_else(|| Error::new("the workbook is empty"))?;
-    sheets.retain(|sheet| sheet.0 == most);
-    if sheets.len() > 1 && most > 0 {
-        let names = quoted_list(sheets.iter().map(|sheet| &sheet.2));
-        return Err(Error::new(format!("the sheets {names} all hold the model's variables"))
-            .help(format!("choose one in the model file: sheet = \"{}\"", sheets[0].2)));
-    }
-    let (_, header_row, name, range) = &mut sheets[0];
-    let header_line = range.start().map_or(0, |start| start.0) + *header_row as u32;
-    let merged = match &mut workbook {
-        Sheets::Xls(workbook) => workbook.merge_cells_by_sheet_name(name).map_err(|cause| failed(&cause))?,
-        Sheets::Xlsx(workbook) => workbook.merge_cells_by_sheet_name(name).map_err(|cause| failed(&cause))?,
-        Sheets::Xlsb(workbook) => workbook.merge_cells_by_sheet_name(name).map_err(|cause| failed(&cause))?,
-        Sheets::Ods(_) => Vec::new(),
-    };
-    fill_merged(range, &merged, header_line);
+    let mut workbook = open_workbook_auto_from_rs(Cursor::new(&bytes[..])).map_err(failed)?;
+    let Candidate { name, mut cells, header_row, .. } = choose_sheet(&mut workbook, wanted, format)?;
+    let (first_line, _) = cells.start().unwrap_or_default();
+    let header_line = first_line + header_row as u32;
+    fill_merged(&mut cells, &merged_cells(&mut workbook, &name)?, header_line);
     // A formula that cannot be decoded does no harm where its value is stored.
-    let formulas = workbook.worksheet_formula(name).unwrap_or_default();
-    let warnings = check_formulas(range, &formulas, header_line, wanted)?;
-    let mut rows = range.rows().zip(range.start().map_or(0, |start| start.0) + 1..).skip(*header_row);
-    let header: Vec<String> = rows.next().map(|(row, _)| texts(row)).unwrap_or_default();
-    let codes = (0..header.len()).map(|field| holds_codes(range, *header_row, field)).collect::<Vec<_>>();
+    let formulas = workbook.worksheet_formula(&name).unwrap_or_default();
+    let warnings = check_formulas(&cells, &formulas, header_line, wanted)?;
+
+    let mut rows = cells.rows().zip(first_line + 1..).skip(header_row);
+    let header = rows.next().map(|(row, _)| texts(row)).unwrap_or_default();
+    let codes: Vec<bool> = (0..header.len()).map(|field| holds_codes(&cells, header_row, field)).collect();
     let mut collector = Collector::new(header, wanted, format.decimal, Habit::None)?;
     for (cells, number) in rows {
         if cells.iter().all(is_blank) {
             collector.push_empty();
         } else {
-            collector.push(&SheetRow { sheet: name, number, cells, codes: &codes })?;
+            collector.push(&SheetRow { sheet: &name, number, cells, codes: &codes })?;
         }
     }
     let mut table = collector.finish()?;
@@ -71,13 +61,56 @@ pub fn read(source: impl Read, wanted: &[Wanted], format: &Format) -> Result<Dat
     Ok(table)
 }
 
+fn texts(row: &[Data]) -> Vec<String> {
+    row.iter().map(|cell| text::trim(&cell.to_string()).to_owned()).collect()
+}
+
+/// The sheet that the file names, or else the one that holds most of the wanted columns.
+fn choose_sheet(workbook: &mut Workbook, wanted: &[Wanted], format: &Format) -> Result<Candidate> {
+    let mut names = workbook.sheet_names();
+    if let Some(sheet) = &format.sheet {
+        if !names.contains(sheet) {
+            return Err(Error::unknown("sheet", sheet, names));
+        }
+        names = vec![sheet.clone()];
+    }
+    let mut sheets = Vec::new();
+    for name in names {
+        let cells = workbook.worksheet_range(&name).map_err(failed)?;
+        let scores = cells.rows().take(HEADER_SEARCH).map(|row| header_score(&texts(row), wanted));
+        if let Some((header_row, score)) = scores.enumerate().min_by_key(|&(_, score)| Reverse(score)) {
+            sheets.push(Candidate { name, cells, header_row, score });
+        }
+    }
+    let most = sheets.iter().map(|sheet| sheet.score).max().ok_or_else(|| Error::new("the workbook is empty"))?;
+    sheets.retain(|sheet| sheet.score == most);
+    if sheets.len() > 1 && most > 0 {
+        let names = quoted_list(sheets.iter().map(|sheet| &sheet.name));
+        return Err(Error::new(format!("the sheets {names} all hold the model's variables"))
+            .help(format!("choose one in the model file: sheet = \"{}\"", sheets[0].name)));
+    }
+    Ok(sheets.swap_remove(0))
+}
+
+fn merged_cells(workbook: &mut Workbook, sheet: &str) -> Result<Vec<Dimensions>> {
+    match workbook {
+        Sheets::Xls(workbook) => workbook.merge_cells_by_sheet_name(sheet).map_err(failed),
+        Sheets::Xlsx(workbook) => workbook.merge_cells_by_sheet_name(sheet).map_err(failed),
+        Sheets::Xlsb(workbook) => workbook.merge_cells_by_sheet_name(sheet).map_err(failed),
+        Sheets::Ods(_) => Ok(Vec::new()),
+    }
+}
+
 /// Cells that are merged down a column keep their value in the first. This gives it to all.
 fn fill_merged(range: &mut Range<Data>, merged: &[Dimensions], header_line: u32) {
-    let last_line = range.end().map_or(0, |end| end.0);
-    for region in merged.iter().filter(|region| region.start.0 > header_line) {
-        let Some(value) = range.get_value(region.start).cloned() else { continue };
-        for line in region.start.0 + 1..=region.end.0.min(last_line) {
-            range.set_value((line, region.start.1), value.clone());
+    let (last_line, _) = range.end().unwrap_or_default();
+    for &Dimensions { start: (top, column), end: (bottom, _) } in merged {
+        if top > header_line
+            && let Some(value) = range.get_value((top, column)).cloned()
+        {
+            for line in top + 1..=bottom.min(last_line) {
+                range.set_value((line, column), value.clone());
+            }
         }
     }
 }
@@ -91,13 +124,13 @@ fn check_formulas(
     wanted: &[Wanted],
 ) -> Result<Vec<String>> {
     const REMEDY: &str = "open the workbook in a spreadsheet program and save it, so that they are calculated";
-    let (Some(start), Some(end)) = (formulas.start(), formulas.end()) else { return Ok(Vec::new()) };
+    let Some(((top, left), (bottom, right))) = formulas.start().zip(formulas.end()) else { return Ok(Vec::new()) };
     let mut warnings = Vec::new();
-    for column in start.1..=end.1 {
+    for column in left..=right {
         let name = range.get_value((header_line, column)).map(Data::to_string).unwrap_or_default();
         let name = text::trim(&name);
         let mut stored = Vec::new();
-        for line in start.0.max(header_line + 1)..=end.0 {
+        for line in top.max(header_line + 1)..=bottom {
             if formulas.get_value((line, column)).is_some_and(|formula| !formula.is_empty()) {
                 stored.push((line + 1, range.get_value((line, column)).unwrap_or(&Data::Empty)));
             }
@@ -109,7 +142,7 @@ fn check_formulas(
         let lacking = stored.iter().all(|(_, value)| **value == Data::Empty);
         let message = format!("column `{name}` has formulas without values, from row {first}");
         // A lone formula in the last row is a total, and costs no observation.
-        if lacking && *first > end.0 && stored.len() == 1 {
+        if lacking && *first > bottom && stored.len() == 1 {
             warnings.push(message);
         } else if lacking {
             return Err(Error::new(message).help(REMEDY));

@@ -131,7 +131,10 @@ fn with_inline_first_stage(outcome: &str, right: &str) -> Option<Result<String>>
 fn with_effects(exogenous: &str, effects: &str) -> Result<String> {
     let mut terms = vec![exogenous.to_owned()];
     for effect in split(effects, '+').into_iter().filter(|effect| *effect != "0") {
-        let (groups, slopes) = effect.split_once('[').filter(|_| effect.ends_with(']')).unwrap_or((effect, ""));
+        let (groups, slopes) = match effect.split_once('[') {
+            Some(parts) if effect.ends_with(']') => parts,
+            _ => (effect, ""),
+        };
         let mut factors = Vec::new();
         for part in split(groups, '^') {
             let is_name = part.chars().all(is_name_char) || part.starts_with('`') || part.starts_with("factor(");

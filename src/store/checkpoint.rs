@@ -21,12 +21,17 @@ pub struct Checkpoint {
     /// Whether finished cells keep their blocks, and so are summarised afresh on resuming.
     keeps_draws: bool,
     finished: Mutex<HashMap<usize, CellResults>>,
-    /// Finished cells that are not yet in the journal, and when it was last written.
-    pending: Mutex<(Vec<(usize, CellResults)>, Instant)>,
+    pending: Mutex<Pending>,
+}
+
+/// Finished cells that are not yet in the journal, each with its number, and when that was last written.
+struct Pending {
+    cells: Vec<(usize, CellResults)>,
+    since: Instant,
 }
 
 #[derive(Deserialize, Serialize)]
-struct Label {
+struct CheckpointLabel {
     format_version: u64,
     #[serde(flatten)]
     fingerprint: Fingerprint,
@@ -34,8 +39,8 @@ struct Label {
 
 const LABEL: &str = "design.json";
 
-pub(super) fn block_journal(folder: &Path, cell: usize, identity_checksum: u32) -> Journal {
-    Journal { path: folder.join(format!("cell-{}.journal", cell + 1)), salt: identity_checksum ^ (cell as u32 + 1) }
+pub(super) fn block_journal(folder: &Path, cell: usize, run_checksum: u32) -> Journal {
+    Journal { path: folder.join(format!("cell-{}.journal", cell + 1)), salt: run_checksum ^ (cell as u32 + 1) }
 }
 
 impl Checkpoint {
@@ -44,24 +49,26 @@ impl Checkpoint {
 
     /// The run that a checkpoint belongs to; `None` if there is none, or its label is damaged.
     pub fn owner(folder: &Path) -> Result<Option<Fingerprint>> {
-        Ok(read_json::<Label>(&folder.join(LABEL))?.map(|label| label.fingerprint))
+        Ok(read_json::<CheckpointLabel>(&folder.join(LABEL))?.map(|label| label.fingerprint))
     }
 
-    /// Opens or starts a checkpoint, and credits the versions that worked on it to `identity`.
+    /// Opens or starts a checkpoint, and credits the versions that worked on it to `fingerprint`.
     /// Records of any other run fail their checksums and are cut.
     pub fn open(folder: PathBuf, fingerprint: &mut Fingerprint, keeps_draws: bool) -> Result<Self> {
         if let Some(owner) = Self::owner(&folder)? {
             fingerprint.credit(&owner);
         }
-        let pending = Mutex::new((Vec::new(), Instant::now()));
+        let pending = Mutex::new(Pending { cells: Vec::new(), since: Instant::now() });
         let mut checkpoint =
             Self { folder, salt: fingerprint.checksum(), keeps_draws, finished: Mutex::default(), pending };
         let mut finished = HashMap::new();
         checkpoint.results().recover(|record| {
-            finished.extend(serde_json::from_slice::<(usize, CellResults)>(record).ok().filter(|_| !keeps_draws))
+            if !keeps_draws && let Ok((cell, results)) = serde_json::from_slice(record) {
+                finished.insert(cell, results);
+            }
         })?;
         checkpoint.finished = Mutex::new(finished);
-        let label = Label { format_version: FORMAT_VERSION, fingerprint: fingerprint.clone() };
+        let label = CheckpointLabel { format_version: FORMAT_VERSION, fingerprint: fingerprint.clone() };
         write_atomically(&checkpoint.folder.join(LABEL), &serde_json::to_vec_pretty(&label).unwrap_or_default())?;
         Ok(checkpoint)
     }
@@ -92,9 +99,9 @@ impl Checkpoint {
     pub fn finish_cell(&self, cell: usize, results: &CellResults) -> Result<()> {
         let mut pending = self.pending.lock().unwrap_or_else(PoisonError::into_inner);
         if !self.keeps_draws {
-            pending.0.push((cell, results.clone()));
+            pending.cells.push((cell, results.clone()));
         }
-        let is_due = pending.1.elapsed() >= Self::INTERVAL / 2;
+        let is_due = pending.since.elapsed() >= Self::INTERVAL / 2;
         drop(pending);
         if is_due { self.flush() } else { Ok(()) }
     }
@@ -102,7 +109,8 @@ impl Checkpoint {
     /// Writes the finished cells' results, and then removes their blocks.
     pub fn flush(&self) -> Result<()> {
         let mut pending = self.pending.lock().unwrap_or_else(PoisonError::into_inner);
-        let (cells, _) = std::mem::replace(&mut *pending, (Vec::new(), Instant::now()));
+        let cells = std::mem::take(&mut pending.cells);
+        pending.since = Instant::now();
         let encode = |cell: &(usize, CellResults), bytes: &mut Vec<u8>| _ = serde_json::to_writer(bytes, cell);
         let mut blocks: Vec<PathBuf> =
             cells.iter().map(|(cell, _)| block_journal(&self.folder, *cell, self.salt).path).collect();

@@ -106,7 +106,7 @@ impl Fingerprint {
         versions
     }
 
-    /// Notes that the run holds work which was stored under another identity.
+    /// Notes that the run holds work which was stored under another fingerprint.
     pub fn credit(&mut self, earlier: &Self) {
         self.program_versions.extend(earlier.versions());
     }

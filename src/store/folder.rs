@@ -95,7 +95,7 @@ impl Folder {
         if is_run { read_json(&self.path.join(MANIFEST)) } else { Ok(None) }
     }
 
-    /// Moves aside whatever belongs to another run than `identity`, or to any run if that is `None`,
+    /// Moves aside whatever belongs to another run than `fingerprint`, or to any run if that is `None`,
     /// and says what changed and where things went.
     pub fn make_way(&mut self, fingerprint: Option<&Fingerprint>) -> Result<Option<String>> {
         let differences = |earlier: Option<Fingerprint>| match (earlier, fingerprint) {

@@ -193,5 +193,7 @@ pub(crate) fn subject(equation: &str, term: &str) -> String {
 
 /// The shortest text that reads back as the same number.
 pub(crate) fn number_text(value: f64) -> String {
-    if value == 0.0 || (1e-5..1e16).contains(&value.abs()) { (value + 0.0).to_string() } else { format!("{value:e}") }
+    /// The sizes that are shorter without an exponent, or as readable.
+    const POSITIONAL: std::ops::Range<f64> = 1e-5..1e16;
+    if value == 0.0 || POSITIONAL.contains(&value.abs()) { (value + 0.0).to_string() } else { format!("{value:e}") }
 }

@@ -104,25 +104,56 @@ pub struct Shards {
     salt: u32,
 }
 
-/// The shards in a folder, each with the run that it belongs to.
-fn found(out: &Path) -> Result<Vec<(Shard, Option<Fingerprint>)>> {
+/// A shard in a folder, with the run that it belongs to unless that is damaged.
+struct FoundShard {
+    shard: Shard,
+    owner: Option<Fingerprint>,
+}
+
+fn found(out: &Path) -> Result<Vec<FoundShard>> {
     let entries = std::fs::read_dir(out.join(SHARDS)).into_iter().flatten().flatten();
     let mut shards: Vec<Shard> =
         entries.filter_map(|entry| entry.file_name().to_str()?.replace("-of-", "/").parse().ok()).collect();
     shards.sort_by_key(|shard| (shard.count, shard.number));
-    shards.into_iter().map(|shard| Ok((shard, Checkpoint::owner(&out.join(shard.name()))?))).collect()
+    let mut found = Vec::new();
+    for shard in shards {
+        found.push(FoundShard { shard, owner: Checkpoint::owner(&out.join(shard.name()))? });
+    }
+    Ok(found)
+}
+
+/// What keeps a split into `count` shards from being merged.
+fn faults(out: &Path, found: &[FoundShard], count: usize, fingerprint: &Fingerprint) -> Vec<String> {
+    let mut faults = Vec::new();
+    for number in 1..=count {
+        let shard = Shard { number, count };
+        match found.iter().find(|found| found.shard == shard).map(|found| &found.owner) {
+            None => faults.push(format!("shard {shard} is missing")),
+            Some(None) => faults.push(format!("shard {shard} is damaged")),
+            Some(Some(owner)) => {
+                let changes = owner.changes(fingerprint);
+                if !changes.is_empty() {
+                    faults.push(format!("shard {shard} belongs to another run ({})", changes.join("; ")));
+                } else if !out.join(shard.name()).join(DONE).exists() {
+                    faults.push(format!("shard {shard} is unfinished"));
+                }
+            }
+        }
+    }
+    faults
 }
 
 impl Shards {
     /// The command-line changes that most of a folder's shards ran with; `None` if it has none.
     pub fn usual_overrides(out: &Path) -> Result<Option<Overrides>> {
-        let all: Vec<Overrides> = found(out)?.into_iter().map(|entry| entry.1.unwrap_or_default().overrides).collect();
+        let all: Vec<Overrides> =
+            found(out)?.into_iter().map(|found| found.owner.unwrap_or_default().overrides).collect();
         Ok(all.iter().rev().max_by_key(|overrides| all.iter().filter(|other| other == overrides).count()).cloned())
     }
 
     /// The corrections that a folder's shards have, if they all have the same ones.
     pub fn common_corrections(out: &Path) -> Result<Option<BTreeSet<String>>> {
-        let owners = found(out)?.into_iter().filter_map(|(_, owner)| owner);
+        let owners = found(out)?.into_iter().filter_map(|found| found.owner);
         let mut distinct: BTreeSet<BTreeSet<String>> = owners.map(|owner| owner.corrections).collect();
         Ok(if distinct.len() == 1 { distinct.pop_first() } else { None })
     }
@@ -131,51 +162,28 @@ impl Shards {
     /// belong to another.
     pub fn gather(out: &Path, fingerprint: &mut Fingerprint) -> Result<Self> {
         let found = found(out)?;
-        let mut faults_by_count: Vec<(usize, Vec<String>)> = Vec::new();
-        for count in found.iter().map(|entry| entry.0.count).collect::<BTreeSet<_>>() {
-            let fault = |number: usize| {
-                let shard = Shard { number, count };
-                let reason = match found
-                    .iter()
-                    .find(|entry| entry.0 == shard)
-                    .map(|entry| entry.1.as_ref().map(|owner| owner.changes(fingerprint)))
-                {
-                    None => "is missing".to_owned(),
-                    Some(None) => "is damaged".to_owned(),
-                    Some(Some(changes)) if !changes.is_empty() => {
-                        format!("belongs to another run ({})", changes.join("; "))
-                    }
-                    Some(Some(_)) if !out.join(shard.name()).join(DONE).exists() => "is unfinished".to_owned(),
-                    Some(Some(_)) => return None,
-                };
-                Some(format!("shard {shard} {reason}"))
-            };
-            faults_by_count.push((count, (1..=count).filter_map(fault).collect()));
-        }
-        match faults_by_count.into_iter().min_by_key(|entry| entry.1.len()) {
-            None => Err(Error::new(format!("there are no shards in {}", out.display()))
-                .help("run `simeq run FILE --shard I/N` with the same --out first")),
-            Some((count, faults)) if faults.is_empty() => {
-                for (shard, owner) in &found {
-                    if let Some(owner) = owner
-                        && shard.count == count
-                    {
-                        fingerprint.credit(owner);
-                    }
-                }
-                Ok(Self { out: out.to_owned(), count, salt: fingerprint.checksum() })
+        let counts: BTreeSet<usize> = found.iter().map(|found| found.shard.count).collect();
+        let splits = counts.into_iter().map(|count| (count, faults(out, &found, count, fingerprint)));
+        let Some((count, mut faults)) = splits.min_by_key(|(_, faults)| faults.len()) else {
+            return Err(Error::new(format!("there are no shards in {}", out.display()))
+                .help("run `simeq run FILE --shard I/N` with the same --out first"));
+        };
+        if !faults.is_empty() {
+            for other in found.iter().filter(|found| found.shard.count != count) {
+                faults.push(format!("shard {} is of another split", other.shard));
             }
-            Some((count, mut faults)) => {
-                faults.extend(
-                    found
-                        .iter()
-                        .filter(|entry| entry.0.count != count)
-                        .map(|entry| format!("shard {} is of another split", entry.0)),
-                );
-                Err(Error::new(format!("cannot merge: {}", faults.join("; ")))
-                    .help("run those shards, then merge again"))
+            return Err(
+                Error::new(format!("cannot merge: {}", faults.join("; "))).help("run those shards, then merge again")
+            );
+        }
+        for FoundShard { shard, owner } in &found {
+            if let Some(owner) = owner
+                && shard.count == count
+            {
+                fingerprint.credit(owner);
             }
         }
+        Ok(Self { out: out.to_owned(), count, salt: fingerprint.checksum() })
     }
 
     /// All blocks of a cell. A shard that lacks some of its own is no longer marked as done.
