@@ -2,6 +2,12 @@
 
 use super::document::Entry;
 
+/// An error below this share of its value is the rounding of zero.
+const NO_ERROR: f64 = 1e-14;
+/// The last digit, as a power of ten, of a value without an error; and the error that is then shown as zero.
+const THOUSANDTHS: i32 = -3;
+const SHOWN_AS_ZERO: f64 = 1e-6;
+
 fn fixed(value: f64, decimals: usize) -> String {
     let text = format!("{value:.decimals$}");
     match text.strip_prefix('-') {
@@ -38,10 +44,10 @@ pub fn significant(value: f64, digits: i32) -> String {
 /// of zero says nothing about the digits, and gives three decimals.
 pub fn with_error(value: f64, error: Option<f64>, digits: i32) -> Entry {
     let Some(error) = error else { return significant(value, 3).into() };
-    let last = if error > 1e-14 * value.abs() { exponent(error, digits) + 1 - digits } else { -3 };
+    let last = if error > NO_ERROR * value.abs() { exponent(error, digits) + 1 - digits } else { THOUSANDTHS };
     Entry {
         value: down_to(value, last),
-        error: Some(down_to(if last == -3 && error < 1e-6 { 0.0 } else { error }, last)),
+        error: Some(down_to(if last == THOUSANDTHS && error < SHOWN_AS_ZERO { 0.0 } else { error }, last)),
         marked: false,
     }
 }

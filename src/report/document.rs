@@ -1,5 +1,7 @@
 //! A report in no format yet. Every string in it is plain text, which each renderer escapes.
 
+use std::ops::Range;
+
 use unicode_width::UnicodeWidthStr;
 
 #[derive(Default)]
@@ -31,7 +33,13 @@ pub struct TextTable {
     pub stub: Vec<String>,
     /// Each other column's heading, from the outermost level in.
     pub columns: Vec<Vec<String>>,
-    pub rows: Vec<(Vec<String>, Vec<Entry>)>,
+    pub rows: Vec<TextRow>,
+}
+
+#[derive(Clone)]
+pub struct TextRow {
+    pub labels: Vec<String>,
+    pub entries: Vec<Entry>,
 }
 
 /// A number with its error, or any short text.
@@ -88,7 +96,10 @@ impl Entry {
 
     /// The value's width before its decimal point, and from there on; and the width of the rest.
     fn widths(&self, at_point: bool) -> [usize; 3] {
-        let whole = self.value.find('.').filter(|_| at_point).unwrap_or_else(|| self.value.width());
+        let whole = match self.value.find('.') {
+            Some(point) if at_point => point,
+            _ => self.value.width(),
+        };
         [
             whole,
             self.value.width() - whole,
@@ -128,38 +139,41 @@ impl TextTable {
     }
 
     pub fn add(&mut self, labels: &[&str], entries: impl IntoIterator<Item = impl Into<Entry>>) {
-        self.rows.push((
-            labels.iter().map(|label| (*label).to_owned()).collect(),
-            entries.into_iter().map(Into::into).collect(),
-        ));
+        self.rows.push(TextRow {
+            labels: labels.iter().map(|label| (*label).to_owned()).collect(),
+            entries: entries.into_iter().map(Into::into).collect(),
+        });
     }
 
     pub fn alignments(&self) -> Vec<Alignment> {
-        let align = |j: usize| {
-            let entries = self.rows.iter().map(|row| &row.1[j]);
-            let at_point = entries.clone().all(Entry::is_numeric);
-            let widths = entries
-                .map(|entry| entry.widths(at_point))
-                .fold([0; 3], |a, b| [0, 1, 2].map(|part| a[part].max(b[part])));
-            Alignment { widths, at_point }
-        };
-        (0..self.columns.len()).map(align).collect()
+        let mut alignments = Vec::new();
+        for j in 0..self.columns.len() {
+            let at_point = self.rows.iter().all(|row| row.entries[j].is_numeric());
+            let mut widths = [0; 3];
+            for row in &self.rows {
+                for (width, own) in widths.iter_mut().zip(row.entries[j].widths(at_point)) {
+                    *width = own.max(*width);
+                }
+            }
+            alignments.push(Alignment { widths, at_point });
+        }
+        alignments
     }
 
     pub fn stub_widths(&self) -> Vec<usize> {
         (0..self.stub.len())
-            .map(|j| self.rows.iter().map(|row| row.0[j].width()).fold(self.stub[j].width(), usize::max))
+            .map(|j| self.rows.iter().map(|row| row.labels[j].width()).fold(self.stub[j].width(), usize::max))
             .collect()
     }
 
     /// How many of a row's labels, from the left, repeat the row above and so are left blank.
     pub fn repeated(&self, row: usize) -> usize {
-        let above = row.checked_sub(1).map_or(&[][..], |above| &self.rows[above].0);
+        let above = row.checked_sub(1).map_or(&[][..], |above| &self.rows[above].labels);
         above
             .iter()
-            .zip(&self.rows[row].0)
+            .zip(&self.rows[row].labels)
             .take(self.stub.len().saturating_sub(1))
-            .take_while(|pair| pair.0 == pair.1)
+            .take_while(|(above, own)| above == own)
             .count()
     }
 
@@ -177,7 +191,7 @@ impl TextTable {
     }
 
     /// The headings at one level, each with the columns that it spans.
-    pub fn spans(&self, level: usize, columns: std::ops::Range<usize>) -> Vec<(&str, usize)> {
+    pub fn spans(&self, level: usize, columns: Range<usize>) -> Vec<(&str, usize)> {
         let same = |a: &Vec<String>, b: &Vec<String>| level + 1 < a.len() && a[..=level] == b[..=level];
         self.columns[columns].chunk_by(same).map(|group| (group[0][level].as_str(), group.len())).collect()
     }
@@ -188,22 +202,29 @@ impl TextTable {
 }
 
 /// Consecutive columns of these widths, in as few panels as fit `room`, and as even as may be.
-pub fn panels(widths: &[usize], room: usize) -> Vec<std::ops::Range<usize>> {
-    let cut = |room: usize| {
-        let mut panels = Vec::<std::ops::Range<usize>>::new();
-        let mut used = 0;
-        for (j, width) in widths.iter().enumerate() {
-            match panels.last_mut() {
-                Some(panel) if used + width <= room => (panel.end, used) = (j + 1, used + width),
-                _ => {
-                    panels.push(j..j + 1);
-                    used = *width;
-                }
-            }
+pub fn panels(widths: &[usize], room: usize) -> Vec<Range<usize>> {
+    if widths.is_empty() {
+        return std::iter::once(0..0).collect();
+    }
+    let fewest = cut(widths, room);
+    let tightest = (room / 2..room).map(|less| cut(widths, less)).find(|panels| panels.len() == fewest.len());
+    tightest.unwrap_or(fewest)
+}
+
+/// Fills each panel as far as `room` allows.
+fn cut(widths: &[usize], room: usize) -> Vec<Range<usize>> {
+    let mut panels: Vec<Range<usize>> = Vec::new();
+    let mut used = 0;
+    for (j, width) in widths.iter().enumerate() {
+        if let Some(panel) = panels.last_mut()
+            && used + width <= room
+        {
+            panel.end = j + 1;
+            used += width;
+        } else {
+            panels.push(j..j + 1);
+            used = *width;
         }
-        panels
-    };
-    let fewest = cut(room);
-    let tightest = (room / 2..room).map(cut).find(|panels| panels.len() == fewest.len());
-    if widths.is_empty() { std::iter::once(0..0).collect() } else { tightest.unwrap_or(fewest) }
+    }
+    panels
 }

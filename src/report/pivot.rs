@@ -2,10 +2,12 @@
 
 use std::collections::{HashMap, HashSet};
 
+use indexmap::{IndexMap, IndexSet};
+
 use super::digits::with_error;
-use super::document::{Entry, TextTable};
+use super::document::{Entry, TextRow, TextTable};
 use crate::experiment::reporting::TableLayout;
-use crate::store::results::{CellResults, Results, Row};
+use crate::store::results::{Results, Row};
 
 #[derive(Clone, Copy, PartialEq)]
 enum Dimension {
@@ -24,82 +26,92 @@ pub struct Pivot<'a> {
     between: Vec<Dimension>,
 }
 
-/// Distinct keys, numbered in order of appearance.
+/// A value of each of some dimensions.
+type PivotKey<'a> = Vec<&'a str>;
+
+/// One table's entries, under the numbers of their row's and their column's key.
 #[derive(Default)]
-struct Index<'a> {
-    keys: Vec<Vec<&'a str>>,
-    numbers: HashMap<Vec<&'a str>, usize>,
+struct Contents<'a> {
+    down: IndexSet<PivotKey<'a>>,
+    across: IndexSet<PivotKey<'a>>,
+    entries: HashMap<(usize, usize), Entry>,
 }
 
-impl<'a> Index<'a> {
-    fn number(&mut self, key: Vec<&'a str>) -> usize {
-        *self.numbers.entry(key).or_insert_with_key(|key| {
-            self.keys.push(key.clone());
-            self.keys.len() - 1
-        })
+/// The numbers of the keys, sorted so that outer dimensions vary slowest, each in order of appearance.
+fn order(keys: &IndexSet<PivotKey>) -> Vec<usize> {
+    let mut seen = IndexSet::new();
+    let mut ranks = Vec::new();
+    for key in keys {
+        let mut own = Vec::new();
+        for placed_value in key.iter().enumerate() {
+            let (rank, _) = seen.insert_full(placed_value);
+            own.push(rank);
+        }
+        ranks.push(own);
     }
+    let mut order: Vec<usize> = (0..ranks.len()).collect();
+    order.sort_by_key(|&i| &ranks[i]);
+    order
+}
 
-    /// The numbers of the keys, sorted so that outer dimensions vary slowest.
-    fn order(&self) -> Vec<usize> {
-        let mut firsts: HashMap<(usize, &str), usize> = HashMap::new();
-        let mut rank = |place: usize, value: &'a str| {
-            let next = firsts.len();
-            *firsts.entry((place, value)).or_insert(next)
-        };
-        let ranks: Vec<Vec<usize>> = self
-            .keys
-            .iter()
-            .map(|key| key.iter().enumerate().map(|(place, value)| rank(place, value)).collect())
-            .collect();
-        let mut order: Vec<usize> = (0..ranks.len()).collect();
-        order.sort_by_key(|&i| &ranks[i]);
-        order
+fn dimensions(names: &[String], results: &Results) -> Vec<Dimension> {
+    let dimensions = names.iter().filter_map(|name| match name.as_str() {
+        "estimator" => Some(Dimension::Estimator),
+        "term" => Some(Dimension::Term),
+        "measure" => Some(Dimension::Measure),
+        _ => results.about.parameters.iter().position(|known| known == name).map(Dimension::Parameter),
+    });
+    dimensions.collect()
+}
+
+fn tells_cells_apart(dimensions: &[Dimension], results: &Results) -> bool {
+    let mut keys = HashSet::new();
+    results.cells.iter().all(|cell| {
+        let mut key = Vec::new();
+        for dimension in dimensions {
+            if let Dimension::Parameter(j) = dimension {
+                key.push(&cell.key[*j]);
+            }
+        }
+        keys.insert(key)
+    })
+}
+
+/// The axes that are needed besides the `placed` dimensions. One is not if a parameter derived from
+/// it is shown in its place.
+fn missing_axes(placed: &[Dimension], results: &Results) -> Vec<Dimension> {
+    let mut missing = dimensions(&results.about.axes, results);
+    if placed.is_empty() {
+        return missing;
     }
+    missing.retain(|axis| !placed.contains(axis));
+    for place in (0..missing.len()).rev() {
+        if tells_cells_apart(&[placed, &missing[..place], &missing[place + 1..]].concat(), results) {
+            missing.remove(place);
+        }
+    }
+    missing
 }
 
 impl<'a> Pivot<'a> {
     /// Whatever the layout leaves out goes down the rows, but for the measure, which goes across if
     /// nothing else does, and the term of an estimate, which gets a table of its own.
     pub fn new(results: &'a Results, layout: &TableLayout, of_tests: bool) -> Self {
-        let parameter =
-            |name: &String| results.about.parameters.iter().position(|known| known == name).map(Dimension::Parameter);
-        let dimension = |name: &String| match name.as_str() {
-            "estimator" => Some(Dimension::Estimator),
-            "term" => Some(Dimension::Term),
-            "measure" => Some(Dimension::Measure),
-            _ => parameter(name),
-        };
-        let [mut down, mut across] =
-            [&layout.rows, &layout.columns].map(|names| names.iter().filter_map(dimension).collect::<Vec<_>>());
-        let placed = [down.clone(), across.clone()].concat();
-        let distinct = |dimensions: &[Dimension]| {
-            let key = |cell: &'a CellResults| {
-                dimensions
-                    .iter()
-                    .filter_map(|d| if let Dimension::Parameter(j) = d { Some(&cell.key[*j]) } else { None })
-                    .collect()
-            };
-            results.cells.iter().map(key).collect::<HashSet<Vec<_>>>().len()
-        };
-        // An axis is not needed if a parameter derived from it is shown in its place.
-        let mut missing: Vec<Dimension> =
-            results.about.axes.iter().filter_map(parameter).filter(|axis| !placed.contains(axis)).collect();
-        for place in (0..missing.len()).rev().filter(|_| !placed.is_empty()) {
-            if distinct(&[&placed, &missing[..place], &missing[place + 1..]].concat()) == results.cells.len() {
-                missing.remove(place);
-            }
-        }
-        down.splice(0..0, missing);
+        let mut down = dimensions(&layout.rows, results);
+        let mut across = dimensions(&layout.columns, results);
         let mut between = Vec::new();
-        let measures_across = across.is_empty();
-        for (dimension, target) in [
-            (Dimension::Estimator, 0),
-            (Dimension::Term, if of_tests { 0 } else { 2 }),
-            (Dimension::Measure, if measures_across { 1 } else { 2 }),
-        ] {
-            if !placed.contains(&dimension) {
-                [&mut down, &mut across, &mut between][target].push(dimension);
-            }
+        let placed = [down.clone(), across.clone()].concat();
+        down.splice(0..0, missing_axes(&placed, results));
+        if !placed.contains(&Dimension::Estimator) {
+            down.push(Dimension::Estimator);
+        }
+        if !placed.contains(&Dimension::Term) {
+            let target = if of_tests { &mut down } else { &mut between };
+            target.push(Dimension::Term);
+        }
+        if !placed.contains(&Dimension::Measure) {
+            let target = if across.is_empty() { &mut across } else { &mut between };
+            target.push(Dimension::Measure);
         }
         Self { results, of_tests, down, across, between }
     }
@@ -124,75 +136,73 @@ impl<'a> Pivot<'a> {
 
     /// The tables of these measures. Unless `unreliable_errors`, a marked value has no error.
     pub fn tables(&self, topic: &str, measures: &[&str], unreliable_errors: bool) -> Vec<TextTable> {
-        let rows = self.results.cells.iter().flat_map(|cell| cell.rows.iter().map(move |row| (cell, row)));
-        let rows: Vec<(&CellResults, &Row, String)> = rows
-            .filter(|entry| entry.1.is_test == self.of_tests)
-            .map(|(cell, row)| (cell, row, row.subject()))
-            .collect();
-        let mut tables = Index::default();
-        let mut contents: Vec<(Index, Index, Vec<_>)> = Vec::new();
-        for (cell, row, subject) in &rows {
-            for (name, measure) in measures.iter().filter_map(|name| Some((*name, row.measure(name)?))) {
-                let value = |dimension: &Dimension| match dimension {
-                    Dimension::Parameter(j) => cell.key[*j].as_str(),
-                    Dimension::Estimator => row.label.as_str(),
-                    Dimension::Term => subject.as_str(),
-                    Dimension::Measure => name,
-                };
-                let key = |dimensions: &[Dimension]| dimensions.iter().map(value).collect();
-                let number = tables.number(key(&self.between));
-                contents.resize_with(tables.keys.len(), Default::default);
-                let (down, across, entries) = &mut contents[number];
-                let mut entry = measure.value.map_or_else(Entry::default, |value| with_error(value, measure.mcse, 1));
-                entry.marked = measure.value.is_some() && !row.is_reliable(name);
-                entry.error = entry.error.filter(|_| unreliable_errors || !entry.marked);
-                entries.push((down.number(key(&self.down)), across.number(key(&self.across)), entry));
+        let mut rows = Vec::new();
+        for cell in &self.results.cells {
+            for row in cell.rows.iter().filter(|row| row.is_test == self.of_tests) {
+                rows.push((cell, row, row.subject()));
             }
         }
-        tables
-            .keys
-            .iter()
-            .zip(contents)
-            .map(|(key, (down, across, entries))| self.table(topic, key, &down, &across, entries))
-            .collect()
+        let mut tables: IndexMap<PivotKey, Contents> = IndexMap::new();
+        for (cell, row, subject) in &rows {
+            for &measure in measures {
+                let Some(entry) = entry(row, measure, unreliable_errors) else { continue };
+                let key = |dimensions: &[Dimension]| {
+                    let values = dimensions.iter().map(|dimension| match dimension {
+                        Dimension::Parameter(j) => cell.key[*j].as_str(),
+                        Dimension::Estimator => row.label.as_str(),
+                        Dimension::Term => subject.as_str(),
+                        Dimension::Measure => measure,
+                    });
+                    values.collect()
+                };
+                let contents = tables.entry(key(&self.between)).or_default();
+                let (i, _) = contents.down.insert_full(key(&self.down));
+                let (j, _) = contents.across.insert_full(key(&self.across));
+                contents.entries.insert((i, j), entry);
+            }
+        }
+        tables.into_iter().map(|(key, contents)| self.table(topic, &key, contents)).collect()
     }
 
-    fn table(
-        &self,
-        topic: &str,
-        key: &[&str],
-        down: &Index,
-        across: &Index,
-        entries: Vec<(usize, usize, Entry)>,
-    ) -> TextTable {
-        let mut grid = vec![vec![Entry::default(); across.keys.len()]; down.keys.len()];
-        for (i, j, entry) in entries {
-            grid[i][j] = entry;
+    fn table(&self, topic: &str, key: &[&str], contents: Contents) -> TextTable {
+        let Contents { down, across, mut entries } = contents;
+        let mut columns = order(&across);
+        if columns.len() > 1 {
+            columns.retain(|&j| {
+                (0..down.len()).any(|i| entries.get(&(i, j)).is_some_and(|entry| !entry.value.is_empty()))
+            });
         }
-        let mut columns = across.order();
-        columns.retain(|&j| grid.iter().any(|row| !row[j].value.is_empty()) || across.keys.len() == 1);
-        let headings = |j: &usize| {
-            self.across
-                .iter()
-                .zip(&across.keys[*j])
-                .map(|(dimension, value)| self.heading(*dimension, value))
-                .collect::<Vec<_>>()
-        };
-        let row = |i: usize| {
-            (
-                down.keys[i].iter().map(|label| (*label).to_owned()).collect(),
-                columns.iter().map(|&j| std::mem::take(&mut grid[i][j])).collect(),
-            )
-        };
+        let mut rows = Vec::new();
+        for i in order(&down) {
+            rows.push(TextRow {
+                labels: down[i].iter().map(|label| (*label).to_owned()).collect(),
+                entries: columns.iter().map(|&j| entries.remove(&(i, j)).unwrap_or_default()).collect(),
+            });
+        }
         TextTable {
             caption: if key.is_empty() { topic.to_owned() } else { format!("{topic}: {}", key.join(", ")) },
             stub: self.down.iter().map(|dimension| self.name(*dimension).to_owned()).collect(),
-            columns: columns
-                .iter()
-                .map(headings)
-                .map(|levels| if levels.is_empty() { vec![String::new()] } else { levels })
-                .collect(),
-            rows: down.order().into_iter().map(row).collect(),
+            columns: columns.iter().map(|&j| self.headings(&across[j])).collect(),
+            rows,
         }
     }
+
+    /// A column's heading at each level.
+    fn headings(&self, key: &[&str]) -> Vec<String> {
+        if key.is_empty() {
+            return vec![String::new()];
+        }
+        self.across.iter().zip(key).map(|(dimension, value)| self.heading(*dimension, value)).collect()
+    }
+}
+
+fn entry(row: &Row, name: &str, unreliable_errors: bool) -> Option<Entry> {
+    let measure = row.measure(name)?;
+    let Some(value) = measure.value else { return Some(Entry::default()) };
+    let mut entry = with_error(value, measure.mcse, 1);
+    entry.marked = !row.is_reliable(name);
+    if entry.marked && !unreliable_errors {
+        entry.error = None;
+    }
+    Some(entry)
 }

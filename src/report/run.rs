@@ -7,12 +7,14 @@ use rayon::prelude::*;
 use super::digits::significant;
 use super::document::{Document, Element, MARK, TextTable};
 use super::pivot::Pivot;
+use super::strength::{STRENGTH_COLUMNS, strength_entries};
 use super::{plot, render};
 use crate::error::counted;
 use crate::measures;
 use crate::store::results::{Results, number_text};
 
 const HEADLINE: [&str; 5] = ["median_bias", "decile_range", "mean_bias", "rmse", "coverage"];
+const OF_POWER: [&str; 4] = ["median_bias", "decile_range", "coverage", "rejection_rate"];
 const QUANTILES: [&str; 6] = ["q05", "q10", "q25", "q75", "q90", "q95"];
 
 /// The lines of a table that a terminal can usefully take.
@@ -45,17 +47,10 @@ pub fn document(results: &Results) -> Document {
     document.paragraph(size(results));
     document.heading("Model");
     document.lines(results.about.model.clone());
-    let first = results.cells.first().map_or(&[][..], |cell| &cell.key);
-    let constant = results
-        .about
-        .parameters
-        .iter()
-        .zip(first)
-        .enumerate()
-        .filter(|(j, (_, value))| results.cells.iter().all(|cell| cell.key[*j] == **value));
-    let constant: Vec<String> = constant.map(|(_, (name, value))| format!("{name} = {value}")).collect();
-    document
-        .lines((!constant.is_empty()).then(|| format!("in every cell: {}", constant.join(", "))).into_iter().collect());
+    let constants = constants(results);
+    if !constants.is_empty() {
+        document.lines(vec![format!("in every cell: {}", constants.join(", "))]);
+    }
     document.paragraph(results.about.conventions.join(" "));
     for warning in results.about.warnings.iter() {
         document.paragraph(format!("Note: {warning}."));
@@ -77,6 +72,18 @@ pub fn document(results: &Results) -> Document {
     document
 }
 
+/// The parameters that are the same in every cell, with their values.
+fn constants(results: &Results) -> Vec<String> {
+    let mut constants = Vec::new();
+    let Some(first) = results.cells.first() else { return constants };
+    for (j, (name, value)) in results.about.parameters.iter().zip(&first.key).enumerate() {
+        if results.cells.iter().all(|cell| cell.key[j] == *value) {
+            constants.push(format!("{name} = {value}"));
+        }
+    }
+    constants
+}
+
 fn size(results: &Results) -> String {
     let counts = results.cells.iter().filter_map(|cell| cell.rows.first()).map(|row| row.replications);
     let least = counts.clone().min().unwrap_or(0);
@@ -91,109 +98,113 @@ fn size(results: &Results) -> String {
 }
 
 fn legend(document: &Document) -> String {
-    let has_marks = |block: &Element| matches!(block, Element::Table(table) if table.rows.iter().flat_map(|row| &row.1).any(|entry| entry.marked));
-    let marks = format!(
-        " {MARK} marks an unreliable average: the estimator lacks the moments for it to settle, so read the median and the decile range."
-    );
-    "Monte Carlo standard errors are in parentheses.".to_owned()
-        + if document.elements.iter().any(has_marks) { &marks } else { "" }
+    let mut legend = "Monte Carlo standard errors are in parentheses.".to_owned();
+    let has_marks = document.elements.iter().any(|element| match element {
+        Element::Table(table) => table.rows.iter().flat_map(|row| &row.entries).any(|entry| entry.marked),
+        _ => false,
+    });
+    if has_marks {
+        legend += &format!(
+            " {MARK} marks an unreliable average: the estimator lacks the moments for it to settle, so read the median and the decile range."
+        );
+    }
+    legend
 }
 
-/// The tables of the chosen measures; if none were chosen, of the headline ones or, `whole`, of all.
-fn tables(results: &Results, whole: bool) -> Vec<TextTable> {
-    let layout = &results.about.layout;
-    let chosen = |known: &[&'static str]| {
-        layout.measures.iter().filter_map(|name| known.iter().copied().find(|known| known == name)).collect::<Vec<_>>()
-    };
+/// Some measures that share tables.
+struct Topic {
+    caption: &'static str,
+    of_tests: bool,
+    measures: Vec<&'static str>,
+}
+
+/// The measures that the layout chose; if it chose none, the headline ones or, `whole`, all.
+fn topics(results: &Results, whole: bool) -> Vec<Topic> {
+    let chosen = &results.about.layout.measures;
     let shows_power = results.cells.iter().any(|cell| cell.null_offset != 0.0);
-    let mut topics: Vec<(bool, &str, Vec<&str>)> = match layout.measures.is_empty() {
-        false => vec![(false, "Estimates", chosen(&measures::names(false)))],
-        true if shows_power && !whole => {
-            vec![(false, "Estimates", vec!["median_bias", "decile_range", "coverage", "rejection_rate"])]
-        }
-        true => vec![(false, "Estimates", HEADLINE.into())],
+    let of_estimates = if !chosen.is_empty() {
+        among(chosen, false)
+    } else if shows_power && !whole {
+        OF_POWER.to_vec()
+    } else {
+        HEADLINE.to_vec()
     };
-    topics.push((
-        true,
-        "Tests",
-        Some(chosen(&measures::names(true))).filter(|chosen| !chosen.is_empty()).unwrap_or(measures::names(true)),
-    ));
-    if whole && layout.measures.is_empty() {
+    let mut of_tests = among(chosen, true);
+    if of_tests.is_empty() {
+        of_tests = measures::names(true);
+    }
+    let mut topics = vec![
+        Topic { caption: "Estimates", of_tests: false, measures: of_estimates },
+        Topic { caption: "Tests", of_tests: true, measures: of_tests },
+    ];
+    if whole && chosen.is_empty() {
         let mut further = measures::names(false);
         further.retain(|name| !HEADLINE.contains(name) && !QUANTILES.contains(name));
-        topics.extend([
-            (false, "Quantiles of the estimate less the truth", QUANTILES.into()),
-            (false, "Spread and intervals", further),
-        ]);
+        topics.push(Topic {
+            caption: "Quantiles of the estimate less the truth",
+            of_tests: false,
+            measures: QUANTILES.to_vec(),
+        });
+        topics.push(Topic { caption: "Spread and intervals", of_tests: false, measures: further });
     }
     topics
-        .par_iter()
-        .flat_map_iter(|(of_tests, topic, measures)| {
-            Pivot::new(results, layout, *of_tests).tables(topic, measures, whole)
-        })
-        .collect()
 }
 
-/// A table whose first column names the cell, where there are several.
-fn by_cell(
-    results: &Results,
-    caption: &str,
-    stub: &[&str],
-    columns: &[&str],
-    fill: impl FnOnce(&mut TextTable),
-) -> TextTable {
-    let mut table = TextTable::new(caption, &[&["cell"], stub].concat(), columns);
-    fill(&mut table);
+/// The chosen measures that tests have, or that estimators have.
+fn among(chosen: &[String], of_tests: bool) -> Vec<&'static str> {
+    let known = measures::names(of_tests);
+    chosen.iter().filter_map(|name| known.iter().copied().find(|known| known == name)).collect()
+}
+
+fn tables(results: &Results, whole: bool) -> Vec<TextTable> {
+    let topics = topics(results, whole).into_par_iter();
+    let tables = topics.flat_map_iter(|topic| {
+        let pivot = Pivot::new(results, &results.about.layout, topic.of_tests);
+        pivot.tables(topic.caption, &topic.measures, whole)
+    });
+    tables.collect()
+}
+
+/// A table without its first column, which names the cell, if there is only one cell.
+fn by_cell(results: &Results, mut table: TextTable) -> TextTable {
     if results.about.axes.is_empty() {
         table.stub.remove(0);
-        table.rows.iter_mut().for_each(|row| _ = row.0.remove(0));
+        for row in &mut table.rows {
+            row.labels.remove(0);
+        }
     }
     table
 }
 
 fn failures(results: &Results) -> TextTable {
-    by_cell(
-        results,
-        "Replications that gave no result, or no standard error",
-        &["method", "reason"],
-        &["count"],
-        |table| {
-            for cell in &results.cells {
-                let mut rows: Vec<_> = cell.rows.iter().filter(|row| !row.reasons.is_empty()).collect();
-                rows.dedup_by(|a, b| {
-                    (&a.label, &a.equation, a.is_test, &a.reasons) == (&b.label, &b.equation, b.is_test, &b.reasons)
-                });
-                for (row, (reason, count)) in
-                    rows.into_iter().flat_map(|row| row.reasons.iter().map(move |reason| (row, reason)))
-                {
-                    table.add(
-                        &[&results.describe(cell), &format!("{} {}", row.label, row.equation), reason],
-                        [count.to_string()],
-                    );
-                }
+    let caption = "Replications that gave no result, or no standard error";
+    let mut table = TextTable::new(caption, &["cell", "method", "reason"], &["count"]);
+    for cell in &results.cells {
+        let mut rows: Vec<_> = cell.rows.iter().filter(|row| !row.reasons.is_empty()).collect();
+        // An equation's coefficients fail together.
+        rows.dedup_by(|a, b| {
+            a.label == b.label && a.equation == b.equation && a.is_test == b.is_test && a.reasons == b.reasons
+        });
+        for row in rows {
+            let method = format!("{} {}", row.label, row.equation);
+            for (reason, count) in row.reasons() {
+                table.add(&[&results.describe(cell), &method, reason], [count.to_string()]);
             }
-        },
-    )
+        }
+    }
+    by_cell(results, table)
 }
 
 fn add_strengths(document: &mut Document, results: &Results) {
-    let table = by_cell(
-        results,
-        "Population values",
-        &["equation"],
-        &["concentration", "first_stage_f", "partial_r2"],
-        |table| {
-            for (cell, found) in
-                results.cells.iter().flat_map(|cell| cell.strengths.iter().map(move |found| (cell, found)))
-            {
-                let values = [found.concentration, found.first_stage_f, found.partial_r2];
-                table.add(&[&results.describe(cell), &found.equation], values.map(|value| significant(value, 4)));
-            }
-        },
-    );
+    let mut table = TextTable::new("Population values", &["cell", "equation"], &STRENGTH_COLUMNS);
+    for cell in &results.cells {
+        for strength in &cell.strengths {
+            table.add(&[&results.describe(cell), &strength.equation], strength_entries(strength));
+        }
+    }
     if !table.rows.is_empty() {
         document.heading("Instrument strength");
-        document.table(table);
+        document.table(by_cell(results, table));
     }
 }
 
@@ -214,25 +225,14 @@ fn add_expectations(document: &mut Document, results: &Results, whole: bool) {
     let sources = if sources.is_empty() { String::new() } else { format!(" Sources: {}.", sources.join("; ")) };
     document.paragraph(format!("{met} of {} met.{sources}", counted(verdicts.len(), "expectation")));
     let caption = if whole { "Found and expected values" } else { "Missed" };
-    document.table(by_cell(
-        results,
-        caption,
-        &["method", "measure"],
-        &["found", "expected", "tolerance", "verdict"],
-        |table| {
-            for verdict in verdicts.iter().filter(|verdict| whole || !verdict.met) {
-                let found = verdict.found.map_or("undefined".into(), |found| significant(found, 4));
-                let entries = [
-                    found,
-                    number_text(verdict.expected),
-                    significant(verdict.tolerance, 2),
-                    if verdict.met { "met" } else { "MISSED" }.into(),
-                ];
-                table.add(
-                    &[&verdict.cell, &format!("{} {}", verdict.label, verdict.subject), &verdict.measure],
-                    entries,
-                );
-            }
-        },
-    ));
+    let mut table =
+        TextTable::new(caption, &["cell", "method", "measure"], &["found", "expected", "tolerance", "verdict"]);
+    for verdict in verdicts.iter().filter(|verdict| whole || !verdict.met) {
+        let method = format!("{} {}", verdict.label, verdict.subject);
+        let found = verdict.found.map_or("undefined".into(), |found| significant(found, 4));
+        let outcome = if verdict.met { "met" } else { "MISSED" };
+        let entries = [found, number_text(verdict.expected), significant(verdict.tolerance, 2), outcome.into()];
+        table.add(&[&verdict.cell, &method, &verdict.measure], entries);
+    }
+    document.table(by_cell(results, table));
 }

@@ -1,5 +1,9 @@
 //! A figure as data: panels of series on common kinds of axes.
 
+use std::ops::Range;
+
+use crate::store::results::{Row, subject};
+
 /// The panels that one figure shows at most.
 pub const MOST_PANELS: usize = 12;
 
@@ -18,10 +22,10 @@ pub struct Panel {
     pub y_label: String,
     pub series: Vec<PlotSeries>,
     /// Places on the x axis with their labels, instead of round numbers.
-    pub ticks: Vec<(f64, String)>,
+    pub ticks: Vec<Tick>,
     /// Limits, where not those of the data.
-    pub x_range: Option<(f64, f64)>,
-    pub y_range: Option<(f64, f64)>,
+    pub x_range: Option<Range<f64>>,
+    pub y_range: Option<Range<f64>>,
     /// Reference lines.
     pub level: Option<f64>,
     pub truth: Option<f64>,
@@ -30,8 +34,47 @@ pub struct Panel {
 pub struct PlotSeries {
     pub label: String,
     pub style: Style,
-    /// x, y, and the distance from y to either edge of its band or interval.
-    pub points: Vec<(f64, f64, f64)>,
+    pub points: Vec<PlotPoint>,
+}
+
+#[derive(Clone, Copy)]
+pub struct PlotPoint {
+    pub x: f64,
+    pub y: f64,
+    /// The distance from y to either edge of its band or interval.
+    pub reach: f64,
+}
+
+#[derive(Clone)]
+pub struct Tick {
+    pub at: f64,
+    pub label: String,
+}
+
+/// The coefficient, equation or system that a panel is about.
+#[derive(Clone, Copy, Eq, Hash, PartialEq)]
+pub struct PlotSubject<'a> {
+    pub equation: &'a str,
+    pub term: &'a str,
+}
+
+impl<'a> PlotSubject<'a> {
+    pub fn of(row: &'a Row) -> Self {
+        Self { equation: &row.equation, term: &row.term }
+    }
+
+    pub fn name(self) -> String {
+        subject(self.equation, self.term)
+    }
+
+    pub fn slug(self) -> String {
+        format!("{}-{}", slug(self.equation), slug(self.term))
+    }
+
+    /// Intercepts are seldom what a study is about.
+    pub fn is_intercept(self) -> bool {
+        self.term == "const"
+    }
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -57,11 +100,9 @@ pub fn spread<T>(items: Vec<T>, most: usize, what: &str) -> (Vec<T>, String) {
     if count <= most {
         return (items, String::new());
     }
-    let chosen = |i: &usize| (0..most).any(|k| k * (count - 1) / (most - 1) == *i);
-    (
-        items.into_iter().enumerate().filter(|entry| chosen(&entry.0)).map(|entry| entry.1).collect(),
-        format!(" Shown: {most} of {count} {what}."),
-    )
+    let chosen: Vec<usize> = (0..most).map(|k| k * (count - 1) / (most - 1)).collect();
+    let kept = items.into_iter().enumerate().filter(|(place, _)| chosen.contains(place));
+    (kept.map(|(_, item)| item).collect(), format!(" Shown: {most} of {count} {what}."))
 }
 
 /// A part of a file name, safe on every system.

@@ -1,7 +1,9 @@
 //! Plots: what each shows, and drawing them as SVG.
 
 mod chart;
+mod distributions;
 mod fit;
+mod grid_axis;
 mod palette;
 mod run;
 mod svg;

@@ -1,7 +1,10 @@
 //! One colour for each estimator or test, from the colour-blind-safe sets of Okabe and Ito and of
 //! Paul Tol. The eight main estimators have theirs in every report.
 
+use std::collections::HashMap;
+
 use crate::estimate::families::DEFAULT;
+use crate::report::distinct::distinct;
 
 const COLOURS: [(u8, u8, u8); 16] = [
     (0, 0, 0),
@@ -23,23 +26,25 @@ const COLOURS: [(u8, u8, u8); 16] = [
 ];
 
 /// The labels of one report, each with the number of its style.
-pub struct Palette(Vec<(String, usize)>);
+pub struct Palette {
+    styles: HashMap<String, usize>,
+}
 
 impl Palette {
     pub fn new<'a>(labels: impl IntoIterator<Item = &'a str>) -> Self {
-        let labels = crate::report::distinct::distinct(labels);
-        let own = |label: &str| DEFAULT.iter().position(|name| *name == label);
-        let mut spare = (0..).filter(|number| labels.iter().all(|label| own(label) != Some(*number)) && *number != 0);
-        Self(
-            labels
-                .iter()
-                .map(|label| ((*label).to_owned(), own(label).or_else(|| spare.next()).unwrap_or(0)))
-                .collect(),
-        )
+        let labels = distinct(labels);
+        // Black is left to OLS.
+        let mut spare = (1..).filter(|&number| DEFAULT.get(number).is_none_or(|name| !labels.contains(name)));
+        let mut styles = HashMap::new();
+        for label in &labels {
+            let own = DEFAULT.iter().position(|name| name == label);
+            styles.insert((*label).to_owned(), own.or_else(|| spare.next()).unwrap_or(0));
+        }
+        Self { styles }
     }
 
     fn number(&self, label: &str) -> usize {
-        self.0.iter().find(|entry| entry.0 == label).map_or(0, |entry| entry.1)
+        self.styles.get(label).copied().unwrap_or(0)
     }
 
     pub fn colour(&self, label: &str) -> (u8, u8, u8) {

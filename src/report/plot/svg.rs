@@ -1,15 +1,17 @@
 //! Drawing charts with plotters.
 
 use std::error::Error;
+use std::ops::Range;
 
 use plotters::coord::Shift;
 use plotters::coord::ranged1d::Ranged;
 use plotters::coord::types::RangedCoordf64;
+use plotters::element::DashedPathElement;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 use rayon::prelude::*;
 
-use super::chart::{Chart, Panel, PlotSeries, Style};
+use super::chart::{Chart, Panel, PlotPoint, PlotSeries, Style, Tick};
 use super::palette::Palette;
 use crate::report::distinct::distinct;
 use crate::report::document::Figure;
@@ -20,9 +22,14 @@ const ZOOM: i32 = 4;
 const LEGEND_ROW: i32 = 18;
 const GREY: RGBColor = RGBColor(110, 110, 110);
 
+/// An axis needs ends whose squares are finite, and that differ by this share of their size, so that
+/// its ticks differ.
+const LARGEST: f64 = 1e150;
+const SMALLEST: f64 = 1e-140;
+const NARROWEST: f64 = 1e-9;
+
 type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
 type DrawResult = Result<(), Box<dyn Error>>;
-type Point = (f64, f64);
 
 /// The figures of those charts that have something to show, under distinct names.
 pub fn figures(mut charts: Vec<Chart>, palette: &Palette) -> Vec<Figure> {
@@ -109,14 +116,29 @@ fn marker(area: &Area, (x, y): (i32, i32), radius: f64, label: &str, palette: &P
     Ok(area.draw(&Polygon::new((0..corners).map(corner).collect::<Vec<_>>(), fill))?)
 }
 
-/// The range of some values, with a margin.
-fn extent(values: impl Iterator<Item = f64>) -> Point {
-    let (low, high) = values
-        .filter(|value| value.abs() < 1e150)
-        .fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), value| (low.min(value), high.max(value)));
-    let margin =
-        if high - low > 1e-9 * high.abs().max(1e-140) { 0.05 * (high - low) } else { 0.1 * low.abs().max(0.1) };
-    if low <= high { (low - margin, high + margin) } else { (0.0, 1.0) }
+fn is_drawable(range: &Range<f64>) -> bool {
+    let width = range.end - range.start;
+    width > NARROWEST * range.end.abs().max(SMALLEST) && width < 2.0 * LARGEST
+}
+
+/// The `stated` range if it can be drawn, or else that of some values, with a margin.
+fn extent(stated: &Option<Range<f64>>, values: impl Iterator<Item = f64>) -> Range<f64> {
+    if let Some(stated) = stated
+        && is_drawable(stated)
+    {
+        return stated.clone();
+    }
+    let mut low = f64::INFINITY;
+    let mut high = f64::NEG_INFINITY;
+    for value in values.filter(|value| value.abs() < LARGEST) {
+        low = low.min(value);
+        high = high.max(value);
+    }
+    if low > high {
+        return 0.0..1.0;
+    }
+    let margin = if is_drawable(&(low..high)) { 0.05 * (high - low) } else { 0.1 * low.abs().max(0.1) };
+    low - margin..high + margin
 }
 
 /// A panel's axes within its area.
@@ -125,141 +147,154 @@ struct PlotFrame<'a, 'b> {
     panel: &'a Panel,
     x: RangedCoordf64,
     y: RangedCoordf64,
-    /// The left and right edges of the plot, and its bottom and top.
-    across: (i32, i32),
-    up: (i32, i32),
+    /// The edges of the plot.
+    left: i32,
+    right: i32,
+    bottom: i32,
+    top: i32,
 }
 
 impl<'a, 'b> PlotFrame<'a, 'b> {
     fn new(area: &'a Area<'b>, panel: &'a Panel) -> Self {
-        let points = || panel.series.iter().flat_map(|series| &series.points);
-        let usable = |range: &Point| range.1 - range.0 > 1e-9 * range.1.abs().max(1e-140) && range.1 - range.0 < 1e150;
-        let x = panel.x_range.filter(usable).unwrap_or_else(|| extent(points().map(|point| point.0)));
-        let y = panel
-            .y_range
-            .filter(usable)
-            .unwrap_or_else(|| extent(points().flat_map(|&(_, y, reach)| [y - reach, y + reach]).chain(panel.level)));
+        let points = panel.series.iter().flat_map(|series| &series.points);
+        let x = extent(&panel.x_range, points.clone().map(|point| point.x));
+        let ends = points.flat_map(|point| [point.y - point.reach, point.y + point.reach]);
+        let y = extent(&panel.y_range, ends.chain(panel.level));
         let (width, height) = area.dim_in_pixel();
-        let across = (58 * ZOOM, width as i32 - 14 * ZOOM);
-        let up = (height as i32 - 40 * ZOOM, 26 * ZOOM);
-        Self { area, panel, x: (x.0..x.1).into(), y: (y.0..y.1).into(), across, up }
+        Self {
+            area,
+            panel,
+            x: x.into(),
+            y: y.into(),
+            left: 58 * ZOOM,
+            right: width as i32 - 14 * ZOOM,
+            bottom: height as i32 - 40 * ZOOM,
+            top: 26 * ZOOM,
+        }
     }
 
-    /// Where a point is drawn; what is out of range lies on the edge.
-    fn place(&self, (x, y): Point) -> (i32, i32) {
-        let along = |axis: &RangedCoordf64, value: f64, edges| {
-            axis.map(&value.clamp(axis.range().start, axis.range().end), edges)
-        };
-        (along(&self.x, x, self.across), along(&self.y, y, self.up))
+    /// Where a value is drawn; what is out of range lies on the edge.
+    fn across(&self, x: f64) -> i32 {
+        let range = self.x.range();
+        self.x.map(&x.clamp(range.start, range.end), (self.left, self.right))
+    }
+
+    fn up(&self, y: f64) -> i32 {
+        let range = self.y.range();
+        self.y.map(&y.clamp(range.start, range.end), (self.bottom, self.top))
+    }
+
+    fn place(&self, x: f64, y: f64) -> (i32, i32) {
+        (self.across(x), self.up(y))
     }
 
     fn line(&self, from: (i32, i32), to: (i32, i32), colour: RGBColor, width: i32) -> DrawResult {
         Ok(self.area.draw(&PathElement::new([from, to], colour.stroke_width(width as u32)))?)
     }
 
-    fn draw(&self, palette: &Palette) -> DrawResult {
-        let panel = self.panel;
-        let (left, right) = self.across;
-        let (bottom, top) = self.up;
-        for (value, text) in round_ticks(&self.y) {
-            let y = self.place((0.0, value)).1;
-            self.line((left, y), (right, y), RGBColor(230, 230, 230), 2)?;
-            write(self.area, &text, (left - 5 * ZOOM, y), 10, HPos::Right)?;
-        }
-        let ticks = if panel.ticks.is_empty() { round_ticks(&self.x) } else { panel.ticks.clone() };
-        let room = ((right - left) / ZOOM / 6) as usize / ticks.len().max(1);
-        for (value, text) in ticks {
-            let x = self.place((value, 0.0)).0;
-            self.line((x, bottom), (x, bottom + 4 * ZOOM), GREY, 3)?;
-            write(self.area, &shortened(&text, room.max(7)), (x, bottom + 12 * ZOOM), 10, HPos::Center)?;
-        }
-        self.area.draw(&PathElement::new([(left, top), (left, bottom), (right, bottom)], GREY.stroke_width(3)))?;
-        write(
-            self.area,
-            &shortened(&panel.title, ((right + 10 * ZOOM - left) / ZOOM / 6) as usize),
-            (left, top - 11 * ZOOM),
-            11,
-            HPos::Left,
-        )?;
-        write(self.area, &shortened(&panel.x_label, 40), ((left + right) / 2, bottom + 27 * ZOOM), 11, HPos::Center)?;
-        self.area.draw_text(
-            &shortened(&panel.y_label, 28),
-            &font(11, HPos::Center).transform(FontTransform::Rotate270),
-            (10 * ZOOM, (top + bottom) / 2),
-        )?;
-
-        let level = panel.level.map(|level| self.place((0.0, level)).1).map(|y| [(left, y), (right, y)]);
-        for ends in level
-            .into_iter()
-            .chain(panel.truth.map(|truth| self.place((truth, 0.0)).0).map(|x| [(x, top), (x, bottom)]))
-        {
-            self.area.draw(&plotters::element::DashedPathElement::new(
-                ends,
-                6 * ZOOM,
-                5 * ZOOM,
-                GREY.stroke_width(4),
-            ))?;
-        }
-        // Later series are thinner, so that estimators that coincide all stay visible.
-        let weight = |i: usize| 1.0 - 0.55 * i as f64 / panel.series.len().max(2) as f64;
-        panel.series.iter().enumerate().try_for_each(|(i, series)| self.series(series, weight(i), palette))
+    fn dashed(&self, from: (i32, i32), to: (i32, i32)) -> DrawResult {
+        Ok(self.area.draw(&DashedPathElement::new([from, to], 6 * ZOOM, 5 * ZOOM, GREY.stroke_width(4)))?)
     }
 
-    fn series(&self, series: &PlotSeries, weight: f64, palette: &Palette) -> DrawResult {
+    fn draw(&self, palette: &Palette) -> DrawResult {
+        let panel = self.panel;
+        self.draw_axes()?;
+        self.draw_labels()?;
+        if let Some(level) = panel.level {
+            self.dashed((self.left, self.up(level)), (self.right, self.up(level)))?;
+        }
+        if let Some(truth) = panel.truth {
+            self.dashed((self.across(truth), self.top), (self.across(truth), self.bottom))?;
+        }
+        for (i, series) in panel.series.iter().enumerate() {
+            // Later series are thinner, so that estimators that coincide all stay visible.
+            let weight = 1.0 - 0.55 * i as f64 / panel.series.len().max(2) as f64;
+            self.draw_series(series, weight, palette)?;
+        }
+        Ok(())
+    }
+
+    fn draw_axes(&self) -> DrawResult {
+        let Self { left, right, bottom, top, .. } = *self;
+        for tick in round_ticks(&self.y) {
+            let y = self.up(tick.at);
+            self.line((left, y), (right, y), RGBColor(230, 230, 230), 2)?;
+            write(self.area, &tick.label, (left - 5 * ZOOM, y), 10, HPos::Right)?;
+        }
+        let ticks = if self.panel.ticks.is_empty() { round_ticks(&self.x) } else { self.panel.ticks.clone() };
+        let room = ((right - left) / ZOOM / 6) as usize / ticks.len().max(1);
+        for tick in ticks {
+            let x = self.across(tick.at);
+            self.line((x, bottom), (x, bottom + 4 * ZOOM), GREY, 3)?;
+            write(self.area, &shortened(&tick.label, room.max(7)), (x, bottom + 12 * ZOOM), 10, HPos::Center)?;
+        }
+        Ok(self.area.draw(&PathElement::new([(left, top), (left, bottom), (right, bottom)], GREY.stroke_width(3)))?)
+    }
+
+    fn draw_labels(&self) -> DrawResult {
+        let Self { area, panel, left, right, bottom, top, .. } = *self;
+        let title = shortened(&panel.title, ((right + 10 * ZOOM - left) / ZOOM / 6) as usize);
+        write(area, &title, (left, top - 11 * ZOOM), 11, HPos::Left)?;
+        write(area, &shortened(&panel.x_label, 40), ((left + right) / 2, bottom + 27 * ZOOM), 11, HPos::Center)?;
+        let upright = font(11, HPos::Center).transform(FontTransform::Rotate270);
+        Ok(area.draw_text(&shortened(&panel.y_label, 28), &upright, (10 * ZOOM, (top + bottom) / 2))?)
+    }
+
+    fn draw_series(&self, series: &PlotSeries, weight: f64, palette: &Palette) -> DrawResult {
         let colour = colour(palette, &series.label);
-        let points: Vec<_> = series
-            .points
-            .iter()
-            .filter(|point| self.x.range().contains(&point.0) || point.0 == self.x.range().end)
-            .collect();
-        let edge = |sign: f64| points.iter().map(move |&&(x, y, reach)| self.place((x, y + sign * reach)));
+        let range = self.x.range();
+        let mut points = series.points.clone();
+        points.retain(|point| range.start <= point.x && point.x <= range.end);
+        let lower = points.iter().map(|point| self.place(point.x, point.y - point.reach));
+        let upper = points.iter().map(|point| self.place(point.x, point.y + point.reach));
+
         if series.style == Style::Intervals {
-            for (low, high) in edge(-1.0).zip(edge(1.0)) {
+            for (low, high) in lower.zip(upper) {
                 self.line(low, high, colour, 2 * ZOOM)?;
             }
         } else {
-            if points.iter().any(|point| point.2 > 0.0) {
-                self.area.draw(&Polygon::new(
-                    edge(-1.0).chain(edge(1.0).rev()).collect::<Vec<_>>(),
-                    colour.mix(0.15).filled(),
-                ))?;
+            if points.iter().any(|point| point.reach > 0.0) {
+                let band: Vec<_> = lower.chain(upper.rev()).collect();
+                self.area.draw(&Polygon::new(band, colour.mix(0.15).filled()))?;
             }
-            for piece in self.below_top(points.iter().map(|point| (point.0, point.1)).collect()) {
-                self.area
-                    .draw(&PathElement::new(piece, colour.stroke_width((2.4 * weight * f64::from(ZOOM)) as u32)))?;
+            let stroke = colour.stroke_width((2.4 * weight * f64::from(ZOOM)) as u32);
+            for piece in self.below_top(&points) {
+                self.area.draw(&PathElement::new(piece, stroke))?;
             }
         }
-        let radius = if series.style == Style::Intervals { 3.5 } else { 3.8 * weight };
-        edge(0.0)
-            .filter(|_| series.style != Style::Curve)
-            .try_for_each(|place| marker(self.area, place, radius, &series.label, palette))
+        if series.style != Style::Curve {
+            let radius = if series.style == Style::Intervals { 3.5 } else { 3.8 * weight };
+            for point in &points {
+                marker(self.area, self.place(point.x, point.y), radius, &series.label, palette)?;
+            }
+        }
+        Ok(())
     }
 
     /// The pieces of a line that lie under the top of the plot.
-    fn below_top(&self, points: Vec<Point>) -> Vec<Vec<(i32, i32)>> {
+    fn below_top(&self, points: &[PlotPoint]) -> Vec<Vec<(i32, i32)>> {
         let top = self.y.range().end;
-        let mut pieces = vec![Vec::new()];
-        for (i, &(x, y)) in points.iter().enumerate() {
-            if let Some(&(last_x, last_y)) =
-                i.checked_sub(1).map(|last| &points[last]).filter(|last| (last.1 > top) != (y > top))
-            {
-                if last_y > top {
-                    pieces.push(Vec::new());
-                }
-                if let Some(piece) = pieces.last_mut() {
-                    piece.push(self.place((last_x + (x - last_x) * (top - last_y) / (y - last_y), top)));
-                }
+        let mut pieces = Vec::new();
+        let mut piece = Vec::new();
+        for (i, point) in points.iter().enumerate() {
+            let last = &points[i.saturating_sub(1)];
+            if (last.y > top) != (point.y > top) {
+                let crossing = last.x + (point.x - last.x) * (top - last.y) / (point.y - last.y);
+                piece.push(self.place(crossing, top));
             }
-            for piece in pieces.last_mut().into_iter().filter(|_| y <= top) {
-                piece.push(self.place((x, y)));
+            if point.y <= top {
+                piece.push(self.place(point.x, point.y));
+            } else {
+                pieces.push(std::mem::take(&mut piece));
             }
         }
+        pieces.push(piece);
         pieces.retain(|piece| piece.len() > 1);
         pieces
     }
 }
 
-fn round_ticks(axis: &RangedCoordf64) -> Vec<(f64, String)> {
+fn round_ticks(axis: &RangedCoordf64) -> Vec<Tick> {
     let values = axis.key_points(7);
     let step = values.windows(2).next().map_or(axis.range().end - axis.range().start, |pair| pair[1] - pair[0]);
     let decimals = (-(step * 1.001).log10().floor()).max(0.0) as usize;
@@ -268,5 +303,5 @@ fn round_ticks(axis: &RangedCoordf64) -> Vec<(f64, String)> {
         size if size >= 1e6 || decimals > 5 => format!("{value:.1e}"),
         _ => format!("{value:.decimals$}"),
     };
-    values.iter().map(|&value| (value, text(value))).collect()
+    values.iter().map(|&at| Tick { at, label: text(at) }).collect()
 }

@@ -1,7 +1,7 @@
 //! One self-contained page: no scripts, and nothing fetched.
 
-use super::printable;
-use crate::report::document::{Alignment, Document, Element, Entry, MARK, TextTable};
+use super::printable::printable;
+use crate::report::document::{Alignment, Document, Element, Entry, MARK, TextRow, TextTable};
 
 const HEAD: &str = r#"<!DOCTYPE html>
 <html lang="en">
@@ -84,7 +84,7 @@ fn table(table: &TextTable) -> String {
     }
     text += "</thead>\n<tbody>\n";
     let alignments = table.alignments();
-    for ((labels, entries), starts_group) in table.rows.iter().zip(table.group_starts()) {
+    for (TextRow { labels, entries }, starts_group) in table.rows.iter().zip(table.group_starts()) {
         text += if starts_group { "<tr class=\"group\">" } else { "<tr>" };
         for label in labels.iter() {
             text += &format!("<td class=\"label\">{}</td>", escaped(label));

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use super::printable;
-use crate::report::document::{Alignment, Document, Element, Entry, TextTable, panels};
+use super::printable::printable;
+use crate::report::document::{Alignment, Document, Element, Entry, TextRow, TextTable, panels};
 
 const PREAMBLE: &str = r"\documentclass{article}
 \usepackage[T1]{fontenc}
@@ -133,14 +133,16 @@ fn panel(table: &TextTable, alignments: &[Alignment], columns: Range<usize>) -> 
                 )
                 .collect(),
         );
-        let mut first = stub + 1;
-        for (_, span) in spans.iter().filter(|_| !is_last) {
-            text += &format!("\\cmidrule(lr){{{first}-{}}}\n", first + span - 1);
-            first += span;
+        if !is_last {
+            let mut first = stub + 1;
+            for (_, span) in &spans {
+                text += &format!("\\cmidrule(lr){{{first}-{}}}\n", first + span - 1);
+                first += span;
+            }
         }
     }
     text += "\\midrule\n\\endhead\n\\bottomrule\n\\endfoot\n";
-    for (i, ((labels, entries), starts_group)) in table.rows.iter().zip(table.group_starts()).enumerate() {
+    for (i, (TextRow { labels, entries }, starts_group)) in table.rows.iter().zip(table.group_starts()).enumerate() {
         text += if starts_group { "\\addlinespace\n" } else { "" };
         let repeated = table.repeated(i);
         let labels =

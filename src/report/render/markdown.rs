@@ -1,7 +1,7 @@
 //! GitHub-flavoured Markdown.
 
-use super::printable;
-use crate::report::document::{Document, Element, Entry, MARK, TextTable};
+use super::printable::printable;
+use crate::report::document::{Document, Element, Entry, MARK, TextRow, TextTable};
 
 pub fn markdown(document: &Document) -> String {
     let block = |block: &Element| match block {
@@ -65,7 +65,7 @@ fn table(table: &TextTable) -> String {
     text += &line(
         table.stub.iter().map(|_| ":--".to_owned()).chain(table.columns.iter().map(|_| "--:".to_owned())).collect(),
     );
-    for (labels, entries) in &table.rows {
+    for TextRow { labels, entries } in &table.rows {
         text += &line(labels.iter().map(|label| escaped(label)).chain(entries.iter().map(entry)).collect());
     }
     text

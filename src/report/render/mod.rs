@@ -3,15 +3,11 @@
 mod html;
 mod latex;
 mod markdown;
+mod printable;
 mod text;
 
 pub use html::html;
 pub use latex::latex;
 pub use markdown::markdown;
+pub use printable::printable;
 pub use text::{text, wrapped};
-
-/// The text with line breaks, escapes and other control characters as spaces.
-pub fn printable(text: &str) -> std::borrow::Cow<'_, str> {
-    let unprintable = |c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}');
-    if text.contains(unprintable) { text.replace(unprintable, " ").into() } else { text.into() }
-}

@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
-use super::printable;
-use crate::report::document::{Alignment, Document, Element, Entry, MARK, TextTable, panels};
+use super::printable::printable;
+use crate::report::document::{Alignment, Document, Element, Entry, MARK, TextRow, TextTable, panels};
 
 const WIDTH: usize = 100;
 const GAP: usize = 2;
@@ -124,7 +124,8 @@ impl TextFrame<'_> {
         let width = self.stub.iter().chain(&self.widths[columns.clone()]).sum::<usize>()
             - if self.folded > 0 { 0 } else { GAP };
         text += &format!("{}\n", "-".repeat(width));
-        for (i, ((labels, entries), starts_group)) in table.rows.iter().zip(table.group_starts()).enumerate() {
+        for (i, (TextRow { labels, entries }, starts_group)) in table.rows.iter().zip(table.group_starts()).enumerate()
+        {
             let repeated = table.repeated(i);
             if repeated < self.folded {
                 let named =
