@@ -42,16 +42,22 @@ impl ModelArguments {
     }
 
     pub fn load_with(&self, overrides: &Overrides) -> Result<Experiment> {
-        let is_unwritten = self.file == Path::new(STARTER) && !self.file.exists();
-        let hint = |error: Error| {
-            if is_unwritten { error.help("name a model file, or write this one with `simeq init`") } else { error }
-        };
-        Experiment::load(&self.file).map_err(hint)?.with_overrides(overrides)
+        match Experiment::load(&self.file) {
+            Ok(experiment) => experiment.with_overrides(overrides),
+            Err(error) if self.file == Path::new(STARTER) && !self.file.exists() => {
+                Err(error.help("name a model file, or write this one with `simeq init`"))
+            }
+            Err(error) => Err(error),
+        }
     }
 
     /// The experiment, reading `data` in place of its own if that is given.
     pub fn load(&self, data: Option<&PathBuf>) -> Result<Experiment> {
-        Ok(data.into_iter().fold(self.load_with(&self.overrides())?, Experiment::with_data))
+        let experiment = self.load_with(&self.overrides())?;
+        Ok(match data {
+            Some(path) => experiment.with_data(path),
+            None => experiment,
+        })
     }
 
     pub fn default_out(&self) -> PathBuf {

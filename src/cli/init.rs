@@ -26,34 +26,42 @@ pub struct InitCommand {
 
 impl InitCommand {
     pub fn execute(self) -> Result<Status> {
-        let find = |name: &String| {
-            let found = BUNDLED.iter().find(|bundled| bundled.name == name.trim_end_matches(".toml"));
-            found.ok_or_else(|| Error::unknown("experiment", name, BUNDLED.iter().map(|bundled| bundled.name)))
+        let Some(name) = &self.name else { return self.write(STARTER, STARTER_TEXT, None, "run") };
+        let Some(bundled) = BUNDLED.iter().find(|bundled| bundled.name == name.trim_end_matches(".toml")) else {
+            return Err(Error::unknown("experiment", name, BUNDLED.iter().map(|bundled| bundled.name)));
         };
-        let bundled = self.name.as_ref().map(find).transpose()?;
-        let name = bundled.map_or(STARTER.into(), |bundled| format!("{}.toml", bundled.name));
-        let out = self.out.map_or_else(|| PathBuf::from(&name), |out| if out.is_dir() { out.join(&name) } else { out });
-        let data = bundled
-            .and_then(|bundled| bundled.data)
-            .map(|(path, text)| (out.parent().unwrap_or(Path::new("")).join(path), text));
-        let files: Vec<_> =
-            data.into_iter().chain([(out.clone(), bundled.map_or(STARTER_TEXT, |bundled| bundled.text))]).collect();
+        self.write(&format!("{}.toml", bundled.name), bundled.text, bundled.data, bundled.command)
+    }
+
+    /// Writes a model file and its `data`, a relative path and a text, and suggests a command.
+    fn write(&self, name: &str, text: &str, data: Option<(&str, &str)>, command: &str) -> Result<Status> {
+        let out = match &self.out {
+            Some(folder) if folder.is_dir() => folder.join(name),
+            Some(file) => file.clone(),
+            None => PathBuf::from(name),
+        };
+        let mut files = Vec::new();
+        if let Some((path, text)) = data {
+            files.push((out.parent().unwrap_or(Path::new("")).join(path), text));
+        }
+        files.push((out.clone(), text));
         write_new(&files, self.force)?;
-        console::suggest(bundled.map_or("run", |bundled| bundled.command), &out).map(|()| Status::Done)
+        console::suggest(command, &out)?;
+        Ok(Status::Done)
     }
 }
 
 /// Writes files, or none of them if that would replace other content without `force`.
 pub fn write_new(files: &[(PathBuf, &str)], force: bool) -> Result<()> {
-    let differs = |file: &&(PathBuf, &str)| {
-        file.0.exists() && std::fs::read(&file.0).map_or(true, |content| content != file.1.as_bytes())
-    };
-    if let Some((path, _)) = files.iter().find(differs).filter(|_| !force) {
-        return Err(Error::new(format!("{} exists already", path.display()))
-            .help("choose another --out, or replace it with --force"));
+    for (path, text) in files {
+        if !force && path.exists() && !std::fs::read(path).is_ok_and(|content| content == text.as_bytes()) {
+            return Err(Error::new(format!("{} exists already", path.display()))
+                .help("choose another --out, or replace it with --force"));
+        }
     }
-    files.iter().try_for_each(|(path, text)| {
+    for (path, text) in files {
         write_atomically(path, text.as_bytes())?;
-        console::print(&format!("Wrote {}\n", path.display()))
-    })
+        console::print(&format!("Wrote {}\n", path.display()))?;
+    }
+    Ok(())
 }

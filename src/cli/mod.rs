@@ -13,6 +13,7 @@ mod list;
 mod merge;
 mod report;
 mod run;
+mod slurm;
 mod submit;
 
 use std::process::ExitCode;

@@ -1,12 +1,12 @@
 //! `simeq submit`.
 
-use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
 use super::arguments::{Job, count_up_to};
 use super::console::{self, Status};
+use super::slurm::{self, queued, ranges};
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::store::json::{FORMAT_VERSION, read_json};
@@ -37,6 +37,7 @@ pub struct SubmitCommand {
 
 /// The folder, within the results', for the scripts, the logs and the record of the jobs.
 const SLURM: &str = "simeq-slurm";
+const JOBS: &str = "jobs.json";
 
 /// The jobs that earlier calls submitted.
 #[derive(Default, Deserialize, Serialize)]
@@ -53,35 +54,40 @@ fn absolute(path: &Path) -> Result<String> {
     path.to_str().map(str::to_owned).ok_or_else(|| Error::io("use", &path, "its name is not valid Unicode"))
 }
 
-/// Runs one of Slurm's programs, and gives what it printed.
-fn slurm(program: &str, arguments: &[String]) -> Result<String> {
-    let output = Command::new(program).args(arguments).output();
-    let output = output.map_err(|cause| {
-        Error::new(format!("cannot run {program}: {cause}"))
-            .help("submit from a machine with Slurm; --dry-run shows the jobs")
-    })?;
-    if output.status.success() {
-        Ok(String::from_utf8_lossy(&output.stdout).trim().to_owned())
-    } else {
-        Err(Error::new(format!("{program} failed: {}", String::from_utf8_lossy(&output.stderr).trim())))
-    }
+/// What a job does.
+#[derive(Clone, Copy)]
+enum Task<'a> {
+    /// Runs these shards.
+    Run(&'a [usize]),
+    /// Merges once these dependencies are met.
+    Merge(&'a [String]),
 }
 
-/// The array indices of a job that are still queued or running; one entry for a plain job.
-fn queued(job: &str) -> Result<Vec<String>> {
-    match slurm("squeue", &["--noheader", "--array", "--format=%K", &format!("--jobs={job}")].map(String::from)) {
-        // Slurm forgets a job some minutes after its end.
-        Err(error) if error.message().contains("Invalid job id") => Ok(Vec::new()),
-        listed => Ok(listed?.lines().map(|line| line.trim().to_owned()).collect()),
+impl Task<'_> {
+    fn command(self) -> &'static str {
+        match self {
+            Self::Run(_) => "run",
+            Self::Merge(_) => "merge",
+        }
     }
-}
 
-/// Numbers as sbatch takes them: `1-3,7`.
-fn ranges(numbers: &[usize]) -> String {
-    let run = |run: &[usize]| {
-        if let [first, .., last] = run { format!("{first}-{last}") } else { run[0].to_string() }
-    };
-    numbers.chunk_by(|a, b| a + 1 == *b).map(run).collect::<Vec<_>>().join(",")
+    fn log(self) -> &'static str {
+        match self {
+            Self::Run(_) => "shard-%a.log",
+            Self::Merge(_) => "merge.log",
+        }
+    }
+
+    /// The options of sbatch that the user's may not replace.
+    fn fixed_options(self) -> Vec<String> {
+        match self {
+            Self::Run(shards) => vec![format!("--array={}", ranges(shards))],
+            Self::Merge([]) => Vec::new(),
+            Self::Merge(dependencies) => {
+                vec![format!("--dependency={}", dependencies.join(",")), "--kill-on-invalid-dep=yes".into()]
+            }
+        }
+    }
 }
 
 impl SubmitCommand {
@@ -94,83 +100,82 @@ impl SubmitCommand {
         let study = Study::new(&experiment)?;
         console::warn_of_run(&study.about.warnings);
         let fingerprint = &study.about.fingerprint;
-        let folder = out.join(SLURM);
-        let is_finished = read_json::<Fingerprint>(&out.join(MANIFEST))?
-            .is_some_and(|finished| finished.changes(fingerprint).is_empty());
-        if is_finished && (!self.job.draws || out.join(DRAWS).exists()) {
-            return console::print(&format!("Nothing to do: the run in {} is complete.\n", out.display()))
-                .map(|()| Status::Done);
-        }
-        let _lock = (!self.dry_run).then(|| Lock::take(&folder, true)).transpose()?;
-        let mut record: JobRecord = read_json(&folder.join("jobs.json"))?.unwrap_or_default();
-        let mut active = Vec::new();
-        let mut busy = Vec::new();
-        for array in record.arrays.drain(..) {
-            let indices = queued(&array)?;
-            if !indices.is_empty() {
-                active.push(array);
-            }
-            busy.extend(indices);
-        }
-        if !active.is_empty() && record.run != (fingerprint.checksum(), self.shards) {
-            return Err(Error::new(format!("jobs of another design or split are still queued for {}", out.display()))
-                .help(format!("wait, or scancel {}", active.join(" "))));
-        }
-        let mut missing = Vec::new();
-        for number in (1..=self.shards).filter(|number| !busy.contains(&number.to_string())) {
-            let shard = Shard { number, count: self.shards };
-            if !shard.is_done(&out, fingerprint)? {
-                missing.push(number);
-            }
-        }
-        if missing.is_empty() && !record.merge.as_deref().map_or(Ok(Vec::new()), queued)?.is_empty() {
-            return console::print("Nothing to do: the remaining jobs are in the queue.\n").map(|()| Status::Done);
-        }
 
+        let finished = read_json::<Fingerprint>(&out.join(MANIFEST))?;
+        let is_finished = finished.is_some_and(|finished| finished.changes(fingerprint).is_empty());
+        if is_finished && (!self.job.draws || out.join(DRAWS).exists()) {
+            console::print(&format!("Nothing to do: the run in {} is complete.\n", out.display()))?;
+        } else {
+            let _lock = if self.dry_run { None } else { Some(Lock::take(&out.join(SLURM), true)?) };
+            self.submit_missing(&out, fingerprint)?;
+        }
+        Ok(Status::Done)
+    }
+
+    fn submit_missing(&self, out: &Path, fingerprint: &Fingerprint) -> Result<()> {
+        let folder = out.join(SLURM);
+        let earlier: JobRecord = read_json(&folder.join(JOBS))?.unwrap_or_default();
         let mut record = JobRecord {
             format_version: FORMAT_VERSION,
             run: (fingerprint.checksum(), self.shards),
-            arrays: active,
+            arrays: Vec::new(),
             merge: None,
         };
-        let save = |record: &JobRecord| {
-            if self.dry_run {
-                Ok(())
-            } else {
-                write_atomically(&folder.join("jobs.json"), &serde_json::to_vec(record).unwrap_or_default())
+        let mut busy = Vec::new();
+        for array in earlier.arrays {
+            let indices = queued(&array)?;
+            if !indices.is_empty() {
+                record.arrays.push(array);
+                busy.extend(indices);
             }
-        };
+        }
+        if !record.arrays.is_empty() && earlier.run != record.run {
+            return Err(Error::new(format!("jobs of another design or split are still queued for {}", out.display()))
+                .help(format!("wait, or scancel {}", record.arrays.join(" "))));
+        }
+
+        let mut missing = Vec::new();
+        for number in 1..=self.shards {
+            let shard = Shard { number, count: self.shards };
+            if !busy.contains(&number.to_string()) && !shard.is_done(out, fingerprint)? {
+                missing.push(number);
+            }
+        }
+        if missing.is_empty()
+            && let Some(merge) = &earlier.merge
+            && !queued(merge)?.is_empty()
+        {
+            return console::print("Nothing to do: the remaining jobs are in the queue.\n");
+        }
+
         // An earlier array may have failed in part, which the new one makes good.
         let mut dependencies: Vec<String> = record.arrays.iter().map(|array| format!("afterany:{array}")).collect();
         if !missing.is_empty() {
-            let array = self.sbatch(
-                &folder,
-                "run",
-                &[format!("--array={}", ranges(&missing)), "--output=shard-%a.log".into()],
-            )?;
+            let array = self.sbatch(&folder, Task::Run(&missing))?;
             dependencies.push(format!("afterok:{array}"));
             record.arrays.push(array);
-            save(&record)?;
+            self.save(&record, &folder)?;
         }
-        let waits = (!dependencies.is_empty())
-            .then(|| [format!("--dependency={}", dependencies.join(",")), "--kill-on-invalid-dep=yes".into()]);
-        record.merge = Some(self.sbatch(
-            &folder,
-            "merge",
-            &waits.into_iter().flatten().chain(["--output=merge.log".into()]).collect::<Vec<_>>(),
-        )?);
-        save(&record).map(|()| Status::Done)
+        record.merge = Some(self.sbatch(&folder, Task::Merge(&dependencies))?);
+        self.save(&record, &folder)
     }
 
-    /// The script of a job that runs one of simeq's commands.
-    fn script(&self, command: &str) -> Result<String> {
+    fn save(&self, record: &JobRecord, folder: &Path) -> Result<()> {
+        if self.dry_run {
+            return Ok(());
+        }
+        write_atomically(&folder.join(JOBS), &serde_json::to_vec(record).unwrap_or_default())
+    }
+
+    /// The script of a job, which runs one of simeq's commands.
+    fn script(&self, task: Task) -> Result<String> {
         let program = std::env::current_exe()
             .map_err(|cause| Error::new(format!("cannot find this program's own path: {cause}")))?;
         let job = &self.job;
-        let overrides = self.job.overrides();
+        let overrides = job.overrides();
         let mut words = vec![
             absolute(&program)?,
-            command.into(),
+            task.command().into(),
             absolute(&job.source.file)?,
             "--out".into(),
             absolute(&job.out())?,
@@ -182,42 +187,45 @@ impl SubmitCommand {
             words.push("--draws".into());
         }
         let threads = job.threads.map_or("\"${SLURM_CPUS_PER_TASK:-1}\"".into(), |threads| threads.to_string());
-        let shard =
-            if command == "run" { format!(" --shard \"$SLURM_ARRAY_TASK_ID/{}\"", self.shards) } else { String::new() };
-        Ok(format!(
-            "#!/bin/sh\nexec {} --threads {threads}{shard}\n",
-            words.iter().map(|word| console::quoted(word)).collect::<Vec<_>>().join(" ")
-        ))
+        let mut line = format!("exec {} --threads {threads}", shell_line(&words));
+        if let Task::Run(_) = task {
+            line += &format!(" --shard \"$SLURM_ARRAY_TASK_ID/{}\"", self.shards);
+        }
+        Ok(format!("#!/bin/sh\n{line}\n"))
     }
 
     /// Submits a job, or shows it, and gives its number.
-    fn sbatch(&self, folder: &Path, command: &str, own: &[String]) -> Result<String> {
-        let (script, path): (String, PathBuf) = (self.script(command)?, folder.join(format!("{command}.sh")));
-        let usual = [
+    fn sbatch(&self, folder: &Path, task: Task) -> Result<String> {
+        let command = task.command();
+        let script = self.script(task)?;
+        let path = folder.join(format!("{command}.sh"));
+        // Of two options, sbatch takes the later.
+        let mut arguments = vec![
             "--parsable".into(),
             "--requeue".into(),
             "--open-mode=append".into(),
             format!("--job-name=simeq-{command}"),
             format!("--chdir={}", absolute(folder)?),
+            format!("--output={}", task.log()),
         ];
-        // The user's options may replace the name and the log, but not the array or the dependency.
-        let (logs, fixed): (Vec<String>, Vec<String>) =
-            own.iter().cloned().partition(|option| option.starts_with("--output"));
-        let arguments = [&usual[..], &logs, &self.options, &fixed, &[absolute(&path)?]].concat();
+        arguments.extend(self.options.iter().cloned());
+        arguments.extend(task.fixed_options());
+        arguments.push(absolute(&path)?);
         if self.dry_run {
-            let line: Vec<String> = arguments.iter().map(|word| console::quoted(word)).collect();
-            console::print(&format!("# {command}.sh\n{script}\nsbatch {}\n\n", line.join(" ")))?;
+            console::print(&format!("# {command}.sh\n{script}\nsbatch {}\n\n", shell_line(&arguments)))?;
             return Ok("ARRAY_JOB".into());
         }
+
         write_atomically(&path, script.as_bytes())?;
-        let answer = slurm("sbatch", &arguments)?;
-        let job = answer
-            .lines()
-            .last()
-            .and_then(|line| line.split(';').next()?.split_whitespace().last())
-            .filter(|job| job.parse::<u64>().is_ok());
-        let job = job.ok_or_else(|| Error::new(format!("sbatch answered `{answer}`, which is no job number")))?;
-        let shards = own[0].strip_prefix("--array=").map_or(String::new(), |numbers| format!(" for shards {numbers}"));
-        console::print(&format!("Submitted {command} job {job}{shards}\n")).map(|()| job.to_owned())
+        let job = slurm::sbatch(&arguments)?;
+        match task {
+            Task::Run(shards) => console::print(&format!("Submitted run job {job} for shards {}\n", ranges(shards)))?,
+            Task::Merge(_) => console::print(&format!("Submitted merge job {job}\n"))?,
+        }
+        Ok(job)
     }
+}
+
+fn shell_line(words: &[String]) -> String {
+    words.iter().map(|word| console::quoted(word)).collect::<Vec<_>>().join(" ")
 }
