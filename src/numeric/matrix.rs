@@ -5,7 +5,7 @@ use std::ops::{Deref, DerefMut, Index, IndexMut, Range};
 
 use faer::{MatMut, MatRef};
 
-use super::kernels;
+use super::kernels::columns;
 use super::pool::Buffer;
 use super::small::{self, SMALL};
 
@@ -73,7 +73,7 @@ impl Matrix {
     #[inline]
     pub fn combination<'a>(len: usize, count: usize, term: impl Fn(usize) -> (f64, &'a [f64])) -> Self {
         let mut sum = Self::scratch(len, 1);
-        kernels::combine(&mut sum, count, term);
+        columns::combine(&mut sum, count, term);
         sum
     }
 
@@ -209,7 +209,7 @@ pub fn dot(x: &[f64], y: &[f64]) -> f64 {
     const LONG: usize = 24;
     let len = x.len().min(y.len());
     if len >= LONG {
-        return kernels::dot(&x[..len], &y[..len]);
+        return columns::dot(&x[..len], &y[..len]);
     }
     let (x_pairs, x_rest) = x[..len].as_chunks::<2>();
     let (y_pairs, y_rest) = y[..len].as_chunks::<2>();

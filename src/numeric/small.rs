@@ -4,7 +4,7 @@
 //! the rows a constant their loops unroll and a column stays in registers, which is several times
 //! as fast as a general routine that must first look at the sizes.
 
-use super::kernels::vectorised;
+use super::kernels::columns::vectorised;
 
 /// The most rows that these kernels take. They do nothing with more.
 pub const SMALL: usize = 16;

@@ -6,7 +6,7 @@ use std::arch::x86_64::*;
 
 use bytemuck::must_cast;
 
-use super::Generator;
+use super::generator::Generator;
 use super::ziggurat::{PARTS, Ziggurat};
 
 /// Fills `out` and returns true, or returns false on a CPU without AVX2.

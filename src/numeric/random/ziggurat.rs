@@ -8,7 +8,7 @@
 use std::f64::consts::{FRAC_PI_2, SQRT_2};
 use std::sync::LazyLock;
 
-use super::split_mix;
+use super::generator::split_mix;
 
 /// Newton's method for a layer's edge ends at a step this short; the next would be rounding. Samples
 /// depend on this value.
