@@ -47,7 +47,7 @@ impl Model {
         // Instruments come first, the first equation's own regressors before its others: its
         // triangular factor is then a corner of the sample's.
 
-        let mut columns = Columns { numbers: Atoms::new(), columns: Vec::new(), atoms };
+        let mut columns = ColumnCollector { numbers: Atoms::new(), columns: Vec::new(), atoms };
         columns.number("const", &Expr::Number(1.0));
         for equation in &flat {
             let own = equation.instruments.as_ref().unwrap_or(&common);
@@ -59,7 +59,7 @@ impl Model {
             let offset = equations.last().map_or(0, |last| last.offset + last.terms.len());
             equations.push(columns.equation(stated, flat, flat.instruments.as_ref().unwrap_or(&common), offset)?);
         }
-        let Columns { columns, mut atoms, .. } = columns;
+        let ColumnCollector { columns, mut atoms, .. } = columns;
 
         let endogenous_atoms =
             (0..atoms.exprs.len()).filter(|&atom| holds_current(&atoms.exprs[atom], &endogenous)).collect();
@@ -246,13 +246,13 @@ fn omitted(stated: &StatedEquation, equation: &Equation, scope: &Scope, atoms: &
 }
 
 /// The model's columns while they are being collected.
-struct Columns {
+struct ColumnCollector {
     numbers: Atoms,
     columns: Vec<ModelColumn>,
     atoms: Atoms,
 }
 
-impl Columns {
+impl ColumnCollector {
     fn number(&mut self, name: &str, expr: &Expr) -> usize {
         let number = self.numbers.number(expr);
         if number == self.columns.len() {

@@ -177,12 +177,12 @@ fn likelihood_fault(model: &Model) -> Option<String> {
 }
 
 fn analyse(model: &Model, reading: Reading) -> Vec<Identification> {
-    let jacobian = Jacobian::new(model, reading);
+    let jacobian = RestrictionJacobian::new(model, reading);
     model.equations.iter().enumerate().map(|(j, equation)| jacobian.identification(j, equation)).collect()
 }
 
 /// The derivatives of all that a model says, by its free coefficients.
-struct Jacobian {
+struct RestrictionJacobian {
     blocks: Vec<EquationMoments>,
     /// The rows of the blocks, if restrictions tie any together.
     moments: Vec<Condition>,
@@ -190,7 +190,7 @@ struct Jacobian {
     covariances: Vec<Condition>,
 }
 
-impl Jacobian {
+impl RestrictionJacobian {
     fn new(model: &Model, reading: Reading) -> Self {
         let population = GenericPopulation::new(model, reading);
         let blocks: Vec<EquationMoments> =

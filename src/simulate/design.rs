@@ -118,7 +118,7 @@ pub struct ErrorLaw {
 /// The true coefficients, before they are scaled to a strength.
 #[derive(Debug)]
 pub struct Truth {
-    pub values: Values,
+    pub values: TrueValues,
     pub random: Vec<RandomCoefficient>,
 }
 
@@ -132,7 +132,7 @@ pub struct RandomCoefficient {
 }
 
 #[derive(Clone, Debug)]
-pub struct Values {
+pub struct TrueValues {
     pub coefficients: Matrix,
     /// Those of each equation's omitted terms.
     pub omitted: Vec<Vec<f64>>,
@@ -140,14 +140,14 @@ pub struct Values {
 
 impl Truth {
     pub fn fixed(coefficients: &[f64], omitted: Vec<Vec<f64>>) -> Self {
-        Self { values: Values { coefficients: Matrix::from_slice(coefficients), omitted }, random: Vec::new() }
+        Self { values: TrueValues { coefficients: Matrix::from_slice(coefficients), omitted }, random: Vec::new() }
     }
 
     pub fn is_random(&self) -> bool {
         !self.random.is_empty()
     }
 
-    pub(super) fn draw(&self, key: Key) -> Values {
+    pub(super) fn draw(&self, key: Key) -> TrueValues {
         let mut values = self.values.clone();
         for RandomCoefficient { place, stream, distribution } in &self.random {
             distribution.fill(key.child(*stream), &mut values.coefficients.col_mut(0)[*place..=*place]);

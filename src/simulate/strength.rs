@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::design::Values;
+use super::design::TrueValues;
 use super::pilot::trial;
 use super::population::Population;
 use super::system::SolvedSystem;
@@ -120,7 +120,7 @@ impl Simulator {
     }
 
     /// The solution once every equation has the strength that it asks for.
-    pub(super) fn calibrated(&self, values: Values) -> Result<SolvedSystem> {
+    pub(super) fn calibrated(&self, values: TrueValues) -> Result<SolvedSystem> {
         let targets = &self.design.targets;
         let mut solution = self.system.solve(&self.model, values)?;
         if !targets.is_empty() && self.design.truth.is_random() && !self.system.feedback.is_empty() {

@@ -5,7 +5,7 @@
 //! row, in an order in which each is known before it is needed.
 
 use super::Design;
-use super::design::Values;
+use super::design::TrueValues;
 use super::exogenous::Variables;
 use crate::error::{Error, Result, Span};
 use crate::model::Model;
@@ -40,7 +40,7 @@ enum SolveStep {
 
 /// The reduced form at some coefficients.
 pub struct SolvedSystem {
-    pub values: Values,
+    pub values: TrueValues,
     pub reduced: ReducedForm,
     terms: Vec<VariableTerms>,
 }
@@ -139,7 +139,7 @@ impl System {
         Ok(order)
     }
 
-    pub fn solve(&self, model: &Model, values: Values) -> Result<SolvedSystem> {
+    pub fn solve(&self, model: &Model, values: TrueValues) -> Result<SolvedSystem> {
         let reduced = ReducedForm::new(&structural_form(model, &values.coefficients, &values.omitted), &self.solved).ok_or_else(|| {
             Error::new("the system is singular at these coefficients, so it has no unique solution")
                 .at(&self.span)
