@@ -1,7 +1,9 @@
 //! Monte Carlo studies of instrumental-variable and simultaneous-equations estimators.
 //!
 //! An [`Experiment`] is a model file. [`run`] simulates it and [`fit`] estimates it on data, as the
-//! commands of those names do; [`Estimator`] adds an estimator of one's own to either.
+//! commands of those names do, and so do [`check()`], [`calibrate()`] and [`compare()`]. [`Estimator`]
+//! and [`Test`] add methods of one's own. Data and results can be a [`Table`] in memory. The manual's
+//! page docs/library.md is the guide.
 //!
 //! ```
 //! let experiment = simeq::Experiment::parse(
@@ -56,6 +58,11 @@ pub mod internals;
 #[cfg(test)]
 mod testing;
 
+/// Runs the manual's examples.
+#[cfg(doctest)]
+#[doc = include_str!("../docs/library.md")]
+struct Manual;
+
 pub use calibrate::{Calibration, CalibrationSettings, ErrorModel, calibrate};
 pub use check::{Analysis, check};
 pub use compare::{Comparison, Difference, compare};
@@ -69,8 +76,7 @@ pub use fit::fit;
 pub use inference::TestOutcome;
 pub use inference::custom::Test;
 pub use library::{DrawnSample, RunOptions, Samples, run, run_with, samples};
-pub use store::fit::{Coefficient, CovarianceMatrix, Fit, TestResult};
-
 pub use measures::Measure;
+pub use store::fit::{Coefficient, CovarianceMatrix, Fit, TestResult};
 pub use store::results::{Results, Row};
 pub use study::Observer;
