@@ -293,7 +293,7 @@ fn check_calibrate_and_compare_are_those_of_the_commands() {
     let in_memory = simeq::run(&calibration.experiment().unwrap().with_replications(20)).unwrap();
     let comparison = simeq::compare(&stored, &in_memory, 0.001).unwrap();
     let words = comparison.to_string().replace('\n', " ");
-assert!(comparison.agrees() && words.contains("and 0 statistically"), "{words}");
+    assert!(comparison.agrees() && words.contains("and 0 statistically"), "{words}");
     let other = simeq::compare(&stored, &simeq::run(&experiment).unwrap(), 0.001).unwrap();
     assert!(!other.agrees() && other.missing().len() == stored.rows().count());
     assert!(simeq::compare(&stored, &stored, 1.0).is_err());

@@ -11,6 +11,7 @@ mod definitions;
 mod docs;
 mod errors;
 mod faults;
+mod layers;
 mod leverage;
 mod library;
 mod options;
