@@ -19,7 +19,9 @@ fn stages(estimator: &str, (n, k): (usize, usize)) -> Stages {
         equations.first_stage = {{ formula = 'x ~ z', coefficients.z = 1 }}",
         10 * k
     );
-    Experiment::parse(&text).and_then(|experiment| Stages::new(&experiment)).expect("the design is valid")
+    Experiment::parse(&text)
+        .and_then(|experiment| Stages::new(&experiment))
+        .expect("the design is valid")
 }
 
 fn main() {
@@ -31,7 +33,9 @@ fn main() {
         let mut replication = shared.replication();
         replication.draw(1).expect("the sample can be drawn");
         group.bench_function(id("draw"), |bencher| bencher.iter(|| replication.draw(1)));
-        group.bench_function(id("moments"), |bencher| bencher.iter(|| replication.factor()));
+        group.bench_function(id("moments"), |bencher| {
+            bencher.iter(|| replication.factor())
+        });
         // An estimator's time includes the moments, since it shares their lazily computed parts.
         for estimator in ESTIMATORS.split_whitespace() {
             let stages = stages(estimator, size);

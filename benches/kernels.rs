@@ -31,15 +31,29 @@ fn pair<A, B>(
     mut other: impl FnMut() -> B,
 ) {
     let mut group = criterion.benchmark_group(name);
-    group.bench_function(BenchmarkId::new("simeq", size), |bencher| bencher.iter(&mut ours));
-    group.bench_function(BenchmarkId::new("crate", size), |bencher| bencher.iter(&mut other));
+    group.bench_function(BenchmarkId::new("simeq", size), |bencher| {
+        bencher.iter(&mut ours)
+    });
+    group.bench_function(BenchmarkId::new("crate", size), |bencher| {
+        bencher.iter(&mut other)
+    });
 }
 
 /// The lower triangle of X'Y.
 fn lower_product(out: &mut Mat<f64>, x: MatRef<f64>, y: MatRef<f64>) {
     let lower = BlockStructure::TriangularLower;
     let full = BlockStructure::Rectangular;
-    triangular::matmul(out, lower, Accum::Replace, x.transpose(), full, y, full, 1.0, Par::Seq);
+    triangular::matmul(
+        out,
+        lower,
+        Accum::Replace,
+        x.transpose(),
+        full,
+        y,
+        full,
+        1.0,
+        Par::Seq,
+    );
 }
 
 fn sampler(criterion: &mut Criterion) {
@@ -49,7 +63,13 @@ fn sampler(criterion: &mut Criterion) {
         let mut other = vec![0.0; count];
         let mut generator = key.generator();
         let by_crate = || black_box(&mut other).fill_with(|| StandardNormal.sample(&mut generator));
-        pair(criterion, "normals", &count.to_string(), || key.fill_normal(black_box(&mut ours)), by_crate);
+        pair(
+            criterion,
+            "normals",
+            &count.to_string(),
+            || key.fill_normal(black_box(&mut ours)),
+            by_crate,
+        );
     }
 }
 
@@ -60,7 +80,13 @@ fn passes_over_a_sample(criterion: &mut Criterion) {
         let column = |j| x.col(j);
         let mut out = Mat::zeros(k, k);
         let mut scaled = Mat::zeros(n, k);
-        pair(criterion, "gram", &size, || kernels::gram(k, column), || lower_product(&mut out, view, view));
+        pair(
+            criterion,
+            "gram",
+            &size,
+            || kernels::gram(k, column),
+            || lower_product(&mut out, view, view),
+        );
         let by_faer = || {
             for w in 0..3 {
                 for j in 0..k {
@@ -69,16 +95,42 @@ fn passes_over_a_sample(criterion: &mut Criterion) {
                 lower_product(&mut out, view, scaled.as_ref());
             }
         };
-        pair(criterion, "weighted_grams", &size, || kernels::weighted_grams(k, column, &weights), by_faer);
+        pair(
+            criterion,
+            "weighted_grams",
+            &size,
+            || kernels::weighted_grams(k, column, &weights),
+            by_faer,
+        );
         let factors = normal(k, 1);
         let mut ours = vec![0.0; n];
         let mut other = Mat::zeros(n, 1);
         let combine = || kernels::combine(black_box(&mut ours), k, |j| (factors[j], x.col(j)));
         pair(criterion, "combine", &size, combine, || {
-            matmul(&mut other, Accum::Replace, view, factors.as_faer(), 1.0, Par::Seq)
+            matmul(
+                &mut other,
+                Accum::Replace,
+                view,
+                factors.as_faer(),
+                1.0,
+                Par::Seq,
+            )
         });
-        let by_faer = || inner_prod(view.col(0).transpose(), Conj::No, black_box(view.col(1)), Conj::No);
-        pair(criterion, "dot", &size, || kernels::dot(x.col(0), black_box(x.col(1))), by_faer);
+        let by_faer = || {
+            inner_prod(
+                view.col(0).transpose(),
+                Conj::No,
+                black_box(view.col(1)),
+                Conj::No,
+            )
+        };
+        pair(
+            criterion,
+            "dot",
+            &size,
+            || kernels::dot(x.col(0), black_box(x.col(1))),
+            by_faer,
+        );
     }
 }
 
@@ -97,7 +149,11 @@ fn small_matrices(criterion: &mut Criterion) {
             || matmul(&mut out, Accum::Replace, view, view, 1.0, Par::Seq),
         );
 
-        let mut scratch = MemBuffer::new(cholesky_in_place_scratch::<f64>(k, Par::Seq, Default::default()));
+        let mut scratch = MemBuffer::new(cholesky_in_place_scratch::<f64>(
+            k,
+            Par::Seq,
+            Default::default(),
+        ));
         pair(
             criterion,
             "cholesky",
@@ -135,8 +191,12 @@ fn eigenvalues(criterion: &mut Criterion) {
     let square = normal(4, 2).gram();
     let mut values = Diag::zeros(2);
     let mut vectors = Mat::zeros(2, 2);
-    let mut scratch =
-        MemBuffer::new(self_adjoint_evd_scratch::<f64>(2, ComputeEigenvectors::Yes, Par::Seq, Default::default()));
+    let mut scratch = MemBuffer::new(self_adjoint_evd_scratch::<f64>(
+        2,
+        ComputeEigenvectors::Yes,
+        Par::Seq,
+        Default::default(),
+    ));
     pair(
         criterion,
         "eigen",
@@ -160,7 +220,13 @@ fn eigenvalues(criterion: &mut Criterion) {
 fn factorisations(criterion: &mut Criterion) {
     for k in [4, 8, 12, 16, 24, 64] {
         let square = normal(k, k);
-        pair(criterion, "inverse", &k.to_string(), || lu::invert_portably(&square), || lu::by_faer(&square));
+        pair(
+            criterion,
+            "inverse",
+            &k.to_string(),
+            || lu::invert_portably(&square),
+            || lu::by_faer(&square),
+        );
     }
     for k in [4, 13, 32, 48, 64, 128, 400] {
         let block = normal(512.max(2 * k) + k, k);

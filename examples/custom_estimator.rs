@@ -7,13 +7,28 @@ struct Grouping;
 
 impl Estimator for Grouping {
     fn estimate(&self, observations: &Observations) -> Result<Estimate, Failure> {
-        let (_, x) = observations.regressors().next().ok_or(Failure::WrongLength)?;
-        let (_, z) = observations.instruments().next().ok_or(Failure::WrongLength)?;
+        let (_, x) = observations
+            .regressors()
+            .next()
+            .ok_or(Failure::WrongLength)?;
+        let (_, z) = observations
+            .instruments()
+            .next()
+            .ok_or(Failure::WrongLength)?;
         let y = observations.outcome();
-        let contrast = |values: &[f64]| values.iter().zip(z).map(|(value, z)| value * z.signum()).sum::<f64>();
+        let contrast = |values: &[f64]| {
+            values
+                .iter()
+                .zip(z)
+                .map(|(value, z)| value * z.signum())
+                .sum::<f64>()
+        };
         let slope = contrast(y) / contrast(x);
         let squares: f64 = y.iter().zip(x).map(|(y, x)| (y - slope * x).powi(2)).sum();
-        Ok(Estimate::new(&[(slope, squares.sqrt() / contrast(x).abs())]))
+        Ok(Estimate::new(&[(
+            slope,
+            squares.sqrt() / contrast(x).abs(),
+        )]))
     }
 
     /// A ratio whose denominator can be zero has no mean.

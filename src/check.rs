@@ -53,7 +53,10 @@ pub(crate) struct KnownCoefficients {
 
 /// Validates a file and analyses its model, as `simeq check` does.
 pub fn check(experiment: &Experiment) -> Result<Analysis> {
-    let mut analysis = Analysis { title: experiment.title(), ..Analysis::default() };
+    let mut analysis = Analysis {
+        title: experiment.title(),
+        ..Analysis::default()
+    };
     let added = if experiment.is_simulation() {
         analysis.add_design(experiment)
     } else if experiment.has_data() {
@@ -93,7 +96,11 @@ impl Analysis {
         let mut rows = Vec::new();
         for OfCell { cell, found: model } in &self.models {
             for (equation, found) in model.equations.iter().zip(&model.identification) {
-                rows.push(EquationRow { cell, equation: &equation.name, found });
+                rows.push(EquationRow {
+                    cell,
+                    equation: &equation.name,
+                    found,
+                });
             }
         }
         let mut columns: Columns<EquationRow> = Columns::new();
@@ -114,7 +121,11 @@ impl Analysis {
         columns.number("concentration", |row| row.found.concentration);
         columns.number("first_stage_f", |row| row.found.first_stage_f);
         columns.number("partial_r2", |row| row.found.partial_r2);
-        Sheet { columns, rows: self.strengths.iter().collect() }.table()
+        Sheet {
+            columns,
+            rows: self.strengths.iter().collect(),
+        }
+        .table()
     }
 
     fn add_design(&mut self, experiment: &Experiment) -> Result<()> {
@@ -125,8 +136,15 @@ impl Analysis {
             // A design that can be drawn knows the dependences among the terms.
             let drawn = experiment.unscaled_simulator(&point, &stated, experiment.sampler());
             let model = drawn.map_or(stated.model, |simulator| simulator.model);
-            if !self.models.iter().any(|known| has_same_verdicts(&known.found, &model)) {
-                self.models.push(OfCell { cell: grid.describe(&point), found: model });
+            if !self
+                .models
+                .iter()
+                .any(|known| has_same_verdicts(&known.found, &model))
+            {
+                self.models.push(OfCell {
+                    cell: grid.describe(&point),
+                    found: model,
+                });
             }
         }
         if let Ok(simulator) = experiment.simulator(&grid.point(0)?, experiment.sampler()) {
@@ -141,7 +159,10 @@ impl Analysis {
                 for (index, outline) in study.outlines.into_iter().enumerate() {
                     let cell = grid.describe(&grid.point(index)?);
                     self.strengths
-                        .extend(outline.strengths.into_iter().map(|found| OfCell { cell: cell.clone(), found }));
+                        .extend(outline.strengths.into_iter().map(|found| OfCell {
+                            cell: cell.clone(),
+                            found,
+                        }));
                 }
                 self.warnings = study.about.warnings;
             }
@@ -152,20 +173,40 @@ impl Analysis {
 
     /// A model with neither a design nor data.
     fn add_model(&mut self, experiment: &Experiment) -> Result<()> {
-        let StatedModel { model, truth, notes } = experiment.stated_model(&experiment.grid.point(0)?)?;
+        let StatedModel {
+            model,
+            truth,
+            notes,
+        } = experiment.stated_model(&experiment.grid.point(0)?)?;
         self.coefficients = truth.map(|truth| KnownCoefficients {
             origin: "the stated coefficients",
             values: truth.values.coefficients.to_vec(),
             omitted: truth.values.omitted,
         });
-        self.warnings = [experiment.specification.warnings(), model_warnings(&model), notes].concat();
-        self.models.push(OfCell { cell: String::new(), found: Arc::new(model) });
+        self.warnings = [
+            experiment.specification.warnings(),
+            model_warnings(&model),
+            notes,
+        ]
+        .concat();
+        self.models.push(OfCell {
+            cell: String::new(),
+            found: Arc::new(model),
+        });
         Ok(())
     }
 
     fn add_data(&mut self, experiment: &Experiment) -> Result<()> {
-        let Observed { setting, warnings, .. } = experiment.observe(&experiment.grid.point(0)?)?;
-        let ModelOnData { model, sample, factor, plan, .. } = setting;
+        let Observed {
+            setting, warnings, ..
+        } = experiment.observe(&experiment.grid.point(0)?)?;
+        let ModelOnData {
+            model,
+            sample,
+            factor,
+            plan,
+            ..
+        } = setting;
         self.warnings = warnings;
         self.fault = plan.err();
 
@@ -176,7 +217,8 @@ impl Analysis {
                 && equation.order_holds()
                 && let Ok(f) = cragg_donald_f(equation)
             {
-                self.sample_strengths.push((equation.stated.name.clone(), f));
+                self.sample_strengths
+                    .push((equation.stated.name.clone(), f));
             }
         }
         let method = least_squares::two_stage(&Options::plain(Convention::CLASSICAL))?;
@@ -190,7 +232,10 @@ impl Analysis {
                 omitted: Vec::new(),
             });
         }
-        self.models.push(OfCell { cell: String::new(), found: Arc::new(model) });
+        self.models.push(OfCell {
+            cell: String::new(),
+            found: Arc::new(model),
+        });
         Ok(())
     }
 
@@ -204,14 +249,21 @@ impl Analysis {
             };
             self.reduced_form = ReducedForm::new(&form, &model.endogenous_atoms);
             if self.reduced_form.is_none() && self.fault.is_none() {
-                self.fault =
-                    Some(Error::new("the system is singular at these coefficients, so it has no reduced form"));
+                self.fault = Some(Error::new(
+                    "the system is singular at these coefficients, so it has no reduced form",
+                ));
             }
         }
         if let Some(known) = &self.coefficients
             && model.longest_lag() > 0
         {
-            self.responses = responses(model, &known.values, &known.omitted, None, experiment.horizon()?);
+            self.responses = responses(
+                model,
+                &known.values,
+                &known.omitted,
+                None,
+                experiment.horizon()?,
+            );
         }
         Ok(())
     }

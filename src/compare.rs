@@ -86,7 +86,9 @@ impl Comparison {
 /// any statistical comparison raises a false alarm is at most `alpha`, by Bonferroni's bound.
 pub fn compare(old: &Results, new: &Results, alpha: f64) -> Result<Comparison> {
     if !(alpha > 0.0 && alpha < 1.0) {
-        return Err(Error::new(format!("`alpha` is {alpha}, but must be between 0 and 1")));
+        return Err(Error::new(format!(
+            "`alpha` is {alpha}, but must be between 0 and 1"
+        )));
     }
     let old_rows = named_rows(old, new);
     let new_rows = named_rows(new, old);
@@ -101,7 +103,9 @@ pub fn compare(old: &Results, new: &Results, alpha: f64) -> Result<Comparison> {
     if !same_seed {
         let fixed_in_new = new.about.fingerprint.fixed_variables();
         comparison.redrawn = old.about.fingerprint.fixed_variables();
-        comparison.redrawn.retain(|name| fixed_in_new.contains(name));
+        comparison
+            .redrawn
+            .retain(|name| fixed_in_new.contains(name));
         if !comparison.redrawn.is_empty() {
             return Ok(comparison);
         }
@@ -111,11 +115,18 @@ pub fn compare(old: &Results, new: &Results, alpha: f64) -> Result<Comparison> {
     for (key, before) in &old_rows {
         if let Some(after) = new_rows.get(key) {
             let same_draws = same_streams && before.row.replications == after.row.replications;
-            comparison.add_row(&RowPair { name: &before.name, old: before.row, new: after.row, same_draws });
+            comparison.add_row(&RowPair {
+                name: &before.name,
+                old: before.row,
+                new: after.row,
+                same_draws,
+            });
         }
     }
     let threshold = alpha / comparison.statistical.max(1) as f64;
-    comparison.differences.retain(|difference| difference.p_value.is_none_or(|p| p < threshold));
+    comparison
+        .differences
+        .retain(|difference| difference.p_value.is_none_or(|p| p < threshold));
     Ok(comparison)
 }
 
@@ -143,7 +154,9 @@ fn named_rows<'a>(results: &'a Results, other: &Results) -> NamedRows<'a> {
     let mut rows = IndexMap::new();
     for cell in &results.cells {
         let mut parameters: Vec<_> = results.about.parameters.iter().zip(&cell.key).collect();
-        parameters.retain(|(name, _)| results.about.axes.contains(name) || other.about.parameters.contains(name));
+        parameters.retain(|(name, _)| {
+            results.about.axes.contains(name) || other.about.parameters.contains(name)
+        });
         parameters.sort_unstable();
         let mut prefix = results.describe(cell);
         if !prefix.is_empty() {
@@ -157,7 +170,13 @@ fn named_rows<'a>(results: &'a Results, other: &Results) -> NamedRows<'a> {
                 equation: &row.equation,
                 term: &row.term,
             };
-            rows.insert(key, NamedRow { name: format!("{prefix}{} {}", row.label, row.subject()), row });
+            rows.insert(
+                key,
+                NamedRow {
+                    name: format!("{prefix}{} {}", row.label, row.subject()),
+                    row,
+                },
+            );
         }
     }
     rows
@@ -282,13 +301,19 @@ fn chance(rows: &RowPair, values: &ValuePair, compared: Compared) -> f64 {
     let old_trials = trials(rows.old, values.over);
     let new_trials = trials(rows.new, values.over);
     match compared {
-        Compared::AsShares => fisher_exact(Share::at_rate(old, old_trials), Share::at_rate(new, new_trials)),
+        Compared::AsShares => fisher_exact(
+            Share::at_rate(old, old_trials),
+            Share::at_rate(new, new_trials),
+        ),
         Compared::ByErrors { tail } => {
-            let (Some(old_error), Some(new_error)) = (values.old.mcse, values.new.mcse) else { return 1.0 };
+            let (Some(old_error), Some(new_error)) = (values.old.mcse, values.new.mcse) else {
+                return 1.0;
+            };
             // A quantile's error comes from the order statistics in its window, of which there are this many.
             let df = 4.0 * (tail * old_trials.min(new_trials)).sqrt();
-            let error =
-                old_error.hypot(new_error) + LEAST_RELATIVE_ERROR * old.abs().max(new.abs()) + ABSOLUTE_ROUNDING;
+            let error = old_error.hypot(new_error)
+                + LEAST_RELATIVE_ERROR * old.abs().max(new.abs())
+                + ABSOLUTE_ROUNDING;
             two_sided_tail((old - new) / error, Some(df.max(1.0)))
         }
     }

@@ -70,7 +70,11 @@ impl Error {
     }
 
     /// A name that is not among the `known` ones; the help gives the nearest.
-    pub(crate) fn unknown<S: AsRef<str>>(kind: &str, name: &str, known: impl IntoIterator<Item = S>) -> Self {
+    pub(crate) fn unknown<S: AsRef<str>>(
+        kind: &str,
+        name: &str,
+        known: impl IntoIterator<Item = S>,
+    ) -> Self {
         let known: Vec<S> = known.into_iter().collect();
         let known: Vec<&str> = known.iter().map(AsRef::as_ref).collect();
         let error = Self::new(format!("unknown {kind} `{name}`"));
@@ -129,7 +133,13 @@ impl Error {
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Details { message, help, span, source, .. } = &*self.details;
+        let Details {
+            message,
+            help,
+            span,
+            source,
+            ..
+        } = &*self.details;
         let mut group = Group::with_title(Level::ERROR.primary_title(message));
         if let (Some(span), Some(source)) = (span, source)
             && source.text.get(span.clone()).is_some()
@@ -156,7 +166,10 @@ impl std::error::Error for Error {}
 pub(crate) fn nearest<'a>(name: &str, known: &[&'a str]) -> Option<&'a str> {
     let name = folded(name);
     let allowed = (name.chars().count() / 3).clamp(1, 3) + usize::from(name.len() >= 4);
-    let nearest = known.iter().copied().min_by_key(|candidate| distance(&name, &folded(candidate)))?;
+    let nearest = known
+        .iter()
+        .copied()
+        .min_by_key(|candidate| distance(&name, &folded(candidate)))?;
     (distance(&name, &folded(nearest)) <= allowed).then_some(nearest)
 }
 
@@ -167,7 +180,8 @@ fn folded(name: &str) -> String {
 
 /// The edits between two names; at most two if one starts with the other.
 fn distance(name: &str, candidate: &str) -> usize {
-    let extends = name.len().min(candidate.len()) >= 3 && (candidate.starts_with(name) || name.starts_with(candidate));
+    let extends = name.len().min(candidate.len()) >= 3
+        && (candidate.starts_with(name) || name.starts_with(candidate));
     let edits = strsim::damerau_levenshtein(name, candidate);
     if extends { edits.min(2) } else { edits }
 }
@@ -175,7 +189,10 @@ fn distance(name: &str, candidate: &str) -> usize {
 /// Names in backticks, cut short when there are many.
 pub(crate) fn quoted_list<S: AsRef<str>>(names: impl IntoIterator<Item = S>) -> String {
     const SHOWN: usize = 40;
-    let mut names: Vec<String> = names.into_iter().map(|n| format!("`{}`", n.as_ref())).collect();
+    let mut names: Vec<String> = names
+        .into_iter()
+        .map(|n| format!("`{}`", n.as_ref()))
+        .collect();
     if names.len() > SHOWN {
         let rest = names.len() - SHOWN;
         names.truncate(SHOWN);

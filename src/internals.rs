@@ -25,18 +25,25 @@ pub struct StagedSample<'a> {
 
 impl Stages {
     pub fn new(experiment: &Experiment) -> Result<Self> {
-        Ok(Self { cell: experiment.cell(0)? })
+        Ok(Self {
+            cell: experiment.cell(0)?,
+        })
     }
 
     pub fn replication(&self) -> StagedSample<'_> {
         let simulator = &self.cell.simulator;
-        StagedSample { cell: &self.cell, factored: FactoredSample::new(&simulator.model, simulator.blank_sample()) }
+        StagedSample {
+            cell: &self.cell,
+            factored: FactoredSample::new(&simulator.model, simulator.blank_sample()),
+        }
     }
 }
 
 impl StagedSample<'_> {
     pub fn draw(&mut self, replication: u64) -> Result<()> {
-        self.cell.simulator.draw(replication, &mut self.factored.sample)?;
+        self.cell
+            .simulator
+            .draw(replication, &mut self.factored.sample)?;
         Ok(())
     }
 
@@ -49,7 +56,9 @@ impl StagedSample<'_> {
         let mut count = 0;
         for estimation in &self.cell.plan.estimations {
             for group in &estimation.groups {
-                count += usize::from(black_box(estimation.method.estimate(&self.factored, &group.equations)).is_ok());
+                count += usize::from(
+                    black_box(estimation.method.estimate(&self.factored, &group.equations)).is_ok(),
+                );
             }
         }
         count

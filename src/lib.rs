@@ -29,7 +29,10 @@
 //! ```
 
 // Shards, for one, serve only the command line.
-#![cfg_attr(not(all(feature = "cli", feature = "plots", feature = "workbooks")), allow(dead_code, unused_imports))]
+#![cfg_attr(
+    not(all(feature = "cli", feature = "plots", feature = "workbooks")),
+    allow(dead_code, unused_imports)
+)]
 
 mod calibrate;
 mod check;

@@ -7,7 +7,9 @@ use crate::numeric::Matrix;
 use crate::numeric::random::Key;
 
 pub fn cell(text: &str) -> Cell {
-    Experiment::parse(text).and_then(|experiment| experiment.cell(0)).unwrap_or_else(|error| panic!("{error}"))
+    Experiment::parse(text)
+        .and_then(|experiment| experiment.cell(0))
+        .unwrap_or_else(|error| panic!("{error}"))
 }
 
 /// The moments of one replication.
@@ -49,7 +51,10 @@ pub fn normals(rows: usize, cols: usize, seed: u64) -> Matrix {
 pub fn assert_close(found: &[f64], expected: &[f64], tolerance: f64) {
     assert_eq!(found.len(), expected.len());
     for (i, (a, b)) in found.iter().zip(expected).enumerate() {
-        assert!((a - b).abs() <= tolerance * (1.0 + b.abs()), "entry {i} is {a}, not {b}");
+        assert!(
+            (a - b).abs() <= tolerance * (1.0 + b.abs()),
+            "entry {i} is {a}, not {b}"
+        );
     }
 }
 
@@ -60,12 +65,26 @@ pub fn assert_mean(values: impl IntoIterator<Item = f64>, expected: f64) {
     let values: Vec<f64> = values.into_iter().collect();
     let count = values.len() as f64;
     let mean = values.iter().sum::<f64>() / count;
-    let error = (values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / (count - 1.0) / count).sqrt();
-    assert!((mean - expected).abs() <= 4.5 * error, "the mean is {mean} +- {error}, not {expected}");
+    let error = (values
+        .iter()
+        .map(|value| (value - mean).powi(2))
+        .sum::<f64>()
+        / (count - 1.0)
+        / count)
+        .sqrt();
+    assert!(
+        (mean - expected).abs() <= 4.5 * error,
+        "the mean is {mean} +- {error}, not {expected}"
+    );
 }
 
 /// Property tests that try the same cases on every run.
 pub fn seeded(cases: u32) -> proptest::test_runner::Config {
     let rng_seed = proptest::test_runner::RngSeed::Fixed(1);
-    proptest::test_runner::Config { cases, rng_seed, failure_persistence: None, ..Default::default() }
+    proptest::test_runner::Config {
+        cases,
+        rng_seed,
+        failure_persistence: None,
+        ..Default::default()
+    }
 }

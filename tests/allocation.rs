@@ -31,9 +31,17 @@ static ALLOCATOR: Counting = Counting;
 
 #[test]
 fn a_warm_worker_allocates_nothing() {
-    for name in ["weak_instruments", "supply_and_demand", "heteroskedasticity", "klein"] {
-        let mut experiment =
-            Experiment::load(format!("{}/experiments/{name}.toml", env!("CARGO_MANIFEST_DIR"))).unwrap();
+    for name in [
+        "weak_instruments",
+        "supply_and_demand",
+        "heteroskedasticity",
+        "klein",
+    ] {
+        let mut experiment = Experiment::load(format!(
+            "{}/experiments/{name}.toml",
+            env!("CARGO_MANIFEST_DIR")
+        ))
+        .unwrap();
         if name == "weak_instruments" {
             experiment = experiment.with_parameter("k", "30").unwrap();
         }

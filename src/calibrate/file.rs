@@ -9,9 +9,9 @@ use crate::estimate::families::{self, EstimatorEntry};
 use crate::estimate::options::Options;
 use crate::experiment::file::writer::{self, Comment};
 use crate::experiment::file::{
-    AnalysisKeys, Correlations, CovarianceChoice, DesignKeys, EquationKeys, ErrorKeys, ExogenousKeys, Given, GridKeys,
-    List, MethodEntry, ModelFile, ModelKeys, Named, Number, Optional, OrList, OrTable, OriginName, PresentationKeys,
-    StatedOption, items,
+    AnalysisKeys, Correlations, CovarianceChoice, DesignKeys, EquationKeys, ErrorKeys,
+    ExogenousKeys, Given, GridKeys, List, MethodEntry, ModelFile, ModelKeys, Named, Number,
+    Optional, OrList, OrTable, OriginName, PresentationKeys, StatedOption, items,
 };
 use crate::experiment::plan::Plan;
 use crate::experiment::readings::DEFAULT_LEVEL;
@@ -51,7 +51,10 @@ impl CalibratedFile<'_> {
             },
             model: self.model(),
             analysis: self.analysis(),
-            grid: GridKeys { parameters: stated(self.parameters(&mut comments)), cases: None },
+            grid: GridKeys {
+                parameters: stated(self.parameters(&mut comments)),
+                cases: None,
+            },
             design: self.design(),
             ..ModelFile::default()
         };
@@ -93,11 +96,15 @@ impl CalibratedFile<'_> {
         for identity in &model.identities {
             let (own, own_weight) = identity.linear[0];
             left_sides.push(own);
-            let right =
-                identity.linear[1..].iter().map(|&(unit, weight)| (world.unit_text(unit), -weight / own_weight));
+            let right = identity.linear[1..]
+                .iter()
+                .map(|&(unit, weight)| (world.unit_text(unit), -weight / own_weight));
             identities.push(format!("{} = {}", world.unit_text(own), sum_text(right)));
         }
-        let others = model.endogenous_atoms.iter().filter(|unit| !left_sides.contains(unit));
+        let others = model
+            .endogenous_atoms
+            .iter()
+            .filter(|unit| !left_sides.contains(unit));
         keys.identities = listed(identities);
         keys.endogenous = listed(others.map(|&unit| world.units[unit].name.clone()));
         keys
@@ -132,11 +139,23 @@ impl CalibratedFile<'_> {
         let world = self.world;
         let specification = &self.source.specification;
         let needs_list = !world.is_complete
-            || world.model.equations.iter().any(|equation| !equation.dependences.spanned.is_empty())
+            || world
+                .model
+                .equations
+                .iter()
+                .any(|equation| !equation.dependences.spanned.is_empty())
             || !specification.instruments.is_empty()
-            || specification.equations.iter().any(|equation| equation.formula.value.instruments.is_some());
-        let is_first_stage = relation.regressors == relation.instruments && world.model.equations.len() == 1;
-        let mut formula = format!("{} ~ {}", world.term_text(relation.outcome), world.side_text(&relation.regressors));
+            || specification
+                .equations
+                .iter()
+                .any(|equation| equation.formula.value.instruments.is_some());
+        let is_first_stage =
+            relation.regressors == relation.instruments && world.model.equations.len() == 1;
+        let mut formula = format!(
+            "{} ~ {}",
+            world.term_text(relation.outcome),
+            world.side_text(&relation.regressors)
+        );
         if needs_list && !is_first_stage {
             formula += &format!(" | {}", world.side_text(&relation.instruments));
         }
@@ -147,18 +166,23 @@ impl CalibratedFile<'_> {
         let own = &self.source.file.analysis;
         let model = self.world.model;
         let is_instrumented = |coefficient: &CoefficientId| {
-            model.equations[coefficient.equation].layout.endogenous_terms().contains(&coefficient.term)
+            model.equations[coefficient.equation]
+                .layout
+                .endogenous_terms()
+                .contains(&coefficient.term)
         };
         let mut focus: Vec<CoefficientId> = model.estimated_coefficients().collect();
-        if model.coefficients().any(|coefficient| is_instrumented(&coefficient)) {
+        if model
+            .coefficients()
+            .any(|coefficient| is_instrumented(&coefficient))
+        {
             focus.retain(is_instrumented);
         }
         let mut restrictions = Vec::new();
         for restriction in model.restrictions() {
-            let left = restriction
-                .weights
-                .iter()
-                .map(|&(coefficient, weight)| (spelled(&self.coefficient_name(coefficient)), weight));
+            let left = restriction.weights.iter().map(|&(coefficient, weight)| {
+                (spelled(&self.coefficient_name(coefficient)), weight)
+            });
             restrictions.push(format!("{} = {}", sum_text(left), restriction.value + 0.0));
         }
         let has_level = own.level.is_some() || self.plan.level != DEFAULT_LEVEL;
@@ -166,9 +190,16 @@ impl CalibratedFile<'_> {
             replications: stated(REPLICATIONS.into()),
             estimators: stated(self.estimators().into_iter().map(Given::new).collect()),
             tests: listed(self.tests()),
-            focus: listed(focus.into_iter().map(|coefficient| self.coefficient_name(coefficient))),
+            focus: listed(
+                focus
+                    .into_iter()
+                    .map(|coefficient| self.coefficient_name(coefficient)),
+            ),
             level: has_level.then(|| Given::new(self.plan.level.into())),
-            covariance: own.covariance.clone().map(|covariance| Given::new(self.copied_covariance(covariance.value))),
+            covariance: own
+                .covariance
+                .clone()
+                .map(|covariance| Given::new(self.copied_covariance(covariance.value))),
             small_sample: own.small_sample.clone().map(|flag| Given::new(flag.value)),
             uncorrelated: listed(items(&own.uncorrelated).iter().map(|set| set.value.clone())),
             restrictions: listed(restrictions),
@@ -210,7 +241,9 @@ impl CalibratedFile<'_> {
 
     fn takes_model(&self, entry: &EstimatorEntry) -> bool {
         let model = self.world.model;
-        let Ok(method) = (entry.build)(&Options::plain(self.plan.convention)) else { return false };
+        let Ok(method) = (entry.build)(&Options::plain(self.plan.convention)) else {
+            return false;
+        };
         (0..model.equations.len()).all(|j| method.refusal(model, &method.group(model, j)).is_none())
     }
 
@@ -218,12 +251,21 @@ impl CalibratedFile<'_> {
     fn tests(&self) -> Vec<MethodEntry<TestEntry>> {
         let model = self.world.model;
         let mut names = vec!["ar", "clr", "tf"];
-        if model.identification.iter().any(|found| found.endogenous > 1) {
+        if model
+            .identification
+            .iter()
+            .any(|found| found.endogenous > 1)
+        {
             names.push("subvector_ar");
         }
         names.push("first_stage_f");
 
-        let setup = Setup { model, scope: &Scope::default(), alpha: self.plan.alpha(), estimators: &[] };
+        let setup = Setup {
+            model,
+            scope: &Scope::default(),
+            alpha: self.plan.alpha(),
+            estimators: &[],
+        };
         let coefficients: Vec<CoefficientId> = model.estimated_coefficients().collect();
         let mut tests = Vec::new();
         for entry in names.into_iter().filter_map(registry::find) {
@@ -235,10 +277,15 @@ impl CalibratedFile<'_> {
         tests
     }
 
-    fn copied_estimator(&self, listed: &MethodEntry<EstimatorEntry>) -> MethodEntry<EstimatorEntry> {
+    fn copied_estimator(
+        &self,
+        listed: &MethodEntry<EstimatorEntry>,
+    ) -> MethodEntry<EstimatorEntry> {
         let mut copy = listed.clone();
-        copy.keys.covariance =
-            copy.keys.covariance.map(|given| given.map(|covariance| self.copied_covariance(covariance)));
+        copy.keys.covariance = copy
+            .keys
+            .covariance
+            .map(|given| given.map(|covariance| self.copied_covariance(covariance)));
         for option in copy.keys.options.values_mut() {
             match &mut option.value {
                 StatedOption::Number(number) => self.put_in_parameters(number),
@@ -255,9 +302,16 @@ impl CalibratedFile<'_> {
 
     /// A covariance with its cluster variable under the new name.
     fn copied_covariance(&self, mut covariance: CovarianceChoice) -> CovarianceChoice {
-        let OrTable::Table(keys) = &mut covariance else { return covariance };
+        let OrTable::Table(keys) = &mut covariance else {
+            return covariance;
+        };
         if let Some(by) = &mut keys.by
-            && let Some(place) = self.world.model.clusters.iter().position(|name| *name == by.variable().value)
+            && let Some(place) = self
+                .world
+                .model
+                .clusters
+                .iter()
+                .position(|name| *name == by.variable().value)
         {
             by.value = self.world.cluster_names[place].clone();
         }
@@ -270,11 +324,19 @@ impl CalibratedFile<'_> {
     /// The source's parameters are not copied, so an expression gets their values: all but that of
     /// the sample size, which the experiment has too.
     fn put_in_parameters(&self, number: &mut Number) {
-        let Number::Expression(text) = number else { return };
-        let Ok(mut point) = self.source.grid.common() else { return };
+        let Number::Expression(text) = number else {
+            return;
+        };
+        let Ok(mut point) = self.source.grid.common() else {
+            return;
+        };
         point.values.shift_remove(SAMPLE_SIZE);
-        if let Ok(expr) = syntax::expression(text).and_then(|expr| point.resolve(&expr, &[], &[SAMPLE_SIZE])) {
-            *number = expr.as_number().map_or_else(|| Number::Expression(expr.to_string()), Number::from);
+        if let Ok(expr) =
+            syntax::expression(text).and_then(|expr| point.resolve(&expr, &[], &[SAMPLE_SIZE]))
+        {
+            *number = expr
+                .as_number()
+                .map_or_else(|| Number::Expression(expr.to_string()), Number::from);
         }
     }
 
@@ -293,7 +355,10 @@ impl CalibratedFile<'_> {
         let mut parameters = Named::new();
         let mut add = |name: &str, value: OrList<Number, Number>, comment: Option<String>| {
             parameters.insert(name.to_owned(), Given::new(value));
-            comments.extend(comment.map(|text| Comment { parameter: name.to_owned(), text }));
+            comments.extend(comment.map(|text| Comment {
+                parameter: name.to_owned(),
+                text,
+            }));
         };
         let rows = self.world.relations[0].residuals.len();
         let mut times_copies = "";
@@ -302,8 +367,16 @@ impl CalibratedFile<'_> {
         } else {
             times_copies = " * copies";
             let copies = self.settings.copies.iter().map(|&copies| copies as f64);
-            add("copies", axis(copies), Some("How many times over each sample uses the data.".into()));
-            add(SAMPLE_SIZE, single(Number::Expression(format!("{rows}{times_copies}"))), None);
+            add(
+                "copies",
+                axis(copies),
+                Some("How many times over each sample uses the data.".into()),
+            );
+            add(
+                SAMPLE_SIZE,
+                single(Number::Expression(format!("{rows}{times_copies}"))),
+                None,
+            );
         }
         if !self.strengths.is_empty() {
             add(
@@ -312,27 +385,53 @@ impl CalibratedFile<'_> {
                 Some("The instruments' strength, as a multiple of what the data suggest.".into()),
             );
         }
-        for SampleStrength { equation, f, concentration } in self.strengths {
-            let value = format!("{} * strength{times_copies}", rounded(*concentration, STRENGTH_DIGITS));
-            let comment = format!("The sample's F of {f:.2} overstates the strength; this is net of the noise in it.");
-            add(&self.strength_name(*equation), single(Number::Expression(value)), Some(comment));
+        for SampleStrength {
+            equation,
+            f,
+            concentration,
+        } in self.strengths
+        {
+            let value = format!(
+                "{} * strength{times_copies}",
+                rounded(*concentration, STRENGTH_DIGITS)
+            );
+            let comment = format!(
+                "The sample's F of {f:.2} overstates the strength; this is net of the noise in it."
+            );
+            add(
+                &self.strength_name(*equation),
+                single(Number::Expression(value)),
+                Some(comment),
+            );
         }
         parameters
     }
 
     fn design(&self) -> DesignKeys {
         let world = self.world;
-        let from_data = ExogenousKeys { distribution: stated(OriginName::Data), ..ExogenousKeys::default() };
-        let taken = world.units.iter().filter(|unit| unit.role == Role::Data).map(|unit| &unit.name);
+        let from_data = ExogenousKeys {
+            distribution: stated(OriginName::Data),
+            ..ExogenousKeys::default()
+        };
+        let taken = world
+            .units
+            .iter()
+            .filter(|unit| unit.role == Role::Data)
+            .map(|unit| &unit.name);
         let mut exogenous = Named::new();
         for name in taken.chain(&world.cluster_names) {
             exogenous.insert(name.clone(), Given::new(OrTable::Table(from_data.clone())));
         }
-        let mut keys =
-            DesignKeys { exogenous: stated(exogenous), errors: self.errors().map(Given::new), ..DesignKeys::default() };
+        let mut keys = DesignKeys {
+            exogenous: stated(exogenous),
+            errors: self.errors().map(Given::new),
+            ..DesignKeys::default()
+        };
         if !world.initial.is_empty() {
-            let initial =
-                world.initial.iter().map(|(name, values)| (name.clone(), Given::new(axis(values.iter().copied()))));
+            let initial = world
+                .initial
+                .iter()
+                .map(|(name, values)| (name.clone(), Given::new(axis(values.iter().copied()))));
             keys.initial = stated(initial.collect());
             keys.burn_in = stated(0.0.into());
         }
@@ -348,7 +447,9 @@ impl CalibratedFile<'_> {
             (ErrorModel::Resampled, Covariance::Cluster(by)) => {
                 keys.cluster = stated(self.world.cluster_names[by].clone())
             }
-            (ErrorModel::Resampled, Covariance::Hac(lags)) => keys.block = stated(Number::from(lags as f64 + 1.0)),
+            (ErrorModel::Resampled, Covariance::Hac(lags)) => {
+                keys.block = stated(Number::from(lags as f64 + 1.0))
+            }
             _ => return None,
         }
         Some(keys)
@@ -359,11 +460,18 @@ impl CalibratedFile<'_> {
         let mut correlations = Named::new();
         for (j, second) in relations.iter().enumerate() {
             for first in &relations[..j] {
-                let scale = (first.residuals.norm_squared() * second.residuals.norm_squared()).sqrt();
+                let scale =
+                    (first.residuals.norm_squared() * second.residuals.norm_squared()).sqrt();
                 let correlation = dot(&first.residuals, &second.residuals) / scale;
-                let value = if correlation.is_finite() { rounded(correlation, MOMENT_DIGITS) } else { 0.0 };
-                correlations
-                    .insert(format!("{}.{}", first.name, second.name), Given::new(OrTable::Plain(value.into())));
+                let value = if correlation.is_finite() {
+                    rounded(correlation, MOMENT_DIGITS)
+                } else {
+                    0.0
+                };
+                correlations.insert(
+                    format!("{}.{}", first.name, second.name),
+                    Given::new(OrTable::Plain(value.into())),
+                );
             }
         }
         correlations
@@ -385,7 +493,12 @@ fn single(value: Number) -> OrList<Number, Number> {
 }
 
 fn axis(values: impl IntoIterator<Item = f64>) -> OrList<Number, Number> {
-    OrList::List(values.into_iter().map(|value| Given::new(value.into())).collect())
+    OrList::List(
+        values
+            .into_iter()
+            .map(|value| Given::new(value.into()))
+            .collect(),
+    )
 }
 
 fn rounded(value: f64, digits: usize) -> f64 {

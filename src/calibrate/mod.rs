@@ -45,13 +45,30 @@ impl Calibration {
 /// Turns a model and its data into an experiment, as `simeq calibrate` does, and checks that it will run.
 pub fn calibrate(experiment: &Experiment, settings: &CalibrationSettings) -> Result<Calibration> {
     if settings.copies.is_empty() || settings.copies.contains(&0) {
-        return Err(Error::new("`copies` needs one or more numbers, each at least 1"));
+        return Err(Error::new(
+            "`copies` needs one or more numbers, each at least 1",
+        ));
     }
-    let Observed { dataset, setting, mut warnings, .. } = experiment.observed()?;
-    let ModelOnData { model, sample, factor, plan, .. } = setting;
+    let Observed {
+        dataset,
+        setting,
+        mut warnings,
+        ..
+    } = experiment.observed()?;
+    let ModelOnData {
+        model,
+        sample,
+        factor,
+        plan,
+        ..
+    } = setting;
     let factored = FactoredSample::with_factor(&model, sample, factor);
     let plan = inspect(&factored, plan).map_err(|error| experiment.quoting(error))?;
-    let world = World::new(&factored, &estimates(&factored, &plan, &settings.estimator)?, &dataset)?;
+    let world = World::new(
+        &factored,
+        &estimates(&factored, &plan, &settings.estimator)?,
+        &dataset,
+    )?;
     let data = world.data(&dataset, settings.errors)?;
 
     let mut strengths = Vec::new();
@@ -60,20 +77,37 @@ pub fn calibrate(experiment: &Experiment, settings: &CalibrationSettings) -> Res
             strengths.extend(SampleStrength::new(equation, plan.convention));
         }
     }
-    let mut file = CalibratedFile { source: experiment, world: &world, plan: &plan, settings, strengths: &strengths };
+    let mut file = CalibratedFile {
+        source: experiment,
+        world: &world,
+        plan: &plan,
+        settings,
+        strengths: &strengths,
+    };
     let mut text = checked_text(&file, &data);
     if text.is_err() {
         // Two equations' strengths may be too entangled to set apart.
         file.strengths = &[];
         text = checked_text(&file, &data);
     }
-    let text = text.map_err(|error| error.about("this model cannot be turned into an experiment"))?;
-    if file.strengths.len() < model.identification.iter().filter(|found| found.endogenous > 0).count() {
+    let text =
+        text.map_err(|error| error.about("this model cannot be turned into an experiment"))?;
+    if file.strengths.len()
+        < model
+            .identification
+            .iter()
+            .filter(|found| found.endogenous > 0)
+            .count()
+    {
         warnings.push(
             "where identities or lags carry the instruments' strength it stays as fitted, which overstates it".into(),
         );
     }
-    Ok(Calibration { text, data, warnings })
+    Ok(Calibration {
+        text,
+        data,
+        warnings,
+    })
 }
 
 /// The file's text, if it runs.
@@ -95,12 +129,17 @@ fn estimates(factored: &FactoredSample, plan: &Plan, name: &str) -> Result<Vec<f
         }
         let outcome = match method.refusal(model, &group) {
             Some(reason) => Err(reason),
-            None => method.estimate(factored, &group).map_err(|failure| failure.to_string()),
+            None => method
+                .estimate(factored, &group)
+                .map_err(|failure| failure.to_string()),
         };
         let estimate = outcome.map_err(|reason| {
-            Error::new(format!("`{name}` cannot estimate this model: {reason}")).help("choose another with --estimator")
+            Error::new(format!("`{name}` cannot estimate this model: {reason}"))
+                .help("choose another with --estimator")
         })?;
-        let estimated = model.coefficients().filter(|coefficient| group.contains(&coefficient.equation));
+        let estimated = model
+            .coefficients()
+            .filter(|coefficient| group.contains(&coefficient.equation));
         for (coefficient, value) in estimated.zip(estimate.coefficients.iter()) {
             coefficients[model.place(coefficient)] = *value;
         }

@@ -30,6 +30,10 @@ impl SampleStrength {
         }
         let unbiased = k * f * (1.0 - 2.0 / equation.residual_df()) - noise;
         let least = (LEAST_SHARE * k * f).min(1.0);
-        Some(Self { equation: equation.index, f, concentration: unbiased.max(least) })
+        Some(Self {
+            equation: equation.index,
+            f,
+            concentration: unbiased.max(least),
+        })
     }
 }

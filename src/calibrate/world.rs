@@ -64,8 +64,16 @@ pub struct World<'a> {
 
 /// `wanted`, made safe for a formula and a spreadsheet, and different from every name taken.
 pub fn fresh(wanted: &str, taken: &mut Vec<String>) -> String {
-    let cleaned: String = wanted.trim().chars().filter(|c| *c != '`' && !c.is_control()).collect();
-    let mut name = if cleaned.starts_with(['=', '+', '-', '@', '#', '"']) { format!("x{cleaned}") } else { cleaned };
+    let cleaned: String = wanted
+        .trim()
+        .chars()
+        .filter(|c| *c != '`' && !c.is_control())
+        .collect();
+    let mut name = if cleaned.starts_with(['=', '+', '-', '@', '#', '"']) {
+        format!("x{cleaned}")
+    } else {
+        cleaned
+    };
     while taken.contains(&name) {
         name.push('_');
     }
@@ -75,9 +83,14 @@ pub fn fresh(wanted: &str, taken: &mut Vec<String>) -> String {
 
 /// Whether an equation explains one atom, and instruments only what the system determines.
 fn is_structural(model: &Model, equation: &Equation) -> bool {
-    let is_consistent = equation.regressors.iter().enumerate().all(|(term, &column)| {
-        model.is_endogenous_column(column) != equation.is_exogenous(term) || equation.instruments.contains(&column)
-    });
+    let is_consistent = equation
+        .regressors
+        .iter()
+        .enumerate()
+        .all(|(term, &column)| {
+            model.is_endogenous_column(column) != equation.is_exogenous(term)
+                || equation.instruments.contains(&column)
+        });
     is_consistent && matches!(model.columns[equation.outcome].linear[..], [(_, 1.0)])
 }
 
@@ -93,25 +106,43 @@ fn role(place: usize, units: &[Unit], simulated: &[usize]) -> Role {
 }
 
 impl<'a> World<'a> {
-    pub fn new(factored: &FactoredSample<'a>, coefficients: &[f64], dataset: &Dataset) -> Result<Self> {
+    pub fn new(
+        factored: &FactoredSample<'a>,
+        coefficients: &[f64],
+        dataset: &Dataset,
+    ) -> Result<Self> {
         let model = factored.model;
-        let is_complete =
-            model.loadings.is_ok() && model.equations.iter().all(|equation| is_structural(model, equation));
-        let mut relations: Vec<Relation> =
-            model.equations.iter().map(|equation| Relation::of_equation(factored, equation, coefficients)).collect();
+        let is_complete = model.loadings.is_ok()
+            && model
+                .equations
+                .iter()
+                .all(|equation| is_structural(model, equation));
+        let mut relations: Vec<Relation> = model
+            .equations
+            .iter()
+            .map(|equation| Relation::of_equation(factored, equation, coefficients))
+            .collect();
 
         let mut units = Vec::new();
         let mut columns = Vec::new();
         let simulated: Vec<usize> = if is_complete {
             for (atom, expr) in model.atoms.exprs.iter().enumerate() {
-                units.push(Unit { name: model.atom_name(atom), expr: expr.clone(), role: Role::Data });
+                units.push(Unit {
+                    name: model.atom_name(atom),
+                    expr: expr.clone(),
+                    role: Role::Data,
+                });
             }
             columns.extend(model.columns.iter().map(|column| column.linear.clone()));
             model.endogenous_atoms.clone()
         } else {
             add_first_stages(factored, &mut relations)?;
             for (j, column) in model.columns.iter().enumerate() {
-                units.push(Unit { name: column.name.clone(), expr: column.expr.clone(), role: Role::Data });
+                units.push(Unit {
+                    name: column.name.clone(),
+                    expr: column.expr.clone(),
+                    role: Role::Data,
+                });
                 columns.push(vec![(j, 1.0)]);
             }
             relations.iter().map(|relation| relation.outcome).collect()
@@ -123,29 +154,61 @@ impl<'a> World<'a> {
             units[place].role = role(place, &units, &simulated);
             units[place].name = fresh(&units[place].name, &mut taken);
         }
-        let cluster_names = model.clusters.iter().map(|name| fresh(name, &mut taken)).collect();
-        let residual_names =
-            relations.iter().map(|relation| fresh(&format!("residual_{}", relation.name), &mut taken)).collect();
-        let mut world =
-            Self { model, is_complete, units, columns, relations, cluster_names, residual_names, initial: Vec::new() };
+        let cluster_names = model
+            .clusters
+            .iter()
+            .map(|name| fresh(name, &mut taken))
+            .collect();
+        let residual_names = relations
+            .iter()
+            .map(|relation| fresh(&format!("residual_{}", relation.name), &mut taken))
+            .collect();
+        let mut world = Self {
+            model,
+            is_complete,
+            units,
+            columns,
+            relations,
+            cluster_names,
+            residual_names,
+            initial: Vec::new(),
+        };
         world.initial = world.initial_values(dataset)?;
         Ok(world)
     }
 
     /// The longest lag of a simulated variable, which is the rows of data before the sample.
     fn lead(&self) -> usize {
-        self.units.iter().map(|unit| if let Role::Lag { lag, .. } = unit.role { lag } else { 0 }).max().unwrap_or(0)
+        self.units
+            .iter()
+            .map(|unit| {
+                if let Role::Lag { lag, .. } = unit.role {
+                    lag
+                } else {
+                    0
+                }
+            })
+            .max()
+            .unwrap_or(0)
     }
 
     fn initial_values(&self, dataset: &Dataset) -> Result<Vec<(String, Vec<f64>)>> {
         let mut initial = Vec::new();
         for (place, unit) in self.units.iter().enumerate() {
             let lags = self.units.iter().filter_map(|other| {
-                if let Role::Lag { source, lag } = other.role { (source == place).then_some(lag) } else { None }
+                if let Role::Lag { source, lag } = other.role {
+                    (source == place).then_some(lag)
+                } else {
+                    None
+                }
             });
             let Some(longest) = lags.max() else { continue };
             let values = dataset.evaluate(&unit.expr)?;
-            let known: Vec<f64> = values.iter().copied().filter(|value| value.is_finite()).collect();
+            let known: Vec<f64> = values
+                .iter()
+                .copied()
+                .filter(|value| value.is_finite())
+                .collect();
             let mean = known.iter().sum::<f64>() / known.len() as f64;
             let before = |back: usize| {
                 dataset.rows[0]
@@ -164,11 +227,21 @@ impl<'a> World<'a> {
     pub fn can_scale(&self, equation: usize) -> bool {
         let mut in_identities = Vec::new();
         if self.is_complete {
-            in_identities.extend(self.model.identities.iter().flat_map(|identity| indices(&identity.linear)));
+            in_identities.extend(
+                self.model
+                    .identities
+                    .iter()
+                    .flat_map(|identity| indices(&identity.linear)),
+            );
         }
         let excluded = &self.model.equations[equation].layout.excluded;
-        let mut units = excluded.iter().flat_map(|&column| indices(&self.columns[column]));
-        units.all(|unit| matches!(self.units[unit].role, Role::Data | Role::Constant) && !in_identities.contains(&unit))
+        let mut units = excluded
+            .iter()
+            .flat_map(|&column| indices(&self.columns[column]));
+        units.all(|unit| {
+            matches!(self.units[unit].role, Role::Data | Role::Constant)
+                && !in_identities.contains(&unit)
+        })
     }
 
     pub fn unit_text(&self, unit: usize) -> String {
@@ -185,14 +258,24 @@ impl<'a> World<'a> {
         match self.columns[column][..] {
             [(0, 1.0)] => "const".into(),
             [(unit, 1.0)] => self.unit_text(unit),
-            ref parts => format!("I({})", sum_text(parts.iter().map(|&(unit, weight)| (self.unit_text(unit), weight)))),
+            ref parts => format!(
+                "I({})",
+                sum_text(
+                    parts
+                        .iter()
+                        .map(|&(unit, weight)| (self.unit_text(unit), weight))
+                )
+            ),
         }
     }
 
     /// Some columns as one side of a formula.
     pub fn side_text(&self, columns: &[usize]) -> String {
-        let mut terms: Vec<String> =
-            columns.iter().filter(|column| **column != 0).map(|&column| self.term_text(column)).collect();
+        let mut terms: Vec<String> = columns
+            .iter()
+            .filter(|column| **column != 0)
+            .map(|&column| self.term_text(column))
+            .collect();
         if !columns.contains(&0) {
             terms.insert(0, "0".to_owned());
         } else if terms.is_empty() {
@@ -204,13 +287,19 @@ impl<'a> World<'a> {
     /// The columns of the experiment's data. The rows before the sample hold only their number.
     pub fn data(&self, dataset: &Dataset, errors: ErrorModel) -> Result<Table> {
         let lead = self.lead();
-        let mut numbers: Vec<f64> = (0..lead).map(|row| (dataset.rows[0] + row + 1) as f64 - lead as f64).collect();
+        let mut numbers: Vec<f64> = (0..lead)
+            .map(|row| (dataset.rows[0] + row + 1) as f64 - lead as f64)
+            .collect();
         numbers.extend(dataset.rows.iter().map(|row| (row + 1) as f64));
         let mut data = Table::new();
         data.push("row", Column::Numbers(numbers));
 
-        let mut add =
-            |name: &str, values: &[f64]| data.push(name, Column::Numbers([&vec![f64::NAN; lead], values].concat()));
+        let mut add = |name: &str, values: &[f64]| {
+            data.push(
+                name,
+                Column::Numbers([&vec![f64::NAN; lead], values].concat()),
+            )
+        };
         for unit in self.units.iter().filter(|unit| unit.role == Role::Data) {
             add(&unit.name, &dataset.kept(&unit.expr)?);
         }
@@ -236,7 +325,11 @@ pub fn sum_text(parts: impl Iterator<Item = (String, f64)>) -> String {
             (false, false) => " + ",
             (false, true) => " - ",
         };
-        text += &if weight.abs() == 1.0 { part } else { format!("{} * {part}", weight.abs()) };
+        text += &if weight.abs() == 1.0 {
+            part
+        } else {
+            format!("{} * {part}", weight.abs())
+        };
     }
     if text.is_empty() { "0".into() } else { text }
 }
@@ -248,10 +341,28 @@ impl Relation {
         let mut instruments = equation.instruments.clone();
         instruments.extend(found.spanned.iter().map(|&term| equation.regressors[term]));
         instruments.retain(|column| !found.idle.contains(column));
-        instruments.retain(|column| found.dropped.iter().all(|&term| equation.regressors[term] != *column));
-        let regressors = equation.estimated_terms().map(|term| equation.regressors[term]).collect();
-        let values = equation.estimated_terms().map(|term| coefficients[equation.offset + term]).collect();
-        Self::new(factored, equation.name.clone(), equation.outcome, regressors, instruments, values)
+        instruments.retain(|column| {
+            found
+                .dropped
+                .iter()
+                .all(|&term| equation.regressors[term] != *column)
+        });
+        let regressors = equation
+            .estimated_terms()
+            .map(|term| equation.regressors[term])
+            .collect();
+        let values = equation
+            .estimated_terms()
+            .map(|term| coefficients[equation.offset + term])
+            .collect();
+        Self::new(
+            factored,
+            equation.name.clone(),
+            equation.outcome,
+            regressors,
+            instruments,
+            values,
+        )
     }
 
     fn new(
@@ -266,16 +377,30 @@ impl Relation {
         for (&column, coefficient) in regressors.iter().zip(&coefficients) {
             residuals.add_scaled(-coefficient, factored.sample.column(column));
         }
-        Self { name, outcome, regressors, instruments, coefficients, residuals }
+        Self {
+            name,
+            outcome,
+            regressors,
+            instruments,
+            coefficients,
+            residuals,
+        }
     }
 }
 
 /// Regresses each instrumented term that no equation explains on its equation's instruments.
 fn add_first_stages(factored: &FactoredSample, relations: &mut Vec<Relation>) -> Result<()> {
-    let mut names: Vec<String> = relations.iter().map(|relation| relation.name.clone()).collect();
+    let mut names: Vec<String> = relations
+        .iter()
+        .map(|relation| relation.name.clone())
+        .collect();
     let mut wanted = Vec::new();
     for relation in relations.iter() {
-        for &column in relation.regressors.iter().filter(|column| !relation.instruments.contains(column)) {
+        for &column in relation
+            .regressors
+            .iter()
+            .filter(|column| !relation.instruments.contains(column))
+        {
             wanted.push((column, relation.instruments.clone()));
         }
     }
@@ -286,12 +411,20 @@ fn add_first_stages(factored: &FactoredSample, relations: &mut Vec<Relation>) ->
         let term = &factored.model.columns[*column].name;
         let factor = &factored.factor;
         let joined = Matrix::from_fn(factor.rows(), instruments.len() + 1, |i, j| {
-            instruments.get(j).map_or(-factor[(i, *column)], |&z| factor[(i, z)])
+            instruments
+                .get(j)
+                .map_or(-factor[(i, *column)], |&z| factor[(i, z)])
         });
-        let fit =
-            least_squares(joined).ok_or_else(|| Error::new(format!("the instruments of `{term}` are collinear")))?;
-        let name =
-            fresh(&if wanted.len() == 1 { "first_stage".into() } else { format!("first_stage_{term}") }, &mut names);
+        let fit = least_squares(joined)
+            .ok_or_else(|| Error::new(format!("the instruments of `{term}` are collinear")))?;
+        let name = fresh(
+            &if wanted.len() == 1 {
+                "first_stage".into()
+            } else {
+                format!("first_stage_{term}")
+            },
+            &mut names,
+        );
         relations.push(Relation::new(
             factored,
             name,

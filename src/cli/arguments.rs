@@ -38,7 +38,11 @@ fn setting(text: &str) -> Result<(String, String), &'static str> {
 
 impl ModelArguments {
     pub fn overrides(&self) -> Overrides {
-        Overrides { seed: self.seed, replications: None, settings: self.settings.clone() }
+        Overrides {
+            seed: self.seed,
+            replications: None,
+            settings: self.settings.clone(),
+        }
     }
 
     pub fn load_with(&self, overrides: &Overrides) -> Result<Experiment> {
@@ -86,17 +90,25 @@ pub struct Job {
 
 impl Job {
     pub fn out(&self) -> PathBuf {
-        self.out.clone().unwrap_or_else(|| self.source.default_out())
+        self.out
+            .clone()
+            .unwrap_or_else(|| self.source.default_out())
     }
 
     pub fn overrides(&self) -> Overrides {
-        Overrides { replications: self.replications, ..self.source.overrides() }
+        Overrides {
+            replications: self.replications,
+            ..self.source.overrides()
+        }
     }
 
     pub fn start_threads(&self) -> Result<()> {
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads.unwrap_or(0)).use_current_thread();
+        let pool = rayon::ThreadPoolBuilder::new()
+            .num_threads(self.threads.unwrap_or(0))
+            .use_current_thread();
         pool.build_global().map_err(|cause| {
-            Error::new(format!("cannot start the threads: {cause}")).help("ask for fewer with --threads")
+            Error::new(format!("cannot start the threads: {cause}"))
+                .help("ask for fewer with --threads")
         })
     }
 }

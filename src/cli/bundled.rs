@@ -11,7 +11,10 @@ pub struct Bundled {
 
 impl Bundled {
     pub fn title(&self) -> &'static str {
-        self.text.lines().find_map(|line| line.strip_prefix("title = ")).map_or("", |title| title.trim_matches('"'))
+        self.text
+            .lines()
+            .find_map(|line| line.strip_prefix("title = "))
+            .map_or("", |title| title.trim_matches('"'))
     }
 }
 

@@ -10,7 +10,9 @@ use crate::error::Result;
 
 /// Turn a model and its data into an experiment: which estimator can be trusted on data like these?
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  simeq calibrate model.toml --out mine.toml && simeq run mine.toml")]
+#[command(
+    after_help = "Example:\n  simeq calibrate model.toml --out mine.toml && simeq run mine.toml"
+)]
 pub struct CalibrateCommand {
     #[command(flatten)]
     source: ModelArguments,
@@ -43,7 +45,11 @@ enum ErrorsOption {
 impl CalibrateCommand {
     pub fn execute(self) -> Result<Status> {
         let data_path = self.out.with_extension("data.csv");
-        let data_name = data_path.file_name().unwrap_or_default().to_string_lossy().into_owned();
+        let data_name = data_path
+            .file_name()
+            .unwrap_or_default()
+            .to_string_lossy()
+            .into_owned();
         let settings = CalibrationSettings {
             estimator: self.estimator,
             errors: match self.errors {
@@ -56,7 +62,13 @@ impl CalibrateCommand {
         let experiment = self.source.load(self.data.as_ref())?;
         experiment.spare_inputs([self.out.clone(), data_path.clone()])?;
         let calibration = calibrate(&experiment, &settings)?;
-        write_new(&[(data_path, &calibration.data.to_csv()), (self.out.clone(), &calibration.text)], self.force)?;
+        write_new(
+            &[
+                (data_path, &calibration.data.to_csv()),
+                (self.out.clone(), &calibration.text),
+            ],
+            self.force,
+        )?;
         console::warn(&calibration.warnings);
         console::suggest("run", &self.out).map(|()| Status::Done)
     }

@@ -24,12 +24,19 @@ pub struct CompareCommand {
 }
 
 fn probability(text: &str) -> Result<f64, &'static str> {
-    text.parse().ok().filter(|p| *p > 0.0 && *p < 1.0).ok_or("expected a number between 0 and 1")
+    text.parse()
+        .ok()
+        .filter(|p| *p > 0.0 && *p < 1.0)
+        .ok_or("expected a number between 0 and 1")
 }
 
 impl CompareCommand {
     pub fn execute(self) -> Result<Status> {
-        let comparison = compare(&Results::load(&self.old)?, &Results::load(&self.new)?, self.alpha)?;
+        let comparison = compare(
+            &Results::load(&self.old)?,
+            &Results::load(&self.new)?,
+            self.alpha,
+        )?;
         console::print(&comparison.to_string())?;
         Ok(Status::unless(comparison.agrees()))
     }

@@ -28,15 +28,21 @@ impl Status {
 
 /// The last line of a command that wrote a report.
 pub fn written(out: &std::path::Path) -> String {
-    wrapped(&format!("The tables, the plots and report.html are in {}", out.display()), "")
+    wrapped(
+        &format!(
+            "The tables, the plots and report.html are in {}",
+            out.display()
+        ),
+        "",
+    )
 }
 
 /// Prints a result. A reader that has seen enough, such as `head`, is no error.
 pub fn print(text: &str) -> Result<()> {
     match std::io::stdout().write_all(text.as_bytes()) {
-        Err(cause) if cause.kind() != ErrorKind::BrokenPipe => {
-            Err(Error::new(format!("cannot write to standard output: {cause}")))
-        }
+        Err(cause) if cause.kind() != ErrorKind::BrokenPipe => Err(Error::new(format!(
+            "cannot write to standard output: {cause}"
+        ))),
         _ => Ok(()),
     }
 }
@@ -53,7 +59,11 @@ pub fn warn<S: AsRef<str>>(warnings: impl IntoIterator<Item = S>) {
     use std::io::IsTerminal;
     for warning in warnings {
         let line = format!("warning: {}", warning.as_ref());
-        if std::io::stderr().is_terminal() { say(wrapped(&line, "").trim_end()) } else { note(&line) }
+        if std::io::stderr().is_terminal() {
+            say(wrapped(&line, "").trim_end())
+        } else {
+            note(&line)
+        }
     }
 }
 
@@ -62,7 +72,10 @@ pub fn warn_of_run(warnings: &[String]) {
     const MOST: usize = 40;
     warn(warnings.iter().take(MOST));
     if warnings.len() > MOST {
-        warn([format!("{} more follow in report.html and manifest.json, and in `simeq check`", warnings.len() - MOST)]);
+        warn([format!(
+            "{} more follow in report.html and manifest.json, and in `simeq check`",
+            warnings.len() - MOST
+        )]);
     }
 }
 
@@ -72,7 +85,11 @@ pub fn warn_of_run(warnings: &[String]) {
 fn interruption() -> Arc<AtomicBool> {
     let interrupted = Arc::new(AtomicBool::new(false));
     for signal in [SIGINT, SIGTERM] {
-        let _ = flag::register_conditional_shutdown(signal, Status::Interrupted as i32, interrupted.clone());
+        let _ = flag::register_conditional_shutdown(
+            signal,
+            Status::Interrupted as i32,
+            interrupted.clone(),
+        );
         let _ = flag::register(signal, interrupted.clone());
     }
     interrupted
@@ -95,7 +112,10 @@ impl Progress {
         }
         let recovered = self.recovered.load(Ordering::Relaxed);
         if recovered > 0 {
-            note(&format!("resumed: {} had been done", counted(recovered, "replication")));
+            note(&format!(
+                "resumed: {} had been done",
+                counted(recovered, "replication")
+            ));
         }
     }
 }
@@ -107,7 +127,8 @@ impl Observer for Progress {
 
     fn start(&self, replications: usize) {
         self.interrupted.get_or_init(interruption);
-        self.bar.get_or_init(|| ProgressBar::new(replications as u64).with_style(style()));
+        self.bar
+            .get_or_init(|| ProgressBar::new(replications as u64).with_style(style()));
     }
 
     fn advance(&self, replications: usize) {
@@ -125,25 +146,42 @@ impl Observer for Progress {
     }
 
     fn is_cancelled(&self) -> bool {
-        self.interrupted.get().is_some_and(|flag| flag.load(Ordering::Relaxed))
+        self.interrupted
+            .get()
+            .is_some_and(|flag| flag.load(Ordering::Relaxed))
     }
 }
 
 fn style() -> ProgressStyle {
-    const TEMPLATE: &str = "{bar:30} {human_pos} of {human_len} replications, {rate} a second, {eta} left";
-    let style = ProgressStyle::with_template(TEMPLATE).unwrap_or_else(|_| ProgressStyle::default_bar());
-    style.with_key("rate", |state: &ProgressState, out: &mut dyn std::fmt::Write| {
-        let _ = write!(out, "{}", indicatif::HumanCount(state.per_sec() as u64));
-    })
+    const TEMPLATE: &str =
+        "{bar:30} {human_pos} of {human_len} replications, {rate} a second, {eta} left";
+    let style =
+        ProgressStyle::with_template(TEMPLATE).unwrap_or_else(|_| ProgressStyle::default_bar());
+    style.with_key(
+        "rate",
+        |state: &ProgressState, out: &mut dyn std::fmt::Write| {
+            let _ = write!(out, "{}", indicatif::HumanCount(state.per_sec() as u64));
+        },
+    )
 }
 
 /// A word that a POSIX shell reads back unchanged.
 pub fn quoted(word: &str) -> String {
-    let plain = !word.is_empty() && word.chars().all(|c| c.is_ascii_alphanumeric() || "-_=./:,%".contains(c));
-    if plain { word.to_owned() } else { format!("'{}'", word.replace('\'', r"'\''")) }
+    let plain = !word.is_empty()
+        && word
+            .chars()
+            .all(|c| c.is_ascii_alphanumeric() || "-_=./:,%".contains(c));
+    if plain {
+        word.to_owned()
+    } else {
+        format!("'{}'", word.replace('\'', r"'\''"))
+    }
 }
 
 /// Prints the command that the user is likely to want next.
 pub fn suggest(command: &str, file: &std::path::Path) -> Result<()> {
-    print(&format!("Next: simeq {command} {}\n", quoted(&file.to_string_lossy())))
+    print(&format!(
+        "Next: simeq {command} {}\n",
+        quoted(&file.to_string_lossy())
+    ))
 }

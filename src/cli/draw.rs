@@ -13,7 +13,9 @@ use crate::store::write_atomically;
 
 /// Write one replication's sample, exactly
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  simeq draw study.toml --replication 17 --set k=10 --out sample.csv")]
+#[command(
+    after_help = "Example:\n  simeq draw study.toml --replication 17 --set k=10 --out sample.csv"
+)]
 pub struct DrawCommand {
     #[command(flatten)]
     source: ModelArguments,
@@ -35,12 +37,17 @@ impl DrawCommand {
             console::warn(&sample.warnings);
             text = sample.data.to_csv();
         }
-        let Some(out) = self.out else { return console::print(&text).map(|()| Status::Done) };
+        let Some(out) = self.out else {
+            return console::print(&text).map(|()| Status::Done);
+        };
         if out.is_file() && !std::fs::read(&out).is_ok_and(|present| present == text.as_bytes()) {
             experiment.spare_inputs([out.clone()])?;
         }
         if out.is_file() && out.extension().is_some_and(|extension| extension == "toml") {
-            return Err(Error::new(format!("{} seems to be a model file", out.display())).help("choose another --out"));
+            return Err(
+                Error::new(format!("{} seems to be a model file", out.display()))
+                    .help("choose another --out"),
+            );
         }
         write_atomically(&out, text.as_bytes()).map(|()| Status::Done)
     }
@@ -54,9 +61,15 @@ fn check_one_cell(experiment: &Experiment) -> Result<()> {
     let first = grid.point(0)?;
     let mut example = Vec::new();
     for axis in grid.axes() {
-        let value = first.get(axis).map(|value| value.to_string()).or(first.case.clone());
+        let value = first
+            .get(axis)
+            .map(|value| value.to_string())
+            .or(first.case.clone());
         example.push(format!("--set {axis}={}", value.unwrap_or_default()));
     }
-    Err(Error::new(format!("the grid has {} cells, and a sample belongs to one", grid.len()))
-        .help(format!("choose it, as with {}", example.join(" "))))
+    Err(Error::new(format!(
+        "the grid has {} cells, and a sample belongs to one",
+        grid.len()
+    ))
+    .help(format!("choose it, as with {}", example.join(" "))))
 }

@@ -28,9 +28,14 @@ impl FitCommand {
     pub fn execute(self) -> Result<Status> {
         let experiment = self.source.load(self.data.as_ref())?;
         let fit = crate::fit(&experiment)?;
-        let mut out = self.out.clone().unwrap_or_else(|| self.source.default_out());
+        let mut out = self
+            .out
+            .clone()
+            .unwrap_or_else(|| self.source.default_out());
         // The same file's simulation has the first claim on the default folder.
-        if self.out.is_none() && Stamp::read(&out)?.is_some_and(|stamp| stamp.kind == ResultKind::Run) {
+        if self.out.is_none()
+            && Stamp::read(&out)?.is_some_and(|stamp| stamp.kind == ResultKind::Run)
+        {
             out.as_mut_os_string().push("-fit");
         }
         experiment.spare_inputs(Folder::replaceable(&out)?)?;

@@ -26,15 +26,35 @@ pub struct InitCommand {
 
 impl InitCommand {
     pub fn execute(self) -> Result<Status> {
-        let Some(name) = &self.name else { return self.write(STARTER, STARTER_TEXT, None, "run") };
-        let Some(bundled) = BUNDLED.iter().find(|bundled| bundled.name == name.trim_end_matches(".toml")) else {
-            return Err(Error::unknown("experiment", name, BUNDLED.iter().map(|bundled| bundled.name)));
+        let Some(name) = &self.name else {
+            return self.write(STARTER, STARTER_TEXT, None, "run");
         };
-        self.write(&format!("{}.toml", bundled.name), bundled.text, bundled.data, bundled.command)
+        let Some(bundled) = BUNDLED
+            .iter()
+            .find(|bundled| bundled.name == name.trim_end_matches(".toml"))
+        else {
+            return Err(Error::unknown(
+                "experiment",
+                name,
+                BUNDLED.iter().map(|bundled| bundled.name),
+            ));
+        };
+        self.write(
+            &format!("{}.toml", bundled.name),
+            bundled.text,
+            bundled.data,
+            bundled.command,
+        )
     }
 
     /// Writes a model file and its `data`, a relative path and a text, and suggests a command.
-    fn write(&self, name: &str, text: &str, data: Option<(&str, &str)>, command: &str) -> Result<Status> {
+    fn write(
+        &self,
+        name: &str,
+        text: &str,
+        data: Option<(&str, &str)>,
+        command: &str,
+    ) -> Result<Status> {
         let out = match &self.out {
             Some(folder) if folder.is_dir() => folder.join(name),
             Some(file) => file.clone(),
@@ -54,7 +74,10 @@ impl InitCommand {
 /// Writes files, or none of them if that would replace other content without `force`.
 pub fn write_new(files: &[(PathBuf, &str)], force: bool) -> Result<()> {
     for (path, text) in files {
-        if !force && path.exists() && !std::fs::read(path).is_ok_and(|content| content == text.as_bytes()) {
+        if !force
+            && path.exists()
+            && !std::fs::read(path).is_ok_and(|content| content == text.as_bytes())
+        {
             return Err(Error::new(format!("{} exists already", path.display()))
                 .help("choose another --out, or replace it with --force"));
         }

@@ -31,14 +31,24 @@ impl MergeCommand {
         let out = self.job.out();
         job.start_threads()?;
         if !out.is_dir() {
-            return Err(Error::new(format!("there are no shards in {}: the folder does not exist", out.display())));
+            return Err(Error::new(format!(
+                "there are no shards in {}: the folder does not exist",
+                out.display()
+            )));
         }
         let mut folder = open_for_run(&out, job.draws)?;
         let of_shards = Shards::usual_overrides(&out)?;
         let finished = folder.finished_run()?;
         let given = job.overrides();
-        let usual = of_shards.clone().or(finished.as_ref().map(|run| run.overrides.clone())).unwrap_or_default();
-        let settings = if given.settings.is_empty() { usual.settings } else { given.settings };
+        let usual = of_shards
+            .clone()
+            .or(finished.as_ref().map(|run| run.overrides.clone()))
+            .unwrap_or_default();
+        let settings = if given.settings.is_empty() {
+            usual.settings
+        } else {
+            given.settings
+        };
         let experiment = job.source.load_with(&Overrides {
             seed: given.seed.or(usual.seed),
             replications: given.replications.or(usual.replications),
@@ -50,7 +60,8 @@ impl MergeCommand {
             study.accept_uncorrected(corrections);
         }
         console::warn_of_run(&study.about.warnings);
-        let is_merged = finished.is_some_and(|run| run.changes(&study.about.fingerprint).is_empty());
+        let is_merged =
+            finished.is_some_and(|run| run.changes(&study.about.fingerprint).is_empty());
         let shards = match Shards::gather(&out, &mut study.about.fingerprint) {
             Err(_) if is_merged && of_shards.is_none() => {
                 console::note("the shards were merged already");

@@ -95,7 +95,10 @@ fn execute(command: Command) -> Result<Status> {
         Command::Submit(command) => command.execute(),
         Command::Init(command) => command.execute(),
         Command::List => printed(&list::text()),
-        Command::Schema => printed(&format!("{:#}\n", crate::experiment::file::ModelFile::schema())),
+        Command::Schema => printed(&format!(
+            "{:#}\n",
+            crate::experiment::file::ModelFile::schema()
+        )),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "simeq", &mut script);

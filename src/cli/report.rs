@@ -40,20 +40,27 @@ impl ReportCommand {
         let mut folder = Folder::open(&self.dir, &[])?;
         let text = if kind == ResultKind::Fit {
             if self.rows.is_some() || self.columns.is_some() || self.measures.is_some() {
-                return Err(Error::new("--rows, --columns and --measures apply to a run, and this folder holds a fit"));
+                return Err(Error::new(
+                    "--rows, --columns and --measures apply to a run, and this folder holds a fit",
+                ));
             }
             let fit = Fit::load(&self.dir)?;
             publish_fit(&mut folder, &fit)?;
             console::warn(fit.warnings());
             fit.to_string()
         } else {
-            let StoredRun { mut results, timing } = run_reader::load(&self.dir)?;
+            let StoredRun {
+                mut results,
+                timing,
+            } = run_reader::load(&self.dir)?;
             let layout = &mut results.about.layout;
             if self.rows.is_some() || self.columns.is_some() {
                 layout.rows = self.rows.unwrap_or_default();
                 layout.columns = self.columns.unwrap_or_default();
             }
-            layout.measures = self.measures.unwrap_or(std::mem::take(&mut layout.measures));
+            layout.measures = self
+                .measures
+                .unwrap_or(std::mem::take(&mut layout.measures));
             layout.check(&results.about.parameters)?;
             redraw_run(&mut folder, &results, timing)?;
             console::warn_of_run(results.warnings());

@@ -34,7 +34,10 @@ impl RunCommand {
             return run_shard(&experiment, shard, &job.out(), job.draws);
         }
         let progress = Progress::default();
-        let options = RunOptions::new().with_folder(job.out()).with_draws(job.draws).with_observer(&progress);
+        let options = RunOptions::new()
+            .with_folder(job.out())
+            .with_draws(job.draws)
+            .with_observer(&progress);
         let results = run_with(&experiment, &options);
         progress.finish();
         conclude(&results?, &job.out())
@@ -49,11 +52,15 @@ fn run_shard(experiment: &Experiment, shard: Shard, out: &Path, draws: bool) -> 
     console::warn(&claim.notice);
 
     let progress = Progress::default();
-    let ran = Engine::new(&study, Storage::Checkpoint(&claim.checkpoint), &progress).run_shard(shard);
+    let ran =
+        Engine::new(&study, Storage::Checkpoint(&claim.checkpoint), &progress).run_shard(shard);
     progress.finish();
     ran?;
     shard.mark_done(out, draws)?;
-    console::note(&format!("shard {shard} is done; `simeq merge` joins the shards in {}", out.display()));
+    console::note(&format!(
+        "shard {shard} is done; `simeq merge` joins the shards in {}",
+        out.display()
+    ));
     Ok(Status::Done)
 }
 
@@ -61,7 +68,9 @@ fn run_shard(experiment: &Experiment, shard: Shard, out: &Path, draws: bool) -> 
 pub fn conclude(results: &Results, out: &Path) -> Result<Status> {
     console::print(&format!("{results}\n{}", console::written(out)))?;
     if results.has_only_failures() {
-        console::note("error: nothing could be estimated, as every replication failed; the table of failures says why");
+        console::note(
+            "error: nothing could be estimated, as every replication failed; the table of failures says why",
+        );
         return Ok(Status::Fault);
     }
     Ok(Status::unless(results.meets_expectations()))

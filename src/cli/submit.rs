@@ -51,7 +51,9 @@ struct JobRecord {
 
 fn absolute(path: &Path) -> Result<String> {
     let path = std::path::absolute(path).map_err(|cause| Error::io("find", path, cause))?;
-    path.to_str().map(str::to_owned).ok_or_else(|| Error::io("use", &path, "its name is not valid Unicode"))
+    path.to_str()
+        .map(str::to_owned)
+        .ok_or_else(|| Error::io("use", &path, "its name is not valid Unicode"))
 }
 
 /// What a job does.
@@ -84,7 +86,10 @@ impl Task<'_> {
             Self::Run(shards) => vec![format!("--array={}", ranges(shards))],
             Self::Merge([]) => Vec::new(),
             Self::Merge(dependencies) => {
-                vec![format!("--dependency={}", dependencies.join(",")), "--kill-on-invalid-dep=yes".into()]
+                vec![
+                    format!("--dependency={}", dependencies.join(",")),
+                    "--kill-on-invalid-dep=yes".into(),
+                ]
             }
         }
     }
@@ -92,7 +97,11 @@ impl Task<'_> {
 
 impl SubmitCommand {
     pub fn execute(self) -> Result<Status> {
-        if self.options.iter().any(|option| option.starts_with("--array") || option.starts_with("-a")) {
+        if self
+            .options
+            .iter()
+            .any(|option| option.starts_with("--array") || option.starts_with("-a"))
+        {
             return Err(Error::new("simeq sets sbatch's --array itself").help("use --shards"));
         }
         let out = self.job.out();
@@ -104,9 +113,16 @@ impl SubmitCommand {
         let finished = read_json::<Fingerprint>(&out.join(MANIFEST))?;
         let is_finished = finished.is_some_and(|finished| finished.changes(fingerprint).is_empty());
         if is_finished && (!self.job.draws || out.join(DRAWS).exists()) {
-            console::print(&format!("Nothing to do: the run in {} is complete.\n", out.display()))?;
+            console::print(&format!(
+                "Nothing to do: the run in {} is complete.\n",
+                out.display()
+            ))?;
         } else {
-            let _lock = if self.dry_run { None } else { Some(Lock::take(&out.join(SLURM), true)?) };
+            let _lock = if self.dry_run {
+                None
+            } else {
+                Some(Lock::take(&out.join(SLURM), true)?)
+            };
             self.submit_missing(&out, fingerprint)?;
         }
         Ok(Status::Done)
@@ -130,13 +146,19 @@ impl SubmitCommand {
             }
         }
         if !record.arrays.is_empty() && earlier.run != record.run {
-            return Err(Error::new(format!("jobs of another design or split are still queued for {}", out.display()))
-                .help(format!("wait, or scancel {}", record.arrays.join(" "))));
+            return Err(Error::new(format!(
+                "jobs of another design or split are still queued for {}",
+                out.display()
+            ))
+            .help(format!("wait, or scancel {}", record.arrays.join(" "))));
         }
 
         let mut missing = Vec::new();
         for number in 1..=self.shards {
-            let shard = Shard { number, count: self.shards };
+            let shard = Shard {
+                number,
+                count: self.shards,
+            };
             if !busy.contains(&number.to_string()) && !shard.is_done(out, fingerprint)? {
                 missing.push(number);
             }
@@ -149,7 +171,11 @@ impl SubmitCommand {
         }
 
         // An earlier array may have failed in part, which the new one makes good.
-        let mut dependencies: Vec<String> = record.arrays.iter().map(|array| format!("afterany:{array}")).collect();
+        let mut dependencies: Vec<String> = record
+            .arrays
+            .iter()
+            .map(|array| format!("afterany:{array}"))
+            .collect();
         if !missing.is_empty() {
             let array = self.sbatch(&folder, Task::Run(&missing))?;
             dependencies.push(format!("afterok:{array}"));
@@ -164,7 +190,10 @@ impl SubmitCommand {
         if self.dry_run {
             return Ok(());
         }
-        write_atomically(&folder.join(JOBS), &serde_json::to_vec(record).unwrap_or_default())
+        write_atomically(
+            &folder.join(JOBS),
+            &serde_json::to_vec(record).unwrap_or_default(),
+        )
     }
 
     /// The script of a job, which runs one of simeq's commands.
@@ -181,12 +210,25 @@ impl SubmitCommand {
             absolute(&job.out())?,
         ];
         words.extend(overrides.seed.map(|seed| format!("--seed={seed}")));
-        words.extend(overrides.replications.map(|count| format!("--replications={count}")));
-        words.extend(overrides.settings.iter().map(|(name, value)| format!("--set={name}={value}")));
+        words.extend(
+            overrides
+                .replications
+                .map(|count| format!("--replications={count}")),
+        );
+        words.extend(
+            overrides
+                .settings
+                .iter()
+                .map(|(name, value)| format!("--set={name}={value}")),
+        );
         if job.draws {
             words.push("--draws".into());
         }
-        let threads = job.threads.map_or("\"${SLURM_CPUS_PER_TASK:-1}\"".into(), |threads| threads.to_string());
+        let threads = job
+            .threads
+            .map_or("\"${SLURM_CPUS_PER_TASK:-1}\"".into(), |threads| {
+                threads.to_string()
+            });
         let mut line = format!("exec {} --threads {threads}", shell_line(&words));
         if let Task::Run(_) = task {
             line += &format!(" --shard \"$SLURM_ARRAY_TASK_ID/{}\"", self.shards);
@@ -212,14 +254,20 @@ impl SubmitCommand {
         arguments.extend(task.fixed_options());
         arguments.push(absolute(&path)?);
         if self.dry_run {
-            console::print(&format!("# {command}.sh\n{script}\nsbatch {}\n\n", shell_line(&arguments)))?;
+            console::print(&format!(
+                "# {command}.sh\n{script}\nsbatch {}\n\n",
+                shell_line(&arguments)
+            ))?;
             return Ok("ARRAY_JOB".into());
         }
 
         write_atomically(&path, script.as_bytes())?;
         let job = slurm::sbatch(&arguments)?;
         match task {
-            Task::Run(shards) => console::print(&format!("Submitted run job {job} for shards {}\n", ranges(shards)))?,
+            Task::Run(shards) => console::print(&format!(
+                "Submitted run job {job} for shards {}\n",
+                ranges(shards)
+            ))?,
             Task::Merge(_) => console::print(&format!("Submitted merge job {job}\n"))?,
         }
         Ok(job)
@@ -227,5 +275,9 @@ impl SubmitCommand {
 }
 
 fn shell_line(words: &[String]) -> String {
-    words.iter().map(|word| console::quoted(word)).collect::<Vec<_>>().join(" ")
+    words
+        .iter()
+        .map(|word| console::quoted(word))
+        .collect::<Vec<_>>()
+        .join(" ")
 }

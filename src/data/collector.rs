@@ -49,23 +49,50 @@ pub struct Collector {
 }
 
 impl Collector {
-    pub fn new(header: Vec<String>, wanted: &[Wanted], stated: Option<DecimalMark>, habit: Habit) -> Result<Self> {
-        if header_score(&header, wanted) == 0 && header.iter().all(|name| name.is_empty() || is_number(name)) {
-            return Err(Error::new("the file has no header: its first row holds numbers")
-                .help("add a first row that names the columns"));
+    pub fn new(
+        header: Vec<String>,
+        wanted: &[Wanted],
+        stated: Option<DecimalMark>,
+        habit: Habit,
+    ) -> Result<Self> {
+        if header_score(&header, wanted) == 0
+            && header.iter().all(|name| name.is_empty() || is_number(name))
+        {
+            return Err(
+                Error::new("the file has no header: its first row holds numbers")
+                    .help("add a first row that names the columns"),
+            );
         }
         let mut columns: Vec<(usize, ColumnReader)> = Vec::new();
         for (field, name) in header.iter().enumerate() {
             let uses = wanted.iter().filter(|wanted| wanted.matches(name));
-            let usages = uses.map(|wanted| if wanted.name == *name { wanted.usage } else { Usage::Numbers });
+            let usages = uses.map(|wanted| {
+                if wanted.name == *name {
+                    wanted.usage
+                } else {
+                    Usage::Numbers
+                }
+            });
             let Some(usage) = usages.max() else { continue };
             if let Some((first, _)) = columns.iter().find(|(_, column)| column.name == *name) {
-                let message = format!("columns {} and {} are both named `{name}`", first + 1, field + 1);
+                let message = format!(
+                    "columns {} and {} are both named `{name}`",
+                    first + 1,
+                    field + 1
+                );
                 return Err(Error::new(message).help("rename or remove one"));
             }
             columns.push((field, ColumnReader::new(name, usage, stated)));
         }
-        Ok(Self { header, columns, habit, rows: 0, empty_rows: 0, totals: Vec::new(), warnings: Vec::new() })
+        Ok(Self {
+            header,
+            columns,
+            habit,
+            rows: 0,
+            empty_rows: 0,
+            totals: Vec::new(),
+            warnings: Vec::new(),
+        })
     }
 
     /// Adds a row whose fields are all empty. Between others it is a period with no values, which
@@ -81,7 +108,10 @@ impl Collector {
         let empty_rows = std::mem::take(&mut self.empty_rows);
         self.rows += empty_rows + 1;
         if self.rows * self.columns.len() > limits::SAMPLE_VALUES {
-            return Err(Error::new(format!("the data exceed the limit of {} values", limits::SAMPLE_VALUES)));
+            return Err(Error::new(format!(
+                "the data exceed the limit of {} values",
+                limits::SAMPLE_VALUES
+            )));
         }
         let number = self.rows;
         let place = || record.place(number);
@@ -89,7 +119,8 @@ impl Collector {
             for _ in 0..empty_rows {
                 column.push_missing();
             }
-            let in_column = |error: Error| error.context(&format!("{}, column `{}`", place(), column.name));
+            let in_column =
+                |error: Error| error.context(&format!("{}, column `{}`", place(), column.name));
             let cell = record.cell(*field).map_err(in_column)?;
             column.push(cell, &place)?;
         }
@@ -103,12 +134,25 @@ impl Collector {
     /// Gives a decimal mark to the columns that do not prove their own: that of the others, if they
     /// agree, or else the file's habit.
     fn settle_marks(&mut self) {
-        let proved: Vec<DecimalMark> = self.columns.iter().filter_map(|(_, column)| column.mark).collect();
-        let common = proved.first().copied().filter(|first| proved.iter().all(|mark| mark == first));
-        for (_, column) in self.columns.iter_mut().filter(|(_, column)| column.mark.is_none()) {
+        let proved: Vec<DecimalMark> = self
+            .columns
+            .iter()
+            .filter_map(|(_, column)| column.mark)
+            .collect();
+        let common = proved
+            .first()
+            .copied()
+            .filter(|first| proved.iter().all(|mark| mark == first));
+        for (_, column) in self
+            .columns
+            .iter_mut()
+            .filter(|(_, column)| column.mark.is_none())
+        {
             match (common, column.ambiguous_text(), self.habit) {
                 (Some(mark), ..) => column.set_mark(mark),
-                (None, Some(text), Habit::Point) if !text.contains(',') => column.set_mark(DecimalMark::Point),
+                (None, Some(text), Habit::Point) if !text.contains(',') => {
+                    column.set_mark(DecimalMark::Point)
+                }
                 (None, Some(text), Habit::Comma) if text.contains(',') => {
                     self.warnings.push(format!(
                         "`{text}` in column `{}` is ambiguous, and is read with a decimal comma; `decimal` states the mark",
@@ -126,7 +170,12 @@ impl Collector {
             return Err(Error::new("there are no rows of data"));
         }
         self.settle_marks();
-        let mut table = DataTable { header: self.header, series: Vec::new(), rows: self.rows, warnings: self.warnings };
+        let mut table = DataTable {
+            header: self.header,
+            series: Vec::new(),
+            rows: self.rows,
+            warnings: self.warnings,
+        };
         for (_, column) in self.columns {
             table.series.push(column.finish(&mut table.warnings)?);
         }
@@ -138,7 +187,9 @@ impl Collector {
 /// How many of the wanted names a row holds. The header is the first row that holds most.
 pub fn header_score<S: AsRef<str>>(row: &[S], wanted: &[Wanted]) -> usize {
     let holds = |wanted: &&Wanted| {
-        row.iter().any(|name| wanted.matches(name.as_ref()) || wanted.name.eq_ignore_ascii_case(name.as_ref()))
+        row.iter().any(|name| {
+            wanted.matches(name.as_ref()) || wanted.name.eq_ignore_ascii_case(name.as_ref())
+        })
     };
     wanted.iter().filter(holds).count()
 }

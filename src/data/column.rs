@@ -76,7 +76,9 @@ impl ColumnReader {
     pub fn push(&mut self, cell: RawValue, place: &dyn Fn() -> String) -> Result<()> {
         match cell {
             RawValue::Number(value) if value.is_nan() => self.push_missing(),
-            RawValue::Number(value) if self.usage == Usage::Labels => self.push_word(&value.to_string(), false, place),
+            RawValue::Number(value) if self.usage == Usage::Labels => {
+                self.push_word(&value.to_string(), false, place)
+            }
             RawValue::Number(value) => self.push_number(value),
             RawValue::Text(bytes) => match self.plain_number(&bytes) {
                 Some(value) => self.push_number(value),
@@ -94,7 +96,9 @@ impl ColumnReader {
         if self.usage == Usage::Labels || !is_plain {
             return None;
         }
-        fast_float2::parse(bytes).ok().filter(|value: &f64| value.is_finite())
+        fast_float2::parse(bytes)
+            .ok()
+            .filter(|value: &f64| value.is_finite())
     }
 
     fn push_number(&mut self, value: f64) {
@@ -102,7 +106,12 @@ impl ColumnReader {
         self.values.push(value);
     }
 
-    fn push_text(&mut self, bytes: &[u8], is_literal: bool, place: &dyn Fn() -> String) -> Result<()> {
+    fn push_text(
+        &mut self,
+        bytes: &[u8],
+        is_literal: bool,
+        place: &dyn Fn() -> String,
+    ) -> Result<()> {
         let decoded = text::eight_bit(bytes);
         let text = text::trim(&decoded);
         if text.is_empty() || !is_literal && is_missing(text) {
@@ -120,10 +129,22 @@ impl ColumnReader {
     }
 
     fn push_word(&mut self, text: &str, is_literal: bool, place: &dyn Fn() -> String) {
-        let number = self.word_places.get(text).copied().unwrap_or(self.words.len());
+        let number = self
+            .word_places
+            .get(text)
+            .copied()
+            .unwrap_or(self.words.len());
         if number == self.words.len() {
-            let place = if self.usage == Usage::Labels { String::new() } else { place() };
-            self.words.push(Word { text: text.to_owned(), is_literal, place });
+            let place = if self.usage == Usage::Labels {
+                String::new()
+            } else {
+                place()
+            };
+            self.words.push(Word {
+                text: text.to_owned(),
+                is_literal,
+                place,
+            });
             self.word_places.insert(text.to_owned(), number);
         }
         self.word_rows.push(self.values.len());
@@ -136,9 +157,12 @@ impl ColumnReader {
         let with_comma = DecimalMark::Comma.read(text);
         let value = match (self.mark, with_point, with_comma) {
             (_, None, None) => return Ok(None),
-            (Some(DecimalMark::Point), Some(value), _) | (Some(DecimalMark::Comma), _, Some(value)) => value,
+            (Some(DecimalMark::Point), Some(value), _)
+            | (Some(DecimalMark::Comma), _, Some(value)) => value,
             (Some(_), ..) => {
-                let error = Error::new(format!("`{text}` has another decimal mark than the rest of its column"));
+                let error = Error::new(format!(
+                    "`{text}` has another decimal mark than the rest of its column"
+                ));
                 return Err(self.placed(error, &place()));
             }
             (None, Some(value), None) => {
@@ -151,9 +175,20 @@ impl ColumnReader {
             }
             (None, Some(value), Some(with_comma)) => {
                 if value != with_comma {
-                    self.ambiguous.push(Ambiguous { row: self.values.len(), with_comma });
-                    if self.example.as_ref().is_none_or(|shown| text.contains(',') && !shown.text.contains(',')) {
-                        self.example = Some(Word { text: text.to_owned(), is_literal: false, place: place() });
+                    self.ambiguous.push(Ambiguous {
+                        row: self.values.len(),
+                        with_comma,
+                    });
+                    if self
+                        .example
+                        .as_ref()
+                        .is_none_or(|shown| text.contains(',') && !shown.text.contains(','))
+                    {
+                        self.example = Some(Word {
+                            text: text.to_owned(),
+                            is_literal: false,
+                            place: place(),
+                        });
                     }
                 }
                 value
@@ -188,26 +223,44 @@ impl ColumnReader {
             "mark a missing value as NA, `.` or an empty cell; if the column holds categories, write factor({})",
             self.name
         );
-        self.placed(Error::new(format!("`{shown}` is not a number")).help(help), place)
+        self.placed(
+            Error::new(format!("`{shown}` is not a number")).help(help),
+            place,
+        )
     }
 
     pub fn finish(mut self, warnings: &mut Vec<String>) -> Result<Series> {
         if let Some(Word { text, place, .. }) = &self.example {
-            let [point, comma] = [DecimalMark::Point, DecimalMark::Comma].map(|mark| mark.read(text).unwrap_or(0.0));
-            let error = Error::new(format!("`{text}` is ambiguous: it may be {point} or {comma}"))
-                .help("state the decimal mark in the model file: decimal = \".\" or decimal = \",\"");
+            let [point, comma] =
+                [DecimalMark::Point, DecimalMark::Comma].map(|mark| mark.read(text).unwrap_or(0.0));
+            let error = Error::new(format!(
+                "`{text}` is ambiguous: it may be {point} or {comma}"
+            ))
+            .help("state the decimal mark in the model file: decimal = \".\" or decimal = \",\"");
             return Err(self.placed(error, place));
         }
         self.values.shrink_to_fit();
         if self.usage == Usage::Labels {
             return Ok(self.into_labels(warnings));
         }
-        let Some(first) = self.words.iter().find(|word| word_value(&word.text).is_none()) else {
-            let values: Vec<f64> = self.words.iter().filter_map(|word| word_value(&word.text)).collect();
+        let Some(first) = self
+            .words
+            .iter()
+            .find(|word| word_value(&word.text).is_none())
+        else {
+            let values: Vec<f64> = self
+                .words
+                .iter()
+                .filter_map(|word| word_value(&word.text))
+                .collect();
             return Ok(self.recoded(&values, None));
         };
         // A slip in a column of numbers must not turn it into a factor of hundreds of levels.
-        let dressed = self.words.iter().filter(|word| is_dressed_number(&word.text)).count();
+        let dressed = self
+            .words
+            .iter()
+            .filter(|word| is_dressed_number(&word.text))
+            .count();
         if self.has_numbers || 2 * dressed >= self.words.len() {
             return Err(self.not_a_number(&first.text, &first.place));
         }
@@ -216,7 +269,12 @@ impl ColumnReader {
 
     /// Labels that are distinct numbers become those numbers; others are coded in their order.
     fn into_labels(self, warnings: &mut Vec<String>) -> Series {
-        let markers: Vec<&String> = self.words.iter().map(|word| &word.text).filter(|text| is_missing(text)).collect();
+        let markers: Vec<&String> = self
+            .words
+            .iter()
+            .map(|word| &word.text)
+            .filter(|text| is_missing(text))
+            .collect();
         if !markers.is_empty() {
             warnings.push(format!(
                 "in column `{}` the file marks {} as text, so it is a group and not a missing value",
@@ -228,8 +286,12 @@ impl ColumnReader {
         order.sort_by_key(|&word| &self.words[word].text);
         if let Some(numbers) = self.label_numbers() {
             order.sort_by(|&a, &b| numbers[a].total_cmp(&numbers[b]));
-            let mut twins = order.windows(2).filter(|pair| numbers[pair[0]] == numbers[pair[1]]);
-            let Some(pair) = twins.find(|pair| !is_respelling(&self.words[pair[0]], &self.words[pair[1]])) else {
+            let mut twins = order
+                .windows(2)
+                .filter(|pair| numbers[pair[0]] == numbers[pair[1]]);
+            let Some(pair) =
+                twins.find(|pair| !is_respelling(&self.words[pair[0]], &self.words[pair[1]]))
+            else {
                 return self.recoded(&numbers, None);
             };
             let first = &self.words[pair[0]];
@@ -245,20 +307,29 @@ impl ColumnReader {
         for (rank, &word) in order.iter().enumerate() {
             ranks[word] = rank as f64;
         }
-        let labels = order.iter().map(|&word| self.words[word].text.clone()).collect();
+        let labels = order
+            .iter()
+            .map(|&word| self.words[word].text.clone())
+            .collect();
         self.recoded(&ranks, Some(labels))
     }
 
     /// The warning of two labels that may have been meant as one.
     fn kept_apart(&self, first: &str, second: &str) -> String {
-        format!("in column `{}`, `{first}` and `{second}` are taken as different groups", self.name)
+        format!(
+            "in column `{}`, `{first}` and `{second}` are taken as different groups",
+            self.name
+        )
     }
 
     /// Two labels that differ only in their capitals or by a full stop at the end, as slips do.
     fn near_twins(&self) -> Option<[&str; 2]> {
         let mut seen = HashMap::new();
         for word in &self.words {
-            let earlier = seen.insert(word.text.trim_end_matches('.').to_lowercase(), word.text.as_str());
+            let earlier = seen.insert(
+                word.text.trim_end_matches('.').to_lowercase(),
+                word.text.as_str(),
+            );
             if let Some(earlier) = earlier.filter(|earlier| *earlier != word.text) {
                 return Some([earlier, &word.text]);
             }
@@ -269,10 +340,19 @@ impl ColumnReader {
     /// Each word's number, if all are numbers with one decimal mark.
     fn label_numbers(&self) -> Option<Vec<f64>> {
         let with = |mark: DecimalMark| {
-            let read = |word: &Word| mark.read(&word.text).filter(|value| value.abs() < LONGEST_IDENTIFIER);
-            self.words.iter().map(|word| read(word).map(|value| value + 0.0)).collect()
+            let read = |word: &Word| {
+                mark.read(&word.text)
+                    .filter(|value| value.abs() < LONGEST_IDENTIFIER)
+            };
+            self.words
+                .iter()
+                .map(|word| read(word).map(|value| value + 0.0))
+                .collect()
         };
-        self.mark.into_iter().chain([DecimalMark::Point, DecimalMark::Comma]).find_map(with)
+        self.mark
+            .into_iter()
+            .chain([DecimalMark::Point, DecimalMark::Comma])
+            .find_map(with)
     }
 
     /// The series in which each word has its value.
@@ -280,14 +360,22 @@ impl ColumnReader {
         for row in self.word_rows {
             self.values[row] = word_values[self.values[row] as usize];
         }
-        Series { name: self.name, values: self.values, labels }
+        Series {
+            name: self.name,
+            values: self.values,
+            labels,
+        }
     }
 }
 
 /// Whether two labels are one whole number as two programs would write it, like 7 and 7.0.
 fn is_respelling(first: &Word, second: &Word) -> bool {
     fn whole(text: &str) -> &str {
-        match text.trim_end_matches('0').strip_suffix(['.', ',']).unwrap_or(text) {
+        match text
+            .trim_end_matches('0')
+            .strip_suffix(['.', ','])
+            .unwrap_or(text)
+        {
             "-0" => "0",
             digits => digits,
         }

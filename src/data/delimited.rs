@@ -29,13 +29,24 @@ pub fn read(
     format: &Format,
 ) -> Result<DataTable> {
     let mut decoder = DecodeReaderBytesBuilder::new();
-    decoder.encoding(declared.filter(|encoding| *encoding != UTF_8)).utf8_passthru(true).strip_bom(true);
+    decoder
+        .encoding(declared.filter(|encoding| *encoding != UTF_8))
+        .utf8_passthru(true)
+        .strip_bom(true);
     let mut stream = decoder.build(source);
 
     let mut head = Vec::new();
-    stream.by_ref().take(HEAD_BYTES as u64).read_to_end(&mut head).map_err(unreadable)?;
+    stream
+        .by_ref()
+        .take(HEAD_BYTES as u64)
+        .read_to_end(&mut head)
+        .map_err(unreadable)?;
     let last_break = head.iter().rposition(|byte| matches!(byte, b'\n' | b'\r'));
-    let whole_lines = if head.len() == HEAD_BYTES { last_break.unwrap_or(head.len()) } else { head.len() };
+    let whole_lines = if head.len() == HEAD_BYTES {
+        last_break.unwrap_or(head.len())
+    } else {
+        head.len()
+    };
     let dialect = Dialect::sniff(&head[..whole_lines], wanted)?;
     let from_header = BufReader::with_capacity(1 << 18, head[dialect.start..].chain(stream));
     let mut table = collect(from_header, &dialect, wanted, format)?;
@@ -43,8 +54,17 @@ pub fn read(
     Ok(table)
 }
 
-fn collect(source: impl BufRead, dialect: &Dialect, wanted: &[Wanted], format: &Format) -> Result<DataTable> {
-    let habit = if dialect.punctuation.delimiter == Delimiter::Byte(b';') { Habit::Comma } else { Habit::Point };
+fn collect(
+    source: impl BufRead,
+    dialect: &Dialect,
+    wanted: &[Wanted],
+    format: &Format,
+) -> Result<DataTable> {
+    let habit = if dialect.punctuation.delimiter == Delimiter::Byte(b';') {
+        Habit::Comma
+    } else {
+        Habit::Point
+    };
     let mut collector = Collector::new(dialect.header.clone(), wanted, format.decimal, habit)?;
     let width = dialect.width();
     let mut rows = Rows::new(source, dialect.punctuation, dialect.skipped_lines);
@@ -71,12 +91,16 @@ fn collect(source: impl BufRead, dialect: &Dialect, wanted: &[Wanted], format: &
 fn is_comment(row: &Fields, width: Width) -> bool {
     row.bytes.starts_with(b"#")
         && !is_missing(&row.text(0))
-        && (row.is_empty_from(1) || row.bytes.starts_with(b"# ") && (!width.fits(row) || row.text(0) == "#"))
+        && (row.is_empty_from(1)
+            || row.bytes.starts_with(b"# ") && (!width.fits(row) || row.text(0) == "#"))
 }
 
 fn misfit(row: &Fields, width: Width) -> Error {
     let fields = counted(row.len(), "field");
-    let error = Error::new(format!("line {} has {fields}, but the header has {}", row.line, width.named));
+    let error = Error::new(format!(
+        "line {} has {fields}, but the header has {}",
+        row.line, width.named
+    ));
     if row.has_open_quote {
         return error.help("a quote on that line is never closed");
     }
@@ -91,7 +115,11 @@ impl Record for Fields {
     #[inline]
     fn cell(&self, field: usize) -> Result<RawValue<'_>> {
         let bytes = self.get(field);
-        Ok(if self.is_marked_as_string(field) { RawValue::Literal(bytes) } else { RawValue::Text(bytes) })
+        Ok(if self.is_marked_as_string(field) {
+            RawValue::Literal(bytes)
+        } else {
+            RawValue::Text(bytes)
+        })
     }
 
     fn place(&self, number: usize) -> String {

@@ -10,8 +10,13 @@ use super::{Usage, Wanted};
 use crate::error::{Error, Result};
 
 /// In order of preference.
-const DELIMITERS: [Delimiter; 5] =
-    [Delimiter::Byte(b','), Delimiter::Byte(b';'), Delimiter::Byte(b'\t'), Delimiter::Byte(b'|'), Delimiter::Space];
+const DELIMITERS: [Delimiter; 5] = [
+    Delimiter::Byte(b','),
+    Delimiter::Byte(b';'),
+    Delimiter::Byte(b'\t'),
+    Delimiter::Byte(b'|'),
+    Delimiter::Space,
+];
 
 pub struct Dialect {
     pub punctuation: Punctuation,
@@ -47,11 +52,17 @@ impl Dialect {
     /// Finds the dialect from the first whole lines of a file.
     pub fn sniff(head: &[u8], wanted: &[Wanted]) -> Result<Self> {
         let mut guesses = Self::guesses(head);
-        let most = guesses.iter().map(|guess| header_score(&guess.header, wanted)).max();
+        let most = guesses
+            .iter()
+            .map(|guess| header_score(&guess.header, wanted))
+            .max();
         guesses.retain(|guess| Some(header_score(&guess.header, wanted)) == most);
         if most == Some(0) {
             if head.contains(&0) {
-                return Err(Error::new("this is not a text file, a workbook or a Stata file").help("save it as CSV"));
+                return Err(
+                    Error::new("this is not a text file, a workbook or a Stata file")
+                        .help("save it as CSV"),
+                );
             }
             // No line names a wanted column, so only the first few are worth a closer look.
             guesses.truncate(5 * DELIMITERS.len());
@@ -73,22 +84,42 @@ impl Dialect {
     /// Each of the first lines as the header, with each delimiter.
     fn guesses(head: &[u8]) -> Vec<Self> {
         let count = |wanted: u8| head.iter().filter(|byte| **byte == wanted).count();
-        let line_end = if count(b'\r') > 2 * count(b'\n') { b'\r' } else { b'\n' };
+        let line_end = if count(b'\r') > 2 * count(b'\n') {
+            b'\r'
+        } else {
+            b'\n'
+        };
         let mut guesses = Vec::new();
         let mut line_start = 0;
         for (skipped_lines, line) in head.split(|byte| *byte == line_end).enumerate() {
             // NumPy writes `# ` before the header.
-            let starts = if line.starts_with(b"#") { line_start..=line_start + 1 } else { line_start..=line_start };
+            let starts = if line.starts_with(b"#") {
+                line_start..=line_start + 1
+            } else {
+                line_start..=line_start
+            };
             for start in starts {
                 if line.trim_ascii().is_empty() {
                     break;
                 }
                 for delimiter in DELIMITERS {
-                    let punctuation = Punctuation { delimiter, line_end };
+                    let punctuation = Punctuation {
+                        delimiter,
+                        line_end,
+                    };
                     let mut row = Fields::default();
-                    if Rows::new(&head[start..], punctuation, 0).advance(&mut row).unwrap_or(false) {
+                    if Rows::new(&head[start..], punctuation, 0)
+                        .advance(&mut row)
+                        .unwrap_or(false)
+                    {
                         let header = (0..row.len()).map(|field| row.text(field)).collect();
-                        guesses.push(Self { punctuation, start, skipped_lines, header, warning: None });
+                        guesses.push(Self {
+                            punctuation,
+                            start,
+                            skipped_lines,
+                            header,
+                            warning: None,
+                        });
                     }
                 }
             }
@@ -101,8 +132,15 @@ impl Dialect {
     }
 
     pub fn width(&self) -> Width {
-        let named = self.header.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1);
-        Width { named, all: self.header.len() }
+        let named = self
+            .header
+            .iter()
+            .rposition(|name| !name.is_empty())
+            .map_or(0, |last| last + 1);
+        Width {
+            named,
+            all: self.header.len(),
+        }
     }
 
     /// The rows below the header, without empty ones and comments.
@@ -123,7 +161,9 @@ impl Dialect {
     fn merit(&self, head: &[u8]) -> Merit {
         let sample = self.sample(head);
         let count = self.header.len();
-        let holds_number = |row: &Fields| row.len() + 1 >= count && (0..row.len()).any(|j| is_number(&row.text(j)));
+        let holds_number = |row: &Fields| {
+            row.len() + 1 >= count && (0..row.len()).any(|j| is_number(&row.text(j)))
+        };
         let agreement = if !sample.is_empty() && sample.iter().all(|row| row.len() == count + 1) {
             Agreement::OneMore
         } else if sample.iter().all(|row| self.width().fits(row)) {
@@ -149,23 +189,39 @@ impl Dialect {
         if firsts.iter().collect::<HashSet<_>>().len() < firsts.len() {
             return;
         }
-        let last_is_empty = sample.iter().all(|row| row.is_empty_from(self.header.len()));
+        let last_is_empty = sample
+            .iter()
+            .all(|row| row.is_empty_from(self.header.len()));
         let are_strings = sample.iter().all(|row| row.is_marked_as_string(0));
         let are_whole = firsts.iter().all(|text| text.parse::<u64>().is_ok());
-        let count_rows = firsts.iter().zip(1u64..).all(|(text, number)| text.parse() == Ok(number));
+        let count_rows = firsts
+            .iter()
+            .zip(1u64..)
+            .all(|(text, number)| text.parse() == Ok(number));
         let are_words = firsts.iter().all(|text| !is_number(text));
-        let first_use = wanted.iter().filter(|wanted| wanted.name == self.header[0]).map(|wanted| wanted.usage).max();
-        let is_table = matches!(self.punctuation.delimiter, Delimiter::Space | Delimiter::Byte(b'\t'));
+        let first_use = wanted
+            .iter()
+            .filter(|wanted| wanted.name == self.header[0])
+            .map(|wanted| wanted.usage)
+            .max();
+        let is_table = matches!(
+            self.punctuation.delimiter,
+            Delimiter::Space | Delimiter::Byte(b'\t')
+        );
 
-        let is_certain = are_strings && (are_whole || !last_is_empty) || are_words && first_use == Some(Usage::Numbers);
-        let is_likely = (count_rows || are_words) && !last_is_empty && (is_table || first_use >= Some(Usage::Term));
+        let is_certain = are_strings && (are_whole || !last_is_empty)
+            || are_words && first_use == Some(Usage::Numbers);
+        let is_likely = (count_rows || are_words)
+            && !last_is_empty
+            && (is_table || first_use >= Some(Usage::Term));
         let found = "each row has one field more than the header";
         if is_certain || is_likely {
             self.header.insert(0, String::new());
         }
         if is_likely && !is_certain {
-            self.warning =
-                Some(format!("{found}, and its first is taken for R's row names; if not, name every column"));
+            self.warning = Some(format!(
+                "{found}, and its first is taken for R's row names; if not, name every column"
+            ));
         } else if !is_certain && last_is_empty && (count_rows || are_strings) {
             self.warning = Some(format!(
                 "{found}, and its last, which is empty, is ignored; if the first holds row names, give it a heading"

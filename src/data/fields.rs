@@ -60,19 +60,34 @@ impl Fields {
         self.has_open_quote = false;
         let mut start = 0;
         while start <= bytes.len() {
-            let is_padding = |byte: &&u8| **byte == b' ' || delimiter == Delimiter::Space && **byte == b'\t';
+            let is_padding =
+                |byte: &&u8| **byte == b' ' || delimiter == Delimiter::Space && **byte == b'\t';
             start += bytes[start..].iter().take_while(is_padding).count();
             if delimiter == Delimiter::Space && start == bytes.len() {
                 break;
             }
             let opens_quote = heeds_quotes && bytes.get(start) == Some(&b'"');
-            let closing = if opens_quote { closing_quote(bytes, start + 1, delimiter) } else { None };
+            let closing = if opens_quote {
+                closing_quote(bytes, start + 1, delimiter)
+            } else {
+                None
+            };
             self.has_open_quote |= opens_quote && closing.is_none();
             let from = closing.unwrap_or(start);
-            let end = from + bytes[from..].iter().take_while(|byte| !delimiter.matches(**byte)).count();
+            let end = from
+                + bytes[from..]
+                    .iter()
+                    .take_while(|byte| !delimiter.matches(**byte))
+                    .count();
             self.fields.push(match closing {
-                Some(closing) => Field { range: start + 1..closing, is_quoted: true },
-                None => Field { range: start..end, is_quoted: false },
+                Some(closing) => Field {
+                    range: start + 1..closing,
+                    is_quoted: true,
+                },
+                None => Field {
+                    range: start..end,
+                    is_quoted: false,
+                },
             });
             start = end + 1;
         }
@@ -103,14 +118,23 @@ impl Fields {
 
     /// Whether a field is quoted among others that are not, which is how R marks a string.
     pub fn is_marked_as_string(&self, field: usize) -> bool {
-        self.is_quoted(field) && self.fields.iter().any(|other| !other.is_quoted && !other.range.is_empty())
+        self.is_quoted(field)
+            && self
+                .fields
+                .iter()
+                .any(|other| !other.is_quoted && !other.range.is_empty())
     }
 
     /// Whether every field from `first` on is empty.
     #[inline]
     pub fn is_empty_from(&self, first: usize) -> bool {
-        (first..self.len())
-            .all(|field| !self.get(field).first().is_some_and(u8::is_ascii_alphanumeric) && self.text(field).is_empty())
+        (first..self.len()).all(|field| {
+            !self
+                .get(field)
+                .first()
+                .is_some_and(u8::is_ascii_alphanumeric)
+                && self.text(field).is_empty()
+        })
     }
 }
 
@@ -124,7 +148,9 @@ fn closing_quote(bytes: &[u8], mut place: usize, delimiter: Delimiter) -> Option
             place += 2;
             continue;
         }
-        let next = rest.iter().find(|byte| **byte != b' ' || delimiter.matches(**byte));
+        let next = rest
+            .iter()
+            .find(|byte| **byte != b' ' || delimiter.matches(**byte));
         if next.is_none_or(|byte| delimiter.matches(*byte)) {
             return Some(place);
         }

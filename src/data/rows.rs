@@ -45,7 +45,13 @@ pub struct Rows<R> {
 impl<R: BufRead> Rows<R> {
     /// The rows of a source that starts after this many lines of its file.
     pub fn new(source: R, punctuation: Punctuation, lines_read: usize) -> Self {
-        Self { source, punctuation, width: None, lines_read, ahead: VecDeque::new() }
+        Self {
+            source,
+            punctuation,
+            width: None,
+            lines_read,
+            ahead: VecDeque::new(),
+        }
     }
 
     /// Reads the next row into `row`, and says whether there was one.
@@ -67,7 +73,11 @@ impl<R: BufRead> Rows<R> {
 
     fn read_line(&mut self, line: &mut Fields) -> io::Result<bool> {
         line.bytes.clear();
-        if self.source.read_until(self.punctuation.line_end, &mut line.bytes)? == 0 {
+        if self
+            .source
+            .read_until(self.punctuation.line_end, &mut line.bytes)?
+            == 0
+        {
             return Ok(false);
         }
         while matches!(line.bytes.last(), Some(b'\n' | b'\r')) {
@@ -97,14 +107,23 @@ impl<R: BufRead> Rows<R> {
     /// Whether an open quote is just a character. It is if its line is a whole row without it, and
     /// the next line is one too, with its numbers in the same columns.
     fn is_stray(&mut self, row: &Fields) -> io::Result<bool> {
-        let Some(width) = self.width.filter(|width| width.fits(row)) else { return Ok(false) };
+        let Some(width) = self.width.filter(|width| width.fits(row)) else {
+            return Ok(false);
+        };
         let mut distance = 0;
-        while self.peek(distance)?.is_some_and(|line| line.is_empty_from(0)) {
+        while self
+            .peek(distance)?
+            .is_some_and(|line| line.is_empty_from(0))
+        {
             distance += 1;
         }
-        let Some(next) = self.peek(distance)? else { return Ok(true) };
+        let Some(next) = self.peek(distance)? else {
+            return Ok(true);
+        };
         let is_alike = |field: usize| {
-            !is_number(&row.text(field)) || is_number(&next.text(field)) || is_missing(&next.text(field))
+            !is_number(&row.text(field))
+                || is_number(&next.text(field))
+                || is_missing(&next.text(field))
         };
         Ok(width.fits(next) && (0..width.named).all(is_alike))
     }
@@ -114,7 +133,9 @@ impl<R: BufRead> Rows<R> {
         let delimiter = self.punctuation.delimiter;
         let mut joined = row.clone();
         for distance in 0..LONGEST_FIELD {
-            let Some(next) = self.peek(distance)? else { break };
+            let Some(next) = self.peek(distance)? else {
+                break;
+            };
             joined.bytes.push(b'\n');
             joined.bytes.extend(&next.bytes);
             if next.bytes.contains(&b'"') {
@@ -137,7 +158,11 @@ impl<R: BufRead> Rows<R> {
         let Some(width) = self.width else { return };
         let delimiter = self.punctuation.delimiter;
         let mut pieces = Vec::new();
-        for bytes in row.bytes.split(|byte| matches!(byte, b'\r' | b'\n')).filter(|bytes| !bytes.is_empty()) {
+        for bytes in row
+            .bytes
+            .split(|byte| matches!(byte, b'\r' | b'\n'))
+            .filter(|bytes| !bytes.is_empty())
+        {
             let mut piece = Fields::default();
             piece.bytes = bytes.to_vec();
             piece.line = row.line;
@@ -160,8 +185,12 @@ impl<R: BufRead> Rows<R> {
 /// stand in one row. Any other was quoted on purpose, and its row is simply short.
 fn has_lone_quote(row: &Fields) -> bool {
     let is_delimiter = |byte: &u8| matches!(byte, b',' | b';' | b'\t' | b'|');
-    (0..row.len()).filter(|&field| row.is_quoted(field)).any(|field| {
-        let bytes = row.get(field);
-        bytes.first().is_some_and(is_delimiter) || bytes.last().is_some_and(is_delimiter) || bytes.contains(&b'\t')
-    })
+    (0..row.len())
+        .filter(|&field| row.is_quoted(field))
+        .any(|field| {
+            let bytes = row.get(field);
+            bytes.first().is_some_and(is_delimiter)
+                || bytes.last().is_some_and(is_delimiter)
+                || bytes.contains(&b'\t')
+        })
 }

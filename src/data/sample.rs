@@ -23,7 +23,15 @@ pub struct Sample {
 impl Sample {
     pub fn empty() -> Self {
         let store = Matrix::zeros(0, 0);
-        Self { store, first: 0, slots: Vec::new(), n: 0, compressed: false, clusters: Vec::new(), key: Key::new(0, 0) }
+        Self {
+            store,
+            first: 0,
+            slots: Vec::new(),
+            n: 0,
+            compressed: false,
+            clusters: Vec::new(),
+            key: Key::new(0, 0),
+        }
     }
 
     /// The model's column `j`.
@@ -34,15 +42,27 @@ impl Sample {
 
     /// A copy without some rows, which are in rising order.
     pub fn without(&self, removed: &[usize]) -> Self {
-        let kept: Vec<usize> = (0..self.n).filter(|row| removed.binary_search(row).is_err()).collect();
+        let kept: Vec<usize> = (0..self.n)
+            .filter(|row| removed.binary_search(row).is_err())
+            .collect();
         let store = Matrix::from_fn(kept.len(), self.slots.len(), |i, j| self.column(j)[kept[i]]);
         let mut clusters = Vec::new();
         for groups in &self.clusters {
             let numbers = groups.numbers();
-            clusters.push(Groups::new(&Matrix::vector(kept.len(), |i| numbers[kept[i]] as f64)));
+            clusters.push(Groups::new(&Matrix::vector(kept.len(), |i| {
+                numbers[kept[i]] as f64
+            })));
         }
         let slots = (0..self.slots.len()).collect();
-        Self { store, first: 0, slots, n: kept.len(), compressed: false, clusters, key: self.key }
+        Self {
+            store,
+            first: 0,
+            slots,
+            n: kept.len(),
+            compressed: false,
+            clusters,
+            key: self.key,
+        }
     }
 }
 
@@ -67,16 +87,21 @@ impl Groups {
     pub fn assign(&mut self, labels: &[f64]) {
         self.rows.clear();
         self.rows.extend(0..labels.len());
-        self.rows.sort_unstable_by(|&a, &b| labels[a].total_cmp(&labels[b]).then(a.cmp(&b)));
+        self.rows
+            .sort_unstable_by(|&a, &b| labels[a].total_cmp(&labels[b]).then(a.cmp(&b)));
         let mut leaders = Matrix::scratch(labels.len(), 1);
         for group in self.rows.chunk_by(|&a, &b| labels[a] == labels[b]) {
             for &row in group.iter() {
                 leaders[row] = group[0] as f64;
             }
         }
-        self.rows.sort_unstable_by_key(|&row| (leaders[row] as usize, row));
+        self.rows
+            .sort_unstable_by_key(|&row| (leaders[row] as usize, row));
         self.ends.clear();
-        let sizes = self.rows.chunk_by(|&a, &b| leaders[a] == leaders[b]).map(<[usize]>::len);
+        let sizes = self
+            .rows
+            .chunk_by(|&a, &b| leaders[a] == leaders[b])
+            .map(<[usize]>::len);
         self.ends.extend(sizes.scan(0, |end, size| {
             *end += size;
             Some(*end)
@@ -89,7 +114,9 @@ impl Groups {
 
     #[inline]
     pub fn members(&self, group: usize) -> &[usize] {
-        &self.rows[group.checked_sub(1).map_or(0, |previous| self.ends[previous])..self.ends[group]]
+        &self.rows[group
+            .checked_sub(1)
+            .map_or(0, |previous| self.ends[previous])..self.ends[group]]
     }
 
     /// The number of each row's group.

@@ -25,7 +25,9 @@ pub enum Usage {
 impl Wanted {
     pub(super) fn matches(&self, header: &str) -> bool {
         let member = |rest: &str| self.block && rest.bytes().all(|byte| byte.is_ascii_digit());
-        header.strip_prefix(&self.name).is_some_and(|rest| rest.is_empty() || member(rest))
+        header
+            .strip_prefix(&self.name)
+            .is_some_and(|rest| rest.is_empty() || member(rest))
     }
 }
 
@@ -62,21 +64,37 @@ impl DataTable {
 
     /// The names of the columns that hold text.
     pub fn text_columns(&self) -> Vec<String> {
-        self.series.iter().filter(|series| series.labels.is_some()).map(|series| series.name.clone()).collect()
+        self.series
+            .iter()
+            .filter(|series| series.labels.is_some())
+            .map(|series| series.name.clone())
+            .collect()
     }
 
     /// Whether every column has a finite value in a row.
     pub fn is_complete(&self, row: usize) -> bool {
-        self.series.iter().all(|series| series.values[row].is_finite())
+        self.series
+            .iter()
+            .all(|series| series.values[row].is_finite())
     }
 
     /// The error for a variable that the file lacks.
     pub fn lacks(&self, name: &str) -> Error {
-        let error = Error::unknown("variable", name, self.header.iter().filter(|name| !name.is_empty()))
-            .context("the data have no such column");
-        let is_part = |column: &&String| column.split(['-', '+', ':', '*']).any(|part| part.trim() == name);
+        let error = Error::unknown(
+            "variable",
+            name,
+            self.header.iter().filter(|name| !name.is_empty()),
+        )
+        .context("the data have no such column");
+        let is_part = |column: &&String| {
+            column
+                .split(['-', '+', ':', '*'])
+                .any(|part| part.trim() == name)
+        };
         match self.header.iter().find(is_part) {
-            Some(column) => error.help(format!("for the column {column}, write `{column}` between backticks")),
+            Some(column) => error.help(format!(
+                "for the column {column}, write `{column}` between backticks"
+            )),
             None => error,
         }
     }

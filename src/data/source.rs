@@ -17,7 +17,8 @@ impl DataTable {
     /// be compressed by gzip. The file is read once from start to end, so it may be a pipe.
     pub fn read(path: &Path, wanted: &[Wanted], format: &Format) -> Result<Self> {
         let failed = |cause| Error::io("read the data file", path, cause);
-        let mut source = Peeked::new(Box::new(File::open(path).map_err(failed)?)).map_err(failed)?;
+        let mut source =
+            Peeked::new(Box::new(File::open(path).map_err(failed)?)).map_err(failed)?;
         if source.start.starts_with(b"\x1f\x8b") {
             source = Peeked::new(Box::new(MultiGzDecoder::new(source.whole()))).map_err(failed)?;
         }
@@ -54,6 +55,8 @@ impl Peeked {
 
 #[cfg(not(feature = "workbooks"))]
 fn read_workbook(_: impl Read, _: &[Wanted], _: &Format) -> Result<DataTable> {
-    Err(Error::new("this is a workbook, and simeq was built without its feature `workbooks`")
-        .help("save the sheet as CSV"))
+    Err(
+        Error::new("this is a workbook, and simeq was built without its feature `workbooks`")
+            .help("save the sheet as CSV"),
+    )
 }

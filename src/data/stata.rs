@@ -15,8 +15,13 @@ pub fn read(source: impl Read, wanted: &[Wanted]) -> Result<DataTable> {
     let failed = |cause| Error::new(format!("cannot read the Stata file: {cause}"));
     // Strings in a file that says UTF-8 are often not. Windows-1252 takes any bytes and gives them
     // back unchanged, so that each string that is used can be judged by itself.
-    let reader = DtaReader::new().encoding(WINDOWS_1252).from_reader(BufReader::new(source));
-    let mut characteristics = reader.read_header().and_then(|reader| reader.read_schema()).map_err(failed)?;
+    let reader = DtaReader::new()
+        .encoding(WINDOWS_1252)
+        .from_reader(BufReader::new(source));
+    let mut characteristics = reader
+        .read_header()
+        .and_then(|reader| reader.read_schema())
+        .map_err(failed)?;
     characteristics.skip_to_end().map_err(failed)?;
     let mut records = characteristics.into_record_reader().map_err(failed)?;
     let mut header = Vec::new();
@@ -25,7 +30,9 @@ pub fn read(source: impl Read, wanted: &[Wanted]) -> Result<DataTable> {
     }
     let mut collector = Collector::new(header, wanted, Some(DecimalMark::Point), Habit::Point)?;
     while let Some(record) = records.read_record().map_err(failed)? {
-        collector.push(&Observation { values: record.values() })?;
+        collector.push(&Observation {
+            values: record.values(),
+        })?;
     }
     collector.finish()
 }
@@ -48,7 +55,8 @@ impl Record for Observation<'_> {
             Value::Double(value) => value.present(),
             Value::String(text) => return Ok(RawValue::Literal(WINDOWS_1252.encode(text).0)),
             Value::LongStringRef(_) => {
-                return Err(Error::new("a strL variable cannot be used").help("convert it with `encode` or `recast`"));
+                return Err(Error::new("a strL variable cannot be used")
+                    .help("convert it with `encode` or `recast`"));
             }
         };
         Ok(RawValue::Number(value.unwrap_or(f64::NAN)))

@@ -51,11 +51,16 @@ impl Table {
     /// Adds a column, which needs a name of its own and as many rows as the others.
     pub fn with_column(mut self, name: &str, column: Column) -> Result<Self> {
         if self.column(name).is_some() {
-            return Err(Error::new(format!("the table has a column `{name}` already")));
+            return Err(Error::new(format!(
+                "the table has a column `{name}` already"
+            )));
         }
         if !self.columns.is_empty() && column.len() != self.rows() {
             let rows = counted(column.len(), "row");
-            return Err(Error::new(format!("the column `{name}` has {rows}, and the table has {}", self.rows())));
+            return Err(Error::new(format!(
+                "the column `{name}` has {rows}, and the table has {}",
+                self.rows()
+            )));
         }
         self.push(name, column);
         Ok(self)
@@ -67,8 +72,15 @@ impl Table {
     }
 
     /// Adds a column of text.
-    pub fn with_texts(self, name: &str, texts: impl IntoIterator<Item = impl Into<String>>) -> Result<Self> {
-        self.with_column(name, Column::Texts(texts.into_iter().map(Into::into).collect()))
+    pub fn with_texts(
+        self,
+        name: &str,
+        texts: impl IntoIterator<Item = impl Into<String>>,
+    ) -> Result<Self> {
+        self.with_column(
+            name,
+            Column::Texts(texts.into_iter().map(Into::into).collect()),
+        )
     }
 
     /// The number of rows.
@@ -113,13 +125,20 @@ impl Table {
     }
 
     /// The wanted columns, read by the same rules as those of a file.
-    pub(crate) fn read(&self, wanted: &[Wanted], decimal: Option<DecimalMark>) -> Result<DataTable> {
+    pub(crate) fn read(
+        &self,
+        wanted: &[Wanted],
+        decimal: Option<DecimalMark>,
+    ) -> Result<DataTable> {
         if self.rows() == 0 {
             return Err(Error::new("the table has no rows of data"));
         }
         let mut collector = Collector::new(self.names.clone(), wanted, decimal, Habit::Point)?;
         for row in 0..self.rows() {
-            collector.push(&TableRecord { columns: &self.columns, row })?;
+            collector.push(&TableRecord {
+                columns: &self.columns,
+                row,
+            })?;
         }
         collector.finish()
     }
@@ -138,7 +157,9 @@ impl Record for TableRecord<'_> {
     fn cell(&self, field: usize) -> Result<RawValue<'_>> {
         match &self.columns[field] {
             Column::Numbers(numbers) => Ok(RawValue::Number(numbers[self.row])),
-            Column::Texts(texts) => Ok(RawValue::Literal(Cow::Borrowed(texts[self.row].as_bytes()))),
+            Column::Texts(texts) => {
+                Ok(RawValue::Literal(Cow::Borrowed(texts[self.row].as_bytes())))
+            }
         }
     }
 

@@ -6,7 +6,12 @@ use crate::error::Result;
 fn read_with(bytes: &[u8], format: &Format) -> Result<DataTable> {
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join("data"), bytes).unwrap();
-    let wanted = [("y", Usage::Numbers), ("größe", Usage::Term), ("g", Usage::Labels)].map(|(name, usage)| Wanted {
+    let wanted = [
+        ("y", Usage::Numbers),
+        ("größe", Usage::Term),
+        ("g", Usage::Labels),
+    ]
+    .map(|(name, usage)| Wanted {
         name: name.into(),
         usage,
         block: false,
@@ -20,7 +25,13 @@ fn read(bytes: impl AsRef<[u8]>) -> Result<Vec<Vec<Option<f64>>>> {
     Ok(table
         .series
         .iter()
-        .map(|series| series.values.iter().map(|value| Some(*value).filter(|v| !v.is_nan())).collect())
+        .map(|series| {
+            series
+                .values
+                .iter()
+                .map(|value| Some(*value).filter(|v| !v.is_nan()))
+                .collect()
+        })
         .collect())
 }
 
@@ -33,7 +44,9 @@ fn files_as_people_save_them_read_like_the_clean_one() {
         vec![Some(-2.0), Some(1000.25), Some(0.125)],
         vec![Some(0.0), Some(1.0), Some(0.0)],
     ];
-    let utf16 = |text: &str, order: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(order).collect::<Vec<u8>>();
+    let utf16 = |text: &str, order: fn(u16) -> [u8; 2]| {
+        text.encode_utf16().flat_map(order).collect::<Vec<u8>>()
+    };
     let marked = format!("\u{feff}{CLEAN}");
     let texts = [
         CLEAN.to_owned(),
@@ -58,20 +71,31 @@ fn files_as_people_save_them_read_like_the_clean_one() {
         encoding_rs::WINDOWS_1252.encode(CLEAN).0.into(),
     ];
     for bytes in texts.map(String::into_bytes).into_iter().chain(encoded) {
-        assert_eq!(read(&bytes).unwrap(), expected, "{}", String::from_utf8_lossy(&bytes));
+        assert_eq!(
+            read(&bytes).unwrap(),
+            expected,
+            "{}",
+            String::from_utf8_lossy(&bytes)
+        );
     }
 }
 
 #[test]
 fn faults_name_their_place_and_cause() {
     for (text, parts) in [
-        ("y,g\n1,a\n\nlots,b\n", &["`lots` is not a number", "line 4", "column `y`"][..]),
+        (
+            "y,g\n1,a\n\nlots,b\n",
+            &["`lots` is not a number", "line 4", "column `y`"][..],
+        ),
         ("Title\r\ny,g\r\n1,a\r\nlots,b\r\n", &["line 4"]),
         ("y;g\n1.234;a\n5.678;b\n", &["ambiguous", "line 2"]),
         ("y;g\n1,5;a\n2.5;b\n", &["another decimal mark", "line 3"]),
         ("y,g\n1,a\n2,5,b\n", &["line 3", "3 fields"]),
         ("y,g,y\n1,a,2\n", &["columns 1 and 3"]),
-        ("y,größe\n1,2\n2,lots\n3,4\n", &["`lots` is not a number", "line 3", "column `größe`"]),
+        (
+            "y,größe\n1,2\n2,lots\n3,4\n",
+            &["`lots` is not a number", "line 3", "column `größe`"],
+        ),
         ("y,größe\n1,$2\n2,3%\n", &["`$2` is not a number", "line 2"]),
         ("y,größe\n1,=A1\n2,=A2\n", &["`=A1` is not a number"]),
         ("y,note\n\"1,234\",2.5\n", &["ambiguous"]),
@@ -80,10 +104,19 @@ fn faults_name_their_place_and_cause() {
         ("", &["empty"]),
     ] {
         let message = read(text).unwrap_err().message().to_owned();
-        assert!(parts.iter().all(|part| message.contains(part)), "{text:?}: {message}");
+        assert!(
+            parts.iter().all(|part| message.contains(part)),
+            "{text:?}: {message}"
+        );
     }
-    let stated = Format { decimal: Some(DecimalMark::Comma), sheet: None };
-    assert_eq!(read_with(b"y;g\n1.234;a\n", &stated).unwrap().series[0].values, [1234.0]);
+    let stated = Format {
+        decimal: Some(DecimalMark::Comma),
+        sheet: None,
+    };
+    assert_eq!(
+        read_with(b"y;g\n1.234;a\n", &stated).unwrap().series[0].values,
+        [1234.0]
+    );
 }
 
 /// The values of the first wanted column.
@@ -97,7 +130,11 @@ fn table(text: &str) -> DataTable {
 
 #[test]
 fn a_row_of_empty_fields_is_a_missing_period() {
-    for text in ["y,g\n1,a\n,\n\n3,b\n,\n", "y\tg\n1\ta\n\t\n3\tb\n", "y;g\n;\n1;a\n;\n3;b\n"] {
+    for text in [
+        "y,g\n1,a\n,\n\n3,b\n,\n",
+        "y\tg\n1\ta\n\t\n3\tb\n",
+        "y;g\n;\n1;a\n;\n3;b\n",
+    ] {
         assert_eq!(first(text), [Some(1.0), None, Some(3.0)], "{text:?}");
     }
 }
@@ -106,13 +143,26 @@ fn a_row_of_empty_fields_is_a_missing_period() {
 fn infinite_and_undefined_cells_are_read() {
     let infinite = Some(f64::INFINITY);
     let found = first("y,g\nInf,a\n-inf,a\n1e999,a\n∞,a\n#DIV/0!,a\n-nan,a\n");
-    assert_eq!(found, [infinite, Some(f64::NEG_INFINITY), infinite, infinite, None, None]);
+    assert_eq!(
+        found,
+        [
+            infinite,
+            Some(f64::NEG_INFINITY),
+            infinite,
+            infinite,
+            None,
+            None
+        ]
+    );
 }
 
 #[test]
 fn an_ambiguous_number_is_judged_by_its_whole_column_and_by_no_unused_one() {
     let long = |delimiter: &str, usual: &str, last: &str| {
-        format!("y{delimiter}x\n{}{last}{delimiter}1\n", format!("{usual}{delimiter}1\n").repeat(200_000))
+        format!(
+            "y{delimiter}x\n{}{last}{delimiter}1\n",
+            format!("{usual}{delimiter}1\n").repeat(200_000)
+        )
     };
     assert_eq!(first(&long(";", "1.234", "2.5"))[0], Some(1.234));
     assert_eq!(first(&long(";", "1.234", "2,5"))[0], Some(1234.0));
@@ -126,14 +176,28 @@ fn an_ambiguous_number_is_judged_by_its_whole_column_and_by_no_unused_one() {
 #[test]
 fn labels_stay_text_and_text_is_a_factor() {
     let codes = table("g,y\n1.10,1\n1.1,2\n01.1,3\n1.1,4\n10,5\n2,6\n");
-    assert_eq!(codes.series[0].labels.as_ref().unwrap(), &["01.1", "1.1", "1.10", "2", "10"]);
-    assert!(codes.series[0].values == [2.0, 1.0, 0.0, 1.0, 4.0, 3.0] && codes.warnings[0].contains("different groups"));
-    assert_eq!(first("g,y\n7,1\n7.0,2\n10,3\n"), [Some(7.0), Some(7.0), Some(10.0)]);
+    assert_eq!(
+        codes.series[0].labels.as_ref().unwrap(),
+        &["01.1", "1.1", "1.10", "2", "10"]
+    );
+    assert!(
+        codes.series[0].values == [2.0, 1.0, 0.0, 1.0, 4.0, 3.0]
+            && codes.warnings[0].contains("different groups")
+    );
+    assert_eq!(
+        first("g,y\n7,1\n7.0,2\n10,3\n"),
+        [Some(7.0), Some(7.0), Some(10.0)]
+    );
     let sizes = table("größe,y\nsmall,1\nNA,2\nlarge,3\ntrue,4\n");
-    assert_eq!(sizes.series[0].labels.as_ref().unwrap(), &["large", "small", "true"]);
+    assert_eq!(
+        sizes.series[0].labels.as_ref().unwrap(),
+        &["large", "small", "true"]
+    );
     for slip in ["West", "west."] {
         let regions = table(&format!("g,y\nwest,1\neast,2\n{slip},3\n"));
-        assert!(regions.warnings[0].contains(&format!("`west` and `{slip}` are taken as different groups")));
+        assert!(regions.warnings[0].contains(&format!(
+            "`west` and `{slip}` are taken as different groups"
+        )));
     }
     assert_eq!(first("größe,y\nTRUE,1\nfalse,2\n"), [Some(1.0), Some(0.0)]);
 }
@@ -152,7 +216,10 @@ fn an_unused_columns_quotes_and_bytes_change_nothing() {
         ["", "", ""],
     ];
     for delimiter in [",", "\t", ";"] {
-        for notes in notes.iter().filter(|notes| delimiter != "," || !notes[2].contains(",5")) {
+        for notes in notes
+            .iter()
+            .filter(|notes| delimiter != "," || !notes[2].contains(",5"))
+        {
             for place in 0..3 {
                 let row = |y: &str, note: &str| {
                     let mut fields = vec![y, "a"];
@@ -160,7 +227,13 @@ fn an_unused_columns_quotes_and_bytes_change_nothing() {
                     fields.join(delimiter) + "\n"
                 };
                 let header = row("y", "note").replace('a', "g");
-                let text = [header, row("1.5", notes[0]), row("2", notes[1]), row("3", notes[2])].concat();
+                let text = [
+                    header,
+                    row("1.5", notes[0]),
+                    row("2", notes[1]),
+                    row("3", notes[2]),
+                ]
+                .concat();
                 assert_eq!(first(&text), [Some(1.5), Some(2.0), Some(3.0)], "{text:?}");
             }
         }
@@ -170,18 +243,29 @@ fn an_unused_columns_quotes_and_bytes_change_nothing() {
 
 #[test]
 fn numpys_header_and_mixed_white_space() {
-    for text in ["# y g\n1.5 1\n2 2\n", "# y,g\n1.5,1\n2,2\n", "#y\tg\n1.5\t1\n2\t2\n", "y\tg\n 1.5  1\n2\t \t2 \n"] {
+    for text in [
+        "# y g\n1.5 1\n2 2\n",
+        "# y,g\n1.5,1\n2,2\n",
+        "#y\tg\n1.5\t1\n2\t2\n",
+        "y\tg\n 1.5  1\n2\t \t2 \n",
+    ] {
         assert_eq!(first(text), [Some(1.5), Some(2.0)], "{text:?}");
     }
     assert_eq!(first("# y g\n1 1.5 1\n2 2 2\n"), [Some(1.5), Some(2.0)]);
-    assert_eq!(first("# y g\ny g\n1.5 1\n# a note\n2 2\n"), [Some(1.5), Some(2.0)]);
+    assert_eq!(
+        first("# y g\ny g\n1.5 1\n# a note\n2 2\n"),
+        [Some(1.5), Some(2.0)]
+    );
     assert_eq!(first("y,g\n1.5,1\r2,2\r\n"), [Some(1.5), Some(2.0)]);
 }
 
 #[test]
 fn columns_shift_only_for_row_names() {
     for (text, warning) in [
-        ("\"id\"\t\"y\"\t\"note\"\n\"3\"\t11\t1.5\t\n\"8\"\t12\t2\t\n", ""),
+        (
+            "\"id\"\t\"y\"\t\"note\"\n\"3\"\t11\t1.5\t\n\"8\"\t12\t2\t\n",
+            "",
+        ),
         ("y x\nMazda 1.5 7\nFiat 2 8\n", ""),
         ("y,x\n1.5,7,\n2,8,\n", ""),
         ("id,y\n1,1.5,\n2,2,\n", "is ignored"),
@@ -192,16 +276,32 @@ fn columns_shift_only_for_row_names() {
         assert_eq!(found.warnings.is_empty(), warning.is_empty(), "{text:?}");
         assert!(found.warnings.concat().contains(warning));
     }
-    for text in ["y,x\n3,1,1\n4,9,2\n", "y,x\n3.1,1,note\n4.9,2,note\n", "id,y\n1,3.1,7\n2,4.9,8\n"] {
-        assert!(read(text).unwrap_err().message().contains("line 2 has 3 fields"), "{text:?}");
+    for text in [
+        "y,x\n3,1,1\n4,9,2\n",
+        "y,x\n3.1,1,note\n4.9,2,note\n",
+        "id,y\n1,3.1,7\n2,4.9,8\n",
+    ] {
+        assert!(
+            read(text)
+                .unwrap_err()
+                .message()
+                .contains("line 2 has 3 fields"),
+            "{text:?}"
+        );
     }
 }
 
 #[test]
 fn a_string_that_r_quotes_is_a_value() {
     let found = table("\"g\",\"y\"\n\"NA\",1\nNA,2\n\"ZA\",3\n");
-    assert!(found.series[0].values[1].is_nan() && found.series[0].labels.as_ref().unwrap() == &["NA", "ZA"]);
-    assert_eq!(first("\"g\",\"y\"\n\"NA\",\"1\"\n\"ZA\",\"3\"\n"), [None, Some(0.0)]);
+    assert!(
+        found.series[0].values[1].is_nan()
+            && found.series[0].labels.as_ref().unwrap() == &["NA", "ZA"]
+    );
+    assert_eq!(
+        first("\"g\",\"y\"\n\"NA\",\"1\"\n\"ZA\",\"3\"\n"),
+        [None, Some(0.0)]
+    );
 }
 
 #[test]
@@ -214,13 +314,19 @@ fn totals_are_left_out_or_noticed() {
         ("Subtotal,10.5\ne,1\n", 6, "from row 5"),
     ] {
         let found = table(&format!("name,y\na,1\nb,2.5\nc,3\nd,4\n{foot}"));
-        assert!(found.rows == rows && found.warnings[0].contains(warning), "{foot}: {found:?}");
+        assert!(
+            found.rows == rows && found.warnings[0].contains(warning),
+            "{foot}: {found:?}"
+        );
     }
 }
 
 #[test]
 fn long_numeric_labels_stay_distinct() {
-    assert_eq!(read("g,y\n12345678901234567890,1\n12345678901234567891,2\n").unwrap()[0], [Some(0.0), Some(1.0)]);
+    assert_eq!(
+        read("g,y\n12345678901234567890,1\n12345678901234567891,2\n").unwrap()[0],
+        [Some(0.0), Some(1.0)]
+    );
 }
 
 proptest! {

@@ -7,7 +7,14 @@ use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 /// The encoding that a byte-order mark declares, or the UTF-16 that zero bytes give away.
 pub fn declared(start: &[u8]) -> Option<&'static Encoding> {
     let start = &start[..start.len().min(200)];
-    let zeros = |offset| start.iter().skip(offset).step_by(2).filter(|byte| **byte == 0).count();
+    let zeros = |offset| {
+        start
+            .iter()
+            .skip(offset)
+            .step_by(2)
+            .filter(|byte| **byte == 0)
+            .count()
+    };
     match Encoding::for_bom(start) {
         Some((encoding, _)) => Some(encoding),
         None if zeros(1) * 3 > start.len() => Some(UTF_16LE),
@@ -18,13 +25,19 @@ pub fn declared(start: &[u8]) -> Option<&'static Encoding> {
 
 /// UTF-8 if the bytes are that, and otherwise Windows-1252.
 pub fn eight_bit(bytes: &[u8]) -> Cow<'_, str> {
-    str::from_utf8(bytes).map_or_else(|_| WINDOWS_1252.decode_without_bom_handling(bytes).0, Cow::Borrowed)
+    str::from_utf8(bytes).map_or_else(
+        |_| WINDOWS_1252.decode_without_bom_handling(bytes).0,
+        Cow::Borrowed,
+    )
 }
 
 /// A whole file's text, with every line ending as a line feed.
 pub fn decode(bytes: &[u8]) -> String {
-    let text = declared(bytes).map_or_else(|| eight_bit(bytes), |encoding| encoding.decode(bytes).0);
-    text.trim_end_matches('\x1a').replace("\r\n", "\n").replace('\r', "\n")
+    let text =
+        declared(bytes).map_or_else(|| eight_bit(bytes), |encoding| encoding.decode(bytes).0);
+    text.trim_end_matches('\x1a')
+        .replace("\r\n", "\n")
+        .replace('\r', "\n")
 }
 
 /// A field without the visible and invisible space around it.

@@ -26,7 +26,12 @@ const UNLABELLED: f64 = 1e-7;
 /// Whether a cell says that its row is a total.
 #[inline]
 pub fn is_label(cell: &[u8]) -> bool {
-    if !cell.trim_ascii_start().first().is_some_and(u8::is_ascii_alphabetic) || cell.len() > 20 {
+    if !cell
+        .trim_ascii_start()
+        .first()
+        .is_some_and(u8::is_ascii_alphabetic)
+        || cell.len() > 20
+    {
         return false;
     }
     let decoded = text::eight_bit(cell);
@@ -37,31 +42,51 @@ pub fn is_label(cell: &[u8]) -> bool {
 /// Drops the labelled rows at the foot of a table if one of them sums or averages the rows above,
 /// and warns of any other row that seems to be a total. `labelled` is in rising order.
 pub fn remove_totals(table: &mut DataTable, labelled: &[usize]) {
-    let is_empty = |row: usize| table.series.iter().all(|series| series.values[row].is_nan());
+    let is_empty = |row: usize| {
+        table
+            .series
+            .iter()
+            .all(|series| series.values[row].is_nan())
+    };
     let mut body = table.rows;
     while body > 0 && (labelled.binary_search(&(body - 1)).is_ok() || is_empty(body - 1)) {
         body -= 1;
     }
-    let numeric: Vec<&Series> = table.series.iter().filter(|series| series.labels.is_none()).collect();
+    let numeric: Vec<&Series> = table
+        .series
+        .iter()
+        .filter(|series| series.labels.is_none())
+        .collect();
     let mut doubtful = labelled;
     let (above, foot) = labelled.split_at(labelled.partition_point(|row| *row < body));
     let summarises = |row: &usize| {
-        numeric.iter().any(|series| is_summary(series.values[*row], &series.values[..body], PRINTED, true))
+        numeric
+            .iter()
+            .any(|series| is_summary(series.values[*row], &series.values[..body], PRINTED, true))
     };
     if foot.iter().any(summarises) {
-        table.warnings.push(format!("left out {} of totals below the data", counted(foot.len(), "row")));
+        table.warnings.push(format!(
+            "left out {} of totals below the data",
+            counted(foot.len(), "row")
+        ));
         for series in table.series.iter_mut() {
             series.values.truncate(body);
         }
         table.rows = body;
         doubtful = above;
     } else if foot.is_empty() && body > 3 && !numeric.is_empty() {
-        let is_sum =
-            |series: &&Series| is_summary(series.values[body - 1], &series.values[..body - 1], UNLABELLED, false);
+        let is_sum = |series: &&Series| {
+            is_summary(
+                series.values[body - 1],
+                &series.values[..body - 1],
+                UNLABELLED,
+                false,
+            )
+        };
         if 2 * numeric.iter().copied().filter(is_sum).count() > numeric.len() {
-            table
-                .warnings
-                .push(format!("row {body} of the data is the sum of those above; if it is a total, remove it"));
+            table.warnings.push(format!(
+                "row {body} of the data is the sum of those above; if it is a total, remove it"
+            ));
         }
     }
     if let Some(first) = doubtful.first() {

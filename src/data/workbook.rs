@@ -30,30 +30,51 @@ fn failed(cause: impl Display) -> Error {
 
 pub fn read(source: impl Read, wanted: &[Wanted], format: &Format) -> Result<DataTable> {
     let mut bytes = Vec::new();
-    source.take(limits::WORKBOOK_BYTES + 1).read_to_end(&mut bytes).map_err(failed)?;
+    source
+        .take(limits::WORKBOOK_BYTES + 1)
+        .read_to_end(&mut bytes)
+        .map_err(failed)?;
     if bytes.len() as u64 > limits::WORKBOOK_BYTES {
-        return Err(
-            failed(format!("it exceeds the limit of {} MB", limits::WORKBOOK_BYTES >> 20)).help("save it as CSV")
-        );
+        return Err(failed(format!(
+            "it exceeds the limit of {} MB",
+            limits::WORKBOOK_BYTES >> 20
+        ))
+        .help("save it as CSV"));
     }
     let mut workbook = open_workbook_auto_from_rs(Cursor::new(&bytes[..])).map_err(failed)?;
-    let Candidate { name, mut cells, header_row, .. } = choose_sheet(&mut workbook, wanted, format)?;
+    let Candidate {
+        name,
+        mut cells,
+        header_row,
+        ..
+    } = choose_sheet(&mut workbook, wanted, format)?;
     let (first_line, _) = cells.start().unwrap_or_default();
     let header_line = first_line + header_row as u32;
-    fill_merged(&mut cells, &merged_cells(&mut workbook, &name)?, header_line);
+    fill_merged(
+        &mut cells,
+        &merged_cells(&mut workbook, &name)?,
+        header_line,
+    );
     // A formula that cannot be decoded does no harm where its value is stored.
     let formulas = workbook.worksheet_formula(&name).unwrap_or_default();
     let warnings = check_formulas(&cells, &formulas, header_line, wanted)?;
 
     let mut rows = cells.rows().zip(first_line + 1..).skip(header_row);
     let header = rows.next().map(|(row, _)| texts(row)).unwrap_or_default();
-    let codes: Vec<bool> = (0..header.len()).map(|field| holds_codes(&cells, header_row, field)).collect();
+    let codes: Vec<bool> = (0..header.len())
+        .map(|field| holds_codes(&cells, header_row, field))
+        .collect();
     let mut collector = Collector::new(header, wanted, format.decimal, Habit::None)?;
     for (cells, number) in rows {
         if cells.iter().all(is_blank) {
             collector.push_empty();
         } else {
-            collector.push(&SheetRow { sheet: &name, number, cells, codes: &codes })?;
+            collector.push(&SheetRow {
+                sheet: &name,
+                number,
+                cells,
+                codes: &codes,
+            })?;
         }
     }
     let mut table = collector.finish()?;
@@ -62,7 +83,9 @@ pub fn read(source: impl Read, wanted: &[Wanted], format: &Format) -> Result<Dat
 }
 
 fn texts(row: &[Data]) -> Vec<String> {
-    row.iter().map(|cell| text::trim(&cell.to_string()).to_owned()).collect()
+    row.iter()
+        .map(|cell| text::trim(&cell.to_string()).to_owned())
+        .collect()
 }
 
 /// The sheet that the file names, or else the one that holds most of the wanted columns.
@@ -77,17 +100,35 @@ fn choose_sheet(workbook: &mut Workbook, wanted: &[Wanted], format: &Format) -> 
     let mut sheets = Vec::new();
     for name in names {
         let cells = workbook.worksheet_range(&name).map_err(failed)?;
-        let scores = cells.rows().take(HEADER_SEARCH).map(|row| header_score(&texts(row), wanted));
-        if let Some((header_row, score)) = scores.enumerate().min_by_key(|&(_, score)| Reverse(score)) {
-            sheets.push(Candidate { name, cells, header_row, score });
+        let scores = cells
+            .rows()
+            .take(HEADER_SEARCH)
+            .map(|row| header_score(&texts(row), wanted));
+        if let Some((header_row, score)) =
+            scores.enumerate().min_by_key(|&(_, score)| Reverse(score))
+        {
+            sheets.push(Candidate {
+                name,
+                cells,
+                header_row,
+                score,
+            });
         }
     }
-    let most = sheets.iter().map(|sheet| sheet.score).max().ok_or_else(|| Error::new("the workbook is empty"))?;
+    let most = sheets
+        .iter()
+        .map(|sheet| sheet.score)
+        .max()
+        .ok_or_else(|| Error::new("the workbook is empty"))?;
     sheets.retain(|sheet| sheet.score == most);
     if sheets.len() > 1 && most > 0 {
         let names = quoted_list(sheets.iter().map(|sheet| &sheet.name));
-        return Err(Error::new(format!("the sheets {names} all hold the model's variables"))
-            .help(format!("choose one in the model file: sheet = \"{}\"", sheets[0].name)));
+        return Err(
+            Error::new(format!("the sheets {names} all hold the model's variables")).help(format!(
+                "choose one in the model file: sheet = \"{}\"",
+                sheets[0].name
+            )),
+        );
     }
     Ok(sheets.swap_remove(0))
 }
@@ -104,7 +145,11 @@ fn merged_cells(workbook: &mut Workbook, sheet: &str) -> Result<Vec<Dimensions>>
 /// Cells that are merged down a column keep their value in the first. This gives it to all.
 fn fill_merged(range: &mut Range<Data>, merged: &[Dimensions], header_line: u32) {
     let (last_line, _) = range.end().unwrap_or_default();
-    for &Dimensions { start: (top, column), end: (bottom, _) } in merged {
+    for &Dimensions {
+        start: (top, column),
+        end: (bottom, _),
+    } in merged
+    {
         if top > header_line
             && let Some(value) = range.get_value((top, column)).cloned()
         {
@@ -123,19 +168,33 @@ fn check_formulas(
     header_line: u32,
     wanted: &[Wanted],
 ) -> Result<Vec<String>> {
-    const REMEDY: &str = "open the workbook in a spreadsheet program and save it, so that they are calculated";
-    let Some(((top, left), (bottom, right))) = formulas.start().zip(formulas.end()) else { return Ok(Vec::new()) };
+    const REMEDY: &str =
+        "open the workbook in a spreadsheet program and save it, so that they are calculated";
+    let Some(((top, left), (bottom, right))) = formulas.start().zip(formulas.end()) else {
+        return Ok(Vec::new());
+    };
     let mut warnings = Vec::new();
     for column in left..=right {
-        let name = range.get_value((header_line, column)).map(Data::to_string).unwrap_or_default();
+        let name = range
+            .get_value((header_line, column))
+            .map(Data::to_string)
+            .unwrap_or_default();
         let name = text::trim(&name);
         let mut stored = Vec::new();
         for line in top.max(header_line + 1)..=bottom {
-            if formulas.get_value((line, column)).is_some_and(|formula| !formula.is_empty()) {
-                stored.push((line + 1, range.get_value((line, column)).unwrap_or(&Data::Empty)));
+            if formulas
+                .get_value((line, column))
+                .is_some_and(|formula| !formula.is_empty())
+            {
+                stored.push((
+                    line + 1,
+                    range.get_value((line, column)).unwrap_or(&Data::Empty),
+                ));
             }
         }
-        let Some((first, _)) = stored.first() else { continue };
+        let Some((first, _)) = stored.first() else {
+            continue;
+        };
         if !wanted.iter().any(|wanted| wanted.matches(name)) {
             continue;
         }
@@ -147,7 +206,9 @@ fn check_formulas(
         } else if lacking {
             return Err(Error::new(message).help(REMEDY));
         } else if stored.iter().all(|(_, value)| value.as_f64() == Some(0.0)) {
-            warnings.push(format!("every formula in column `{name}` has the value 0; if that is wrong, {REMEDY}"));
+            warnings.push(format!(
+                "every formula in column `{name}` has the value 0; if that is wrong, {REMEDY}"
+            ));
         }
     }
     Ok(warnings)
@@ -164,7 +225,8 @@ fn is_blank(cell: &Data) -> bool {
 /// Whether a column holds codes of two capitals, among which NA is Namibia or North America. In
 /// any other column, whoever typed NA meant a missing value.
 fn holds_codes(range: &Range<Data>, header_row: usize, field: usize) -> bool {
-    let is_code = |string: &String| string.len() == 2 && string.bytes().all(|byte| byte.is_ascii_uppercase());
+    let is_code =
+        |string: &String| string.len() == 2 && string.bytes().all(|byte| byte.is_ascii_uppercase());
     let mut cells = range.rows().skip(header_row + 1).map(|row| &row[field]);
     cells.all(|cell| is_blank(cell) || matches!(cell, Data::String(string) if is_code(string)))
 }

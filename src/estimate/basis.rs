@@ -30,14 +30,25 @@ pub struct Basis {
 
 impl Basis {
     /// `column(j)` is the model's column j.
-    pub(super) fn new<'a>(coordinates: &Coordinates, layout: &Layout, column: impl Fn(usize) -> &'a [f64]) -> Self {
-        let Coordinates { included, excluded, .. } = *coordinates;
+    pub(super) fn new<'a>(
+        coordinates: &Coordinates,
+        layout: &Layout,
+        column: impl Fn(usize) -> &'a [f64],
+    ) -> Self {
+        let Coordinates {
+            included, excluded, ..
+        } = *coordinates;
         let instruments = included + excluded;
         let listed = included + layout.excluded.len();
         let width = coordinates.endogenous + 1;
         let len = column(0).len();
         let columns = Matrix::scratch(len, instruments + 2 * width);
-        let mut basis = Self { columns, included, instruments, width };
+        let mut basis = Self {
+            columns,
+            included,
+            instruments,
+            width,
+        };
 
         for start in (0..len).step_by(ROWS_AT_A_TIME) {
             let rows = start..len.min(start + ROWS_AT_A_TIME);
@@ -53,13 +64,22 @@ impl Basis {
             // [X1 Y y] = [Q1 V] T.
             for v in 0..width {
                 let weights = &coordinates.factor.col(included + v)[..=included + v];
-                basis.solve_for(instruments + v, &layout.sources[listed + v], weights, &column, &rows);
+                basis.solve_for(
+                    instruments + v,
+                    &layout.sources[listed + v],
+                    weights,
+                    &column,
+                    &rows,
+                );
             }
             // PV = Q2 Q2'V.
             for v in 0..width {
                 let (out, other) = basis.columns.isolate(instruments + width + v);
                 combine(&mut out[rows.clone()], excluded, |i| {
-                    (coordinates.relevance[(i, v)], &other(included + i)[rows.clone()])
+                    (
+                        coordinates.relevance[(i, v)],
+                        &other(included + i)[rows.clone()],
+                    )
                 });
             }
         }
@@ -115,13 +135,21 @@ impl Basis {
     /// Column `r` of [Q1 V].
     #[inline]
     pub fn variable(&self, r: usize) -> &[f64] {
-        self.columns.col(if r < self.included { r } else { self.instruments + r - self.included })
+        self.columns.col(if r < self.included {
+            r
+        } else {
+            self.instruments + r - self.included
+        })
     }
 
     /// The projection of variable `r` on the instruments.
     #[inline]
     pub fn fitted(&self, r: usize) -> &[f64] {
-        self.columns.col(if r < self.included { r } else { self.instruments + self.width + r - self.included })
+        self.columns.col(if r < self.included {
+            r
+        } else {
+            self.instruments + self.width + r - self.included
+        })
     }
 
     #[inline]
@@ -148,7 +176,9 @@ impl Basis {
 
     /// [Q1 Q2] times these weights.
     pub fn combine_instruments(&self, weights: &[f64]) -> Matrix {
-        Matrix::combination(self.len(), weights.len(), |i| (weights[i], self.instrument(i)))
+        Matrix::combination(self.len(), weights.len(), |i| {
+            (weights[i], self.instrument(i))
+        })
     }
 
     /// Σ over i ≠ j of P_ij² w_i w_j', for the rows w of `values` and the projection P on a range of
@@ -156,8 +186,17 @@ impl Basis {
     ///
     /// With i = j included that is the sum over pairs of instruments (k, l) of c c', where
     /// c = Σ_i q_ik q_il w_i. So no n by n matrix is needed.
-    pub fn off_diagonal_products(&self, instruments: Range<usize>, leverages: &[f64], values: &Matrix) -> Matrix {
-        let mut by_pair = weighted_grams(instruments.len(), |k| self.instrument(instruments.start + k), values);
+    pub fn off_diagonal_products(
+        &self,
+        instruments: Range<usize>,
+        leverages: &[f64],
+        values: &Matrix,
+    ) -> Matrix {
+        let mut by_pair = weighted_grams(
+            instruments.len(),
+            |k| self.instrument(instruments.start + k),
+            values,
+        );
         // A triangle holds (k, l) and (l, k) once.
         for (pair, (k, l)) in pairs(instruments.len()).enumerate() {
             if k != l {

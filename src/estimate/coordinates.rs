@@ -49,13 +49,19 @@ impl Coordinates {
         let listed = included + layout.excluded.len();
 
         // Rotate [X1 Z2 Y y] so that its first rows are coordinates on Q1, and the next on Q2.
-        let Sources { columns: mut reduced, floors } = Sources::gather(sample_factor, layout)?;
+        let Sources {
+            columns: mut reduced,
+            floors,
+        } = Sources::gather(sample_factor, layout)?;
         let redundant = triangularise(&mut reduced, &floors.col(0)[..listed], included)?;
         let excluded = layout.excluded.len() - redundant.len();
 
         // Below Q1's rows stands [Y y] net of X1. That is V times the last corner of T.
         let floors = &floors.col(0)[listed..];
-        let net = reduced.block(included..included + excluded + endogenous + 1, listed..reduced.cols());
+        let net = reduced.block(
+            included..included + excluded + endogenous + 1,
+            listed..reduced.cols(),
+        );
         let reproduced = first_reproduced(&net, excluded, &floors[..endogenous]);
         let mut corner = net.clone();
         let exact_fit = triangularise_net(&mut corner, floors)?;
@@ -112,7 +118,11 @@ impl Sources {
                     (weight, factor.col(index))
                 });
             }
-            let share = if excluded.contains(&j) { NEW_INSTRUMENT } else { NEW_REGRESSOR };
+            let share = if excluded.contains(&j) {
+                NEW_INSTRUMENT
+            } else {
+                NEW_REGRESSOR
+            };
             floors[j] = floor(column, share);
         }
         if !floors.is_finite() {
@@ -131,7 +141,11 @@ pub(super) fn floor(column: &[f64], share: f64) -> f64 {
 
 /// Triangularises [X1 Z2 Y y], given the floors of [X1 Z2]. Returns the places in Z2 of the
 /// instruments that add nothing.
-fn triangularise(columns: &mut Matrix, floors: &[f64], included: usize) -> Result<Vec<usize>, Failure> {
+fn triangularise(
+    columns: &mut Matrix,
+    floors: &[f64],
+    included: usize,
+) -> Result<Vec<usize>, Failure> {
     let mut redundant = Vec::new();
     let mut is_collinear = false;
     echelon(columns, |j, _, rest| {
@@ -145,7 +159,11 @@ fn triangularise(columns: &mut Matrix, floors: &[f64], included: usize) -> Resul
         }
         false
     });
-    if is_collinear { Err(Failure::Collinear) } else { Ok(redundant) }
+    if is_collinear {
+        Err(Failure::Collinear)
+    } else {
+        Ok(redundant)
+    }
 }
 
 /// Triangularises [Y y] net of X1, and says whether Y leaves nothing of y.
@@ -158,7 +176,11 @@ fn triangularise_net(net: &mut Matrix, floors: &[f64]) -> Result<bool, Failure> 
         }
         rest > floors[j]
     });
-    if is_collinear { Err(Failure::Collinear) } else { Ok(rank == endogenous) }
+    if is_collinear {
+        Err(Failure::Collinear)
+    } else {
+        Ok(rank == endogenous)
+    }
 }
 
 /// The first endogenous regressor of which the instruments leave nothing.
@@ -199,8 +221,13 @@ fn readout(factor: &Matrix, layout: &Layout) -> Matrix {
     let free = Cholesky::from_upper(&factor.corner(size)).back_substitute(right);
     if let Some(lift) = &layout.lift {
         // The lift takes the free coefficients with a 1 below them.
-        let extended =
-            Matrix::from_fn(size + 1, size + 1, |i, j| if i < size { free[(i, j)] } else { f64::from(j == size) });
+        let extended = Matrix::from_fn(size + 1, size + 1, |i, j| {
+            if i < size {
+                free[(i, j)]
+            } else {
+                f64::from(j == size)
+            }
+        });
         return lift * extended;
     }
     let mut readout = Matrix::scratch(size, size + 1);
@@ -215,8 +242,9 @@ fn readout(factor: &Matrix, layout: &Layout) -> Matrix {
 /// The free term that is first found to be a combination of the regressors before it.
 pub fn collinear_term(sample_factor: &Matrix, layout: &Layout) -> Option<usize> {
     let Sources { columns, floors } = Sources::gather(sample_factor, layout).ok()?;
-    let mut regressors =
-        Matrix::from_columns(columns.rows(), layout.regressors(), |r| columns.col(layout.source_of(r)));
+    let mut regressors = Matrix::from_columns(columns.rows(), layout.regressors(), |r| {
+        columns.col(layout.source_of(r))
+    });
     let mut first = None;
     echelon(&mut regressors, |r, _, rest| {
         if first.is_none() && rest <= floors[layout.source_of(r)] {

@@ -27,7 +27,10 @@ pub struct Convention {
 
 impl Convention {
     /// Homoskedastic and asymptotic.
-    pub const CLASSICAL: Self = Self { covariance: Covariance::Classical, small_sample: false };
+    pub const CLASSICAL: Self = Self {
+        covariance: Covariance::Classical,
+        small_sample: false,
+    };
 
     pub fn is_classical(self) -> bool {
         self.covariance == Covariance::Classical
@@ -55,18 +58,35 @@ impl Convention {
 
     /// HC0 in place of classical, for methods whose point is to be robust.
     pub fn robust(self) -> Self {
-        if self.is_classical() { Self { covariance: Covariance::Hc(0), ..self } } else { self }
+        if self.is_classical() {
+            Self {
+                covariance: Covariance::Hc(0),
+                ..self
+            }
+        } else {
+            self
+        }
     }
 
     /// For a test whose classical form corrects for degrees of freedom, whatever `small_sample` says.
     pub fn exact_if_classical(self) -> Self {
-        Self { small_sample: self.small_sample || self.is_classical(), ..self }
+        Self {
+            small_sample: self.small_sample || self.is_classical(),
+            ..self
+        }
     }
 
     /// The same without any correction for degrees of freedom.
     pub fn uncorrected(self) -> Self {
-        let covariance = if self.covariance == Covariance::Hc(1) { Covariance::Hc(0) } else { self.covariance };
-        Self { covariance, small_sample: false }
+        let covariance = if self.covariance == Covariance::Hc(1) {
+            Covariance::Hc(0)
+        } else {
+            self.covariance
+        };
+        Self {
+            covariance,
+            small_sample: false,
+        }
     }
 
     /// The factor on a variance when `coefficients` were estimated.
@@ -91,7 +111,12 @@ impl Convention {
     }
 
     /// The same from the number of observations and the numbers of clusters.
-    pub fn degrees_for(self, n: usize, coefficients: usize, clusters: impl Fn(usize) -> usize) -> Option<f64> {
+    pub fn degrees_for(
+        self,
+        n: usize,
+        coefficients: usize,
+        clusters: impl Fn(usize) -> usize,
+    ) -> Option<f64> {
         if !self.small_sample {
             return None;
         }

@@ -20,10 +20,16 @@ pub trait Estimator: Send + Sync {
 }
 
 pub(crate) fn method(estimator: Arc<dyn Estimator>, convention: Convention, level: f64) -> Method {
-    let finite_moments = if estimator.has_moments() { FiniteMoments::All } else { FiniteMoments::None };
+    let finite_moments = if estimator.has_moments() {
+        FiniteMoments::All
+    } else {
+        FiniteMoments::None
+    };
     let method = Method::new(convention, move |group| {
         let equation = group.only();
-        let estimate = observe(equation, convention, level, |observations| estimator.estimate(observations))?;
+        let estimate = observe(equation, convention, level, |observations| {
+            estimator.estimate(observations)
+        })?;
         checked(estimate, equation.stated)
     });
     let mut method = method
@@ -47,7 +53,11 @@ fn checked(estimate: Estimate, equation: &Equation) -> Result<Estimate, Failure>
         return Err(Failure::NotFinite);
     }
     let estimate = with_dropped_terms(estimate, equation);
-    if estimate.covariance.diagonal().any(|variance| variance < 0.0) {
+    if estimate
+        .covariance
+        .diagonal()
+        .any(|variance| variance < 0.0)
+    {
         Ok(estimate.without_errors(Failure::NegativeVariance))
     } else if !estimate.covariance.diagonal().all(f64::is_finite) {
         Ok(estimate.without_errors(Failure::NotFinite))

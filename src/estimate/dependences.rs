@@ -25,7 +25,9 @@ pub enum Droppable {
 
 /// The dependences of each equation of a model that has none yet; `None` if no equation has any.
 pub fn find(factored: &FactoredSample, droppable: Droppable) -> Option<Vec<Dependences>> {
-    let suspects: Vec<usize> = (0..factored.model.equations.len()).filter(|&j| has_some(factored, j)).collect();
+    let suspects: Vec<usize> = (0..factored.model.equations.len())
+        .filter(|&j| has_some(factored, j))
+        .collect();
     if suspects.is_empty() {
         return None;
     }
@@ -33,20 +35,36 @@ pub fn find(factored: &FactoredSample, droppable: Droppable) -> Option<Vec<Depen
     for j in suspects {
         let factor = &factored.factor;
         model.equations[j].dependences.redundant = redundant(factor, &model.equations[j]);
-        model.equations[j].dependences.spanned = spanned(factor, &model.equations[j], factored.sample.n);
+        model.equations[j].dependences.spanned =
+            spanned(factor, &model.equations[j], factored.sample.n);
         lay_out(&mut model);
         drop_collinear(factor, &mut model, j, droppable);
         lay_out(&mut model);
         model.equations[j].dependences.idle = redundant(factor, &model.equations[j]);
-        let Equation { dependences, layout, .. } = &mut model.equations[j];
-        dependences.redundant.retain(|column| layout.excluded.contains(column));
+        let Equation {
+            dependences,
+            layout,
+            ..
+        } = &mut model.equations[j];
+        dependences
+            .redundant
+            .retain(|column| layout.excluded.contains(column));
     }
-    Some(model.equations.into_iter().map(|equation| equation.dependences).collect())
+    Some(
+        model
+            .equations
+            .into_iter()
+            .map(|equation| equation.dependences)
+            .collect(),
+    )
 }
 
 fn has_some(factored: &FactoredSample, j: usize) -> bool {
     match factored.equation(j) {
-        Ok(equation) => equation.coordinates().reproduced.is_some() || !equation.coordinates().redundant.is_empty(),
+        Ok(equation) => {
+            equation.coordinates().reproduced.is_some()
+                || !equation.coordinates().redundant.is_empty()
+        }
         Err(failure) => failure == Failure::Collinear,
     }
 }
@@ -64,7 +82,12 @@ pub struct Reduction {
 impl Reduction {
     /// Only the first `pivots` combinations may be kept. One is new if it adds more than `share(j)`
     /// of its variation.
-    pub fn new(factor: &Matrix, combinations: &[Combination], pivots: usize, share: impl Fn(usize) -> f64) -> Self {
+    pub fn new(
+        factor: &Matrix,
+        combinations: &[Combination],
+        pivots: usize,
+        share: impl Fn(usize) -> f64,
+    ) -> Self {
         let mut reduced = Matrix::zeros(factor.rows(), combinations.len());
         let mut floors = Vec::new();
         for (j, combination) in combinations.iter().enumerate() {
@@ -86,13 +109,20 @@ impl Reduction {
             }
             kept.last() == Some(&j)
         });
-        Self { reduced, kept, rests, is_new }
+        Self {
+            reduced,
+            kept,
+            rests,
+            is_new,
+        }
     }
 
     /// The triangular factor of the kept combinations.
     pub fn factor(&self) -> Cholesky {
         let rank = self.kept.len();
-        Cholesky::from_upper(&Matrix::from_fn(rank, rank, |i, k| self.reduced[(i, self.kept[k])]))
+        Cholesky::from_upper(&Matrix::from_fn(rank, rank, |i, k| {
+            self.reduced[(i, self.kept[k])]
+        }))
     }
 
     /// The kept combinations that reproduce combination `j`, given their factor.
@@ -113,15 +143,32 @@ impl Reduction {
 fn instruments_first(factor: &Matrix, equation: &Equation) -> Reduction {
     let layout = &equation.layout;
     let excluded = layout.included..layout.included + layout.excluded.len();
-    let share = |j: usize| if excluded.contains(&j) { NEW_INSTRUMENT } else { NEW_REGRESSOR };
-    Reduction::new(factor, &layout.sources[..layout.sources.len() - 1], excluded.end, share)
+    let share = |j: usize| {
+        if excluded.contains(&j) {
+            NEW_INSTRUMENT
+        } else {
+            NEW_REGRESSOR
+        }
+    };
+    Reduction::new(
+        factor,
+        &layout.sources[..layout.sources.len() - 1],
+        excluded.end,
+        share,
+    )
 }
 
 /// The excluded instruments that add nothing to the instruments before them.
 fn redundant(factor: &Matrix, equation: &Equation) -> Vec<usize> {
     let layout = &equation.layout;
     let is_new = &instruments_first(factor, equation).is_new[layout.included..];
-    layout.excluded.iter().zip(is_new).filter(|(_, is_new)| !**is_new).map(|(column, _)| *column).collect()
+    layout
+        .excluded
+        .iter()
+        .zip(is_new)
+        .filter(|(_, is_new)| !**is_new)
+        .map(|(column, _)| *column)
+        .collect()
 }
 
 /// The instrumented terms that the instruments reproduce. As many instruments as the `n`
@@ -134,11 +181,18 @@ fn spanned(factor: &Matrix, equation: &Equation, n: usize) -> Vec<usize> {
     }
     let included_rank = reduction.kept.partition_point(|j| *j < layout.included);
     let mut spanned = Vec::new();
-    for (&term, j) in layout.endogenous_terms().iter().zip(layout.included + layout.excluded.len()..) {
+    for (&term, j) in layout
+        .endogenous_terms()
+        .iter()
+        .zip(layout.included + layout.excluded.len()..)
+    {
         let explained = &reduction.reduced.col(j)[included_rank..];
-        let is_reproduced = !reduction.is_new[j] || reduction.rests[j] <= NEW_INSTRUMENT * norm(explained);
+        let is_reproduced =
+            !reduction.is_new[j] || reduction.rests[j] <= NEW_INSTRUMENT * norm(explained);
         // A restriction may have joined it to another instrumented term.
-        let instrumented = layout.sources[j].iter().filter(|(column, _)| !equation.instruments.contains(column));
+        let instrumented = layout.sources[j]
+            .iter()
+            .filter(|(column, _)| !equation.instruments.contains(column));
         if is_reproduced && instrumented.count() == 1 {
             spanned.push(term);
         }
@@ -155,20 +209,36 @@ fn drop_collinear(factor: &Matrix, model: &mut Model, j: usize, droppable: Dropp
     let mut order: Vec<usize> = (0..layout.regressors()).collect();
     order.sort_by_cached_key(|&r| {
         let term = layout.free_terms[r];
-        (r >= layout.included, !is_restricted(term), equation.terms[term].kind)
+        (
+            r >= layout.included,
+            !is_restricted(term),
+            equation.terms[term].kind,
+        )
     });
     let terms: Vec<usize> = order.iter().map(|&r| layout.free_terms[r]).collect();
     let variables: Vec<Combination> = order.iter().map(|&r| layout.variables[r].clone()).collect();
     let reduction = Reduction::new(factor, &variables, variables.len(), |_| NEW_REGRESSOR);
     let kept = reduction.factor();
 
-    let is_generated = |term: usize| matches!(equation.terms[term].kind, TermKind::Dummy | TermKind::Slope);
+    let is_generated =
+        |term: usize| matches!(equation.terms[term].kind, TermKind::Dummy | TermKind::Slope);
     let mut dropped = Vec::new();
     let mut absorbing = Vec::new();
-    for (place, &term) in terms.iter().enumerate().filter(|(place, _)| !reduction.is_new[*place]) {
-        let reproducers: Vec<usize> = reduction.reproducers(&kept, place).into_iter().map(|k| terms[k]).collect();
-        let is_spanned_control = equation.is_exogenous(term) && reproducers.iter().any(|other| is_generated(*other));
-        if !is_restricted(term) && (droppable == Droppable::Any || is_generated(term) || is_spanned_control) {
+    for (place, &term) in terms
+        .iter()
+        .enumerate()
+        .filter(|(place, _)| !reduction.is_new[*place])
+    {
+        let reproducers: Vec<usize> = reduction
+            .reproducers(&kept, place)
+            .into_iter()
+            .map(|k| terms[k])
+            .collect();
+        let is_spanned_control =
+            equation.is_exogenous(term) && reproducers.iter().any(|other| is_generated(*other));
+        if !is_restricted(term)
+            && (droppable == Droppable::Any || is_generated(term) || is_spanned_control)
+        {
             dropped.push(term);
             absorbing.extend(reproducers);
         }

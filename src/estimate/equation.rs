@@ -122,7 +122,10 @@ impl<'a> EquationSample<'a> {
     /// The squared canonical correlations of V with the instruments, and their directions. The
     /// first direction is LIML's.
     pub fn canonical(&self) -> Result<&'a Eigen, Failure> {
-        let roots = self.prepared.canonical.get_or_init(|| eigen::symmetric(self.explained));
+        let roots = self
+            .prepared
+            .canonical
+            .get_or_init(|| eigen::symmetric(self.explained));
         roots.as_ref().ok_or(Failure::NotFinite)
     }
 
@@ -170,13 +173,19 @@ impl<'a> EquationSample<'a> {
     pub fn rows(&self) -> &'a Basis {
         let sample = self.sample();
         debug_assert!(!sample.compressed);
-        self.prepared.rows.get_or_init(|| Basis::new(self.coordinates(), &self.stated.layout, |j| sample.column(j)))
+        self.prepared.rows.get_or_init(|| {
+            Basis::new(self.coordinates(), &self.stated.layout, |j| {
+                sample.column(j)
+            })
+        })
     }
 
     /// A basis of few rows with the same cross-products, also with other equations' bases.
     pub fn compressed(&self) -> &'a Basis {
         let factor = &self.factored.factor;
-        self.prepared.compressed.get_or_init(|| Basis::new(self.coordinates(), &self.stated.layout, |j| factor.col(j)))
+        self.prepared
+            .compressed
+            .get_or_init(|| Basis::new(self.coordinates(), &self.stated.layout, |j| factor.col(j)))
     }
 
     /// s² = u'u / n, with the convention's correction, for the residuals at a point.

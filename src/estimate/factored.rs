@@ -60,7 +60,10 @@ impl<'m> FactoredSample<'m> {
 
     /// A sample whose factor is known.
     pub fn with_factor(model: &'m Model, sample: Sample, factor: Matrix) -> Self {
-        Self { factor, ..Self::new(model, sample) }
+        Self {
+            factor,
+            ..Self::new(model, sample)
+        }
     }
 
     /// In words, the failure that a method has just had on this sample.

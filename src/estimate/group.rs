@@ -40,7 +40,11 @@ impl Member<'_> {
     /// The group's coordinate for the equation's variable `r`.
     #[inline]
     pub fn coordinate(&self, r: usize) -> usize {
-        if r < self.equation.regressors() { self.start + r } else { self.outcome }
+        if r < self.equation.regressors() {
+            self.start + r
+        } else {
+            self.outcome
+        }
     }
 
     /// Each variable r of the equation, with its coordinate.
@@ -57,7 +61,9 @@ impl Member<'_> {
 
     /// The equation's own point within the group's.
     pub fn own(&self, point: &[f64]) -> Matrix {
-        Matrix::vector(self.equation.regressors() + 1, |r| point[self.coordinate(r)])
+        Matrix::vector(self.equation.regressors() + 1, |r| {
+            point[self.coordinate(r)]
+        })
     }
 
     /// The equation's residuals, over the observations, at the group's point.
@@ -100,13 +106,26 @@ pub struct EquationGroup<'a> {
 impl<'a> EquationGroup<'a> {
     #[inline]
     pub fn new(factored: &'a FactoredSample<'a>, equations: &[usize]) -> Result<Self, Failure> {
-        let regressors = equations.iter().map(|&j| factored.model.equations[j].layout.regressors()).sum();
-        let mut group = Self { factored, members: SmallVec::new(), regressors, space: None };
+        let regressors = equations
+            .iter()
+            .map(|&j| factored.model.equations[j].layout.regressors())
+            .sum();
+        let mut group = Self {
+            factored,
+            members: SmallVec::new(),
+            regressors,
+            space: None,
+        };
         let mut start = 0;
         let mut first_moment = 0;
         for (place, &index) in equations.iter().enumerate() {
             let equation = factored.equation(index)?;
-            group.members.push(Member { equation, start, outcome: regressors + place, first_moment });
+            group.members.push(Member {
+                equation,
+                start,
+                outcome: regressors + place,
+                first_moment,
+            });
             start += equation.regressors();
             first_moment += equation.instruments();
         }
@@ -130,7 +149,11 @@ impl<'a> EquationGroup<'a> {
         let mut slopes = Matrix::zeros(self.width(), count);
         for (j, restriction) in restrictions.iter().enumerate() {
             for (coefficient, weight) in &restriction.weights {
-                for member in self.members.iter().filter(|member| member.equation.index == coefficient.equation) {
+                for member in self
+                    .members
+                    .iter()
+                    .filter(|member| member.equation.index == coefficient.equation)
+                {
                     let readout = &member.equation.coordinates().readout;
                     for (r, a) in member.coordinates() {
                         slopes[(a, j)] += weight * readout[(coefficient.term, r)];
@@ -138,9 +161,13 @@ impl<'a> EquationGroup<'a> {
                 }
             }
         }
-        let gaps =
-            Matrix::vector(count, |j| restrictions[j].value - slopes.col(j)[self.regressors..].iter().sum::<f64>());
-        let split = Split::new(&slopes.block(0..self.regressors, 0..count), DEPENDENT_RESTRICTION);
+        let gaps = Matrix::vector(count, |j| {
+            restrictions[j].value - slopes.col(j)[self.regressors..].iter().sum::<f64>()
+        });
+        let split = Split::new(
+            &slopes.block(0..self.regressors, 0..count),
+            DEPENDENT_RESTRICTION,
+        );
         if split.rank < count {
             return Err(Failure::Singular);
         }
@@ -190,7 +217,9 @@ impl<'a> EquationGroup<'a> {
     }
 
     pub fn moment_count(&self) -> usize {
-        self.members.last().map_or(0, |last| last.moment_range().end)
+        self.members
+            .last()
+            .map_or(0, |last| last.moment_range().end)
     }
 
     pub fn is_restricted(&self) -> bool {
@@ -199,22 +228,41 @@ impl<'a> EquationGroup<'a> {
 
     /// The number of free coordinates.
     pub fn freedom(&self) -> usize {
-        self.space.as_ref().map_or(self.regressors, |space| space.directions.cols())
+        self.space
+            .as_ref()
+            .map_or(self.regressors, |space| space.directions.cols())
     }
 
     #[inline]
     pub fn owner(&self, coordinate: usize) -> Owner {
         if coordinate >= self.regressors {
             let member = coordinate - self.regressors;
-            return Owner { member, index: self.members[member].equation.regressors() };
+            return Owner {
+                member,
+                index: self.members[member].equation.regressors(),
+            };
         }
-        let member = self.members.iter().rposition(|member| member.start <= coordinate).unwrap_or(0);
-        Owner { member, index: coordinate - self.members[member].start }
+        let member = self
+            .members
+            .iter()
+            .rposition(|member| member.start <= coordinate)
+            .unwrap_or(0);
+        Owner {
+            member,
+            index: coordinate - self.members[member].start,
+        }
     }
 
     pub fn moment_owner(&self, moment: usize) -> Owner {
-        let member = self.members.iter().rposition(|member| member.first_moment <= moment).unwrap_or(0);
-        Owner { member, index: moment - self.members[member].first_moment }
+        let member = self
+            .members
+            .iter()
+            .rposition(|member| member.first_moment <= moment)
+            .unwrap_or(0);
+        Owner {
+            member,
+            index: moment - self.members[member].first_moment,
+        }
     }
 
     /// The place of the equation that each coordinate belongs to.
@@ -232,7 +280,9 @@ impl<'a> EquationGroup<'a> {
         let mut columns = Matrix::scratch(basis(&self.only()).len(), self.width());
         for member in &self.members {
             for (r, a) in member.coordinates() {
-                columns.col_mut(a).copy_from_slice(basis(&member.equation).variable(r));
+                columns
+                    .col_mut(a)
+                    .copy_from_slice(basis(&member.equation).variable(r));
             }
         }
         columns
@@ -244,7 +294,9 @@ impl<'a> EquationGroup<'a> {
             return self.compute_cross_products(regressors);
         }
         let shared = &self.factored.system_products[regressors as usize];
-        shared.get_or_init(|| self.compute_cross_products(regressors)).clone()
+        shared
+            .get_or_init(|| self.compute_cross_products(regressors))
+            .clone()
     }
 
     fn compute_cross_products(&self, regressors: Regressors) -> Matrix {
@@ -289,15 +341,22 @@ impl<'a> EquationGroup<'a> {
     }
 
     /// The errors' covariance, from the residuals at a point.
-    pub fn error_covariance(&self, cross_products: &Matrix, point: &[f64], convention: Convention) -> Matrix {
-        self.residual_products(cross_products, point).times_each(&self.variance_factors(convention))
+    pub fn error_covariance(
+        &self,
+        cross_products: &Matrix,
+        point: &[f64],
+        convention: Convention,
+    ) -> Matrix {
+        self.residual_products(cross_products, point)
+            .times_each(&self.variance_factors(convention))
     }
 
     /// Each entry of `cross_products` times the weight for its pair of equations.
     pub fn weighted(&self, cross_products: &Matrix, weights: &Matrix) -> Matrix {
         let by_row = self.by_equation(&Matrix::filled(self.width(), 1.0)) * weights;
         let owners = self.owners();
-        Matrix::from_columns(self.width(), self.width(), |a| by_row.col(owners[a].into())).times_each(cross_products)
+        Matrix::from_columns(self.width(), self.width(), |a| by_row.col(owners[a].into()))
+            .times_each(cross_products)
     }
 
     /// Weights that treat the equations' residuals alike in their own units. They matter only
@@ -315,7 +374,13 @@ impl<'a> EquationGroup<'a> {
         let Some(RestrictedSpace { origin, directions }) = &self.space else {
             return Matrix::from_fn(self.width(), free + 1, |a, j| f64::from(a.min(free) == j));
         };
-        Matrix::from_columns(self.width(), free + 1, |j| if j < free { directions.col(j) } else { origin.col(0) })
+        Matrix::from_columns(self.width(), free + 1, |j| {
+            if j < free {
+                directions.col(j)
+            } else {
+                origin.col(0)
+            }
+        })
     }
 
     /// `matrix` times the embedding.
@@ -328,7 +393,11 @@ impl<'a> EquationGroup<'a> {
         }
         let mut restricted = matrix.columns(0..self.regressors + 1);
         for member in &self.members[1..] {
-            kernels::update(restricted.col_mut(self.regressors), matrix.col(member.outcome), |sum, value| sum + value);
+            kernels::update(
+                restricted.col_mut(self.regressors),
+                matrix.col(member.outcome),
+                |sum, value| sum + value,
+            );
         }
         restricted
     }
@@ -345,7 +414,10 @@ impl<'a> EquationGroup<'a> {
     pub fn spread(&self, covariance: Matrix) -> Matrix {
         match &self.space {
             None => covariance,
-            Some(space) => space.directions.sandwich(&covariance).corner(self.regressors),
+            Some(space) => space
+                .directions
+                .sandwich(&covariance)
+                .corner(self.regressors),
         }
     }
 
@@ -356,10 +428,13 @@ impl<'a> EquationGroup<'a> {
         if let Some(space) = &self.space {
             reduced = space.directions.t() * reduced;
         }
-        let normal =
-            Cholesky::with_tolerance(&reduced.corner(free), SINGULAR_NORMAL_EQUATIONS).ok_or(Failure::NotIdentified)?;
+        let normal = Cholesky::with_tolerance(&reduced.corner(free), SINGULAR_NORMAL_EQUATIONS)
+            .ok_or(Failure::NotIdentified)?;
         let solution = normal.solve(-reduced.block(0..free, free..free + 1));
-        Ok(QuadraticMinimum { point: self.point(&solution), normal })
+        Ok(QuadraticMinimum {
+            point: self.point(&solution),
+            normal,
+        })
     }
 
     /// Prepares a Newton step for an objective that ignores each equation's scale. Holding its

@@ -34,5 +34,8 @@ pub fn fixed_point<Fit>(
 }
 
 fn has_settled(previous: &[f64], point: &[f64]) -> bool {
-    point.iter().zip(previous).all(|(now, before)| (now - before).abs() <= SETTLED * (LEAST_SIZE + now.abs()))
+    point
+        .iter()
+        .zip(previous)
+        .all(|(now, before)| (now - before).abs() <= SETTLED * (LEAST_SIZE + now.abs()))
 }

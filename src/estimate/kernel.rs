@@ -32,7 +32,11 @@ pub struct Kernel<'a> {
 
 impl<'a> Kernel<'a> {
     pub(super) fn new(n: usize, dependence: Dependence<'a>) -> Self {
-        Self { n, dependence, centred: false }
+        Self {
+            n,
+            dependence,
+            centred: false,
+        }
     }
 
     pub fn is_identity(&self) -> bool {
@@ -40,19 +44,30 @@ impl<'a> Kernel<'a> {
     }
 
     pub fn clusters(&self) -> Option<&'a Groups> {
-        if let Dependence::Clusters(groups) = self.dependence { Some(groups) } else { None }
+        if let Dependence::Clusters(groups) = self.dependence {
+            Some(groups)
+        } else {
+            None
+        }
     }
 
     /// Factors a covariance of moments that is to be inverted.
     pub fn factor(&self, covariance: &Matrix) -> Result<Cholesky, Failure> {
-        if self.clusters().is_some_and(|groups| groups.count() <= covariance.rows()) {
+        if self
+            .clusters()
+            .is_some_and(|groups| groups.count() <= covariance.rows())
+        {
             return Err(Failure::FewClusters);
         }
         Cholesky::with_tolerance(covariance, SINGULAR_COVARIANCE).ok_or(Failure::Singular)
     }
 
     /// F'KF, where column j of F is the product of the two columns `score(j)`.
-    pub fn meat<'b>(&self, width: usize, score: impl Fn(usize) -> (&'b [f64], &'b [f64])) -> Matrix {
+    pub fn meat<'b>(
+        &self,
+        width: usize,
+        score: impl Fn(usize) -> (&'b [f64], &'b [f64]),
+    ) -> Matrix {
         let (units, divisor) = match self.dependence {
             Dependence::None => (self.n, 1),
             Dependence::Clusters(groups) => (groups.count(), 1),
@@ -95,7 +110,9 @@ impl<'a> Kernel<'a> {
                 }
             }
             Dependence::Serial(lags) => {
-                let mut window: f64 = (start.saturating_sub(lags)..start.min(self.n)).map(&value).sum();
+                let mut window: f64 = (start.saturating_sub(lags)..start.min(self.n))
+                    .map(&value)
+                    .sum();
                 for (last, sum) in (start..).zip(out) {
                     if last < self.n {
                         window += value(last);
@@ -123,7 +140,8 @@ impl<'a> Kernel<'a> {
                 let mut windows = Matrix::scratch(self.n + lags, 1);
                 self.sum_units(0, |row| x[row], &mut windows);
                 for row in 0..self.n {
-                    x[row] = windows.col(0)[row..=row + lags].iter().sum::<f64>() / (lags + 1) as f64;
+                    x[row] =
+                        windows.col(0)[row..=row + lags].iter().sum::<f64>() / (lags + 1) as f64;
                 }
             }
         }

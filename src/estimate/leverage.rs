@@ -23,7 +23,8 @@ const SURELY_ONE: f64 = 1e-13;
 /// The rows that have leverage one in a regression on these columns, in rising order. Each takes
 /// one dimension of the columns with it, which tells it from a mere outlier.
 fn full_leverage(factored: &FactoredSample, columns: &[Combination]) -> Vec<usize> {
-    let rank_in = |factor: &Matrix| Reduction::new(factor, columns, columns.len(), |_| NEW_INSTRUMENT);
+    let rank_in =
+        |factor: &Matrix| Reduction::new(factor, columns, columns.len(), |_| NEW_INSTRUMENT);
     let sample = &factored.sample;
     let reduction = rank_in(&factored.factor);
     let factor = reduction.factor();
@@ -41,7 +42,9 @@ fn full_leverage(factored: &FactoredSample, columns: &[Combination]) -> Vec<usiz
             }
         }
         let whitened = factor.whiten(block.transpose());
-        let gaps = rows.enumerate().map(|(i, row)| (row, 1.0 - dot(whitened.col(i), whitened.col(i))));
+        let gaps = rows
+            .enumerate()
+            .map(|(i, row)| (row, 1.0 - dot(whitened.col(i), whitened.col(i))));
         candidates.extend(gaps.filter(|(_, gap)| *gap < NEARLY_ONE));
     }
     for limit in [NEARLY_ONE, SURELY_ONE] {
@@ -62,8 +65,15 @@ fn full_leverage(factored: &FactoredSample, columns: &[Combination]) -> Vec<usiz
 pub fn singletons(factored: &FactoredSample) -> Vec<usize> {
     let mut common: Option<Vec<usize>> = None;
     for equation in &factored.model.equations {
-        let mut own = full_leverage(factored, &equation.layout.variables[..equation.layout.included]);
-        own.retain(|row| common.as_ref().is_none_or(|earlier| earlier.binary_search(row).is_ok()));
+        let mut own = full_leverage(
+            factored,
+            &equation.layout.variables[..equation.layout.included],
+        );
+        own.retain(|row| {
+            common
+                .as_ref()
+                .is_none_or(|earlier| earlier.binary_search(row).is_ok())
+        });
         if own.is_empty() {
             return own;
         }
@@ -74,9 +84,15 @@ pub fn singletons(factored: &FactoredSample) -> Vec<usize> {
 
 /// The rows that have leverage one among an equation's regressors or among its instruments.
 pub fn exactly_fitted(factored: &FactoredSample, layout: &Layout) -> Vec<usize> {
-    let mut rows = full_leverage(factored, &layout.sources[..layout.included + layout.excluded.len()]);
+    let mut rows = full_leverage(
+        factored,
+        &layout.sources[..layout.included + layout.excluded.len()],
+    );
     if layout.regressors() > layout.included {
-        rows.extend(full_leverage(factored, &layout.variables[..layout.regressors()]));
+        rows.extend(full_leverage(
+            factored,
+            &layout.variables[..layout.regressors()],
+        ));
     }
     rows
 }
@@ -91,20 +107,34 @@ pub struct Trimmed {
 
 impl Trimmed {
     fn new(factored: &FactoredSample, equations: &[usize]) -> Option<Self> {
-        let layouts = equations.iter().map(|&j| &factored.model.equations[j].layout);
-        let mut removed: Vec<usize> = layouts.flat_map(|layout| exactly_fitted(factored, layout)).collect();
+        let layouts = equations
+            .iter()
+            .map(|&j| &factored.model.equations[j].layout);
+        let mut removed: Vec<usize> = layouts
+            .flat_map(|layout| exactly_fitted(factored, layout))
+            .collect();
         removed.sort_unstable();
         removed.dedup();
         if removed.is_empty() || removed.len() >= factored.sample.n {
             return None;
         }
-        let stated = factored.model.with_dependences(vec![Dependences::default(); factored.model.equations.len()]);
+        let stated = factored
+            .model
+            .with_dependences(vec![Dependences::default(); factored.model.equations.len()]);
         let rest = FactoredSample::of_data(&stated, factored.sample.without(&removed));
         let model = stated.with_dependences(dependences::find(&rest, Droppable::Any)?);
         // An equation that loses an instrumented term with those rows would be another equation.
-        let instrumented = |model: &Model, j: usize| model.equations[j].layout.endogenous_terms().len();
-        let is_same = equations.iter().all(|&j| instrumented(&model, j) > 0 || instrumented(factored.model, j) == 0);
-        is_same.then_some(Self { model, sample: rest.sample, factor: rest.factor, removed })
+        let instrumented =
+            |model: &Model, j: usize| model.equations[j].layout.endogenous_terms().len();
+        let is_same = equations
+            .iter()
+            .all(|&j| instrumented(&model, j) > 0 || instrumented(factored.model, j) == 0);
+        is_same.then_some(Self {
+            model,
+            sample: rest.sample,
+            factor: rest.factor,
+            removed,
+        })
     }
 
     pub fn factored(&self) -> FactoredSample<'_> {
@@ -114,13 +144,20 @@ impl Trimmed {
     /// Whether a coefficient means here what it means in the whole sample's model.
     pub fn keeps(&self, whole: &Model, coefficient: CoefficientId) -> bool {
         let CoefficientId { equation, term } = coefficient;
-        let absorbs = |model: &Model| model.equations[equation].dependences.absorbing.contains(&term);
-        !self.model.equations[equation].is_dropped(term) && (absorbs(whole) || !absorbs(&self.model))
+        let absorbs = |model: &Model| {
+            model.equations[equation]
+                .dependences
+                .absorbing
+                .contains(&term)
+        };
+        !self.model.equations[equation].is_dropped(term)
+            && (absorbs(whole) || !absorbs(&self.model))
     }
 
     /// Whether an equation has the same endogenous regressors here as in the whole sample's model.
     pub fn instruments_alike(&self, whole: &Model, equation: usize) -> bool {
-        self.model.equations[equation].layout.endogenous_terms() == whole.equations[equation].layout.endogenous_terms()
+        self.model.equations[equation].layout.endogenous_terms()
+            == whole.equations[equation].layout.endogenous_terms()
     }
 }
 
@@ -139,14 +176,21 @@ pub struct Trimmings<'a> {
 
 impl<'a> Trimmings<'a> {
     pub fn new(factored: &'a FactoredSample<'a>) -> Self {
-        Self { factored, trimmed: (0..=factored.model.equations.len()).map(|_| OnceCell::new()).collect() }
+        Self {
+            factored,
+            trimmed: (0..=factored.model.equations.len())
+                .map(|_| OnceCell::new())
+                .collect(),
+        }
     }
 
     /// The trimmed sample of one equation or of all; `None` if there is nothing to trim.
     pub fn of(&self, equation: Option<usize>) -> Option<&Trimmed> {
         let count = self.factored.model.equations.len();
         let equations: Vec<usize> = equation.map_or_else(|| (0..count).collect(), |j| vec![j]);
-        self.trimmed[equation.unwrap_or(count)].get_or_init(|| Trimmed::new(self.factored, &equations)).as_ref()
+        self.trimmed[equation.unwrap_or(count)]
+            .get_or_init(|| Trimmed::new(self.factored, &equations))
+            .as_ref()
     }
 
     /// A method's estimate without the rows of leverage one, if its estimate on the `whole` sample
@@ -157,12 +201,21 @@ impl<'a> Trimmings<'a> {
         group: &[usize],
         whole: &Result<Estimate, Failure>,
     ) -> Option<(Estimate, &Trimmed)> {
-        let failure = whole.as_ref().map_or_else(|failure| Some(*failure), |estimate| estimate.lacks_errors)?;
+        let failure = whole
+            .as_ref()
+            .map_or_else(|failure| Some(*failure), |estimate| estimate.lacks_errors)?;
         if !method.needs_rows || !may_be_leverage(failure) {
             return None;
         }
-        let trimmed = self.of(if let [only] = group { Some(*only) } else { None })?;
-        let estimate = method.estimate(&trimmed.factored(), group).and_then(Estimate::complete).ok()?;
+        let trimmed = self.of(if let [only] = group {
+            Some(*only)
+        } else {
+            None
+        })?;
+        let estimate = method
+            .estimate(&trimmed.factored(), group)
+            .and_then(Estimate::complete)
+            .ok()?;
         Some((estimate, trimmed))
     }
 }

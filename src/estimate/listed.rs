@@ -21,15 +21,29 @@ impl Listed {
         if let Some(labelled) = listed.iter().find(|estimator| estimator.label == name) {
             return Ok(labelled.clone());
         }
-        let named: Vec<&Self> = listed.iter().filter(|estimator| estimator.entry.name == name).collect();
+        let named: Vec<&Self> = listed
+            .iter()
+            .filter(|estimator| estimator.entry.name == name)
+            .collect();
         if let [only] = named[..] {
             return Ok(only.clone());
         }
         let Some(entry) = find(name) else {
-            let labels = listed.iter().map(|estimator| estimator.label.as_str()).filter(|label| find(label).is_none());
-            return Err(Error::unknown("estimator", name, labels.chain(ESTIMATORS.iter().map(|entry| entry.name))));
+            let labels = listed
+                .iter()
+                .map(|estimator| estimator.label.as_str())
+                .filter(|label| find(label).is_none());
+            return Err(Error::unknown(
+                "estimator",
+                name,
+                labels.chain(ESTIMATORS.iter().map(|entry| entry.name)),
+            ));
         };
-        Ok(Self { label: name.to_owned(), entry, options: Options::plain(convention) })
+        Ok(Self {
+            label: name.to_owned(),
+            entry,
+            options: Options::plain(convention),
+        })
     }
 
     pub fn build(&self) -> Result<Method> {

@@ -93,24 +93,42 @@ impl Method {
     }
 
     pub fn identified_by(self, identified_by: Option<IdentifiedBy>) -> Self {
-        Self { identified_by, ..self }
+        Self {
+            identified_by,
+            ..self
+        }
     }
 
     pub fn finite_moments(self, finite_moments: FiniteMoments) -> Self {
-        Self { finite_moments, ..self }
+        Self {
+            finite_moments,
+            ..self
+        }
     }
 
     pub fn reading_rows(self) -> Self {
-        Self { needs_rows: true, ..self }
+        Self {
+            needs_rows: true,
+            ..self
+        }
     }
 
     pub fn corrected(self, correction: Correction) -> Self {
-        Self { correction: Some(correction), ..self }
+        Self {
+            correction: Some(correction),
+            ..self
+        }
     }
 
     /// Adds a check that says why the method cannot take a group of equations.
-    pub fn objecting(self, objection: impl Fn(&Model, &[usize]) -> Option<String> + Send + Sync + 'static) -> Self {
-        Self { objection: Some(Box::new(objection)), ..self }
+    pub fn objecting(
+        self,
+        objection: impl Fn(&Model, &[usize]) -> Option<String> + Send + Sync + 'static,
+    ) -> Self {
+        Self {
+            objection: Some(Box::new(objection)),
+            ..self
+        }
     }
 
     /// Adds a check that says why the method would estimate another model than the one stated. It
@@ -138,7 +156,9 @@ impl Method {
         let all = 0..model.equations.len();
         match self.coupling {
             Coupling::System => all.collect(),
-            Coupling::Linked if model.is_linked(equation) => all.filter(|&j| model.is_linked(j)).collect(),
+            Coupling::Linked if model.is_linked(equation) => {
+                all.filter(|&j| model.is_linked(j)).collect()
+            }
             Coupling::Linked | Coupling::Equation => vec![equation],
         }
     }
@@ -155,7 +175,10 @@ impl Method {
             let found = &model.identification[j];
             match (self.identified_by, found.identified_by) {
                 (Some(_), None) => {
-                    return Some(format!("equation `{name}` is under-identified: {}", found.fault()));
+                    return Some(format!(
+                        "equation `{name}` is under-identified: {}",
+                        found.fault()
+                    ));
                 }
                 (Some(most), Some(needed)) if needed > most => {
                     return Some(format!(
@@ -167,12 +190,21 @@ impl Method {
         }
         let mut size = 0;
         for &j in equations {
-            size += model.equations[j].instruments.len().max(model.equations[j].terms.len());
+            size += model.equations[j]
+                .instruments
+                .len()
+                .max(model.equations[j].terms.len());
         }
         if size > limits::STACKED {
-            return Some(format!("the system has more than the limit of {} moment conditions", limits::STACKED));
+            return Some(format!(
+                "the system has more than the limit of {} moment conditions",
+                limits::STACKED
+            ));
         }
-        let objection = self.objection.as_ref().and_then(|objection| objection(model, equations));
+        let objection = self
+            .objection
+            .as_ref()
+            .and_then(|objection| objection(model, equations));
         objection.or_else(|| (self.abstention)(model))
     }
 
@@ -185,11 +217,13 @@ impl Method {
         for j in self.group(model, equation) {
             let found = &model.identification[j];
             is_overidentified |= found.overidentification > 0;
-            if found.endogenous > 0 && fewest.is_none_or(|fewest| found.overidentification < fewest) {
+            if found.endogenous > 0 && fewest.is_none_or(|fewest| found.overidentification < fewest)
+            {
                 fewest = Some(found.overidentification);
             }
         }
-        let is_instrumented = own.endogenous > 0 || self.coupling == Coupling::System && fewest.is_some();
+        let is_instrumented =
+            own.endogenous > 0 || self.coupling == Coupling::System && fewest.is_some();
         match self.finite_moments {
             FiniteMoments::NoneIfOveridentified if is_overidentified => Some(0),
             FiniteMoments::All => None,
@@ -202,7 +236,11 @@ impl Method {
 
     /// The coefficients of the equations, one equation after another.
     #[inline]
-    pub fn estimate(&self, factored: &FactoredSample, equations: &[usize]) -> Result<Estimate, Failure> {
+    pub fn estimate(
+        &self,
+        factored: &FactoredSample,
+        equations: &[usize],
+    ) -> Result<Estimate, Failure> {
         (self.estimator)(&EquationGroup::new(factored, equations)?)
     }
 }

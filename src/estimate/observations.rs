@@ -61,7 +61,10 @@ impl<'a> Observations<'a> {
 
     /// Gives each observation the number of its cluster.
     pub fn with_clusters(self, clusters: &[usize]) -> Self {
-        Self { clusters: Some(clusters.to_vec()), ..self }
+        Self {
+            clusters: Some(clusters.to_vec()),
+            ..self
+        }
     }
 
     /// Replaces the confidence level.
@@ -113,7 +116,9 @@ impl<'a> Observations<'a> {
 
     /// Random numbers from that seed. Each call starts the stream again.
     pub fn random(&self) -> RandomStream {
-        RandomStream { generator: Key::new(self.seed, 0).generator() }
+        RandomStream {
+            generator: Key::new(self.seed, 0).generator(),
+        }
     }
 
     /// A failure to return, which the results count under this reason.
@@ -139,16 +144,32 @@ pub(crate) fn observe<T>(
     level: f64,
     method: impl FnOnce(&Observations) -> Result<T, Failure>,
 ) -> Result<T, Failure> {
-    let EquationSample { factored, stated, .. } = equation;
+    let EquationSample {
+        factored, stated, ..
+    } = equation;
     let sample = equation.sample();
-    let seed = sample.key.child(Key::label("custom")).child(equation.index as u64).generator().word();
-    let mut observations =
-        Observations { equation: &stated.name, level, seed, ..Observations::new(sample.column(stated.outcome)) };
+    let seed = sample
+        .key
+        .child(Key::label("custom"))
+        .child(equation.index as u64)
+        .generator()
+        .word();
+    let mut observations = Observations {
+        equation: &stated.name,
+        level,
+        seed,
+        ..Observations::new(sample.column(stated.outcome))
+    };
     for term in stated.estimated_terms() {
-        observations.regressors.push((&stated.terms[term].name, sample.column(stated.regressors[term])));
+        observations.regressors.push((
+            &stated.terms[term].name,
+            sample.column(stated.regressors[term]),
+        ));
     }
     for &column in &stated.instruments {
-        observations.instruments.push((&factored.model.columns[column].name, sample.column(column)));
+        observations
+            .instruments
+            .push((&factored.model.columns[column].name, sample.column(column)));
     }
     if let Covariance::Cluster(by) = convention.covariance {
         observations.clusters = Some(sample.clusters[by].numbers());

@@ -20,11 +20,19 @@ pub struct Declaration {
 
 impl Declaration {
     pub const fn new(key: &'static str, kind: OptionKind, summary: &'static str) -> Self {
-        Self { key, kind, summary, is_robust_only: false }
+        Self {
+            key,
+            kind,
+            summary,
+            is_robust_only: false,
+        }
     }
 
     pub const fn robust_only(self) -> Self {
-        Self { is_robust_only: true, ..self }
+        Self {
+            is_robust_only: true,
+            ..self
+        }
     }
 }
 
@@ -78,7 +86,12 @@ pub struct Options {
 
 impl Options {
     pub fn plain(convention: Convention) -> Self {
-        Self { convention, own_covariance: false, own_small_sample: false, settings: Vec::new() }
+        Self {
+            convention,
+            own_covariance: false,
+            own_small_sample: false,
+            settings: Vec::new(),
+        }
     }
 
     /// These options, except where `other` gives a covariance or `small_sample` of its own.
@@ -97,7 +110,11 @@ impl Options {
 
     /// The convention of the GMM family, which a classical covariance for the file leaves at HC0.
     pub fn robust_convention(&self) -> Convention {
-        if self.own_covariance { self.convention } else { self.convention.robust() }
+        if self.own_covariance {
+            self.convention
+        } else {
+            self.convention.robust()
+        }
     }
 
     /// What a method that really uses the convention `used` ignores of these options. Each remark
@@ -105,22 +122,32 @@ impl Options {
     pub fn ignored(&self, used: Convention, model: &Model) -> Vec<String> {
         let mut remarks = Vec::new();
         if self.own_covariance && self.convention.covariance != used.covariance {
-            remarks.push(format!("ignores its `covariance`, and stays {}", used.covariance_name(model)));
+            remarks.push(format!(
+                "ignores its `covariance`, and stays {}",
+                used.covariance_name(model)
+            ));
         }
         if self.own_small_sample && self.convention.small_sample != used.small_sample {
             let when = if used.small_sample { "always" } else { "never" };
-            remarks.push(format!("ignores its `small_sample`, and {when} corrects for degrees of freedom"));
+            remarks.push(format!(
+                "ignores its `small_sample`, and {when} corrects for degrees of freedom"
+            ));
         }
         for Setting { declaration, .. } in &self.settings {
             if declaration.is_robust_only && used.is_classical() {
-                remarks.push(format!("ignores `{}`, which matters only with a robust covariance", declaration.key));
+                remarks.push(format!(
+                    "ignores `{}`, which matters only with a robust covariance",
+                    declaration.key
+                ));
             }
         }
         remarks
     }
 
     fn setting(&self, option: Declaration) -> Option<&Setting> {
-        self.settings.iter().find(|setting| setting.declaration == option)
+        self.settings
+            .iter()
+            .find(|setting| setting.declaration == option)
     }
 
     pub fn get(&self, option: Declaration) -> Option<&OptionValue> {
@@ -132,14 +159,21 @@ impl Options {
     }
 
     pub fn number(&self, option: Declaration) -> Option<f64> {
-        if let Some(OptionValue::Number(value)) = self.get(option) { Some(*value) } else { None }
+        if let Some(OptionValue::Number(value)) = self.get(option) {
+            Some(*value)
+        } else {
+            None
+        }
     }
 
     /// A number that must not be negative.
     pub fn non_negative(&self, option: Declaration, default: f64) -> Result<f64> {
         let value = self.number(option).unwrap_or(default);
         if value < 0.0 {
-            return Err(self.fault(option, format!("`{}` is {value}, but must not be negative", option.key)));
+            return Err(self.fault(
+                option,
+                format!("`{}` is {value}, but must not be negative", option.key),
+            ));
         }
         Ok(value)
     }
@@ -149,7 +183,11 @@ impl Options {
     }
 
     pub fn word(&self, option: Declaration) -> Option<&str> {
-        if let Some(OptionValue::Word(word)) = self.get(option) { Some(word) } else { None }
+        if let Some(OptionValue::Word(word)) = self.get(option) {
+            Some(word)
+        } else {
+            None
+        }
     }
 
     /// An error at the place where the option was set.

@@ -32,14 +32,21 @@ impl QuadraticCovariance {
     pub fn new(rows: &Basis, convention: Convention, kernel: &Kernel, scale: &Scale) -> Self {
         let mut variables = Matrix::scratch(rows.len(), rows.variables());
         for r in 0..rows.variables() {
-            variables.col_mut(r).copy_from_slice(&scale.apply(Matrix::from_slice(rows.variable(r))));
+            variables
+                .col_mut(r)
+                .copy_from_slice(&scale.apply(Matrix::from_slice(rows.variable(r))));
         }
         let terms = if kernel.is_identity() {
             independent_terms(rows, &variables)
         } else {
             dependent_terms(rows, &variables, kernel)
         };
-        Self { terms, size: rows.instruments(), convention, centred: kernel.centred }
+        Self {
+            terms,
+            size: rows.instruments(),
+            convention,
+            centred: kernel.centred,
+        }
     }
 
     /// S at a point.
@@ -50,7 +57,9 @@ impl QuadraticCovariance {
             *factor = times * point[r] * point[s];
         }
         let mut covariance = Matrix::scratch(self.size, self.size);
-        combine(&mut covariance, factors.len(), |pair| (factors[pair], self.terms.col(pair)));
+        combine(&mut covariance, factors.len(), |pair| {
+            (factors[pair], self.terms.col(pair))
+        });
         covariance
     }
 
@@ -62,12 +71,18 @@ impl QuadraticCovariance {
         let mut product = Matrix::scratch(size, 1);
         for (pair, (r, s)) in pairs(point.len()).enumerate() {
             let term = self.terms.col(pair);
-            combine(&mut product, size, |j| (multipliers[j], &term[j * size..][..size]));
+            combine(&mut product, size, |j| {
+                (multipliers[j], &term[j * size..][..size])
+            });
             curvature[(r, s)] = dot(&product, multipliers);
             curvature[(s, r)] = curvature[(r, s)];
-            kernels::update(changes.col_mut(r), &product, |sum, value| sum + 2.0 * point[s] * value);
+            kernels::update(changes.col_mut(r), &product, |sum, value| {
+                sum + 2.0 * point[s] * value
+            });
             if r != s {
-                kernels::update(changes.col_mut(s), &product, |sum, value| sum + 2.0 * point[r] * value);
+                kernels::update(changes.col_mut(s), &product, |sum, value| {
+                    sum + 2.0 * point[r] * value
+                });
             }
         }
         CovarianceDerivatives { changes, curvature }
@@ -83,9 +98,14 @@ fn independent_terms(rows: &Basis, variables: &Matrix) -> Matrix {
         let range = start..rows.len().min(start + BLOCK_ROWS);
         let mut weights = Matrix::scratch(range.len(), count);
         for (pair, (r, s)) in pairs(variables.cols()).enumerate() {
-            kernels::multiply(weights.col_mut(pair), &variables.col(r)[start..], &variables.col(s)[start..]);
+            kernels::multiply(
+                weights.col_mut(pair),
+                &variables.col(r)[start..],
+                &variables.col(s)[start..],
+            );
         }
-        let packed = kernels::weighted_grams(size, |i| &rows.instrument(i)[range.clone()], &weights);
+        let packed =
+            kernels::weighted_grams(size, |i| &rows.instrument(i)[range.clone()], &weights);
         for pair in 0..count {
             let term = terms.col_mut(pair);
             for i in 0..size {
@@ -102,11 +122,15 @@ fn independent_terms(rows: &Basis, variables: &Matrix) -> Matrix {
 /// T_rs is the symmetric part of the covariance of Z'x_r with Z'x_s.
 fn dependent_terms(rows: &Basis, variables: &Matrix, kernel: &Kernel) -> Matrix {
     let size = rows.instruments();
-    let joint = kernel.meat(size * variables.cols(), |k| (rows.instrument(k % size), variables.col(k / size)));
+    let joint = kernel.meat(size * variables.cols(), |k| {
+        (rows.instrument(k % size), variables.col(k / size))
+    });
     let mut terms = Matrix::scratch(size * size, triangle(variables.cols()));
     for (pair, (r, s)) in pairs(variables.cols()).enumerate() {
         let block = joint.block(r * size..(r + 1) * size, s * size..(s + 1) * size);
-        terms.col_mut(pair).copy_from_slice(&(0.5 * (block.transpose() + &block)));
+        terms
+            .col_mut(pair)
+            .copy_from_slice(&(0.5 * (block.transpose() + &block)));
     }
     terms
 }

@@ -13,7 +13,11 @@ impl EquationGroup<'_> {
 
     /// The same where the covariance may have failed, which costs the standard errors only.
     #[inline]
-    pub fn estimate_if_known(&self, point: &Matrix, covariance: Result<Matrix, Failure>) -> Result<Estimate, Failure> {
+    pub fn estimate_if_known(
+        &self,
+        point: &Matrix,
+        covariance: Result<Matrix, Failure>,
+    ) -> Result<Estimate, Failure> {
         match covariance {
             Ok(covariance) => self.estimate(point, &covariance),
             Err(reason) => self.estimate_without_errors(point, reason),
@@ -21,13 +25,21 @@ impl EquationGroup<'_> {
     }
 
     #[cold]
-    pub fn estimate_without_errors(&self, point: &Matrix, reason: Failure) -> Result<Estimate, Failure> {
+    pub fn estimate_without_errors(
+        &self,
+        point: &Matrix,
+        reason: Failure,
+    ) -> Result<Estimate, Failure> {
         let found = self.estimate(point, &Matrix::zeros(self.regressors, self.regressors))?;
         Ok(found.without_errors(reason))
     }
 
     /// The same where the covariance of the free coordinates is the inverse of `information`.
-    pub fn efficient_estimate(&self, point: &Matrix, information: &Cholesky) -> Result<Estimate, Failure> {
+    pub fn efficient_estimate(
+        &self,
+        point: &Matrix,
+        information: &Cholesky,
+    ) -> Result<Estimate, Failure> {
         if self.is_restricted() {
             return self.estimate(point, &self.spread(information.inverse()));
         }
@@ -39,16 +51,25 @@ impl EquationGroup<'_> {
 
     /// `covariance` gets the slopes of the coefficients by the regressor coordinates.
     #[inline]
-    fn read_out(&self, point: &Matrix, covariance: impl FnOnce(Matrix) -> Matrix) -> Result<Estimate, Failure> {
-        let readout =
-            if self.size() == 1 { &self.members[0].equation.coordinates().readout } else { &self.joined_readout() };
+    fn read_out(
+        &self,
+        point: &Matrix,
+        covariance: impl FnOnce(Matrix) -> Matrix,
+    ) -> Result<Estimate, Failure> {
+        let readout = if self.size() == 1 {
+            &self.members[0].equation.coordinates().readout
+        } else {
+            &self.joined_readout()
+        };
         let coefficients = readout * point;
         if !coefficients.is_finite() {
             return Err(Failure::NotFinite);
         }
         let mut covariance = covariance(readout.columns(0..self.regressors));
         if !covariance.is_finite() {
-            return Ok(Estimate::from_parts(coefficients, covariance).without_errors(Failure::NotFinite));
+            return Ok(
+                Estimate::from_parts(coefficients, covariance).without_errors(Failure::NotFinite)
+            );
         }
         // A coefficient that the restrictions fix has no variance, which rounding may take below zero.
         for i in 0..covariance.rows() {
@@ -59,7 +80,11 @@ impl EquationGroup<'_> {
 
     /// The matrix that takes the group's point to the coefficients of all its equations.
     fn joined_readout(&self) -> Matrix {
-        let terms = self.members.iter().map(|member| member.equation.stated.terms.len()).sum();
+        let terms = self
+            .members
+            .iter()
+            .map(|member| member.equation.stated.terms.len())
+            .sum();
         let mut joined = Matrix::zeros(terms, self.width());
         let mut first = 0;
         for member in &self.members {

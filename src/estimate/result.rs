@@ -35,7 +35,10 @@ impl Estimate {
             return Err(Failure::WrongLength);
         }
         let covariance = Matrix::from_fn(size, size, |i, j| covariance[i * size + j]);
-        Ok(Self::from_parts(Matrix::from_slice(coefficients), covariance))
+        Ok(Self::from_parts(
+            Matrix::from_slice(coefficients),
+            covariance,
+        ))
     }
 
     /// Gives each coefficient a confidence interval of the estimator's own, such as a bootstrap's.
@@ -45,7 +48,10 @@ impl Estimate {
         if intervals.len() != self.coefficients.len() {
             return Err(Failure::WrongLength);
         }
-        Ok(Self { intervals: Some(intervals.into()), ..self })
+        Ok(Self {
+            intervals: Some(intervals.into()),
+            ..self
+        })
     }
 
     /// The coefficients, in the order of the regressors.
@@ -70,12 +76,21 @@ impl Estimate {
 
     #[inline]
     pub(crate) fn from_parts(coefficients: Matrix, covariance: Matrix) -> Self {
-        Self { coefficients, covariance, lacks_errors: None, intervals: None }
+        Self {
+            coefficients,
+            covariance,
+            lacks_errors: None,
+            intervals: None,
+        }
     }
 
     /// The estimate without a covariance, for this reason.
     pub(crate) fn without_errors(self, reason: Failure) -> Self {
-        Self { covariance: unknown(self.coefficients.len()), lacks_errors: Some(reason), ..self }
+        Self {
+            covariance: unknown(self.coefficients.len()),
+            lacks_errors: Some(reason),
+            ..self
+        }
     }
 
     /// The estimate, for a use that needs its covariance.
@@ -109,7 +124,10 @@ pub struct Interval {
 }
 
 impl Interval {
-    pub(crate) const UNDEFINED: Self = Self { lower: f64::NAN, upper: f64::NAN };
+    pub(crate) const UNDEFINED: Self = Self {
+        lower: f64::NAN,
+        upper: f64::NAN,
+    };
 
     pub(crate) fn is_defined(self) -> bool {
         !self.lower.is_nan() && !self.upper.is_nan()

@@ -19,8 +19,16 @@ impl Plan {
             cautions.extend(self.nothing_instrumented(factored.model, j));
         }
         cautions.extend(self.dependent_residuals(factored));
-        for Estimation { label, method, groups, .. } in &self.estimations {
-            let said = groups.iter().filter_map(|group| method.caution(factored, &group.equations));
+        for Estimation {
+            label,
+            method,
+            groups,
+            ..
+        } in &self.estimations
+        {
+            let said = groups
+                .iter()
+                .filter_map(|group| method.caution(factored, &group.equations));
             cautions.extend(said.map(|caution| format!("`{label}` {caution}")));
         }
         cautions
@@ -31,19 +39,30 @@ impl Plan {
     fn nothing_instrumented(&self, model: &Model, j: usize) -> Option<String> {
         let equation = &model.equations[j];
         let explains_regressor = model.equations.iter().any(|other| {
-            other.layout.endogenous_terms().iter().any(|&term| other.regressors[term] == equation.outcome)
+            other
+                .layout
+                .endogenous_terms()
+                .iter()
+                .any(|&term| other.regressors[term] == equation.outcome)
         });
-        let is_first_stage =
-            explains_regressor && !equation.lists_instruments && equation.dependences.spanned.is_empty();
+        let is_first_stage = explains_regressor
+            && !equation.lists_instruments
+            && equation.dependences.spanned.is_empty();
         if !equation.layout.endogenous_terms().is_empty() || is_first_stage {
             return None;
         }
         let reports = |estimation: &&Estimation| {
             estimation.method.identified_by.is_some()
-                && estimation.reported().any(|coefficient| coefficient.equation == j)
+                && estimation
+                    .reported()
+                    .any(|coefficient| coefficient.equation == j)
         };
-        let labels: Vec<&String> =
-            self.estimations.iter().filter(reports).map(|estimation| &estimation.label).collect();
+        let labels: Vec<&String> = self
+            .estimations
+            .iter()
+            .filter(reports)
+            .map(|estimation| &estimation.label)
+            .collect();
         (!labels.is_empty()).then(|| {
             format!(
                 "equation `{}` instruments no regressor, so 2SLS is just OLS there, and nothing corrects for endogeneity in {}; a regressor is instrumented if it is missing after the `|`",
@@ -58,10 +77,17 @@ impl Plan {
     fn dependent_residuals(&self, factored: &FactoredSample) -> Option<String> {
         let is_joint = |estimation: &&Estimation| {
             estimation.method.coupling == Coupling::System
-                && estimation.groups.iter().any(|group| group.equations.len() > 1)
+                && estimation
+                    .groups
+                    .iter()
+                    .any(|group| group.equations.len() > 1)
         };
-        let labels: Vec<&String> =
-            self.estimations.iter().filter(is_joint).map(|estimation| &estimation.label).collect();
+        let labels: Vec<&String> = self
+            .estimations
+            .iter()
+            .filter(is_joint)
+            .map(|estimation| &estimation.label)
+            .collect();
         if labels.is_empty() {
             return None;
         }
@@ -69,8 +95,13 @@ impl Plan {
         let mut residuals = Matrix::zeros(factored.factor.rows(), equations.len());
         for j in 0..equations.len() {
             let equation = factored.equation(j).ok()?;
-            let point = kclass::solve(equation, 1.0).or_else(|_| kclass::solve(equation, 0.0)).ok()?.point;
-            residuals.col_mut(j).copy_from_slice(&equation.compressed().residuals(&point));
+            let point = kclass::solve(equation, 1.0)
+                .or_else(|_| kclass::solve(equation, 0.0))
+                .ok()?
+                .point;
+            residuals
+                .col_mut(j)
+                .copy_from_slice(&equation.compressed().residuals(&point));
         }
         let mut dependent = None;
         echelon(&mut residuals, |j, head, rest| {

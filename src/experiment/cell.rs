@@ -30,8 +30,12 @@ pub struct Cell {
 
 impl Experiment {
     pub(crate) fn cell(&self, index: usize) -> Result<Cell> {
-        let point = self.grid.point(index).map_err(|error| self.quoting(error))?;
-        self.cell_at(&point).map_err(|error| self.in_cell(error, &point))
+        let point = self
+            .grid
+            .point(index)
+            .map_err(|error| self.quoting(error))?;
+        self.cell_at(&point)
+            .map_err(|error| self.in_cell(error, &point))
     }
 
     fn cell_at(&self, point: &Parameters) -> Result<Cell> {
@@ -61,10 +65,17 @@ impl Experiment {
         }
         Ok(Cell {
             point: point.clone(),
-            replications: self.overrides.replications.unwrap_or(self.stated_replications(point)?),
+            replications: self
+                .overrides
+                .replications
+                .unwrap_or(self.stated_replications(point)?),
             null_offset: self.readings.null_offset(point)?,
             level_is_parameter,
-            full_leverage_rows: if plan.needs_rows() { full_leverage_rows(&simulator)? } else { 0 },
+            full_leverage_rows: if plan.needs_rows() {
+                full_leverage_rows(&simulator)?
+            } else {
+                0
+            },
             custom_reasons: self.custom.reasons.clone(),
             simulator,
             plan,
@@ -79,7 +90,10 @@ impl Experiment {
     /// Whether a cell runs fewer replications than the file states.
     pub(crate) fn is_shortened(&self, point: &Parameters) -> Result<bool> {
         let stated = self.stated_replications(point)?;
-        Ok(self.overrides.replications.is_some_and(|replications| replications < stated))
+        Ok(self
+            .overrides
+            .replications
+            .is_some_and(|replications| replications < stated))
     }
 }
 

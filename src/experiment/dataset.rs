@@ -21,9 +21,15 @@ impl Dataset {
     pub fn new(mut table: DataTable) -> Self {
         let mut store = Matrix::scratch(table.rows, table.series.len());
         for (j, series) in table.series.iter_mut().enumerate() {
-            store.col_mut(j).copy_from_slice(&std::mem::take(&mut series.values));
+            store
+                .col_mut(j)
+                .copy_from_slice(&std::mem::take(&mut series.values));
         }
-        Self { rows: (0..table.rows).collect(), table, store }
+        Self {
+            rows: (0..table.rows).collect(),
+            table,
+            store,
+        }
     }
 
     pub fn len(&self) -> usize {
@@ -33,8 +39,14 @@ impl Dataset {
     /// An expression's value in every row of the file, complete or not.
     pub fn evaluate(&self, expr: &Expr) -> Result<Matrix> {
         let bound = expr.substitute(&mut |variable| {
-            let column = self.table.position(&variable.name).ok_or_else(|| self.table.lacks(&variable.name))?;
-            Ok(Expr::Leaf(Slot { column, lag: variable.lag }))
+            let column = self
+                .table
+                .position(&variable.name)
+                .ok_or_else(|| self.table.lacks(&variable.name))?;
+            Ok(Expr::Leaf(Slot {
+                column,
+                lag: variable.lag,
+            }))
         })?;
         Ok(bound.over(&self.store, 0..self.len()))
     }
@@ -110,5 +122,11 @@ pub fn levels_among(series: &Series, values: impl Iterator<Item = f64>) -> Vec<L
     let mut values: Vec<f64> = values.filter(|value| value.is_finite()).collect();
     values.sort_by(f64::total_cmp);
     values.dedup();
-    values.into_iter().map(|value| Level { name: series.name_of(value), value }).collect()
+    values
+        .into_iter()
+        .map(|value| Level {
+            name: series.name_of(value),
+            value,
+        })
+        .collect()
 }

@@ -75,16 +75,28 @@ impl Experiment {
             .and_then(|file| file.take(limits::FILE_BYTES + 1).read_to_end(&mut bytes))
             .map_err(|cause| Error::io("read", path, cause))?;
         if bytes.len() as u64 > limits::FILE_BYTES {
-            let cause = format!("a model file may not exceed the limit of {} MB", limits::FILE_BYTES >> 20);
+            let cause = format!(
+                "a model file may not exceed the limit of {} MB",
+                limits::FILE_BYTES >> 20
+            );
             return Err(Error::io("read", path, cause));
         }
-        let source = Source { name: path.display().to_string(), text: text::decode(&bytes) };
-        Ok(Self { path: Some(path.to_owned()), ..Self::from_source(source)? })
+        let source = Source {
+            name: path.display().to_string(),
+            text: text::decode(&bytes),
+        };
+        Ok(Self {
+            path: Some(path.to_owned()),
+            ..Self::from_source(source)?
+        })
     }
 
     /// Reads the text of a model file. Its `data` is relative to the working directory.
     pub fn parse(text: &str) -> Result<Self> {
-        Self::from_source(Source { name: "experiment".into(), text: text::decode(text.as_bytes()) })
+        Self::from_source(Source {
+            name: "experiment".into(),
+            text: text::decode(text.as_bytes()),
+        })
     }
 
     /// Takes a value that has the structure of a model file, such as one from `serde_json::json!`.
@@ -103,7 +115,9 @@ impl Experiment {
         match serde_json::to_value(value) {
             Ok(serde_json::Value::Object(content)) => Self::parse(&writer::write(&content, &[])?),
             Ok(_) => Err(Error::new("an experiment must be a table of keys")),
-            Err(cause) => Err(Error::new(format!("cannot use this value as an experiment: {cause}"))),
+            Err(cause) => Err(Error::new(format!(
+                "cannot use this value as an experiment: {cause}"
+            ))),
         }
     }
 
@@ -154,8 +168,12 @@ impl Experiment {
 
     /// Replaces a parameter by one value, or by several separated by commas, as `--set` does.
     pub fn with_parameter(mut self, name: &str, values: &str) -> Result<Self> {
-        self.overrides.settings.retain(|(earlier, _)| earlier != name);
-        self.overrides.settings.push((name.to_owned(), values.to_owned()));
+        self.overrides
+            .settings
+            .retain(|(earlier, _)| earlier != name);
+        self.overrides
+            .settings
+            .push((name.to_owned(), values.to_owned()));
         let settings = &self.overrides.settings;
         self.grid = Grid::new(&self.file.grid, settings).map_err(|error| self.quoting(error))?;
         self.readings = Readings::new(&self.file, &self.specification, &self.grid, settings);
@@ -173,12 +191,19 @@ impl Experiment {
     }
 
     fn with_given_data(self, data: GivenData) -> Self {
-        Self { data: Some(data), design_data: OnceLock::new(), pilots: Pilots::default(), ..self }
+        Self {
+            data: Some(data),
+            design_data: OnceLock::new(),
+            pilots: Pilots::default(),
+            ..self
+        }
     }
 
     /// Adds an estimator of one's own, which tables call `label`.
     pub fn with_estimator(mut self, label: &str, estimator: impl Estimator + 'static) -> Self {
-        self.custom.estimators.push((label.to_owned(), Arc::new(estimator)));
+        self.custom
+            .estimators
+            .push((label.to_owned(), Arc::new(estimator)));
         self
     }
 
@@ -217,13 +242,18 @@ impl Experiment {
     pub(crate) fn title(&self) -> String {
         match self.file.presentation.title.value() {
             Some(title) => title.clone(),
-            None => Path::new(&self.source.name).file_stem().unwrap_or_default().to_string_lossy().into_owned(),
+            None => Path::new(&self.source.name)
+                .file_stem()
+                .unwrap_or_default()
+                .to_string_lossy()
+                .into_owned(),
         }
     }
 
     /// Whether the file describes a simulation, as opposed to only a model or its data.
     pub(crate) fn is_simulation(&self) -> bool {
-        self.file.design.exogenous.is_some() || self.states_coefficients() && self.grid.has(SAMPLE_SIZE)
+        self.file.design.exogenous.is_some()
+            || self.states_coefficients() && self.grid.has(SAMPLE_SIZE)
     }
 
     pub(super) fn states_coefficients(&self) -> bool {
@@ -232,13 +262,18 @@ impl Experiment {
 
     /// The number of periods of dynamic multipliers.
     pub(crate) fn horizon(&self) -> Result<usize> {
-        let Some(stated) = &self.file.presentation.horizon else { return Ok(DEFAULT_HORIZON) };
-        whole(&stated.key, stated.value, 0..=limits::LAG).map_err(|error| self.quoting(error.at(&stated.span)))
+        let Some(stated) = &self.file.presentation.horizon else {
+            return Ok(DEFAULT_HORIZON);
+        };
+        whole(&stated.key, stated.value, 0..=limits::LAG)
+            .map_err(|error| self.quoting(error.at(&stated.span)))
     }
 }
 
 fn stated_seed(file: &ModelFile) -> Result<u64> {
-    let Some(stated) = &file.design.seed else { return Ok(DEFAULT_SEED) };
+    let Some(stated) = &file.design.seed else {
+        return Ok(DEFAULT_SEED);
+    };
     let seed = match &stated.value {
         Number::Literal(number) => number.as_u64(),
         Number::Expression(_) => None,

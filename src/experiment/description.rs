@@ -9,8 +9,10 @@ use crate::model::specification::Specification;
 
 pub fn model_lines(specification: &Specification) -> Vec<String> {
     let equations = &specification.equations;
-    let mut lines: Vec<String> =
-        equations.iter().map(|equation| format!("{}: {}", equation.name, equation.text)).collect();
+    let mut lines: Vec<String> = equations
+        .iter()
+        .map(|equation| format!("{}: {}", equation.name, equation.text))
+        .collect();
     for identity in &specification.identities {
         lines.push(format!("identity: {}", identity.value.text));
     }
@@ -18,7 +20,10 @@ pub fn model_lines(specification: &Specification) -> Vec<String> {
         lines.push(format!("restriction: {}", restriction.value.text));
     }
     for &(i, j) in &specification.uncorrelated {
-        lines.push(format!("uncorrelated: {} and {}", equations[i].name, equations[j].name));
+        lines.push(format!(
+            "uncorrelated: {} and {}",
+            equations[i].name, equations[j].name
+        ));
     }
     lines
 }
@@ -27,13 +32,24 @@ pub fn model_lines(specification: &Specification) -> Vec<String> {
 type Kinds<'a> = IndexMap<String, Vec<&'a str>>;
 
 fn line(heading: &str, kinds: &Kinds) -> Option<String> {
-    let parts: Vec<String> = kinds.iter().map(|(kind, labels)| format!("{kind} ({})", labels.join(", "))).collect();
-    if parts.is_empty() { None } else { Some(format!("{heading}: {}.", parts.join("; "))) }
+    let parts: Vec<String> = kinds
+        .iter()
+        .map(|(kind, labels)| format!("{kind} ({})", labels.join(", ")))
+        .collect();
+    if parts.is_empty() {
+        None
+    } else {
+        Some(format!("{heading}: {}.", parts.join("; ")))
+    }
 }
 
 pub fn conventions(plan: &Plan, model: &Model) -> Vec<String> {
     let mut errors = Kinds::default();
-    for estimation in plan.estimations.iter().filter(|estimation| !estimation.groups.is_empty()) {
+    for estimation in plan
+        .estimations
+        .iter()
+        .filter(|estimation| !estimation.groups.is_empty())
+    {
         let method = &estimation.method;
         let mut kind = method.convention.covariance_name(model);
         match method.correction {
@@ -42,14 +58,25 @@ pub fn conventions(plan: &Plan, model: &Model) -> Vec<String> {
             None => {}
         }
         if method.convention.small_sample != plan.convention.small_sample {
-            kind += if method.convention.small_sample { ", small-sample" } else { ", large-sample" };
+            kind += if method.convention.small_sample {
+                ", small-sample"
+            } else {
+                ", large-sample"
+            };
         }
         errors.entry(kind).or_default().push(&estimation.label);
     }
     let mut tests = Kinds::default();
-    for testing in plan.tests.iter().filter(|testing| testing.requested || !testing.subjects.is_empty()) {
-        let kind =
-            if testing.test.is_custom { "its own".into() } else { testing.test.convention.covariance_name(model) };
+    for testing in plan
+        .tests
+        .iter()
+        .filter(|testing| testing.requested || !testing.subjects.is_empty())
+    {
+        let kind = if testing.test.is_custom {
+            "its own".into()
+        } else {
+            testing.test.convention.covariance_name(model)
+        };
         tests.entry(kind).or_default().push(&testing.label);
     }
     let scale = if plan.convention.small_sample {

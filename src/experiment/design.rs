@@ -47,13 +47,28 @@ impl Experiment {
 
     /// The model of a cell. Cells that expand their formulas alike share one.
     pub(crate) fn simulated_model(&self, point: &Parameters) -> Result<ExpandedModel> {
-        let scope = variables::scope(&self.file, &self.specification, point, self.design_data()?.as_deref())?;
-        if let Some(known) = self.known_models().iter().find(|known| known.scope == scope) {
-            return Ok(ExpandedModel { model: known.model.clone(), scope });
+        let scope = variables::scope(
+            &self.file,
+            &self.specification,
+            point,
+            self.design_data()?.as_deref(),
+        )?;
+        if let Some(known) = self
+            .known_models()
+            .iter()
+            .find(|known| known.scope == scope)
+        {
+            return Ok(ExpandedModel {
+                model: known.model.clone(),
+                scope,
+            });
         }
         let model = Model::new(&self.specification, &scope)?;
         self.check_variables(&model, &scope)?;
-        let expanded = ExpandedModel { model: Arc::new(model), scope };
+        let expanded = ExpandedModel {
+            model: Arc::new(model),
+            scope,
+        };
         let mut known = self.known_models();
         known.insert(0, expanded.clone());
         known.truncate(KEPT_MODELS);
@@ -61,7 +76,10 @@ impl Experiment {
     }
 
     pub(crate) fn stated_model(&self, point: &Parameters) -> Result<StatedModel> {
-        let mut scope = Scope { parameters: point.values.clone(), ..Scope::default() };
+        let mut scope = Scope {
+            parameters: point.values.clone(),
+            ..Scope::default()
+        };
         // With no data to count them in, every factor gets two levels.
         for name in self.specification.factor_names(&[]) {
             scope.levels.insert(name, Level::numbered(1..=2));
@@ -81,9 +99,16 @@ impl Experiment {
             Err(error) if model.is_identified() => return Err(error),
             Err(_) => Vec::new(),
         };
-        let truth =
-            if self.states_coefficients() { Some(truth::truth(&self.file, &model, point, &scope)?) } else { None };
-        Ok(StatedModel { model, truth, notes })
+        let truth = if self.states_coefficients() {
+            Some(truth::truth(&self.file, &model, point, &scope)?)
+        } else {
+            None
+        };
+        Ok(StatedModel {
+            model,
+            truth,
+            notes,
+        })
     }
 
     /// Every variable of a simulation must be exogenous or determined by the system.
@@ -103,9 +128,24 @@ impl Experiment {
         let known: Vec<&str> = known.iter().map(String::as_str).collect();
 
         let mut named: Vec<(&str, &Span)> = Vec::new();
-        named.extend(specification.mentions().iter().map(|mention| (mention.variable.name.as_str(), mention.span)));
-        named.extend(specification.identity_names().into_iter().filter(|(name, _)| scope.parameter(name).is_none()));
-        named.extend(specification.clusters.iter().map(|by| (by.value.as_str(), &by.span)));
+        named.extend(
+            specification
+                .mentions()
+                .iter()
+                .map(|mention| (mention.variable.name.as_str(), mention.span)),
+        );
+        named.extend(
+            specification
+                .identity_names()
+                .into_iter()
+                .filter(|(name, _)| scope.parameter(name).is_none()),
+        );
+        named.extend(
+            specification
+                .clusters
+                .iter()
+                .map(|by| (by.value.as_str(), &by.span)),
+        );
         named.extend(specification.unmatched_names());
         match named.into_iter().find(|(name, _)| !known.contains(name)) {
             Some((name, span)) => Err(unknown_variable(name, &known, describes_data).at(span)),
@@ -114,7 +154,8 @@ impl Experiment {
     }
 
     pub(crate) fn simulator(&self, point: &Parameters, sampler: Sampler) -> Result<Simulator> {
-        self.unscaled_simulator(point, &self.simulated_model(point)?, sampler)?.with_strengths(&self.pilots)
+        self.unscaled_simulator(point, &self.simulated_model(point)?, sampler)?
+            .with_strengths(&self.pilots)
     }
 
     pub(crate) fn unscaled_simulator(
@@ -128,16 +169,30 @@ impl Experiment {
         let mut exogenous = variables::exogenous(file, &self.specification, point, scope)?;
         let errors = disturbances::errors(file, point, scope, &mut exogenous)?;
         let data = self.usable_data(model, &exogenous, &errors)?;
-        let n = self.sample_size(point, model, data.as_ref().map(|data| data.table.rows - data.lead))?;
-        let usual_burn_in = if model.has_lagged_endogenous() && data.is_none() { BURN_IN } else { 0 };
+        let n = self.sample_size(
+            point,
+            model,
+            data.as_ref().map(|data| data.table.rows - data.lead),
+        )?;
+        let usual_burn_in = if model.has_lagged_endogenous() && data.is_none() {
+            BURN_IN
+        } else {
+            0
+        };
         let design = Design {
             seed: self.seed,
-            burn_in: point.count(&file.design.burn_in, 0..=limits::SAMPLE_VALUES)?.unwrap_or(usual_burn_in),
+            burn_in: point
+                .count(&file.design.burn_in, 0..=limits::SAMPLE_VALUES)?
+                .unwrap_or(usual_burn_in),
             initial: initial(file, model, point)?,
             truth: truth::truth(file, model, point, scope)?,
             targets: truth::targets(file, model, point, n.value)?,
             sampler,
-            sampler_span: file.design.sampler.as_ref().map_or(0..0, |sampler| sampler.span.clone()),
+            sampler_span: file
+                .design
+                .sampler
+                .as_ref()
+                .map_or(0..0, |sampler| sampler.span.clone()),
             data: data.map(|data| data.table),
             exogenous,
             errors,
@@ -147,28 +202,46 @@ impl Experiment {
     }
 
     /// The parameter `n`, or else the `rows` of the design's data.
-    fn sample_size(&self, point: &Parameters, model: &Model, rows: Option<usize>) -> Result<Located<usize>> {
-        let stated = self.file.grid.parameters.value().and_then(|parameters| parameters.get(SAMPLE_SIZE));
-        let span = stated.map_or(&model.equations[0].span, |stated| &stated.span).clone();
+    fn sample_size(
+        &self,
+        point: &Parameters,
+        model: &Model,
+        rows: Option<usize>,
+    ) -> Result<Located<usize>> {
+        let stated = self
+            .file
+            .grid
+            .parameters
+            .value()
+            .and_then(|parameters| parameters.get(SAMPLE_SIZE));
+        let span = stated
+            .map_or(&model.equations[0].span, |stated| &stated.span)
+            .clone();
         let n = match point.get(SAMPLE_SIZE) {
-            Some(n) => whole(SAMPLE_SIZE, n, 1..=LARGEST_SAMPLE).map_err(|error| error.at(&span))?,
-            None => {
-                rows.ok_or_else(|| Error::new("the sample size is missing").help("add n = 200 under [parameters]"))?
+            Some(n) => {
+                whole(SAMPLE_SIZE, n, 1..=LARGEST_SAMPLE).map_err(|error| error.at(&span))?
             }
+            None => rows.ok_or_else(|| {
+                Error::new("the sample size is missing").help("add n = 200 under [parameters]")
+            })?,
         };
         for equation in &model.equations {
             let count = equation.instruments.len().max(equation.terms.len());
             if count >= n {
-                let noun = if count == equation.instruments.len() { "instrument" } else { "coefficient" };
+                let noun = if count == equation.instruments.len() {
+                    "instrument"
+                } else {
+                    "coefficient"
+                };
                 let message = format!(
                     "equation `{}` has {}, but there are only {}",
                     equation.name,
                     counted(count, noun),
                     counted(n, "observation")
                 );
-                return Err(Error::new(message)
-                    .at(&span)
-                    .help("there must be more observations than instruments: raise n, or use fewer"));
+                return Err(Error::new(message).at(&span).help(
+                    "there must be more observations than instruments: raise n, or use fewer",
+                ));
             }
         }
         Ok(Located { value: n, span })
@@ -176,11 +249,18 @@ impl Experiment {
 
     /// Warnings that hold in every cell: of the design's data, formulas and parameters.
     pub(crate) fn design_warnings(&self) -> Result<Vec<String>> {
-        let mut warnings = self.design_data()?.map(|table| table.warnings.clone()).unwrap_or_default();
+        let mut warnings = self
+            .design_data()?
+            .map(|table| table.warnings.clone())
+            .unwrap_or_default();
         warnings.extend(self.specification.warnings());
         warnings.extend(self.readings.warnings.iter().cloned());
         let factors = self.specification.factors();
-        if factors.iter().any(|(factor, _)| factor.polynomial.is_some_and(|polynomial| !polynomial.is_raw)) {
+        if factors.iter().any(|(factor, _)| {
+            factor
+                .polynomial
+                .is_some_and(|polynomial| !polynomial.is_raw)
+        }) {
             warnings
                 .push("in a simulation `poly` gives plain powers, as with raw = TRUE, and not orthogonal ones".into());
         }
@@ -202,13 +282,25 @@ fn unknown_variable(name: &str, known: &[&str], describes_data: bool) -> Error {
     Error::new(format!("unknown variable `{name}`")).help(help)
 }
 
-fn initial(file: &ModelFile, model: &Model, point: &Parameters) -> Result<IndexMap<String, Vec<f64>>> {
+fn initial(
+    file: &ModelFile,
+    model: &Model,
+    point: &Parameters,
+) -> Result<IndexMap<String, Vec<f64>>> {
     let mut initial = IndexMap::new();
     for variable in entries(&file.design.initial) {
         if !model.endogenous.contains(&variable.key) {
-            return Err(Error::unknown("endogenous variable", &variable.key, &model.endogenous).at(&variable.key_span));
+            return Err(
+                Error::unknown("endogenous variable", &variable.key, &model.endogenous)
+                    .at(&variable.key_span),
+            );
         }
-        let values: Vec<f64> = variable.value.items().iter().map(|value| point.number(value)).collect::<Result<_>>()?;
+        let values: Vec<f64> = variable
+            .value
+            .items()
+            .iter()
+            .map(|value| point.number(value))
+            .collect::<Result<_>>()?;
         if values.is_empty() {
             return Err(variable.fault("give at least one value"));
         }

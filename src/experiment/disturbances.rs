@@ -1,7 +1,8 @@
 //! The [errors] section and each equation's keys for its error, for one cell.
 
 use super::file::{
-    Correlations, EquationKeys, ErrorKeys, Given, LawKeys, ModelFile, Number, OptionalKey, OrTable, entries,
+    Correlations, EquationKeys, ErrorKeys, Given, LawKeys, ModelFile, Number, OptionalKey, OrTable,
+    entries,
 };
 use super::laws::{autoregression, distribution};
 use super::parameters::Parameters;
@@ -26,15 +27,31 @@ pub fn residual_columns(file: &ModelFile) -> Vec<Located<String>> {
 }
 
 /// Reads the errors. Variables that only they need are added to `exogenous`.
-pub fn errors(file: &ModelFile, point: &Parameters, scope: &Scope, exogenous: &mut Vec<Exogenous>) -> Result<Errors> {
+pub fn errors(
+    file: &ModelFile,
+    point: &Parameters,
+    scope: &Scope,
+    exogenous: &mut Vec<Exogenous>,
+) -> Result<Errors> {
     let reader = ErrorReader {
-        section: file.design.errors.clone().unwrap_or_else(|| Given::new(ErrorKeys::default())),
+        section: file
+            .design
+            .errors
+            .clone()
+            .unwrap_or_else(|| Given::new(ErrorKeys::default())),
         equations: entries(&file.model.equations).collect(),
-        variables: exogenous.iter().flat_map(|block| block.names.clone()).collect(),
+        variables: exogenous
+            .iter()
+            .flat_map(|block| block.names.clone())
+            .collect(),
         point,
         scope,
     };
-    let laws: Vec<ErrorLaw> = reader.equations.iter().map(|equation| reader.law(equation)).collect::<Result<_>>()?;
+    let laws: Vec<ErrorLaw> = reader
+        .equations
+        .iter()
+        .map(|equation| reader.law(equation))
+        .collect::<Result<_>>()?;
     let residuals = residual_columns(file);
     if residuals.is_empty() {
         return reader.drawn(laws);
@@ -58,8 +75,10 @@ impl ErrorReader<'_> {
     /// An expression of the exogenous variables.
     fn conditional(&self, stated: &Given<Number>) -> Result<Located<Expr>> {
         let variables: Vec<&str> = self.variables.iter().map(String::as_str).collect();
-        let resolved =
-            self.scope.aggregate(&stated.expression()?).and_then(|expr| self.point.resolve(&expr, &[], &variables));
+        let resolved = self
+            .scope
+            .aggregate(&stated.expression()?)
+            .and_then(|expr| self.point.resolve(&expr, &[], &variables));
         Ok(stated.locate(resolved.map_err(|error| error.at(&stated.span))?))
     }
 
@@ -89,15 +108,27 @@ impl ErrorReader<'_> {
 
     fn drawn(&self, laws: Vec<ErrorLaw>) -> Result<Errors> {
         let keys = &self.section.value;
-        keys.block.forbid("errors that are not resampled from `residuals`")?;
-        let share = self.point.checked(&keys.share, "between 0 and 1", |share| (0.0..=1.0).contains(&share))?;
+        keys.block
+            .forbid("errors that are not resampled from `residuals`")?;
+        let share = self
+            .point
+            .checked(&keys.share, "between 0 and 1", |share| {
+                (0.0..=1.0).contains(&share)
+            })?;
         let cluster = match (&keys.cluster, share) {
-            (Some(by), Some(share)) => Some(SharedComponent { by: by.variable(), share }),
+            (Some(by), Some(share)) => Some(SharedComponent {
+                by: by.variable(),
+                share,
+            }),
             (Some(_), None) => return Err(self.section.lacks("share", "0.3")),
             (None, Some(_)) => return Err(self.section.lacks("cluster", "\"g\"")),
             (None, None) => None,
         };
-        Ok(Errors { correlations: self.correlations()?, laws, cluster })
+        Ok(Errors {
+            correlations: self.correlations()?,
+            laws,
+            cluster,
+        })
     }
 
     /// The correlation of equations i and j, for j < i, row after row.
@@ -107,7 +138,9 @@ impl ErrorReader<'_> {
             return Ok(vec![self.section.locate(Expr::Number(0.0)); count]);
         };
         let table = match &stated.value {
-            OrTable::Plain(common) => return Ok(vec![self.conditional(&stated.with(common.clone()))?; count]),
+            OrTable::Plain(common) => {
+                return Ok(vec![self.conditional(&stated.with(common.clone()))?; count]);
+            }
             OrTable::Table(table) => table,
         };
 
@@ -121,15 +154,23 @@ impl ErrorReader<'_> {
         }
         let mut given = vec![None; count];
         for entry in by_pair(table)? {
-            let Some(place) = (0..count).find(|&place| entry.key == names[place] || entry.key == reversed[place])
+            let Some(place) =
+                (0..count).find(|&place| entry.key == names[place] || entry.key == reversed[place])
             else {
-                return Err(Error::unknown("pair of equations", &entry.key, names).at(&entry.key_span));
+                return Err(
+                    Error::unknown("pair of equations", &entry.key, names).at(&entry.key_span)
+                );
             };
             if given[place].replace(self.conditional(&entry)?).is_some() {
-                return Err(entry.key_fault(format!("the correlation of `{}` is given twice", entry.key)));
+                return Err(
+                    entry.key_fault(format!("the correlation of `{}` is given twice", entry.key))
+                );
             }
         }
-        Ok(given.into_iter().map(|given| given.unwrap_or_else(|| stated.locate(Expr::Number(0.0)))).collect())
+        Ok(given
+            .into_iter()
+            .map(|given| given.unwrap_or_else(|| stated.locate(Expr::Number(0.0))))
+            .collect())
     }
 
     /// Residuals stay in their rows, and all equations' take one random sign for each row, cluster or
@@ -142,24 +183,40 @@ impl ErrorReader<'_> {
         keys.share.forbid(RESAMPLED)?;
         for equation in &self.equations {
             if equation.value.residuals.is_none() {
-                return Err(equation.lacks("residuals", "\"its column\", as the other equations do"));
+                return Err(
+                    equation.lacks("residuals", "\"its column\", as the other equations do")
+                );
             }
             equation.value.errors.forbid(RESAMPLED)?;
         }
 
         let mut by = keys.cluster.as_ref().map(Given::variable);
         if let Some(length) = self.point.count(&keys.block, 1..=limits::SAMPLE_VALUES)? {
-            keys.cluster.forbid("residuals that are resampled in blocks")?;
-            let blocks = Expr::binary(Operator::Divide, Expr::variable(ROW), Expr::Number(length as f64));
+            keys.cluster
+                .forbid("residuals that are resampled in blocks")?;
+            let blocks = Expr::binary(
+                Operator::Divide,
+                Expr::variable(ROW),
+                Expr::Number(length as f64),
+            );
             hide(exogenous, ROW, Origin::Trend, &self.section.span);
-            hide(exogenous, BLOCK, Origin::Derived(vec![Expr::unary(Function::Ceiling, blocks)]), &self.section.span);
+            hide(
+                exogenous,
+                BLOCK,
+                Origin::Derived(vec![Expr::unary(Function::Ceiling, blocks)]),
+                &self.section.span,
+            );
             by = Some(self.section.locate(BLOCK.to_owned()));
         }
         for law in &mut laws {
             law.distribution = Distribution::Bernoulli { p: 0.5 };
         }
         let correlations = vec![self.section.locate(Expr::Number(1.0)); triangle(laws.len() - 1)];
-        Ok(Errors { laws, correlations, cluster: by.map(|by| SharedComponent { by, share: 1.0 }) })
+        Ok(Errors {
+            laws,
+            correlations,
+            cluster: by.map(|by| SharedComponent { by, share: 1.0 }),
+        })
     }
 }
 
@@ -167,15 +224,18 @@ fn standardisable(law: &Given<LawKeys>, point: &Parameters) -> Result<Distributi
     let keys = &law.value;
     let distribution = distribution(law, point, &[])?;
     if distribution.is_normal() {
-        keys.sd.forbid("normal errors; give the equation a `variance`")?;
+        keys.sd
+            .forbid("normal errors; give the equation a `variance`")?;
     }
     if distribution.sd() > 0.0 && distribution.sd().is_finite() {
         return Ok(distribution);
     }
     let culprit = keys.df.as_ref().or(keys.p.as_ref()).or(keys.sd.as_ref());
-    Err(Error::new("errors are standardised, so they need a positive, finite variance")
-        .at(culprit.map_or(&law.span, |culprit| &culprit.span))
-        .help("t errors need df above 2"))
+    Err(
+        Error::new("errors are standardised, so they need a positive, finite variance")
+            .at(culprit.map_or(&law.span, |culprit| &culprit.span))
+            .help("t errors need df above 2"),
+    )
 }
 
 /// Each correlation under the key `first.second`. Without quotes, that is a table within the table.
@@ -189,7 +249,10 @@ fn by_pair(table: &Correlations) -> Result<Vec<Given<Number>>> {
             }
             OrTable::Table(inner) => {
                 for entry in inner.values() {
-                    pairs.push(Given { key: format!("{}.{}", outer.key, entry.key), ..entry.clone() });
+                    pairs.push(Given {
+                        key: format!("{}.{}", outer.key, entry.key),
+                        ..entry.clone()
+                    });
                 }
             }
         }

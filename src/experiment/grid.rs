@@ -35,7 +35,11 @@ struct Case {
 impl Grid {
     /// `settings` replace parameters' values, or choose among the cases.
     pub fn new(keys: &GridKeys, settings: &[(String, String)]) -> Result<Self> {
-        let mut grid = Self { parameters: IndexMap::new(), cases: Vec::new(), len: 1 };
+        let mut grid = Self {
+            parameters: IndexMap::new(),
+            cases: Vec::new(),
+            len: 1,
+        };
         for parameter in entries(&keys.parameters) {
             check_name(parameter)?;
             let mut values = Vec::new();
@@ -53,7 +57,8 @@ impl Grid {
         }
         grid.check_cases()?;
         for (name, values) in settings {
-            grid.set(name, values).map_err(|error| error.about(&format!("--set {name}={values}")))?;
+            grid.set(name, values)
+                .map_err(|error| error.about(&format!("--set {name}={values}")))?;
         }
 
         grid.len = grid.cases.len().max(1);
@@ -61,15 +66,24 @@ impl Grid {
             grid.len = grid.len.saturating_mul(values.len().max(1));
         }
         if grid.len > limits::CELLS {
-            let span = keys.parameters.as_ref().map_or(0..0, |parameters| parameters.span.clone());
-            let error = Error::new(format!("the grid has more than the limit of {} cells", limits::CELLS));
+            let span = keys
+                .parameters
+                .as_ref()
+                .map_or(0..0, |parameters| parameters.span.clone());
+            let error = Error::new(format!(
+                "the grid has more than the limit of {} cells",
+                limits::CELLS
+            ));
             return Err(error.at(&span).help("shorten the axes, or list [[cases]]"));
         }
         Ok(grid)
     }
 
     fn add_case(&mut self, stated: &Given<Named<Number>>) -> Result<()> {
-        let given_name = stated.value.get(CASE_NAME).ok_or_else(|| stated.lacks(CASE_NAME, "\"weak\""))?;
+        let given_name = stated
+            .value
+            .get(CASE_NAME)
+            .ok_or_else(|| stated.lacks(CASE_NAME, "\"weak\""))?;
         let Number::Expression(name) = &given_name.value else {
             return Err(given_name.fault("expected text between quotes"));
         };
@@ -84,7 +98,11 @@ impl Grid {
             check_name(value)?;
             values.insert(key.clone(), value.locate(value.expression()?));
         }
-        self.cases.push(Case { name: name.clone(), span: stated.span.clone(), values });
+        self.cases.push(Case {
+            name: name.clone(),
+            span: stated.span.clone(),
+            values,
+        });
         Ok(())
     }
 
@@ -94,7 +112,9 @@ impl Grid {
             for (name, values) in &self.parameters {
                 if values.is_empty() && !case.values.contains_key(name) {
                     let error = Error::new(format!("case `{}` gives no `{name}`", case.name));
-                    return Err(error.at(&case.span).help("add it here, or a default under [parameters]"));
+                    return Err(error
+                        .at(&case.span)
+                        .help("add it here, or a default under [parameters]"));
                 }
             }
         }
@@ -112,10 +132,18 @@ impl Grid {
         // A comma may also be within one value, as in max(1, k).
         let expressions = match syntax::expression(text) {
             Ok(only) => vec![only],
-            Err(_) => text.split(',').map(syntax::expression).collect::<Result<_>>()?,
+            Err(_) => text
+                .split(',')
+                .map(syntax::expression)
+                .collect::<Result<_>>()?,
         };
-        let values: Vec<Located<Expr>> =
-            expressions.into_iter().map(|value| Located { value, span: NOWHERE }).collect();
+        let values: Vec<Located<Expr>> = expressions
+            .into_iter()
+            .map(|value| Located {
+                value,
+                span: NOWHERE,
+            })
+            .collect();
         check_distinct(name, &values)?;
         self.parameters.insert(name.to_owned(), values);
         for case in &mut self.cases {
@@ -126,12 +154,16 @@ impl Grid {
 
     fn choose_cases(&mut self, text: &str) -> Result<()> {
         let known: Vec<&str> = self.cases.iter().map(|case| case.name.as_str()).collect();
-        let chosen: Vec<&str> =
-            if known.contains(&text) { vec![text] } else { text.split(',').map(str::trim).collect() };
+        let chosen: Vec<&str> = if known.contains(&text) {
+            vec![text]
+        } else {
+            text.split(',').map(str::trim).collect()
+        };
         if let Some(unknown) = chosen.iter().find(|name| !known.contains(name)) {
             return Err(Error::unknown("case", unknown, known));
         }
-        self.cases.retain(|case| chosen.contains(&case.name.as_str()));
+        self.cases
+            .retain(|case| chosen.contains(&case.name.as_str()));
         Ok(())
     }
 
@@ -215,19 +247,32 @@ impl Grid {
         }
 
         // A parameter is evaluated after those that it is made from.
-        let mut point = Parameters { case: case.map(|case| case.name.clone()), values: IndexMap::new() };
+        let mut point = Parameters {
+            case: case.map(|case| case.name.clone()),
+            values: IndexMap::new(),
+        };
         while let Some((&first, first_expr)) = waiting.first() {
-            let ready = waiting
-                .iter()
-                .find(|(_, expr)| expr.value.leaves().iter().all(|leaf| !waiting.contains_key(&leaf.name)));
+            let ready = waiting.iter().find(|(_, expr)| {
+                expr.value
+                    .leaves()
+                    .iter()
+                    .all(|leaf| !waiting.contains_key(&leaf.name))
+            });
             let Some((&name, &expr)) = ready else {
-                return Err(Error::new(format!("the parameter `{first}` depends on itself")).at(&first_expr.span));
+                return Err(
+                    Error::new(format!("the parameter `{first}` depends on itself"))
+                        .at(&first_expr.span),
+                );
             };
-            let value = point.evaluate(&expr.value, &[]).map_err(|error| error.at(&expr.span))?;
+            let value = point
+                .evaluate(&expr.value, &[])
+                .map_err(|error| error.at(&expr.span))?;
             point.values.insert(name.clone(), value);
             waiting.shift_remove(name);
         }
-        point.values.sort_by_cached_key(|name, _| self.parameters.get_index_of(name));
+        point
+            .values
+            .sort_by_cached_key(|name, _| self.parameters.get_index_of(name));
         Ok(point)
     }
 
@@ -255,7 +300,9 @@ fn check_name<T>(parameter: &Given<T>) -> Result<()> {
     };
     let suggestion: String = name.chars().filter(char::is_ascii_alphanumeric).collect();
     Err(parameter
-        .key_fault(format!("a parameter cannot be called `{name}`, which {fault}"))
+        .key_fault(format!(
+            "a parameter cannot be called `{name}`, which {fault}"
+        ))
         .help(format!("rename it, to `true_{suggestion}` for example")))
 }
 

@@ -22,11 +22,19 @@ impl Experiment {
     /// The data that the file itself names, relative to its folder.
     fn named_data(&self) -> Option<PathBuf> {
         let text = self.file.model.data.value()?;
-        let folder = self.path.as_deref().and_then(Path::parent).unwrap_or(Path::new(""));
+        let folder = self
+            .path
+            .as_deref()
+            .and_then(Path::parent)
+            .unwrap_or(Path::new(""));
         let written = folder.join(text);
         // A file written on Windows may separate folders by backslashes.
         let mended = folder.join(text.replace('\\', "/"));
-        Some(if !written.exists() && mended.exists() { mended } else { written })
+        Some(if !written.exists() && mended.exists() {
+            mended
+        } else {
+            written
+        })
     }
 
     pub(super) fn read_data(&self, wanted: &[Wanted]) -> Result<DataTable> {
@@ -42,7 +50,10 @@ impl Experiment {
             return Err(Error::new("no data file is given")
                 .help("add data = \"file.csv\" at the top of the model file, or pass --data"));
         };
-        let format = Format { decimal, sheet: keys.sheet.value().cloned() };
+        let format = Format {
+            decimal,
+            sheet: keys.sheet.value().cloned(),
+        };
         DataTable::read(&path, wanted, &format).map_err(|error| match &keys.data {
             Some(named) if self.data.is_none() && !path.exists() => error.at(&named.span),
             _ => error,
@@ -57,11 +68,20 @@ impl Experiment {
             ("the data", self.given_path()),
         ];
         for path in replaced {
-            let Ok(path) = path.canonicalize() else { continue };
+            let Ok(path) = path.canonicalize() else {
+                continue;
+            };
             for (role, input) in &inputs {
                 let Some(input) = input else { continue };
-                if input.is_file() && input.canonicalize().is_ok_and(|input| input.starts_with(&path)) {
-                    let message = format!("{} is an input, {role}, which simeq never replaces", input.display());
+                if input.is_file()
+                    && input
+                        .canonicalize()
+                        .is_ok_and(|input| input.starts_with(&path))
+                {
+                    let message = format!(
+                        "{} is an input, {role}, which simeq never replaces",
+                        input.display()
+                    );
                     return Err(Error::new(message).help("choose another --out, or move that file"));
                 }
             }

@@ -6,14 +6,36 @@ use crate::error::Result;
 use crate::simulate::Distribution;
 
 /// Its numbers may use `indices`, such as the position `j`.
-pub fn distribution(law: &Given<LawKeys>, point: &Parameters, indices: &[(&str, usize)]) -> Result<Distribution> {
+pub fn distribution(
+    law: &Given<LawKeys>,
+    point: &Parameters,
+    indices: &[(&str, usize)],
+) -> Result<Distribution> {
     let keys = &law.value;
-    let name = keys.distribution.value().copied().unwrap_or(LawName::Normal);
-    forbid_foreign(keys, Some(name), &format!("the {} distribution", word(name)))?;
-    let numbers = LawNumbers { law, point, indices };
+    let name = keys
+        .distribution
+        .value()
+        .copied()
+        .unwrap_or(LawName::Normal);
+    forbid_foreign(
+        keys,
+        Some(name),
+        &format!("the {} distribution", word(name)),
+    )?;
+    let numbers = LawNumbers {
+        law,
+        point,
+        indices,
+    };
     match name {
-        LawName::Normal => Ok(Distribution::Normal { mean: numbers.or(&keys.mean, 0.0)?, sd: numbers.sd()? }),
-        LawName::Lognormal => Ok(Distribution::LogNormal { mean: numbers.or(&keys.mean, 0.0)?, sd: numbers.sd()? }),
+        LawName::Normal => Ok(Distribution::Normal {
+            mean: numbers.or(&keys.mean, 0.0)?,
+            sd: numbers.sd()?,
+        }),
+        LawName::Lognormal => Ok(Distribution::LogNormal {
+            mean: numbers.or(&keys.mean, 0.0)?,
+            sd: numbers.sd()?,
+        }),
         LawName::T => Ok(Distribution::StudentT { df: numbers.df()? }),
         LawName::ChiSquared => Ok(Distribution::ChiSquared { df: numbers.df()? }),
         LawName::Uniform => {
@@ -27,14 +49,24 @@ pub fn distribution(law: &Given<LawKeys>, point: &Parameters, indices: &[(&str, 
         }
         LawName::Bernoulli => {
             let p = numbers.checked(&keys.p, "between 0 and 1", |p| (0.0..=1.0).contains(&p))?;
-            Ok(Distribution::Bernoulli { p: p.unwrap_or(0.5) })
+            Ok(Distribution::Bernoulli {
+                p: p.unwrap_or(0.5),
+            })
         }
     }
 }
 
 /// Refuses the numbers that a distribution does not take; all, if there is no distribution.
 pub fn forbid_foreign(keys: &LawKeys, name: Option<LawName>, what: &str) -> Result<()> {
-    let LawKeys { distribution: _, mean, sd, df, min, max, p } = keys;
+    let LawKeys {
+        distribution: _,
+        mean,
+        sd,
+        df,
+        min,
+        max,
+        p,
+    } = keys;
     if !matches!(name, Some(LawName::Normal | LawName::Lognormal)) {
         mean.forbid(what)?;
         sd.forbid(what)?;
@@ -54,7 +86,9 @@ pub fn forbid_foreign(keys: &LawKeys, name: Option<LawName>, what: &str) -> Resu
 
 /// The coefficient of an autoregression; 0 if there is none.
 pub fn autoregression(ar: &Optional<Number>, point: &Parameters) -> Result<f64> {
-    Ok(point.checked(ar, "strictly between -1 and 1", |ar| ar.abs() < 1.0)?.unwrap_or(0.0))
+    Ok(point
+        .checked(ar, "strictly between -1 and 1", |ar| ar.abs() < 1.0)?
+        .unwrap_or(0.0))
 }
 
 struct LawNumbers<'a> {
@@ -71,17 +105,31 @@ impl LawNumbers<'_> {
         }
     }
 
-    fn checked(&self, stated: &Optional<Number>, requirement: &str, holds: fn(f64) -> bool) -> Result<Option<f64>> {
-        let Some(stated) = stated else { return Ok(None) };
+    fn checked(
+        &self,
+        stated: &Optional<Number>,
+        requirement: &str,
+        holds: fn(f64) -> bool,
+    ) -> Result<Option<f64>> {
+        let Some(stated) = stated else {
+            return Ok(None);
+        };
         let value = self.point.indexed(stated, self.indices)?;
-        if holds(value) { Ok(Some(value)) } else { Err(out_of_range(&stated.key, value, requirement).at(&stated.span)) }
+        if holds(value) {
+            Ok(Some(value))
+        } else {
+            Err(out_of_range(&stated.key, value, requirement).at(&stated.span))
+        }
     }
 
     fn sd(&self) -> Result<f64> {
-        Ok(self.checked(&self.law.value.sd, "at least 0", |sd| sd >= 0.0)?.unwrap_or(1.0))
+        Ok(self
+            .checked(&self.law.value.sd, "at least 0", |sd| sd >= 0.0)?
+            .unwrap_or(1.0))
     }
 
     fn df(&self) -> Result<f64> {
-        self.checked(&self.law.value.df, "positive", |df| df > 0.0)?.ok_or_else(|| self.law.lacks("df", "5"))
+        self.checked(&self.law.value.df, "positive", |df| df > 0.0)?
+            .ok_or_else(|| self.law.lacks("df", "5"))
     }
 }

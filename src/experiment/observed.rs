@@ -45,7 +45,8 @@ impl ModelOnData {
     fn inspect<T>(&mut self, look: impl FnOnce(&FactoredSample) -> T) -> Option<T> {
         let sample = std::mem::replace(&mut self.sample, Sample::empty());
         let factored = FactoredSample::with_factor(&self.model, sample, self.factor.clone());
-        let is_sound = self.plan.is_ok() && (0..self.model.equations.len()).all(|j| factored.equation(j).is_ok());
+        let is_sound = self.plan.is_ok()
+            && (0..self.model.equations.len()).all(|j| factored.equation(j).is_ok());
         let seen = is_sound.then(|| look(&factored));
         self.sample = factored.sample;
         seen
@@ -55,9 +56,21 @@ impl ModelOnData {
 /// Some rows of the data in words, counted from 1.
 pub fn row_numbers(rows: &[usize]) -> String {
     const SHOWN: usize = 10;
-    let numbers: Vec<String> = rows.iter().take(SHOWN).map(|row| (row + 1).to_string()).collect();
-    let rest = if rows.len() > SHOWN { format!(" and {} more", rows.len() - SHOWN) } else { String::new() };
-    format!("row{} {}{rest} of the data", if rows.len() == 1 { "" } else { "s" }, numbers.join(", "))
+    let numbers: Vec<String> = rows
+        .iter()
+        .take(SHOWN)
+        .map(|row| (row + 1).to_string())
+        .collect();
+    let rest = if rows.len() > SHOWN {
+        format!(" and {} more", rows.len() - SHOWN)
+    } else {
+        String::new()
+    };
+    format!(
+        "row{} {}{rest} of the data",
+        if rows.len() == 1 { "" } else { "s" },
+        numbers.join(", ")
+    )
 }
 
 /// How the data must give a variable that a formula mentions.
@@ -73,36 +86,57 @@ pub(super) fn usage(mention: &Mention) -> Usage {
 
 /// The levels that the dataset's rows have of these factors.
 fn levels_of_rows(factors: &[String], dataset: &Dataset) -> IndexMap<String, Vec<Level>> {
-    factors.iter().filter_map(|name| Some((name.clone(), dataset.levels(name)?))).collect()
+    factors
+        .iter()
+        .filter_map(|name| Some((name.clone(), dataset.levels(name)?)))
+        .collect()
 }
 
 impl Experiment {
     /// The model on its data, with the parameters that are the same in every cell.
     pub(crate) fn observed(&self) -> Result<Observed> {
-        self.grid.common().and_then(|point| self.observe(&point)).map_err(|error| self.quoting(error))
+        self.grid
+            .common()
+            .and_then(|point| self.observe(&point))
+            .map_err(|error| self.quoting(error))
     }
 
     pub(crate) fn observe(&self, point: &Parameters) -> Result<Observed> {
         let specification = self.specification.without_omitted();
         let mut dataset = self.read_dataset(&specification)?;
         let mut scope = self.data_scope(&specification, &dataset, point)?;
-        let mut warnings =
-            [dataset.table.warnings.clone(), specification.warnings(), specification.differences_from_r(&scope)]
-                .concat();
-        let names_const = specification.equations.iter().any(|equation| equation.formula.value.names_const);
+        let mut warnings = [
+            dataset.table.warnings.clone(),
+            specification.warnings(),
+            specification.differences_from_r(&scope),
+        ]
+        .concat();
+        let names_const = specification
+            .equations
+            .iter()
+            .any(|equation| equation.formula.value.names_const);
         if names_const && dataset.table.header.iter().any(|name| name == "const") {
             warnings
                 .push("`const` in a formula is the intercept; the data's column of that name would be I(const)".into());
         }
         warnings.extend(drop_incomplete(&specification, &mut scope, &mut dataset)?);
-        let mut setting = self.setting(&specification, scope, &dataset, point, Droppable::Generated)?;
+        let mut setting =
+            self.setting(&specification, scope, &dataset, point, Droppable::Generated)?;
         let mut singletons = setting.inspect(leverage::singletons).unwrap_or_default();
         if !singletons.is_empty() {
             let complete = dataset.rows.clone();
             let rows: Vec<usize> = singletons.iter().map(|&place| complete[place]).collect();
             dataset.rows.retain(|row| rows.binary_search(row).is_err());
             // A restriction or a test may name a dummy that would go with them. They then stay.
-            let trimmed = self.setting(&specification, setting.scope.clone(), &dataset, point, Droppable::Any).ok();
+            let trimmed = self
+                .setting(
+                    &specification,
+                    setting.scope.clone(),
+                    &dataset,
+                    point,
+                    Droppable::Any,
+                )
+                .ok();
             match trimmed.and_then(|mut trimmed| trimmed.inspect(|_| ()).map(|()| trimmed)) {
                 Some(trimmed) => {
                     setting = trimmed;
@@ -119,13 +153,23 @@ impl Experiment {
             }
         }
 
-        for (name, _) in setting.scope.levels.iter().filter(|(_, levels)| levels.len() < 2) {
+        for (name, _) in setting
+            .scope
+            .levels
+            .iter()
+            .filter(|(_, levels)| levels.len() < 2)
+        {
             warnings.push(format!("`factor({name})` has only one level"));
         }
         warnings.extend(broken_identities(&setting.model, &dataset));
         warnings.extend(model_warnings(&setting.model));
         warnings.extend(setting.plan.iter().flat_map(|plan| plan.notes.clone()));
-        Ok(Observed { dataset, setting, singletons: singletons.len(), warnings })
+        Ok(Observed {
+            dataset,
+            setting,
+            singletons: singletons.len(),
+            warnings,
+        })
     }
 
     fn read_dataset(&self, specification: &Specification) -> Result<Dataset> {
@@ -137,32 +181,73 @@ impl Experiment {
             block: blocks.iter().any(|block| block.key == name),
         };
         let mut all = Vec::new();
-        all.extend(specification.mentions().iter().map(|mention| wanted(&mention.variable.name, usage(mention))));
-        all.extend(specification.identity_names().into_iter().map(|(name, _)| wanted(name, Usage::Numbers)));
-        all.extend(specification.clusters.iter().map(|by| wanted(&by.value, Usage::Labels)));
+        all.extend(
+            specification
+                .mentions()
+                .iter()
+                .map(|mention| wanted(&mention.variable.name, usage(mention))),
+        );
+        all.extend(
+            specification
+                .identity_names()
+                .into_iter()
+                .map(|(name, _)| wanted(name, Usage::Numbers)),
+        );
+        all.extend(
+            specification
+                .clusters
+                .iter()
+                .map(|by| wanted(&by.value, Usage::Labels)),
+        );
         Ok(Dataset::new(self.read_data(&all)?))
     }
 
     /// What the names stand for in the data, but for the levels of factors. All must be there.
-    fn data_scope(&self, specification: &Specification, dataset: &Dataset, point: &Parameters) -> Result<Scope> {
+    fn data_scope(
+        &self,
+        specification: &Specification,
+        dataset: &Dataset,
+        point: &Parameters,
+    ) -> Result<Scope> {
         let table = &dataset.table;
         let mut parameters = point.values.clone();
         parameters.retain(|name, _| table.position(name).is_none());
-        let mut scope = Scope { parameters, texts: table.text_columns(), ..Scope::default() };
+        let mut scope = Scope {
+            parameters,
+            texts: table.text_columns(),
+            ..Scope::default()
+        };
         let exists = |name: &str| table.header.iter().any(|known| known == name);
-        for block in declared(&self.file).iter().filter(|variable| variable.value.count.is_some()) {
+        for block in declared(&self.file)
+            .iter()
+            .filter(|variable| variable.value.count.is_some())
+        {
             let name = &block.key;
             let present = (1..).take_while(|j| exists(&format!("{name}{j}"))).count();
             // A size that varies over the grid is whatever the data have.
-            let size = point.count(&block.value.count, 0..=limits::COLUMNS).ok().flatten().unwrap_or(present.max(1));
+            let size = point
+                .count(&block.value.count, 0..=limits::COLUMNS)
+                .ok()
+                .flatten()
+                .unwrap_or(present.max(1));
             if present > 0 || !exists(name) {
                 scope.blocks.insert(name.clone(), size);
             }
         }
 
         let mut named: Vec<(&str, &Span)> = Vec::new();
-        named.extend(specification.mentions().iter().map(|mention| (mention.variable.name.as_str(), mention.span)));
-        named.extend(specification.clusters.iter().map(|by| (by.value.as_str(), &by.span)));
+        named.extend(
+            specification
+                .mentions()
+                .iter()
+                .map(|mention| (mention.variable.name.as_str(), mention.span)),
+        );
+        named.extend(
+            specification
+                .clusters
+                .iter()
+                .map(|by| (by.value.as_str(), &by.span)),
+        );
         named.extend(specification.unmatched_names());
         for (name, span) in named {
             if let Some(absent) = scope.members_of(name).iter().find(|name| !exists(name)) {
@@ -175,12 +260,22 @@ impl Experiment {
         }
 
         for (factor, span) in specification.factors() {
-            let Some(Polynomial { degree, is_raw: false }) = factor.polynomial else { continue };
-            let values = dataset.evaluate(&factor.expr).map_err(|error| error.at(span))?;
+            let Some(Polynomial {
+                degree,
+                is_raw: false,
+            }) = factor.polynomial
+            else {
+                continue;
+            };
+            let values = dataset
+                .evaluate(&factor.expr)
+                .map_err(|error| error.at(span))?;
             let Some(columns) = orthonormal(&factor.expr, &values, degree) else {
-                return Err(
-                    Error::new(format!("`{}` needs more than {degree} distinct values", factor.name())).at(span)
-                );
+                return Err(Error::new(format!(
+                    "`{}` needs more than {degree} distinct values",
+                    factor.name()
+                ))
+                .at(span));
             };
             scope.polynomials.insert(factor.name(), columns);
         }
@@ -203,30 +298,59 @@ impl Experiment {
         if let Some(found) = found {
             model = model.with_dependences(found);
         }
-        let plan = self.data_plan(point, &model, &scope, sample.n).map_err(|error| self.quoting(error));
-        Ok(ModelOnData { model, scope, sample, factor, plan })
+        let plan = self
+            .data_plan(point, &model, &scope, sample.n)
+            .map_err(|error| self.quoting(error));
+        Ok(ModelOnData {
+            model,
+            scope,
+            sample,
+            factor,
+            plan,
+        })
     }
 
-    fn data_plan(&self, point: &Parameters, model: &Model, scope: &Scope, n: usize) -> Result<Plan> {
+    fn data_plan(
+        &self,
+        point: &Parameters,
+        model: &Model,
+        scope: &Scope,
+        n: usize,
+    ) -> Result<Plan> {
         for equation in &model.equations {
             if equation.layout.regressors() >= n {
                 let needed = counted(equation.terms.len(), "coefficient");
                 let found = counted(n, "complete row");
-                let message = format!("equation `{}` has {needed}, but the data have only {found}", equation.name);
+                let message = format!(
+                    "equation `{}` has {needed}, but the data have only {found}",
+                    equation.name
+                );
                 return Err(Error::new(message).at(&equation.span));
             }
-            let was_instrumented = |term: &usize| !equation.instruments.contains(&equation.regressors[*term]);
-            let lost: Vec<usize> = equation.dependences.dropped.iter().copied().filter(was_instrumented).collect();
+            let was_instrumented =
+                |term: &usize| !equation.instruments.contains(&equation.regressors[*term]);
+            let lost: Vec<usize> = equation
+                .dependences
+                .dropped
+                .iter()
+                .copied()
+                .filter(was_instrumented)
+                .collect();
             if !lost.is_empty() && equation.layout.endogenous_terms().is_empty() {
                 let message = format!(
                     "in equation `{}`, {} is collinear with the other regressors in these data, and nothing else is instrumented",
                     equation.name,
                     quoted_list(equation.term_names(&lost))
                 );
-                return Err(Error::new(message).at(&equation.span).help("its effect cannot be told from theirs"));
+                return Err(Error::new(message)
+                    .at(&equation.span)
+                    .help("its effect cannot be told from theirs"));
             }
         }
-        let mut point = Parameters { case: None, values: point.values.clone() };
+        let mut point = Parameters {
+            case: None,
+            values: point.values.clone(),
+        };
         point.values.insert(SAMPLE_SIZE.into(), n as f64);
         let request = Request {
             keys: &self.file.analysis,
@@ -238,13 +362,21 @@ impl Experiment {
             exhaustive: true,
         };
         let mut plan = Plan::new(&request)?;
-        if plan.idle.is_empty() { Ok(plan) } else { Err(plan.idle.remove(0).error) }
+        if plan.idle.is_empty() {
+            Ok(plan)
+        } else {
+            Err(plan.idle.remove(0).error)
+        }
     }
 }
 
 /// Drops the rows in which a term has no value, and says so if there are any. Which rows those are
 /// does not depend on the factors' levels, but the levels depend on the rows.
-fn drop_incomplete(specification: &Specification, scope: &mut Scope, dataset: &mut Dataset) -> Result<Option<String>> {
+fn drop_incomplete(
+    specification: &Specification,
+    scope: &mut Scope,
+    dataset: &mut Dataset,
+) -> Result<Option<String>> {
     let factors = specification.factor_names(&scope.texts);
     let mut simplified = scope.clone();
     simplified.levels = levels_of_rows(&factors, dataset);
@@ -255,17 +387,29 @@ fn drop_incomplete(specification: &Specification, scope: &mut Scope, dataset: &m
 
     let mut needed: Vec<(&str, Expr)> = Vec::new();
     for column in &model.columns[1..] {
-        let is_dummy = column.expr.leaves().iter().all(|variable| factors.contains(&variable.name))
+        let is_dummy = column
+            .expr
+            .leaves()
+            .iter()
+            .all(|variable| factors.contains(&variable.name))
             && matches!(column.expr, Expr::Binary(Operator::Equal, ..));
         if !is_dummy {
             needed.push((&column.name, column.expr.clone()));
         }
     }
-    needed.extend(model.clusters.iter().chain(&factors).map(|name| (name.as_str(), Expr::variable(name))));
+    needed.extend(
+        model
+            .clusters
+            .iter()
+            .chain(&factors)
+            .map(|name| (name.as_str(), Expr::variable(name))),
+    );
     // Only an identity can name a variable that has not been looked for.
-    let causes = dataset.drop_incomplete(&needed).map_err(|error| match specification.identities.first() {
-        Some(identity) => error.at(&identity.span),
-        None => error,
+    let causes = dataset.drop_incomplete(&needed).map_err(|error| {
+        match specification.identities.first() {
+            Some(identity) => error.at(&identity.span),
+            None => error,
+        }
     })?;
     let dropped = dataset.len() - dataset.rows.len();
     let report = format!(

@@ -1,8 +1,8 @@
 //! The covariance and the options of a method, for one cell.
 
 use super::file::{
-    CovarianceChoice, CovarianceKeys, CovarianceName, Given, List, MethodKeys, Number, Optional, OptionalKey, OrList,
-    OrTable, StatedOption, WeightName, word,
+    CovarianceChoice, CovarianceKeys, CovarianceName, Given, List, MethodKeys, Number, Optional,
+    OptionalKey, OrList, OrTable, StatedOption, WeightName, word,
 };
 use super::parameters::Parameters;
 use super::specification::equalities;
@@ -32,12 +32,21 @@ pub fn convention(
     Ok(convention)
 }
 
-fn stated_covariance(stated: &Given<CovarianceChoice>, model: &Model, point: &Parameters) -> Result<Covariance> {
+fn stated_covariance(
+    stated: &Given<CovarianceChoice>,
+    model: &Model,
+    point: &Parameters,
+) -> Result<Covariance> {
     let keys = match &stated.value {
-        OrTable::Plain(kind) => &CovarianceKeys { kind: Some(stated.with(*kind)), ..CovarianceKeys::default() },
+        OrTable::Plain(kind) => &CovarianceKeys {
+            kind: Some(stated.with(*kind)),
+            ..CovarianceKeys::default()
+        },
         OrTable::Table(keys) => keys,
     };
-    let Some(&kind) = keys.kind.value() else { return Err(stated.lacks("kind", "\"cluster\"")) };
+    let Some(&kind) = keys.kind.value() else {
+        return Err(stated.lacks("kind", "\"cluster\""));
+    };
     let what = format!("the {} covariance", word(kind));
     if kind != CovarianceName::Cluster {
         keys.by.forbid(&what)?;
@@ -53,14 +62,24 @@ fn stated_covariance(stated: &Given<CovarianceChoice>, model: &Model, point: &Pa
         CovarianceName::Hc3 => Ok(Covariance::Hc(3)),
         CovarianceName::Cluster => {
             let Some(by) = &keys.by else {
-                return Err(stated.lacks("by", "").help("write covariance = { kind = \"cluster\", by = \"g\" }"));
+                return Err(stated
+                    .lacks("by", "")
+                    .help("write covariance = { kind = \"cluster\", by = \"g\" }"));
             };
             let name = by.variable().value;
-            Ok(Covariance::Cluster(model.clusters.iter().position(|known| *known == name).unwrap_or(0)))
+            Ok(Covariance::Cluster(
+                model
+                    .clusters
+                    .iter()
+                    .position(|known| *known == name)
+                    .unwrap_or(0),
+            ))
         }
         CovarianceName::Hac => match point.count(&keys.lags, 0..=MOST_HAC_LAGS)? {
             Some(lags) => Ok(Covariance::Hac(lags)),
-            None => Err(stated.lacks("lags", "").help("write covariance = { kind = \"hac\", lags = 4 }")),
+            None => Err(stated
+                .lacks("lags", "")
+                .help("write covariance = { kind = \"hac\", lags = 4 }")),
         },
     }
 }
@@ -75,11 +94,21 @@ pub fn options(
     let mut settings = Vec::new();
     for &declaration in declared {
         if let Some(stated) = keys.options.get(declaration.key) {
-            settings.push(Setting { declaration, value: option_value(stated, point)?, span: stated.span.clone() });
+            settings.push(Setting {
+                declaration,
+                value: option_value(stated, point)?,
+                span: stated.span.clone(),
+            });
         }
     }
     Ok(Options {
-        convention: convention(&keys.covariance, &keys.small_sample, inherited, model, point)?,
+        convention: convention(
+            &keys.covariance,
+            &keys.small_sample,
+            inherited,
+            model,
+            point,
+        )?,
         own_covariance: keys.covariance.is_some(),
         own_small_sample: keys.small_sample.is_some(),
         settings,
@@ -88,11 +117,15 @@ pub fn options(
 
 fn option_value(stated: &Given<StatedOption>, point: &Parameters) -> Result<OptionValue> {
     Ok(match &stated.value {
-        StatedOption::Number(number) => OptionValue::Number(point.number(&stated.with(number.clone()))?),
+        StatedOption::Number(number) => {
+            OptionValue::Number(point.number(&stated.with(number.clone()))?)
+        }
         StatedOption::Flag(flag) => OptionValue::Flag(*flag),
         StatedOption::Word(word) => OptionValue::Word(word.clone()),
         StatedOption::Equalities(texts) => OptionValue::Equalities(equalities(texts, true)?),
-        StatedOption::Weight(OrList::List(rows)) => OptionValue::Weight(weight_matrix(rows, point)?),
+        StatedOption::Weight(OrList::List(rows)) => {
+            OptionValue::Weight(weight_matrix(rows, point)?)
+        }
         StatedOption::Weight(OrList::Plain(name)) => match name.value {
             WeightName::TwoStage => OptionValue::Weight(StatedWeight::TwoStage),
             WeightName::Identity => OptionValue::Weight(StatedWeight::Identity),
@@ -106,7 +139,12 @@ fn weight_matrix(rows: &[Given<List<Number>>], point: &Parameters) -> Result<Sta
         if row.value.len() != rows.len() {
             return Err(row.fault("a weight matrix must be square"));
         }
-        matrix.push(row.value.iter().map(|entry| point.number(entry)).collect::<Result<_>>()?);
+        matrix.push(
+            row.value
+                .iter()
+                .map(|entry| point.number(entry))
+                .collect::<Result<_>>()?,
+        );
     }
     Ok(StatedWeight::Rows(matrix))
 }

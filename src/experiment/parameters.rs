@@ -43,16 +43,25 @@ impl Parameters {
                 let mut known: Vec<&str> = self.values.keys().map(String::as_str).collect();
                 known.extend(indices.iter().map(|(index, _)| index));
                 known.extend(keeps);
-                let kind = if keeps.is_empty() { "parameter" } else { "parameter or exogenous variable" };
+                let kind = if keeps.is_empty() {
+                    "parameter"
+                } else {
+                    "parameter or exogenous variable"
+                };
                 Err(Error::unknown(kind, name, known).or_help("define it under [parameters]"))
             }
         })
     }
 
     pub(super) fn evaluate(&self, expr: &Expr, indices: &[(&str, usize)]) -> Result<f64> {
-        let value = self.resolve(expr, indices, &[])?.as_number().unwrap_or(f64::NAN);
+        let value = self
+            .resolve(expr, indices, &[])?
+            .as_number()
+            .unwrap_or(f64::NAN);
         if !value.is_finite() {
-            return Err(Error::new(format!("`{expr}` is {value}, not a finite number")));
+            return Err(Error::new(format!(
+                "`{expr}` is {value}, not a finite number"
+            )));
         }
         // Adding zero turns −0 into 0.
         Ok(value + 0.0)
@@ -64,7 +73,8 @@ impl Parameters {
 
     /// A number that may also use indices such as `j`.
     pub fn indexed(&self, stated: &Given<Number>, indices: &[(&str, usize)]) -> Result<f64> {
-        self.evaluate(&stated.expression()?, indices).map_err(|error| error.at(&stated.span))
+        self.evaluate(&stated.expression()?, indices)
+            .map_err(|error| error.at(&stated.span))
     }
 
     /// A key's number, which must pass a test that `requirement` puts in words.
@@ -74,7 +84,9 @@ impl Parameters {
         requirement: &str,
         holds: impl Fn(f64) -> bool,
     ) -> Result<Option<f64>> {
-        let Some(stated) = stated else { return Ok(None) };
+        let Some(stated) = stated else {
+            return Ok(None);
+        };
         let value = self.number(stated)?;
         if !holds(value) {
             return Err(out_of_range(&stated.key, value, requirement).at(&stated.span));
@@ -83,9 +95,16 @@ impl Parameters {
     }
 
     /// A key's whole number.
-    pub fn count(&self, stated: &Optional<Number>, range: RangeInclusive<usize>) -> Result<Option<usize>> {
-        let Some(stated) = stated else { return Ok(None) };
-        let count = whole(&stated.key, self.number(stated)?, range).map_err(|error| error.at(&stated.span))?;
+    pub fn count(
+        &self,
+        stated: &Optional<Number>,
+        range: RangeInclusive<usize>,
+    ) -> Result<Option<usize>> {
+        let Some(stated) = stated else {
+            return Ok(None);
+        };
+        let count = whole(&stated.key, self.number(stated)?, range)
+            .map_err(|error| error.at(&stated.span))?;
         Ok(Some(count))
     }
 
@@ -113,10 +132,16 @@ pub fn whole(key: &str, value: f64, range: RangeInclusive<usize>) -> Result<usiz
     let (least, most) = range.into_inner();
     let rounded = value.round();
     if (value - rounded).abs() > NEARLY_WHOLE || rounded < least as f64 {
-        return Err(out_of_range(key, value, &format!("a whole number of at least {least}")));
+        return Err(out_of_range(
+            key,
+            value,
+            &format!("a whole number of at least {least}"),
+        ));
     }
     if rounded > most as f64 {
-        return Err(Error::new(format!("`{key}` is {value}, which exceeds the limit of {most}")));
+        return Err(Error::new(format!(
+            "`{key}` is {value}, which exceeds the limit of {most}"
+        )));
     }
     Ok(rounded as usize)
 }

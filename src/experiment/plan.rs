@@ -29,11 +29,16 @@ impl Estimation {
     }
 
     pub fn estimates(&self, equation: usize) -> bool {
-        self.groups.iter().any(|group| group.equations.contains(&equation))
+        self.groups
+            .iter()
+            .any(|group| group.equations.contains(&equation))
     }
 
     pub fn reported(&self) -> impl Iterator<Item = CoefficientId> {
-        self.groups.iter().flat_map(|group| &group.reported).map(|reported| reported.coefficient)
+        self.groups
+            .iter()
+            .flat_map(|group| &group.reported)
+            .map(|reported| reported.coefficient)
     }
 }
 
@@ -101,9 +106,14 @@ impl Plan {
 
     /// The labels of what reads the observations, and not just their cross-products.
     pub fn readers_of_rows(&self) -> Vec<&str> {
-        let estimations = self.estimations.iter().filter(|estimation| estimation.needs_rows());
+        let estimations = self
+            .estimations
+            .iter()
+            .filter(|estimation| estimation.needs_rows());
         let tests = self.tests.iter().filter(|testing| testing.test.needs_rows);
-        let mut labels: Vec<&str> = estimations.map(|estimation| estimation.label.as_str()).collect();
+        let mut labels: Vec<&str> = estimations
+            .map(|estimation| estimation.label.as_str())
+            .collect();
         labels.extend(tests.map(|testing| testing.label.as_str()));
         labels
     }
@@ -129,10 +139,16 @@ fn check_labels_of<E: Catalogued>(methods: &[Given<MethodEntry<E>>]) -> Result<(
         if label.trim().is_empty() {
             return Err(method.fault("a label cannot be empty"));
         }
-        if methods[..place].iter().any(|earlier| earlier.value.label() == label) {
+        if methods[..place]
+            .iter()
+            .any(|earlier| earlier.value.label() == label)
+        {
             let name = method.value.entry.name();
-            let help = format!("give one of them its own: {{ name = \"{name}\", label = \"{name}_2\" }}");
-            return Err(method.fault(format!("duplicate label `{label}`")).help(help));
+            let help =
+                format!("give one of them its own: {{ name = \"{name}\", label = \"{name}_2\" }}");
+            return Err(method
+                .fault(format!("duplicate label `{label}`"))
+                .help(help));
         }
     }
     Ok(())
@@ -150,13 +166,21 @@ struct Planner<'a> {
 
 impl<'a> Planner<'a> {
     fn new(request: &'a Request) -> Result<Self> {
-        let Request { keys, model, point, .. } = *request;
+        let Request {
+            keys, model, point, ..
+        } = *request;
         let mut plan = Plan {
             estimations: Vec::new(),
             tests: Vec::new(),
             listed: Vec::new(),
             level: request.level.value,
-            convention: convention(&keys.covariance, &keys.small_sample, Convention::CLASSICAL, model, point)?,
+            convention: convention(
+                &keys.covariance,
+                &keys.small_sample,
+                Convention::CLASSICAL,
+                model,
+                point,
+            )?,
             notes: Vec::from_iter(request.level.warning.clone()),
             idle: Vec::new(),
         };
@@ -166,11 +190,23 @@ impl<'a> Planner<'a> {
         } else {
             with_true_values(model, &focus, &mut plan.notes)?
         };
-        Ok(Self { request, model, focus, reported, plan })
+        Ok(Self {
+            request,
+            model,
+            focus,
+            reported,
+            plan,
+        })
     }
 
     fn options<E: Catalogued>(&self, method: &MethodEntry<E>) -> Result<Options> {
-        options(&method.keys, method.entry.options(), self.plan.convention, self.model, self.request.point)
+        options(
+            &method.keys,
+            method.entry.options(),
+            self.plan.convention,
+            self.model,
+            self.request.point,
+        )
     }
 
     fn note_ignored(&mut self, label: &str, options: &Options, used: Convention) {
@@ -193,20 +229,36 @@ impl<'a> Planner<'a> {
             }
         }
         for (label, estimator) in &self.request.custom.estimators {
-            if self.plan.estimations.iter().any(|estimation| estimation.label == *label) {
+            if self
+                .plan
+                .estimations
+                .iter()
+                .any(|estimation| estimation.label == *label)
+            {
                 return Err(Error::new(format!("duplicate label `{label}`")));
             }
-            let method = estimate::custom::method(estimator.clone(), self.plan.convention, self.plan.level);
+            let method =
+                estimate::custom::method(estimator.clone(), self.plan.convention, self.plan.level);
             self.add_estimation(label, method, None)?;
         }
         Ok(())
     }
 
     /// `listed` is where the file lists it, if it does.
-    fn add_built_in(&mut self, estimator: &MethodEntry<EstimatorEntry>, listed: Option<&Span>) -> Result<()> {
+    fn add_built_in(
+        &mut self,
+        estimator: &MethodEntry<EstimatorEntry>,
+        listed: Option<&Span>,
+    ) -> Result<()> {
         let label = estimator.label();
-        let chosen = Listed { label: label.to_owned(), entry: estimator.entry, options: self.options(estimator)? };
-        let method = chosen.build().map_err(|error| error.at(listed.unwrap_or(&(0..0))))?;
+        let chosen = Listed {
+            label: label.to_owned(),
+            entry: estimator.entry,
+            options: self.options(estimator)?,
+        };
+        let method = chosen
+            .build()
+            .map_err(|error| error.at(listed.unwrap_or(&(0..0))))?;
         self.note_ignored(label, &chosen.options, method.convention);
         self.add_estimation(label, method, listed)?;
         self.plan.listed.push(chosen);
@@ -237,20 +289,33 @@ impl<'a> Planner<'a> {
             && groups.is_empty()
             && !method.abstains(self.model)
         {
-            let error = Error::new(format!("`{label}` cannot estimate this model: {reason}")).at(span);
-            self.plan.idle.push(Idle { span: span.clone(), error });
+            let error =
+                Error::new(format!("`{label}` cannot estimate this model: {reason}")).at(span);
+            self.plan.idle.push(Idle {
+                span: span.clone(),
+                error,
+            });
         }
         for reason in refusals {
-            self.plan.notes.push(format!("`{label}` is left out where it cannot be used: {reason}"));
+            self.plan.notes.push(format!(
+                "`{label}` is left out where it cannot be used: {reason}"
+            ));
         }
-        self.plan.estimations.push(Estimation { label: label.to_owned(), method, groups });
+        self.plan.estimations.push(Estimation {
+            label: label.to_owned(),
+            method,
+            groups,
+        });
         Ok(())
     }
 
     /// Refuses an under-identified equation that is in focus.
     fn check_identified(&self, equations: &[usize]) -> Result<()> {
         for &j in equations {
-            let is_in_focus = self.focus.iter().any(|coefficient| coefficient.equation == j);
+            let is_in_focus = self
+                .focus
+                .iter()
+                .any(|coefficient| coefficient.equation == j);
             if is_in_focus && self.model.identification[j].identified_by.is_none() {
                 return Err(under_identified(self.model, j));
             }
@@ -259,28 +324,48 @@ impl<'a> Planner<'a> {
     }
 
     fn planned_group(&self, equations: Vec<usize>) -> PlannedGroup {
-        let estimated = self.model.coefficients().filter(|coefficient| equations.contains(&coefficient.equation));
+        let estimated = self
+            .model
+            .coefficients()
+            .filter(|coefficient| equations.contains(&coefficient.equation));
         let mut reported = Vec::new();
         for (place, coefficient) in estimated.enumerate() {
             if self.reported.binary_search(&coefficient).is_ok() {
                 reported.push(Reported { coefficient, place });
             }
         }
-        PlannedGroup { equations, reported }
+        PlannedGroup {
+            equations,
+            reported,
+        }
     }
 
     fn add_tests(&mut self) -> Result<()> {
         let request = self.request;
-        let scope = Scope { parameters: request.point.values.clone(), ..request.scope.clone() };
+        let scope = Scope {
+            parameters: request.point.values.clone(),
+            ..request.scope.clone()
+        };
         let estimators = self.plan.listed.clone();
-        let setup = Setup { model: self.model, scope: &scope, alpha: self.plan.alpha(), estimators: &estimators };
+        let setup = Setup {
+            model: self.model,
+            scope: &scope,
+            alpha: self.plan.alpha(),
+            estimators: &estimators,
+        };
 
         let listed = items(&request.keys.tests);
         if request.exhaustive {
             for entry in TESTS {
                 let is_label_free = listed.iter().all(|test| test.value.label() != entry.name)
-                    && request.custom.tests.iter().all(|(label, _)| label != entry.name);
-                if is_label_free && let Ok(test) = (entry.build)(&Options::plain(self.plan.convention), &setup) {
+                    && request
+                        .custom
+                        .tests
+                        .iter()
+                        .all(|(label, _)| label != entry.name);
+                if is_label_free
+                    && let Ok(test) = (entry.build)(&Options::plain(self.plan.convention), &setup)
+                {
                     self.add_test(entry.name, test, None);
                 }
             }
@@ -289,19 +374,35 @@ impl<'a> Planner<'a> {
             self.add_listed_test(test, &setup)?;
         }
         for (label, test) in &request.custom.tests {
-            if self.plan.tests.iter().any(|testing| testing.label == *label) {
+            if self
+                .plan
+                .tests
+                .iter()
+                .any(|testing| testing.label == *label)
+            {
                 return Err(Error::new(format!("duplicate label `{label}`")));
             }
-            let test = inference::custom::method(test.clone(), self.plan.convention, self.plan.level);
+            let test =
+                inference::custom::method(test.clone(), self.plan.convention, self.plan.level);
             let subjects = test.subjects(self.model, &self.reported);
-            self.plan.tests.push(Testing { label: label.clone(), test, subjects, requested: true });
+            self.plan.tests.push(Testing {
+                label: label.clone(),
+                test,
+                subjects,
+                requested: true,
+            });
         }
         Ok(())
     }
 
-    fn add_listed_test(&mut self, listed: &Given<MethodEntry<TestEntry>>, setup: &Setup) -> Result<()> {
+    fn add_listed_test(
+        &mut self,
+        listed: &Given<MethodEntry<TestEntry>>,
+        setup: &Setup,
+    ) -> Result<()> {
         let options = self.options(&listed.value)?;
-        let test = (listed.value.entry.build)(&options, setup).map_err(|error| error.at(&listed.span))?;
+        let test =
+            (listed.value.entry.build)(&options, setup).map_err(|error| error.at(&listed.span))?;
         self.note_ignored(listed.value.label(), &options, test.convention);
         self.add_test(listed.value.label(), test, Some(&listed.span));
         Ok(())
@@ -312,17 +413,32 @@ impl<'a> Planner<'a> {
         if let Some(span) = listed
             && subjects.is_empty()
         {
-            let reason = format!("it needs an equation in focus that has {}", test.requirement());
+            let reason = format!(
+                "it needs an equation in focus that has {}",
+                test.requirement()
+            );
             let error = Error::new(format!("the test `{label}` does not apply: {reason}")).at(span);
-            self.plan.idle.push(Idle { span: span.clone(), error });
-            self.plan.notes.push(format!("the test `{label}` is left out where it does not apply: {reason}"));
+            self.plan.idle.push(Idle {
+                span: span.clone(),
+                error,
+            });
+            self.plan.notes.push(format!(
+                "the test `{label}` is left out where it does not apply: {reason}"
+            ));
         }
-        self.plan.tests.push(Testing { label: label.to_owned(), test, subjects, requested: listed.is_some() });
+        self.plan.tests.push(Testing {
+            label: label.to_owned(),
+            test,
+            subjects,
+            requested: listed.is_some(),
+        });
     }
 }
 
 fn focus(keys: &AnalysisKeys, model: &Model) -> Result<Vec<CoefficientId>> {
-    let Some(stated) = &keys.focus else { return Ok(model.coefficients().collect()) };
+    let Some(stated) = &keys.focus else {
+        return Ok(model.coefficients().collect());
+    };
     let mut focus = Vec::new();
     for name in &stated.value {
         focus.extend(name.parsed(|name| model.select(name))?.value);
@@ -330,14 +446,20 @@ fn focus(keys: &AnalysisKeys, model: &Model) -> Result<Vec<CoefficientId>> {
     focus.sort_unstable();
     focus.dedup();
     if focus.is_empty() {
-        return Err(stated.fault("`focus` names no coefficient").help("remove it to report all"));
+        return Err(stated
+            .fault("`focus` names no coefficient")
+            .help("remove it to report all"));
     }
     Ok(focus)
 }
 
 /// The coefficients in focus that a simulation can report. A dropped term has no estimate. The terms
 /// that take up its effect have one, but no true value to set it against.
-fn with_true_values(model: &Model, focus: &[CoefficientId], notes: &mut Vec<String>) -> Result<Vec<CoefficientId>> {
+fn with_true_values(
+    model: &Model,
+    focus: &[CoefficientId],
+    notes: &mut Vec<String>,
+) -> Result<Vec<CoefficientId>> {
     let mut reported = Vec::new();
     let mut absorbing = Vec::new();
     for &coefficient in focus {
@@ -346,7 +468,10 @@ fn with_true_values(model: &Model, focus: &[CoefficientId], notes: &mut Vec<Stri
             continue;
         }
         if equation.dependences.absorbing.contains(&coefficient.term) {
-            absorbing.push(format!("{}.{}", equation.name, equation.terms[coefficient.term].name));
+            absorbing.push(format!(
+                "{}.{}",
+                equation.name, equation.terms[coefficient.term].name
+            ));
         } else {
             reported.push(coefficient);
         }
@@ -358,7 +483,9 @@ fn with_true_values(model: &Model, focus: &[CoefficientId], notes: &mut Vec<Stri
         ));
     }
     if reported.is_empty() {
-        let error = Error::new("every coefficient in focus is collinear with others, so none can be estimated");
+        let error = Error::new(
+            "every coefficient in focus is collinear with others, so none can be estimated",
+        );
         return Err(error.at(&model.equations[focus[0].equation].span));
     }
     Ok(reported)
@@ -366,8 +493,11 @@ fn with_true_values(model: &Model, focus: &[CoefficientId], notes: &mut Vec<Stri
 
 fn under_identified(model: &Model, equation: usize) -> Error {
     let stated = &model.equations[equation];
-    let mut message =
-        format!("equation `{}` is under-identified: {}", stated.name, model.identification[equation].fault());
+    let mut message = format!(
+        "equation `{}` is under-identified: {}",
+        stated.name,
+        model.identification[equation].fault()
+    );
     if !stated.dependences.redundant.is_empty() {
         message += &format!(
             "; the other instruments reproduce {}",
@@ -375,7 +505,11 @@ fn under_identified(model: &Model, equation: usize) -> Error {
         );
     }
     let instrumented = quoted_list(stated.term_names(stated.layout.endogenous_terms()));
-    let repeat = if stated.lists_instruments { "Exogenous regressors go after the `|` too. " } else { "" };
+    let repeat = if stated.lists_instruments {
+        "Exogenous regressors go after the `|` too. "
+    } else {
+        ""
+    };
     Error::new(message).at(&stated.span).help(format!(
         "it instruments {instrumented}. {repeat}Give it an instrument that moves them, leave it out of `focus`, or use only `ols`; `simeq check` explains"
     ))

@@ -36,7 +36,12 @@ pub struct Readings {
 }
 
 impl Readings {
-    pub fn new(file: &ModelFile, specification: &Specification, grid: &Grid, settings: &[(String, String)]) -> Self {
+    pub fn new(
+        file: &ModelFile,
+        specification: &Specification,
+        grid: &Grid,
+        settings: &[(String, String)],
+    ) -> Self {
         let analysis = &file.analysis;
         let set: Vec<String> = settings.iter().map(|(name, _)| name.clone()).collect();
         let is_set = |name: &str| set.iter().any(|known| known == name);
@@ -62,10 +67,13 @@ impl Readings {
         for name in grid.names().filter(|name| !read.contains(*name)) {
             let misplaced = misplaced_key(file, name);
             let is_key = misplaced.is_some();
-            let hint = misplaced.unwrap_or_else(|| format!("write \"{name}\" where its value belongs"));
+            let hint =
+                misplaced.unwrap_or_else(|| format!("write \"{name}\" where its value belongs"));
             if axes.contains(&name) {
                 distinguishing.insert(name.to_owned());
-                warnings.push(format!("nothing reads the axis `{name}`, so its values give the same results; {hint}"));
+                warnings.push(format!(
+                    "nothing reads the axis `{name}`, so its values give the same results; {hint}"
+                ));
             } else if is_key || is_set(name) {
                 warnings.push(format!("nothing reads the parameter `{name}`; {hint}"));
             }
@@ -86,9 +94,14 @@ impl Readings {
 
     pub fn level(&self, point: &Parameters) -> Result<ConfidenceLevel> {
         let stated = point.checked(&self.stated_level, LEVEL_RANGE, is_level)?;
-        let mut level =
-            ConfidenceLevel { value: stated.unwrap_or(DEFAULT_LEVEL), is_from_parameter: false, warning: None };
-        let Some(parameter) = point.get(LEVEL) else { return Ok(level) };
+        let mut level = ConfidenceLevel {
+            value: stated.unwrap_or(DEFAULT_LEVEL),
+            is_from_parameter: false,
+            warning: None,
+        };
+        let Some(parameter) = point.get(LEVEL) else {
+            return Ok(level);
+        };
         if !self.level_is_parameter {
             if stated.is_none() && is_level(parameter) {
                 level.warning = Some(format!(
@@ -100,7 +113,9 @@ impl Readings {
             level.is_from_parameter = parameter != level.value;
             level.value = parameter;
         } else {
-            let fault = format!("the parameter `level` is {parameter}, but a confidence level is {LEVEL_RANGE}");
+            let fault = format!(
+                "the parameter `level` is {parameter}, but a confidence level is {LEVEL_RANGE}"
+            );
             if self.is_set(LEVEL) {
                 return Err(Error::new(fault));
             }
@@ -118,7 +133,10 @@ impl Readings {
 
     /// The values that tell a cell from another with the same design.
     pub fn distinguishing_values(&self, point: &Parameters) -> Vec<f64> {
-        let distinguishing = point.values.iter().filter(|(name, _)| self.distinguishing.contains(*name));
+        let distinguishing = point
+            .values
+            .iter()
+            .filter(|(name, _)| self.distinguishing.contains(*name));
         distinguishing.map(|(_, value)| *value).collect()
     }
 }
@@ -130,9 +148,13 @@ fn is_level(value: f64) -> bool {
 /// What to do about a parameter that has the name of a key, if it has.
 fn misplaced_key(file: &ModelFile, name: &str) -> Option<String> {
     if file.content().contains_key(name) {
-        Some(format!("the key `{name}` at the top of the file comes first"))
+        Some(format!(
+            "the key `{name}` at the top of the file comes first"
+        ))
     } else if keys_of::<ModelFile>().iter().any(|key| key == name) {
-        Some(format!("the key `{name}` belongs at the top of the file, before any [section]"))
+        Some(format!(
+            "the key `{name}` belongs at the top of the file, before any [section]"
+        ))
     } else {
         None
     }
@@ -141,10 +163,18 @@ fn misplaced_key(file: &ModelFile, name: &str) -> Option<String> {
 /// Every text of the model and the analysis that may name a parameter.
 fn analysis_texts(file: &ModelFile, specification: &Specification) -> Vec<String> {
     let mut texts = file.analysis_expressions.clone();
-    texts.extend(specification.equations.iter().map(|equation| equation.text.clone()));
+    texts.extend(
+        specification
+            .equations
+            .iter()
+            .map(|equation| equation.text.clone()),
+    );
     texts.extend(specification.clusters.iter().map(|by| by.value.clone()));
-    let mut lists =
-        vec![items(&file.model.identities), items(&file.model.instruments), items(&file.analysis.restrictions)];
+    let mut lists = vec![
+        items(&file.model.identities),
+        items(&file.model.instruments),
+        items(&file.analysis.restrictions),
+    ];
     for test in items(&file.analysis.tests) {
         for option in test.value.keys.options.values() {
             if let StatedOption::Equalities(hypotheses) = &option.value {
@@ -160,7 +190,10 @@ fn analysis_texts(file: &ModelFile, specification: &Specification) -> Vec<String
 fn words(texts: &[String]) -> BTreeSet<String> {
     let mut words = BTreeSet::new();
     for text in texts {
-        words.extend(text.split(|c: char| !c.is_alphanumeric() && c != '_' && c != '.').map(str::to_owned));
+        words.extend(
+            text.split(|c: char| !c.is_alphanumeric() && c != '_' && c != '.')
+                .map(str::to_owned),
+        );
     }
     words
 }

@@ -25,8 +25,11 @@ pub struct TableLayout {
 impl TableLayout {
     /// Checks the names, given the parameters that the results have.
     pub fn check(&self, parameters: &[String]) -> Result<()> {
-        let dimensions: Vec<&str> =
-            parameters.iter().map(String::as_str).chain(["estimator", "term", "measure"]).collect();
+        let dimensions: Vec<&str> = parameters
+            .iter()
+            .map(String::as_str)
+            .chain(["estimator", "term", "measure"])
+            .collect();
         let placed: Vec<&String> = self.rows.iter().chain(&self.columns).collect();
         for (place, name) in placed.iter().enumerate() {
             if !dimensions.contains(&name.as_str()) {
@@ -36,7 +39,9 @@ impl TableLayout {
                 return Err(Error::new(format!("`{name}` is placed twice")));
             }
         }
-        self.measures.iter().try_for_each(|measure| known_measure(measure, &every_measure()))
+        self.measures
+            .iter()
+            .try_for_each(|measure| known_measure(measure, &every_measure()))
     }
 }
 
@@ -45,7 +50,11 @@ fn every_measure() -> Vec<&'static str> {
 }
 
 fn known_measure(name: &str, known: &[&str]) -> Result<()> {
-    if known.contains(&name) { Ok(()) } else { Err(Error::unknown("measure", name, known)) }
+    if known.contains(&name) {
+        Ok(())
+    } else {
+        Err(Error::unknown("measure", name, known))
+    }
 }
 
 /// A value that a run must reproduce, in one cell.
@@ -65,11 +74,18 @@ pub struct Expectation {
 
 impl Experiment {
     pub(crate) fn layout(&self) -> Result<TableLayout> {
-        let Some(table) = &self.file.presentation.table else { return Ok(TableLayout::default()) };
+        let Some(table) = &self.file.presentation.table else {
+            return Ok(TableLayout::default());
+        };
         let keys = &table.value;
-        let layout =
-            TableLayout { rows: texts(&keys.rows), columns: texts(&keys.columns), measures: texts(&keys.measures) };
-        layout.check(&self.grid.columns()).map_err(|error| self.quoting(error.at(&table.span)))?;
+        let layout = TableLayout {
+            rows: texts(&keys.rows),
+            columns: texts(&keys.columns),
+            measures: texts(&keys.measures),
+        };
+        layout
+            .check(&self.grid.columns())
+            .map_err(|error| self.quoting(error.at(&table.span)))?;
         Ok(layout)
     }
 
@@ -77,7 +93,8 @@ impl Experiment {
     pub(crate) fn precision(&self) -> Result<IndexMap<String, f64>> {
         let mut precision = IndexMap::new();
         for target in entries(&self.file.analysis.target_mcse) {
-            known_measure(&target.key, &every_measure()).map_err(|error| self.quoting(error.at(&target.key_span)))?;
+            known_measure(&target.key, &every_measure())
+                .map_err(|error| self.quoting(error.at(&target.key_span)))?;
             if target.value <= 0.0 {
                 return Err(self.quoting(target.fault("a Monte Carlo error must be positive")));
             }
@@ -94,8 +111,12 @@ impl Experiment {
     pub(crate) fn expectations(&self, point: &Parameters) -> Result<Vec<Expectation>> {
         let mut expectations = Vec::new();
         for (number, stated) in self.stated_expectations().iter().enumerate() {
-            if self.concerns(&stated.value, point).map_err(|error| self.quoting(error))? {
-                expectations.push(expectation(number, stated, point).map_err(|error| self.quoting(error))?);
+            if self
+                .concerns(&stated.value, point)
+                .map_err(|error| self.quoting(error))?
+            {
+                expectations
+                    .push(expectation(number, stated, point).map_err(|error| self.quoting(error))?);
             }
         }
         Ok(expectations)
@@ -111,7 +132,10 @@ impl Experiment {
             } else if let Some(value) = point.get(&condition.key) {
                 concerns &= (point.number(condition)? - value).abs() <= SAME_VALUE * value.abs();
             } else {
-                return Err(Error::unknown("parameter", &condition.key, self.grid.columns()).at(&condition.key_span));
+                return Err(
+                    Error::unknown("parameter", &condition.key, self.grid.columns())
+                        .at(&condition.key_span),
+                );
             }
         }
         Ok(concerns)
@@ -122,18 +146,30 @@ fn texts(list: &Optional<List<String>>) -> Vec<String> {
     items(list).iter().map(|item| item.value.clone()).collect()
 }
 
-fn expectation(number: usize, stated: &Given<ExpectationKeys>, point: &Parameters) -> Result<Expectation> {
+fn expectation(
+    number: usize,
+    stated: &Given<ExpectationKeys>,
+    point: &Parameters,
+) -> Result<Expectation> {
     let keys = &stated.value;
-    let ((Some(label), None) | (None, Some(label))) = (keys.estimator.value(), keys.test.value()) else {
+    let ((Some(label), None) | (None, Some(label))) = (keys.estimator.value(), keys.test.value())
+    else {
         return Err(stated.fault("an expectation names either an `estimator` or a `test`"));
     };
     let of_test = keys.test.is_some();
-    let measure = keys.measure.as_ref().ok_or_else(|| stated.lacks("measure", "\"coverage\""))?;
+    let measure = keys
+        .measure
+        .as_ref()
+        .ok_or_else(|| stated.lacks("measure", "\"coverage\""))?;
 
-    known_measure(&measure.value, &measures::names(of_test)).map_err(|error| error.at(&measure.span))?;
+    known_measure(&measure.value, &measures::names(of_test))
+        .map_err(|error| error.at(&measure.span))?;
     let tolerance = point.checked(&keys.tolerance, "at least 0", |tolerance| tolerance >= 0.0)?;
     let tolerance = tolerance.ok_or_else(|| stated.lacks("tolerance", "0.01"))?;
-    let value = keys.value.as_ref().ok_or_else(|| stated.lacks("value", "0.95"))?;
+    let value = keys
+        .value
+        .as_ref()
+        .ok_or_else(|| stated.lacks("value", "0.95"))?;
     Ok(Expectation {
         number,
         of_test,

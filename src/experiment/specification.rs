@@ -10,12 +10,15 @@ use crate::model::{dialects, syntax};
 pub fn read(file: &ModelFile) -> Result<Specification> {
     let keys = &file.model;
     let Some(first) = entries(&keys.equations).next() else {
-        return Err(Error::new("the file has no equations")
-            .help("add [equations.outcome] with formula = \"y ~ x | z\"; `simeq init` writes a starter"));
+        return Err(Error::new("the file has no equations").help(
+            "add [equations.outcome] with formula = \"y ~ x | z\"; `simeq init` writes a starter",
+        ));
     };
     if entries(&keys.equations).count() + items(&keys.identities).len() > limits::EQUATIONS {
-        return Err(first
-            .fault(format!("the system has more than the limit of {} equations and identities", limits::EQUATIONS)));
+        return Err(first.fault(format!(
+            "the system has more than the limit of {} equations and identities",
+            limits::EQUATIONS
+        )));
     }
 
     let mut specification = Specification::default();
@@ -24,8 +27,13 @@ pub fn read(file: &ModelFile) -> Result<Specification> {
     }
     specification.identities = equalities(items(&keys.identities), false)?;
     specification.restrictions = equalities(items(&file.analysis.restrictions), true)?;
-    specification.endogenous = items(&keys.endogenous).iter().map(Given::variable).collect();
-    specification.exogenous = entries(&file.design.exogenous).map(|variable| variable.key.clone()).collect();
+    specification.endogenous = items(&keys.endogenous)
+        .iter()
+        .map(Given::variable)
+        .collect();
+    specification.exogenous = entries(&file.design.exogenous)
+        .map(|variable| variable.key.clone())
+        .collect();
     for instruments in items(&keys.instruments) {
         let listed = terms(&instruments.value, &instruments.span, &mut specification)?;
         specification.instruments.push(listed);
@@ -43,7 +51,9 @@ fn add_equation(specification: &mut Specification, equation: &Given<EquationKeys
     if equation.key.trim().is_empty() {
         return Err(equation.key_fault("an equation needs a name"));
     }
-    let Some(text) = &equation.value.formula else { return Err(equation.lacks("formula", "\"y ~ x\"")) };
+    let Some(text) = &equation.value.formula else {
+        return Err(equation.lacks("formula", "\"y ~ x\""));
+    };
     let formula = text.parsed(|text| Formula::parse(&dialects::rewrite(text)?))?;
     for term in &formula.value.unmatched {
         specification.unmatched.push(text.locate(term.clone()));
@@ -62,29 +72,54 @@ fn add_equation(specification: &mut Specification, equation: &Given<EquationKeys
 }
 
 /// A list of terms. Any that it removes in vain are noted in the specification.
-fn terms(text: &str, span: &Span, specification: &mut Specification) -> Result<Located<Vec<Product>>> {
+fn terms(
+    text: &str,
+    span: &Span,
+    specification: &mut Specification,
+) -> Result<Located<Vec<Product>>> {
     let list = TermList::parse(text).map_err(|error| error.at(span))?;
     for term in list.unmatched {
-        specification.unmatched.push(Located { value: term, span: span.clone() });
+        specification.unmatched.push(Located {
+            value: term,
+            span: span.clone(),
+        });
     }
-    Ok(Located { value: list.terms, span: span.clone() })
+    Ok(Located {
+        value: list.terms,
+        span: span.clone(),
+    })
 }
 
-pub fn equalities(texts: &[Given<String>], of_coefficients: bool) -> Result<Vec<Located<Equality>>> {
+pub fn equalities(
+    texts: &[Given<String>],
+    of_coefficients: bool,
+) -> Result<Vec<Located<Equality>>> {
     let mut equalities = Vec::new();
     for text in texts {
-        let (left, right) = text.parsed(|text| syntax::equality(text, of_coefficients))?.value;
-        equalities.push(text.locate(Equality { text: text.value.clone(), left, right }));
+        let (left, right) = text
+            .parsed(|text| syntax::equality(text, of_coefficients))?
+            .value;
+        equalities.push(text.locate(Equality {
+            text: text.value.clone(),
+            left,
+            right,
+        }));
     }
     Ok(equalities)
 }
 
 fn add_uncorrelated(specification: &mut Specification, set: &Given<List<String>>) -> Result<()> {
-    let names: Vec<&String> = specification.equations.iter().map(|equation| &equation.name).collect();
+    let names: Vec<&String> = specification
+        .equations
+        .iter()
+        .map(|equation| &equation.name)
+        .collect();
     let mut members = Vec::new();
     for name in &set.value {
         let place = names.iter().position(|known| **known == name.value);
-        members.push(place.ok_or_else(|| Error::unknown("equation", &name.value, &names).at(&name.span))?);
+        members.push(
+            place.ok_or_else(|| Error::unknown("equation", &name.value, &names).at(&name.span))?,
+        );
     }
     members.sort_unstable();
     members.dedup();
@@ -103,8 +138,16 @@ fn add_uncorrelated(specification: &mut Specification, set: &Given<List<String>>
 fn clusters(file: &ModelFile) -> Vec<Located<String>> {
     let analysis = &file.analysis;
     let mut covariances = vec![&analysis.covariance];
-    covariances.extend(items(&analysis.estimators).iter().map(|estimator| &estimator.value.keys.covariance));
-    covariances.extend(items(&analysis.tests).iter().map(|test| &test.value.keys.covariance));
+    covariances.extend(
+        items(&analysis.estimators)
+            .iter()
+            .map(|estimator| &estimator.value.keys.covariance),
+    );
+    covariances.extend(
+        items(&analysis.tests)
+            .iter()
+            .map(|test| &test.value.keys.covariance),
+    );
 
     let mut clusters: Vec<Located<String>> = Vec::new();
     for covariance in covariances {

@@ -7,9 +7,13 @@ fn points(text: &str, settings: &[(&str, &str)]) -> Vec<String> {
     let parsed = Experiment::parse(&format!("equations.a.formula = 'y ~ x'\n{text}")).unwrap();
     let grid = settings
         .iter()
-        .fold(parsed, |experiment, (name, values)| experiment.with_parameter(name, values).unwrap())
+        .fold(parsed, |experiment, (name, values)| {
+            experiment.with_parameter(name, values).unwrap()
+        })
         .grid;
-    (0..grid.len()).map(|index| grid.point(index).unwrap().describe(|_| true)).collect()
+    (0..grid.len())
+        .map(|index| grid.point(index).unwrap().describe(|_| true))
+        .collect()
 }
 
 #[test]
@@ -24,24 +28,52 @@ fn the_grid_crosses_axes_and_cases_and_derives_parameters() {
             "n = 20, k = 2, rho = -0.5"
         ]
     );
-    assert_eq!(points(axes, &[("k", "3,4"), ("rho", "0")]), ["n = 30, k = 3, rho = 0", "n = 40, k = 4, rho = 0"]);
-    let cases =
-        "parameters = { n = [5, 6], k = 1 }\ncases = [{ name = 'few', m = 2 }, { name = 'many', k = 9, m = 'k + 1' }]";
-    assert_eq!(points(cases, &[("n", "5")]), ["case few, n = 5, k = 1, m = 2", "case many, n = 5, k = 9, m = 10"]);
+    assert_eq!(
+        points(axes, &[("k", "3,4"), ("rho", "0")]),
+        ["n = 30, k = 3, rho = 0", "n = 40, k = 4, rho = 0"]
+    );
+    let cases = "parameters = { n = [5, 6], k = 1 }\ncases = [{ name = 'few', m = 2 }, { name = 'many', k = 9, m = 'k + 1' }]";
+    assert_eq!(
+        points(cases, &[("n", "5")]),
+        [
+            "case few, n = 5, k = 1, m = 2",
+            "case many, n = 5, k = 9, m = 10"
+        ]
+    );
     assert_eq!(
         points(cases, &[("case", "many"), ("k", "3")]),
-        ["case many, n = 5, k = 3, m = 4", "case many, n = 6, k = 3, m = 4"]
+        [
+            "case many, n = 5, k = 3, m = 4",
+            "case many, n = 6, k = 3, m = 4"
+        ]
     );
 }
 
 #[test]
 fn the_schema_knows_every_key() {
     let schema = ModelFile::schema();
-    assert_eq!(schema["properties"].as_object().unwrap().len(), keys_of::<ModelFile>().len());
-    assert_eq!(schema["properties"]["equations"]["additionalProperties"]["properties"]["formula"]["type"], "string");
-    assert!(schema["properties"]["estimators"].to_string().contains("windmeijer"));
-    assert!(schema["properties"]["tests"].to_string().contains(r#"["null","unrestricted"]"#));
-    assert_eq!(schema["properties"]["sampler"]["enum"], serde_json::json!(["rows", "wishart"]));
+    assert_eq!(
+        schema["properties"].as_object().unwrap().len(),
+        keys_of::<ModelFile>().len()
+    );
+    assert_eq!(
+        schema["properties"]["equations"]["additionalProperties"]["properties"]["formula"]["type"],
+        "string"
+    );
+    assert!(
+        schema["properties"]["estimators"]
+            .to_string()
+            .contains("windmeijer")
+    );
+    assert!(
+        schema["properties"]["tests"]
+            .to_string()
+            .contains(r#"["null","unrestricted"]"#)
+    );
+    assert_eq!(
+        schema["properties"]["sampler"]["enum"],
+        serde_json::json!(["rows", "wishart"])
+    );
 }
 
 const RICH: &str = r#"replications = 3
@@ -125,7 +157,13 @@ proptest! {
 
 #[test]
 fn the_undamaged_file_runs() {
-    assert!(crate::run(&Experiment::parse(RICH).unwrap()).unwrap().rows().count() > 100);
+    assert!(
+        crate::run(&Experiment::parse(RICH).unwrap())
+            .unwrap()
+            .rows()
+            .count()
+            > 100
+    );
 }
 
 /// The checksums of stored runs depend on the order in which a file wrote its keys.
@@ -139,5 +177,10 @@ fn the_content_of_a_file_keeps_its_order_and_survives_writing() {
     );
 
     let content = ModelFile::parse(RICH).unwrap().content();
-    assert_eq!(ModelFile::parse(&writer::write(&content, &[]).unwrap()).unwrap().content(), content);
+    assert_eq!(
+        ModelFile::parse(&writer::write(&content, &[]).unwrap())
+            .unwrap()
+            .content(),
+        content
+    );
 }

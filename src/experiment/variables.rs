@@ -3,7 +3,10 @@
 use std::collections::BTreeSet;
 
 use super::dataset::levels_among;
-use super::file::{ExogenousKeys, Given, LawName, ModelFile, Number, OptionalKey, OrTable, OriginName, entries, word};
+use super::file::{
+    ExogenousKeys, Given, LawName, ModelFile, Number, OptionalKey, OrTable, OriginName, entries,
+    word,
+};
 use super::laws::{autoregression, distribution, forbid_foreign};
 use super::parameters::Parameters;
 use crate::data::DataTable;
@@ -25,9 +28,10 @@ pub fn declared(file: &ModelFile) -> Vec<Given<ExogenousKeys>> {
     let mut declared = Vec::new();
     for entry in entries(&file.design.exogenous) {
         declared.push(entry.with(match &entry.value {
-            OrTable::Plain(value) => {
-                ExogenousKeys { value: Some(entry.with(value.clone())), ..ExogenousKeys::default() }
-            }
+            OrTable::Plain(value) => ExogenousKeys {
+                value: Some(entry.with(value.clone())),
+                ..ExogenousKeys::default()
+            },
             OrTable::Table(keys) => keys.clone(),
         }));
     }
@@ -38,14 +42,24 @@ pub fn declared(file: &ModelFile) -> Vec<Given<ExogenousKeys>> {
 pub fn origin_name(keys: &ExogenousKeys) -> Option<OriginName> {
     match keys.value {
         Some(_) => None,
-        None => Some(keys.distribution.value().copied().unwrap_or(OriginName::Normal)),
+        None => Some(
+            keys.distribution
+                .value()
+                .copied()
+                .unwrap_or(OriginName::Normal),
+        ),
     }
 }
 
 /// Whether a covariance or the errors are clustered by this variable.
 pub fn is_cluster(name: &str, file: &ModelFile, specification: &Specification) -> bool {
-    let of_errors = file.design.errors.value().and_then(|errors| errors.cluster.value());
-    of_errors.is_some_and(|by| by == name) || specification.clusters.iter().any(|by| by.value == name)
+    let of_errors = file
+        .design
+        .errors
+        .value()
+        .and_then(|errors| errors.cluster.value());
+    of_errors.is_some_and(|by| by == name)
+        || specification.clusters.iter().any(|by| by.value == name)
 }
 
 /// What the names in the formulas stand for in a simulation.
@@ -55,7 +69,10 @@ pub fn scope(
     point: &Parameters,
     data: Option<&DataTable>,
 ) -> Result<Scope> {
-    let mut scope = Scope { texts: data.map(DataTable::text_columns).unwrap_or_default(), ..Scope::default() };
+    let mut scope = Scope {
+        texts: data.map(DataTable::text_columns).unwrap_or_default(),
+        ..Scope::default()
+    };
     let factors = specification.factor_names(&scope.texts);
     let declared = declared(file);
     for variable in &declared {
@@ -76,17 +93,27 @@ pub fn scope(
 
     // Only the parameters that the model uses, so that cells which differ in others share a model.
     let mut used = Vec::new();
-    for equality in specification.identities.iter().chain(&specification.restrictions) {
+    for equality in specification
+        .identities
+        .iter()
+        .chain(&specification.restrictions)
+    {
         used.extend(equality.value.left.leaves());
         used.extend(equality.value.right.leaves());
     }
     scope.parameters = point.values.clone();
-    scope.parameters.retain(|name, _| used.iter().any(|leaf| leaf.name == *name));
+    scope
+        .parameters
+        .retain(|name, _| used.iter().any(|leaf| leaf.name == *name));
     Ok(scope)
 }
 
 /// The levels of a variable, if it can be a factor.
-fn levels(variable: &Given<ExogenousKeys>, point: &Parameters, data: Option<&DataTable>) -> Result<Option<Vec<Level>>> {
+fn levels(
+    variable: &Given<ExogenousKeys>,
+    point: &Parameters,
+    data: Option<&DataTable>,
+) -> Result<Option<Vec<Level>>> {
     match origin_name(&variable.value) {
         Some(OriginName::Groups) => Ok(Some(Level::numbered(1..=group_count(variable, point)?))),
         Some(OriginName::Bernoulli) => Ok(Some(Level::numbered(0..=1))),
@@ -104,16 +131,31 @@ fn levels_in_data(table: &DataTable, name: &str) -> Option<Vec<Level>> {
 /// The independent random streams that each exogenous variable is made from.
 fn streams(declared: &[Given<ExogenousKeys>], scope: &Scope) -> Result<Streams> {
     let mut streams = Streams::new();
-    for Given { key, value: keys, .. } in declared {
-        let Some(origin) = origin_name(keys) else { continue };
+    for Given {
+        key, value: keys, ..
+    } in declared
+    {
+        let Some(origin) = origin_name(keys) else {
+            continue;
+        };
         let is_fixed = origin.law().is_none() || keys.fixed.value() == Some(&true);
         let first = streams.len() + 1;
         for (j, name) in scope.members_of(key).into_iter().enumerate() {
-            let own = if keys.correlation.is_some() { first } else { first + j };
-            streams.insert(name, BTreeSet::from([if is_fixed { FIXED_STREAM } else { own }]));
+            let own = if keys.correlation.is_some() {
+                first
+            } else {
+                first + j
+            };
+            streams.insert(
+                name,
+                BTreeSet::from([if is_fixed { FIXED_STREAM } else { own }]),
+            );
         }
     }
-    for Given { key, value: keys, .. } in declared {
+    for Given {
+        key, value: keys, ..
+    } in declared
+    {
         let Some(value) = &keys.value else { continue };
         let mut own = BTreeSet::new();
         for variable in value.expression()?.leaves() {
@@ -129,12 +171,18 @@ fn streams(declared: &[Given<ExogenousKeys>], scope: &Scope) -> Result<Streams> 
 }
 
 fn group_count(variable: &Given<ExogenousKeys>, point: &Parameters) -> Result<usize> {
-    point.count(&variable.value.groups, 1..=MOST_GROUPS)?.ok_or_else(|| variable.lacks("groups", "20"))
+    point
+        .count(&variable.value.groups, 1..=MOST_GROUPS)?
+        .ok_or_else(|| variable.lacks("groups", "20"))
 }
 
 /// The names of all exogenous variables, with blocks written out.
 pub fn names(specification: &Specification, scope: &Scope) -> Vec<String> {
-    specification.exogenous.iter().flat_map(|name| scope.members_of(name)).collect()
+    specification
+        .exogenous
+        .iter()
+        .flat_map(|name| scope.members_of(name))
+        .collect()
 }
 
 pub fn exogenous(
@@ -151,21 +199,40 @@ pub fn exogenous(
         let name = &variable.key;
         let keys = &variable.value;
         let names = scope.members_of(name);
-        if let Some(clash) = [name].into_iter().chain(&names).find(|name| point.get(name).is_some() || *name == "const")
+        if let Some(clash) = [name]
+            .into_iter()
+            .chain(&names)
+            .find(|name| point.get(name).is_some() || *name == "const")
         {
-            let message = format!("`{clash}` is already the name of a parameter or of the intercept");
+            let message =
+                format!("`{clash}` is already the name of a parameter or of the intercept");
             return Err(variable.key_fault(message).help("rename one of them"));
         }
         forbid_inapplicable(keys)?;
 
         let origin = if let Some(value) = &keys.value {
             let block = keys.count.is_some().then_some(names.len());
-            Origin::Derived(derived(value, block, point, scope, &all).map_err(|error| error.at(&value.span))?)
+            Origin::Derived(
+                derived(value, block, point, scope, &all).map_err(|error| error.at(&value.span))?,
+            )
         } else {
-            let is_in_formulas = mentions.iter().any(|mention| mention.variable.name == *name);
-            origin(&variable, names.len(), point, !is_in_formulas && is_cluster(name, file, specification))?
+            let is_in_formulas = mentions
+                .iter()
+                .any(|mention| mention.variable.name == *name);
+            origin(
+                &variable,
+                names.len(),
+                point,
+                !is_in_formulas && is_cluster(name, file, specification),
+            )?
         };
-        exogenous.push(Exogenous { name: name.clone(), names, origin, span: variable.key_span.clone(), hidden: false });
+        exogenous.push(Exogenous {
+            name: name.clone(),
+            names,
+            origin,
+            span: variable.key_span.clone(),
+            hidden: false,
+        });
     }
     Ok(exogenous)
 }
@@ -212,24 +279,41 @@ fn derived(
     }
     let expr = scope.aggregate(&value.expression()?)?;
     match block {
-        Some(size) => (1..=size).map(|j| point.resolve(&scope.member(&expr, j), &[("j", j)], variables)).collect(),
+        Some(size) => (1..=size)
+            .map(|j| point.resolve(&scope.member(&expr, j), &[("j", j)], variables))
+            .collect(),
         None => Ok(vec![point.resolve(&expr, &[], variables)?]),
     }
 }
 
 /// The origin of a variable that is not derived, or of a block of `count`.
-fn origin(variable: &Given<ExogenousKeys>, count: usize, point: &Parameters, only_clusters: bool) -> Result<Origin> {
+fn origin(
+    variable: &Given<ExogenousKeys>,
+    count: usize,
+    point: &Parameters,
+    only_clusters: bool,
+) -> Result<Origin> {
     let keys = &variable.value;
     Ok(match origin_name(keys) {
-        Some(OriginName::Groups) => {
-            Origin::Groups { ends: group_ends(keys, group_count(variable, point)?, point)?, dummies: false }
-        }
-        Some(OriginName::Dummies) => Origin::Groups { ends: group_ends(keys, count + 1, point)?, dummies: true },
+        Some(OriginName::Groups) => Origin::Groups {
+            ends: group_ends(keys, group_count(variable, point)?, point)?,
+            dummies: false,
+        },
+        Some(OriginName::Dummies) => Origin::Groups {
+            ends: group_ends(keys, count + 1, point)?,
+            dummies: true,
+        },
         Some(OriginName::Trend) => Origin::Trend,
-        Some(OriginName::Data) => Origin::Data { relabel: only_clusters },
+        Some(OriginName::Data) => Origin::Data {
+            relabel: only_clusters,
+        },
         _ => Origin::Random {
             distribution: distribution(&variable.with(keys.law()), point, &[])?,
-            root: keys.correlation.as_ref().map(|stated| correlation_root(stated, count, point)).transpose()?,
+            root: keys
+                .correlation
+                .as_ref()
+                .map(|stated| correlation_root(stated, count, point))
+                .transpose()?,
             ar: autoregression(&keys.ar, point)?,
             fixed: keys.fixed.value() == Some(&true),
             cluster: keys.cluster.as_ref().map(|by| by.variable().value),
@@ -246,7 +330,9 @@ fn group_ends(keys: &ExogenousKeys, groups: usize, point: &Parameters) -> Result
         if let Some(sizes) = &keys.sizes {
             size = point.indexed(sizes, &[("j", j)])?;
             if size <= 0.0 {
-                return Err(sizes.fault(format!("group {j} has the size {size}, but sizes must be positive")));
+                return Err(sizes.fault(format!(
+                    "group {j} has the size {size}, but sizes must be positive"
+                )));
             }
         }
         total += size;
@@ -259,7 +345,9 @@ fn correlation_root(stated: &Given<Number>, count: usize, point: &Parameters) ->
     let expr = stated.expression()?;
     let mut matrix = Matrix::identity(count);
     for (i, j) in pairs(count).filter(|(i, j)| i != j) {
-        let value = point.resolve(&expr, &[("i", i + 1), ("j", j + 1)], &[]).map_err(|error| error.at(&stated.span))?;
+        let value = point
+            .resolve(&expr, &[("i", i + 1), ("j", j + 1)], &[])
+            .map_err(|error| error.at(&stated.span))?;
         matrix[(i, j)] = value.as_number().unwrap_or(f64::NAN);
         matrix[(j, i)] = matrix[(i, j)];
     }

@@ -10,7 +10,11 @@ const HOLDS: f64 = 1e-5;
 
 /// A warning for each identity that the data contradict by more than rounding.
 pub fn broken_identities(model: &Model, dataset: &Dataset) -> Vec<String> {
-    model.identities.iter().filter_map(|identity| contradiction(identity, model, dataset)).collect()
+    model
+        .identities
+        .iter()
+        .filter_map(|identity| contradiction(identity, model, dataset))
+        .collect()
 }
 
 fn contradiction(identity: &Identity, model: &Model, dataset: &Dataset) -> Option<String> {
@@ -49,10 +53,13 @@ pub fn model_warnings(model: &Model) -> Vec<String> {
                 quoted_list(suspects)
             ));
         }
-        let twin = model.equations[..j].iter().find(|earlier| earlier.outcome == equation.outcome);
-        if let Some(twin) = twin
-            .filter(|twin| twin.layout.endogenous_terms().is_empty() && equation.layout.endogenous_terms().is_empty())
-        {
+        let twin = model.equations[..j]
+            .iter()
+            .find(|earlier| earlier.outcome == equation.outcome);
+        if let Some(twin) = twin.filter(|twin| {
+            twin.layout.endogenous_terms().is_empty()
+                && equation.layout.endogenous_terms().is_empty()
+        }) {
             warnings.push(format!(
                 "equations `{}` and `{}` share a left side but have no endogenous regressor, so instrumenting them is OLS; if they describe a market, list its price in `endogenous`",
                 twin.name, equation.name
@@ -66,7 +73,12 @@ fn of_dependences(model: &Model, equation: &Equation) -> Vec<String> {
     let name = &equation.name;
     let found = &equation.dependences;
     let mut warnings = Vec::new();
-    let spanned: Vec<usize> = found.spanned.iter().copied().filter(|&term| !equation.is_dropped(term)).collect();
+    let spanned: Vec<usize> = found
+        .spanned
+        .iter()
+        .copied()
+        .filter(|&term| !equation.is_dropped(term))
+        .collect();
     if !spanned.is_empty() {
         warnings.push(format!(
             "in equation `{name}` the instruments reproduce {} exactly, which is therefore exogenous and not instrumented",

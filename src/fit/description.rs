@@ -16,7 +16,11 @@ fn listed<'a>(names: impl Iterator<Item = &'a str>) -> String {
     match names.len() {
         0 => "nothing".into(),
         count if count <= MOST_NAMES => names.join(", "),
-        count => format!("{} and {} more", names[..MOST_NAMES].join(", "), count - MOST_NAMES),
+        count => format!(
+            "{} and {} more",
+            names[..MOST_NAMES].join(", "),
+            count - MOST_NAMES
+        ),
     }
 }
 
@@ -25,17 +29,37 @@ pub fn lines(factored: &FactoredSample, scope: &Scope) -> Vec<String> {
     let model = factored.model;
     let mut lines = Vec::new();
     for equation in &model.equations {
-        let Equation { name, layout, dependences, .. } = equation;
+        let Equation {
+            name,
+            layout,
+            dependences,
+            ..
+        } = equation;
         let instrumented = listed(equation.term_names(layout.endogenous_terms()));
-        let excluded: Vec<usize> = layout.excluded.iter().copied().filter(|z| !dependences.idle.contains(z)).collect();
+        let excluded: Vec<usize> = layout
+            .excluded
+            .iter()
+            .copied()
+            .filter(|z| !dependences.idle.contains(z))
+            .collect();
         if layout.endogenous_terms().is_empty() {
             lines.push(format!("{name} instruments no regressor"));
         } else {
-            lines.push(format!("{name} instruments {instrumented} by {}", listed(model.column_names(&excluded))));
+            lines.push(format!(
+                "{name} instruments {instrumented} by {}",
+                listed(model.column_names(&excluded))
+            ));
         }
     }
-    for (name, levels) in scope.levels.iter().filter(|(name, _)| scope.texts.contains(name)) {
-        lines.push(format!("{name} is text, and so a factor, of {}", counted(levels.len(), "level")));
+    for (name, levels) in scope
+        .levels
+        .iter()
+        .filter(|(name, _)| scope.texts.contains(name))
+    {
+        lines.push(format!(
+            "{name} is text, and so a factor, of {}",
+            counted(levels.len(), "level")
+        ));
     }
     for (name, groups) in model.clusters.iter().zip(&factored.sample.clusters) {
         lines.push(format!("{} by {name}", counted(groups.count(), "cluster")));
@@ -45,7 +69,12 @@ pub fn lines(factored: &FactoredSample, scope: &Scope) -> Vec<String> {
 
 pub fn few_clusters(factored: &FactoredSample) -> Vec<String> {
     let mut warnings = Vec::new();
-    for (name, groups) in factored.model.clusters.iter().zip(&factored.sample.clusters) {
+    for (name, groups) in factored
+        .model
+        .clusters
+        .iter()
+        .zip(&factored.sample.clusters)
+    {
         if groups.count() < FEW_CLUSTERS {
             warnings.push(format!(
                 "`{name}` has only {}; with fewer than {FEW_CLUSTERS}, clustered standard errors tend to be too small and tests to reject too often",

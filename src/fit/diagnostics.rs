@@ -36,7 +36,15 @@ pub fn run(data: &FitData, plan: &Plan, warnings: &mut Vec<String>) -> Vec<TestR
             if !testing.requested && is_costly(testing, factored, subject) {
                 continue;
             }
-            let failure = match diagnose(testing, &TestInput { factored, subject, null }, plan.alpha()) {
+            let failure = match diagnose(
+                testing,
+                &TestInput {
+                    factored,
+                    subject,
+                    null,
+                },
+                plan.alpha(),
+            ) {
                 Ok(diagnostic) => {
                     found.push(diagnostic);
                     continue;
@@ -45,16 +53,32 @@ pub fn run(data: &FitData, plan: &Plan, warnings: &mut Vec<String>) -> Vec<TestR
             };
             if testing.test.needs_rows
                 && let Some(trimmed) = subject.trimmed(data.trimmings, factored.model, failure)
-                && let Ok(Diagnostic { result, .. }) =
-                    diagnose(testing, &TestInput { factored: &trimmed.factored(), subject, null }, plan.alpha())
+                && let Ok(Diagnostic { result, .. }) = diagnose(
+                    testing,
+                    &TestInput {
+                        factored: &trimmed.factored(),
+                        subject,
+                        null,
+                    },
+                    plan.alpha(),
+                )
             {
-                found.push(Diagnostic { result, curve: None });
-                retried.entry(&trimmed.removed).or_default().insert(&testing.label);
+                found.push(Diagnostic {
+                    result,
+                    curve: None,
+                });
+                retried
+                    .entry(&trimmed.removed)
+                    .or_default()
+                    .insert(&testing.label);
                 continue;
             }
             // In these data a test that was not asked for may turn out not to apply.
             if failure != Failure::InstrumentCount || testing.requested {
-                failed.entry(factored.reason(failure)).or_default().insert(&testing.label);
+                failed
+                    .entry(factored.reason(failure))
+                    .or_default()
+                    .insert(&testing.label);
             }
         }
     }
@@ -62,16 +86,28 @@ pub fn run(data: &FitData, plan: &Plan, warnings: &mut Vec<String>) -> Vec<TestR
         warnings.push(data.left_out(&quoted_list(labels), removed));
     }
     for (reason, labels) in failed {
-        warnings.push(format!("not every statistic of {} could be computed: {reason}", quoted_list(labels)));
+        warnings.push(format!(
+            "not every statistic of {} could be computed: {reason}",
+            quoted_list(labels)
+        ));
     }
-    found.iter().map(|diagnostic| with_curve(diagnostic, &found)).collect()
+    found
+        .iter()
+        .map(|diagnostic| with_curve(diagnostic, &found))
+        .collect()
 }
 
 fn is_costly(testing: &Testing, factored: &FactoredSample, subject: Subject) -> bool {
-    subject.equation.is_some_and(|j| (testing.test.is_costly)(&factored.model.equations[j], factored.sample.n))
+    subject
+        .equation
+        .is_some_and(|j| (testing.test.is_costly)(&factored.model.equations[j], factored.sample.n))
 }
 
-fn diagnose<'a>(testing: &Testing, input: &TestInput<'a>, alpha: f64) -> Result<Diagnostic<'a>, Failure> {
+fn diagnose<'a>(
+    testing: &Testing,
+    input: &TestInput<'a>,
+    alpha: f64,
+) -> Result<Diagnostic<'a>, Failure> {
     let curve = testing.test.curve(input)?;
     let outcome = match &curve {
         Some(curve) => curve.at(0.0)?.checked()?,
@@ -98,14 +134,25 @@ fn diagnose<'a>(testing: &Testing, input: &TestInput<'a>, alpha: f64) -> Result<
 /// The result with its p-values over the same window as the others of its coefficient.
 fn with_curve(diagnostic: &Diagnostic, all: &[Diagnostic]) -> TestResult {
     let mut result = diagnostic.result.clone();
-    let Some(curve) = &diagnostic.curve else { return result };
-    let alike = all.iter().filter(|other| other.result.equation == result.equation && other.result.term == result.term);
-    let sets: Vec<Vec<Interval>> = alike.filter_map(|other| other.result.confidence_set()).collect();
+    let Some(curve) = &diagnostic.curve else {
+        return result;
+    };
+    let alike = all.iter().filter(|other| {
+        other.result.equation == result.equation && other.result.term == result.term
+    });
+    let sets: Vec<Vec<Interval>> = alike
+        .filter_map(|other| other.result.confidence_set())
+        .collect();
 
     // The window is around the sets that are one interval, or around any, or else around OLS.
     let single: Vec<Vec<Interval>> = sets.iter().filter(|set| set.len() == 1).cloned().collect();
-    let around_ols = Interval { lower: curve.axis().coefficient(-UNITS), upper: curve.axis().coefficient(UNITS) };
-    let window = around(&single).or_else(|| around(&sets)).unwrap_or(around_ols);
+    let around_ols = Interval {
+        lower: curve.axis().coefficient(-UNITS),
+        upper: curve.axis().coefficient(UNITS),
+    };
+    let window = around(&single)
+        .or_else(|| around(&sets))
+        .unwrap_or(around_ols);
     for i in 0..POINTS {
         let value = window.lower + (window.upper - window.lower) * i as f64 / (POINTS - 1) as f64;
         if let Ok(outcome) = curve.at(value)
@@ -119,10 +166,17 @@ fn with_curve(diagnostic: &Diagnostic, all: &[Diagnostic]) -> TestResult {
 
 /// The span of the finite ends of some sets, with a margin.
 fn around(sets: &[Vec<Interval>]) -> Option<Interval> {
-    let mut ends: Vec<f64> = sets.iter().flatten().flat_map(|piece| [piece.lower, piece.upper]).collect();
+    let mut ends: Vec<f64> = sets
+        .iter()
+        .flatten()
+        .flat_map(|piece| [piece.lower, piece.upper])
+        .collect();
     ends.retain(|end| end.is_finite());
     let least = ends.iter().copied().reduce(f64::min)?;
     let most = ends.iter().copied().reduce(f64::max)?;
     let margin = MARGIN * (most - least);
-    (least < most).then_some(Interval { lower: least - margin, upper: most + margin })
+    (least < most).then_some(Interval {
+        lower: least - margin,
+        upper: most + margin,
+    })
 }

@@ -30,7 +30,10 @@ impl FitData<'_> {
     /// The warning that some methods did without these rows of the sample.
     pub fn left_out(&self, methods: &str, removed: &[usize]) -> String {
         let rows: Vec<usize> = removed.iter().map(|&place| self.rows[place]).collect();
-        format!("rows of leverage one are dropped for {methods}, which cannot take them: {}", row_numbers(&rows))
+        format!(
+            "rows of leverage one are dropped for {methods}, which cannot take them: {}",
+            row_numbers(&rows)
+        )
     }
 }
 
@@ -43,10 +46,19 @@ pub fn run(data: &FitData, plan: &Plan, horizon: usize) -> Estimates {
                 on_whole_sample.push(GroupEstimate { group, estimate });
             }
         }
-        all.dynamics.extend(multipliers::of_fit(estimation, &on_whole_sample, data.factored, horizon));
+        all.dynamics.extend(multipliers::of_fit(
+            estimation,
+            &on_whole_sample,
+            data.factored,
+            horizon,
+        ));
     }
-    let unstable: Vec<&String> =
-        all.dynamics.iter().filter(|found| !found.stable).map(|found| &found.estimator).collect();
+    let unstable: Vec<&String> = all
+        .dynamics
+        .iter()
+        .filter(|found| !found.stable)
+        .map(|found| &found.estimator)
+        .collect();
     if !unstable.is_empty() {
         let labels = quoted_list(unstable);
         all.warnings.push(format!(
@@ -69,8 +81,12 @@ impl Estimates {
         let label = &estimation.label;
         let equations = quoted_list(group.equations.iter().map(|&j| &model.equations[j].name));
         let whole = estimation.method.estimate(data.factored, &group.equations);
-        if let Some((estimate, trimmed)) = data.trimmings.retry(&estimation.method, &group.equations, &whole) {
-            self.warnings.push(data.left_out(&format!("`{label}` in {equations}"), &trimmed.removed));
+        if let Some((estimate, trimmed)) =
+            data.trimmings
+                .retry(&estimation.method, &group.equations, &whole)
+        {
+            self.warnings
+                .push(data.left_out(&format!("`{label}` in {equations}"), &trimmed.removed));
             let mut kept = group.reported.clone();
             kept.retain(|reported| trimmed.keeps(model, reported.coefficient));
             self.add_rows(estimation, &kept, &estimate, &trimmed.factored(), alpha);
@@ -81,14 +97,18 @@ impl Estimates {
                 if let Some(reason) = estimate.lacks_errors
                     && estimate.intervals.is_none()
                 {
-                    self.warnings.push(format!("`{label}` gave no standard errors for {equations}: {reason}"));
+                    self.warnings.push(format!(
+                        "`{label}` gave no standard errors for {equations}: {reason}"
+                    ));
                 }
                 self.add_rows(estimation, &group.reported, &estimate, data.factored, alpha);
                 Some(estimate)
             }
             Err(failure) => {
                 let reason = data.factored.reason(failure);
-                self.warnings.push(format!("`{label}` gave no estimate of {equations}: {reason}"));
+                self.warnings.push(format!(
+                    "`{label}` gave no estimate of {equations}: {reason}"
+                ));
                 None
             }
         }
@@ -102,19 +122,29 @@ impl Estimates {
         factored: &FactoredSample,
         alpha: f64,
     ) {
-        let mut covariance =
-            CovarianceMatrix { estimator: estimation.label.clone(), coefficients: Vec::new(), values: Vec::new() };
+        let mut covariance = CovarianceMatrix {
+            estimator: estimation.label.clone(),
+            coefficients: Vec::new(),
+            values: Vec::new(),
+        };
         for &Reported { coefficient, place } in reported {
             let (equation, term) = factored.model.names(coefficient);
-            let fitted = factored.model.equations[coefficient.equation].layout.regressors();
-            let df = estimation.method.convention.degrees_of_freedom(&factored.sample, fitted);
+            let fitted = factored.model.equations[coefficient.equation]
+                .layout
+                .regressors();
+            let df = estimation
+                .method
+                .convention
+                .degrees_of_freedom(&factored.sample, fitted);
             // Adding zero turns −0 into 0.
             let value = estimate.coefficients[place] + 0.0;
             let std_error = estimate.std_error(place);
             let statistic = Some(value / std_error).filter(|ratio| ratio.is_finite());
             let reach = two_sided_critical(alpha, df) * std_error;
-            let interval =
-                estimate.own_interval(place).unwrap_or(Interval { lower: value - reach, upper: value + reach });
+            let interval = estimate.own_interval(place).unwrap_or(Interval {
+                lower: value - reach,
+                upper: value + reach,
+            });
             self.coefficients.push(Coefficient {
                 estimator: estimation.label.clone(),
                 equation: equation.into(),
@@ -127,7 +157,11 @@ impl Estimates {
                 upper: interval.upper,
             });
             covariance.coefficients.push(subject(equation, term));
-            covariance.values.extend(reported.iter().map(|other| estimate.covariance[(place, other.place)]));
+            covariance.values.extend(
+                reported
+                    .iter()
+                    .map(|other| estimate.covariance[(place, other.place)]),
+            );
         }
         self.covariances.push(covariance);
     }

@@ -22,20 +22,37 @@ use estimates::FitData;
 
 /// Estimates a model on its data.
 pub fn fit(experiment: &Experiment) -> Result<Fit> {
-    let Observed { dataset, setting, singletons, mut warnings } = experiment.observed()?;
-    let ModelOnData { model, scope, sample, factor, plan } = setting;
+    let Observed {
+        dataset,
+        setting,
+        singletons,
+        mut warnings,
+    } = experiment.observed()?;
+    let ModelOnData {
+        model,
+        scope,
+        sample,
+        factor,
+        plan,
+    } = setting;
     let rows_in_file = dataset.len();
     let rows = dataset.rows.clone();
     drop(dataset);
     let factored = FactoredSample::with_factor(&model, sample, factor);
     let plan = inspect(&factored, plan).map_err(|error| experiment.quoting(error))?;
-    let data = FitData { factored: &factored, trimmings: &Trimmings::new(&factored), rows: &rows };
+    let data = FitData {
+        factored: &factored,
+        trimmings: &Trimmings::new(&factored),
+        rows: &rows,
+    };
 
     let estimates = estimates::run(&data, &plan, experiment.horizon()?);
     warnings.extend(description::few_clusters(&factored));
     warnings.extend(plan.cautions(&factored));
     if estimates.coefficients.is_empty() && !plan.estimations.is_empty() {
-        return Err(Error::new([estimates.warnings, warnings].concat().join("; ")));
+        return Err(Error::new(
+            [estimates.warnings, warnings].concat().join("; "),
+        ));
     }
     warnings.extend(estimates.warnings);
     let tests = diagnostics::run(&data, &plan, &mut warnings);
@@ -43,7 +60,11 @@ pub fn fit(experiment: &Experiment) -> Result<Fit> {
     Ok(Fit {
         program_version: env!("CARGO_PKG_VERSION").into(),
         title: experiment.title(),
-        model: [model_lines(&experiment.specification), description::lines(&factored, &scope)].concat(),
+        model: [
+            model_lines(&experiment.specification),
+            description::lines(&factored, &scope),
+        ]
+        .concat(),
         conventions: conventions(&plan, &model),
         level: plan.level,
         observations: factored.sample.n,
@@ -62,11 +83,20 @@ pub fn fit(experiment: &Experiment) -> Result<Fit> {
 fn featured(model: &Model, plan: &Plan) -> Featured {
     let mut coefficients = Vec::new();
     for equation in &model.equations {
-        coefficients
-            .extend(equation.term_names(equation.layout.endogenous_terms()).map(|term| subject(&equation.name, term)));
+        coefficients.extend(
+            equation
+                .term_names(equation.layout.endogenous_terms())
+                .map(|term| subject(&equation.name, term)),
+        );
     }
-    let two_stage = plan.listed.iter().find(|listed| listed.entry.name == TWO_STAGE);
-    Featured { coefficients, estimator: two_stage.map(|listed| listed.label.clone()) }
+    let two_stage = plan
+        .listed
+        .iter()
+        .find(|listed| listed.entry.name == TWO_STAGE);
+    Featured {
+        coefficients,
+        estimator: two_stage.map(|listed| listed.label.clone()),
+    }
 }
 
 /// The plan, unless an equation means nothing on these data. Collinear regressors come first, as
@@ -82,13 +112,19 @@ pub fn inspect(factored: &FactoredSample, plan: Result<Plan>) -> Result<Plan> {
                 "in equation `{}`, `{}` is collinear with the other regressors in these data",
                 stated.name, stated.terms[term].name
             );
-            return Err(Error::new(message).at(&stated.span).help("remove it, or one of them"));
+            return Err(Error::new(message)
+                .at(&stated.span)
+                .help("remove it, or one of them"));
         }
     }
     let plan = plan?;
     for (j, stated) in model.equations.iter().enumerate() {
-        let fault = |message: String| Error::new(format!("in equation `{}`, {message}", stated.name)).at(&stated.span);
-        let equation = factored.equation(j).map_err(|failure| fault(failure.to_string()))?;
+        let fault = |message: String| {
+            Error::new(format!("in equation `{}`, {message}", stated.name)).at(&stated.span)
+        };
+        let equation = factored
+            .equation(j)
+            .map_err(|failure| fault(failure.to_string()))?;
         let is_instrumented = plan
             .estimations
             .iter()

@@ -32,14 +32,25 @@ struct MultiplierFunction<'a> {
 
 impl MultiplierFunction<'_> {
     fn matrices(&self, dynamics: &Dynamics) -> Vec<MultiplierMatrix> {
-        let steps = dynamics.multipliers(if dynamics.is_static() { 0 } else { self.horizon });
-        let mut all =
-            vec![MultiplierMatrix { kind: MultiplierKind::Impact, horizon: Some(0), values: steps[0].clone() }];
+        let steps = dynamics.multipliers(if dynamics.is_static() {
+            0
+        } else {
+            self.horizon
+        });
+        let mut all = vec![MultiplierMatrix {
+            kind: MultiplierKind::Impact,
+            horizon: Some(0),
+            values: steps[0].clone(),
+        }];
         if dynamics.is_static() {
             return all;
         }
         for (period, step) in steps.iter().enumerate() {
-            all.push(MultiplierMatrix { kind: MultiplierKind::Dynamic, horizon: Some(period), values: step.clone() });
+            all.push(MultiplierMatrix {
+                kind: MultiplierKind::Dynamic,
+                horizon: Some(period),
+                values: step.clone(),
+            });
         }
         let mut total = Matrix::zeros(steps[0].rows(), steps[0].cols());
         for (period, step) in steps.iter().enumerate() {
@@ -53,7 +64,11 @@ impl MultiplierFunction<'_> {
         if self.has_long_run
             && let Some(values) = dynamics.long_run()
         {
-            all.push(MultiplierMatrix { kind: MultiplierKind::LongRun, horizon: None, values });
+            all.push(MultiplierMatrix {
+                kind: MultiplierKind::LongRun,
+                horizon: None,
+                values,
+            });
         }
         all
     }
@@ -63,17 +78,28 @@ impl MultiplierFunction<'_> {
         let mut shifted = coefficients.to_vec();
         shifted[j] += step;
         let dynamics = Dynamics::new(self.model, &shifted, self.omitted).ok()?;
-        Some(self.matrices(&dynamics).iter().flat_map(|matrix| matrix.values.to_vec()).collect())
+        Some(
+            self.matrices(&dynamics)
+                .iter()
+                .flat_map(|matrix| matrix.values.to_vec())
+                .collect(),
+        )
     }
 
     /// √(g' V g) for each of `count` multipliers, where g is its gradient.
-    fn std_errors(&self, coefficients: &[f64], covariance: &Matrix, count: usize) -> Option<Matrix> {
+    fn std_errors(
+        &self,
+        coefficients: &[f64],
+        covariance: &Matrix,
+        count: usize,
+    ) -> Option<Matrix> {
         if coefficients.len() > MOST_COEFFICIENTS {
             return None;
         }
         let mut gradients = Matrix::zeros(coefficients.len(), count);
         for j in (0..coefficients.len()).filter(|&j| covariance[(j, j)] > 0.0) {
-            let step = STEP_IN_ERRORS * covariance[(j, j)].sqrt() + STEP_IN_SIZE * coefficients[j].abs();
+            let step =
+                STEP_IN_ERRORS * covariance[(j, j)].sqrt() + STEP_IN_SIZE * coefficients[j].abs();
             let up = self.shifted(coefficients, j, step)?;
             let down = self.shifted(coefficients, j, -step)?;
             if up.len() != count || down.len() != count {
@@ -83,7 +109,9 @@ impl MultiplierFunction<'_> {
                 gradients[(j, i)] = (up[i] - down[i]) / (2.0 * step);
             }
         }
-        Some(Matrix::vector(count, |i| covariance.quadratic(gradients.col(i)).max(0.0).sqrt()))
+        Some(Matrix::vector(count, |i| {
+            covariance.quadratic(gradients.col(i)).max(0.0).sqrt()
+        }))
     }
 }
 
@@ -96,9 +124,19 @@ pub fn responses(
     horizon: usize,
 ) -> Option<Responses> {
     let dynamics = Dynamics::new(model, coefficients, omitted).ok()?;
-    let function = MultiplierFunction { model, omitted, horizon, has_long_run: dynamics.is_stable() };
+    let function = MultiplierFunction {
+        model,
+        omitted,
+        horizon,
+        has_long_run: dynamics.is_stable(),
+    };
     let mut multipliers = Vec::new();
-    for MultiplierMatrix { kind, horizon, values } in function.matrices(&dynamics) {
+    for MultiplierMatrix {
+        kind,
+        horizon,
+        values,
+    } in function.matrices(&dynamics)
+    {
         for (j, impulse) in dynamics.impulses.iter().enumerate() {
             for (i, response) in dynamics.responses.iter().enumerate() {
                 let value = values[(i, j)] + 0.0;
@@ -121,8 +159,17 @@ pub fn responses(
         }
     }
     multipliers.retain(|multiplier| multiplier.value.is_finite());
-    let roots = dynamics.roots().iter().map(|root| [root.re, root.im]).collect();
-    Some(Responses { estimator: String::new(), roots, stable: function.has_long_run, multipliers })
+    let roots = dynamics
+        .roots()
+        .iter()
+        .map(|root| [root.re, root.im])
+        .collect();
+    Some(Responses {
+        estimator: String::new(),
+        roots,
+        stable: function.has_long_run,
+        multipliers,
+    })
 }
 
 pub(super) struct GroupEstimate<'a> {
@@ -139,8 +186,12 @@ pub(super) fn of_fit(
     horizon: usize,
 ) -> Option<Responses> {
     let model = factored.model;
-    let is_plain_regression = model.equations.len() + model.identities.len() == 1 && model.longest_lag() == 0;
-    let estimated: usize = estimates.iter().map(|found| found.group.equations.len()).sum();
+    let is_plain_regression =
+        model.equations.len() + model.identities.len() == 1 && model.longest_lag() == 0;
+    let estimated: usize = estimates
+        .iter()
+        .map(|found| found.group.equations.len())
+        .sum();
     if model.loadings.is_err() || is_plain_regression || estimated < model.equations.len() {
         return None;
     }
@@ -155,12 +206,21 @@ pub(super) fn of_fit(
     let mut found = responses(model, &coefficients, &[], covariance.as_ref(), horizon)?;
     for equation in &model.equations {
         let dropped: Vec<&str> = equation.term_names(&equation.dependences.dropped).collect();
-        found.multipliers.retain(|multiplier| !dropped.contains(&multiplier.impulse.as_str()));
+        found
+            .multipliers
+            .retain(|multiplier| !dropped.contains(&multiplier.impulse.as_str()));
     }
-    Some(Responses { estimator: estimation.label.clone(), ..found })
+    Some(Responses {
+        estimator: estimation.label.clone(),
+        ..found
+    })
 }
 
-fn joint_covariance(estimation: &Estimation, estimates: &[GroupEstimate], factored: &FactoredSample) -> Option<Matrix> {
+fn joint_covariance(
+    estimation: &Estimation,
+    estimates: &[GroupEstimate],
+    factored: &FactoredSample,
+) -> Option<Matrix> {
     let joint = match estimates {
         [only] => only.estimate.clone(),
         _ if estimation.method.coupling == Coupling::Linked => {

@@ -19,11 +19,15 @@ const WARNING_SIZE: f64 = 0.15;
 const PARTS_OF_ALPHA: f64 = 1e12;
 
 /// The critical values of each equation with one endogenous regressor, and warnings for all.
-pub fn assess(factored: &FactoredSample, plan: &Plan, warnings: &mut Vec<String>) -> Vec<CriticalValue> {
+pub fn assess(
+    factored: &FactoredSample,
+    plan: &Plan,
+    warnings: &mut Vec<String>,
+) -> Vec<CriticalValue> {
     let mut values = Vec::new();
     for equation in factored.sound_equations() {
-        let is_identified =
-            factored.model.identification[equation.index].identified_by == Some(IdentifiedBy::Instruments);
+        let is_identified = factored.model.identification[equation.index].identified_by
+            == Some(IdentifiedBy::Instruments);
         if !is_identified || equation.instrumented().is_err() || !equation.order_holds() {
             continue;
         }
@@ -61,31 +65,52 @@ fn critical_values(equation: EquationSample, plan: &Plan) -> Vec<CriticalValue> 
         }
     }
     for size in SIZES {
-        add(Criterion::StockYogoSize, size, Some(critical::stock_yogo_size(k, size)));
+        add(
+            Criterion::StockYogoSize,
+            size,
+            Some(critical::stock_yogo_size(k, size)),
+        );
     }
     if let Ok(effective) = strength::effective_f(equation, plan.convention.robust()) {
-        add(Criterion::NagarBias, WARNING_BIAS, critical::effective_f(&effective.covariance, WARNING_BIAS));
+        add(
+            Criterion::NagarBias,
+            WARNING_BIAS,
+            critical::effective_f(&effective.covariance, WARNING_BIAS),
+        );
     }
     if k == 1
         && let Ok(f) = strength::first_stage_f(equation, 0, plan.convention)
         && let Some(table) = TfTable::shared(plan.alpha())
     {
         let alpha = (plan.alpha() * PARTS_OF_ALPHA).round() / PARTS_OF_ALPHA;
-        add(Criterion::Tf, alpha, Some(table.at(f.statistic)).filter(|value| value.is_finite()));
+        add(
+            Criterion::Tf,
+            alpha,
+            Some(table.at(f.statistic)).filter(|value| value.is_finite()),
+        );
     }
     values
 }
 
-fn warning_of_one(equation: EquationSample, convention: Convention, values: &[CriticalValue]) -> Option<String> {
+fn warning_of_one(
+    equation: EquationSample,
+    convention: Convention,
+    values: &[CriticalValue],
+) -> Option<String> {
     let critical = |criterion: Criterion, tolerance: f64| {
-        values.iter().find(|found| found.criterion == criterion && found.tolerance == tolerance)?.value
+        values
+            .iter()
+            .find(|found| found.criterion == criterion && found.tolerance == tolerance)?
+            .value
     };
     let name;
     let statistic;
     let needed;
     if convention.is_classical() {
         name = "first-stage F";
-        statistic = strength::first_stage_f(equation, 0, convention).ok()?.statistic;
+        statistic = strength::first_stage_f(equation, 0, convention)
+            .ok()?
+            .statistic;
         let stock_yogo = if equation.excluded >= 3 {
             critical(Criterion::StockYogoBias, WARNING_BIAS)
         } else {
@@ -116,8 +141,8 @@ fn warning_of_several(equation: EquationSample, convention: Convention) -> Optio
         name = "Kleibergen-Paap";
         joint = robust.statistic;
     }
-    let mut first_stages =
-        (0..equation.endogenous).filter_map(|j| strength::first_stage_f(equation, j, Convention::CLASSICAL).ok());
+    let mut first_stages = (0..equation.endogenous)
+        .filter_map(|j| strength::first_stage_f(equation, j, Convention::CLASSICAL).ok());
     let although = if first_stages.all(|f| f.statistic >= RULE_OF_THUMB) {
         ", although each first stage looks strong: they do not identify the regressors jointly, because they move them all alike"
     } else {

@@ -18,8 +18,11 @@ use crate::numeric::kernels::{multiply, update};
 use crate::numeric::random::Key;
 use crate::numeric::{Matrix, dot};
 
-pub const DRAWS: Declaration =
-    Declaration::new("draws", OptionKind::Number, "The number of bootstrap samples; 399 by default.");
+pub const DRAWS: Declaration = Declaration::new(
+    "draws",
+    OptionKind::Number,
+    "The number of bootstrap samples; 399 by default.",
+);
 const DEFAULT_DRAWS: f64 = 399.0;
 const ALLOWED_DRAWS: RangeInclusive<f64> = 19.0..=1e6;
 
@@ -35,13 +38,17 @@ pub fn test(options: &Options, _: &Setup) -> Result<TestMethod> {
     let covariance = match options.convention.covariance {
         Covariance::Hac(_) => {
             return Err(
-                Error::new("the wild bootstrap does not allow for serial correlation").help("use `ar` or `clr`")
+                Error::new("the wild bootstrap does not allow for serial correlation")
+                    .help("use `ar` or `clr`"),
             );
         }
         Covariance::Cluster(by) => Covariance::Cluster(by),
         Covariance::Classical | Covariance::Hc(_) => Covariance::Hc(0),
     };
-    let convention = Convention { covariance, small_sample: false };
+    let convention = Convention {
+        covariance,
+        small_sample: false,
+    };
     let draws = options.number(DRAWS).unwrap_or(DEFAULT_DRAWS);
     if draws.fract() != 0.0 || !ALLOWED_DRAWS.contains(&draws) {
         return Err(options.fault(DRAWS, "`draws` must be a whole number from 19 to 1000000"));
@@ -50,7 +57,12 @@ pub fn test(options: &Options, _: &Setup) -> Result<TestMethod> {
         let equation = input.equation()?;
         let two_stage = -kclass::solve(equation, 1.0)?.point[equation.included];
         let kernel = convention.kernel(equation.sample())?;
-        Ok(Box::new(Bootstrap { equation, kernel, draws: draws as usize, two_stage }))
+        Ok(Box::new(Bootstrap {
+            equation,
+            kernel,
+            draws: draws as usize,
+            two_stage,
+        }))
     });
     Ok(test.costly_when(|equation, n| n * equation.instruments.len() > COSTLY))
 }
@@ -67,17 +79,23 @@ impl Bootstrap<'_> {
     /// The t ratio of the regressor `x` when the outcome less its null part is `u`: x̂'u over the
     /// standard error of x̂'e, where x̂ is the first-stage fit and e the 2SLS residual.
     fn t_ratio(&self, x: &[f64], u: &[f64]) -> f64 {
-        let EquationSample { included, excluded, .. } = self.equation;
+        let EquationSample {
+            included, excluded, ..
+        } = self.equation;
         let rows = self.equation.rows();
         let slopes = Matrix::vector(excluded, |i| dot(rows.instrument(included + i), x));
-        let fitted = Matrix::combination(x.len(), excluded, |i| (slopes[i], rows.instrument(included + i)));
+        let fitted = Matrix::combination(x.len(), excluded, |i| {
+            (slopes[i], rows.instrument(included + i))
+        });
         let moment = dot(&fitted, u);
 
         let terms = [(1.0, u), (-moment / slopes.norm_squared(), x)];
         let mut residuals = Matrix::combination(x.len(), terms.len(), |term| terms[term]);
         for i in 0..included {
             let part = dot(rows.instrument(i), &residuals);
-            update(&mut residuals, rows.instrument(i), |residual, q| residual - part * q);
+            update(&mut residuals, rows.instrument(i), |residual, q| {
+                residual - part * q
+            });
         }
         moment / self.kernel.meat(1, |_| (&fitted, &residuals))[0].sqrt()
     }
@@ -87,14 +105,22 @@ impl Bootstrap<'_> {
     fn signal(&self, null: &[f64]) -> Matrix {
         let equation = self.equation;
         let rows = equation.rows();
-        let slope = equation.unexplained.bilinear(&[1.0, 0.0], null) / equation.unexplained.quadratic(null);
+        let slope =
+            equation.unexplained.bilinear(&[1.0, 0.0], null) / equation.unexplained.quadratic(null);
         let weights = [1.0 - slope * null[0], -slope * null[1]];
-        Matrix::combination(rows.len(), weights.len(), |v| (weights[v], rows.fitted(equation.included + v)))
+        Matrix::combination(rows.len(), weights.len(), |v| {
+            (weights[v], rows.fitted(equation.included + v))
+        })
     }
 
     /// The number of bootstrap samples whose t ratio is below `statistic`.
     fn count_below(&self, statistic: f64, signal: &Matrix, noise: &Matrix, u: &Matrix) -> usize {
-        let mut generator = self.equation.sample().key.child(Key::label("bootstrap")).generator();
+        let mut generator = self
+            .equation
+            .sample()
+            .key
+            .child(Key::label("bootstrap"))
+            .generator();
         let mut signs = Matrix::scratch(u.len(), 1);
         let mut new_x = Matrix::scratch(u.len(), 1);
         let mut new_u = Matrix::scratch(u.len(), 1);
@@ -133,7 +159,8 @@ impl Curve for Bootstrap<'_> {
         let statistic = self.t_ratio(x, &u);
 
         let signal = self.signal(&null);
-        let noise = (equation.n() / equation.residual_df()).sqrt() * (Matrix::from_slice(x) - &signal);
+        let noise =
+            (equation.n() / equation.residual_df()).sqrt() * (Matrix::from_slice(x) - &signal);
         let below = self.count_below(statistic, &signal, &noise, &u);
         let in_tail = below.min(self.draws - below);
         let p_value = 2.0 * (in_tail + 1) as f64 / (self.draws + 1) as f64;

@@ -36,8 +36,8 @@ struct TwoStage {
 /// gives no positive statistic, both take the variance of the estimate that uses the variable.
 pub fn spencer_berk(options: &Options, _: &Setup) -> Result<TestMethod> {
     let convention = options.convention.with(Covariance::Classical);
-    let test =
-        TestMethod::new(AppliesTo::EachExogenous, convention).by(move |input| spencer_berk_outcome(input, convention));
+    let test = TestMethod::new(AppliesTo::EachExogenous, convention)
+        .by(move |input| spencer_berk_outcome(input, convention));
     Ok(test.costly_when(|equation, _| equation.layout.included > COSTLY))
 }
 
@@ -50,7 +50,9 @@ fn spencer_berk_outcome(input: &TestInput, convention: Convention) -> Result<Tes
     let variance_without = equation.error_variance(convention, &group.point(&without.slopes));
     let difference = &without.slopes - &with.slopes;
 
-    if let Some(inverse) = lu::invert(&(variance_without * &without.bread - variance_with * &with.bread)) {
+    if let Some(inverse) =
+        lu::invert(&(variance_without * &without.bread - variance_with * &with.bread))
+    {
         let statistic = inverse.matrix.quadratic(&difference);
         if statistic > 0.0 {
             return Ok(TestOutcome::chi_squared(statistic, 1));
@@ -58,7 +60,10 @@ fn spencer_berk_outcome(input: &TestInput, convention: Convention) -> Result<Tes
     }
     // With a common variance the difference of the covariances has rank one.
     let variance = variance_with * (without.bread - with.bread).trace();
-    Ok(TestOutcome::chi_squared(difference.norm_squared() / variance, 1))
+    Ok(TestOutcome::chi_squared(
+        difference.norm_squared() / variance,
+        1,
+    ))
 }
 
 fn two_stage(equation: EquationSample) -> Result<TwoStage, Failure> {
@@ -80,7 +85,11 @@ fn two_stage_without(equation: EquationSample, suspect: usize) -> Result<TwoStag
     // Triangularising [Z X y] leaves the projection of [X y] on Z in the first rows.
     let count = instruments.len();
     let mut joined = Matrix::from_columns(basis.len(), count + basis.variables(), |j| {
-        if j < count { equation.factored.factor.col(instruments[j]) } else { basis.variable(j - count) }
+        if j < count {
+            equation.factored.factor.col(instruments[j])
+        } else {
+            basis.variable(j - count)
+        }
     });
     let mut rank = 0;
     echelon(&mut joined, |j, head, rest| {
@@ -94,8 +103,12 @@ fn two_stage_without(equation: EquationSample, suspect: usize) -> Result<TwoStag
     if rank >= equation.instruments() {
         return Err(Failure::Singular);
     }
-    let solved = least_squares(joined.block(0..rank, count..joined.cols())).ok_or(Failure::NotIdentified)?;
-    Ok(TwoStage { slopes: solved.solution, bread: solved.normal.inverse() })
+    let solved =
+        least_squares(joined.block(0..rank, count..joined.cols())).ok_or(Failure::NotIdentified)?;
+    Ok(TwoStage {
+        slopes: solved.solution,
+        bread: solved.normal.inverse(),
+    })
 }
 
 /// Hausman (1978): 2SLS against 3SLS, both with the errors' covariance from 2SLS, so that the
@@ -103,9 +116,12 @@ fn two_stage_without(equation: EquationSample, suspect: usize) -> Result<TwoStag
 pub fn hausman(options: &Options, setup: &Setup) -> Result<TestMethod> {
     let convention = options.convention.with(Covariance::Classical);
     let all: Vec<usize> = (0..setup.model.equations.len()).collect();
-    let applies = is_overidentified_system(setup.model) && differing_instruments(setup.model).is_none();
-    let test = TestMethod::new(AppliesTo::Fixed, convention).with_subject(applies.then_some(Subject::SYSTEM));
-    Ok(test.by(move |input| hausman_outcome(&EquationGroup::new(input.factored, &all)?, convention)))
+    let applies =
+        is_overidentified_system(setup.model) && differing_instruments(setup.model).is_none();
+    let test = TestMethod::new(AppliesTo::Fixed, convention)
+        .with_subject(applies.then_some(Subject::SYSTEM));
+    Ok(test
+        .by(move |input| hausman_outcome(&EquationGroup::new(input.factored, &all)?, convention)))
 }
 
 fn hausman_outcome(group: &EquationGroup, convention: Convention) -> Result<TestOutcome, Failure> {

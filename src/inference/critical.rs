@@ -25,14 +25,17 @@ pub fn stock_yogo_bias(instruments: usize, share: f64) -> Option<f64> {
     if instruments < 2 {
         return None;
     }
-    let concentration = threshold(|concentration| relative_bias(instruments, concentration) > share);
+    let concentration =
+        threshold(|concentration| relative_bias(instruments, concentration) > share);
     Some(f_quantile(instruments as f64, concentration))
 }
 
 /// ₁F₁(1; k/2; −μ²/2) (Skeels and Windmeijer 2018), here as a Poisson mean.
 fn relative_bias(instruments: usize, concentration: f64) -> f64 {
     let shape = instruments as f64 / 2.0 - 1.0;
-    poisson_mean(concentration / 2.0, |j| if j == 0.0 { 1.0 } else { shape / (shape + j) })
+    poisson_mean(concentration / 2.0, |j| {
+        if j == 0.0 { 1.0 } else { shape / (shape + j) }
+    })
 }
 
 /// Stock and Yogo (2005): the F above which a nominal 5% 2SLS t test has at most this `size`.
@@ -47,7 +50,12 @@ fn worst_size(instruments: usize, mu: f64) -> f64 {
     let integrand = |x: f64| normal_density(x - mu) * rejection_given(instruments, mu, x);
     let mut size = 0.0;
     for step in -REACH..REACH {
-        size += integrate(mu + f64::from(step), mu + f64::from(step + 1), PANEL_ERROR, &integrand);
+        size += integrate(
+            mu + f64::from(step),
+            mu + f64::from(step + 1),
+            PANEL_ERROR,
+            &integrand,
+        );
     }
     size
 }
@@ -75,6 +83,7 @@ fn rejection_given(instruments: usize, mu: f64, x: f64) -> f64 {
 pub fn effective_f(covariance: &Matrix, share: f64) -> Option<f64> {
     let trace = covariance.trace();
     let largest = *eigen::symmetric(covariance)?.values.last()?;
-    let df = trace * trace * (1.0 + 2.0 / share) / (covariance.norm_squared() + 2.0 / share * trace * largest);
+    let df = trace * trace * (1.0 + 2.0 / share)
+        / (covariance.norm_squared() + 2.0 / share * trace * largest);
     df.is_finite().then(|| f_quantile(df, df / share))
 }

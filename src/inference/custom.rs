@@ -17,7 +17,11 @@ pub trait Test: Send + Sync {
 pub(crate) fn method(test: Arc<dyn Test>, convention: Convention, level: f64) -> TestMethod {
     let mut method = TestMethod::new(AppliesTo::EachEquation, convention).by(move |input| {
         let equation = input.factored.equation(input.equation_index())?;
-        let null: Vec<f64> = equation.stated.estimated_terms().map(|term| input.null_of(term)).collect();
+        let null: Vec<f64> = equation
+            .stated
+            .estimated_terms()
+            .map(|term| input.null_of(term))
+            .collect();
         observe(equation, convention, level, |observations| {
             let outcome = test.test(observations, &null)?.checked()?;
             if outcome.p_value().is_some_and(|p| !(0.0..=1.0).contains(&p)) {

@@ -25,8 +25,9 @@ impl ControlFunction {
         let m = equation.endogenous;
         let roots = equation.first_stage_canonical()?;
         // A combination of regressors that the instruments reproduce has no residual to add.
-        let kept: Vec<usize> =
-            (0..m).filter(|&j| roots.values[j] > 0.0 && roots.values[j] < 1.0 - REPRODUCED).collect();
+        let kept: Vec<usize> = (0..m)
+            .filter(|&j| roots.values[j] > 0.0 && roots.values[j] < 1.0 - REPRODUCED)
+            .collect();
         if kept.is_empty() {
             return Err(Failure::Singular);
         }
@@ -35,7 +36,10 @@ impl ControlFunction {
             roots.vectors[(i, kept[j])] / (share * (1.0 - share)).sqrt()
         });
         let coefficients = weights.t() * equation.explained.block(0..m, m..m + 1);
-        Ok(Self { weights, coefficients })
+        Ok(Self {
+            weights,
+            coefficients,
+        })
     }
 
     fn len(&self) -> usize {
@@ -51,7 +55,8 @@ impl ControlFunction {
     fn columns(&self, equation: EquationSample) -> Matrix {
         let rows = equation.rows();
         let m = equation.endogenous;
-        let observed = Matrix::from_columns(rows.len(), m, |j| rows.variable(equation.included + j));
+        let observed =
+            Matrix::from_columns(rows.len(), m, |j| rows.variable(equation.included + j));
         let fitted = Matrix::from_columns(rows.len(), m, |j| rows.fitted(equation.included + j));
         (fitted - observed * equation.explained.corner(m)) * &self.weights
     }
@@ -63,7 +68,10 @@ pub fn durbin(_: &Options, _: &Setup) -> Result<TestMethod> {
     Ok(test.by(|input| {
         let equation = input.equation()?;
         let control = ControlFunction::new(equation)?;
-        Ok(TestOutcome::chi_squared(equation.n() * control.share(), control.len()))
+        Ok(TestOutcome::chi_squared(
+            equation.n() * control.share(),
+            control.len(),
+        ))
     }))
 }
 
@@ -83,7 +91,11 @@ pub fn wu_hausman(options: &Options, _: &Setup) -> Result<TestMethod> {
             return robust_wu_hausman(equation, &control, convention);
         }
         let share = control.share();
-        Ok(TestOutcome::f(share / df as f64 / ((1.0 - share) / df2), df, df2))
+        Ok(TestOutcome::f(
+            share / df as f64 / ((1.0 - share) / df2),
+            df,
+            df2,
+        ))
     }))
 }
 
@@ -97,11 +109,22 @@ fn robust_wu_hausman(
     let size = equation.regressors();
     let added = control.columns(equation);
     let fitted = size + control.len();
-    let scale = convention.scale(sample, fitted, |r| if r < size { rows.variable(r) } else { added.col(r - size) })?;
-    let residuals = scale.apply(Matrix::from_slice(rows.variable(size)) - &added * &control.coefficients);
+    let scale = convention.scale(sample, fitted, |r| {
+        if r < size {
+            rows.variable(r)
+        } else {
+            added.col(r - size)
+        }
+    })?;
+    let residuals =
+        scale.apply(Matrix::from_slice(rows.variable(size)) - &added * &control.coefficients);
 
     let kernel = convention.kernel(sample)?;
     let covariance = kernel.meat(control.len(), |j| (added.col(j), &residuals));
     let wald = kernel.factor(&covariance)?.quadratic(&control.coefficients);
-    Ok(TestOutcome::wald_f(wald, control.len(), convention.degrees_of_freedom(sample, fitted)))
+    Ok(TestOutcome::wald_f(
+        wald,
+        control.len(),
+        convention.degrees_of_freedom(sample, fitted),
+    ))
 }

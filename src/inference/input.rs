@@ -13,28 +13,49 @@ pub struct Subject {
 }
 
 impl Subject {
-    pub const SYSTEM: Self = Self { equation: None, term: None };
+    pub const SYSTEM: Self = Self {
+        equation: None,
+        term: None,
+    };
 
     pub fn of_equation(equation: usize) -> Self {
-        Self { equation: Some(equation), term: None }
+        Self {
+            equation: Some(equation),
+            term: None,
+        }
     }
 
     pub fn of_term(equation: usize, term: usize) -> Self {
-        Self { equation: Some(equation), term: Some(term) }
+        Self {
+            equation: Some(equation),
+            term: Some(term),
+        }
     }
 
     pub fn coefficient(self) -> Option<CoefficientId> {
-        Some(CoefficientId { equation: self.equation?, term: self.term? })
+        Some(CoefficientId {
+            equation: self.equation?,
+            term: self.term?,
+        })
     }
 
     /// The sample on which to try again, where a test of this subject failed on rows of leverage one.
-    pub fn trimmed<'a>(self, trimmings: &'a Trimmings, whole: &Model, failure: Failure) -> Option<&'a Trimmed> {
+    pub fn trimmed<'a>(
+        self,
+        trimmings: &'a Trimmings,
+        whole: &Model,
+        failure: Failure,
+    ) -> Option<&'a Trimmed> {
         if !may_be_leverage(failure) {
             return None;
         }
         let trimmed = trimmings.of(self.equation)?;
-        let keeps_term = self.coefficient().is_none_or(|coefficient| trimmed.keeps(whole, coefficient));
-        let keeps_equation = self.equation.is_none_or(|equation| trimmed.instruments_alike(whole, equation));
+        let keeps_term = self
+            .coefficient()
+            .is_none_or(|coefficient| trimmed.keeps(whole, coefficient));
+        let keeps_equation = self
+            .equation
+            .is_none_or(|equation| trimmed.instruments_alike(whole, equation));
         (keeps_term && keeps_equation).then_some(trimmed)
     }
 
@@ -63,7 +84,10 @@ impl<'a> TestInput<'a> {
 
     /// The equation, if it is fit to be tested.
     pub(super) fn equation(&self) -> Result<EquationSample<'a>, Failure> {
-        let equation = self.factored.equation(self.equation_index())?.instrumented()?;
+        let equation = self
+            .factored
+            .equation(self.equation_index())?
+            .instrumented()?;
         if equation.coordinates().exact_fit {
             return Err(Failure::ExactFit);
         }
@@ -75,13 +99,21 @@ impl<'a> TestInput<'a> {
 
     /// The place of the subject's term among the equation's free regressors.
     pub(super) fn regressor(&self) -> usize {
-        let terms = &self.factored.model.equations[self.equation_index()].layout.free_terms;
-        terms.iter().position(|term| Some(*term) == self.subject.term).unwrap_or(0)
+        let terms = &self.factored.model.equations[self.equation_index()]
+            .layout
+            .free_terms;
+        terms
+            .iter()
+            .position(|term| Some(*term) == self.subject.term)
+            .unwrap_or(0)
     }
 
     /// The hypothesised coefficient of a term of the equation.
     pub(super) fn null_of(&self, term: usize) -> f64 {
-        let coefficient = CoefficientId { equation: self.equation_index(), term };
+        let coefficient = CoefficientId {
+            equation: self.equation_index(),
+            term,
+        };
         self.null[self.factored.model.place(coefficient)]
     }
 

@@ -19,8 +19,10 @@ use crate::numeric::{Matrix, dot};
 
 pub fn test(options: &Options, _: &Setup) -> Result<TestMethod> {
     if !options.convention.is_independent() {
-        return Err(Error::new("`jackknife_ar` assumes independent observations")
-            .help("use `ar`, which allows for this covariance"));
+        return Err(
+            Error::new("`jackknife_ar` assumes independent observations")
+                .help("use `ar`, which allows for this covariance"),
+        );
     }
     let test = TestMethod::new(AppliesTo::AllEndogenous, Convention::CLASSICAL.robust())
         .by(|input| {
@@ -55,18 +57,27 @@ impl<'a> JackknifeAr<'a> {
             for (i, product) in products.col_mut(pair).iter_mut().enumerate() {
                 *product = count * left[i] * right[i];
             }
-            numerator[pair] = count * equation.explained[(r, s)] - dot(products.col(pair), &leverages);
+            numerator[pair] =
+                count * equation.explained[(r, s)] - dot(products.col(pair), &leverages);
         }
         let variance = 2.0 * rows.off_diagonal_products(excluded, &leverages, &products);
-        Self { equation, numerator, variance }
+        Self {
+            equation,
+            numerator,
+            variance,
+        }
     }
 
     fn outcome(&self, weights: &[f64]) -> Result<TestOutcome, Failure> {
-        let products: Vec<f64> = pairs(weights.len()).map(|(r, s)| weights[r] * weights[s]).collect();
+        let products: Vec<f64> = pairs(weights.len())
+            .map(|(r, s)| weights[r] * weights[s])
+            .collect();
         let statistic = dot(&self.numerator, &products) / self.variance.quadratic(&products).sqrt();
         let k = self.equation.excluded as f64;
         let p_value = chi_squared_tail(k + (2.0 * k).sqrt() * statistic, k);
-        TestOutcome::with_p_value(statistic, p_value).with_df(k).checked()
+        TestOutcome::with_p_value(statistic, p_value)
+            .with_df(k)
+            .checked()
     }
 }
 
@@ -87,7 +98,8 @@ impl Curve for JackknifeAr<'_> {
         for i in 0..3 {
             for j in 0..3 {
                 let sign = if (i + j) % 2 == 0 { 1.0 } else { -1.0 };
-                let excess = self.numerator[i] * self.numerator[j] - critical * critical * self.variance[(i, j)];
+                let excess = self.numerator[i] * self.numerator[j]
+                    - critical * critical * self.variance[(i, j)];
                 quartic[4 - i - j][0] += sign * excess;
             }
         }

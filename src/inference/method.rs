@@ -41,7 +41,8 @@ pub(super) enum AppliesTo {
 }
 
 type Direct = dyn Fn(&TestInput) -> Result<TestOutcome, Failure> + Send + Sync;
-type Invertible = dyn for<'a> Fn(&TestInput<'a>) -> Result<Box<dyn Curve + 'a>, Failure> + Send + Sync;
+type Invertible =
+    dyn for<'a> Fn(&TestInput<'a>) -> Result<Box<dyn Curve + 'a>, Failure> + Send + Sync;
 
 pub struct TestMethod {
     applies_to: AppliesTo,
@@ -89,15 +90,24 @@ impl TestMethod {
         self,
         direct: impl Fn(&TestInput) -> Result<TestOutcome, Failure> + Send + Sync + 'static,
     ) -> Self {
-        Self { direct: Some(Box::new(direct)), ..self }
+        Self {
+            direct: Some(Box::new(direct)),
+            ..self
+        }
     }
 
     /// Says how the curve of a term is made.
     pub(super) fn along(
         self,
-        curve: impl for<'a> Fn(&TestInput<'a>) -> Result<Box<dyn Curve + 'a>, Failure> + Send + Sync + 'static,
+        curve: impl for<'a> Fn(&TestInput<'a>) -> Result<Box<dyn Curve + 'a>, Failure>
+        + Send
+        + Sync
+        + 'static,
     ) -> Self {
-        Self { curve: Some(Box::new(curve)), ..self }
+        Self {
+            curve: Some(Box::new(curve)),
+            ..self
+        }
     }
 
     pub(super) fn with_subject(self, fixed: Option<Subject>) -> Self {
@@ -135,8 +145,12 @@ impl TestMethod {
         let equation = &model.equations[j];
         let m = found.endogenous;
         let whole = vec![Subject::of_equation(j)];
-        let each_endogenous =
-            equation.layout.endogenous_terms().iter().map(|&term| Subject::of_term(j, term)).collect();
+        let each_endogenous = equation
+            .layout
+            .endogenous_terms()
+            .iter()
+            .map(|&term| Subject::of_term(j, term))
+            .collect();
         match self.applies_to {
             AppliesTo::Overidentified if found.excluded > m => whole,
             AppliesTo::Instrumented if m >= 1 => whole,
@@ -176,10 +190,16 @@ impl TestMethod {
         if let (Some(curve), Some(term)) = (self.curve(input)?, input.subject.term) {
             let outcome = curve.at(input.null_of(term))?.checked()?;
             let is_unbounded = !curve.at(f64::INFINITY)?.rejects(alpha);
-            return Ok(Tested { outcome, is_unbounded: Some(is_unbounded) });
+            return Ok(Tested {
+                outcome,
+                is_unbounded: Some(is_unbounded),
+            });
         }
         let direct = self.direct.as_ref().ok_or(Failure::InstrumentCount)?;
-        Ok(Tested { outcome: direct(input)?.checked()?, is_unbounded: None })
+        Ok(Tested {
+            outcome: direct(input)?.checked()?,
+            is_unbounded: None,
+        })
     }
 }
 

@@ -33,11 +33,19 @@ impl TestOutcome {
     }
 
     fn new(statistic: f64, evidence: Evidence) -> Self {
-        Self { statistic, df: None, df2: None, evidence }
+        Self {
+            statistic,
+            df: None,
+            df2: None,
+            evidence,
+        }
     }
 
     pub(super) fn with_df(self, df: f64) -> Self {
-        Self { df: Some(df), ..self }
+        Self {
+            df: Some(df),
+            ..self
+        }
     }
 
     /// A statistic that is chi-squared under the null.
@@ -51,7 +59,12 @@ impl TestOutcome {
     pub fn f(statistic: f64, df: usize, df2: f64) -> Self {
         let statistic = at_least_zero(statistic);
         let p_value = f_tail(statistic, df as f64, df2);
-        Self { statistic, df: Some(df as f64), df2: Some(df2), evidence: Evidence::PValue(p_value) }
+        Self {
+            statistic,
+            df: Some(df as f64),
+            df2: Some(df2),
+            evidence: Evidence::PValue(p_value),
+        }
     }
 
     /// A Wald statistic over its degrees of freedom. It is referred to F if there is a `df2`, and
@@ -65,7 +78,10 @@ impl TestOutcome {
 
     /// The same evidence, with the statistic in F form.
     pub(super) fn divided_by(self, divisor: usize) -> Self {
-        Self { statistic: self.statistic / divisor as f64, ..self }
+        Self {
+            statistic: self.statistic / divisor as f64,
+            ..self
+        }
     }
 
     /// The statistic.
@@ -92,7 +108,11 @@ impl TestOutcome {
     /// The outcome, unless it holds a number that is not finite.
     pub(crate) fn checked(self) -> Result<Self, Failure> {
         let is_finite = self.statistic.is_finite() && self.p_value().is_none_or(f64::is_finite);
-        if is_finite { Ok(self) } else { Err(Failure::NotFinite) }
+        if is_finite {
+            Ok(self)
+        } else {
+            Err(Failure::NotFinite)
+        }
     }
 }
 

@@ -33,7 +33,9 @@ pub fn basmann(_: &Options, _: &Setup) -> Result<TestMethod> {
 
 /// Anderson and Rubin (1950): n log k for LIML's k.
 pub fn likelihood_ratio(_: &Options, _: &Setup) -> Result<TestMethod> {
-    Ok(classical(|equation| Ok(equation.n() * kclass::liml_root(equation)?.ln())))
+    Ok(classical(|equation| {
+        Ok(equation.n() * kclass::liml_root(equation)?.ln())
+    }))
 }
 
 fn classical(statistic: fn(EquationSample) -> Result<f64, Failure>) -> TestMethod {
@@ -52,13 +54,20 @@ pub(super) fn is_overidentified_system(model: &Model) -> bool {
     let mut conditions = model.cross_restrictions.len();
     let mut unknowns = 0;
     for found in &model.identification {
-        if found.identified_by.is_none_or(|by| by > IdentifiedBy::CrossRestrictions) {
+        if found
+            .identified_by
+            .is_none_or(|by| by > IdentifiedBy::CrossRestrictions)
+        {
             return false;
         }
         conditions += found.excluded;
         unknowns += found.endogenous;
     }
-    let size: usize = model.equations.iter().map(|equation| equation.instruments.len()).sum();
+    let size: usize = model
+        .equations
+        .iter()
+        .map(|equation| equation.instruments.len())
+        .sum();
     model.equations.len() > 1 && conditions > unknowns && size <= limits::STACKED
 }
 
@@ -79,6 +88,9 @@ pub fn hansen(options: &Options, setup: &Setup) -> Result<TestMethod> {
         if df == 0 {
             return Err(Failure::InstrumentCount);
         }
-        Ok(TestOutcome::chi_squared(conditions.two_step()?.criterion, df))
+        Ok(TestOutcome::chi_squared(
+            conditions.two_step()?.criterion,
+            df,
+        ))
     }))
 }

@@ -31,10 +31,16 @@ impl<'a> ReducedFormCovariance<'a> {
         residuals: Residuals,
         combinations: &Matrix,
     ) -> Result<Self, Failure> {
-        let EquationSample { included, excluded, .. } = equation;
+        let EquationSample {
+            included, excluded, ..
+        } = equation;
         let rows = equation.rows();
         let is_unrestricted = residuals == Residuals::Unrestricted;
-        let fitted = if is_unrestricted { included + excluded } else { included };
+        let fitted = if is_unrestricted {
+            included + excluded
+        } else {
+            included
+        };
         let scale = convention.scale(equation.sample(), fitted, |i| rows.instrument(i))?;
 
         // Vw, or (V − PV)w.
@@ -54,9 +60,18 @@ impl<'a> ReducedFormCovariance<'a> {
         }
 
         let kernel = convention.kernel(equation.sample())?;
-        let joint = kernel
-            .meat(excluded * errors.cols(), |k| (rows.instrument(included + k % excluded), errors.col(k / excluded)));
-        Ok(Self { kernel, joint, excluded, fitted })
+        let joint = kernel.meat(excluded * errors.cols(), |k| {
+            (
+                rows.instrument(included + k % excluded),
+                errors.col(k / excluded),
+            )
+        });
+        Ok(Self {
+            kernel,
+            joint,
+            excluded,
+            fitted,
+        })
     }
 
     /// The covariance of the moments of two mixtures of the combinations.

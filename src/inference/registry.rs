@@ -1,7 +1,10 @@
 //! Every test that a file can name.
 
 use super::method::{Setup, TestMethod};
-use super::{bootstrap, contrasts, exogeneity, jackknife_ar, overidentification, strength, subvector, tf, wald, weak};
+use super::{
+    bootstrap, contrasts, exogeneity, jackknife_ar, overidentification, strength, subvector, tf,
+    wald, weak,
+};
 use crate::error::Result;
 use crate::estimate::families::gmm::CENTRED;
 use crate::estimate::options::{Declaration, Options};
@@ -19,8 +22,18 @@ type Build = fn(&Options, &Setup) -> Result<TestMethod>;
 const RESIDUALS: &[Declaration] = &[weak::RESIDUALS];
 const HYPOTHESIS: &[Declaration] = &[wald::RESTRICTIONS, wald::ESTIMATOR];
 
-const fn entry(name: &'static str, summary: &'static str, options: &'static [Declaration], build: Build) -> TestEntry {
-    TestEntry { name, summary, options, build }
+const fn entry(
+    name: &'static str,
+    summary: &'static str,
+    options: &'static [Declaration],
+    build: Build,
+) -> TestEntry {
+    TestEntry {
+        name,
+        summary,
+        options,
+        build,
+    }
 }
 
 #[rustfmt::skip]

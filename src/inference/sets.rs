@@ -26,7 +26,10 @@ impl CoefficientAxis {
     pub fn new(factor: &Matrix) -> Self {
         let x = factor.cols() - 2;
         let y = factor.cols() - 1;
-        Self { centre: factor[(x, y)] / factor[(x, x)], unit: factor[(y, y)] / factor[(x, x)] }
+        Self {
+            centre: factor[(x, y)] / factor[(x, x)],
+            unit: factor[(y, y)] / factor[(x, x)],
+        }
     }
 
     pub fn of(equation: EquationSample) -> Self {
@@ -45,7 +48,11 @@ impl CoefficientAxis {
     /// The weights on those two columns of the residual at a coefficient, scaled to length one.
     pub fn direction(self, coefficient: f64) -> [f64; 2] {
         let t = self.place_of(coefficient);
-        if t.is_infinite() { [-t.signum(), 0.0] } else { [-t / t.hypot(1.0), 1.0 / t.hypot(1.0)] }
+        if t.is_infinite() {
+            [-t.signum(), 0.0]
+        } else {
+            [-t / t.hypot(1.0), 1.0 / t.hypot(1.0)]
+        }
     }
 }
 
@@ -75,7 +82,10 @@ pub fn confidence_set(curve: &dyn Curve, alpha: f64) -> Result<Vec<Interval>, Fa
         if curve.at(axis.coefficient(inside))?.rejects(alpha) {
             continue;
         }
-        let piece = Interval { lower: axis.coefficient(pair[0]), upper: axis.coefficient(pair[1]) };
+        let piece = Interval {
+            lower: axis.coefficient(pair[0]),
+            upper: axis.coefficient(pair[1]),
+        };
         match set.last_mut() {
             Some(last) if last.upper == piece.lower => last.upper = piece.upper,
             _ => set.push(piece),
@@ -91,7 +101,11 @@ pub fn quadratic_roots(form: &Matrix) -> Vec<f64> {
     let c = form[(1, 1)];
     // The two terms have the same sign, and so do not cancel.
     let sum = b + (b * b - a * c).sqrt().copysign(b);
-    if sum.is_nan() { Vec::new() } else { vec![sum / a, c / sum] }
+    if sum.is_nan() {
+        Vec::new()
+    } else {
+        vec![sum / a, c / sum]
+    }
 }
 
 /// The real t at which a matrix polynomial is singular. Nearly real ones count, since a needless
@@ -114,7 +128,12 @@ pub fn angles(count: usize) -> impl Iterator<Item = f64> {
 /// Finds the boundaries of a test that has no closed form for them. The half circle of directions
 /// is the whole line and its infinity, so no range is left out; `landmarks` are angles near which
 /// the set may have a narrow piece, and the search closes in on each.
-pub fn search(curve: &dyn Curve, alpha: f64, count: usize, landmarks: &[f64]) -> Result<Vec<f64>, Failure> {
+pub fn search(
+    curve: &dyn Curve,
+    alpha: f64,
+    count: usize,
+    landmarks: &[f64],
+) -> Result<Vec<f64>, Failure> {
     let mut grid: Vec<f64> = angles(count).collect();
     for &landmark in landmarks {
         grid.push(on_half_circle(landmark));
@@ -131,7 +150,9 @@ pub fn search(curve: &dyn Curve, alpha: f64, count: usize, landmarks: &[f64]) ->
     for pair in grid.windows(2) {
         let after = rejects_at(curve, pair[1], alpha)?;
         if after != before {
-            let angle = bisect(pair[0], pair[1], |angle| rejects_at(curve, angle, alpha) == Ok(before));
+            let angle = bisect(pair[0], pair[1], |angle| {
+                rejects_at(curve, angle, alpha) == Ok(before)
+            });
             boundaries.push(angle.tan());
         }
         before = after;

@@ -12,8 +12,17 @@ use crate::numeric::distribution::chi_squared_tail;
 use crate::numeric::qr::{Split, least_squares};
 
 /// The F statistic of the excluded instruments in the first stage of endogenous regressor `j`.
-pub fn first_stage_f(equation: EquationSample, j: usize, convention: Convention) -> Result<TestOutcome, Failure> {
-    excluded_f(equation, &equation.net_factor().columns(j..j + 1), equation.excluded, convention)
+pub fn first_stage_f(
+    equation: EquationSample,
+    j: usize,
+    convention: Convention,
+) -> Result<TestOutcome, Failure> {
+    excluded_f(
+        equation,
+        &equation.net_factor().columns(j..j + 1),
+        equation.excluded,
+        convention,
+    )
 }
 
 /// The same for any combination of V, with `df` degrees of freedom.
@@ -27,16 +36,26 @@ fn excluded_f(
         let statistic = equation.explained_ratio(weights) * equation.residual_df() / df as f64;
         return Ok(TestOutcome::f(statistic, df, equation.residual_df()));
     }
-    let covariance = ReducedFormCovariance::new(equation, convention, Residuals::Unrestricted, weights)?;
-    let wald = covariance.kernel.factor(covariance.joint())?.quadratic(&(equation.relevance * weights));
-    Ok(TestOutcome::wald_f(wald, df, convention.degrees_of_freedom(equation.sample(), covariance.fitted)))
+    let covariance =
+        ReducedFormCovariance::new(equation, convention, Residuals::Unrestricted, weights)?;
+    let wald = covariance
+        .kernel
+        .factor(covariance.joint())?
+        .quadratic(&(equation.relevance * weights));
+    Ok(TestOutcome::wald_f(
+        wald,
+        df,
+        convention.degrees_of_freedom(equation.sample(), covariance.fitted),
+    ))
 }
 
 pub fn first_stage(options: &Options, _: &Setup) -> Result<TestMethod> {
     if options.own_covariance {
         Ok(each_first_stage(options.convention))
     } else {
-        Ok(each_first_stage(options.convention.with(Covariance::Classical)))
+        Ok(each_first_stage(
+            options.convention.with(Covariance::Classical),
+        ))
     }
 }
 
@@ -60,9 +79,16 @@ pub fn conditional(options: &Options, _: &Setup) -> Result<TestMethod> {
         let equation = input.equation()?;
         let m = equation.endogenous;
         let regressors = input.with_regressor_last(equation).columns(0..m);
-        let others = least_squares(equation.relevance * &regressors).ok_or(Failure::NotIdentified)?.solution;
+        let others = least_squares(equation.relevance * &regressors)
+            .ok_or(Failure::NotIdentified)?
+            .solution;
         let residual = regressors * Matrix::vector(m, |j| if j + 1 < m { others[j] } else { 1.0 });
-        excluded_f(equation, &residual, equation.overidentification() + 1, convention)
+        excluded_f(
+            equation,
+            &residual,
+            equation.overidentification() + 1,
+            convention,
+        )
     }))
 }
 
@@ -73,14 +99,22 @@ pub struct EffectiveF {
     pub covariance: Matrix,
 }
 
-pub fn effective_f(equation: EquationSample, convention: Convention) -> Result<EffectiveF, Failure> {
+pub fn effective_f(
+    equation: EquationSample,
+    convention: Convention,
+) -> Result<EffectiveF, Failure> {
     let covariance = if convention.is_classical() {
         equation.unexplained[(0, 0)] / equation.residual_df() * Matrix::identity(equation.excluded)
     } else {
         let regressor = Matrix::from_slice(&[1.0, 0.0]);
-        ReducedFormCovariance::new(equation, convention, Residuals::Unrestricted, &regressor)?.joint().clone()
+        ReducedFormCovariance::new(equation, convention, Residuals::Unrestricted, &regressor)?
+            .joint()
+            .clone()
     };
-    Ok(EffectiveF { statistic: equation.explained[(0, 0)] / covariance.trace(), covariance })
+    Ok(EffectiveF {
+        statistic: equation.explained[(0, 0)] / covariance.trace(),
+        covariance,
+    })
 }
 
 /// The p-value is from Patnaik's approximation, with fractional degrees of freedom.
@@ -88,7 +122,10 @@ pub fn effective(options: &Options, _: &Setup) -> Result<TestMethod> {
     let convention = options.robust_convention().exact_if_classical();
     let test = TestMethod::new(AppliesTo::OnlyEndogenous, convention);
     Ok(test.by(move |input| {
-        let EffectiveF { statistic, covariance } = effective_f(input.equation()?, convention)?;
+        let EffectiveF {
+            statistic,
+            covariance,
+        } = effective_f(input.equation()?, convention)?;
         let df = covariance.trace().powi(2) / covariance.norm_squared();
         let p_value = chi_squared_tail(statistic * df, df);
         Ok(TestOutcome::with_p_value(statistic, p_value).with_df(df))
@@ -99,7 +136,10 @@ pub fn effective(options: &Options, _: &Setup) -> Result<TestMethod> {
 /// the endogenous regressors that the instruments explain least.
 pub fn cragg_donald_f(equation: EquationSample) -> Result<f64, Failure> {
     let roots = equation.first_stage_canonical()?;
-    Ok(equation.explained_ratio(roots.vectors.col(0)) * equation.residual_df() / equation.excluded as f64)
+    Ok(
+        equation.explained_ratio(roots.vectors.col(0)) * equation.residual_df()
+            / equation.excluded as f64,
+    )
 }
 
 pub fn cragg_donald(_: &Options, _: &Setup) -> Result<TestMethod> {
@@ -124,20 +164,35 @@ fn rank_score(equation: EquationSample, convention: Convention) -> Result<TestOu
         return robust_rank(equation, convention, Residuals::Null);
     }
     let least = equation.first_stage_canonical()?.values[0];
-    Ok(TestOutcome::chi_squared(equation.n() * least, equation.overidentification() + 1))
+    Ok(TestOutcome::chi_squared(
+        equation.n() * least,
+        equation.overidentification() + 1,
+    ))
 }
 
 /// Kleibergen and Paap's (2006) rk statistic: the weakest combination's moments, in the directions
 /// that the other combinations leave, against their robust covariance.
-fn robust_rank(equation: EquationSample, convention: Convention, residuals: Residuals) -> Result<TestOutcome, Failure> {
+fn robust_rank(
+    equation: EquationSample,
+    convention: Convention,
+    residuals: Residuals,
+) -> Result<TestOutcome, Failure> {
     let m = equation.endogenous;
     let combinations = equation.first_stage_canonical()?.vectors;
     let moments = equation.relevance.columns(0..m) * &combinations;
-    let left_over = Split::new(&moments.columns(1..m), 0.0).complement().transpose();
-    let covariance = ReducedFormCovariance::new(equation, convention, residuals, &combinations.columns(0..1))?;
-    let factor = covariance.kernel.factor(&left_over.sandwich(covariance.joint()))?;
+    let left_over = Split::new(&moments.columns(1..m), 0.0)
+        .complement()
+        .transpose();
+    let covariance =
+        ReducedFormCovariance::new(equation, convention, residuals, &combinations.columns(0..1))?;
+    let factor = covariance
+        .kernel
+        .factor(&left_over.sandwich(covariance.joint()))?;
     let weakest = &left_over * moments.columns(0..1);
-    Ok(TestOutcome::chi_squared(factor.quadratic(&weakest), left_over.rows()))
+    Ok(TestOutcome::chi_squared(
+        factor.quadratic(&weakest),
+        left_over.rows(),
+    ))
 }
 
 pub fn kleibergen_paap(options: &Options, _: &Setup) -> Result<TestMethod> {
@@ -148,8 +203,16 @@ pub fn kleibergen_paap_lm(options: &Options, _: &Setup) -> Result<TestMethod> {
     Ok(rank_test(options, rank_score))
 }
 
-fn rank_test(options: &Options, outcome: fn(EquationSample, Convention) -> Result<TestOutcome, Failure>) -> TestMethod {
+fn rank_test(
+    options: &Options,
+    outcome: fn(EquationSample, Convention) -> Result<TestOutcome, Failure>,
+) -> TestMethod {
     let stated = options.robust_convention();
-    let convention = if stated.is_classical() { Convention::CLASSICAL } else { stated };
-    TestMethod::new(AppliesTo::Instrumented, convention).by(move |input| outcome(input.equation()?, convention))
+    let convention = if stated.is_classical() {
+        Convention::CLASSICAL
+    } else {
+        stated
+    };
+    TestMethod::new(AppliesTo::Instrumented, convention)
+        .by(move |input| outcome(input.equation()?, convention))
 }

@@ -50,12 +50,17 @@ impl Curve for Subvector<'_> {
         let mut allowed = Matrix::from_fn(others + 1, others + 2, |i, j| f64::from(i == j));
         allowed[(others, others)] = of_x;
         allowed[(others, others + 1)] = of_y;
-        let roots = eigen::symmetric(&allowed.sandwich(&self.explained)).ok_or(Failure::NotFinite)?;
+        let roots =
+            eigen::symmetric(&allowed.sandwich(&self.explained)).ok_or(Failure::NotFinite)?;
 
         let share = roots.values[0];
         let df = self.equation.overidentification() + 1;
         let df2 = self.equation.residual_df();
-        Ok(TestOutcome::f(share / (1.0 - share) * df2 / df as f64, df, df2))
+        Ok(TestOutcome::f(
+            share / (1.0 - share) * df2 / df as f64,
+            df,
+            df2,
+        ))
     }
 
     /// The least share is c where V'PV − cI is singular on those residuals, and so where its Schur
@@ -68,8 +73,11 @@ impl Curve for Subvector<'_> {
         let form = &self.explained - ratio / (1.0 + ratio) * Matrix::identity(others + 2);
 
         let own = others..others + 2;
-        let inverse = lu::invert(&form.corner(others)).ok_or(Failure::Singular)?.matrix;
-        let complement = form.block(own.clone(), own.clone()) - form.block(own, 0..others).sandwich(&inverse);
+        let inverse = lu::invert(&form.corner(others))
+            .ok_or(Failure::Singular)?
+            .matrix;
+        let complement =
+            form.block(own.clone(), own.clone()) - form.block(own, 0..others).sandwich(&inverse);
         Ok(quadratic_roots(&complement))
     }
 }

@@ -25,7 +25,9 @@ const STARTS: usize = 1000;
 
 pub fn test(options: &Options, setup: &Setup) -> Result<TestMethod> {
     let Some(table) = TfTable::shared(setup.alpha) else {
-        return Err(Error::new("tF critical values are established only for levels from 0.95 to 0.99"));
+        return Err(Error::new(
+            "tF critical values are established only for levels from 0.95 to 0.99",
+        ));
     };
     let convention = options.convention;
     let test = TestMethod::new(AppliesTo::JustIdentified, convention);
@@ -61,12 +63,18 @@ impl Curve for TRatio {
 
     fn at(&self, coefficient: f64) -> Result<TestOutcome, Failure> {
         let statistic = (self.estimate - coefficient) / self.std_error;
-        Ok(TestOutcome::with_verdict(statistic, statistic.abs() > self.critical))
+        Ok(TestOutcome::with_verdict(
+            statistic,
+            statistic.abs() > self.critical,
+        ))
     }
 
     fn boundaries(&self, _: f64) -> Result<Vec<f64>, Failure> {
         let reach = self.critical * self.std_error;
-        Ok(vec![self.axis.place_of(self.estimate - reach), self.axis.place_of(self.estimate + reach)])
+        Ok(vec![
+            self.axis.place_of(self.estimate - reach),
+            self.axis.place_of(self.estimate + reach),
+        ])
     }
 }
 
@@ -100,7 +108,10 @@ impl TfPoint {
     fn expanded(f: f64, z: f64) -> Self {
         let q = z * z;
         let square = q.powi(3) / (f * f - q) - (3.0 * q - q * q / 2.0 + q.powi(3) / 6.0);
-        Self { f, critical: square.sqrt() }
+        Self {
+            f,
+            critical: square.sqrt(),
+        }
     }
 
     /// The positive end of the acceptance interval whose negative end is at −f.
@@ -108,7 +119,10 @@ impl TfPoint {
         let Self { f, critical } = self;
         let centre = f * f / (critical - f);
         let far = centre + normal_quantile(1.0 - alpha + normal_cdf(-f - centre));
-        (critical > f && far > f).then_some(Self { f: far, critical: far * (far - centre) / centre })
+        (critical > f && far > f).then_some(Self {
+            f: far,
+            critical: far * (far - centre) / centre,
+        })
     }
 }
 
@@ -129,23 +143,39 @@ impl TfTable {
     fn new(alpha: f64) -> Self {
         let z = -normal_quantile(alpha / 2.0);
         let first = z + FIRST_OFFSET;
-        let second = TfPoint::expanded(first, z).next(alpha).map_or(first, |next| next.f);
+        let second = TfPoint::expanded(first, z)
+            .next(alpha)
+            .map_or(first, |next| next.f);
         let mut points = Vec::new();
         for i in 0..STARTS {
             let start = TfPoint::expanded(first + (second - first) * i as f64 / STARTS as f64, z);
-            points.extend(std::iter::successors(Some(start), |point| point.next(alpha)));
+            points.extend(std::iter::successors(Some(start), |point| {
+                point.next(alpha)
+            }));
         }
         points.sort_by(|a, b| a.f.total_cmp(&b.f));
 
         // The value stops falling at z, or once the hump would reject too.
-        let mut table = Self { alpha, knots: vec![Knot { f: z, precision: 0.0 }] };
+        let mut table = Self {
+            alpha,
+            knots: vec![Knot {
+                f: z,
+                precision: 0.0,
+            }],
+        };
         for point in points {
             if table.hump_rejects(point) {
                 break;
             }
-            table.knots.push(Knot { f: point.f, precision: point.critical.powi(-2) });
+            table.knots.push(Knot {
+                f: point.f,
+                precision: point.critical.powi(-2),
+            });
             if point.critical <= z {
-                table.knots.push(Knot { f: point.f, precision: 1.0 / (z * z) });
+                table.knots.push(Knot {
+                    f: point.f,
+                    precision: 1.0 / (z * z),
+                });
                 break;
             }
         }

@@ -13,10 +13,16 @@ use crate::model::restriction::solve_all;
 use crate::model::{CoefficientId, Model};
 use crate::numeric::{Cholesky, Matrix};
 
-pub const RESTRICTIONS: Declaration =
-    Declaration::new("restrictions", OptionKind::Equalities, "The linear restrictions to test.");
-pub const ESTIMATOR: Declaration =
-    Declaration::new("estimator", OptionKind::Estimator, "The estimator whose estimates are tested; 2sls by default.");
+pub const RESTRICTIONS: Declaration = Declaration::new(
+    "restrictions",
+    OptionKind::Equalities,
+    "The linear restrictions to test.",
+);
+pub const ESTIMATOR: Declaration = Declaration::new(
+    "estimator",
+    OptionKind::Estimator,
+    "The estimator whose estimates are tested; 2sls by default.",
+);
 
 /// A restriction whose variance, given the others, is below this share of its own has only the
 /// rounding of the estimate's covariance.
@@ -35,12 +41,19 @@ struct Wald {
 
 impl Wald {
     fn outcome(&self, input: &TestInput) -> Result<TestOutcome, Failure> {
-        let estimate = self.method.estimate(input.factored, &self.group)?.complete()?;
+        let estimate = self
+            .method
+            .estimate(input.factored, &self.group)?
+            .complete()?;
         let covariance = self.weights.sandwich(&estimate.covariance);
         let factor = Cholesky::with_tolerance(&covariance, SINGULAR).ok_or(Failure::Singular)?;
         let wald = factor.quadratic(&(&self.weights * &estimate.coefficients - &self.values));
         let df = self.values.len();
-        match self.method.convention.degrees_of_freedom(&input.factored.sample, self.fitted) {
+        match self
+            .method
+            .convention
+            .degrees_of_freedom(&input.factored.sample, self.fitted)
+        {
             Some(df2) => Ok(TestOutcome::f(wald / df as f64, df, df2)),
             None => Ok(TestOutcome::chi_squared(wald, df)),
         }
@@ -55,7 +68,10 @@ pub fn test(options: &Options, setup: &Setup) -> Result<TestMethod> {
 
     let mut involved: Vec<usize> = (0..model.equations.len()).collect();
     involved.retain(|&j| hypotheses.iter().any(|hypothesis| hypothesis.involves(j)));
-    let mut group: Vec<usize> = involved.iter().flat_map(|&j| method.group(model, j)).collect();
+    let mut group: Vec<usize> = involved
+        .iter()
+        .flat_map(|&j| method.group(model, j))
+        .collect();
     group.sort_unstable();
     group.dedup();
     if let Some(reason) = refusal(&method, model, &group) {
@@ -69,12 +85,17 @@ pub fn test(options: &Options, setup: &Setup) -> Result<TestMethod> {
     };
     let mut test = TestMethod::new(AppliesTo::Fixed, method.convention).with_subject(Some(subject));
     test.needs_rows = method.needs_rows;
-    test.is_corrected = takes_listed_options(&listed, &method, options) || is_beside_restriction(model, &group);
+    test.is_corrected =
+        takes_listed_options(&listed, &method, options) || is_beside_restriction(model, &group);
 
     let wald = Wald {
         weights: weights(&hypotheses, model, &group),
         values: Matrix::vector(hypotheses.len(), |i| hypotheses[i].value),
-        fitted: involved.iter().map(|&j| model.equations[j].layout.regressors()).max().unwrap_or(0),
+        fitted: involved
+            .iter()
+            .map(|&j| model.equations[j].layout.regressors())
+            .max()
+            .unwrap_or(0),
         method,
         group,
     };
@@ -99,13 +120,18 @@ fn hypotheses(options: &Options, setup: &Setup) -> Result<Vec<Restriction>> {
                 return Err(Error::new(message).at(&stated.span));
             }
         }
-        let is_new = solved.add(model, &restriction).map_err(|error| error.at(&stated.span))?;
+        let is_new = solved
+            .add(model, &restriction)
+            .map_err(|error| error.at(&stated.span))?;
         if is_new {
             hypotheses.push(restriction);
         }
     }
     if hypotheses.is_empty() {
-        return Err(options.fault(RESTRICTIONS, "there is nothing to test that the model does not impose"));
+        return Err(options.fault(
+            RESTRICTIONS,
+            "there is nothing to test that the model does not impose",
+        ));
     }
     Ok(hypotheses)
 }
@@ -123,7 +149,10 @@ fn estimator(options: &Options, setup: &Setup) -> Result<Listed> {
             Listed::choose(&labelled, TWO_STAGE, options.convention)?
         }
     };
-    Ok(Listed { options: chosen.options.overridden_by(options), ..chosen })
+    Ok(Listed {
+        options: chosen.options.overridden_by(options),
+        ..chosen
+    })
 }
 
 fn refusal(method: &Method, model: &Model, group: &[usize]) -> Option<String> {
@@ -135,8 +164,10 @@ fn refusal(method: &Method, model: &Model, group: &[usize]) -> Option<String> {
 
 /// R, with a column for each coefficient of the group.
 fn weights(hypotheses: &[Restriction], model: &Model, group: &[usize]) -> Matrix {
-    let estimated: Vec<CoefficientId> =
-        model.coefficients().filter(|coefficient| group.contains(&coefficient.equation)).collect();
+    let estimated: Vec<CoefficientId> = model
+        .coefficients()
+        .filter(|coefficient| group.contains(&coefficient.equation))
+        .collect();
     let mut weights = Matrix::zeros(hypotheses.len(), estimated.len());
     for (i, hypothesis) in hypotheses.iter().enumerate() {
         for (coefficient, weight) in &hypothesis.weights {
@@ -150,12 +181,19 @@ fn weights(hypotheses: &[Restriction], model: &Model, group: &[usize]) -> Matrix
 
 /// Whether the estimator's entry in the file adds anything to the test's own options.
 fn takes_listed_options(listed: &Listed, method: &Method, options: &Options) -> bool {
-    let plain = (listed.entry.build)(&Options { settings: Vec::new(), ..options.clone() });
-    !listed.options.settings.is_empty() || !plain.is_ok_and(|plain| plain.convention == method.convention)
+    let plain = (listed.entry.build)(&Options {
+        settings: Vec::new(),
+        ..options.clone()
+    });
+    !listed.options.settings.is_empty()
+        || !plain.is_ok_and(|plain| plain.convention == method.convention)
 }
 
 /// Whether several equations are tested while a restriction ties others.
 fn is_beside_restriction(model: &Model, group: &[usize]) -> bool {
     group.len() > 1
-        && model.cross_restrictions.iter().any(|restriction| !group.iter().any(|&j| restriction.involves(j)))
+        && model
+            .cross_restrictions
+            .iter()
+            .any(|restriction| !group.iter().any(|&j| restriction.involves(j)))
 }

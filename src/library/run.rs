@@ -25,7 +25,12 @@ pub struct RunOptions<'a> {
 
 impl Default for RunOptions<'_> {
     fn default() -> Self {
-        Self { threads: None, folder: None, draws: false, observer: &() }
+        Self {
+            threads: None,
+            folder: None,
+            draws: false,
+            observer: &(),
+        }
     }
 }
 
@@ -37,14 +42,20 @@ impl<'a> RunOptions<'a> {
 
     /// Runs on this many threads of its own.
     pub fn with_threads(self, threads: usize) -> Self {
-        Self { threads: Some(threads), ..self }
+        Self {
+            threads: Some(threads),
+            ..self
+        }
     }
 
     /// Writes the results to a folder, and resumes the work that an interrupted run left there, as
     /// `simeq run` does. A run with a custom estimator or test starts afresh, since their code may
     /// have changed.
     pub fn with_folder(self, folder: impl Into<PathBuf>) -> Self {
-        Self { folder: Some(folder.into()), ..self }
+        Self {
+            folder: Some(folder.into()),
+            ..self
+        }
     }
 
     /// Whether to keep every replication's estimates: in the folder's draws.csv or, without a
@@ -59,7 +70,11 @@ impl<'a> RunOptions<'a> {
     }
 
     fn storage_in_memory(&self) -> Storage<'static> {
-        if self.draws { Storage::Memory } else { Storage::None }
+        if self.draws {
+            Storage::Memory
+        } else {
+            Storage::None
+        }
     }
 }
 
@@ -70,7 +85,9 @@ pub fn run(experiment: &Experiment) -> Result<Results> {
 
 /// Simulates an experiment. If the observer cancels, the error [says so](Error::is_cancelled).
 pub fn run_with(experiment: &Experiment, options: &RunOptions) -> Result<Results> {
-    let Some(threads) = options.threads else { return run_on_current_threads(experiment, options) };
+    let Some(threads) = options.threads else {
+        return run_on_current_threads(experiment, options);
+    };
     if !(1..=limits::THREADS).contains(&threads) {
         return Err(Error::new(format!(
             "the number of threads is {threads}, but must be from 1 to {}",
@@ -78,7 +95,9 @@ pub fn run_with(experiment: &Experiment, options: &RunOptions) -> Result<Results
         )));
     }
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
-    let pool = pool.map_err(|cause| Error::new(format!("cannot start the threads: {cause}")).help("ask for fewer"))?;
+    let pool = pool.map_err(|cause| {
+        Error::new(format!("cannot start the threads: {cause}")).help("ask for fewer")
+    })?;
     pool.install(|| run_on_current_threads(experiment, options))
 }
 
@@ -115,13 +134,24 @@ fn run_into(path: &Path, experiment: &Experiment, options: &RunOptions) -> Resul
     }
     let mut checkpoint = None;
     if !fingerprint.has_custom_methods() {
-        checkpoint = Some(Checkpoint::open(folder.checkpoint_path(), fingerprint, options.draws)?);
+        checkpoint = Some(Checkpoint::open(
+            folder.checkpoint_path(),
+            fingerprint,
+            options.draws,
+        )?);
     }
-    let storage = checkpoint.as_ref().map_or(options.storage_in_memory(), Storage::Checkpoint);
+    let storage = checkpoint
+        .as_ref()
+        .map_or(options.storage_in_memory(), Storage::Checkpoint);
 
     let engine = Engine::new(&study, storage, options.observer);
     let results = engine.run()?;
-    publish_run(&mut folder, &results, Timing::since(started), options.draws.then_some(&engine))?;
+    publish_run(
+        &mut folder,
+        &results,
+        Timing::since(started),
+        options.draws.then_some(&engine),
+    )?;
     folder.remove_checkpoint()?;
     Ok(results)
 }

@@ -40,15 +40,25 @@ struct CellSamples {
 }
 
 /// These replications, counted from 1, of each cell in turn. `simeq draw` writes one of them.
-pub fn samples(experiment: &Experiment, replications: RangeInclusive<usize>) -> Result<Samples<'_>> {
+pub fn samples(
+    experiment: &Experiment,
+    replications: RangeInclusive<usize>,
+) -> Result<Samples<'_>> {
     if replications.contains(&0) {
         return Err(Error::new("replications are counted from 1"));
     }
     if experiment.sampler() == Sampler::Wishart {
-        return Err(Error::new("the Wishart sampler draws cross-products, so there are no rows to write")
-            .help("remove `sampler` to draw rows of the same design"));
+        return Err(Error::new(
+            "the Wishart sampler draws cross-products, so there are no rows to write",
+        )
+        .help("remove `sampler` to draw rows of the same design"));
     }
-    Ok(Samples { experiment, replications, next_cell: 0, current: None })
+    Ok(Samples {
+        experiment,
+        replications,
+        next_cell: 0,
+        current: None,
+    })
 }
 
 impl Iterator for Samples<'_> {
@@ -71,13 +81,22 @@ impl Samples<'_> {
             if let Some(cell) = &mut self.current
                 && let Some(replication) = cell.waiting.next()
             {
-                return cell.draw(replication).map(Some).map_err(|error| experiment.in_cell(error, &cell.point));
+                return cell
+                    .draw(replication)
+                    .map(Some)
+                    .map_err(|error| experiment.in_cell(error, &cell.point));
             }
             if self.next_cell == experiment.grid.len() {
                 return Ok(None);
             }
-            let point = experiment.grid.point(self.next_cell).map_err(|error| experiment.quoting(error))?;
-            self.current = Some(self.start(&point).map_err(|error| experiment.in_cell(error, &point))?);
+            let point = experiment
+                .grid
+                .point(self.next_cell)
+                .map_err(|error| experiment.quoting(error))?;
+            self.current = Some(
+                self.start(&point)
+                    .map_err(|error| experiment.in_cell(error, &point))?,
+            );
             self.next_cell += 1;
         }
     }
@@ -85,7 +104,12 @@ impl Samples<'_> {
     fn start(&self, point: &Parameters) -> Result<CellSamples> {
         let simulator = self.experiment.simulator(point, Sampler::Rows)?;
         let warnings = [self.experiment.design_warnings()?, simulator.caveats()].concat();
-        Ok(CellSamples { point: point.clone(), simulator, warnings, waiting: self.replications.clone() })
+        Ok(CellSamples {
+            point: point.clone(),
+            simulator,
+            warnings,
+            waiting: self.replications.clone(),
+        })
     }
 }
 

@@ -34,7 +34,10 @@ impl Histogram {
                 counts[bin.min(BINS - 1)] += 1;
             }
         }
-        Some(Self { range: (from, to), counts })
+        Some(Self {
+            range: (from, to),
+            counts,
+        })
     }
 
     pub fn start(&self) -> f64 {

@@ -21,7 +21,10 @@ impl Measure {
             return Self::default();
         }
         // Adding zero turns −0 into 0.
-        Self { value: Some(value + 0.0), mcse: mcse.is_finite().then_some(mcse + 0.0) }
+        Self {
+            value: Some(value + 0.0),
+            mcse: mcse.is_finite().then_some(mcse + 0.0),
+        }
     }
 
     fn value_or_nan(self) -> f64 {
@@ -39,7 +42,11 @@ impl Measure {
     /// The square root, with the delta method's error.
     fn root(self) -> Self {
         let root = self.value_or_nan().sqrt();
-        let mcse = if root == 0.0 { self.mcse_or_nan() } else { self.mcse_or_nan() / (2.0 * root) };
+        let mcse = if root == 0.0 {
+            self.mcse_or_nan()
+        } else {
+            self.mcse_or_nan() / (2.0 * root)
+        };
         Self::new(root, mcse)
     }
 }
@@ -76,7 +83,10 @@ pub struct Values {
 
 impl From<Vec<f64>> for Values {
     fn from(in_order: Vec<f64>) -> Self {
-        Self { in_order, ..Self::default() }
+        Self {
+            in_order,
+            ..Self::default()
+        }
     }
 }
 
@@ -102,7 +112,8 @@ impl Values {
     pub fn standard_deviation(&self) -> Measure {
         let count = self.in_order.len() as f64;
         let centre = self.sum_of(|value| value) / count;
-        self.mean_of(|value| (value - centre).powi(2) * count / (count - 1.0)).root()
+        self.mean_of(|value| (value - centre).powi(2) * count / (count - 1.0))
+            .root()
     }
 
     fn mean_of(&self, transform: impl Fn(f64) -> f64) -> Measure {
@@ -121,7 +132,9 @@ impl Values {
                 *sum += transform(*value);
             }
         }
-        sums.into_iter().chain(rest.iter().map(|value| transform(*value))).sum()
+        sums.into_iter()
+            .chain(rest.iter().map(|value| transform(*value)))
+            .sum()
     }
 
     /// The quantile that interpolates between order statistics (Hyndman and Fan's type 7).
@@ -148,7 +161,10 @@ impl Values {
         let high = self.quantile(0.9);
         let a = low.mcse_or_nan();
         let b = high.mcse_or_nan();
-        Measure::new(high.value_or_nan() - low.value_or_nan(), (a * a + b * b - 2.0 * a * b / 9.0).sqrt())
+        Measure::new(
+            high.value_or_nan() - low.value_or_nan(),
+            (a * a + b * b - 2.0 * a * b / 9.0).sqrt(),
+        )
     }
 
     fn ranks_around(&self, p: f64) -> [usize; 2] {
@@ -172,11 +188,25 @@ impl Values {
         }
         for &rank in ranks {
             while let Err(next) = self.placed.binary_search(&rank) {
-                let start = if next == 0 { 0 } else { self.placed[next - 1] + 1 };
-                let end = self.placed.get(next).copied().unwrap_or(self.partly_sorted.len());
-                let within = ranks.iter().copied().filter(|other| (start..end).contains(other));
-                let chosen = within.min_by_key(|other| other.abs_diff(usize::midpoint(start, end))).unwrap_or(rank);
-                self.partly_sorted[start..end].select_nth_unstable_by(chosen - start, f64::total_cmp);
+                let start = if next == 0 {
+                    0
+                } else {
+                    self.placed[next - 1] + 1
+                };
+                let end = self
+                    .placed
+                    .get(next)
+                    .copied()
+                    .unwrap_or(self.partly_sorted.len());
+                let within = ranks
+                    .iter()
+                    .copied()
+                    .filter(|other| (start..end).contains(other));
+                let chosen = within
+                    .min_by_key(|other| other.abs_diff(usize::midpoint(start, end)))
+                    .unwrap_or(rank);
+                self.partly_sorted[start..end]
+                    .select_nth_unstable_by(chosen - start, f64::total_cmp);
                 self.placed.insert(next, chosen);
             }
         }
@@ -188,8 +218,14 @@ mod tests {
     use super::*;
 
     fn assert_is(measure: Measure, value: f64, mcse: f64) {
-        assert!((measure.value.unwrap() - value).abs() < 1e-12, "{measure:?} is not {value}");
-        assert!((measure.mcse.unwrap() - mcse).abs() < 1e-12, "{measure:?} has not the error {mcse}");
+        assert!(
+            (measure.value.unwrap() - value).abs() < 1e-12,
+            "{measure:?} is not {value}"
+        );
+        assert!(
+            (measure.mcse.unwrap() - mcse).abs() < 1e-12,
+            "{measure:?} has not the error {mcse}"
+        );
     }
 
     /// The errors -2, -1, 0, 1, 7 have the mean 1 and the squared deviations 9, 4, 1, 0, 36.
@@ -198,10 +234,22 @@ mod tests {
         let mut errors = Values::from(vec![1.0, -2.0, 7.0, 0.0, -1.0]);
         assert_is(errors.mean(), 1.0, (12.5f64 / 5.0).sqrt());
         // The squares 4, 1, 0, 1, 49 have the mean 11, and their squared deviations sum to 1814.
-        assert_is(errors.root_mean_square(), 11f64.sqrt(), (1814f64 / 20.0).sqrt() / (2.0 * 11f64.sqrt()));
+        assert_is(
+            errors.root_mean_square(),
+            11f64.sqrt(),
+            (1814f64 / 20.0).sqrt() / (2.0 * 11f64.sqrt()),
+        );
         // The squared deviations have the mean 10, and their own squared deviations sum to 894.
-        assert_is(errors.standard_deviation(), 12.5f64.sqrt(), 1.25 * (894f64 / 20.0).sqrt() / (2.0 * 12.5f64.sqrt()));
-        assert_is(Tally { hits: 1, trials: 4 }.share(), 0.25, 3f64.sqrt() / 8.0);
+        assert_is(
+            errors.standard_deviation(),
+            12.5f64.sqrt(),
+            1.25 * (894f64 / 20.0).sqrt() / (2.0 * 12.5f64.sqrt()),
+        );
+        assert_is(
+            Tally { hits: 1, trials: 4 }.share(),
+            0.25,
+            3f64.sqrt() / 8.0,
+        );
 
         // The median's window reaches w = 1.96 sqrt(0.05) either way, which is 4w order statistics.
         let spread = 0.05f64.sqrt();
@@ -218,9 +266,24 @@ mod tests {
     fn too_few_values_leave_measures_undefined() {
         assert_eq!(Values::default().mean(), Measure::default());
         assert_eq!(Tally::default().share(), Measure::default());
-        assert_eq!(Values::from(vec![3.0]).mean(), Measure { value: Some(3.0), mcse: None });
-        assert_eq!(Values::from(vec![3.0]).standard_deviation(), Measure::default());
-        assert_eq!(Values::from(vec![3.0]).quantile(0.5), Measure { value: Some(3.0), mcse: None });
+        assert_eq!(
+            Values::from(vec![3.0]).mean(),
+            Measure {
+                value: Some(3.0),
+                mcse: None
+            }
+        );
+        assert_eq!(
+            Values::from(vec![3.0]).standard_deviation(),
+            Measure::default()
+        );
+        assert_eq!(
+            Values::from(vec![3.0]).quantile(0.5),
+            Measure {
+                value: Some(3.0),
+                mcse: None
+            }
+        );
     }
 
     proptest::proptest! {
@@ -265,12 +328,23 @@ mod tests {
         };
         let runs: Vec<_> = (0..RUNS).map(run).collect();
         for k in 0..6 {
-            let actual =
-                Values::from(runs.iter().map(|run| run[k].value.unwrap()).collect::<Vec<_>>()).standard_deviation();
-            let claimed =
-                Values::from(runs.iter().map(|run| run[k].mcse.unwrap()).collect::<Vec<_>>()).root_mean_square();
+            let actual = Values::from(
+                runs.iter()
+                    .map(|run| run[k].value.unwrap())
+                    .collect::<Vec<_>>(),
+            )
+            .standard_deviation();
+            let claimed = Values::from(
+                runs.iter()
+                    .map(|run| run[k].mcse.unwrap())
+                    .collect::<Vec<_>>(),
+            )
+            .root_mean_square();
             let gap = (actual.value.unwrap() - claimed.value.unwrap()).abs();
-            assert!(gap < 4.0 * actual.mcse.unwrap(), "measure {k}: {actual:?} against {claimed:?}");
+            assert!(
+                gap < 4.0 * actual.mcse.unwrap(),
+                "measure {k}: {actual:?} against {claimed:?}"
+            );
         }
     }
 }

@@ -92,13 +92,22 @@ const fn row(
     compared: Compared,
     function: fn(&mut Outcomes) -> Measure,
 ) -> MeasureDefinition {
-    MeasureDefinition { name, function, moments, over, compared }
+    MeasureDefinition {
+        name,
+        function,
+        moments,
+        over,
+        compared,
+    }
 }
 
 fn median_length(outcomes: &mut Outcomes) -> Measure {
     match &mut outcomes.lengths {
         Some(lengths) => lengths.quantile(0.5),
-        None => outcomes.std_errors.quantile(0.5).times(2.0 * outcomes.critical),
+        None => outcomes
+            .std_errors
+            .quantile(0.5)
+            .times(2.0 * outcomes.critical),
     }
 }
 
@@ -107,9 +116,15 @@ pub fn definitions(of_tests: bool) -> &'static [MeasureDefinition] {
 }
 
 pub fn names(of_tests: bool) -> Vec<&'static str> {
-    definitions(of_tests).iter().map(|measure| measure.name).collect()
+    definitions(of_tests)
+        .iter()
+        .map(|measure| measure.name)
+        .collect()
 }
 
 pub fn is_measure(name: &str) -> bool {
-    OF_ESTIMATORS.iter().chain(OF_TESTS).any(|measure| measure.name == name)
+    OF_ESTIMATORS
+        .iter()
+        .chain(OF_TESTS)
+        .any(|measure| measure.name == name)
 }

@@ -9,9 +9,17 @@ impl Specification {
     /// A warning for each term that would make another model in R.
     pub fn differences_from_r(&self, scope: &Scope) -> Vec<String> {
         let mut warnings = Vec::new();
-        for formula in self.equations.iter().map(|equation| &equation.formula.value) {
-            for terms in [Some(&formula.regressors), formula.instruments.as_ref()].into_iter().flatten() {
-                for warning in (0..terms.len()).filter_map(|place| difference(scope, terms, place)) {
+        for formula in self
+            .equations
+            .iter()
+            .map(|equation| &equation.formula.value)
+        {
+            for terms in [Some(&formula.regressors), formula.instruments.as_ref()]
+                .into_iter()
+                .flatten()
+            {
+                for warning in (0..terms.len()).filter_map(|place| difference(scope, terms, place))
+                {
                     if !warnings.contains(&warning) {
                         warnings.push(warning);
                     }
@@ -24,7 +32,10 @@ impl Specification {
 
 fn is_comparison(factor: &Factor) -> bool {
     use Operator::{AtLeast, AtMost, Equal, Greater, Less, Unequal};
-    matches!(factor.expr, Expr::Binary(Less | AtMost | Greater | AtLeast | Equal | Unequal, ..))
+    matches!(
+        factor.expr,
+        Expr::Binary(Less | AtMost | Greater | AtLeast | Equal | Unequal, ..)
+    )
 }
 
 /// R drops a factor's first level once the rest of its term is part of any earlier term, even of a
@@ -36,12 +47,20 @@ fn difference(scope: &Scope, terms: &[Product], place: usize) -> Option<String> 
         let rest = term.without(i);
         let margin = rest.key();
         let contains_margin = |other: &&Product| margin.iter().all(|key| other.key().contains(key));
-        let spans_margin =
-            |other: &Product| other.factors.iter().all(|own| margin.contains(&own.key()) || scope.is_categorical(own));
+        let spans_margin = |other: &Product| {
+            other
+                .factors
+                .iter()
+                .all(|own| margin.contains(&own.key()) || scope.is_categorical(own))
+        };
         if earlier.iter().filter(contains_margin).any(spans_margin) {
             continue;
         }
-        let slope = if margin.is_empty() { None } else { earlier.iter().find(contains_margin) };
+        let slope = if margin.is_empty() {
+            None
+        } else {
+            earlier.iter().find(contains_margin)
+        };
         match slope {
             Some(slope) if scope.is_categorical(factor) => {
                 return Some(format!(

@@ -40,11 +40,21 @@ struct LagTerm {
 }
 
 /// At least `fewest` matrices of so many columns, with the terms' coefficients in them.
-fn lag_matrices(terms: &[LagTerm], reduced: &ReducedForm, columns: usize, fewest: usize) -> Vec<Matrix> {
-    let count = terms.iter().map(|term| term.matrix + 1).fold(fewest, usize::max);
+fn lag_matrices(
+    terms: &[LagTerm],
+    reduced: &ReducedForm,
+    columns: usize,
+    fewest: usize,
+) -> Vec<Matrix> {
+    let count = terms
+        .iter()
+        .map(|term| term.matrix + 1)
+        .fold(fewest, usize::max);
     let mut matrices = vec![Matrix::zeros(reduced.on_atoms.rows(), columns); count];
     for term in terms {
-        matrices[term.matrix].col_mut(term.column).copy_from_slice(reduced.on_atoms.col(term.atom));
+        matrices[term.matrix]
+            .col_mut(term.column)
+            .copy_from_slice(reduced.on_atoms.col(term.atom));
     }
     matrices
 }
@@ -64,26 +74,58 @@ impl Dynamics {
                 continue;
             }
             let (base, lag) = expr.unlagged();
-            if let Some(column) = solved.iter().position(|&response| model.atoms.exprs[response] == base) {
-                feedback.push(LagTerm { atom, matrix: lag - 1, column });
+            if let Some(column) = solved
+                .iter()
+                .position(|&response| model.atoms.exprs[response] == base)
+            {
+                feedback.push(LagTerm {
+                    atom,
+                    matrix: lag - 1,
+                    column,
+                });
             } else if model.depends_on_endogenous(expr) {
-                return Err(format!("`{}` is nonlinear in an endogenous variable", model.atom_name(atom)));
+                return Err(format!(
+                    "`{}` is nonlinear in an endogenous variable",
+                    model.atom_name(atom)
+                ));
             } else {
-                let column = impulses.iter().position(|impulse| *impulse == base).unwrap_or(impulses.len());
+                let column = impulses
+                    .iter()
+                    .position(|impulse| *impulse == base)
+                    .unwrap_or(impulses.len());
                 if column == impulses.len() {
                     impulses.push(base);
                 }
-                direct.push(LagTerm { atom, matrix: lag, column });
+                direct.push(LagTerm {
+                    atom,
+                    matrix: lag,
+                    column,
+                });
             }
         }
-        if feedback.iter().any(|term| (term.matrix + 1) * solved.len() > LARGEST_STATE) {
-            return Err(format!("its lags make a state of more than {LARGEST_STATE} variables"));
+        if feedback
+            .iter()
+            .any(|term| (term.matrix + 1) * solved.len() > LARGEST_STATE)
+        {
+            return Err(format!(
+                "its lags make a state of more than {LARGEST_STATE} variables"
+            ));
         }
         let feedback = lag_matrices(&feedback, &reduced, solved.len(), 0);
         let direct = lag_matrices(&direct, &reduced, impulses.len(), 1);
-        let name = |expr: &Expr| model.atoms.find(expr).map_or_else(|| expr.to_string(), |atom| model.atom_name(atom));
+        let name = |expr: &Expr| {
+            model
+                .atoms
+                .find(expr)
+                .map_or_else(|| expr.to_string(), |atom| model.atom_name(atom))
+        };
         let responses = solved.iter().map(|&atom| model.atom_name(atom)).collect();
-        Ok(Self { responses, impulses: impulses.iter().map(name).collect(), feedback, direct })
+        Ok(Self {
+            responses,
+            impulses: impulses.iter().map(name).collect(),
+            feedback,
+            direct,
+        })
     }
 
     pub fn is_static(&self) -> bool {
@@ -96,14 +138,19 @@ impl Dynamics {
         let mut state = Vec::new();
         for lag in 0..self.feedback.len() {
             for g in 0..self.responses.len() {
-                if self.feedback[lag..].iter().any(|matrix| matrix.col(g).iter().any(|entry| *entry != 0.0)) {
+                if self.feedback[lag..]
+                    .iter()
+                    .any(|matrix| matrix.col(g).iter().any(|entry| *entry != 0.0))
+                {
                     state.push((g, lag));
                 }
             }
         }
-        let companion = Matrix::from_fn(state.len(), state.len(), |i, j| match (state[i], state[j]) {
-            ((g, 0), (h, lag)) => self.feedback[lag][(g, h)],
-            ((g, lag), other) => f64::from(other == (g, lag - 1)),
+        let companion = Matrix::from_fn(state.len(), state.len(), |i, j| {
+            match (state[i], state[j]) {
+                ((g, 0), (h, lag)) => self.feedback[lag][(g, h)],
+                ((g, lag), other) => f64::from(other == (g, lag - 1)),
+            }
         });
         let mut roots = eigen::general(&companion).unwrap_or_default();
         roots.sort_by(|a, b| b.norm().total_cmp(&a.norm()).then(b.im.total_cmp(&a.im)));
@@ -137,8 +184,13 @@ impl Dynamics {
 
     /// The change in equilibrium after a lasting rise. Meaningful only if the system is stable.
     pub fn long_run(&self) -> Option<Matrix> {
-        let leak = self.feedback.iter().fold(Matrix::identity(self.responses.len()), |sum, d| sum - d);
-        let total = self.direct[1..].iter().fold(self.direct[0].clone(), |sum, p| sum + p);
+        let leak = self
+            .feedback
+            .iter()
+            .fold(Matrix::identity(self.responses.len()), |sum, d| sum - d);
+        let total = self.direct[1..]
+            .iter()
+            .fold(self.direct[0].clone(), |sum, p| sum + p);
         Some(&lu::invert(&leak)?.matrix * &total)
     }
 }

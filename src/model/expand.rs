@@ -27,7 +27,12 @@ pub struct Level {
 impl Level {
     /// Levels that are named after their values.
     pub fn numbered(values: RangeInclusive<usize>) -> Vec<Self> {
-        values.map(|value| Self { name: value.to_string(), value: value as f64 }).collect()
+        values
+            .map(|value| Self {
+                name: value.to_string(),
+                value: value as f64,
+            })
+            .collect()
     }
 }
 
@@ -84,15 +89,23 @@ impl Scope {
     }
 
     pub fn parameter(&self, name: &str) -> Option<f64> {
-        self.parameters.get(name).copied().or((name == "pi").then_some(std::f64::consts::PI))
+        self.parameters
+            .get(name)
+            .copied()
+            .or((name == "pi").then_some(std::f64::consts::PI))
     }
 
     /// The common size of the blocks that `expr` names, if it names any.
     pub fn size_of(&self, expr: &Expr) -> Result<Option<usize>> {
-        let mut sizes = expr.leaves().into_iter().filter_map(|variable| self.block_size(&variable.name));
+        let mut sizes = expr
+            .leaves()
+            .into_iter()
+            .filter_map(|variable| self.block_size(&variable.name));
         let first = sizes.next();
         if sizes.any(|size| Some(size) != first) {
-            return Err(Error::new(format!("`{expr}` mixes blocks of different sizes")));
+            return Err(Error::new(format!(
+                "`{expr}` mixes blocks of different sizes"
+            )));
         }
         Ok(first)
     }
@@ -106,12 +119,16 @@ impl Scope {
     }
 
     fn member_name(&self, name: &str, position: usize) -> String {
-        self.block_size(name).map_or_else(|| name.to_owned(), |_| format!("{name}{position}"))
+        self.block_size(name)
+            .map_or_else(|| name.to_owned(), |_| format!("{name}{position}"))
     }
 
     /// `expr` with each block replaced by its member at `position`.
     pub fn member(&self, expr: &Expr, position: usize) -> Expr {
-        expr.map(&|v| Variable { name: self.member_name(&v.name, position), lag: v.lag })
+        expr.map(&|v| Variable {
+            name: self.member_name(&v.name, position),
+            lag: v.lag,
+        })
     }
 
     /// `expr` with `sum` and `mean` written out over the members of their blocks.
@@ -120,14 +137,21 @@ impl Scope {
             Expr::Unary(function @ (Function::Sum | Function::Mean), inner) => {
                 let inner = self.aggregate(inner)?;
                 let size = self.size_of(&inner)?.ok_or_else(|| {
-                    Error::new(format!("`{expr}` names no block")).help("`sum` and `mean` run over a block's members")
+                    Error::new(format!("`{expr}` names no block"))
+                        .help("`sum` and `mean` run over a block's members")
                 })?;
                 let total = self.total(&inner, 1, size + 1);
-                let divisor = if *function == Function::Mean { size as f64 } else { 1.0 };
+                let divisor = if *function == Function::Mean {
+                    size as f64
+                } else {
+                    1.0
+                };
                 Expr::binary(Operator::Divide, total, Expr::Number(divisor))
             }
             Expr::Unary(function, x) => Expr::unary(*function, self.aggregate(x)?),
-            Expr::Binary(operator, x, y) => Expr::binary(*operator, self.aggregate(x)?, self.aggregate(y)?),
+            Expr::Binary(operator, x, y) => {
+                Expr::binary(*operator, self.aggregate(x)?, self.aggregate(y)?)
+            }
             Expr::Number(_) | Expr::Leaf(_) => expr.clone(),
         })
     }
@@ -138,7 +162,11 @@ impl Scope {
         match to - from {
             0 => Expr::Number(0.0),
             1 => self.member(expr, from),
-            _ => Expr::binary(Operator::Add, self.total(expr, from, middle), self.total(expr, middle, to)),
+            _ => Expr::binary(
+                Operator::Add,
+                self.total(expr, from, middle),
+                self.total(expr, middle, to),
+            ),
         }
     }
 
@@ -164,13 +192,23 @@ impl Scope {
                     present.insert(Vec::new());
                 }
             }
-            let kind = match term.factors.iter().filter(|factor| self.is_categorical(factor)).count() {
+            let kind = match term
+                .factors
+                .iter()
+                .filter(|factor| self.is_categorical(factor))
+                .count()
+            {
                 _ if term.factors.is_empty() => TermKind::Intercept,
                 0 => TermKind::Plain,
                 factors if factors == term.factors.len() => TermKind::Dummy,
                 _ => TermKind::Slope,
             };
-            columns.extend(partial.into_iter().enumerate().map(|(i, parts)| product(term, kind, i + 1, parts)));
+            columns.extend(
+                partial
+                    .into_iter()
+                    .enumerate()
+                    .map(|(i, parts)| product(term, kind, i + 1, parts)),
+            );
         }
         let mut seen = HashSet::new();
         columns.retain(|column| seen.insert(column.expr.to_string()));
@@ -190,8 +228,15 @@ impl Scope {
             })?;
             let mut dummies = Vec::new();
             for level in levels.iter().skip(drop_first.into()) {
-                let expr = Expr::binary(Operator::Equal, factor.expr.clone(), Expr::Number(level.value));
-                dummies.push(Part { name: format!("{}{}", factor.name(), level.name), expr });
+                let expr = Expr::binary(
+                    Operator::Equal,
+                    factor.expr.clone(),
+                    Expr::Number(level.value),
+                );
+                dummies.push(Part {
+                    name: format!("{}{}", factor.name(), level.name),
+                    expr,
+                });
             }
             return Ok(dummies);
         }
@@ -208,14 +253,29 @@ impl Scope {
             return Ok(columns
                 .into_iter()
                 .zip(1..)
-                .map(|(expr, k)| Part { name: format!("{name}{k}"), expr })
+                .map(|(expr, k)| Part {
+                    name: format!("{name}{k}"),
+                    expr,
+                })
                 .collect());
         }
-        let Some(size) = self.size_of(&expr)? else { return Ok(vec![Part { name: factor.name(), expr }]) };
+        let Some(size) = self.size_of(&expr)? else {
+            return Ok(vec![Part {
+                name: factor.name(),
+                expr,
+            }]);
+        };
         let mut members = Vec::new();
         for j in 1..=size {
-            let name = factor.pieces.iter().map(|piece| self.member_name(piece, j)).collect();
-            members.push(Part { name, expr: self.member(&expr, j) });
+            let name = factor
+                .pieces
+                .iter()
+                .map(|piece| self.member_name(piece, j))
+                .collect();
+            members.push(Part {
+                name,
+                expr: self.member(&expr, j),
+            });
         }
         Ok(members)
     }
@@ -223,8 +283,21 @@ impl Scope {
 
 fn product(term: &Product, kind: TermKind, position: usize, mut parts: Vec<Part>) -> Expanded {
     let names: Vec<&str> = parts.iter().map(|part| part.name.as_str()).collect();
-    let name = if names.is_empty() { term.name() } else { names.join(":") };
+    let name = if names.is_empty() {
+        term.name()
+    } else {
+        names.join(":")
+    };
     parts.sort_by_cached_key(|part| part.expr.to_string());
-    let expr = parts.into_iter().map(|part| part.expr).reduce(|a, b| Expr::binary(Operator::Multiply, a, b));
-    Expanded { name, group: term.name(), position, kind, expr: expr.unwrap_or(Expr::Number(1.0)) }
+    let expr = parts
+        .into_iter()
+        .map(|part| part.expr)
+        .reduce(|a, b| Expr::binary(Operator::Multiply, a, b));
+    Expanded {
+        name,
+        group: term.name(),
+        position,
+        kind,
+        expr: expr.unwrap_or(Expr::Number(1.0)),
+    }
 }

@@ -176,7 +176,11 @@ impl<Leaf> Expr<Leaf> {
     }
 
     pub fn as_number(&self) -> Option<f64> {
-        if let Self::Number(value) = self { Some(*value) } else { None }
+        if let Self::Number(value) = self {
+            Some(*value)
+        } else {
+            None
+        }
     }
 
     pub fn leaves(&self) -> Vec<&Leaf> {
@@ -189,24 +193,36 @@ impl<Leaf> Expr<Leaf> {
     }
 
     /// The expression with each leaf replaced.
-    pub fn substitute<New>(&self, replace: &mut impl FnMut(&Leaf) -> Result<Expr<New>>) -> Result<Expr<New>> {
+    pub fn substitute<New>(
+        &self,
+        replace: &mut impl FnMut(&Leaf) -> Result<Expr<New>>,
+    ) -> Result<Expr<New>> {
         Ok(match self {
             Self::Number(value) => Expr::Number(*value),
             Self::Leaf(leaf) => replace(leaf)?,
             Self::Unary(function, x) => Expr::unary(*function, x.substitute(replace)?),
-            Self::Binary(op, x, y) => Expr::binary(*op, x.substitute(replace)?, y.substitute(replace)?),
+            Self::Binary(op, x, y) => {
+                Expr::binary(*op, x.substitute(replace)?, y.substitute(replace)?)
+            }
         })
     }
 }
 
 impl Expr {
     pub fn variable(name: &str) -> Self {
-        Self::Leaf(Variable { name: name.to_owned(), lag: 0 })
+        Self::Leaf(Variable {
+            name: name.to_owned(),
+            lag: 0,
+        })
     }
 
     /// The name, if this is one variable without a lag.
     pub fn as_variable(&self) -> Option<&str> {
-        if let Self::Leaf(Variable { name, lag: 0 }) = self { Some(name) } else { None }
+        if let Self::Leaf(Variable { name, lag: 0 }) = self {
+            Some(name)
+        } else {
+            None
+        }
     }
 
     /// The expression with every variable changed.
@@ -220,13 +236,28 @@ impl Expr {
     }
 
     pub fn longest_lag(&self) -> usize {
-        self.leaves().iter().map(|variable| variable.lag).max().unwrap_or(0)
+        self.leaves()
+            .iter()
+            .map(|variable| variable.lag)
+            .max()
+            .unwrap_or(0)
     }
 
     /// The expression brought as near the present as it goes, and by how many rows.
     pub fn unlagged(&self) -> (Self, usize) {
-        let shift = self.leaves().iter().map(|variable| variable.lag).min().unwrap_or(0);
-        (self.map(&|v| Variable { name: v.name.clone(), lag: v.lag - shift }), shift)
+        let shift = self
+            .leaves()
+            .iter()
+            .map(|variable| variable.lag)
+            .min()
+            .unwrap_or(0);
+        (
+            self.map(&|v| Variable {
+                name: v.name.clone(),
+                lag: v.lag - shift,
+            }),
+            shift,
+        )
     }
 }
 
@@ -235,7 +266,9 @@ impl Expr<Slot> {
     pub fn at(&self, store: &Matrix, row: usize) -> f64 {
         match self {
             Self::Number(value) => *value,
-            Self::Leaf(slot) => row.checked_sub(slot.lag).map_or(f64::NAN, |row| store[(row, slot.column)]),
+            Self::Leaf(slot) => row
+                .checked_sub(slot.lag)
+                .map_or(f64::NAN, |row| store[(row, slot.column)]),
             Self::Unary(function, x) => function.apply(x.at(store, row)),
             Self::Binary(operator, x, y) => operator.apply(x.at(store, row), y.at(store, row)),
         }
@@ -274,7 +307,9 @@ impl Expr<Slot> {
                     Operator::Subtract => update(&mut left, &right, |x, y| x - y),
                     Operator::Multiply => update(&mut left, &right, |x, y| x * y),
                     Operator::Divide => update(&mut left, &right, |x, y| x / y),
-                    Operator::Power if y.as_number() == Some(2.0) => update(&mut left, &right, |x, _| x * x),
+                    Operator::Power if y.as_number() == Some(2.0) => {
+                        update(&mut left, &right, |x, _| x * x)
+                    }
                     _ => update(&mut left, &right, |x, y| operator.apply(x, y)),
                 }
                 left
@@ -297,8 +332,13 @@ pub fn is_name_char(c: char) -> bool {
 
 /// A name as a formula must spell it.
 pub fn spelled(name: &str) -> String {
-    let plain = name.starts_with(|c: char| c.is_alphabetic() || c == '_') && name.chars().all(is_name_char);
-    if plain { name.to_owned() } else { format!("`{name}`") }
+    let plain =
+        name.starts_with(|c: char| c.is_alphabetic() || c == '_') && name.chars().all(is_name_char);
+    if plain {
+        name.to_owned()
+    } else {
+        format!("`{name}`")
+    }
 }
 
 /// Text that parses back to the same expression; equal expressions have equal text.
@@ -319,12 +359,21 @@ impl fmt::Display for Expr {
                 write!(f, "{}({x},{y})", name_in(&OPERATORS, operator))
             }
             Self::Binary(operator, x, y) => {
-                write!(f, "{}{}{}", operand(x), name_in(&OPERATORS, operator), operand(y))
+                write!(
+                    f,
+                    "{}{}{}",
+                    operand(x),
+                    name_in(&OPERATORS, operator),
+                    operand(y)
+                )
             }
         }
     }
 }
 
 fn name_in<T: PartialEq>(table: &[(&'static str, T)], item: &T) -> &'static str {
-    table.iter().find(|(_, known)| known == item).map_or("", |(name, _)| name)
+    table
+        .iter()
+        .find(|(_, known)| known == item)
+        .map_or("", |(name, _)| name)
 }

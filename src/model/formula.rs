@@ -49,7 +49,9 @@ pub struct Product {
 
 impl Product {
     pub fn of(factor: Factor) -> Self {
-        Self { factors: vec![factor] }
+        Self {
+            factors: vec![factor],
+        }
     }
 
     /// The product of its other factors.
@@ -63,7 +65,11 @@ impl Product {
         if self.factors.is_empty() {
             return "const".into();
         }
-        self.factors.iter().map(Factor::name).collect::<Vec<_>>().join(":")
+        self.factors
+            .iter()
+            .map(Factor::name)
+            .collect::<Vec<_>>()
+            .join(":")
     }
 
     /// The same for `a:b` and `b:a`.
@@ -74,8 +80,13 @@ impl Product {
     }
 
     fn times(&self, other: &Self) -> Self {
-        let new = other.factors.iter().filter(|f| self.factors.iter().all(|own| own.key() != f.key()));
-        Self { factors: self.factors.iter().chain(new).cloned().collect() }
+        let new = other
+            .factors
+            .iter()
+            .filter(|f| self.factors.iter().all(|own| own.key() != f.key()));
+        Self {
+            factors: self.factors.iter().chain(new).cloned().collect(),
+        }
     }
 }
 
@@ -95,19 +106,40 @@ impl Formula {
     pub fn parse(text: &str) -> Result<Self> {
         let mut reader = TermReader::new(text)?;
         let outcome = reader.factor()?;
-        reader.parser.expect("~").map_err(|e| e.help("a formula reads `y ~ x + w`, or `y ~ x + w | z + w`"))?;
+        reader
+            .parser
+            .expect("~")
+            .map_err(|e| e.help("a formula reads `y ~ x + w`, or `y ~ x + w | z + w`"))?;
         let is_several = outcome.categorical || outcome.polynomial.is_some();
-        if is_several || outcome.expr.leaves().iter().all(|variable| variable.lag > 0) {
-            return Err(Error::new("the left side must be a current, numeric variable"));
+        if is_several
+            || outcome
+                .expr
+                .leaves()
+                .iter()
+                .all(|variable| variable.lag > 0)
+        {
+            return Err(Error::new(
+                "the left side must be a current, numeric variable",
+            ));
         }
         let regressors = reader.side()?;
         reader.dot = regressors.clone();
-        let instruments = if reader.parser.eat("|") { Some(reader.side()?) } else { None };
+        let instruments = if reader.parser.eat("|") {
+            Some(reader.side()?)
+        } else {
+            None
+        };
         reader.finish()?;
         if regressors.is_empty() {
             return Err(Error::new("the formula has no regressors"));
         }
-        Ok(Self { outcome, regressors, instruments, unmatched: reader.unmatched, names_const: reader.names_const })
+        Ok(Self {
+            outcome,
+            regressors,
+            instruments,
+            unmatched: reader.unmatched,
+            names_const: reader.names_const,
+        })
     }
 }
 
@@ -123,7 +155,10 @@ impl TermList {
         let mut reader = TermReader::new(text)?;
         let terms = reader.sum(Vec::new())?;
         reader.finish()?;
-        Ok(Self { terms, unmatched: reader.unmatched })
+        Ok(Self {
+            terms,
+            unmatched: reader.unmatched,
+        })
     }
 }
 
@@ -135,17 +170,31 @@ fn distinct(mut terms: Vec<Product>) -> Vec<Product> {
 
 pub fn within_limit(terms: usize) -> Result<()> {
     if terms > limits::COLUMNS {
-        return Err(Error::new(format!("the model has more than the limit of {} terms", limits::COLUMNS)));
+        return Err(Error::new(format!(
+            "the model has more than the limit of {} terms",
+            limits::COLUMNS
+        )));
     }
     Ok(())
 }
 
 fn products(left: &[Product], right: &[Product]) -> Result<Vec<Product>> {
     within_limit(left.len() * right.len())?;
-    if left.iter().chain(right).any(|term| term.factors.len() >= limits::NESTING) {
-        return Err(Error::new(format!("an interaction has more than the limit of {} factors", limits::NESTING)));
+    if left
+        .iter()
+        .chain(right)
+        .any(|term| term.factors.len() >= limits::NESTING)
+    {
+        return Err(Error::new(format!(
+            "an interaction has more than the limit of {} factors",
+            limits::NESTING
+        )));
     }
-    Ok(distinct(left.iter().flat_map(|a| right.iter().map(|b| a.times(b))).collect()))
+    Ok(distinct(
+        left.iter()
+            .flat_map(|a| right.iter().map(|b| a.times(b)))
+            .collect(),
+    ))
 }
 
 /// `a*b`, which is `a + b + a:b`.
@@ -165,13 +214,20 @@ struct TermReader<'a> {
 
 impl<'a> TermReader<'a> {
     fn new(text: &'a str) -> Result<Self> {
-        Ok(Self { parser: Parser::new(text, false)?, dot: Vec::new(), unmatched: Vec::new(), names_const: false })
+        Ok(Self {
+            parser: Parser::new(text, false)?,
+            dot: Vec::new(),
+            unmatched: Vec::new(),
+            names_const: false,
+        })
     }
 
     fn finish(&self) -> Result<()> {
         let help = match self.parser.peek(0) {
             Some(Token::Symbol("/")) => "a ratio is I(a / b); R's nesting a/b is a + a:b",
-            Some(Token::Symbol("^" | "**")) => "a power goes inside I(...), as in I(x^2); an interaction is a:b",
+            Some(Token::Symbol("^" | "**")) => {
+                "a power goes inside I(...), as in I(x^2); an interaction is a:b"
+            }
             Some(Token::Symbol("<" | ">" | "<=" | ">=" | "==" | "!=")) => {
                 "a comparison goes inside I(...), as in I(x > 0)"
             }
@@ -195,7 +251,11 @@ impl<'a> TermReader<'a> {
         loop {
             let zero = self.parser.peek(0) == Some(&Token::Number(0.0));
             self.parser.position += usize::from(zero);
-            let next = if zero { vec![Product::default()] } else { self.crossing()? };
+            let next = if zero {
+                vec![Product::default()]
+            } else {
+                self.crossing()?
+            };
             if subtract != zero {
                 self.remove(&mut terms, next);
             } else {
@@ -213,8 +273,11 @@ impl<'a> TermReader<'a> {
         let present: HashSet<_> = terms.iter().map(Product::key).collect();
         let keys: HashSet<_> = removed.iter().map(Product::key).collect();
         terms.retain(|term| !keys.contains(&term.key()));
-        self.unmatched
-            .extend(removed.into_iter().filter(|term| !term.factors.is_empty() && !present.contains(&term.key())));
+        self.unmatched.extend(
+            removed
+                .into_iter()
+                .filter(|term| !term.factors.is_empty() && !present.contains(&term.key())),
+        );
     }
 
     fn crossing(&mut self) -> Result<Vec<Product>> {
@@ -265,18 +328,25 @@ impl<'a> TermReader<'a> {
 
     fn whole_number(&mut self, what: &str, most: usize) -> Result<usize> {
         match self.parser.peek(0) {
-            Some(&Token::Number(value)) if value.fract() == 0.0 && (1.0..=most as f64).contains(&value) => {
+            Some(&Token::Number(value))
+                if value.fract() == 0.0 && (1.0..=most as f64).contains(&value) =>
+            {
                 self.parser.position += 1;
                 Ok(value as usize)
             }
-            _ => Err(self.parser.unexpected(&format!("{what}, from 1 to {most},"))),
+            _ => Err(self
+                .parser
+                .unexpected(&format!("{what}, from 1 to {most},"))),
         }
     }
 
     fn factor(&mut self) -> Result<Factor> {
         let start = self.parser.position;
         let Some(Token::Name(name)) = self.parser.peek(0).cloned() else {
-            return Err(self.parser.unexpected("a variable").help("arithmetic in a formula goes inside I(...)"));
+            return Err(self
+                .parser
+                .unexpected("a variable")
+                .help("arithmetic in a formula goes inside I(...)"));
         };
         let is_call = self.parser.peek(1) == Some(&Token::Symbol("("));
         let categorical = is_call && FACTOR_NAMES.contains(&name.as_str());
@@ -298,7 +368,12 @@ impl<'a> TermReader<'a> {
             Token::Name(name) => name.clone(),
             _ => (*text).to_owned(),
         };
-        Ok(Factor { pieces: self.parser.since(start).iter().map(piece).collect(), expr, categorical, polynomial })
+        Ok(Factor {
+            pieces: self.parser.since(start).iter().map(piece).collect(),
+            expr,
+            categorical,
+            polynomial,
+        })
     }
 
     /// The variable in `factor(g)`.
@@ -309,11 +384,18 @@ impl<'a> TermReader<'a> {
             return Ok(expr);
         }
         let error = Error::new(format!("`{name}` takes one variable, as in `{name}(g)`"));
-        match (self.parser.peek(0), self.parser.peek(1), self.parser.peek(2)) {
+        match (
+            self.parser.peek(0),
+            self.parser.peek(1),
+            self.parser.peek(2),
+        ) {
             (Some(Token::Symbol(",")), Some(Token::Name(slope)), Some(Token::Symbol(")")))
                 if name == "i" && !slope.contains('.') =>
             {
-                Err(error.help(format!("a slope for each level is factor({expr}):{}", spelled(slope))))
+                Err(error.help(format!(
+                    "a slope for each level is factor({expr}):{}",
+                    spelled(slope)
+                )))
             }
             _ => Err(error),
         }
@@ -326,10 +408,22 @@ impl<'a> TermReader<'a> {
         let degree = self.whole_number("a degree", limits::DEGREE)?;
         let mut is_raw = false;
         if self.parser.eat(",") {
-            let flag = if self.keyword("raw") { self.parser.peek(0) } else { None };
+            let flag = if self.keyword("raw") {
+                self.parser.peek(0)
+            } else {
+                None
+            };
             is_raw = match flag {
-                Some(Token::Name(word)) if ["TRUE", "True", "true", "T"].contains(&word.as_str()) => true,
-                Some(Token::Name(word)) if ["FALSE", "False", "false", "F"].contains(&word.as_str()) => false,
+                Some(Token::Name(word))
+                    if ["TRUE", "True", "true", "T"].contains(&word.as_str()) =>
+                {
+                    true
+                }
+                Some(Token::Name(word))
+                    if ["FALSE", "False", "false", "F"].contains(&word.as_str()) =>
+                {
+                    false
+                }
                 _ => return Err(self.parser.unexpected("`raw = TRUE` or `raw = FALSE`")),
             };
             self.parser.position += 1;
@@ -340,8 +434,8 @@ impl<'a> TermReader<'a> {
 
     /// Passes over `name =`, and says whether it was there.
     fn keyword(&mut self, name: &str) -> bool {
-        let is_there =
-            self.parser.peek(0) == Some(&Token::Name(name.into())) && self.parser.peek(1) == Some(&Token::Symbol("="));
+        let is_there = self.parser.peek(0) == Some(&Token::Name(name.into()))
+            && self.parser.peek(1) == Some(&Token::Symbol("="));
         if is_there {
             self.parser.position += 2;
         }

@@ -36,15 +36,23 @@ impl EquationMoments {
         let layout = &equation.layout;
         let included = layout.included;
         let size = layout.regressors();
-        let kept = layout.excluded.iter().filter(|column| !equation.dependences.idle.contains(column));
+        let kept = layout
+            .excluded
+            .iter()
+            .filter(|column| !equation.dependences.idle.contains(column));
         let excluded: Vec<Combination> = kept.map(|&column| vec![(column, 1.0)]).collect();
         let listed = included + excluded.len();
-        let sources: Vec<&Combination> =
-            layout.variables[..included].iter().chain(&excluded).chain(&layout.variables[included..size]).collect();
+        let sources: Vec<&Combination> = layout.variables[..included]
+            .iter()
+            .chain(&excluded)
+            .chain(&layout.variables[included..size])
+            .collect();
         let mut vectors = population.vectors(model, &sources);
         let mut lengths = Vec::new();
         for j in 0..vectors.cols() {
-            let length = dot(vectors.col(j), vectors.col(j)).sqrt().max(f64::MIN_POSITIVE);
+            let length = dot(vectors.col(j), vectors.col(j))
+                .sqrt()
+                .max(f64::MIN_POSITIVE);
             for value in vectors.col_mut(j).iter_mut() {
                 *value /= length;
             }
@@ -66,7 +74,11 @@ impl EquationMoments {
 type Condition = BTreeMap<usize, Vec<f64>>;
 
 /// The rank of some conditions, without the unknowns of the `skipped` equation.
-fn joint_rank(blocks: &[EquationMoments], conditions: &[&Condition], skipped: Option<usize>) -> usize {
+fn joint_rank(
+    blocks: &[EquationMoments],
+    conditions: &[&Condition],
+    skipped: Option<usize>,
+) -> usize {
     let mut starts = Vec::new();
     let mut width = 0;
     for (j, block) in blocks.iter().enumerate() {
@@ -77,7 +89,11 @@ fn joint_rank(blocks: &[EquationMoments], conditions: &[&Condition], skipped: Op
     }
     let mut matrix = Matrix::zeros(conditions.len(), width);
     for (i, condition) in conditions.iter().enumerate() {
-        let length = condition.values().map(|entries| dot(entries, entries)).sum::<f64>().sqrt();
+        let length = condition
+            .values()
+            .map(|entries| dot(entries, entries))
+            .sum::<f64>()
+            .sqrt();
         for (&equation, entries) in *condition {
             if length > TOLERANCE && Some(equation) != skipped {
                 for (j, entry) in entries.iter().enumerate() {
@@ -90,11 +106,17 @@ fn joint_rank(blocks: &[EquationMoments], conditions: &[&Condition], skipped: Op
 }
 
 /// A restriction's derivatives by the free coefficients of each equation that it involves.
-fn cross_condition(restriction: &Restriction, model: &Model, blocks: &[EquationMoments]) -> Condition {
+fn cross_condition(
+    restriction: &Restriction,
+    model: &Model,
+    blocks: &[EquationMoments],
+) -> Condition {
     let mut condition = Condition::new();
     for &(coefficient, weight) in &restriction.weights {
         let layout = &model.equations[coefficient.equation].layout;
-        let entries = condition.entry(coefficient.equation).or_insert_with(|| vec![0.0; layout.regressors()]);
+        let entries = condition
+            .entry(coefficient.equation)
+            .or_insert_with(|| vec![0.0; layout.regressors()]);
         for (free, entry) in entries.iter_mut().enumerate() {
             let slope = match &layout.lift {
                 Some(lift) => lift[(coefficient.term, free)],
@@ -141,18 +163,28 @@ fn may_be_separate(model: &Model) -> bool {
     if model.streams.is_some() || equations.len() < 2 {
         return false;
     }
-    let shares_left =
-        (0..equations.len()).any(|j| equations[..j].iter().any(|earlier| earlier.outcome == equations[j].outcome));
+    let shares_left = (0..equations.len()).any(|j| {
+        equations[..j]
+            .iter()
+            .any(|earlier| earlier.outcome == equations[j].outcome)
+    });
     if shares_left && equations.iter().any(|equation| equation.lists_instruments) {
         return true;
     }
     let mut in_system: HashSet<&String> = model.endogenous.iter().collect();
     for atom in model.system_atoms() {
-        in_system.extend(model.atoms.exprs[atom].leaves().into_iter().map(|variable| &variable.name));
+        in_system.extend(
+            model.atoms.exprs[atom]
+                .leaves()
+                .into_iter()
+                .map(|variable| &variable.name),
+        );
     }
     let instruments = equations.iter().flat_map(|equation| &equation.instruments);
     let atoms = instruments.flat_map(|&column| indices(&model.columns[column].linear));
-    atoms.flat_map(|atom| model.atoms.exprs[atom].leaves()).any(|variable| !in_system.contains(&variable.name))
+    atoms
+        .flat_map(|atom| model.atoms.exprs[atom].leaves())
+        .any(|variable| !in_system.contains(&variable.name))
 }
 
 /// See [`Model::likelihood_fault`].
@@ -161,7 +193,11 @@ fn likelihood_fault(model: &Model) -> Option<String> {
     for equation in &model.equations {
         for &term in equation.layout.endogenous_terms() {
             let term = &equation.terms[term];
-            if term.linear.iter().all(|(atom, _)| !model.endogenous_atoms.contains(atom)) {
+            if term
+                .linear
+                .iter()
+                .all(|(atom, _)| !model.endogenous_atoms.contains(atom))
+            {
                 return Some(format!(
                     "equation `{}` instruments `{}`, which the likelihood would take as predetermined",
                     equation.name, term.name
@@ -169,16 +205,28 @@ fn likelihood_fault(model: &Model) -> Option<String> {
             }
         }
     }
-    if model.equations.iter().all(|equation| !equation.lists_instruments && equation.omitted.is_empty()) {
+    if model
+        .equations
+        .iter()
+        .all(|equation| !equation.lists_instruments && equation.omitted.is_empty())
+    {
         return None;
     }
     let place = first_unidentified(&analyse(model, Reading::Closed))?;
-    Some(format!("equation `{}` is identified only by instruments that no equation holds", model.equations[place].name))
+    Some(format!(
+        "equation `{}` is identified only by instruments that no equation holds",
+        model.equations[place].name
+    ))
 }
 
 fn analyse(model: &Model, reading: Reading) -> Vec<Identification> {
     let jacobian = RestrictionJacobian::new(model, reading);
-    model.equations.iter().enumerate().map(|(j, equation)| jacobian.identification(j, equation)).collect()
+    model
+        .equations
+        .iter()
+        .enumerate()
+        .map(|(j, equation)| jacobian.identification(j, equation))
+        .collect()
 }
 
 /// The derivatives of all that a model says, by its free coefficients.
@@ -193,26 +241,41 @@ struct RestrictionJacobian {
 impl RestrictionJacobian {
     fn new(model: &Model, reading: Reading) -> Self {
         let population = GenericPopulation::new(model, reading);
-        let blocks: Vec<EquationMoments> =
-            model.equations.iter().map(|equation| EquationMoments::new(model, &population, equation)).collect();
-        let cross_restrictions: Vec<Condition> =
-            model.cross_restrictions.iter().map(|restriction| cross_condition(restriction, model, &blocks)).collect();
+        let blocks: Vec<EquationMoments> = model
+            .equations
+            .iter()
+            .map(|equation| EquationMoments::new(model, &population, equation))
+            .collect();
+        let cross_restrictions: Vec<Condition> = model
+            .cross_restrictions
+            .iter()
+            .map(|restriction| cross_condition(restriction, model, &blocks))
+            .collect();
 
         // The derivative of cov(u_i, u_j) by the coefficients of i is −X_i'u_j.
         let mut covariances = Vec::new();
         for &(i, j) in &model.uncorrelated {
             let of_first = blocks[i].regressors.t() * population.errors.columns(j..j + 1);
             let of_second = blocks[j].regressors.t() * population.errors.columns(i..i + 1);
-            covariances.push(Condition::from([(i, of_first.to_vec()), (j, of_second.to_vec())]));
+            covariances.push(Condition::from([
+                (i, of_first.to_vec()),
+                (j, of_second.to_vec()),
+            ]));
         }
         let mut moments = Vec::new();
         if !cross_restrictions.is_empty() || !covariances.is_empty() {
             for (j, block) in blocks.iter().enumerate() {
                 let rows = block.moments.transpose();
-                moments.extend((0..rows.cols()).map(|i| Condition::from([(j, rows.col(i).to_vec())])));
+                moments
+                    .extend((0..rows.cols()).map(|i| Condition::from([(j, rows.col(i).to_vec())])));
             }
         }
-        Self { blocks, moments, cross_restrictions, covariances }
+        Self {
+            blocks,
+            moments,
+            cross_restrictions,
+            covariances,
+        }
     }
 
     fn identification(&self, j: usize, equation: &Equation) -> Identification {
@@ -251,12 +314,16 @@ impl RestrictionJacobian {
             let mut others = conditions.clone();
             others.retain(|condition| !condition.contains_key(&j));
             let own = conditions.len() - others.len();
-            found.overidentification = (own + joint_rank(&self.blocks, &others, None)).saturating_sub(whole);
+            found.overidentification =
+                (own + joint_rank(&self.blocks, &others, None)).saturating_sub(whole);
         }
         found
     }
 }
 
 fn bearing_on(equation: usize, conditions: &[Condition]) -> usize {
-    conditions.iter().filter(|condition| condition.contains_key(&equation)).count()
+    conditions
+        .iter()
+        .filter(|condition| condition.contains_key(&equation))
+        .count()
 }

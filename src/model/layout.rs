@@ -28,7 +28,11 @@ impl Layout {
 
     /// The place of a regressor among the sources.
     pub fn source_of(&self, regressor: usize) -> usize {
-        if regressor < self.included { regressor } else { regressor + self.excluded.len() }
+        if regressor < self.included {
+            regressor
+        } else {
+            regressor + self.excluded.len()
+        }
     }
 
     /// The terms that are endogenous regressors.

@@ -32,7 +32,10 @@ pub struct Atoms {
 
 impl Atoms {
     pub fn new() -> Self {
-        let mut atoms = Self { exprs: Vec::new(), numbers: HashMap::new() };
+        let mut atoms = Self {
+            exprs: Vec::new(),
+            numbers: HashMap::new(),
+        };
         atoms.number(&Expr::Number(1.0));
         atoms
     }

@@ -21,7 +21,9 @@ mod system;
 mod verdict;
 
 pub use layout::Layout;
-pub use system::{CoefficientId, Dependences, Equation, Identity, Model, ModelColumn, Restriction, Term};
+pub use system::{
+    CoefficientId, Dependences, Equation, Identity, Model, ModelColumn, Restriction, Term,
+};
 pub use verdict::{Identification, IdentifiedBy};
 
 #[cfg(test)]

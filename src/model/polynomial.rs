@@ -16,7 +16,9 @@ pub struct Polynomial {
 /// x, x², … up to the degree.
 pub fn powers(x: &Expr, degree: usize) -> Vec<Expr> {
     let power = |k: usize| Expr::binary(Operator::Power, x.clone(), Expr::Number(k as f64));
-    (1..=degree).map(|k| if k == 1 { x.clone() } else { power(k) }).collect()
+    (1..=degree)
+        .map(|k| if k == 1 { x.clone() } else { power(k) })
+        .collect()
 }
 
 /// The polynomials of degree 1 and up that are orthonormal over the finite `values` of x, or `None`
@@ -24,15 +26,40 @@ pub fn powers(x: &Expr, degree: usize) -> Vec<Expr> {
 ///
 /// pₖ₊₁ = (x − Σxpₖ²/Nₖ) pₖ − (Nₖ/Nₖ₋₁) pₖ₋₁.
 pub fn orthonormal(x: &Expr, values: &[f64], degree: usize) -> Option<Vec<Expr>> {
-    let values: Vec<f64> = values.iter().copied().filter(|value| value.is_finite()).collect();
-    let mut previous = Degree { expr: Expr::Number(0.0), values: vec![0.0; values.len()], length: f64::INFINITY };
-    let mut current = Degree { expr: Expr::Number(1.0), values: vec![1.0; values.len()], length: values.len() as f64 };
+    let values: Vec<f64> = values
+        .iter()
+        .copied()
+        .filter(|value| value.is_finite())
+        .collect();
+    let mut previous = Degree {
+        expr: Expr::Number(0.0),
+        values: vec![0.0; values.len()],
+        length: f64::INFINITY,
+    };
+    let mut current = Degree {
+        expr: Expr::Number(1.0),
+        values: vec![1.0; values.len()],
+        length: values.len() as f64,
+    };
     let mut columns = Vec::new();
     for _ in 0..degree {
-        let centre = values.iter().zip(&current.values).map(|(x, p)| x * p * p).sum::<f64>() / current.length;
+        let centre = values
+            .iter()
+            .zip(&current.values)
+            .map(|(x, p)| x * p * p)
+            .sum::<f64>()
+            / current.length;
         let ratio = current.length / previous.length;
-        let raised: Vec<f64> = values.iter().zip(&current.values).map(|(x, p)| (x - centre) * p).collect();
-        let next: Vec<f64> = raised.iter().zip(&previous.values).map(|(raised, p)| raised - ratio * p).collect();
+        let raised: Vec<f64> = values
+            .iter()
+            .zip(&current.values)
+            .map(|(x, p)| (x - centre) * p)
+            .collect();
+        let next: Vec<f64> = raised
+            .iter()
+            .zip(&previous.values)
+            .map(|(raised, p)| raised - ratio * p)
+            .collect();
         let length = dot(&next, &next);
         if !length.is_finite() || length <= VANISHES * dot(&raised, &raised) {
             return None;
@@ -43,9 +70,17 @@ pub fn orthonormal(x: &Expr, values: &[f64], degree: usize) -> Option<Vec<Expr>>
             Expr::binary(Operator::Multiply, centred, current.expr.clone()),
             Expr::binary(Operator::Multiply, Expr::Number(ratio), previous.expr),
         );
-        columns.push(Expr::binary(Operator::Divide, expr.clone(), Expr::Number(length.sqrt())));
+        columns.push(Expr::binary(
+            Operator::Divide,
+            expr.clone(),
+            Expr::Number(length.sqrt()),
+        ));
         previous = current;
-        current = Degree { expr, values: next, length };
+        current = Degree {
+            expr,
+            values: next,
+            length,
+        };
     }
     Some(columns)
 }

@@ -8,7 +8,9 @@ use std::ops::Range;
 
 use super::Model;
 use super::linear::Combination;
-use super::structure::{ReducedForm, generic, generic_coefficients, generic_omitted, structural_form};
+use super::structure::{
+    ReducedForm, generic, generic_coefficients, generic_omitted, structural_form,
+};
 use crate::numeric::{Cholesky, Matrix};
 
 /// The errors, which reach a predetermined term through lags of endogenous variables.
@@ -44,7 +46,13 @@ impl GenericPopulation {
         let size = count + equations + solved.len();
         let predetermined = predetermined(model);
         let errors = errors(model, &predetermined, size, reading);
-        let mut atoms = Matrix::from_fn(size, count, |i, j| if i < count { predetermined[(i, j)] } else { 0.0 });
+        let mut atoms = Matrix::from_fn(size, count, |i, j| {
+            if i < count {
+                predetermined[(i, j)]
+            } else {
+                0.0
+            }
+        });
         if let Some((reduced, rows)) = solve(model, reading) {
             let shocks = Matrix::from_fn(size, solved.len(), |i, row| match rows.start + row {
                 _ if row >= rows.len() => f64::from(i == count + equations + row),
@@ -81,17 +89,34 @@ impl GenericPopulation {
 fn solve(model: &Model, reading: Reading) -> Option<(ReducedForm, Range<usize>)> {
     let count = model.atoms.exprs.len();
     let solved = &model.endogenous_atoms;
-    let omitted = if reading == Reading::System { generic_omitted(model) } else { Vec::new() };
+    let omitted = if reading == Reading::System {
+        generic_omitted(model)
+    } else {
+        Vec::new()
+    };
     let stated = structural_form(model, &generic_coefficients(model), &omitted);
     let filler = generic(solved.len(), count, 1);
     let completed = |rows: Range<usize>| {
-        let entry = |i: usize, j| if i < rows.len() { stated[(rows.start + i, j)] } else { filler[(i, j)] };
-        let form = (rows.len() <= solved.len()).then(|| Matrix::from_fn(solved.len(), count, entry))?;
+        let entry = |i: usize, j| {
+            if i < rows.len() {
+                stated[(rows.start + i, j)]
+            } else {
+                filler[(i, j)]
+            }
+        };
+        let form =
+            (rows.len() <= solved.len()).then(|| Matrix::from_fn(solved.len(), count, entry))?;
         Some((ReducedForm::new(&form, solved)?, rows))
     };
     // Equations that contradict each other describe no population; each is then judged alone.
-    let whole = if reading == Reading::Separate { None } else { completed(0..stated.rows()) };
-    whole.or_else(|| completed(model.equations.len()..stated.rows())).or_else(|| completed(0..0))
+    let whole = if reading == Reading::Separate {
+        None
+    } else {
+        completed(0..stated.rows())
+    };
+    whole
+        .or_else(|| completed(model.equations.len()..stated.rows()))
+        .or_else(|| completed(0..0))
 }
 
 /// An upper triangular matrix with a column for each atom. Row 0 holds generic means. Any two atoms
@@ -105,8 +130,16 @@ fn predetermined(model: &Model) -> Matrix {
     let mut scale = 0.3 / (count as f64).sqrt();
     loop {
         let correlation = Matrix::from_fn(count, count, |i, j| {
-            let are_related = || streams.as_ref().is_none_or(|streams| !streams[i].is_disjoint(&streams[j]));
-            if i > j && free[i] && free[j] && are_related() { scale * arbitrary[(i, j)] } else { f64::from(i == j) }
+            let are_related = || {
+                streams
+                    .as_ref()
+                    .is_none_or(|streams| !streams[i].is_disjoint(&streams[j]))
+            };
+            if i > j && free[i] && free[j] && are_related() {
+                scale * arbitrary[(i, j)]
+            } else {
+                f64::from(i == j)
+            }
         });
         if let Some(factor) = Cholesky::with_tolerance(&correlation, WELL_APART) {
             let mut upper = factor.upper();
@@ -124,10 +157,19 @@ fn atom_streams(model: &Model) -> Option<Vec<BTreeSet<usize>>> {
     let streams = model.streams.as_ref()?;
     let exogenous_part = |atom: usize| {
         let leaves = model.atoms.exprs[atom].leaves().into_iter();
-        leaves.filter_map(|variable| streams.get(&variable.name)).flatten().copied().collect::<BTreeSet<usize>>()
+        leaves
+            .filter_map(|variable| streams.get(&variable.name))
+            .flatten()
+            .copied()
+            .collect::<BTreeSet<usize>>()
     };
-    let terms = model.equations.iter().flat_map(|equation| equation.terms.iter().chain(&equation.omitted));
-    let in_system = terms.flat_map(|term| &term.linear).chain(model.identities.iter().flat_map(|i| &i.linear));
+    let terms = model
+        .equations
+        .iter()
+        .flat_map(|equation| equation.terms.iter().chain(&equation.omitted));
+    let in_system = terms
+        .flat_map(|term| &term.linear)
+        .chain(model.identities.iter().flat_map(|i| &i.linear));
     let mut of_system = BTreeSet::from([ERROR_STREAM]);
     of_system.extend(in_system.flat_map(|&(atom, _)| exogenous_part(atom)));
     let mut of_atoms = Vec::new();
@@ -152,12 +194,24 @@ fn errors(model: &Model, predetermined: &Matrix, size: usize, reading: Reading) 
         pair if model.uncorrelated.contains(&pair) => 0.0,
         pair => 0.7 * arbitrary[pair] / equations as f64,
     });
-    let root = Cholesky::new(&covariance).map_or_else(|| Matrix::identity(equations), |factor| factor.upper());
+    let root = Cholesky::new(&covariance)
+        .map_or_else(|| Matrix::identity(equations), |factor| factor.upper());
     let mut with_atoms = f64::from(reading != Reading::Closed) * generic(count, equations, 3);
     for (j, equation) in model.equations.iter().enumerate() {
-        let spanned = equation.dependences.spanned.iter().map(|&term| &equation.regressors[term]);
-        let own = equation.instruments.iter().chain(spanned).flat_map(|&column| &model.columns[column].linear);
-        for atom in own.map(|&(atom, _)| atom).chain(model.endogenous_atoms.iter().copied()) {
+        let spanned = equation
+            .dependences
+            .spanned
+            .iter()
+            .map(|&term| &equation.regressors[term]);
+        let own = equation
+            .instruments
+            .iter()
+            .chain(spanned)
+            .flat_map(|&column| &model.columns[column].linear);
+        for atom in own
+            .map(|&(atom, _)| atom)
+            .chain(model.endogenous_atoms.iter().copied())
+        {
             with_atoms[(atom, j)] = 0.0;
         }
     }

@@ -20,22 +20,37 @@ impl Restriction {
     }
 
     fn resolve(stated: &Equality, model: &Model, scope: &Scope) -> Result<Self> {
-        let difference = Expr::binary(Operator::Subtract, stated.left.clone(), stated.right.clone());
+        let difference = Expr::binary(
+            Operator::Subtract,
+            stated.left.clone(),
+            stated.right.clone(),
+        );
         let all: Vec<CoefficientId> = model.coefficients().collect();
         // Each coefficient becomes a variable named by its place.
         let difference = difference.substitute(&mut |variable| {
             let name = super::syntax::term_name(&Expr::Leaf(variable.clone()).to_string());
             match (model.select(&name), scope.parameter(&name)) {
-                (Ok(found), _) if found.len() == 1 => Ok(Expr::variable(&model.place(found[0]).to_string())),
-                (Ok(_), _) => Err(Error::new(format!("`{name}` stands for several coefficients; name one"))),
+                (Ok(found), _) if found.len() == 1 => {
+                    Ok(Expr::variable(&model.place(found[0]).to_string()))
+                }
+                (Ok(_), _) => Err(Error::new(format!(
+                    "`{name}` stands for several coefficients; name one"
+                ))),
                 (Err(_), Some(value)) => Ok(Expr::Number(value)),
                 (Err(error), None) => Err(error),
             }
         })?;
         let mut atoms = Atoms::new();
-        let mut restriction = Self { text: stated.text.clone(), weights: Vec::new(), value: 0.0 };
+        let mut restriction = Self {
+            text: stated.text.clone(),
+            weights: Vec::new(),
+            value: 0.0,
+        };
         for (atom, weight) in atoms.linearise(&difference) {
-            match atoms.exprs[atom].as_variable().and_then(|name| name.parse::<usize>().ok()) {
+            match atoms.exprs[atom]
+                .as_variable()
+                .and_then(|name| name.parse::<usize>().ok())
+            {
                 _ if !weight.is_finite() => {
                     return Err(Error::new("this holds a number that is not finite"));
                 }
@@ -52,7 +67,11 @@ impl Restriction {
 
     /// The weighted sum less its value, for the coefficients of the whole system.
     pub fn discrepancy(&self, model: &Model, coefficients: &[f64]) -> f64 {
-        self.weights.iter().map(|&(c, weight)| weight * coefficients[model.place(c)]).sum::<f64>() - self.value
+        self.weights
+            .iter()
+            .map(|&(c, weight)| weight * coefficients[model.place(c)])
+            .sum::<f64>()
+            - self.value
     }
 }
 
@@ -66,8 +85,12 @@ pub struct Elimination {
 
 impl Elimination {
     pub fn new(model: &Model) -> Self {
-        let instrumented = |c: CoefficientId| u8::from(!model.equations[c.equation].is_exogenous(c.term));
-        Self { rows: IndexMap::new(), priority: model.coefficients().map(instrumented).collect() }
+        let instrumented =
+            |c: CoefficientId| u8::from(!model.equations[c.equation].is_exogenous(c.term));
+        Self {
+            rows: IndexMap::new(),
+            priority: model.coefficients().map(instrumented).collect(),
+        }
     }
 
     /// Adds a restriction, and says whether it is new. An error if it contradicts the others.
@@ -119,7 +142,11 @@ fn eliminate(row: &mut [f64], pivot: usize, other: &[f64]) {
     let factor = row[pivot];
     for (value, other) in row.iter_mut().zip(other) {
         let difference = *value - factor * other;
-        *value = if difference.abs() <= CANCELLED * value.abs() { 0.0 } else { difference };
+        *value = if difference.abs() <= CANCELLED * value.abs() {
+            0.0
+        } else {
+            difference
+        };
     }
 }
 
@@ -128,8 +155,10 @@ impl Layout {
         let terms = 0..equation.terms.len();
         let row = |term: usize| solved.solving(equation.offset + term);
         let is_free = |term: &usize| row(*term).is_none() && !equation.is_dropped(*term);
-        let (mut free_terms, endogenous): (Vec<usize>, Vec<usize>) =
-            terms.clone().filter(is_free).partition(|&term| equation.is_exogenous(term));
+        let (mut free_terms, endogenous): (Vec<usize>, Vec<usize>) = terms
+            .clone()
+            .filter(is_free)
+            .partition(|&term| equation.is_exogenous(term));
         let included = free_terms.len();
         let mut excluded = equation.instruments.clone();
         for &term in free_terms.iter().chain(&equation.dependences.dropped) {
@@ -138,24 +167,35 @@ impl Layout {
         free_terms.extend(endogenous);
 
         let size = free_terms.len();
-        let lift = Matrix::from_fn(terms.len(), size + 1, |term, j| match (row(term), free_terms.get(j)) {
-            (None, free) => f64::from(free == Some(&term)),
-            (Some(row), Some(free)) => -row[equation.offset + free],
-            (Some(row), None) => row[row.len() - 1],
+        let lift = Matrix::from_fn(terms.len(), size + 1, |term, j| {
+            match (row(term), free_terms.get(j)) {
+                (None, free) => f64::from(free == Some(&term)),
+                (Some(row), Some(free)) => -row[equation.offset + free],
+                (Some(row), None) => row[row.len() - 1],
+            }
         });
         // A regressor is the terms weighted by its column of the lift; the outcome loses what the
         // restrictions fix.
         let mut variables = vec![Combination::new(); size];
         variables.push(vec![(equation.outcome, 1.0)]);
         for (j, variable) in variables.iter_mut().enumerate() {
-            let mut parts: Combination =
-                terms.clone().map(|term| (equation.regressors[term], lift[(term, j)])).collect();
+            let mut parts: Combination = terms
+                .clone()
+                .map(|term| (equation.regressors[term], lift[(term, j)]))
+                .collect();
             parts.retain(|(_, weight)| *weight != 0.0);
             add_to(variable, if j < size { 1.0 } else { -1.0 }, &parts);
         }
         let others: Vec<Combination> = excluded.iter().map(|&column| vec![(column, 1.0)]).collect();
         let sources = [&variables[..included], &others, &variables[included..]].concat();
-        Self { variables, included, excluded, sources, free_terms, lift: (size < terms.len()).then_some(lift) }
+        Self {
+            variables,
+            included,
+            excluded,
+            sources,
+            free_terms,
+            lift: (size < terms.len()).then_some(lift),
+        }
     }
 }
 
@@ -163,13 +203,23 @@ impl Layout {
 pub(super) fn impose(model: &mut Model, stated: &[Located<Equality>], scope: &Scope) -> Result<()> {
     let mut resolved = Vec::new();
     for equality in stated {
-        resolved.push(Located { value: Restriction::new(equality, model, scope)?, span: equality.span.clone() });
+        resolved.push(Located {
+            value: Restriction::new(equality, model, scope)?,
+            span: equality.span.clone(),
+        });
     }
     // Those within an equation come first, so that none of them is dropped for one across equations.
     resolved.sort_by_key(|restriction| restriction.value.equation().is_none());
     let mut solved = Elimination::new(model);
-    for Located { value: restriction, span } in resolved {
-        if solved.add(model, &restriction).map_err(|error| error.at(&span))? {
+    for Located {
+        value: restriction,
+        span,
+    } in resolved
+    {
+        if solved
+            .add(model, &restriction)
+            .map_err(|error| error.at(&span))?
+        {
             match restriction.equation() {
                 Some(j) => model.equations[j].restrictions.push(restriction),
                 None => model.cross_restrictions.push(restriction),
@@ -183,7 +233,11 @@ pub(super) fn impose(model: &mut Model, stated: &[Located<Equality>], scope: &Sc
 /// Gives each equation its layout, from its own restrictions and its dependences.
 pub fn lay_out(model: &mut Model) {
     let mut solved = Elimination::new(model);
-    for restriction in model.equations.iter().flat_map(|equation| &equation.restrictions) {
+    for restriction in model
+        .equations
+        .iter()
+        .flat_map(|equation| &equation.restrictions)
+    {
         // They were found consistent when they were imposed.
         let _ = solved.add(model, restriction);
     }

@@ -50,14 +50,31 @@ impl Specification {
     /// Every variable in the formulas, the instrument list and the omitted terms.
     pub fn mentions(&self) -> Vec<Mention<'_>> {
         let mut mentions = Vec::new();
-        for StatedEquation { formula: Located { value: formula, span }, .. } in &self.equations {
+        for StatedEquation {
+            formula: Located {
+                value: formula,
+                span,
+            },
+            ..
+        } in &self.equations
+        {
             for variable in formula.outcome.expr.leaves() {
-                mentions.push(Mention { variable, categorical: false, is_bare: false, span });
+                mentions.push(Mention {
+                    variable,
+                    categorical: false,
+                    is_bare: false,
+                    span,
+                });
             }
         }
         for (factor, span) in self.factors() {
             for variable in factor.expr.leaves() {
-                mentions.push(Mention { variable, categorical: factor.categorical, is_bare: factor.is_bare(), span });
+                mentions.push(Mention {
+                    variable,
+                    categorical: factor.categorical,
+                    is_bare: factor.is_bare(),
+                    span,
+                });
             }
         }
         mentions
@@ -66,7 +83,12 @@ impl Specification {
     /// The variables that are factors, given the columns that hold text.
     pub fn factor_names(&self, texts: &[String]) -> Vec<String> {
         let mut names = Vec::new();
-        for Mention { variable, categorical, .. } in self.mentions() {
+        for Mention {
+            variable,
+            categorical,
+            ..
+        } in self.mentions()
+        {
             if (categorical || texts.contains(&variable.name)) && !names.contains(&variable.name) {
                 names.push(variable.name.clone());
             }
@@ -77,14 +99,33 @@ impl Specification {
     /// Every factor of a regressor, an instrument or an omitted term, with its place.
     pub fn factors(&self) -> Vec<(&Factor, &Span)> {
         let mut terms = Vec::new();
-        for StatedEquation { formula: Located { value: formula, span }, .. } in &self.equations {
-            terms
-                .extend(formula.regressors.iter().chain(formula.instruments.iter().flatten()).map(|term| (term, span)));
+        for StatedEquation {
+            formula: Located {
+                value: formula,
+                span,
+            },
+            ..
+        } in &self.equations
+        {
+            terms.extend(
+                formula
+                    .regressors
+                    .iter()
+                    .chain(formula.instruments.iter().flatten())
+                    .map(|term| (term, span)),
+            );
         }
-        for list in self.instruments.iter().chain(self.equations.iter().flat_map(|e| &e.omitted)) {
+        for list in self
+            .instruments
+            .iter()
+            .chain(self.equations.iter().flat_map(|e| &e.omitted))
+        {
             terms.extend(list.value.iter().map(|term| (term, &list.span)));
         }
-        terms.into_iter().flat_map(|(term, span)| term.factors.iter().map(move |factor| (factor, span))).collect()
+        terms
+            .into_iter()
+            .flat_map(|(term, span)| term.factors.iter().map(move |factor| (factor, span)))
+            .collect()
     }
 
     /// Every variable of the terms in [`Self::unmatched`].
@@ -100,7 +141,10 @@ impl Specification {
     /// Warnings of what the formulas say to no effect.
     pub fn warnings(&self) -> Vec<String> {
         let warning = |term: &Located<Product>| {
-            format!("`- {}` removes nothing: there is no such term before it", term.value.name())
+            format!(
+                "`- {}` removes nothing: there is no such term before it",
+                term.value.name()
+            )
         };
         self.unmatched.iter().map(warning).collect()
     }
@@ -110,13 +154,20 @@ impl Specification {
         let mut names = Vec::new();
         for Located { value, span } in &self.identities {
             let leaves = [value.left.leaves(), value.right.leaves()].concat();
-            names.extend(leaves.into_iter().map(|variable| (variable.name.as_str(), span)));
+            names.extend(
+                leaves
+                    .into_iter()
+                    .map(|variable| (variable.name.as_str(), span)),
+            );
         }
         names
     }
 
     pub fn without_restrictions(&self) -> Self {
-        Self { restrictions: Vec::new(), ..self.clone() }
+        Self {
+            restrictions: Vec::new(),
+            ..self.clone()
+        }
     }
 
     /// The model that is estimated: the same, without the omitted terms.

@@ -27,9 +27,14 @@ pub fn command(text: &str) -> Result<String> {
         Some(first) if COMMANDS.contains(first) => 1,
         _ => 0,
     };
-    let end = words.iter().position(|word| ["if", "in"].contains(word) || word.starts_with('[')).unwrap_or(words.len());
+    let end = words
+        .iter()
+        .position(|word| ["if", "in"].contains(word) || word.starts_with('['))
+        .unwrap_or(words.len());
     let Some([outcome, rest @ ..]) = words.get(named..end) else {
-        return Err(Error::new("a formula reads `y ~ x + w`, or `y ~ x + w | z + w`"));
+        return Err(Error::new(
+            "a formula reads `y ~ x + w`, or `y ~ x + w | z + w`",
+        ));
     };
 
     let mut exogenous = Vec::new();
@@ -42,7 +47,10 @@ pub fn command(text: &str) -> Result<String> {
     }
     let mut first_stage = None;
     for word in rest {
-        match word.strip_prefix('(').and_then(|word| word.strip_suffix(')')?.split_once('=')) {
+        match word
+            .strip_prefix('(')
+            .and_then(|word| word.strip_suffix(')')?.split_once('='))
+        {
             Some((endogenous, excluded)) if first_stage.is_none() => {
                 first_stage = Some((varlist(endogenous)?, varlist(excluded)?));
             }
@@ -51,7 +59,12 @@ pub fn command(text: &str) -> Result<String> {
     }
     let side = |last: String| [exogenous.clone(), vec![last]].concat().join(" + ");
     let formula = match first_stage {
-        Some((endogenous, excluded)) => format!("{} ~ {} | {}", term(outcome)?, side(endogenous), side(excluded)),
+        Some((endogenous, excluded)) => format!(
+            "{} ~ {} | {}",
+            term(outcome)?,
+            side(endogenous),
+            side(excluded)
+        ),
         None => format!("{} ~ {}", term(outcome)?, exogenous.join(" + ")),
     };
     if named == 0 && end == words.len() && clauses.len() == 1 {
@@ -64,15 +77,21 @@ pub fn command(text: &str) -> Result<String> {
 
 /// Terms separated by spaces, as a sum.
 pub fn varlist(text: &str) -> Result<String> {
-    let terms: Vec<String> =
-        split(text, ' ').into_iter().filter(|word| !word.is_empty()).map(term).collect::<Result<_>>()?;
+    let terms: Vec<String> = split(text, ' ')
+        .into_iter()
+        .filter(|word| !word.is_empty())
+        .map(term)
+        .collect::<Result<_>>()?;
     Ok(terms.join(" + "))
 }
 
 /// The right side of a formula, with each word that holds a `#` rewritten.
 pub fn rewrite_interactions(text: &str) -> Result<String> {
     let mut rewritten = String::new();
-    for (piece, is_quoted) in text.split_inclusive('`').zip([false, true].into_iter().cycle()) {
+    for (piece, is_quoted) in text
+        .split_inclusive('`')
+        .zip([false, true].into_iter().cycle())
+    {
         for word in piece.split_inclusive(|c| !is_name_char(c) && c != '#') {
             let bare = word.trim_end_matches(|c| !is_name_char(c) && c != '#');
             if !is_quoted && bare.contains('#') {
@@ -97,8 +116,12 @@ pub fn term(word: &str) -> Result<String> {
     }
     let mut terms = Vec::new();
     for subset in 1..1usize << crossed.len() {
-        let chosen = (0..crossed.len()).filter(|j| subset >> j & 1 == 1).flat_map(|j| crossed[j].split('#'));
-        let factors: Option<Vec<String>> = chosen.map(|name| variable(name, word.contains('#'))).collect();
+        let chosen = (0..crossed.len())
+            .filter(|j| subset >> j & 1 == 1)
+            .flat_map(|j| crossed[j].split('#'));
+        let factors: Option<Vec<String>> = chosen
+            .map(|name| variable(name, word.contains('#')))
+            .collect();
         let product = product(&factors.ok_or_else(unreadable)?);
         if !terms.contains(&product) {
             terms.push(product);
@@ -126,7 +149,9 @@ fn product(factors: &[String]) -> String {
 
 /// A variable with at most one operator. In an interaction, one without any is a factor.
 fn variable(word: &str, is_in_interaction: bool) -> Option<String> {
-    let (operator, name) = word.split_once('.').unwrap_or((if is_in_interaction { "i" } else { "c" }, word));
+    let (operator, name) = word
+        .split_once('.')
+        .unwrap_or((if is_in_interaction { "i" } else { "c" }, word));
     if name.is_empty() || !name.chars().all(|c| c.is_alphanumeric() || c == '_') {
         return None;
     }
@@ -135,15 +160,22 @@ fn variable(word: &str, is_in_interaction: bool) -> Option<String> {
         "i" => Some(format!("factor({name})")),
         "l" | "l1" => Some(format!("lag({name})")),
         "d" | "d1" => Some(format!("I({name} - lag({name}))")),
-        other => Some(format!("lag({name}, {})", other.strip_prefix('l')?.parse::<usize>().ok()?)),
+        other => Some(format!(
+            "lag({name}, {})",
+            other.strip_prefix('l')?.parse::<usize>().ok()?
+        )),
     }
 }
 
 /// The help for a name that no variable has, if it is one with a Stata operator before it.
 pub fn operator_help(name: &str, exists: impl Fn(&str) -> bool) -> Option<String> {
-    let (_, variable) = name.rsplit_once('.').filter(|(_, variable)| exists(variable))?;
+    let (_, variable) = name
+        .rsplit_once('.')
+        .filter(|(_, variable)| exists(variable))?;
     Some(match term(name) {
         Ok(equivalent) => format!("Stata's {name} is {equivalent}"),
-        Err(_) => format!("Stata's other operators on `{variable}` are not read; make the variable in the data"),
+        Err(_) => format!(
+            "Stata's other operators on `{variable}` are not read; make the variable in the data"
+        ),
     })
 }

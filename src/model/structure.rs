@@ -20,7 +20,12 @@ pub fn structural_form(model: &Model, coefficients: &[f64], omitted: &[Vec<f64>]
     for (row, equation) in model.equations.iter().enumerate() {
         add(row, 1.0, &model.columns[equation.outcome].linear);
         let estimated = equation.terms.iter().zip(&coefficients[equation.offset..]);
-        for (term, value) in estimated.chain(equation.omitted.iter().zip(omitted.get(row).into_iter().flatten())) {
+        for (term, value) in estimated.chain(
+            equation
+                .omitted
+                .iter()
+                .zip(omitted.get(row).into_iter().flatten()),
+        ) {
             add(row, -value, &term.linear);
         }
     }
@@ -44,12 +49,18 @@ impl ReducedForm {
             return None;
         }
         let on_errors =
-            lu::invert_portably(&Matrix::from_fn(form.rows(), solved.len(), |i, j| form[(i, solved[j])]))?.matrix;
+            lu::invert_portably(&Matrix::from_fn(form.rows(), solved.len(), |i, j| {
+                form[(i, solved[j])]
+            }))?
+            .matrix;
         let mut on_atoms = -(&on_errors * form);
         for &atom in solved.iter() {
             on_atoms.col_mut(atom).fill(0.0);
         }
-        Some(Self { on_atoms, on_errors })
+        Some(Self {
+            on_atoms,
+            on_errors,
+        })
     }
 }
 
@@ -68,7 +79,9 @@ pub fn generic_omitted(model: &Model) -> Vec<Vec<f64>> {
     /// The streams before this one serve other generic numbers.
     const FIRST_STREAM: u64 = 10;
     let streams = model.equations.iter().zip(FIRST_STREAM..);
-    streams.map(|(equation, stream)| generic(equation.omitted.len(), 1, stream).to_vec()).collect()
+    streams
+        .map(|(equation, stream)| generic(equation.omitted.len(), 1, stream).to_vec())
+        .collect()
 }
 
 /// Generic coefficients that obey the model's restrictions.
@@ -81,9 +94,17 @@ pub fn generic_coefficients(model: &Model) -> Matrix {
 /// Says why the equations and identities cannot determine `unknowns`, if their number is wrong.
 pub fn count_mismatch(model: &Model, unknowns: &[String]) -> Option<String> {
     let rows = model.equations.len() + model.identities.len();
-    let fault = if unknowns.len() > rows { "incomplete" } else { "overdetermined" };
+    let fault = if unknowns.len() > rows {
+        "incomplete"
+    } else {
+        "overdetermined"
+    };
     (unknowns.len() != rows).then(|| {
-        let identities = if model.identities.is_empty() { "" } else { ", counting identities," };
+        let identities = if model.identities.is_empty() {
+            ""
+        } else {
+            ", counting identities,"
+        };
         format!(
             "the system is {fault}: it has {}{identities} for {} ({})",
             counted(rows, "equation"),
@@ -97,11 +118,22 @@ pub fn count_mismatch(model: &Model, unknowns: &[String]) -> Option<String> {
 pub(super) fn loadings(model: &Model) -> Result<Matrix, String> {
     let atoms = &model.endogenous_atoms;
     for variable in &model.endogenous {
-        let holds =
-            |atom: &&usize| model.atoms.exprs[**atom].leaves().iter().any(|v| v.lag == 0 && v.name == *variable);
-        let forms: Vec<String> = atoms.iter().filter(holds).map(|&atom| model.atom_name(atom)).collect();
+        let holds = |atom: &&usize| {
+            model.atoms.exprs[**atom]
+                .leaves()
+                .iter()
+                .any(|v| v.lag == 0 && v.name == *variable)
+        };
+        let forms: Vec<String> = atoms
+            .iter()
+            .filter(holds)
+            .map(|&atom| model.atom_name(atom))
+            .collect();
         if forms.len() > 1 {
-            return Err(format!("the system is nonlinear in `{variable}`, which enters as {}", quoted_list(forms)));
+            return Err(format!(
+                "the system is nonlinear in `{variable}`, which enters as {}",
+                quoted_list(forms)
+            ));
         }
     }
     let names: Vec<String> = atoms.iter().map(|&atom| model.atom_name(atom)).collect();
@@ -110,16 +142,27 @@ pub(super) fn loadings(model: &Model) -> Result<Matrix, String> {
     }
     let form = structural_form(model, &generic_coefficients(model), &[]);
     if ReducedForm::new(&form, atoms).is_none() {
-        return Err("the system is singular: it cannot be solved for its endogenous variables".into());
+        return Err(
+            "the system is singular: it cannot be solved for its endogenous variables".into(),
+        );
     }
     // The identities confine the endogenous atoms to as many directions as there are equations.
     let equations = model.equations.len();
-    let identities = Matrix::from_fn(atoms.len(), model.identities.len(), |i, j| form[(equations + j, atoms[i])]);
+    let identities = Matrix::from_fn(atoms.len(), model.identities.len(), |i, j| {
+        form[(equations + j, atoms[i])]
+    });
     let directions = Split::new(&identities, 0.0).complement();
-    Ok(Matrix::from_fn(equations, model.columns.len(), |direction, column| {
-        let along = |&(atom, weight): &(usize, f64)| {
-            atoms.iter().position(|a| *a == atom).map_or(0.0, |i| weight * directions[(i, direction)])
-        };
-        model.columns[column].linear.iter().map(along).sum()
-    }))
+    Ok(Matrix::from_fn(
+        equations,
+        model.columns.len(),
+        |direction, column| {
+            let along = |&(atom, weight): &(usize, f64)| {
+                atoms
+                    .iter()
+                    .position(|a| *a == atom)
+                    .map_or(0.0, |i| weight * directions[(i, direction)])
+            };
+            model.columns[column].linear.iter().map(along).sum()
+        },
+    ))
 }

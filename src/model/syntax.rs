@@ -11,13 +11,23 @@ pub enum Token {
     Symbol(&'static str),
 }
 
-const SYMBOLS: [&str; 20] =
-    ["<=", ">=", "==", "!=", "**", "+", "-", "*", "/", "^", "(", ")", ",", "~", "|", ":", "=", "<", ">", "."];
+const SYMBOLS: [&str; 20] = [
+    "<=", ">=", "==", "!=", "**", "+", "-", "*", "/", "^", "(", ")", ",", "~", "|", ":", "=", "<",
+    ">", ".",
+];
 
 /// A term's name: its text without spaces and backticks. Spaces inside backticks stay.
 pub fn term_name(text: &str) -> String {
     let pieces = text.split('`').enumerate();
-    pieces.map(|(i, piece)| if i % 2 == 1 { piece.to_owned() } else { piece.split_whitespace().collect() }).collect()
+    pieces
+        .map(|(i, piece)| {
+            if i % 2 == 1 {
+                piece.to_owned()
+            } else {
+                piece.split_whitespace().collect()
+            }
+        })
+        .collect()
 }
 
 /// The trimmed pieces between the separators that no brackets or backticks enclose.
@@ -76,11 +86,18 @@ impl<'a> Parser<'a> {
             tokens.push((token, &rest[..len]));
             rest = rest[len..].trim_start();
         }
-        Ok(Self { tokens, position: 0, depth: 0, operations: 0 })
+        Ok(Self {
+            tokens,
+            position: 0,
+            depth: 0,
+            operations: 0,
+        })
     }
 
     pub fn peek(&self, ahead: usize) -> Option<&Token> {
-        self.tokens.get(self.position + ahead).map(|(token, _)| token)
+        self.tokens
+            .get(self.position + ahead)
+            .map(|(token, _)| token)
     }
 
     /// The tokens from `start` up to the cursor, with their text.
@@ -95,11 +112,16 @@ impl<'a> Parser<'a> {
     }
 
     pub fn expect(&mut self, symbol: &str) -> Result<()> {
-        if self.eat(symbol) { Ok(()) } else { Err(self.unexpected(&format!("`{symbol}`"))) }
+        if self.eat(symbol) {
+            Ok(())
+        } else {
+            Err(self.unexpected(&format!("`{symbol}`")))
+        }
     }
 
     pub fn finish(&self) -> Result<()> {
-        self.peek(0).map_or(Ok(()), |_| Err(self.unexpected("an operator or the end")))
+        self.peek(0)
+            .map_or(Ok(()), |_| Err(self.unexpected("an operator or the end")))
     }
 
     pub fn unexpected(&self, wanted: &str) -> Error {
@@ -117,7 +139,10 @@ impl<'a> Parser<'a> {
     /// Goes one level deeper, within the limit on nesting.
     pub fn descend(&mut self) -> Result<()> {
         if self.depth == limits::NESTING {
-            return Err(Error::new(format!("this is nested deeper than the limit of {} levels", limits::NESTING)));
+            return Err(Error::new(format!(
+                "this is nested deeper than the limit of {} levels",
+                limits::NESTING
+            )));
         }
         self.depth += 1;
         Ok(())
@@ -141,15 +166,24 @@ impl<'a> Parser<'a> {
     }
 
     fn expression(&mut self) -> Result<Expr> {
-        const LEVELS: [&[&str]; 3] = [&["<=", ">=", "==", "!=", "<", ">"], &["+", "-"], &["*", "/"]];
+        const LEVELS: [&[&str]; 3] = [
+            &["<=", ">=", "==", "!=", "<", ">"],
+            &["+", "-"],
+            &["*", "/"],
+        ];
         self.chain(&LEVELS)
     }
 
     /// Left-associative operators, from the loosest level to the tightest.
     fn chain(&mut self, levels: &[&[&str]]) -> Result<Expr> {
-        let Some((symbols, tighter)) = levels.split_first() else { return self.signed() };
+        let Some((symbols, tighter)) = levels.split_first() else {
+            return self.signed();
+        };
         let mut left = self.chain(tighter)?;
-        while let Some((_, operator)) = OPERATORS.iter().find(|(s, _)| symbols.contains(s) && self.eat(s)) {
+        while let Some((_, operator)) = OPERATORS
+            .iter()
+            .find(|(s, _)| symbols.contains(s) && self.eat(s))
+        {
             self.count_operation()?;
             left = Expr::binary(*operator, left, self.chain(tighter)?);
         }
@@ -160,7 +194,9 @@ impl<'a> Parser<'a> {
         self.operations += 1;
         if self.operations > limits::OPERATIONS {
             let limit = limits::OPERATIONS;
-            return Err(Error::new(format!("this expression has more than the limit of {limit} operations")));
+            return Err(Error::new(format!(
+                "this expression has more than the limit of {limit} operations"
+            )));
         }
         Ok(())
     }
@@ -174,7 +210,11 @@ impl<'a> Parser<'a> {
         }
         let base = self.primary()?;
         if self.eat("^") || self.eat("**") {
-            return Ok(Expr::binary(Operator::Power, base, self.nested(Self::signed)?));
+            return Ok(Expr::binary(
+                Operator::Power,
+                base,
+                self.nested(Self::signed)?,
+            ));
         }
         Ok(base)
     }
@@ -197,7 +237,11 @@ impl<'a> Parser<'a> {
             }
             Some(Token::Name(name)) => {
                 self.position += 1;
-                if self.eat("(") { self.call(&name) } else { Ok(Expr::variable(&name)) }
+                if self.eat("(") {
+                    self.call(&name)
+                } else {
+                    Ok(Expr::variable(&name))
+                }
             }
             _ => Err(self.unexpected("a number, a name or `(`")),
         }
@@ -212,12 +256,19 @@ impl<'a> Parser<'a> {
             "min" | "max" | "sum" | "mean" => name,
             other => other,
         };
-        let function = FUNCTIONS.iter().find(|(known, _)| *known == name).map(|(_, function)| *function);
+        let function = FUNCTIONS
+            .iter()
+            .find(|(known, _)| *known == name)
+            .map(|(_, function)| *function);
         if function.is_none() && !["I", "lag", "min", "max"].contains(&name) {
             return Err(unknown_function(name));
         }
         let first = self.nested(Self::expression)?;
-        let second = if self.eat(",") { Some(self.nested(Self::expression)?) } else { None };
+        let second = if self.eat(",") {
+            Some(self.nested(Self::expression)?)
+        } else {
+            None
+        };
         self.expect(")")?;
         match (name, function, second) {
             ("I", _, None) => Ok(first),
@@ -234,13 +285,19 @@ impl<'a> Parser<'a> {
 /// A function with a similar name computes something else, so the help offers only equivalents.
 fn unknown_function(name: &str) -> Error {
     let help = match name {
-        "factor" | "poly" => return Error::new(format!("`{name}` can only be a term of a formula, not part of one")),
+        "factor" | "poly" => {
+            return Error::new(format!(
+                "`{name}` can only be a term of a formula, not part of one"
+            ));
+        }
         "l" | "L" => "a lag is lag(x) or lag(x, 2)".to_owned(),
         "d" | "D" | "diff" => "a first difference is I(x - lag(x))".to_owned(),
         "offset" => "subtract an offset from the left side, as in I(y - w) ~ x".to_owned(),
         _ => {
-            let known =
-                FUNCTIONS[1..].iter().map(|(name, _)| *name).chain(["I", "lag", "factor", "poly", "min", "max"]);
+            let known = FUNCTIONS[1..]
+                .iter()
+                .map(|(name, _)| *name)
+                .chain(["I", "lag", "factor", "poly", "min", "max"]);
             format!("the functions are {}", quoted_list(known))
         }
     };
@@ -251,9 +308,15 @@ fn lagged(expr: &Expr, rows: Option<Expr>) -> Result<Expr> {
     let rows = rows.map_or(Some(1.0), |rows| rows.as_number());
     let room = (limits::LAG - expr.longest_lag()) as f64;
     let Some(rows) = rows.filter(|rows| rows.fract() == 0.0 && (0.0..=room).contains(rows)) else {
-        return Err(Error::new(format!("a lag must be a whole number from 0 to {}", limits::LAG)));
+        return Err(Error::new(format!(
+            "a lag must be a whole number from 0 to {}",
+            limits::LAG
+        )));
     };
-    Ok(expr.map(&|v| Variable { name: v.name.clone(), lag: v.lag + rows as usize }))
+    Ok(expr.map(&|v| Variable {
+        name: v.name.clone(),
+        lag: v.lag + rows as usize,
+    }))
 }
 
 /// The first token of `text`, and its length in bytes.
@@ -264,8 +327,12 @@ fn first_token(text: &str, coefficients: bool) -> Result<(Token, usize)> {
     }
     if let Some(quoted) = text.strip_prefix('`') {
         return match quoted.split_once('`') {
-            Some((name, _)) if !name.is_empty() => Ok((Token::Name(name.to_owned()), name.len() + 2)),
-            _ => Err(Error::new("a backtick must be followed by a name and a closing backtick")),
+            Some((name, _)) if !name.is_empty() => {
+                Ok((Token::Name(name.to_owned()), name.len() + 2))
+            }
+            _ => Err(Error::new(
+                "a backtick must be followed by a name and a closing backtick",
+            )),
         };
     }
     if text.starts_with(|c: char| c.is_alphabetic() || c == '_') {
@@ -276,10 +343,13 @@ fn first_token(text: &str, coefficients: bool) -> Result<(Token, usize)> {
         return Ok((Token::Name(term_name(&text[..len])), len));
     }
     let symbol = SYMBOLS.iter().find(|symbol| text.starts_with(**symbol));
-    symbol.map(|symbol| (Token::Symbol(symbol), symbol.len())).ok_or_else(|| {
-        let character: String = text.chars().take(1).collect();
-        Error::new(format!("unexpected character `{character}`")).help("put an unusual name between backticks")
-    })
+    symbol
+        .map(|symbol| (Token::Symbol(symbol), symbol.len()))
+        .ok_or_else(|| {
+            let character: String = text.chars().take(1).collect();
+            Error::new(format!("unexpected character `{character}`"))
+                .help("put an unusual name between backticks")
+        })
 }
 
 fn number(text: &str) -> Result<(Token, usize)> {
@@ -288,11 +358,16 @@ fn number(text: &str) -> Result<(Token, usize)> {
         b'+' | b'-' => matches!(bytes[i - 1], b'e' | b'E'),
         byte => byte.is_ascii_alphanumeric() || byte == b'.',
     };
-    let len = (1..bytes.len()).find(|&i| !continues(i)).unwrap_or(bytes.len());
+    let len = (1..bytes.len())
+        .find(|&i| !continues(i))
+        .unwrap_or(bytes.len());
     match text[..len].parse() {
         Ok(value) if f64::is_finite(value) => Ok((Token::Number(value), len)),
-        _ => Err(Error::new(format!("`{}` is not a number", &text[..len]))
-            .help("write a product with `*`, and a name that starts with a digit between backticks")),
+        _ => Err(
+            Error::new(format!("`{}` is not a number", &text[..len])).help(
+                "write a product with `*`, and a name that starts with a digit between backticks",
+            ),
+        ),
     }
 }
 

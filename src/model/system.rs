@@ -102,7 +102,8 @@ impl Dependences {
         self.spanned.retain(|term| other.spanned.contains(term));
         self.dropped.retain(|term| other.dropped.contains(term));
         self.absorbing.retain(|term| other.absorbing.contains(term));
-        self.redundant.retain(|column| other.redundant.contains(column));
+        self.redundant
+            .retain(|column| other.redundant.contains(column));
         self.idle.retain(|column| other.idle.contains(column));
     }
 }
@@ -110,13 +111,17 @@ impl Dependences {
 impl Equation {
     /// Whether a term is its own instrument.
     pub fn is_exogenous(&self, term: usize) -> bool {
-        self.instruments.contains(&self.regressors[term]) || self.dependences.spanned.contains(&term)
+        self.instruments.contains(&self.regressors[term])
+            || self.dependences.spanned.contains(&term)
     }
 
     /// Whether it lists the same instruments as another equation, in any order.
     pub fn has_instruments_of(&self, other: &Self) -> bool {
         self.instruments.len() == other.instruments.len()
-            && self.instruments.iter().all(|column| other.instruments.contains(column))
+            && self
+                .instruments
+                .iter()
+                .all(|column| other.instruments.contains(column))
     }
 
     pub fn is_dropped(&self, term: usize) -> bool {
@@ -150,13 +155,18 @@ pub struct Restriction {
 
 impl Restriction {
     pub fn involves(&self, equation: usize) -> bool {
-        self.weights.iter().any(|(coefficient, _)| coefficient.equation == equation)
+        self.weights
+            .iter()
+            .any(|(coefficient, _)| coefficient.equation == equation)
     }
 
     /// The equation, if only one is involved.
     pub fn equation(&self) -> Option<usize> {
         let (first, _) = self.weights[0];
-        self.weights.iter().all(|(coefficient, _)| coefficient.equation == first.equation).then_some(first.equation)
+        self.weights
+            .iter()
+            .all(|(coefficient, _)| coefficient.equation == first.equation)
+            .then_some(first.equation)
     }
 }
 
@@ -169,37 +179,57 @@ pub struct CoefficientId {
 
 impl Model {
     pub fn is_identified(&self) -> bool {
-        self.identification.iter().all(|found| found.identified_by.is_some())
+        self.identification
+            .iter()
+            .all(|found| found.identified_by.is_some())
     }
 
     /// Those within equations, and then those across.
     pub fn restrictions(&self) -> impl Iterator<Item = &Restriction> {
-        self.equations.iter().flat_map(|equation| &equation.restrictions).chain(&self.cross_restrictions)
+        self.equations
+            .iter()
+            .flat_map(|equation| &equation.restrictions)
+            .chain(&self.cross_restrictions)
     }
 
     /// Whether any restriction involves a coefficient.
     pub fn is_restricted(&self, coefficient: CoefficientId) -> bool {
-        let mut restrictions = self.equations[coefficient.equation].restrictions.iter().chain(&self.cross_restrictions);
-        restrictions.any(|restriction| restriction.weights.iter().any(|(weighted, _)| *weighted == coefficient))
+        let mut restrictions = self.equations[coefficient.equation]
+            .restrictions
+            .iter()
+            .chain(&self.cross_restrictions);
+        restrictions.any(|restriction| {
+            restriction
+                .weights
+                .iter()
+                .any(|(weighted, _)| *weighted == coefficient)
+        })
     }
 
     pub fn column_names<'a>(&'a self, columns: &'a [usize]) -> impl Iterator<Item = &'a str> {
-        columns.iter().map(|&column| self.columns[column].name.as_str())
+        columns
+            .iter()
+            .map(|&column| self.columns[column].name.as_str())
     }
 
     pub fn coefficients(&self) -> impl Iterator<Item = CoefficientId> {
         let equations = self.equations.iter().enumerate();
-        equations
-            .flat_map(|(equation, stated)| (0..stated.terms.len()).map(move |term| CoefficientId { equation, term }))
+        equations.flat_map(|(equation, stated)| {
+            (0..stated.terms.len()).map(move |term| CoefficientId { equation, term })
+        })
     }
 
     /// The coefficients but for those of dropped terms.
     pub fn estimated_coefficients(&self) -> impl Iterator<Item = CoefficientId> {
-        self.coefficients().filter(|coefficient| !self.equations[coefficient.equation].is_dropped(coefficient.term))
+        self.coefficients().filter(|coefficient| {
+            !self.equations[coefficient.equation].is_dropped(coefficient.term)
+        })
     }
 
     pub fn coefficient_count(&self) -> usize {
-        self.equations.last().map_or(0, |last| last.offset + last.terms.len())
+        self.equations
+            .last()
+            .map_or(0, |last| last.offset + last.terms.len())
     }
 
     /// A coefficient's place among those of the whole system.
@@ -239,25 +269,45 @@ impl Model {
             return Ok(qualified);
         }
         let Some(first) = bare.first() else {
-            let known = self.coefficients().map(|coefficient| self.names(coefficient));
-            return Err(Error::unknown("term", name, known.map(|(equation, term)| format!("{equation}.{term}"))));
+            let known = self
+                .coefficients()
+                .map(|coefficient| self.names(coefficient));
+            return Err(Error::unknown(
+                "term",
+                name,
+                known.map(|(equation, term)| format!("{equation}.{term}")),
+            ));
         };
         if bare.iter().any(|other| other.equation != first.equation) {
-            return Err(Error::new(format!("`{name}` is a term of more than one equation"))
-                .help(format!("write `{}.{name}`", self.equations[first.equation].name)));
+            return Err(
+                Error::new(format!("`{name}` is a term of more than one equation")).help(format!(
+                    "write `{}.{name}`",
+                    self.equations[first.equation].name
+                )),
+            );
         }
         Ok(bare)
     }
 
     /// The atoms of the estimated terms and of the identities, some of them more than once.
     pub fn system_atoms(&self) -> impl Iterator<Item = usize> {
-        let terms = self.equations.iter().flat_map(|equation| &equation.terms).flat_map(|term| &term.linear);
-        terms.chain(self.identities.iter().flat_map(|identity| &identity.linear)).map(|&(atom, _)| atom)
+        let terms = self
+            .equations
+            .iter()
+            .flat_map(|equation| &equation.terms)
+            .flat_map(|term| &term.linear);
+        terms
+            .chain(self.identities.iter().flat_map(|identity| &identity.linear))
+            .map(|&(atom, _)| atom)
     }
 
     /// The longest lag in the estimated model.
     pub fn longest_lag(&self) -> usize {
-        self.columns.iter().map(|column| column.expr.longest_lag()).max().unwrap_or(0)
+        self.columns
+            .iter()
+            .map(|column| column.expr.longest_lag())
+            .max()
+            .unwrap_or(0)
     }
 
     /// Whether a column moves with the errors of its own row.
@@ -267,12 +317,16 @@ impl Model {
 
     /// Whether `expr` holds an endogenous variable, current or lagged.
     pub fn depends_on_endogenous(&self, expr: &Expr) -> bool {
-        expr.leaves().iter().any(|variable| self.endogenous.contains(&variable.name))
+        expr.leaves()
+            .iter()
+            .any(|variable| self.endogenous.contains(&variable.name))
     }
 
     pub fn holds_current_endogenous(&self, atom: usize) -> bool {
         let variables = self.atoms.exprs[atom].leaves();
-        variables.iter().any(|variable| variable.lag == 0 && self.endogenous.contains(&variable.name))
+        variables
+            .iter()
+            .any(|variable| variable.lag == 0 && self.endogenous.contains(&variable.name))
     }
 
     pub fn has_lagged_endogenous(&self) -> bool {
@@ -282,7 +336,9 @@ impl Model {
 
     /// Whether a restriction ties this equation to another.
     pub fn is_linked(&self, equation: usize) -> bool {
-        self.cross_restrictions.iter().any(|restriction| restriction.involves(equation))
+        self.cross_restrictions
+            .iter()
+            .any(|restriction| restriction.involves(equation))
     }
 
     /// The error for an atom that a design makes infinite or undefined.
@@ -291,15 +347,21 @@ impl Model {
             let mut columns = equation.regressors.iter().chain([&equation.outcome]);
             columns.any(|&column| self.columns[column].holds(atom))
         });
-        Error::new(format!("`{}` is not a finite number in some rows", self.atom_name(atom)))
-            .at(&user.unwrap_or(&self.equations[0]).span)
-            .help("look for the logarithm or the root of a variable that can be negative")
+        Error::new(format!(
+            "`{}` is not a finite number in some rows",
+            self.atom_name(atom)
+        ))
+        .at(&user.unwrap_or(&self.equations[0]).span)
+        .help("look for the logarithm or the root of a variable that can be negative")
     }
 
     /// An atom's name for people: as a formula wrote it, where one did.
     pub fn atom_name(&self, atom: usize) -> String {
         let expr = &self.atoms.exprs[atom];
         let written = self.columns.iter().find(|column| column.expr == *expr);
-        written.map_or_else(|| syntax::term_name(&expr.to_string()), |column| column.name.clone())
+        written.map_or_else(
+            || syntax::term_name(&expr.to_string()),
+            |column| column.name.clone(),
+        )
     }
 }

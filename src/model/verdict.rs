@@ -44,22 +44,37 @@ impl Identification {
     pub fn order_condition(&self) -> String {
         let mut supply = vec![counted(self.excluded, "excluded instrument")];
         if self.cross_restrictions > 0 {
-            supply.push(counted(self.cross_restrictions, "cross-equation restriction"));
+            supply.push(counted(
+                self.cross_restrictions,
+                "cross-equation restriction",
+            ));
         }
         if self.covariance_restrictions > 0 {
-            supply.push(counted(self.covariance_restrictions, "covariance restriction"));
+            supply.push(counted(
+                self.covariance_restrictions,
+                "covariance restriction",
+            ));
         }
         let outcome = if self.order_holds() { "holds" } else { "fails" };
         let demand = counted(self.endogenous, "endogenous regressor");
-        format!("the order condition {outcome}: {} for {demand}", supply.join(" and "))
+        format!(
+            "the order condition {outcome}: {} for {demand}",
+            supply.join(" and ")
+        )
     }
 
     pub fn rank_condition(&self) -> String {
-        let counts = format!("rank {} for {}", self.rank, counted(self.unknowns, "free coefficient"));
+        let counts = format!(
+            "rank {} for {}",
+            self.rank,
+            counted(self.unknowns, "free coefficient")
+        );
         match self.identified_by {
             Some(IdentifiedBy::Instruments) => format!("the rank condition holds: {counts}"),
             Some(IdentifiedBy::CrossRestrictions) => {
-                format!("the rank condition holds through the cross-equation restrictions: {counts}")
+                format!(
+                    "the rank condition holds through the cross-equation restrictions: {counts}"
+                )
             }
             Some(IdentifiedBy::Covariances) => {
                 format!("the rank condition holds through the covariance restrictions: {counts}")
@@ -76,6 +91,10 @@ impl Identification {
 
     /// The condition that fails.
     pub fn fault(&self) -> String {
-        if self.order_holds() { self.rank_condition() } else { self.order_condition() }
+        if self.order_holds() {
+            self.rank_condition()
+        } else {
+            self.order_condition()
+        }
     }
 }

@@ -2,7 +2,9 @@
 
 use faer::Par;
 use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
-use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_upper_triangular_in_place};
+use faer::linalg::triangular_solve::{
+    solve_lower_triangular_in_place, solve_upper_triangular_in_place,
+};
 
 use super::pool::with_stack;
 use super::small::{self, SMALL};
@@ -35,7 +37,14 @@ impl Cholesky {
             let required = cholesky_in_place_scratch::<f64>(size, Par::Seq, Default::default());
             with_stack(required, |stack| {
                 let view = lower.as_faer_mut();
-                cholesky_in_place(view, Default::default(), Par::Seq, stack, Default::default()).ok()
+                cholesky_in_place(
+                    view,
+                    Default::default(),
+                    Par::Seq,
+                    stack,
+                    Default::default(),
+                )
+                .ok()
             })?;
         }
         let sound = lower
@@ -47,7 +56,9 @@ impl Cholesky {
 
     /// The factor whose transpose is the upper triangular `upper`.
     pub fn from_upper(upper: &Matrix) -> Self {
-        Self { lower: upper.transpose() }
+        Self {
+            lower: upper.transpose(),
+        }
     }
 
     /// L', with zeros below the diagonal.
@@ -75,7 +86,11 @@ impl Cholesky {
     pub fn back_substitute(&self, mut b: Matrix) -> Matrix {
         let size = self.lower.rows();
         if size > SMALL {
-            solve_upper_triangular_in_place(self.lower.as_faer().transpose(), b.as_faer_mut(), Par::Seq);
+            solve_upper_triangular_in_place(
+                self.lower.as_faer().transpose(),
+                b.as_faer_mut(),
+                Par::Seq,
+            );
         } else {
             small::back_substitute(size, &self.lower, &mut b);
         }

@@ -62,7 +62,9 @@ pub fn poisson_mean(rate: f64, function: impl Fn(f64) -> f64) -> f64 {
     }
     let reach = 8.0 * rate.sqrt() + 20.0;
     let weight = |j: f64| (j * rate.ln() - rate - libm::lgamma(j + 1.0)).exp();
-    ((rate - reach) as u64..(rate + reach) as u64).map(|j| weight(j as f64) * function(j as f64)).sum()
+    ((rate - reach) as u64..(rate + reach) as u64)
+        .map(|j| weight(j as f64) * function(j as f64))
+        .sum()
 }
 
 /// Some hits among some trials.
@@ -74,7 +76,10 @@ pub struct Share {
 
 impl Share {
     pub fn at_rate(rate: f64, trials: f64) -> Self {
-        Self { hits: (rate.clamp(0.0, 1.0) * trials).round(), trials }
+        Self {
+            hits: (rate.clamp(0.0, 1.0) * trials).round(),
+            trials,
+        }
     }
 }
 
@@ -86,10 +91,15 @@ pub fn fisher_exact(first: Share, second: Share) -> f64 {
     let all_hits = first.hits + second.hits;
     let all_trials = first.trials + second.trials;
     let mass = |hits: f64| {
-        (log_choose(first.trials, hits) + log_choose(second.trials, all_hits - hits) - log_choose(all_trials, all_hits))
-            .exp()
+        (log_choose(first.trials, hits) + log_choose(second.trials, all_hits - hits)
+            - log_choose(all_trials, all_hits))
+        .exp()
     };
-    let outward = if first.hits * all_trials < all_hits * first.trials { -1.0 } else { 1.0 };
+    let outward = if first.hits * all_trials < all_hits * first.trials {
+        -1.0
+    } else {
+        1.0
+    };
     let possible = (all_hits - second.trials).max(0.0)..=all_hits.min(first.trials);
     let least = NEGLIGIBLE * mass(first.hits);
 

@@ -77,9 +77,15 @@ fn zip<S: Simd>(
 pub fn factor<S: Simd>(simd: S, packed: &mut [Lanes], size: usize) {
     for j in 0..size {
         let (upper, mut below) = packed.split_at_mut(triangle(j + 1));
-        let (pivot, row) = upper[triangle(j)..].split_last_mut().expect("row j has j + 1 entries");
-        let rest = row.iter().fold(*pivot, |sum, l| subtract_product(simd, sum, l, l));
-        *pivot = zip::<S>(rest, &rest, &[1.0; WIDTH], |_, x, one| simd.div_f64s(one, simd.sqrt_f64s(x)));
+        let (pivot, row) = upper[triangle(j)..]
+            .split_last_mut()
+            .expect("row j has j + 1 entries");
+        let rest = row
+            .iter()
+            .fold(*pivot, |sum, l| subtract_product(simd, sum, l, l));
+        *pivot = zip::<S>(rest, &rest, &[1.0; WIDTH], |_, x, one| {
+            simd.div_f64s(one, simd.sqrt_f64s(x))
+        });
         for i in j + 1..size {
             let (other, later) = below.split_at_mut(i + 1);
             let pairs = other.iter().zip(&*row);
@@ -94,7 +100,11 @@ pub fn factor<S: Simd>(simd: S, packed: &mut [Lanes], size: usize) {
 #[inline(always)]
 pub fn entry(factors: &[Lanes], i: usize, j: usize) -> Lanes {
     let stored = factors[triangle(i) + j];
-    if i == j { stored.map(f64::recip) } else { stored }
+    if i == j {
+        stored.map(f64::recip)
+    } else {
+        stored
+    }
 }
 
 /// Replaces x by L^-1 x, for factors from [`factor`].
@@ -102,7 +112,10 @@ pub fn entry(factors: &[Lanes], i: usize, j: usize) -> Lanes {
 pub fn whiten<S: Simd>(simd: S, factors: &[Lanes], x: &mut [Lanes]) {
     for i in 0..x.len() {
         let row = &factors[triangle(i)..][..=i];
-        let rest = row.iter().zip(&x[..i]).fold(x[i], |sum, (l, x)| subtract_product(simd, sum, l, x));
+        let rest = row
+            .iter()
+            .zip(&x[..i])
+            .fold(x[i], |sum, (l, x)| subtract_product(simd, sum, l, x));
         x[i] = product(simd, &rest, &row[i]);
     }
 }

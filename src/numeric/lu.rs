@@ -23,15 +23,20 @@ pub struct Inverse {
 
 /// The inverse, by LU with partial pivoting. `None` if the matrix is singular.
 pub fn invert(matrix: &Matrix) -> Option<Inverse> {
-    if matrix.rows() >= LARGE { by_faer(matrix) } else { invert_portably(matrix) }
+    if matrix.rows() >= LARGE {
+        by_faer(matrix)
+    } else {
+        invert_portably(matrix)
+    }
 }
 
 /// As [`invert`], with the same rounding on every CPU. Samples are drawn with this one.
 pub fn invert_portably(matrix: &Matrix) -> Option<Inverse> {
     match **matrix {
-        [only] if only.is_finite() && only != 0.0 => {
-            Some(Inverse { matrix: Matrix::filled(1, 1.0 / only), determinant: only })
-        }
+        [only] if only.is_finite() && only != 0.0 => Some(Inverse {
+            matrix: Matrix::filled(1, 1.0 / only),
+            determinant: only,
+        }),
         [a, c, b, d] => two_by_two(a, b, c, d),
         _ => gauss_jordan(matrix),
     }
@@ -45,7 +50,10 @@ fn two_by_two(a: f64, b: f64, c: f64, d: f64) -> Option<Inverse> {
     }
     let mut adjugate = Matrix::scratch(2, 2);
     adjugate.copy_from_slice(&[d, -c, -b, a]);
-    Some(Inverse { matrix: 1.0 / determinant * adjugate, determinant })
+    Some(Inverse {
+        matrix: 1.0 / determinant * adjugate,
+        determinant,
+    })
 }
 
 fn gauss_jordan(matrix: &Matrix) -> Option<Inverse> {
@@ -91,7 +99,10 @@ fn gauss_jordan(matrix: &Matrix) -> Option<Inverse> {
         }
     }
     let matrix = Matrix::from_fn(size, size, |i, j| work[(size + j, i)]);
-    Some(Inverse { matrix, determinant })
+    Some(Inverse {
+        matrix,
+        determinant,
+    })
 }
 
 /// The inverse from faer's LU, whatever the size.
@@ -100,23 +111,46 @@ pub fn by_faer(matrix: &Matrix) -> Option<Inverse> {
     let mut factors = matrix.clone();
     let mut order = SmallVec::<[usize; 64]>::from_elem(0, size);
     let mut places = order.clone();
-    let to_factor = factor::lu_in_place_scratch::<usize, f64>(size, size, Par::Seq, Default::default());
+    let to_factor =
+        factor::lu_in_place_scratch::<usize, f64>(size, size, Par::Seq, Default::default());
     let to_invert = inverse::inverse_scratch::<usize, f64>(size, Par::Seq);
     with_stack(to_factor.or(to_invert), |stack| {
-        let (swaps, rows) =
-            factor::lu_in_place(factors.as_faer_mut(), &mut order, &mut places, Par::Seq, stack, Default::default());
-        let mut determinant = if swaps.transposition_count % 2 == 0 { 1.0 } else { -1.0 };
+        let (swaps, rows) = factor::lu_in_place(
+            factors.as_faer_mut(),
+            &mut order,
+            &mut places,
+            Par::Seq,
+            stack,
+            Default::default(),
+        );
+        let mut determinant = if swaps.transposition_count % 2 == 0 {
+            1.0
+        } else {
+            -1.0
+        };
         for j in 0..size {
             // The pivot is what the products L_jk U_kj leave of an entry.
             let pivot = factors[(j, j)];
-            let largest = (0..j).map(|k| (factors[(j, k)] * factors[(k, j)]).abs()).fold(0.0, f64::max);
+            let largest = (0..j)
+                .map(|k| (factors[(j, k)] * factors[(k, j)]).abs())
+                .fold(0.0, f64::max);
             if !pivot.is_finite() || pivot.abs() <= LOST * largest {
                 return None;
             }
             determinant *= pivot;
         }
         let mut matrix = Matrix::scratch(size, size);
-        inverse::inverse(matrix.as_faer_mut(), factors.as_faer(), factors.as_faer(), rows, Par::Seq, stack);
-        Some(Inverse { matrix, determinant })
+        inverse::inverse(
+            matrix.as_faer_mut(),
+            factors.as_faer(),
+            factors.as_faer(),
+            rows,
+            Par::Seq,
+            stack,
+        );
+        Some(Inverse {
+            matrix,
+            determinant,
+        })
     })
 }

@@ -20,7 +20,11 @@ impl Matrix {
     /// A matrix with arbitrary contents, for a caller that overwrites them.
     #[inline]
     pub fn scratch(rows: usize, cols: usize) -> Self {
-        Self { buffer: Buffer::take(rows * cols), rows, cols }
+        Self {
+            buffer: Buffer::take(rows * cols),
+            rows,
+            cols,
+        }
     }
 
     #[inline]
@@ -71,7 +75,11 @@ impl Matrix {
 
     /// A column of `len` numbers that sums `count` terms; `term(j)` gives a factor and a column.
     #[inline]
-    pub fn combination<'a>(len: usize, count: usize, term: impl Fn(usize) -> (f64, &'a [f64])) -> Self {
+    pub fn combination<'a>(
+        len: usize,
+        count: usize,
+        term: impl Fn(usize) -> (f64, &'a [f64]),
+    ) -> Self {
         let mut sum = Self::scratch(len, 1);
         columns::combine(&mut sum, count, term);
         sum
@@ -116,14 +124,21 @@ impl Matrix {
 
     /// Column `j` for writing, and a reader of every other column.
     #[inline(always)]
-    pub fn isolate<'a>(&'a mut self, j: usize) -> (&'a mut [f64], impl Fn(usize) -> &'a [f64] + Copy) {
+    pub fn isolate<'a>(
+        &'a mut self,
+        j: usize,
+    ) -> (&'a mut [f64], impl Fn(usize) -> &'a [f64] + Copy) {
         let rows = self.rows;
         let (before, rest) = self.buffer.values_mut().split_at_mut(j * rows);
         let (column, after) = rest.split_at_mut(rows);
         let before = &*before;
         let after = &*after;
         let other = move |k: usize| {
-            if k < j { &before[k * rows..][..rows] } else { &after[(k - j - 1) * rows..][..rows] }
+            if k < j {
+                &before[k * rows..][..rows]
+            } else {
+                &after[(k - j - 1) * rows..][..rows]
+            }
         };
         (column, other)
     }
@@ -132,11 +147,15 @@ impl Matrix {
     pub fn block(&self, rows: Range<usize>, cols: Range<usize>) -> Self {
         let mut block = Self::scratch(rows.len(), cols.len());
         if rows.len() == self.rows {
-            block.copy_from_slice(&self.buffer.values()[cols.start * self.rows..cols.end * self.rows]);
+            block.copy_from_slice(
+                &self.buffer.values()[cols.start * self.rows..cols.end * self.rows],
+            );
             return block;
         }
         for (to, from) in cols.enumerate() {
-            block.col_mut(to).copy_from_slice(&self.col(from)[rows.clone()]);
+            block
+                .col_mut(to)
+                .copy_from_slice(&self.col(from)[rows.clone()]);
         }
         block
     }
@@ -159,14 +178,19 @@ impl Matrix {
         if self.cols <= SMALL {
             small::transpose(self.cols, &mut transposed, self);
         } else {
-            transposed.as_faer_mut().copy_from(self.as_faer().transpose());
+            transposed
+                .as_faer_mut()
+                .copy_from(self.as_faer().transpose());
         }
         transposed
     }
 
     /// `x' * self * y`.
     pub fn bilinear(&self, x: &[f64], y: &[f64]) -> f64 {
-        y.iter().enumerate().map(|(j, y)| y * dot(self.col(j), x)).sum()
+        y.iter()
+            .enumerate()
+            .map(|(j, y)| y * dot(self.col(j), x))
+            .sum()
     }
 
     /// `x' * self * x`.
@@ -188,7 +212,8 @@ impl Matrix {
     }
 
     pub fn is_finite(&self) -> bool {
-        self.iter().fold(true, |finite, value| finite & (value.abs() < f64::INFINITY))
+        self.iter()
+            .fold(true, |finite, value| finite & (value.abs() < f64::INFINITY))
     }
 
     #[inline]

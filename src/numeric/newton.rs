@@ -24,7 +24,11 @@ impl Expansion {
     /// The expansion along the columns of `directions`.
     pub fn along(self, directions: &Matrix) -> Self {
         let hessian = directions.t() * (&self.hessian * directions);
-        Self { value: self.value, gradient: directions.t() * &self.gradient, hessian }
+        Self {
+            value: self.value,
+            gradient: directions.t() * &self.gradient,
+            hessian,
+        }
     }
 }
 
@@ -51,7 +55,9 @@ impl Minimum {
     /// Replaces `best` by a minimum that is lower by more than rounding.
     pub fn keep_lower(best: &mut Option<Self>, other: Option<Self>) {
         if let Some(other) = other
-            && best.as_ref().is_none_or(|best| other.value < best.value - SAME_VALUE)
+            && best
+                .as_ref()
+                .is_none_or(|best| other.value < best.value - SAME_VALUE)
         {
             *best = Some(other);
         }
@@ -89,20 +95,32 @@ pub fn minimise(objective: &impl Objective, start: Matrix) -> Option<Minimum> {
         let stalled = trusted && last_decrement < TRUSTED && decrement >= last_decrement;
         if trusted && decrement < CONVERGED || stalled {
             let value = here.value - decrement / 2.0;
-            return Some(Minimum { point: objective.moved(&point, -1.0, &step), value });
+            return Some(Minimum {
+                point: objective.moved(&point, -1.0, &step),
+                value,
+            });
         }
         last_decrement = decrement;
-        let falls = |value: f64, length: f64| value < here.value - SUFFICIENT_GAIN * length * decrement;
+        let falls =
+            |value: f64, length: f64| value < here.value - SUFFICIENT_GAIN * length * decrement;
         let full = objective.moved(&point, -1.0, &step);
-        if let Some(next) = objective.expand(&full).filter(|next| trusted || falls(next.value, 1.0)) {
+        if let Some(next) = objective
+            .expand(&full)
+            .filter(|next| trusted || falls(next.value, 1.0))
+        {
             point = full;
             here = next;
             continue;
         }
-        point = (1..MOST_HALVINGS).map(|halvings| 0.5f64.powi(halvings)).find_map(|length| {
-            let trial = objective.moved(&point, -length, &step);
-            objective.value(&trial).is_some_and(|value| falls(value, length)).then_some(trial)
-        })?;
+        point = (1..MOST_HALVINGS)
+            .map(|halvings| 0.5f64.powi(halvings))
+            .find_map(|length| {
+                let trial = objective.moved(&point, -length, &step);
+                objective
+                    .value(&trial)
+                    .is_some_and(|value| falls(value, length))
+                    .then_some(trial)
+            })?;
         here = objective.expand(&point)?;
     }
     None

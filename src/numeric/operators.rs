@@ -29,7 +29,11 @@ impl Matrix {
 
     /// X'X.
     pub fn gram(&self) -> Self {
-        if self.rows() > 2 * SMALL { super::kernels::gram(self.cols(), |j| self.col(j)) } else { self.t() * self }
+        if self.rows() > 2 * SMALL {
+            super::kernels::gram(self.cols(), |j| self.col(j))
+        } else {
+            self.t() * self
+        }
     }
 
     /// X A X', for this X and the `inner` A.
@@ -172,7 +176,16 @@ impl Mul<&Matrix> for &Matrix {
             return by_faer(self.as_faer(), right.as_faer());
         }
         let mut result = Matrix::scratch(self.rows(), right.cols());
-        small::product(self.rows(), &mut result, self, right, Strides { down: 1, across: right.rows() });
+        small::product(
+            self.rows(),
+            &mut result,
+            self,
+            right,
+            Strides {
+                down: 1,
+                across: right.rows(),
+            },
+        );
         result
     }
 }
@@ -188,7 +201,16 @@ impl Mul<Transposed<'_>> for &Matrix {
             return by_faer(self.as_faer(), right.as_faer().transpose());
         }
         let mut result = Matrix::scratch(self.rows(), right.rows());
-        small::product(self.rows(), &mut result, self, right, Strides { down: right.rows(), across: 1 });
+        small::product(
+            self.rows(),
+            &mut result,
+            self,
+            right,
+            Strides {
+                down: right.rows(),
+                across: 1,
+            },
+        );
         result
     }
 }
@@ -205,7 +227,9 @@ impl Mul<&Matrix> for Transposed<'_> {
             small::cross_product(left.rows(), &mut result, left, right);
             result
         } else if left.cols().min(right.cols()) <= FEW_COLUMNS {
-            Matrix::from_fn(left.cols(), right.cols(), |i, j| dot(left.col(i), right.col(j)))
+            Matrix::from_fn(left.cols(), right.cols(), |i, j| {
+                dot(left.col(i), right.col(j))
+            })
         } else {
             by_faer(left.as_faer().transpose(), right.as_faer())
         }
@@ -235,6 +259,13 @@ product_by_value!(Transposed<'_>, Matrix, |a, b| a * &b);
 
 fn by_faer(left: MatRef<'_, f64>, right: MatRef<'_, f64>) -> Matrix {
     let mut result = Matrix::scratch(left.nrows(), right.ncols());
-    matmul(result.as_faer_mut(), Accum::Replace, left, right, 1.0, Par::Seq);
+    matmul(
+        result.as_faer_mut(),
+        Accum::Replace,
+        left,
+        right,
+        1.0,
+        Par::Seq,
+    );
     result
 }

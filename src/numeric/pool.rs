@@ -32,7 +32,10 @@ impl Buffer {
     pub fn take(len: usize) -> Self {
         let class = len.div_ceil(8).next_power_of_two().trailing_zeros() as usize;
         let reused = FREE.with_borrow_mut(|free| free.get_mut(class).and_then(Vec::pop));
-        let mut buffer = Self { lines: reused.unwrap_or_else(|| allocate(class, len)), len };
+        let mut buffer = Self {
+            lines: reused.unwrap_or_else(|| allocate(class, len)),
+            len,
+        };
         if cfg!(debug_assertions) {
             // Makes any reliance on the old contents show.
             buffer.values_mut().fill(f64::NAN);
@@ -64,7 +67,11 @@ impl Buffer {
 
 #[cold]
 fn allocate(class: usize, len: usize) -> Box<[Line]> {
-    bytemuck::zeroed_slice_box(if class < CLASSES { 1 << class } else { len.div_ceil(8) })
+    bytemuck::zeroed_slice_box(if class < CLASSES {
+        1 << class
+    } else {
+        len.div_ceil(8)
+    })
 }
 
 impl Drop for Buffer {
@@ -83,6 +90,8 @@ impl Drop for Buffer {
 pub fn with_stack<T>(required: StackReq, routine: impl FnOnce(&mut MemStack) -> T) -> T {
     STACK.with_borrow_mut(|stack| {
         stack.take_if(|buffer| !MemStack::new(buffer).can_hold(required));
-        routine(MemStack::new(stack.get_or_insert_with(|| MemBuffer::new(required))))
+        routine(MemStack::new(
+            stack.get_or_insert_with(|| MemBuffer::new(required)),
+        ))
     })
 }

@@ -3,7 +3,9 @@
 use std::ops::Range;
 
 use faer::Par;
-use faer::linalg::qr::no_pivoting::factor::{qr_in_place, qr_in_place_scratch, recommended_block_size};
+use faer::linalg::qr::no_pivoting::factor::{
+    qr_in_place, qr_in_place_scratch, recommended_block_size,
+};
 
 use super::cholesky::Cholesky;
 use super::kernels::{BLOCK_ROWS, update};
@@ -27,14 +29,20 @@ const WIDE: usize = 64;
 /// span of the earlier pivot columns, and `rest` the norm of what is left. A column that is
 /// refused loses that rest. Pivots are positive. Zeros at the foot of a column cost nothing, so a
 /// matrix that is nearly triangular is reduced quickly.
-pub fn echelon(matrix: &mut Matrix, mut independent: impl FnMut(usize, &[f64], f64) -> bool) -> usize {
+pub fn echelon(
+    matrix: &mut Matrix,
+    mut independent: impl FnMut(usize, &[f64], f64) -> bool,
+) -> usize {
     let rows = matrix.rows();
     let mut rank = 0;
     for j in 0..matrix.cols() {
         let (_, remaining) = matrix.split_at_mut(j * rows);
         let (column, later) = remaining.split_at_mut(rows);
         let (head, foot) = column.split_at_mut(rank);
-        let len = foot.iter().rposition(|value| *value != 0.0).map_or(0, |last| last + 1);
+        let len = foot
+            .iter()
+            .rposition(|value| *value != 0.0)
+            .map_or(0, |last| last + 1);
         let foot = &mut foot[..len];
         let mut rest = norm(foot);
         if rest < UNDERFLOW {
@@ -82,13 +90,26 @@ pub fn keeps(tolerance: f64) -> impl Fn(usize, &[f64], f64) -> bool {
 
 /// A square upper triangular R with R'R = X'X, where `fill(j, rows, out)` writes those rows of
 /// column j of X. Only a block of rows is held at a time.
-pub fn triangular_factor(rows: usize, cols: usize, fill: impl Fn(usize, Range<usize>, &mut [f64])) -> Matrix {
-    by_blocks(rows, cols, &fill, if cols >= WIDE { reduce_by_faer } else { reduce })
+pub fn triangular_factor(
+    rows: usize,
+    cols: usize,
+    fill: impl Fn(usize, Range<usize>, &mut [f64]),
+) -> Matrix {
+    by_blocks(
+        rows,
+        cols,
+        &fill,
+        if cols >= WIDE { reduce_by_faer } else { reduce },
+    )
 }
 
 /// As [`triangular_factor`], with rounding that faer's version does not change. Samples are drawn
 /// with this one.
-pub fn stable_triangular_factor(rows: usize, cols: usize, fill: impl Fn(usize, Range<usize>, &mut [f64])) -> Matrix {
+pub fn stable_triangular_factor(
+    rows: usize,
+    cols: usize,
+    fill: impl Fn(usize, Range<usize>, &mut [f64]),
+) -> Matrix {
     by_blocks(rows, cols, &fill, reduce)
 }
 
@@ -120,7 +141,9 @@ fn by_blocks(
 pub fn reduce(block: &mut Matrix) {
     // In a block of sorted rows most dummies are constant. What is left of each is rounding
     // error in the rounding error of the one before, which would shrink until it underflowed.
-    echelon(block, |_, head, rest| !rest.is_finite() || rest > NEGLIGIBLE * largest(head));
+    echelon(block, |_, head, rest| {
+        !rest.is_finite() || rest > NEGLIGIBLE * largest(head)
+    });
 }
 
 /// The same by faer, which passes over dependent columns too.
@@ -134,7 +157,13 @@ pub fn reduce_by_faer(block: &mut Matrix) {
     let mut reflections = Matrix::zeros(panel, cols);
     let required = qr_in_place_scratch::<f64>(rows, cols, panel, Par::Seq, Default::default());
     with_stack(required, |stack| {
-        qr_in_place(block.as_faer_mut(), reflections.as_faer_mut(), Par::Seq, stack, Default::default())
+        qr_in_place(
+            block.as_faer_mut(),
+            reflections.as_faer_mut(),
+            Par::Seq,
+            stack,
+            Default::default(),
+        )
     });
     for i in 0..cols {
         block.col_mut(i)[i + 1..cols].fill(0.0);
@@ -147,7 +176,9 @@ pub fn reduce_by_faer(block: &mut Matrix) {
 }
 
 fn largest(values: &[f64]) -> f64 {
-    values.iter().fold(0.0, |largest, value| largest.max(value.abs()))
+    values
+        .iter()
+        .fold(0.0, |largest, value| largest.max(value.abs()))
 }
 
 /// X U⁻¹ for the upper triangle U in the corner of `upper`.
@@ -183,14 +214,24 @@ pub struct LeastSquares {
 pub fn least_squares(mut augmented: Matrix) -> Option<LeastSquares> {
     let size = augmented.cols() - 1;
     let accept = keeps(ROUNDING);
-    let rank = echelon(&mut augmented, |j, head, rest| j < size && accept(j, head, rest) || j == size);
+    let rank = echelon(&mut augmented, |j, head, rest| {
+        j < size && accept(j, head, rest) || j == size
+    });
     if rank < size || (0..size).any(|j| augmented[(j, j)] == 0.0) {
         return None;
     }
     let normal = Cholesky::from_upper(&augmented.corner(size));
     let solution = normal.back_substitute(Matrix::vector(size, |i| -augmented[(i, size)]));
-    let minimum = if rank > size { augmented[(size, size)].powi(2) } else { 0.0 };
-    Some(LeastSquares { solution, normal, minimum })
+    let minimum = if rank > size {
+        augmented[(size, size)].powi(2)
+    } else {
+        0.0
+    };
+    Some(LeastSquares {
+        solution,
+        normal,
+        minimum,
+    })
 }
 
 /// An orthonormal basis of the columns of `matrix`, followed by one of their complement.
@@ -208,8 +249,13 @@ impl Split {
         let rows = matrix.rows();
         let cols = matrix.cols();
         // Reducing [matrix, I] leaves Q' in place of I.
-        let mut joined =
-            Matrix::from_fn(rows, cols + rows, |i, j| if j < cols { matrix[(i, j)] } else { f64::from(i == j - cols) });
+        let mut joined = Matrix::from_fn(rows, cols + rows, |i, j| {
+            if j < cols {
+                matrix[(i, j)]
+            } else {
+                f64::from(i == j - cols)
+            }
+        });
         let is_independent = keeps(tolerance);
         let mut rank = 0;
         echelon(&mut joined, |j, head, rest| {
@@ -220,12 +266,18 @@ impl Split {
             rank += usize::from(is_pivot);
             is_pivot
         });
-        Self { rotation: joined.columns(cols..cols + rows), reduced: joined.columns(0..cols), rank }
+        Self {
+            rotation: joined.columns(cols..cols + rows),
+            reduced: joined.columns(0..cols),
+            rank,
+        }
     }
 
     /// Orthonormal columns that span what is orthogonal to the matrix's columns.
     pub fn complement(&self) -> Matrix {
         let size = self.rotation.rows();
-        Matrix::from_fn(size, size - self.rank, |i, j| self.rotation[(self.rank + j, i)])
+        Matrix::from_fn(size, size - self.rank, |i, j| {
+            self.rotation[(self.rank + j, i)]
+        })
     }
 }

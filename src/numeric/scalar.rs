@@ -24,7 +24,9 @@ pub fn bisect(mut inside: f64, mut outside: f64, mut holds: impl FnMut(f64) -> b
 /// The x >= 0 at which `holds`, true near zero and false for large x, turns.
 pub fn threshold(mut holds: impl FnMut(f64) -> bool) -> f64 {
     let outside = (0..1000).map(|power| 2f64.powi(power)).find(|x| !holds(*x));
-    outside.map_or(f64::INFINITY, |x| bisect(if x > 1.0 { x / 2.0 } else { 0.0 }, x, holds))
+    outside.map_or(f64::INFINITY, |x| {
+        bisect(if x > 1.0 { x / 2.0 } else { 0.0 }, x, holds)
+    })
 }
 
 /// A minimiser of `function` between two points, by golden-section search.
@@ -78,9 +80,20 @@ pub fn integrate(low: f64, high: f64, tolerance: f64, function: &impl Fn(f64) ->
     fn panel(low: f64, high: f64, function: &impl Fn(f64) -> f64) -> f64 {
         let centre = f64::midpoint(low, high);
         let radius = (high - low) / 2.0;
-        radius * GAUSS_LEGENDRE.iter().map(|(x, w)| w * function(centre + radius * x)).sum::<f64>()
+        radius
+            * GAUSS_LEGENDRE
+                .iter()
+                .map(|(x, w)| w * function(centre + radius * x))
+                .sum::<f64>()
     }
-    fn refine(low: f64, high: f64, whole: f64, tolerance: f64, depth: u32, f: &impl Fn(f64) -> f64) -> f64 {
+    fn refine(
+        low: f64,
+        high: f64,
+        whole: f64,
+        tolerance: f64,
+        depth: u32,
+        f: &impl Fn(f64) -> f64,
+    ) -> f64 {
         let middle = f64::midpoint(low, high);
         let left = panel(low, middle, f);
         let right = panel(middle, high, f);
@@ -90,5 +103,12 @@ pub fn integrate(low: f64, high: f64, tolerance: f64, function: &impl Fn(f64) ->
         }
         left + right
     }
-    refine(low, high, panel(low, high, function), tolerance, 30, function)
+    refine(
+        low,
+        high,
+        panel(low, high, function),
+        tolerance,
+        30,
+        function,
+    )
 }

@@ -48,14 +48,26 @@ pub fn product(rows: usize, out: &mut [f64], left: &[f64], right: &[f64], stride
     fn fixed<const N: usize>(out: &mut [f64], left: &[f64], right: &[f64], strides: Strides) {
         let (twos, last) = out.as_chunks_mut::<N>().0.as_chunks_mut::<2>();
         for (pair, out) in twos.iter_mut().enumerate() {
-            *out = columns(left, &right[(2 * pair * strides.across).min(right.len())..], strides);
+            *out = columns(
+                left,
+                &right[(2 * pair * strides.across).min(right.len())..],
+                strides,
+            );
         }
         if let [out] = last {
-            [*out] = columns(left, &right[(2 * twos.len() * strides.across).min(right.len())..], strides);
+            [*out] = columns(
+                left,
+                &right[(2 * twos.len() * strides.across).min(right.len())..],
+                strides,
+            );
         }
     }
     #[inline(always)]
-    fn columns<const N: usize, const J: usize>(left: &[f64], right: &[f64], strides: Strides) -> [[f64; N]; J] {
+    fn columns<const N: usize, const J: usize>(
+        left: &[f64],
+        right: &[f64],
+        strides: Strides,
+    ) -> [[f64; N]; J] {
         let mut sums = [[0.0; N]; J];
         for (k, column) in left.as_chunks::<N>().0.iter().enumerate() {
             for (j, sum) in sums.iter_mut().enumerate() {
@@ -169,7 +181,10 @@ pub fn back_substitute(rows: usize, lower: &[f64], b: &mut [f64]) {
             let mut x = *column;
             unrolled!(N, |step| {
                 let j = N - 1 - step;
-                x[j] = (j + 1..N).rev().fold(x[j], |rest, i| rest - x[i] * lower[j][i]) * reciprocals[j];
+                x[j] = (j + 1..N)
+                    .rev()
+                    .fold(x[j], |rest, i| rest - x[i] * lower[j][i])
+                    * reciprocals[j];
             });
             *column = x;
         }

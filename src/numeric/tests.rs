@@ -11,7 +11,9 @@ use super::*;
 use crate::testing::{assert_close, normals};
 
 fn plain_product(left: &Matrix, right: &Matrix) -> Matrix {
-    Matrix::from_fn(left.rows(), right.cols(), |i, j| (0..left.cols()).map(|k| left[(i, k)] * right[(k, j)]).sum())
+    Matrix::from_fn(left.rows(), right.cols(), |i, j| {
+        (0..left.cols()).map(|k| left[(i, k)] * right[(k, j)]).sum()
+    })
 }
 
 fn plain_transpose(matrix: &Matrix) -> Matrix {
@@ -142,9 +144,18 @@ impl WithSimd for Solve {
 fn singular_matrices_are_refused_in_any_units() {
     for size in [2, 3, 30] {
         let unit = |i: usize| 1e9f64.powi(i as i32 % 3);
-        assert!(lu::invert(&Matrix::from_fn(size, size, |i, j| unit(i) * unit(j) * 0.1 * (1 + i) as f64)).is_none());
         assert!(
-            lu::invert(&Matrix::from_fn(size, size, |i, j| unit(i) * unit(j) * (1.0 + f64::from(i == j)))).is_some()
+            lu::invert(&Matrix::from_fn(size, size, |i, j| unit(i)
+                * unit(j)
+                * 0.1
+                * (1 + i) as f64))
+            .is_none()
+        );
+        assert!(
+            lu::invert(&Matrix::from_fn(size, size, |i, j| unit(i)
+                * unit(j)
+                * (1.0 + f64::from(i == j))))
+            .is_some()
         );
     }
     let correlation = |rho: f64| Matrix::from_fn(3, 3, |i, j| if i == j { 1.0 } else { rho });
@@ -162,14 +173,34 @@ fn distributions_match_scipy() {
         chi_squared_tail(200.0, 180.0),
         f_tail(1.2, 180.0, 329_328.0),
         noncentral_chi_squared_tail(60.0, 4.0, 40.0),
-        fisher_exact(Share { hits: 10.0, trials: 200.0 }, Share { hits: 25.0, trials: 200.0 }),
+        fisher_exact(
+            Share {
+                hits: 10.0,
+                trials: 200.0,
+            },
+            Share {
+                hits: 25.0,
+                trials: 200.0,
+            },
+        ),
     ];
     assert_close(
         &found,
-        &[1.95996398454, 2.36462425159, 0.146346174699, 0.0345425958708, 0.113754844298, 0.0122808969908],
+        &[
+            1.95996398454,
+            2.36462425159,
+            0.146346174699,
+            0.0345425958708,
+            0.113754844298,
+            0.0122808969908,
+        ],
         1e-9,
     );
-    assert_close(&[scalar::integrate(0.0, 1.0, 1e-12, &|x: f64| x.sqrt())], &[2.0 / 3.0], 1e-10);
+    assert_close(
+        &[scalar::integrate(0.0, 1.0, 1e-12, &|x: f64| x.sqrt())],
+        &[2.0 / 3.0],
+        1e-10,
+    );
 }
 
 #[test]
@@ -183,10 +214,25 @@ fn newton_follows_a_curved_valley_from_where_it_is_not_convex() {
         fn expand(&self, p: &Matrix) -> Option<Expansion> {
             let x = p[0];
             let y = p[1];
-            let gradient = Matrix::from_slice(&[2.0 * (x - 1.0) - 400.0 * x * (y - x * x), 200.0 * (y - x * x)]);
-            let hessian = Matrix::from_fn(2, 2, |i, j| [2.0 - 400.0 * y + 1200.0 * x * x, -400.0 * x, 200.0][i + j]);
-            Some(Expansion { value: self.value(p)?, gradient, hessian })
+            let gradient = Matrix::from_slice(&[
+                2.0 * (x - 1.0) - 400.0 * x * (y - x * x),
+                200.0 * (y - x * x),
+            ]);
+            let hessian = Matrix::from_fn(2, 2, |i, j| {
+                [2.0 - 400.0 * y + 1200.0 * x * x, -400.0 * x, 200.0][i + j]
+            });
+            Some(Expansion {
+                value: self.value(p)?,
+                gradient,
+                hessian,
+            })
         }
     }
-    assert_close(&minimise(&Rosenbrock, Matrix::from_slice(&[-0.5, 3.0])).unwrap().point, &[1.0, 1.0], 1e-6);
+    assert_close(
+        &minimise(&Rosenbrock, Matrix::from_slice(&[-0.5, 3.0]))
+            .unwrap()
+            .point,
+        &[1.0, 1.0],
+        1e-6,
+    );
 }

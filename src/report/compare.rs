@@ -18,22 +18,38 @@ impl fmt::Display for Comparison {
 
 fn text(comparison: &Comparison) -> String {
     let mut document = Document::default();
-    let mut table = TextTable::new("What moved", &["row", "measure"], &["old", "new", "p_value"]);
+    let mut table = TextTable::new(
+        "What moved",
+        &["row", "measure"],
+        &["old", "new", "p_value"],
+    );
     for found in comparison.differences.iter().take(MOST_LISTED) {
         // Enough digits to show the difference.
-        let gap = found.old.zip(found.new).map_or(1.0, |(old, new)| (old - new).abs() / old.abs().max(new.abs()));
+        let gap = found.old.zip(found.new).map_or(1.0, |(old, new)| {
+            (old - new).abs() / old.abs().max(new.abs())
+        });
         let value = |value: Option<f64>| {
-            value.map_or("undefined".into(), |value| significant(value, (2 - gap.log10().floor() as i32).clamp(4, 12)))
+            value.map_or("undefined".into(), |value| {
+                significant(value, (2 - gap.log10().floor() as i32).clamp(4, 12))
+            })
         };
         table.add(
             &[&found.row, found.measure],
-            [value(found.old), value(found.new), found.p_value.map(|p| format!("{p:.0e}")).unwrap_or_default()],
+            [
+                value(found.old),
+                value(found.new),
+                found
+                    .p_value
+                    .map(|p| format!("{p:.0e}"))
+                    .unwrap_or_default(),
+            ],
         );
     }
     document.table(table);
-    for (rows, heading) in
-        [(&comparison.missing, "Rows missing from the new run:"), (&comparison.added, "Rows missing from the old run:")]
-    {
+    for (rows, heading) in [
+        (&comparison.missing, "Rows missing from the new run:"),
+        (&comparison.added, "Rows missing from the old run:"),
+    ] {
         if !rows.is_empty() {
             document.heading(heading);
             document.lines(rows.iter().take(MOST_LISTED).cloned().collect());
@@ -47,14 +63,23 @@ fn text(comparison: &Comparison) -> String {
         ));
         return render::text(&document);
     }
-    let Comparison { alpha, tight, statistical, ignored, .. } = comparison;
+    let Comparison {
+        alpha,
+        tight,
+        statistical,
+        ignored,
+        ..
+    } = comparison;
     let verdict = if comparison.agrees() {
         "The runs agree".into()
     } else {
         format!(
             "The runs differ in {} and {}",
             counted(comparison.differences.len(), "value"),
-            counted(comparison.missing.len() + comparison.added.len(), "missing row")
+            counted(
+                comparison.missing.len() + comparison.added.len(),
+                "missing row"
+            )
         )
     };
     document.paragraph(format!(
@@ -62,7 +87,10 @@ fn text(comparison: &Comparison) -> String {
          at a family-wise false-alarm rate of {alpha}. Ignored: {ignored} averages of estimators that lack the moments for them."
     ));
     if !comparison.unrecorded.is_empty() {
-        document.paragraph(format!("Not recorded by both runs: {}.", quoted_list(&comparison.unrecorded)));
+        document.paragraph(format!(
+            "Not recorded by both runs: {}.",
+            quoted_list(&comparison.unrecorded)
+        ));
     }
     render::text(&document)
 }

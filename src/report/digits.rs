@@ -43,17 +43,34 @@ pub fn significant(value: f64, digits: i32) -> String {
 /// The value and its error, both down to the last of the error's first `digits` digits. An error
 /// of zero says nothing about the digits, and gives three decimals.
 pub fn with_error(value: f64, error: Option<f64>, digits: i32) -> Entry {
-    let Some(error) = error else { return significant(value, 3).into() };
-    let last = if error > NO_ERROR * value.abs() { exponent(error, digits) + 1 - digits } else { THOUSANDTHS };
+    let Some(error) = error else {
+        return significant(value, 3).into();
+    };
+    let last = if error > NO_ERROR * value.abs() {
+        exponent(error, digits) + 1 - digits
+    } else {
+        THOUSANDTHS
+    };
     Entry {
         value: down_to(value, last),
-        error: Some(down_to(if last == THOUSANDTHS && error < SHOWN_AS_ZERO { 0.0 } else { error }, last)),
+        error: Some(down_to(
+            if last == THOUSANDTHS && error < SHOWN_AS_ZERO {
+                0.0
+            } else {
+                error
+            },
+            last,
+        )),
         marked: false,
     }
 }
 
 pub fn p_value(p: f64) -> String {
-    if p < 0.00005 { "<0.0001".into() } else { fixed(p, 4) }
+    if p < 0.00005 {
+        "<0.0001".into()
+    } else {
+        fixed(p, 4)
+    }
 }
 
 #[cfg(test)]

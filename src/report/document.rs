@@ -57,7 +57,10 @@ pub const MARK: &str = "\u{2020}";
 
 impl Document {
     pub fn new(title: &str) -> Self {
-        Self { title: title.into(), elements: Vec::new() }
+        Self {
+            title: title.into(),
+            elements: Vec::new(),
+        }
     }
 
     pub fn heading(&mut self, text: impl Into<String>) {
@@ -84,7 +87,10 @@ impl Document {
 
 impl From<String> for Entry {
     fn from(value: String) -> Self {
-        Self { value, ..Self::default() }
+        Self {
+            value,
+            ..Self::default()
+        }
     }
 }
 
@@ -129,7 +135,10 @@ impl Alignment {
 
 impl TextTable {
     pub fn new(caption: impl Into<String>, stub: &[&str], columns: &[&str]) -> Self {
-        let columns = columns.iter().map(|heading| vec![(*heading).to_owned()]).collect();
+        let columns = columns
+            .iter()
+            .map(|heading| vec![(*heading).to_owned()])
+            .collect();
         Self {
             caption: caption.into(),
             stub: stub.iter().map(|heading| (*heading).to_owned()).collect(),
@@ -162,13 +171,20 @@ impl TextTable {
 
     pub fn stub_widths(&self) -> Vec<usize> {
         (0..self.stub.len())
-            .map(|j| self.rows.iter().map(|row| row.labels[j].width()).fold(self.stub[j].width(), usize::max))
+            .map(|j| {
+                self.rows
+                    .iter()
+                    .map(|row| row.labels[j].width())
+                    .fold(self.stub[j].width(), usize::max)
+            })
             .collect()
     }
 
     /// How many of a row's labels, from the left, repeat the row above and so are left blank.
     pub fn repeated(&self, row: usize) -> usize {
-        let above = row.checked_sub(1).map_or(&[][..], |above| &self.rows[above].labels);
+        let above = row
+            .checked_sub(1)
+            .map_or(&[][..], |above| &self.rows[above].labels);
         above
             .iter()
             .zip(&self.rows[row].labels)
@@ -179,21 +195,31 @@ impl TextTable {
 
     /// The number of leading labels that the rows of a group share.
     fn grouping(&self) -> usize {
-        self.stub.len().saturating_sub(if self.columns.is_empty() { 2 } else { 1 })
+        self.stub
+            .len()
+            .saturating_sub(if self.columns.is_empty() { 2 } else { 1 })
     }
 
     /// Whether each row starts a new group, in a table whose groups mostly have several rows.
     pub fn group_starts(&self) -> Vec<bool> {
-        let starts: Vec<bool> =
-            (0..self.rows.len()).map(|row| row > 0 && self.repeated(row) < self.grouping()).collect();
+        let starts: Vec<bool> = (0..self.rows.len())
+            .map(|row| row > 0 && self.repeated(row) < self.grouping())
+            .collect();
         let is_grouped = 2 * (starts.iter().filter(|start| **start).count() + 1) <= starts.len();
-        starts.into_iter().map(|start| start && is_grouped).collect()
+        starts
+            .into_iter()
+            .map(|start| start && is_grouped)
+            .collect()
     }
 
     /// The headings at one level, each with the columns that it spans.
     pub fn spans(&self, level: usize, columns: Range<usize>) -> Vec<(&str, usize)> {
-        let same = |a: &Vec<String>, b: &Vec<String>| level + 1 < a.len() && a[..=level] == b[..=level];
-        self.columns[columns].chunk_by(same).map(|group| (group[0][level].as_str(), group.len())).collect()
+        let same =
+            |a: &Vec<String>, b: &Vec<String>| level + 1 < a.len() && a[..=level] == b[..=level];
+        self.columns[columns]
+            .chunk_by(same)
+            .map(|group| (group[0][level].as_str(), group.len()))
+            .collect()
     }
 
     pub fn levels(&self) -> usize {
@@ -207,7 +233,9 @@ pub fn panels(widths: &[usize], room: usize) -> Vec<Range<usize>> {
         return std::iter::once(0..0).collect();
     }
     let fewest = cut(widths, room);
-    let tightest = (room / 2..room).map(|less| cut(widths, less)).find(|panels| panels.len() == fewest.len());
+    let tightest = (room / 2..room)
+        .map(|less| cut(widths, less))
+        .find(|panels| panels.len() == fewest.len());
     tightest.unwrap_or(fewest)
 }
 

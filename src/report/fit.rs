@@ -30,7 +30,10 @@ pub fn document(fit: &Fit, whole: bool) -> Document {
     for equation in distinct(fit.coefficients.iter().map(|row| &row.equation)) {
         document.table(estimates(fit, equation));
     }
-    document.paragraph(format!("Standard errors are in parentheses. {}", fit.conventions.join(" ")));
+    document.paragraph(format!(
+        "Standard errors are in parentheses. {}",
+        fit.conventions.join(" ")
+    ));
 
     if !fit.tests.is_empty() {
         if whole {
@@ -40,12 +43,16 @@ pub fn document(fit: &Fit, whole: bool) -> Document {
             document.table(tests(fit, equation));
         }
         document.table(sets(fit));
-        let groups = fit.critical_values.chunk_by(|a, b| a.equation == b.equation && a.criterion == b.criterion);
+        let groups = fit
+            .critical_values
+            .chunk_by(|a, b| a.equation == b.equation && a.criterion == b.criterion);
         document.lines(groups.map(critical_values).collect());
     }
     add_dynamics(&mut document, fit, whole);
     if whole {
-        document.elements.extend(plot::of_fit(fit).into_iter().map(Element::Figure));
+        document
+            .elements
+            .extend(plot::of_fit(fit).into_iter().map(Element::Figure));
     }
     document
 }
@@ -67,16 +74,29 @@ fn size(fit: &Fit) -> String {
 }
 
 fn estimates(fit: &Fit, equation: &str) -> TextTable {
-    let rows: Vec<&Coefficient> = fit.coefficients.iter().filter(|row| row.equation == equation).collect();
+    let rows: Vec<&Coefficient> = fit
+        .coefficients
+        .iter()
+        .filter(|row| row.equation == equation)
+        .collect();
     let estimators = distinct(rows.iter().map(|row| row.estimator.as_str()));
     let mut table = TextTable::new(format!("Equation {equation}"), &["term"], &estimators);
     for term in distinct(rows.iter().map(|row| row.term.as_str())) {
         let mut entries = Vec::new();
         for estimator in &estimators {
-            entries.push(match rows.iter().find(|row| row.term == term && row.estimator == *estimator) {
-                Some(row) => with_error(row.estimate, Some(row.std_error).filter(|error| !error.is_nan()), 3),
-                None => Entry::default(),
-            });
+            entries.push(
+                match rows
+                    .iter()
+                    .find(|row| row.term == term && row.estimator == *estimator)
+                {
+                    Some(row) => with_error(
+                        row.estimate,
+                        Some(row.std_error).filter(|error| !error.is_nan()),
+                        3,
+                    ),
+                    None => Entry::default(),
+                },
+            );
         }
         table.add(&[term], entries);
     }
@@ -91,24 +111,43 @@ fn tests(fit: &Fit, equation: &str) -> TextTable {
     };
     let mut table = TextTable::new(caption, &["test", "term"], &["statistic", "df", "p_value"]);
     for row in fit.tests.iter().filter(|row| row.equation == equation) {
-        let df: Vec<String> =
-            [row.df, row.df2].into_iter().flatten().map(|df| ((df * 100.0).round() / 100.0).to_string()).collect();
+        let df: Vec<String> = [row.df, row.df2]
+            .into_iter()
+            .flatten()
+            .map(|df| ((df * 100.0).round() / 100.0).to_string())
+            .collect();
         table.add(
             &[&row.test, &row.term],
-            [significant(row.statistic, 4), df.join(", "), row.p_value.map(p_value).unwrap_or_default()],
+            [
+                significant(row.statistic, 4),
+                df.join(", "),
+                row.p_value.map(p_value).unwrap_or_default(),
+            ],
         );
     }
     table
 }
 
 fn sets(fit: &Fit) -> TextTable {
-    let caption = format!("Confidence sets at level {} that allow for weak instruments", fit.level);
+    let caption = format!(
+        "Confidence sets at level {} that allow for weak instruments",
+        fit.level
+    );
     let mut table = TextTable::new(caption, &["term", "test", "set"], &[]);
     let rows: Vec<&TestResult> = fit.tests.iter().filter(|row| row.set.is_some()).collect();
     for subject in distinct(rows.iter().map(|row| row.subject())) {
         for row in rows.iter().filter(|row| row.subject() == subject) {
-            let pieces: Vec<String> = row.confidence_set().into_iter().flatten().map(interval).collect();
-            let set = if pieces.is_empty() { "empty".into() } else { pieces.join(" U ") };
+            let pieces: Vec<String> = row
+                .confidence_set()
+                .into_iter()
+                .flatten()
+                .map(interval)
+                .collect();
+            let set = if pieces.is_empty() {
+                "empty".into()
+            } else {
+                pieces.join(" U ")
+            };
             table.add(&[&subject, &row.test, &set], None::<Entry>);
         }
     }
@@ -116,25 +155,44 @@ fn sets(fit: &Fit) -> TextTable {
 }
 
 fn interval(Interval { lower, upper }: Interval) -> String {
-    let lower = if lower.is_finite() { format!("[{}", significant(lower, 4)) } else { "(-inf".into() };
-    let upper = if upper.is_finite() { format!("{}]", significant(upper, 4)) } else { "inf)".into() };
+    let lower = if lower.is_finite() {
+        format!("[{}", significant(lower, 4))
+    } else {
+        "(-inf".into()
+    };
+    let upper = if upper.is_finite() {
+        format!("{}]", significant(upper, 4))
+    } else {
+        "inf)".into()
+    };
     format!("{lower}, {upper}")
 }
 
 /// The line of one equation's critical values by one criterion.
 fn critical_values(values: &[CriticalValue]) -> String {
     let purpose = match values[0].criterion {
-        Criterion::StockYogoBias => "first-stage F (Stock-Yogo) for a 2SLS bias, relative to OLS, of at most",
-        Criterion::StockYogoSize => "first-stage F (Stock-Yogo) for a size of the 5% t test of at most",
+        Criterion::StockYogoBias => {
+            "first-stage F (Stock-Yogo) for a 2SLS bias, relative to OLS, of at most"
+        }
+        Criterion::StockYogoSize => {
+            "first-stage F (Stock-Yogo) for a size of the 5% t test of at most"
+        }
         Criterion::NagarBias => "effective F (Montiel Olea-Pflueger) for a 2SLS bias of at most",
         Criterion::Tf => "|t| (tF) for a size of",
     };
     let mut parts = Vec::new();
     for found in values {
         let percent = (found.tolerance * 1e4).round() / 1e2;
-        parts.push(format!("{percent}%: {:.2}", found.value.unwrap_or(f64::INFINITY)));
+        parts.push(format!(
+            "{percent}%: {:.2}",
+            found.value.unwrap_or(f64::INFINITY)
+        ));
     }
-    format!("{}: critical {purpose} {}", values[0].equation, parts.join(", "))
+    format!(
+        "{}: critical {purpose} {}",
+        values[0].equation,
+        parts.join(", ")
+    )
 }
 
 /// The terminal gets one estimator's multipliers, and only those of a dynamic system.
@@ -143,7 +201,11 @@ fn add_dynamics(document: &mut Document, fit: &Fit, whole: bool) {
         if whole {
             document.heading("Dynamics");
         }
-        let mut table = TextTable::new("Characteristic roots", &["estimator", "roots"], &["modulus", "stable"]);
+        let mut table = TextTable::new(
+            "Characteristic roots",
+            &["estimator", "roots"],
+            &["modulus", "stable"],
+        );
         for found in &fit.dynamics {
             let stable = if found.stable { "yes" } else { "no" };
             table.add(
@@ -156,7 +218,10 @@ fn add_dynamics(document: &mut Document, fit: &Fit, whole: bool) {
     let shown = if whole {
         Vec::from_iter(&fit.dynamics)
     } else {
-        Vec::from_iter(fit.featured_responses().filter(|found| !found.roots.is_empty()))
+        Vec::from_iter(
+            fit.featured_responses()
+                .filter(|found| !found.roots.is_empty()),
+        )
     };
     for found in shown {
         document.table(responses::multipliers(found, MultiplierKind::Impact, None));

@@ -59,7 +59,12 @@ fn dimensions(names: &[String], results: &Results) -> Vec<Dimension> {
         "estimator" => Some(Dimension::Estimator),
         "term" => Some(Dimension::Term),
         "measure" => Some(Dimension::Measure),
-        _ => results.about.parameters.iter().position(|known| known == name).map(Dimension::Parameter),
+        _ => results
+            .about
+            .parameters
+            .iter()
+            .position(|known| known == name)
+            .map(Dimension::Parameter),
     });
     dimensions.collect()
 }
@@ -86,7 +91,10 @@ fn missing_axes(placed: &[Dimension], results: &Results) -> Vec<Dimension> {
     }
     missing.retain(|axis| !placed.contains(axis));
     for place in (0..missing.len()).rev() {
-        if tells_cells_apart(&[placed, &missing[..place], &missing[place + 1..]].concat(), results) {
+        if tells_cells_apart(
+            &[placed, &missing[..place], &missing[place + 1..]].concat(),
+            results,
+        ) {
             missing.remove(place);
         }
     }
@@ -110,10 +118,20 @@ impl<'a> Pivot<'a> {
             target.push(Dimension::Term);
         }
         if !placed.contains(&Dimension::Measure) {
-            let target = if across.is_empty() { &mut across } else { &mut between };
+            let target = if across.is_empty() {
+                &mut across
+            } else {
+                &mut between
+            };
             target.push(Dimension::Measure);
         }
-        Self { results, of_tests, down, across, between }
+        Self {
+            results,
+            of_tests,
+            down,
+            across,
+            between,
+        }
     }
 
     fn name(&self, dimension: Dimension) -> &str {
@@ -135,7 +153,12 @@ impl<'a> Pivot<'a> {
     }
 
     /// The tables of these measures. Unless `unreliable_errors`, a marked value has no error.
-    pub fn tables(&self, topic: &str, measures: &[&str], unreliable_errors: bool) -> Vec<TextTable> {
+    pub fn tables(
+        &self,
+        topic: &str,
+        measures: &[&str],
+        unreliable_errors: bool,
+    ) -> Vec<TextTable> {
         let mut rows = Vec::new();
         for cell in &self.results.cells {
             for row in cell.rows.iter().filter(|row| row.is_test == self.of_tests) {
@@ -145,7 +168,9 @@ impl<'a> Pivot<'a> {
         let mut tables: IndexMap<PivotKey, Contents> = IndexMap::new();
         for (cell, row, subject) in &rows {
             for &measure in measures {
-                let Some(entry) = entry(row, measure, unreliable_errors) else { continue };
+                let Some(entry) = entry(row, measure, unreliable_errors) else {
+                    continue;
+                };
                 let key = |dimensions: &[Dimension]| {
                     let values = dimensions.iter().map(|dimension| match dimension {
                         Dimension::Parameter(j) => cell.key[*j].as_str(),
@@ -161,27 +186,49 @@ impl<'a> Pivot<'a> {
                 contents.entries.insert((i, j), entry);
             }
         }
-        tables.into_iter().map(|(key, contents)| self.table(topic, &key, contents)).collect()
+        tables
+            .into_iter()
+            .map(|(key, contents)| self.table(topic, &key, contents))
+            .collect()
     }
 
     fn table(&self, topic: &str, key: &[&str], contents: Contents) -> TextTable {
-        let Contents { down, across, mut entries } = contents;
+        let Contents {
+            down,
+            across,
+            mut entries,
+        } = contents;
         let mut columns = order(&across);
         if columns.len() > 1 {
             columns.retain(|&j| {
-                (0..down.len()).any(|i| entries.get(&(i, j)).is_some_and(|entry| !entry.value.is_empty()))
+                (0..down.len()).any(|i| {
+                    entries
+                        .get(&(i, j))
+                        .is_some_and(|entry| !entry.value.is_empty())
+                })
             });
         }
         let mut rows = Vec::new();
         for i in order(&down) {
             rows.push(TextRow {
                 labels: down[i].iter().map(|label| (*label).to_owned()).collect(),
-                entries: columns.iter().map(|&j| entries.remove(&(i, j)).unwrap_or_default()).collect(),
+                entries: columns
+                    .iter()
+                    .map(|&j| entries.remove(&(i, j)).unwrap_or_default())
+                    .collect(),
             });
         }
         TextTable {
-            caption: if key.is_empty() { topic.to_owned() } else { format!("{topic}: {}", key.join(", ")) },
-            stub: self.down.iter().map(|dimension| self.name(*dimension).to_owned()).collect(),
+            caption: if key.is_empty() {
+                topic.to_owned()
+            } else {
+                format!("{topic}: {}", key.join(", "))
+            },
+            stub: self
+                .down
+                .iter()
+                .map(|dimension| self.name(*dimension).to_owned())
+                .collect(),
             columns: columns.iter().map(|&j| self.headings(&across[j])).collect(),
             rows,
         }
@@ -192,13 +239,19 @@ impl<'a> Pivot<'a> {
         if key.is_empty() {
             return vec![String::new()];
         }
-        self.across.iter().zip(key).map(|(dimension, value)| self.heading(*dimension, value)).collect()
+        self.across
+            .iter()
+            .zip(key)
+            .map(|(dimension, value)| self.heading(*dimension, value))
+            .collect()
     }
 }
 
 fn entry(row: &Row, name: &str, unreliable_errors: bool) -> Option<Entry> {
     let measure = row.measure(name)?;
-    let Some(value) = measure.value else { return Some(Entry::default()) };
+    let Some(value) = measure.value else {
+        return Some(Entry::default());
+    };
     let mut entry = with_error(value, measure.mcse, 1);
     entry.marked = !row.is_reliable(name);
     if entry.marked && !unreliable_errors {

@@ -48,8 +48,16 @@ pub fn open_for_fit(path: &Path) -> Result<Folder> {
 
 /// Replaces the folder's results. `draws_from` supplies draws.csv; without any, the draws of an
 /// earlier run of the same design stay, unless a custom method may have changed since.
-pub fn publish_run(folder: &mut Folder, results: &Results, timing: Timing, draws_from: Option<&Engine>) -> Result<()> {
-    let (tables, report) = rayon::join(|| run_tables::files(results), || rendered(&run::document(results), RUN_REPORT));
+pub fn publish_run(
+    folder: &mut Folder,
+    results: &Results,
+    timing: Timing,
+    draws_from: Option<&Engine>,
+) -> Result<()> {
+    let (tables, report) = rayon::join(
+        || run_tables::files(results),
+        || rendered(&run::document(results), RUN_REPORT),
+    );
     let mut staging = folder.stage();
     staging.write(&tables)?;
     staging.write(&report)?;
@@ -71,7 +79,8 @@ fn stage_draws(staging: &mut Staging, results: &Results, engine: &Engine) -> Res
     staging.stream(DRAWS, |out, path| {
         let mut file = CsvFile::new(out);
         engine.write_draws(results, &mut file)?;
-        file.finish().map_err(|cause| Error::io("write", path, cause))
+        file.finish()
+            .map_err(|cause| Error::io("write", path, cause))
     })
 }
 
@@ -91,7 +100,12 @@ pub fn publish_fit(folder: &mut Folder, fit: &Fit) -> Result<()> {
     let mut staging = folder.stage();
     staging.write(&fit_tables::files(fit))?;
     staging.write(&rendered(&fit::document(fit, true), FIT_REPORT))?;
-    folder.publish(staging, ResultKind::Fit, |_| false, |stamp| manifest::of_fit(stamp, fit))
+    folder.publish(
+        staging,
+        ResultKind::Fit,
+        |_| false,
+        |stamp| manifest::of_fit(stamp, fit),
+    )
 }
 
 /// A document as Markdown, LaTeX and HTML under these names, and its figures as SVG. They are made
@@ -101,11 +115,17 @@ fn rendered(document: &Document, names: [&str; 3]) -> Vec<TextFile> {
         || render::html(document),
         || rayon::join(|| render::markdown(document), || render::latex(document)),
     );
-    let mut files: Vec<TextFile> =
-        names.into_iter().zip([markdown, latex, html]).map(|(name, text)| TextFile::new(name, text)).collect();
+    let mut files: Vec<TextFile> = names
+        .into_iter()
+        .zip([markdown, latex, html])
+        .map(|(name, text)| TextFile::new(name, text))
+        .collect();
     for element in &document.elements {
         if let Element::Figure(figure) = element {
-            files.push(TextFile::new(format!("plots/{}.svg", figure.name), figure.svg.clone()));
+            files.push(TextFile::new(
+                format!("plots/{}.svg", figure.name),
+                figure.svg.clone(),
+            ));
         }
     }
     files

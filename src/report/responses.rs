@@ -22,15 +22,30 @@ pub fn roots(responses: &Responses) -> String {
 }
 
 /// One kind of multiplier, with a column for each response; by period if `periods` limits them.
-pub fn multipliers(responses: &Responses, kind: MultiplierKind, periods: Option<&[usize]>) -> TextTable {
-    let mut found: Vec<&Multiplier> =
-        responses.multipliers.iter().filter(|multiplier| multiplier.kind == kind).collect();
+pub fn multipliers(
+    responses: &Responses,
+    kind: MultiplierKind,
+    periods: Option<&[usize]>,
+) -> TextTable {
+    let mut found: Vec<&Multiplier> = responses
+        .multipliers
+        .iter()
+        .filter(|multiplier| multiplier.kind == kind)
+        .collect();
     if let Some(periods) = periods {
-        found.retain(|multiplier| multiplier.horizon.is_some_and(|horizon| periods.contains(&horizon)));
+        found.retain(|multiplier| {
+            multiplier
+                .horizon
+                .is_some_and(|horizon| periods.contains(&horizon))
+        });
     }
     let names = distinct(found.iter().map(|multiplier| multiplier.response.as_str()));
     let impulses = distinct(found.iter().map(|multiplier| multiplier.impulse.as_str()));
-    found.sort_by_key(|multiplier| impulses.iter().position(|impulse| *impulse == multiplier.impulse));
+    found.sort_by_key(|multiplier| {
+        impulses
+            .iter()
+            .position(|impulse| *impulse == multiplier.impulse)
+    });
 
     let mut caption = String::from(match kind {
         MultiplierKind::Impact => "Impact multipliers",
@@ -41,19 +56,38 @@ pub fn multipliers(responses: &Responses, kind: MultiplierKind, periods: Option<
     if !responses.estimator.is_empty() {
         caption += &format!(" of {}", responses.estimator);
     }
-    let stub: &[&str] = if periods.is_some() { &["impulse", "period"] } else { &["impulse"] };
+    let stub: &[&str] = if periods.is_some() {
+        &["impulse", "period"]
+    } else {
+        &["impulse"]
+    };
     let mut table = TextTable::new(caption, stub, &names);
     for row in found.chunk_by(|a, b| a.impulse == b.impulse && a.horizon == b.horizon) {
-        let labels = [row[0].impulse.as_str(), &row[0].horizon.unwrap_or(0).to_string()];
-        table.add(&labels[..stub.len()], names.iter().map(|name| entry(row, name)));
+        let labels = [
+            row[0].impulse.as_str(),
+            &row[0].horizon.unwrap_or(0).to_string(),
+        ];
+        table.add(
+            &labels[..stub.len()],
+            names.iter().map(|name| entry(row, name)),
+        );
     }
     table
 }
 
 fn entry(row: &[&Multiplier], response: &str) -> Entry {
-    match row.iter().find(|multiplier| multiplier.response == response) {
-        Some(Multiplier { value, std_error: None, .. }) => significant(*value, 4).into(),
-        Some(Multiplier { value, std_error, .. }) => with_error(*value, *std_error, 2),
+    match row
+        .iter()
+        .find(|multiplier| multiplier.response == response)
+    {
+        Some(Multiplier {
+            value,
+            std_error: None,
+            ..
+        }) => significant(*value, 4).into(),
+        Some(Multiplier {
+            value, std_error, ..
+        }) => with_error(*value, *std_error, 2),
         None => Entry::default(),
     }
 }

@@ -13,7 +13,13 @@ use crate::error::counted;
 use crate::measures;
 use crate::store::results::{Results, number_text};
 
-const HEADLINE: [&str; 5] = ["median_bias", "decile_range", "mean_bias", "rmse", "coverage"];
+const HEADLINE: [&str; 5] = [
+    "median_bias",
+    "decile_range",
+    "mean_bias",
+    "rmse",
+    "coverage",
+];
 const OF_POWER: [&str; 4] = ["median_bias", "decile_range", "coverage", "rejection_rate"];
 const QUANTILES: [&str; 6] = ["q05", "q10", "q25", "q75", "q90", "q95"];
 
@@ -33,7 +39,9 @@ impl fmt::Display for Results {
             document.table(table);
         }
         if is_cut {
-            document.paragraph(format!("The tables are cut at {MOST_ROWS} rows here; the files hold them whole."));
+            document.paragraph(format!(
+                "The tables are cut at {MOST_ROWS} rows here; the files hold them whole."
+            ));
         }
         document.paragraph(legend(&document) + " " + &self.about.conventions.join(" "));
         add_expectations(&mut document, self, false);
@@ -55,16 +63,22 @@ pub fn document(results: &Results) -> Document {
     for warning in results.about.warnings.iter() {
         document.paragraph(format!("Note: {warning}."));
     }
-    document.elements.extend(figures.into_iter().map(Element::Figure));
+    document
+        .elements
+        .extend(figures.into_iter().map(Element::Figure));
     document.heading("Results");
     let place = document.elements.len();
     for table in tables {
         document.table(table);
     }
-    document.elements.insert(place, Element::Paragraph(legend(&document)));
+    document
+        .elements
+        .insert(place, Element::Paragraph(legend(&document)));
     document.heading("Failures");
     match failures(results) {
-        table if table.rows.is_empty() => document.paragraph("Every replication gave every result."),
+        table if table.rows.is_empty() => {
+            document.paragraph("Every replication gave every result.")
+        }
         table => document.table(table),
     }
     add_strengths(&mut document, results);
@@ -75,7 +89,9 @@ pub fn document(results: &Results) -> Document {
 /// The parameters that are the same in every cell, with their values.
 fn constants(results: &Results) -> Vec<String> {
     let mut constants = Vec::new();
-    let Some(first) = results.cells.first() else { return constants };
+    let Some(first) = results.cells.first() else {
+        return constants;
+    };
     for (j, (name, value)) in results.about.parameters.iter().zip(&first.key).enumerate() {
         if results.cells.iter().all(|cell| cell.key[j] == *value) {
             constants.push(format!("{name} = {value}"));
@@ -85,10 +101,18 @@ fn constants(results: &Results) -> Vec<String> {
 }
 
 fn size(results: &Results) -> String {
-    let counts = results.cells.iter().filter_map(|cell| cell.rows.first()).map(|row| row.replications);
+    let counts = results
+        .cells
+        .iter()
+        .filter_map(|cell| cell.rows.first())
+        .map(|row| row.replications);
     let least = counts.clone().min().unwrap_or(0);
     let most = counts.max().unwrap_or(0);
-    let range = if least == most { String::new() } else { format!("{least} to ") };
+    let range = if least == most {
+        String::new()
+    } else {
+        format!("{least} to ")
+    };
     format!(
         "{} of {range}{}, seed {}.",
         counted(results.cells.len(), "cell"),
@@ -100,7 +124,11 @@ fn size(results: &Results) -> String {
 fn legend(document: &Document) -> String {
     let mut legend = "Monte Carlo standard errors are in parentheses.".to_owned();
     let has_marks = document.elements.iter().any(|element| match element {
-        Element::Table(table) => table.rows.iter().flat_map(|row| &row.entries).any(|entry| entry.marked),
+        Element::Table(table) => table
+            .rows
+            .iter()
+            .flat_map(|row| &row.entries)
+            .any(|entry| entry.marked),
         _ => false,
     });
     if has_marks {
@@ -134,8 +162,16 @@ fn topics(results: &Results, whole: bool) -> Vec<Topic> {
         of_tests = measures::names(true);
     }
     let mut topics = vec![
-        Topic { caption: "Estimates", of_tests: false, measures: of_estimates },
-        Topic { caption: "Tests", of_tests: true, measures: of_tests },
+        Topic {
+            caption: "Estimates",
+            of_tests: false,
+            measures: of_estimates,
+        },
+        Topic {
+            caption: "Tests",
+            of_tests: true,
+            measures: of_tests,
+        },
     ];
     if whole && chosen.is_empty() {
         let mut further = measures::names(false);
@@ -145,7 +181,11 @@ fn topics(results: &Results, whole: bool) -> Vec<Topic> {
             of_tests: false,
             measures: QUANTILES.to_vec(),
         });
-        topics.push(Topic { caption: "Spread and intervals", of_tests: false, measures: further });
+        topics.push(Topic {
+            caption: "Spread and intervals",
+            of_tests: false,
+            measures: further,
+        });
     }
     topics
 }
@@ -153,7 +193,10 @@ fn topics(results: &Results, whole: bool) -> Vec<Topic> {
 /// The chosen measures that tests have, or that estimators have.
 fn among(chosen: &[String], of_tests: bool) -> Vec<&'static str> {
     let known = measures::names(of_tests);
-    chosen.iter().filter_map(|name| known.iter().copied().find(|known| known == name)).collect()
+    chosen
+        .iter()
+        .filter_map(|name| known.iter().copied().find(|known| known == name))
+        .collect()
 }
 
 fn tables(results: &Results, whole: bool) -> Vec<TextTable> {
@@ -180,15 +223,25 @@ fn failures(results: &Results) -> TextTable {
     let caption = "Replications that gave no result, or no standard error";
     let mut table = TextTable::new(caption, &["cell", "method", "reason"], &["count"]);
     for cell in &results.cells {
-        let mut rows: Vec<_> = cell.rows.iter().filter(|row| !row.reasons.is_empty()).collect();
+        let mut rows: Vec<_> = cell
+            .rows
+            .iter()
+            .filter(|row| !row.reasons.is_empty())
+            .collect();
         // An equation's coefficients fail together.
         rows.dedup_by(|a, b| {
-            a.label == b.label && a.equation == b.equation && a.is_test == b.is_test && a.reasons == b.reasons
+            a.label == b.label
+                && a.equation == b.equation
+                && a.is_test == b.is_test
+                && a.reasons == b.reasons
         });
         for row in rows {
             let method = format!("{} {}", row.label, row.equation);
             for (reason, count) in row.reasons() {
-                table.add(&[&results.describe(cell), &method, reason], [count.to_string()]);
+                table.add(
+                    &[&results.describe(cell), &method, reason],
+                    [count.to_string()],
+                );
             }
         }
     }
@@ -196,10 +249,17 @@ fn failures(results: &Results) -> TextTable {
 }
 
 fn add_strengths(document: &mut Document, results: &Results) {
-    let mut table = TextTable::new("Population values", &["cell", "equation"], &STRENGTH_COLUMNS);
+    let mut table = TextTable::new(
+        "Population values",
+        &["cell", "equation"],
+        &STRENGTH_COLUMNS,
+    );
     for cell in &results.cells {
         for strength in &cell.strengths {
-            table.add(&[&results.describe(cell), &strength.equation], strength_entries(strength));
+            table.add(
+                &[&results.describe(cell), &strength.equation],
+                strength_entries(strength),
+            );
         }
     }
     if !table.rows.is_empty() {
@@ -218,20 +278,44 @@ fn add_expectations(document: &mut Document, results: &Results, whole: bool) {
     if whole {
         document.heading("Expectations");
     }
-    let mut sources: Vec<&str> =
-        verdicts.iter().map(|verdict| verdict.source.as_str()).filter(|source| whole && !source.is_empty()).collect();
+    let mut sources: Vec<&str> = verdicts
+        .iter()
+        .map(|verdict| verdict.source.as_str())
+        .filter(|source| whole && !source.is_empty())
+        .collect();
     sources.sort_unstable();
     sources.dedup();
-    let sources = if sources.is_empty() { String::new() } else { format!(" Sources: {}.", sources.join("; ")) };
-    document.paragraph(format!("{met} of {} met.{sources}", counted(verdicts.len(), "expectation")));
-    let caption = if whole { "Found and expected values" } else { "Missed" };
-    let mut table =
-        TextTable::new(caption, &["cell", "method", "measure"], &["found", "expected", "tolerance", "verdict"]);
+    let sources = if sources.is_empty() {
+        String::new()
+    } else {
+        format!(" Sources: {}.", sources.join("; "))
+    };
+    document.paragraph(format!(
+        "{met} of {} met.{sources}",
+        counted(verdicts.len(), "expectation")
+    ));
+    let caption = if whole {
+        "Found and expected values"
+    } else {
+        "Missed"
+    };
+    let mut table = TextTable::new(
+        caption,
+        &["cell", "method", "measure"],
+        &["found", "expected", "tolerance", "verdict"],
+    );
     for verdict in verdicts.iter().filter(|verdict| whole || !verdict.met) {
         let method = format!("{} {}", verdict.label, verdict.subject);
-        let found = verdict.found.map_or("undefined".into(), |found| significant(found, 4));
+        let found = verdict
+            .found
+            .map_or("undefined".into(), |found| significant(found, 4));
         let outcome = if verdict.met { "met" } else { "MISSED" };
-        let entries = [found, number_text(verdict.expected), significant(verdict.tolerance, 2), outcome.into()];
+        let entries = [
+            found,
+            number_text(verdict.expected),
+            significant(verdict.tolerance, 2),
+            outcome.into(),
+        ];
         table.add(&[&verdict.cell, &method, &verdict.measure], entries);
     }
     document.table(by_cell(results, table));

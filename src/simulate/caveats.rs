@@ -11,7 +11,10 @@ impl Simulator {
         let errors = &self.design.errors;
         let name = |j: usize| &self.model.equations[j].name;
         let mut caveats = Vec::new();
-        let mixed: Vec<&String> = (0..errors.laws.len()).filter(|&j| self.loses_margin(j)).map(name).collect();
+        let mixed: Vec<&String> = (0..errors.laws.len())
+            .filter(|&j| self.loses_margin(j))
+            .map(name)
+            .collect();
         if !mixed.is_empty() {
             caveats.push(format!(
                 "the errors of {} have their variance, but not their stated distribution: correlation, `cluster` and `ar` \
@@ -55,8 +58,12 @@ impl Simulator {
         if own.residual.is_some() || is_normal(&equation) && ingredients.iter().all(is_normal) {
             return false;
         }
-        let is_split = errors.cluster.as_ref().is_some_and(|shared| 0.0 < shared.share && shared.share < 1.0);
-        let is_one_draw = matches!(ingredients[..], [only] if errors.laws[only].distribution == own.distribution);
+        let is_split = errors
+            .cluster
+            .as_ref()
+            .is_some_and(|shared| 0.0 < shared.share && shared.share < 1.0);
+        let is_one_draw =
+            matches!(ingredients[..], [only] if errors.laws[only].distribution == own.distribution);
         own.ar != 0.0 || is_split || !is_one_draw
     }
 
@@ -67,9 +74,18 @@ impl Simulator {
         let laws = &self.design.errors.laws;
         let mut sources = Vec::new();
         for &j in equations {
-            sources.extend(self.shocks.ingredients(j).into_iter().map(|k| laws[k].distribution));
+            sources.extend(
+                self.shocks
+                    .ingredients(j)
+                    .into_iter()
+                    .map(|k| laws[k].distribution),
+            );
             self.add_sources(&laws[j].variance.value, &mut sources);
-            for (atom, _) in self.model.equations[j].omitted.iter().flat_map(|term| &term.linear) {
+            for (atom, _) in self.model.equations[j]
+                .omitted
+                .iter()
+                .flat_map(|term| &term.linear)
+            {
                 self.add_sources(&self.model.atoms.exprs[*atom], &mut sources);
             }
         }
@@ -83,8 +99,17 @@ impl Simulator {
     /// Adds the distributions of the redrawn variables that an expression names.
     fn add_sources(&self, expr: &Expr, sources: &mut Vec<Distribution>) {
         for variable in expr.leaves() {
-            let block = self.design.exogenous.iter().find(|block| block.names.contains(&variable.name));
-            if let Some(Origin::Random { distribution, fixed: false, .. }) = block.map(|block| &block.origin) {
+            let block = self
+                .design
+                .exogenous
+                .iter()
+                .find(|block| block.names.contains(&variable.name));
+            if let Some(Origin::Random {
+                distribution,
+                fixed: false,
+                ..
+            }) = block.map(|block| &block.origin)
+            {
                 sources.push(*distribution);
             }
         }

@@ -102,7 +102,11 @@ impl Errors {
         let a = self.laws[i].ar;
         let b = self.laws[j].ar;
         let serial = of_innovations * ((1.0 - a * a) * (1.0 - b * b)).sqrt() / (1.0 - a * b);
-        serial + self.cluster.as_ref().map_or(0.0, |shared| shared.share * (of_innovations - serial))
+        serial
+            + self
+                .cluster
+                .as_ref()
+                .map_or(0.0, |shared| shared.share * (of_innovations - serial))
     }
 }
 
@@ -140,7 +144,13 @@ pub struct TrueValues {
 
 impl Truth {
     pub fn fixed(coefficients: &[f64], omitted: Vec<Vec<f64>>) -> Self {
-        Self { values: TrueValues { coefficients: Matrix::from_slice(coefficients), omitted }, random: Vec::new() }
+        Self {
+            values: TrueValues {
+                coefficients: Matrix::from_slice(coefficients),
+                omitted,
+            },
+            random: Vec::new(),
+        }
     }
 
     pub fn is_random(&self) -> bool {
@@ -149,8 +159,16 @@ impl Truth {
 
     pub(super) fn draw(&self, key: Key) -> TrueValues {
         let mut values = self.values.clone();
-        for RandomCoefficient { place, stream, distribution } in &self.random {
-            distribution.fill(key.child(*stream), &mut values.coefficients.col_mut(0)[*place..=*place]);
+        for RandomCoefficient {
+            place,
+            stream,
+            distribution,
+        } in &self.random
+        {
+            distribution.fill(
+                key.child(*stream),
+                &mut values.coefficients.col_mut(0)[*place..=*place],
+            );
         }
         values
     }

@@ -65,7 +65,10 @@ impl Distribution {
     pub fn fill(self, key: Key, out: &mut [f64]) {
         fn sample(law: Option<impl Draws<f64>>, key: Key, out: &mut [f64]) {
             let mut generator = key.generator();
-            out.fill_with(|| law.as_ref().map_or(f64::NAN, |law| law.sample(&mut generator)));
+            out.fill_with(|| {
+                law.as_ref()
+                    .map_or(f64::NAN, |law| law.sample(&mut generator))
+            });
         }
         let mut uniform = |transform: &dyn Fn(f64) -> f64| {
             let mut generator = key.generator();

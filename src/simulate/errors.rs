@@ -28,18 +28,28 @@ pub fn pair(i: usize, j: usize) -> usize {
 }
 
 fn correlation_matrix(size: usize, entry: impl Fn(usize) -> f64) -> Matrix {
-    Matrix::from_fn(size, size, |i, j| if i == j { 1.0 } else { entry(pair(i.max(j), i.min(j))) })
+    Matrix::from_fn(size, size, |i, j| {
+        if i == j {
+            1.0
+        } else {
+            entry(pair(i.max(j), i.min(j)))
+        }
+    })
 }
 
 fn not_semidefinite(design: &Design, values: impl Fn(usize) -> f64) -> Error {
     let stated = &design.errors.correlations;
     let outside = (0..stated.len()).find(|&k| !(-1.0..=1.0).contains(&values(k)));
     let detail = outside.map_or_else(String::new, |k| format!(": a correlation is {}", values(k)));
-    let place = outside.or_else(|| (0..stated.len()).rfind(|&k| values(k) != 0.0)).unwrap_or(0);
-    let error = Error::new(format!("the errors' correlation matrix is not positive semi-definite{detail}"));
-    error
-        .at(&stated[place].span)
-        .help("correlations lie between -1 and 1, and must be possible together; move them towards 0")
+    let place = outside
+        .or_else(|| (0..stated.len()).rfind(|&k| values(k) != 0.0))
+        .unwrap_or(0);
+    let error = Error::new(format!(
+        "the errors' correlation matrix is not positive semi-definite{detail}"
+    ));
+    error.at(&stated[place].span).help(
+        "correlations lie between -1 and 1, and must be possible together; move them towards 0",
+    )
 }
 
 #[inline]
@@ -51,13 +61,20 @@ fn is_variance(value: f64) -> bool {
 fn mix_in(own: &mut Matrix, shared: &Matrix, share: f64) {
     let own_weight = (1.0 - share).sqrt();
     let shared_weight = share.sqrt();
-    update(own, shared, |own, shared| own_weight * own + shared_weight * shared);
+    update(own, shared, |own, shared| {
+        own_weight * own + shared_weight * shared
+    });
 }
 
 fn bad_variance(design: &Design, equation: usize, value: f64) -> Error {
-    let fault = if value < 0.0 { "negative" } else { "not a finite number" };
+    let fault = if value < 0.0 {
+        "negative"
+    } else {
+        "not a finite number"
+    };
     let error =
-        Error::new(format!("the error's variance is {fault}: {value}")).at(&design.errors.laws[equation].variance.span);
+        Error::new(format!("the error's variance is {fault}: {value}"))
+            .at(&design.errors.laws[equation].variance.span);
     error.help("use a positive number, or an expression that cannot be negative, such as \"0.5 + 0.5 * z1^2\"")
 }
 
@@ -67,25 +84,45 @@ impl Shocks {
         let mut variances = Vec::new();
         let mut residuals = Vec::new();
         for (equation, law) in errors.laws.iter().enumerate() {
-            let variance = variables.bind(&law.variance.value).map_err(|error| error.at(&law.variance.span))?;
+            let variance = variables
+                .bind(&law.variance.value)
+                .map_err(|error| error.at(&law.variance.span))?;
             if let Some(value) = variance.as_number()
                 && !is_variance(value)
             {
                 return Err(bad_variance(design, equation, value));
             }
             variances.push(variance);
-            residuals.push(law.residual.as_ref().map(|name| variables.slot(name)).transpose()?);
+            residuals.push(
+                law.residual
+                    .as_ref()
+                    .map(|name| variables.slot(name))
+                    .transpose()?,
+            );
         }
         let mut correlations = Vec::new();
         for stated in &errors.correlations {
-            correlations.push(variables.bind(&stated.value).map_err(|error| error.at(&stated.span))?);
+            correlations.push(
+                variables
+                    .bind(&stated.value)
+                    .map_err(|error| error.at(&stated.span))?,
+            );
         }
         let mut root = None;
-        if let Some(values) = correlations.iter().map(Expr::as_number).collect::<Option<Vec<f64>>>() {
+        if let Some(values) = correlations
+            .iter()
+            .map(Expr::as_number)
+            .collect::<Option<Vec<f64>>>()
+        {
             let found = semidefinite_root(&correlation_matrix(variances.len(), |k| values[k]));
             root = Some(found.ok_or_else(|| not_semidefinite(design, |k| values[k]))?);
         }
-        Ok(Self { variances, residuals, correlations, root })
+        Ok(Self {
+            variances,
+            residuals,
+            correlations,
+            root,
+        })
     }
 
     /// A column of errors for each equation. Rows before the lead are not meaningful.
@@ -101,18 +138,28 @@ impl Shocks {
         let rows = store.rows();
         let mut own = Matrix::scratch(rows, laws.len());
         for (j, law) in laws.iter().enumerate() {
-            standardised(law.distribution, key.child(j as u64), own.col_mut(j), innovations);
+            standardised(
+                law.distribution,
+                key.child(j as u64),
+                own.col_mut(j),
+                innovations,
+            );
         }
         let lead = variables.lead;
         let mut errors = match &design.errors.cluster {
             None => self.serial(design, store, lead, &own)?,
             Some(SharedComponent { by, share }) => {
-                let shared = shared_innovations(design, variables.groups(&by.value), rows, key, innovations);
+                let shared =
+                    shared_innovations(design, variables.groups(&by.value), rows, key, innovations);
                 // An autoregression would pile up the shared component, so that comes after it.
                 // Without one, the sum can be correlated in one go.
                 if design.errors.is_serial() {
                     let mut errors = self.serial(design, store, lead, &own)?;
-                    mix_in(&mut errors, &self.correlated(design, store, lead, &shared)?, *share);
+                    mix_in(
+                        &mut errors,
+                        &self.correlated(design, store, lead, &shared)?,
+                        *share,
+                    );
                     errors
                 } else {
                     mix_in(&mut own, &shared, *share);
@@ -123,9 +170,11 @@ impl Shocks {
         for (j, law) in laws.iter().enumerate() {
             let error = &mut errors.col_mut(j)[variables.lead..];
             if self.variances[j].as_number() != Some(1.0) || law.residual.is_some() {
-                update(error, &self.amplitudes(design, j, store, variables.lead..rows)?, |error, amplitude| {
-                    error * amplitude
-                });
+                update(
+                    error,
+                    &self.amplitudes(design, j, store, variables.lead..rows)?,
+                    |error, amplitude| error * amplitude,
+                );
             }
         }
         Ok(errors)
@@ -141,7 +190,13 @@ impl Shocks {
     }
 
     /// Independent columns, mixed so that they have the stated correlations.
-    fn correlated(&self, design: &Design, store: &Matrix, lead: usize, raw: &Matrix) -> Result<Matrix> {
+    fn correlated(
+        &self,
+        design: &Design,
+        store: &Matrix,
+        lead: usize,
+        raw: &Matrix,
+    ) -> Result<Matrix> {
         let mut errors = Matrix::scratch(raw.rows(), raw.cols());
         match &self.root {
             Some(root) => {
@@ -161,15 +216,29 @@ impl Shocks {
     }
 
     /// What equation `j`'s standardised error is multiplied by in these rows.
-    fn amplitudes(&self, design: &Design, j: usize, store: &Matrix, rows: Range<usize>) -> Result<Matrix> {
+    fn amplitudes(
+        &self,
+        design: &Design,
+        j: usize,
+        store: &Matrix,
+        rows: Range<usize>,
+    ) -> Result<Matrix> {
         let variances = self.variances[j].over(store, rows.clone());
-        if !variances.iter().fold(true, |valid, variance| valid & is_variance(*variance)) {
-            let worst = variances.iter().copied().find(|variance| !is_variance(*variance));
+        if !variances
+            .iter()
+            .fold(true, |valid, variance| valid & is_variance(*variance))
+        {
+            let worst = variances
+                .iter()
+                .copied()
+                .find(|variance| !is_variance(*variance));
             return Err(bad_variance(design, j, worst.unwrap_or(f64::NAN)));
         }
         let residuals = self.residuals[j].map(|slot| Matrix::from_slice(&store.col(slot)[rows]));
         let mut amplitudes = residuals.unwrap_or_else(|| Matrix::filled(variances.len(), 1.0));
-        update(&mut amplitudes, &variances, |residual, variance| residual * variance.sqrt());
+        update(&mut amplitudes, &variances, |residual, variance| {
+            residual * variance.sqrt()
+        });
         Ok(amplitudes)
     }
 
@@ -193,22 +262,35 @@ impl Shocks {
                 self.correlations[pair(i, j)].over(store, rows.clone())
             };
             for k in 0..j {
-                let products = roots.col(triangle(i) + k).iter().zip(roots.col(triangle(j) + k));
+                let products = roots
+                    .col(triangle(i) + k)
+                    .iter()
+                    .zip(roots.col(triangle(j) + k));
                 for (rest, (a, b)) in rest.iter_mut().zip(products) {
                     *rest -= a * b;
                 }
             }
             if i == j {
                 for rest in rest.iter_mut() {
-                    *rest = if rest.abs() <= ZERO_PIVOT { 0.0 } else { rest.sqrt() };
+                    *rest = if rest.abs() <= ZERO_PIVOT {
+                        0.0
+                    } else {
+                        rest.sqrt()
+                    };
                 }
             } else {
                 update(&mut rest, roots.col(triangle(j) + j), |rest, pivot| {
-                    if pivot == 0.0 && rest.abs() <= ZERO_PIVOT.sqrt() { 0.0 } else { rest / pivot }
+                    if pivot == 0.0 && rest.abs() <= ZERO_PIVOT.sqrt() {
+                        0.0
+                    } else {
+                        rest / pivot
+                    }
                 });
             }
             if let Some(row) = rest.iter().position(|entry| !entry.is_finite()) {
-                return Err(not_semidefinite(design, |k| self.correlations[k].at(store, lead + row)));
+                return Err(not_semidefinite(design, |k| {
+                    self.correlations[k].at(store, lead + row)
+                }));
             }
             let parts = rest.iter().zip(&raw.col(j)[lead..]);
             for (error, (root, raw)) in errors.col_mut(i)[lead..].iter_mut().zip(parts) {
@@ -221,22 +303,31 @@ impl Shocks {
 
     /// Whether the covariance of errors i and j, with j <= i, is the same in every row.
     pub fn is_uniform(&self, i: usize, j: usize) -> bool {
-        let plain = |k: usize| self.variances[k].as_number().is_some() && self.residuals[k].is_none();
+        let plain =
+            |k: usize| self.variances[k].as_number().is_some() && self.residuals[k].is_none();
         plain(i) && plain(j) && (i == j || self.correlations[pair(i, j)].as_number().is_some())
     }
 
     /// The errors' covariance given the exogenous variables, averaged over some rows of a store.
-    pub fn mean_covariance(&self, design: &Design, store: &Matrix, rows: Range<usize>) -> Result<Matrix> {
+    pub fn mean_covariance(
+        &self,
+        design: &Design,
+        store: &Matrix,
+        rows: Range<usize>,
+    ) -> Result<Matrix> {
         let laws = &design.errors.laws;
-        let amplitudes: Vec<Matrix> =
-            (0..laws.len()).map(|j| self.amplitudes(design, j, store, rows.clone())).collect::<Result<_>>()?;
+        let amplitudes: Vec<Matrix> = (0..laws.len())
+            .map(|j| self.amplitudes(design, j, store, rows.clone()))
+            .collect::<Result<_>>()?;
         Ok(self.covariance(design, |i, j| {
             let mut products = if i == j {
                 Matrix::filled(rows.len(), 1.0)
             } else {
                 self.correlations[pair(i, j)].over(store, rows.clone())
             };
-            update(&mut products, &amplitudes[i], |product, amplitude| product * amplitude);
+            update(&mut products, &amplitudes[i], |product, amplitude| {
+                product * amplitude
+            });
             dot(&products, &amplitudes[j]) / rows.len() as f64
         }))
     }
@@ -246,14 +337,22 @@ impl Shocks {
     pub fn uniform_covariance(&self, design: &Design) -> Matrix {
         let deviation = |k: usize| self.variances[k].as_number().unwrap_or(1.0).sqrt();
         self.covariance(design, |i, j| {
-            let correlation = if i == j { Some(1.0) } else { self.correlations[pair(i, j)].as_number() };
+            let correlation = if i == j {
+                Some(1.0)
+            } else {
+                self.correlations[pair(i, j)].as_number()
+            };
             correlation.unwrap_or(0.0) * deviation(i) * deviation(j)
         })
     }
 
     fn covariance(&self, design: &Design, of_innovations: impl Fn(usize, usize) -> f64) -> Matrix {
         let size = design.errors.laws.len();
-        Matrix::from_fn(size, size, |i, j| design.errors.attenuated(of_innovations(i.max(j), i.min(j)), i, j))
+        Matrix::from_fn(size, size, |i, j| {
+            design
+                .errors
+                .attenuated(of_innovations(i.max(j), i.min(j)), i, j)
+        })
     }
 }
 
@@ -268,13 +367,23 @@ fn shared_innovations(
     let mut shared = Matrix::scratch(rows, design.errors.laws.len());
     let mut by_group = Matrix::scratch(groups.count(), 1);
     for (j, law) in design.errors.laws.iter().enumerate() {
-        standardised(law.distribution, key.child(j as u64).child(1), &mut by_group, innovations);
+        standardised(
+            law.distribution,
+            key.child(j as u64).child(1),
+            &mut by_group,
+            innovations,
+        );
         groups.spread(&by_group, shared.col_mut(j));
     }
     shared
 }
 
-fn standardised(distribution: Distribution, key: Key, out: &mut [f64], innovations: &mut Innovations) {
+fn standardised(
+    distribution: Distribution,
+    key: Key,
+    out: &mut [f64],
+    innovations: &mut Innovations,
+) {
     if distribution.is_normal() {
         return innovations.fill(key, out);
     }

@@ -28,11 +28,16 @@ pub enum Innovations {
 impl Innovations {
     #[inline]
     pub fn fill(&mut self, key: Key, out: &mut [f64]) {
-        let Self::Triangle { used, n } = self else { return key.fill_normal(out) };
+        let Self::Triangle { used, n } = self else {
+            return key.fill_normal(out);
+        };
         let (normal, rest) = out.split_at_mut(*used);
         key.fill_normal(normal);
         rest.fill(0.0);
-        Distribution::ChiSquared { df: (*n - *used) as f64 }.fill(key.child(0), &mut rest[..1]);
+        Distribution::ChiSquared {
+            df: (*n - *used) as f64,
+        }
+        .fill(key.child(0), &mut rest[..1]);
         rest[0] = rest[0].sqrt();
         *used += 1;
     }
@@ -65,8 +70,20 @@ pub struct Variables {
 
 /// The rows that lags reach back for, through derived variables too.
 pub fn lead(model: &Model, exogenous: &[Exogenous], errors: &super::Errors) -> usize {
-    let of_errors = errors.laws.iter().map(|law| &law.variance).chain(&errors.correlations).map(|expr| &expr.value);
-    let direct = model.atoms.exprs.iter().chain(of_errors).map(Expr::longest_lag).max().unwrap_or(0);
+    let of_errors = errors
+        .laws
+        .iter()
+        .map(|law| &law.variance)
+        .chain(&errors.correlations)
+        .map(|expr| &expr.value);
+    let direct = model
+        .atoms
+        .exprs
+        .iter()
+        .chain(of_errors)
+        .map(Expr::longest_lag)
+        .max()
+        .unwrap_or(0);
     let derived = |block: &Exogenous| match &block.origin {
         Origin::Derived(exprs) => exprs.iter().map(Expr::longest_lag).max().unwrap_or(0),
         _ => 0,
@@ -91,14 +108,19 @@ impl Variables {
         };
         // Whatever others may be drawn by or derived from comes first.
         let stage = |block: &Exogenous| match &block.origin {
-            Origin::Random { cluster: None, .. } | Origin::Groups { .. } | Origin::Trend | Origin::Data { .. } => 0,
+            Origin::Random { cluster: None, .. }
+            | Origin::Groups { .. }
+            | Origin::Trend
+            | Origin::Data { .. } => 0,
             Origin::Random { .. } | Origin::Derived(_) => 1,
         };
         let mut order: Vec<usize> = (0..design.exogenous.len()).collect();
         order.sort_by_key(|&index| stage(&design.exogenous[index]));
         for index in order {
             let block = &design.exogenous[index];
-            variables.add_block(index, block).map_err(|error| error.at(&block.span))?;
+            variables
+                .add_block(index, block)
+                .map_err(|error| error.at(&block.span))?;
         }
         Ok(variables)
     }
@@ -107,9 +129,9 @@ impl Variables {
         let constant = match &block.origin {
             Origin::Derived(exprs) => {
                 for (name, expr) in block.names.iter().zip(exprs) {
-                    let slot = self
-                        .add_formula(expr)
-                        .map_err(|e| e.or_help("a variable may be derived only from those above it"))?;
+                    let slot = self.add_formula(expr).map_err(|e| {
+                        e.or_help("a variable may be derived only from those above it")
+                    })?;
                     self.name(name, slot)?;
                 }
                 return Ok(());
@@ -117,7 +139,11 @@ impl Variables {
             Origin::Random { fixed, .. } => *fixed,
             _ => true,
         };
-        let step = FillStep::Block { index, first: self.width, stream: Key::label(&block.name) };
+        let step = FillStep::Block {
+            index,
+            first: self.width,
+            stream: Key::label(&block.name),
+        };
         self.add_step(step, constant);
         for name in &block.names {
             let slot = self.add_column(constant);
@@ -142,7 +168,9 @@ impl Variables {
 
     pub fn name(&mut self, name: &str, slot: usize) -> Result<()> {
         match self.slots.insert(name.to_owned(), slot) {
-            Some(_) => Err(Error::new(format!("the variable `{name}` is defined twice"))),
+            Some(_) => Err(Error::new(format!(
+                "the variable `{name}` is defined twice"
+            ))),
             None => Ok(()),
         }
     }
@@ -158,14 +186,20 @@ impl Variables {
 
     pub fn slot(&self, name: &str) -> Result<usize> {
         self.slots.get(name).copied().ok_or_else(|| {
-            let mut known: Vec<(&usize, &String)> = self.slots.iter().map(|(name, slot)| (slot, name)).collect();
+            let mut known: Vec<(&usize, &String)> =
+                self.slots.iter().map(|(name, slot)| (slot, name)).collect();
             known.sort();
             Error::unknown("variable", name, known.into_iter().map(|(_, name)| name))
         })
     }
 
     pub fn bind(&self, expr: &Expr) -> Result<Expr<Slot>> {
-        expr.substitute(&mut |variable| Ok(Expr::Leaf(Slot { column: self.slot(&variable.name)?, lag: variable.lag })))
+        expr.substitute(&mut |variable| {
+            Ok(Expr::Leaf(Slot {
+                column: self.slot(&variable.name)?,
+                lag: variable.lag,
+            }))
+        })
     }
 
     pub fn is_constant(&self, slot: usize) -> bool {
@@ -185,7 +219,10 @@ impl Variables {
     pub fn find_groups(&mut self, design: &Design) -> Result<()> {
         let mut drawn_by = Vec::new();
         for block in &design.exogenous {
-            if let Origin::Random { cluster: Some(by), .. } = &block.origin {
+            if let Origin::Random {
+                cluster: Some(by), ..
+            } = &block.origin
+            {
                 drawn_by.push((by, &block.span));
             }
         }
@@ -210,22 +247,45 @@ impl Variables {
     pub fn constant_store(&self, design: &Design) -> Matrix {
         let mut store = Matrix::scratch(self.rows, self.width);
         store.col_mut(0).fill(1.0);
-        self.run(&self.constant_steps, design, &mut store, Key::new(design.seed, 0), &mut Innovations::Rows);
+        self.run(
+            &self.constant_steps,
+            design,
+            &mut store,
+            Key::new(design.seed, 0),
+            &mut Innovations::Rows,
+        );
         store
     }
 
-    pub fn fill_random(&self, design: &Design, store: &mut Matrix, key: Key, innovations: &mut Innovations) {
+    pub fn fill_random(
+        &self,
+        design: &Design,
+        store: &mut Matrix,
+        key: Key,
+        innovations: &mut Innovations,
+    ) {
         self.run(&self.random_steps, design, store, key, innovations);
     }
 
-    fn run(&self, steps: &[FillStep], design: &Design, store: &mut Matrix, key: Key, innovations: &mut Innovations) {
+    fn run(
+        &self,
+        steps: &[FillStep],
+        design: &Design,
+        store: &mut Matrix,
+        key: Key,
+        innovations: &mut Innovations,
+    ) {
         for step in steps {
             match step {
                 FillStep::Formula(slot, expr) => {
                     let values = expr.over(store, 0..store.rows());
                     store.col_mut(*slot).copy_from_slice(&values);
                 }
-                FillStep::Block { index, first, stream } => {
+                FillStep::Block {
+                    index,
+                    first,
+                    stream,
+                } => {
                     let block = &design.exogenous[*index];
                     if matches!(block.origin, Origin::Random { .. }) {
                         self.draw(block, store, *first, key.child(*stream), innovations);
@@ -239,8 +299,24 @@ impl Variables {
         }
     }
 
-    fn draw(&self, block: &Exogenous, store: &mut Matrix, first: usize, key: Key, innovations: &mut Innovations) {
-        let Origin::Random { distribution, root, ar, cluster, .. } = &block.origin else { return };
+    fn draw(
+        &self,
+        block: &Exogenous,
+        store: &mut Matrix,
+        first: usize,
+        key: Key,
+        innovations: &mut Innovations,
+    ) {
+        let Origin::Random {
+            distribution,
+            root,
+            ar,
+            cluster,
+            ..
+        } = &block.origin
+        else {
+            return;
+        };
         let count = block.names.len();
         for j in 0..count {
             let key = key.child(j as u64);
@@ -259,7 +335,9 @@ impl Variables {
                 }
             }
         }
-        let Distribution::Normal { mean, sd } = *distribution else { return };
+        let Distribution::Normal { mean, sd } = *distribution else {
+            return;
+        };
         if root.is_none() && *distribution == Distribution::STANDARD_NORMAL {
             return;
         }
@@ -268,7 +346,10 @@ impl Variables {
         for j in (0..count).rev() {
             let from = if root.is_some() { 0 } else { j };
             combine(&mut mixed, j + 2 - from, |k| match from + k {
-                i if i <= j => (sd * root.as_ref().map_or(1.0, |root| root[(j, i)]), store.col(first + i)),
+                i if i <= j => (
+                    sd * root.as_ref().map_or(1.0, |root| root[(j, i)]),
+                    store.col(first + i),
+                ),
                 _ => (mean, store.col(0)),
             });
             store.col_mut(first + j).copy_from_slice(&mixed);
@@ -286,19 +367,40 @@ impl Variables {
             }
             (Origin::Groups { ends, dummies }, _) => {
                 for (row, out) in rows {
-                    let middle = (row.saturating_sub(self.first) as f64 + 0.5) / design.n.value as f64;
-                    let group = ends.partition_point(|end| *end < middle).min(ends.len() - 1);
-                    *out = if *dummies { f64::from(group == j + 1) } else { group as f64 + 1.0 };
+                    let middle =
+                        (row.saturating_sub(self.first) as f64 + 0.5) / design.n.value as f64;
+                    let group = ends
+                        .partition_point(|end| *end < middle)
+                        .min(ends.len() - 1);
+                    *out = if *dummies {
+                        f64::from(group == j + 1)
+                    } else {
+                        group as f64 + 1.0
+                    };
                 }
             }
             (Origin::Data { relabel }, Some(table)) => {
-                let values = table.position(&block.names[j]).map_or(&[][..], |position| &table.series[position].values);
+                let values = table
+                    .position(&block.names[j])
+                    .map_or(&[][..], |position| &table.series[position].values);
                 let lead = self.lead;
                 let usable = values.len() - self.lead;
-                let span = values.iter().fold(0.0, |largest: f64, value| largest.max(value.abs())).ceil() * 2.0 + 1.0;
+                let span = values
+                    .iter()
+                    .fold(0.0, |largest: f64, value| largest.max(value.abs()))
+                    .ceil()
+                    * 2.0
+                    + 1.0;
                 for (row, out) in rows {
                     *out = match row.checked_sub(self.first) {
-                        Some(t) => values[lead + t % usable] + if *relabel { span * (t / usable) as f64 } else { 0.0 },
+                        Some(t) => {
+                            values[lead + t % usable]
+                                + if *relabel {
+                                    span * (t / usable) as f64
+                                } else {
+                                    0.0
+                                }
+                        }
                         // The burn-in repeats the first row.
                         None => values[(row + lead).saturating_sub(self.first)],
                     };

@@ -15,7 +15,8 @@ mod system;
 mod wishart;
 
 pub use design::{
-    Design, ErrorLaw, Errors, Exogenous, Origin, RandomCoefficient, Sampler, SharedComponent, Target, Truth,
+    Design, ErrorLaw, Errors, Exogenous, Origin, RandomCoefficient, Sampler, SharedComponent,
+    Target, Truth,
 };
 pub use distribution::Distribution;
 pub use exogenous::lead;

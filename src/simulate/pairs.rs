@@ -33,7 +33,11 @@ const FEATURES: [(&str, &str); 20] = [
 
 fn design(features: &[(&str, &str)]) -> String {
     let lines = |table: &str, default: &str| {
-        let added: Vec<&str> = features.iter().filter(|(own, _)| *own == table).map(|(_, line)| *line).collect();
+        let added: Vec<&str> = features
+            .iter()
+            .filter(|(own, _)| *own == table)
+            .map(|(_, line)| *line)
+            .collect();
         let key = default.split('=').next().unwrap();
         let is_replaced = !key.is_empty() && added.iter().any(|line| line.starts_with(key));
         added.join("\n") + "\n" + if is_replaced { "" } else { default }
@@ -57,14 +61,18 @@ fn is_impossible(first: (&str, &str), second: (&str, &str)) -> bool {
     let has = |part: &str| first.1.contains(part) || second.1.contains(part);
     let both_of_z = first.0 == "z" && second.0 == "z";
     let needs_normal = has("ar =") || has("correlation") || has("sd = 3");
-    both_of_z && (has("dummies") || has("lognormal") && needs_normal) || has("mean = 1") && has("identities")
+    both_of_z && (has("dummies") || has("lognormal") && needs_normal)
+        || has("mean = 1") && has("identities")
 }
 
 #[test]
 fn every_pair_of_features_keeps_what_the_file_states() {
     let mut pairs = 0;
     for (place, &first) in FEATURES.iter().enumerate() {
-        for &second in FEATURES[..place].iter().filter(|second| !is_impossible(first, **second)) {
+        for &second in FEATURES[..place]
+            .iter()
+            .filter(|second| !is_impossible(first, **second))
+        {
             println!("{first:?} with {second:?}");
             assert_stated_values(&[first, second]);
             pairs += 1;
@@ -86,7 +94,9 @@ fn assert_stated_values(features: &[(&str, &str)]) {
             &values[values.len() - N..]
         };
         let [u, x, z1, z2, w, d] = ["y", "x", "z1", "z2", "w", "d"].map(last_rows);
-        let signal: Vec<f64> = (0..N).map(|i| slopes[0] * z1[i] + slopes[1] * z2[i]).collect();
+        let signal: Vec<f64> = (0..N)
+            .map(|i| slopes[0] * z1[i] + slopes[1] * z2[i])
+            .collect();
         let v: Vec<f64> = (0..N).map(|i| x[i] - signal[i]).collect();
         let has = |line: &str| f64::from(features.iter().any(|feature| feature.1 == line));
         let scale = |i: usize| {
@@ -94,16 +104,24 @@ fn assert_stated_values(features: &[(&str, &str)]) {
             (of_u * (1.0 + has("variance = '0.5 + d'") * (d[i] - 0.5))).sqrt()
         };
         // The second half of the rows, by which unequal autoregressions have forgotten their start.
-        let late = |value: &dyn Fn(usize) -> f64| (N / 2..N).map(value).sum::<f64>() / (N / 2) as f64;
+        let late =
+            |value: &dyn Fn(usize) -> f64| (N / 2..N).map(value).sum::<f64>() / (N / 2) as f64;
         let centre = match &simulator.design.exogenous.last().unwrap().origin {
-            super::Origin::Random { distribution, fixed: false, .. } => (slopes[0] + slopes[1]) * distribution.mean(),
+            super::Origin::Random {
+                distribution,
+                fixed: false,
+                ..
+            } => (slopes[0] + slopes[1]) * distribution.mean(),
             _ => signal.iter().sum::<f64>() / N as f64,
         };
         samples.push([
             late(&|i| u[i] * u[i]),
             late(&|i| v[i] * v[i]),
             late(&|i| u[i] * v[i] / scale(i)),
-            signal.iter().map(|value| (value - centre).powi(2)).sum::<f64>(),
+            signal
+                .iter()
+                .map(|value| (value - centre).powi(2))
+                .sum::<f64>(),
         ]);
     }
     let column = |k: usize| samples.iter().map(move |values| values[k]);
@@ -111,7 +129,10 @@ fn assert_stated_values(features: &[(&str, &str)]) {
     assert_mean(column(1), 1.0);
     let correlation = simulator.design.errors.attenuated(CORRELATION, 0, 1);
     assert_mean(column(2), correlation);
-    let is_warned = simulator.caveats().iter().any(|caveat| caveat.contains("innovations"));
+    let is_warned = simulator
+        .caveats()
+        .iter()
+        .any(|caveat| caveat.contains("innovations"));
     assert!(is_warned || (correlation - CORRELATION).abs() < 1e-12);
     // A strength from a pilot may be off by 0.3%, which fixed instruments would show.
     let mean = column(3).sum::<f64>() / REPLICATIONS as f64;

@@ -45,30 +45,61 @@ impl Pilots {
         multiple: usize,
     ) -> Result<Option<Arc<Pilot>>> {
         let design = &simulator.design;
-        let solution = if simulator.system.feedback.is_empty() { None } else { Some(solution) };
-        let exact = if solution.is_none() { exact_atoms(&simulator.model, design, &simulator.system) } else { None };
+        let solution = if simulator.system.feedback.is_empty() {
+            None
+        } else {
+            Some(solution)
+        };
+        let exact = if solution.is_none() {
+            exact_atoms(&simulator.model, design, &simulator.system)
+        } else {
+            None
+        };
         if let Some(atoms) = &exact {
             if !atoms.is_finite() {
                 return Ok(None);
             }
             if errors_are_uniform(&simulator.model, &simulator.system, &simulator.shocks) {
                 let errors = root(&simulator.shocks.uniform_covariance(design));
-                let whole = errors.map(|errors| Population { atoms: atoms.clone(), errors });
-                return Ok(
-                    whole.map(|whole| Arc::new(Pilot { whole, parts: Vec::new(), samples: 1, samples_per_part: 1 }))
-                );
+                let whole = errors.map(|errors| Population {
+                    atoms: atoms.clone(),
+                    errors,
+                });
+                return Ok(whole.map(|whole| {
+                    Arc::new(Pilot {
+                        whole,
+                        parts: Vec::new(),
+                        samples: 1,
+                        samples_per_part: 1,
+                    })
+                }));
             }
         }
 
-        let variables = (&design.exogenous, &design.errors, &simulator.model.atoms.exprs, design.seed);
-        let system =
-            solution.map(|solution| (&solution.reduced.on_atoms, &solution.reduced.on_errors, &design.initial));
-        let key = format!("{:?}", (variables, system, design.n.value, design.burn_in, multiple));
+        let variables = (
+            &design.exogenous,
+            &design.errors,
+            &simulator.model.atoms.exprs,
+            design.seed,
+        );
+        let system = solution.map(|solution| {
+            (
+                &solution.reduced.on_atoms,
+                &solution.reduced.on_errors,
+                &design.initial,
+            )
+        });
+        let key = format!(
+            "{:?}",
+            (variables, system, design.n.value, design.burn_in, multiple)
+        );
 
         if let Some(known) = self.kept().get(&key) {
             return Ok(Some(known.clone()));
         }
-        let Some(mut pilot) = PilotSampler::new(simulator, solution)?.pilot(multiple)? else { return Ok(None) };
+        let Some(mut pilot) = PilotSampler::new(simulator, solution)?.pilot(multiple)? else {
+            return Ok(None);
+        };
         if let Some(atoms) = exact {
             for population in pilot.parts.iter_mut().chain([&mut pilot.whole]) {
                 population.atoms = atoms.clone();
@@ -136,13 +167,35 @@ struct PilotSampler<'a> {
 
 impl<'a> PilotSampler<'a> {
     fn new(simulator: &'a Simulator, solution: Option<&'a SolvedSystem>) -> Result<Self> {
-        let Simulator { variables, system, design, .. } = simulator;
+        let Simulator {
+            variables,
+            system,
+            design,
+            ..
+        } = simulator;
         let rows = variables.first..variables.rows;
-        let redrawn = (1..variables.width).filter(|&slot| !variables.is_constant(slot)).count();
+        let redrawn = (1..variables.width)
+            .filter(|&slot| !variables.is_constant(slot))
+            .count();
         let is_random = solution.is_some() || redrawn > system.solved.len();
-        let wanted = if solution.is_some() { SYSTEM_PILOT_ROWS } else { PILOT_ROWS / (1 + system.atoms.len() / 32) };
-        let usual = if is_random { wanted.div_ceil(rows.len()) } else { 1 };
-        let mut source = Self { simulator, solution, rows, is_random, usual, origins: vec![0.0; system.atoms.len()] };
+        let wanted = if solution.is_some() {
+            SYSTEM_PILOT_ROWS
+        } else {
+            PILOT_ROWS / (1 + system.atoms.len() / 32)
+        };
+        let usual = if is_random {
+            wanted.div_ceil(rows.len())
+        } else {
+            1
+        };
+        let mut source = Self {
+            simulator,
+            solution,
+            rows,
+            is_random,
+            usual,
+            origins: vec![0.0; system.atoms.len()],
+        };
 
         let mut store = variables.constant_store(design);
         source.draw(0, &mut store)?;
@@ -157,11 +210,17 @@ impl<'a> PilotSampler<'a> {
     }
 
     fn draw(&self, sample: usize, store: &mut Matrix) -> Result<()> {
-        let Simulator { variables, design, .. } = self.simulator;
+        let Simulator {
+            variables, design, ..
+        } = self.simulator;
         let key = Key::new(0, PILOT_STREAM).child(sample as u64);
         match self.solution {
-            Some(solution) => self.simulator.fill(store, key, solution, &mut Innovations::Rows)?,
-            None => variables.fill_random(design, store, key.child(EXOGENOUS), &mut Innovations::Rows),
+            Some(solution) => self
+                .simulator
+                .fill(store, key, solution, &mut Innovations::Rows)?,
+            None => {
+                variables.fill_random(design, store, key.child(EXOGENOUS), &mut Innovations::Rows)
+            }
         }
         Ok(())
     }
@@ -169,16 +228,31 @@ impl<'a> PilotSampler<'a> {
     fn no_sums(&self) -> Sums {
         let atoms = self.origins.len();
         let equations = self.simulator.design.errors.laws.len();
-        Sums { samples: 0, products: Matrix::zeros(atoms, atoms), errors: Matrix::zeros(equations, equations) }
+        Sums {
+            samples: 0,
+            products: Matrix::zeros(atoms, atoms),
+            errors: Matrix::zeros(equations, equations),
+        }
     }
 
     fn add(&self, sums: &mut Sums, samples: Range<usize>) -> Result<()> {
-        let Simulator { variables, system, design, shocks, .. } = self.simulator;
+        let Simulator {
+            variables,
+            system,
+            design,
+            shocks,
+            ..
+        } = self.simulator;
         let mut store = variables.constant_store(design);
         let mut shifted = Matrix::zeros(self.rows.len(), self.origins.len());
         for sample in samples {
             self.draw(sample, &mut store)?;
-            for (atom, origin) in self.origins.iter().enumerate().filter(|(atom, _)| !system.solved.contains(atom)) {
+            for (atom, origin) in self
+                .origins
+                .iter()
+                .enumerate()
+                .filter(|(atom, _)| !system.solved.contains(atom))
+            {
                 let values = &store.col(system.atoms[atom])[self.rows.clone()];
                 for (out, value) in shifted.col_mut(atom).iter_mut().zip(values) {
                     *out = value - origin;
@@ -194,11 +268,22 @@ impl<'a> PilotSampler<'a> {
 
     fn pilot(&self, multiple: usize) -> Result<Option<Pilot>> {
         let samples_per_part = (multiple * self.usual / PARTS).max(1);
-        let (whole, parts) =
-            if multiple == 1 { self.usual_sums(samples_per_part)? } else { self.long_sums(samples_per_part)? };
-        let parts = parts.par_iter().filter_map(|sums| self.population(sums)).collect();
+        let (whole, parts) = if multiple == 1 {
+            self.usual_sums(samples_per_part)?
+        } else {
+            self.long_sums(samples_per_part)?
+        };
+        let parts = parts
+            .par_iter()
+            .filter_map(|sums| self.population(sums))
+            .collect();
         let samples = whole.samples;
-        Ok(self.population(&whole).map(|whole| Pilot { whole, parts, samples, samples_per_part }))
+        Ok(self.population(&whole).map(|whole| Pilot {
+            whole,
+            parts,
+            samples,
+            samples_per_part,
+        }))
     }
 
     /// The usual pilot is one running sum, whose rounding is part of what a seed gives. Its parts
@@ -209,7 +294,10 @@ impl<'a> PilotSampler<'a> {
         let mut parts = Vec::new();
         while self.is_random && parts.len() < PARTS {
             let before = running.clone();
-            match self.add(&mut running, before.samples..before.samples + samples_per_part) {
+            match self.add(
+                &mut running,
+                before.samples..before.samples + samples_per_part,
+            ) {
                 Err(_) if whole.is_some() => break,
                 drawn => drawn?,
             }
@@ -226,17 +314,30 @@ impl<'a> PilotSampler<'a> {
     fn long_sums(&self, samples_per_part: usize) -> Result<(Sums, Vec<Sums>)> {
         let draw_part = |part: usize| {
             let mut sums = self.no_sums();
-            self.add(&mut sums, part * samples_per_part..(part + 1) * samples_per_part)?;
+            self.add(
+                &mut sums,
+                part * samples_per_part..(part + 1) * samples_per_part,
+            )?;
             Ok(sums)
         };
-        let parts: Vec<Sums> = (0..PARTS).into_par_iter().map(draw_part).collect::<Result<_>>()?;
-        Ok((parts.iter().fold(self.no_sums(), |whole, part| whole.plus(part)), parts))
+        let parts: Vec<Sums> = (0..PARTS)
+            .into_par_iter()
+            .map(draw_part)
+            .collect::<Result<_>>()?;
+        Ok((
+            parts
+                .iter()
+                .fold(self.no_sums(), |whole, part| whole.plus(part)),
+            parts,
+        ))
     }
 
     fn population(&self, sums: &Sums) -> Option<Population> {
         let count = self.origins.len();
         let products = 1.0 / (sums.samples * self.rows.len()) as f64 * &sums.products;
-        let covariance = Matrix::from_fn(count, count, |i, j| products[(i, j)] - products[(0, i)] * products[(0, j)]);
+        let covariance = Matrix::from_fn(count, count, |i, j| {
+            products[(i, j)] - products[(0, i)] * products[(0, j)]
+        });
         let spread = root(&covariance)?;
         let atoms = Matrix::from_fn(count + 1, count, |i, atom| match i {
             0 => products[(0, atom)] + self.origins[atom],

@@ -42,12 +42,21 @@ impl Pilot {
 /// Whether the errors that move endogenous regressors have the same covariance in every row.
 pub fn errors_are_uniform(model: &Model, system: &System, shocks: &Shocks) -> bool {
     let terms = model.equations.iter().flat_map(|equation| &equation.terms);
-    let in_terms: Vec<usize> = terms.flat_map(|term| &term.linear).map(|&(atom, _)| atom).collect();
+    let in_terms: Vec<usize> = terms
+        .flat_map(|term| &term.linear)
+        .map(|&(atom, _)| atom)
+        .collect();
     let mut regressors: Vec<usize> = (0..system.solved.len()).collect();
     regressors.retain(|&g| in_terms.contains(&system.solved[g]));
     let mut errors: Vec<usize> = (0..model.equations.len()).collect();
-    errors.retain(|&j| regressors.iter().any(|&g| system.pattern.on_errors[(g, j)].abs() > STRUCTURAL_ZERO));
-    errors.iter().all(|&i| errors.iter().all(|&j| j > i || shocks.is_uniform(i, j)))
+    errors.retain(|&j| {
+        regressors
+            .iter()
+            .any(|&g| system.pattern.on_errors[(g, j)].abs() > STRUCTURAL_ZERO)
+    });
+    errors
+        .iter()
+        .all(|&i| errors.iter().all(|&j| j > i || shocks.is_uniform(i, j)))
 }
 
 /// The moments of atoms that are all redrawn variables, or lags of serially independent ones.
@@ -62,9 +71,21 @@ pub fn exact_atoms(model: &Model, design: &Design, system: &System) -> Option<Ma
         }
         let (base, lag) = expr.unlagged();
         let name = base.as_variable()?;
-        let block = design.exogenous.iter().find(|block| block.names.iter().any(|member| member == name))?;
+        let block = design
+            .exogenous
+            .iter()
+            .find(|block| block.names.iter().any(|member| member == name))?;
         let member = block.names.iter().position(|member| member == name)?;
-        let Origin::Random { distribution, root, ar, fixed: false, cluster } = &block.origin else { return None };
+        let Origin::Random {
+            distribution,
+            root,
+            ar,
+            fixed: false,
+            cluster,
+        } = &block.origin
+        else {
+            return None;
+        };
         if lag > 0 && (*ar != 0.0 || cluster.is_some()) {
             return None;
         }
@@ -73,9 +94,9 @@ pub fn exact_atoms(model: &Model, design: &Design, system: &System) -> Option<Ma
 
         entries.push(((0, atom), distribution.mean()));
         match root {
-            Some(root) => {
-                entries.extend((0..=member).map(|i| ((start + i, atom), distribution.sd() * root[(member, i)])))
-            }
+            Some(root) => entries.extend(
+                (0..=member).map(|i| ((start + i, atom), distribution.sd() * root[(member, i)])),
+            ),
             None => entries.push(((start + member, atom), distribution.sd())),
         }
     }
@@ -92,9 +113,21 @@ pub fn root(covariance: &Matrix) -> Option<Matrix> {
     let units = Matrix::vector(size, |i| covariance[(i, i)].abs().sqrt());
     let correlation = Matrix::from_fn(size, size, |i, j| {
         let unit = units[i] * units[j];
-        if unit == 0.0 { 0.0 } else { covariance[(i, j)] / unit }
+        if unit == 0.0 {
+            0.0
+        } else {
+            covariance[(i, j)] / unit
+        }
     });
     let eigen = eigen::symmetric(&correlation)?;
-    let weights = Matrix::vector(size, |i| if eigen.values[i] > ZERO_ROOT { eigen.values[i].sqrt() } else { 0.0 });
-    Some(Matrix::from_fn(size, size, |i, j| weights[i] * eigen.vectors[(j, i)] * units[j]))
+    let weights = Matrix::vector(size, |i| {
+        if eigen.values[i] > ZERO_ROOT {
+            eigen.values[i].sqrt()
+        } else {
+            0.0
+        }
+    });
+    Some(Matrix::from_fn(size, size, |i, j| {
+        weights[i] * eigen.vectors[(j, i)] * units[j]
+    }))
 }

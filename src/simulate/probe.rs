@@ -18,10 +18,16 @@ const PROBE_STREAM: u64 = u64::MAX - 1;
 impl Simulator {
     /// Tells the model of its dependences. A design that has none costs one trial sample.
     pub(super) fn settle_dependences(&mut self) {
-        let Some(found) = self.common_dependences() else { return };
+        let Some(found) = self.common_dependences() else {
+            return;
+        };
         let mut model = self.model.with_dependences(found);
         // A cell whose instruments degenerate still runs: its failures are counted, and OLS has none.
-        for (now, stated) in model.identification.iter_mut().zip(&self.model.identification) {
+        for (now, stated) in model
+            .identification
+            .iter_mut()
+            .zip(&self.model.identification)
+        {
             if now.identified_by.is_none() && stated.identified_by.is_some() {
                 *now = stated.clone();
             }
@@ -35,7 +41,13 @@ impl Simulator {
         for probe in 0..PROBED_ROWS.div_ceil(self.design.n.value).max(FEWEST_PROBES) {
             let key = Key::new(0, PROBE_STREAM).child(probe as u64);
 
-            self.fill(&mut factored.sample.store, key, &self.solution, &mut self.innovations()).ok()?;
+            self.fill(
+                &mut factored.sample.store,
+                key,
+                &self.solution,
+                &mut self.innovations(),
+            )
+            .ok()?;
             factored.refresh();
             let mut found = dependences::find(&factored, Droppable::Generated)?;
             for (j, own) in found.iter_mut().enumerate() {
@@ -57,8 +69,13 @@ impl Simulator {
     /// the computer's precision, as when a system explodes.
     fn can_trust(&self, equation: usize, found: &Dependences) -> bool {
         let model = &self.model;
-        let terms = found.spanned.iter().chain(&found.dropped).map(|&term| &model.equations[equation].regressors[term]);
-        let is_endogenous = |column: &usize| model.depends_on_endogenous(&model.columns[*column].expr);
+        let terms = found
+            .spanned
+            .iter()
+            .chain(&found.dropped)
+            .map(|&term| &model.equations[equation].regressors[term]);
+        let is_endogenous =
+            |column: &usize| model.depends_on_endogenous(&model.columns[*column].expr);
         let may_mislead = !self.design.targets.is_empty() || model.has_lagged_endogenous();
         !may_mislead || !terms.chain(&found.idle).any(is_endogenous)
     }

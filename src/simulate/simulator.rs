@@ -61,11 +61,23 @@ impl Simulator {
         if design.sampler == Sampler::Wishart {
             let made = Wishart::new(&model, &design, &variables);
             wishart = Some(made.map_err(|reason| {
-                Error::new(format!("the Wishart sampler cannot draw this design: {reason}")).at(&design.sampler_span)
+                Error::new(format!(
+                    "the Wishart sampler cannot draw this design: {reason}"
+                ))
+                .at(&design.sampler_span)
             })?);
         }
-        let clusters = model.clusters.iter().map(|name| variables.slot(name)).collect::<Result<_>>()?;
-        let solution = system.solve(&model, design.truth.draw(Key::new(design.seed, 1).child(COEFFICIENTS)))?;
+        let clusters = model
+            .clusters
+            .iter()
+            .map(|name| variables.slot(name))
+            .collect::<Result<_>>()?;
+        let solution = system.solve(
+            &model,
+            design
+                .truth
+                .draw(Key::new(design.seed, 1).child(COEFFICIENTS)),
+        )?;
         let mut simulator = Self {
             model,
             design,
@@ -92,7 +104,11 @@ impl Simulator {
         let truth = &self.design.truth;
         let place = self.model.place(coefficient);
         let is_drawn = truth.random.iter().any(|random| random.place == place);
-        if is_drawn || truth.is_random() && self.is_scaled(coefficient) { None } else { Some(self.truth()[place]) }
+        if is_drawn || truth.is_random() && self.is_scaled(coefficient) {
+            None
+        } else {
+            Some(self.truth()[place])
+        }
     }
 
     /// The true coefficients of each equation's omitted terms.
@@ -131,7 +147,8 @@ impl Simulator {
     /// Draws a replication, counted from 1, and returns its true coefficients if they are random.
     pub fn draw(&self, replication: u64, sample: &mut Sample) -> Result<Option<Matrix>> {
         let key = Key::new(self.design.seed, replication);
-        self.draw_from(key, sample).map_err(|error| error.context(&format!("in replication {replication}")))
+        self.draw_from(key, sample)
+            .map_err(|error| error.context(&format!("in replication {replication}")))
     }
 
     fn draw_from(&self, key: Key, sample: &mut Sample) -> Result<Option<Matrix>> {
@@ -139,7 +156,12 @@ impl Simulator {
         if self.design.truth.is_random() {
             random = Some(self.calibrated(self.design.truth.draw(key.child(COEFFICIENTS)))?);
         }
-        self.fill(&mut sample.store, key, random.as_ref().unwrap_or(&self.solution), &mut self.innovations())?;
+        self.fill(
+            &mut sample.store,
+            key,
+            random.as_ref().unwrap_or(&self.solution),
+            &mut self.innovations(),
+        )?;
         for (groups, &slot) in sample.clusters.iter_mut().zip(&self.clusters) {
             if !self.variables.is_constant(slot) && self.wishart.is_none() {
                 groups.assign(&sample.store.col(slot)[sample.first..]);
@@ -158,7 +180,9 @@ impl Simulator {
     }
 
     pub(super) fn innovations(&self) -> Innovations {
-        self.wishart.as_ref().map_or(Innovations::Rows, Wishart::innovations)
+        self.wishart
+            .as_ref()
+            .map_or(Innovations::Rows, Wishart::innovations)
     }
 
     pub(super) fn fill(
@@ -168,9 +192,17 @@ impl Simulator {
         solution: &SolvedSystem,
         innovations: &mut Innovations,
     ) -> Result<()> {
-        self.variables.fill_random(&self.design, store, key.child(EXOGENOUS), innovations);
-        let errors = self.shocks.draw(&self.design, &self.variables, store, key.child(ERRORS), innovations)?;
-        self.system.fill(store, &errors, solution, self.variables.lead);
+        self.variables
+            .fill_random(&self.design, store, key.child(EXOGENOUS), innovations);
+        let errors = self.shocks.draw(
+            &self.design,
+            &self.variables,
+            store,
+            key.child(ERRORS),
+            innovations,
+        )?;
+        self.system
+            .fill(store, &errors, solution, self.variables.lead);
         Ok(())
     }
 
@@ -187,7 +219,12 @@ impl Simulator {
     /// reach, so that estimating on them uses exactly the sample's rows.
     pub fn named_columns<'a>(&'a self, sample: &'a Sample) -> Vec<(&'a str, &'a [f64])> {
         let from = sample.first - self.model.longest_lag();
-        let shown = self.design.exogenous.iter().filter(|block| !block.hidden).flat_map(|block| &block.names);
+        let shown = self
+            .design
+            .exogenous
+            .iter()
+            .filter(|block| !block.hidden)
+            .flat_map(|block| &block.names);
         let mut columns = Vec::new();
         for name in self.model.endogenous.iter().chain(shown) {
             if let Ok(slot) = self.variables.slot(name) {

@@ -43,15 +43,23 @@ impl Simulator {
         Strength {
             equation: self.model.equations[equation].name.clone(),
             concentration,
-            first_stage_f: 1.0 + concentration / self.model.identification[equation].excluded as f64,
+            first_stage_f: 1.0
+                + concentration / self.model.identification[equation].excluded as f64,
             partial_r2: concentration / (concentration + self.design.n.value as f64),
         }
     }
 
     /// The concentration parameters by the pilot that sets the strengths.
     pub(super) fn concentrations(&self, solution: &SolvedSystem) -> Result<Vec<Option<f64>>> {
-        let drawn = if self.system.feedback.is_empty() { None } else { trial(self, solution)? };
-        let Some(population) = drawn.as_ref().or(self.pilot.as_ref().map(|pilot| &pilot.whole)) else {
+        let drawn = if self.system.feedback.is_empty() {
+            None
+        } else {
+            trial(self, solution)?
+        };
+        let Some(population) = drawn
+            .as_ref()
+            .or(self.pilot.as_ref().map(|pilot| &pilot.whole))
+        else {
             return Ok(vec![None; self.model.equations.len()]);
         };
         let mut concentrations = self.concentrations_in(population, solution);
@@ -63,15 +71,24 @@ impl Simulator {
 
     /// Each equation's concentration parameter: n times the least ratio, over combinations of its
     /// endogenous regressors, of what the excluded instruments explain to what no instrument does.
-    pub(super) fn concentrations_in(&self, population: &Population, solution: &SolvedSystem) -> Vec<Option<f64>> {
+    pub(super) fn concentrations_in(
+        &self,
+        population: &Population,
+        solution: &SolvedSystem,
+    ) -> Vec<Option<f64>> {
         let mut factored = FactoredSample::new(&self.model, self.as_sample(population, solution));
         factored.refresh();
         let mut concentrations = vec![None; self.model.equations.len()];
         for equation in factored.sound_equations() {
             let stated = equation.stated;
-            let mut parts = stated.layout.endogenous_terms().iter().flat_map(|&term| &stated.terms[term].linear);
+            let mut parts = stated
+                .layout
+                .endogenous_terms()
+                .iter()
+                .flat_map(|&term| &stated.terms[term].linear);
             if parts.all(|&(atom, _)| self.has_reduced_form(atom, solution)) {
-                concentrations[equation.index] = least_ratio(equation).map(|ratio| self.design.n.value as f64 * ratio);
+                concentrations[equation.index] =
+                    least_ratio(equation).map(|ratio| self.design.n.value as f64 * ratio);
             }
         }
         concentrations
@@ -82,7 +99,11 @@ impl Simulator {
         let Some(g) = self.system.solved.iter().position(|solved| *solved == atom) else {
             return !self.model.holds_current_endogenous(atom);
         };
-        let mut nonlinear = self.system.feedback.iter().filter(|&&atom| self.model.holds_current_endogenous(atom));
+        let mut nonlinear = self
+            .system
+            .feedback
+            .iter()
+            .filter(|&&atom| self.model.holds_current_endogenous(atom));
         nonlinear.all(|&atom| solution.reduced.on_atoms[(g, atom)] == 0.0)
     }
 
@@ -93,8 +114,11 @@ impl Simulator {
         let equations = model.equations.len();
         let known = population.atoms.rows();
         let through_atoms = &population.atoms * reduced.on_atoms.transpose();
-        let through_errors =
-            &population.errors * reduced.on_errors.block(0..reduced.on_errors.rows(), 0..equations).transpose();
+        let through_errors = &population.errors
+            * reduced
+                .on_errors
+                .block(0..reduced.on_errors.rows(), 0..equations)
+                .transpose();
         let mut store = Matrix::zeros(known + equations, model.columns.len());
         for (j, column) in model.columns.iter().enumerate() {
             for &(atom, weight) in &column.linear {
@@ -123,7 +147,8 @@ impl Simulator {
     pub(super) fn calibrated(&self, values: TrueValues) -> Result<SolvedSystem> {
         let targets = &self.design.targets;
         let mut solution = self.system.solve(&self.model, values)?;
-        if !targets.is_empty() && self.design.truth.is_random() && !self.system.feedback.is_empty() {
+        if !targets.is_empty() && self.design.truth.is_random() && !self.system.feedback.is_empty()
+        {
             let error = Error::new(
                 "random coefficients cannot be scaled to a strength in a system with lagged or nonlinear endogenous terms",
             );
@@ -133,7 +158,9 @@ impl Simulator {
         for _ in 0..MOST_TURNS {
             let mut is_settled = true;
             for target in targets {
-                let factor = self.factor(target, &solution).map_err(|error| error.at(&target.concentration.span))?;
+                let factor = self
+                    .factor(target, &solution)
+                    .map_err(|error| error.at(&target.concentration.span))?;
                 is_settled &= factor == 1.0 || targets.len() == 1;
                 solution = self.scaled(target, &solution, factor)?;
             }
@@ -141,33 +168,53 @@ impl Simulator {
                 return Ok(solution);
             }
         }
-        Err(Error::new("the equations' instrument strengths cannot all be reached together")
-            .at(&targets[0].concentration.span))
+        Err(
+            Error::new("the equations' instrument strengths cannot all be reached together")
+                .at(&targets[0].concentration.span),
+        )
     }
 
     /// Whether a coefficient is scaled to give some equation its strength.
     pub fn is_scaled(&self, coefficient: CoefficientId) -> bool {
-        self.design.targets.iter().any(|target| self.scales(target, coefficient))
+        self.design
+            .targets
+            .iter()
+            .any(|target| self.scales(target, coefficient))
     }
 
     fn scales(&self, target: &Target, CoefficientId { equation, term }: CoefficientId) -> bool {
         let equations = &self.model.equations;
         equation != target.equation
-            && equations[target.equation].layout.excluded.contains(&equations[equation].regressors[term])
+            && equations[target.equation]
+                .layout
+                .excluded
+                .contains(&equations[equation].regressors[term])
     }
 
     /// The solution with the other equations' coefficients on the target's excluded instruments
     /// multiplied by `factor`.
-    fn scaled(&self, target: &Target, solution: &SolvedSystem, factor: f64) -> Result<SolvedSystem> {
+    fn scaled(
+        &self,
+        target: &Target,
+        solution: &SolvedSystem,
+        factor: f64,
+    ) -> Result<SolvedSystem> {
         let model = &self.model;
         let mut values = solution.values.clone();
         let excluded = &model.equations[target.equation].layout.excluded;
-        for coefficient in model.coefficients().filter(|&coefficient| self.scales(target, coefficient)) {
+        for coefficient in model
+            .coefficients()
+            .filter(|&coefficient| self.scales(target, coefficient))
+        {
             values.coefficients[model.place(coefficient)] *= factor;
         }
         for (j, equation) in model.equations.iter().enumerate() {
             for (term, value) in equation.omitted.iter().zip(&mut values.omitted[j]) {
-                if j != target.equation && excluded.iter().any(|&column| model.columns[column].linear == term.linear) {
+                if j != target.equation
+                    && excluded
+                        .iter()
+                        .any(|&column| model.columns[column].linear == term.linear)
+                {
                     *value *= factor;
                 }
             }
@@ -176,13 +223,21 @@ impl Simulator {
     }
 
     pub(super) fn wanted(&self, target: &Target) -> f64 {
-        let instruments =
-            if target.is_per_instrument { self.model.identification[target.equation].excluded } else { 1 };
+        let instruments = if target.is_per_instrument {
+            self.model.identification[target.equation].excluded
+        } else {
+            1
+        };
         instruments as f64 * target.concentration.value
     }
 
     /// The target's concentration parameter after scaling by `factor`, if it has one.
-    fn scaled_strength(&self, target: &Target, solution: &SolvedSystem, factor: f64) -> Result<Option<f64>> {
+    fn scaled_strength(
+        &self,
+        target: &Target,
+        solution: &SolvedSystem,
+        factor: f64,
+    ) -> Result<Option<f64>> {
         Ok(self.concentrations(&self.scaled(target, solution, factor)?)?[target.equation])
     }
 
@@ -203,7 +258,9 @@ impl Simulator {
         }
         if wanted > 0.0
             && let Some(log_factor) = secant_root((now / wanted).ln(), |log_factor| {
-                let strength = self.scaled_strength(target, solution, log_factor.exp()).ok()??;
+                let strength = self
+                    .scaled_strength(target, solution, log_factor.exp())
+                    .ok()??;
                 Some((strength / wanted).ln())
             })
         {

@@ -11,7 +11,9 @@ use crate::error::{Error, Result, Span};
 use crate::model::Model;
 use crate::model::expression::{Expr, Slot};
 use crate::model::linear::Combination;
-use crate::model::structure::{ReducedForm, count_mismatch, generic, generic_omitted, structural_form};
+use crate::model::structure::{
+    ReducedForm, count_mismatch, generic, generic_omitted, structural_form,
+};
 use crate::numeric::Matrix;
 use crate::numeric::kernels::combine;
 
@@ -62,8 +64,13 @@ impl System {
         for name in &model.endogenous {
             let slot = variables.add_column(false);
             if variables.name(name, slot).is_err() {
-                let block = design.exogenous.iter().find(|block| block.names.contains(name));
-                let error = Error::new(format!("`{name}` is under [exogenous], but the system determines it"));
+                let block = design
+                    .exogenous
+                    .iter()
+                    .find(|block| block.names.contains(name));
+                let error = Error::new(format!(
+                    "`{name}` is under [exogenous], but the system determines it"
+                ));
                 return Err(error.at(block.map_or(&span, |block| &block.span)));
             }
         }
@@ -80,9 +87,16 @@ impl System {
                 None => variables.add_formula(expr)?,
             });
         }
-        let solved: Vec<usize> =
-            model.endogenous.iter().filter_map(|name| model.atoms.find(&Expr::variable(name))).collect();
-        let form = structural_form(model, &generic(model.coefficient_count(), 1, 0), &generic_omitted(model));
+        let solved: Vec<usize> = model
+            .endogenous
+            .iter()
+            .filter_map(|name| model.atoms.find(&Expr::variable(name)))
+            .collect();
+        let form = structural_form(
+            model,
+            &generic(model.coefficient_count(), 1, 0),
+            &generic_omitted(model),
+        );
         let pattern = ReducedForm::new(&form, &solved).ok_or_else(|| {
             Error::new("the system is singular: whatever its coefficients, it cannot be solved for its endogenous variables")
                 .at(&span)
@@ -96,13 +110,33 @@ impl System {
                 columns.push(atoms[atom]);
             } else {
                 let slot = variables.add_column(false);
-                combined.push((slot, column.linear.iter().map(|&(atom, weight)| (atoms[atom], weight)).collect()));
+                combined.push((
+                    slot,
+                    column
+                        .linear
+                        .iter()
+                        .map(|&(atom, weight)| (atoms[atom], weight))
+                        .collect(),
+                ));
                 columns.push(slot);
             }
         }
-        let initial =
-            model.endogenous.iter().map(|name| design.initial.get(name).cloned().unwrap_or(vec![0.0])).collect();
-        let mut system = Self { solved, atoms, columns, feedback, pattern, order: Vec::new(), combined, initial, span };
+        let initial = model
+            .endogenous
+            .iter()
+            .map(|name| design.initial.get(name).cloned().unwrap_or(vec![0.0]))
+            .collect();
+        let mut system = Self {
+            solved,
+            atoms,
+            columns,
+            feedback,
+            pattern,
+            order: Vec::new(),
+            combined,
+            initial,
+            span,
+        };
         system.order = system.ordered(model, variables)?;
         Ok(system)
     }
@@ -119,13 +153,22 @@ impl System {
             let before = order.len();
             let waits = |atom: usize| {
                 let leaves = model.atoms.exprs[atom].leaves();
-                unknown.iter().any(|&g| leaves.iter().any(|leaf| leaf.lag == 0 && leaf.name == model.endogenous[g]))
+                unknown.iter().any(|&g| {
+                    leaves
+                        .iter()
+                        .any(|leaf| leaf.lag == 0 && leaf.name == model.endogenous[g])
+                })
             };
             for atom in atoms.extract_if(.., |atom| !waits(*atom)) {
-                order.push(SolveStep::Atom(self.atoms[atom], variables.bind(&model.atoms.exprs[atom])?));
+                order.push(SolveStep::Atom(
+                    self.atoms[atom],
+                    variables.bind(&model.atoms.exprs[atom])?,
+                ));
             }
             order.extend(
-                unknown.extract_if(.., |g| !atoms.iter().any(|&atom| self.feeds(atom, *g))).map(SolveStep::Variable),
+                unknown
+                    .extract_if(.., |g| !atoms.iter().any(|&atom| self.feeds(atom, *g)))
+                    .map(SolveStep::Variable),
             );
             if order.len() == before {
                 let term = model.atom_name(atoms[0]);
@@ -161,7 +204,11 @@ impl System {
             }
             terms.push(own);
         }
-        Ok(SolvedSystem { values, reduced, terms })
+        Ok(SolvedSystem {
+            values,
+            reduced,
+            terms,
+        })
     }
 
     /// Fills the endogenous variables, and every column made from them, from row `lead` on.
@@ -201,7 +248,10 @@ impl System {
                     SolveStep::Atom(slot, expr) => store[(row, *slot)] = expr.at(store, row),
                     SolveStep::Variable(g) => {
                         let terms = &solution.terms[*g].fed_back;
-                        let feedback: f64 = terms.iter().map(|&(slot, weight)| weight * store[(row, slot)]).sum();
+                        let feedback: f64 = terms
+                            .iter()
+                            .map(|&(slot, weight)| weight * store[(row, slot)])
+                            .sum();
                         store[(row, self.atoms[self.solved[*g]])] += feedback;
                     }
                 }
@@ -214,12 +264,16 @@ impl System {
 fn check_complete(model: &Model) -> Result<()> {
     for equation in &model.equations {
         if model.columns[equation.outcome].expr.as_variable().is_none() {
-            return Err(Error::new("to be simulated, an equation must have a plain variable on its left")
-                .at(&equation.span)
-                .help("give the transformed variable a name of its own, such as `lwage`"));
+            return Err(Error::new(
+                "to be simulated, an equation must have a plain variable on its left",
+            )
+            .at(&equation.span)
+            .help("give the transformed variable a name of its own, such as `lwage`"));
         }
     }
-    let Some(mismatch) = count_mismatch(model, &model.endogenous) else { return Ok(()) };
+    let Some(mismatch) = count_mismatch(model, &model.endogenous) else {
+        return Ok(());
+    };
     let help = if model.endogenous.len() > model.equations.len() + model.identities.len() {
         "give each endogenous variable an equation, such as a first stage, or an identity"
     } else {

@@ -6,9 +6,20 @@ use crate::testing::{assert_close, assert_mean, cell, instrumented, replication}
 fn variables(text: &str, number: u64) -> impl Fn(&str) -> Vec<f64> + use<> {
     let cell = cell(text);
     let sample = replication(&cell, number).sample;
-    let columns: Vec<(String, Vec<f64>)> =
-        cell.simulator.named_columns(&sample).into_iter().map(|(name, values)| (name.into(), values.into())).collect();
-    move |name| columns.iter().find(|column| column.0 == name).unwrap().1.clone()
+    let columns: Vec<(String, Vec<f64>)> = cell
+        .simulator
+        .named_columns(&sample)
+        .into_iter()
+        .map(|(name, values)| (name.into(), values.into()))
+        .collect();
+    move |name| {
+        columns
+            .iter()
+            .find(|column| column.0 == name)
+            .unwrap()
+            .1
+            .clone()
+    }
 }
 
 /// Two equations whose left sides a and b are their errors.
@@ -28,11 +39,24 @@ fn distributions_have_their_moments_and_errors_are_standardised() {
         ("distribution = 'normal'", 0.0, 1.0, 0.0),
         ("distribution = 't', df = 12", 0.0, 1.2, 0.0),
         ("distribution = 'chi_squared', df = 2", 2.0, 4.0, 2.0),
-        ("distribution = 'lognormal', sd = 0.3", 1.046_027_859_9, 0.103_043_079_4, 0.949_534_9),
+        (
+            "distribution = 'lognormal', sd = 0.3",
+            1.046_027_859_9,
+            0.103_043_079_4,
+            0.949_534_9,
+        ),
         ("distribution = 'uniform'", 0.5, 1.0 / 12.0, 0.0),
         ("distribution = 'bernoulli', p = 0.2", 0.2, 0.16, 1.5),
     ] {
-        let sample = variables(&errors_only(100_000, &format!("x = {{ {law} }}"), &law.replace(", ", "\n"), ""), 1);
+        let sample = variables(
+            &errors_only(
+                100_000,
+                &format!("x = {{ {law} }}"),
+                &law.replace(", ", "\n"),
+                "",
+            ),
+            1,
+        );
         assert_mean(sample("x"), mean);
         assert_mean(sample("x").iter().map(|x| (x - mean).powi(2)), variance);
         assert_mean(sample("a"), 0.0);
@@ -43,10 +67,16 @@ fn distributions_have_their_moments_and_errors_are_standardised() {
 
 #[test]
 fn blocks_and_errors_have_their_correlations() {
-    let exogenous =
-        "z = { count = 3, mean = 5, sd = 2, correlation = '0.5^abs(i - j)' }\nd = { distribution = 'bernoulli' }";
-    let sample =
-        variables(&errors_only(100_000, exogenous, "correlation = '0.8 * d - 0.4'", "variance = '1 + 3 * d'"), 1);
+    let exogenous = "z = { count = 3, mean = 5, sd = 2, correlation = '0.5^abs(i - j)' }\nd = { distribution = 'bernoulli' }";
+    let sample = variables(
+        &errors_only(
+            100_000,
+            exogenous,
+            "correlation = '0.8 * d - 0.4'",
+            "variance = '1 + 3 * d'",
+        ),
+        1,
+    );
     let centred = |name| sample(name).iter().map(|z| z - 5.0).collect::<Vec<_>>();
     for (other, covariance) in [("z1", 4.0), ("z2", 2.0), ("z3", 1.0)] {
         assert_mean(products(&centred("z1"), &centred(other)), covariance);
@@ -56,7 +86,12 @@ fn blocks_and_errors_have_their_correlations() {
     let d = sample("d");
     for (group, variance, covariance) in [(0.0, 1.0, -0.4), (1.0, 4.0, 0.8)] {
         let within = |values: Vec<f64>| {
-            values.into_iter().zip(&d).filter(|pair| *pair.1 == group).map(|pair| pair.0).collect::<Vec<_>>()
+            values
+                .into_iter()
+                .zip(&d)
+                .filter(|pair| *pair.1 == group)
+                .map(|pair| pair.0)
+                .collect::<Vec<_>>()
         };
         assert_mean(within(products(&a, &a).collect()), variance);
         assert_mean(within(products(&a, &b).collect()), covariance);
@@ -65,18 +100,32 @@ fn blocks_and_errors_have_their_correlations() {
 
 #[test]
 fn errors_are_autoregressive_or_clustered() {
-    let serial = variables(&errors_only(400_000, "x = { ar = -0.5 }", "ar = 0.7\ncorrelation = 0.5", ""), 1);
+    let serial = variables(
+        &errors_only(
+            400_000,
+            "x = { ar = -0.5 }",
+            "ar = 0.7\ncorrelation = 0.5",
+            "",
+        ),
+        1,
+    );
     let a = serial("a");
     let b = serial("b");
     let x = serial("x");
     // Products forty rows apart are as good as independent.
-    for (x, y, expected) in
-        [(&a[..], &a[..], 1.0), (&a[1..], &a[..], 0.7), (&a[..], &b[..], 0.5), (&x[1..], &x[..], -0.5)]
-    {
+    for (x, y, expected) in [
+        (&a[..], &a[..], 1.0),
+        (&a[1..], &a[..], 0.7),
+        (&a[..], &b[..], 0.5),
+        (&x[1..], &x[..], -0.5),
+    ] {
         assert_mean(products(x, y).step_by(40), expected);
     }
     let exogenous = "g = { distribution = 'groups', groups = 20000 }\nw = { cluster = 'g' }";
-    let grouped = variables(&errors_only(80_000, exogenous, "cluster = 'g'\nshare = 0.3", ""), 1);
+    let grouped = variables(
+        &errors_only(80_000, exogenous, "cluster = 'g'\nshare = 0.3", ""),
+        1,
+    );
     let a = grouped("a");
     let w = grouped("w");
     assert_mean(products(&a, &a[1..]).step_by(4), 0.3);
@@ -86,7 +135,8 @@ fn errors_are_autoregressive_or_clustered() {
 
 #[test]
 fn a_clustered_variable_is_autoregressive_from_group_to_group() {
-    let exogenous = "g = { distribution = 'groups', groups = 100000 }\nw = { cluster = 'g', ar = 0.6 }";
+    let exogenous =
+        "g = { distribution = 'groups', groups = 100000 }\nw = { cluster = 'g', ar = 0.6 }";
     let w = variables(&errors_only(200_000, exogenous, "", ""), 1)("w");
     assert!(w[0] == w[1] && w[1] != w[2]);
     assert_mean(products(&w, &w[2..]).step_by(60), 0.6);
@@ -94,12 +144,22 @@ fn a_clustered_variable_is_autoregressive_from_group_to_group() {
 
 #[test]
 fn errors_that_cannot_be_as_stated_get_a_caveat() {
-    let caveats =
-        |errors: &str, first: &str| cell(&errors_only(50, "d = {}", errors, first)).simulator.caveats().concat();
+    let caveats = |errors: &str, first: &str| {
+        cell(&errors_only(50, "d = {}", errors, first))
+            .simulator
+            .caveats()
+            .concat()
+    };
     assert_eq!(caveats("correlation = 0.5\nar = 0.3", ""), "");
     assert_eq!(caveats("distribution = 'uniform'", ""), "");
-    assert!(caveats("distribution = 'uniform'\ncorrelation = 0.5", "").contains("errors of `first` have"));
-    assert!(caveats("distribution = 'uniform'\nar = 0.5", "").contains("errors of `second`, `first` have"));
+    assert!(
+        caveats("distribution = 'uniform'\ncorrelation = 0.5", "")
+            .contains("errors of `first` have")
+    );
+    assert!(
+        caveats("distribution = 'uniform'\nar = 0.5", "")
+            .contains("errors of `second`, `first` have")
+    );
     assert!(caveats("correlation = 0.5", "errors.ar = 0.8").contains("correlation is 0.300"));
     assert!(caveats("correlation = 'tanh(d)'\nar = 0.5", "").contains("varies by row"));
 }
@@ -109,10 +169,15 @@ fn deterministic_fixed_and_derived_variables() {
     let exogenous =
         "t = { distribution = 'trend' }\nd = { distribution = 'dummies', count = 2, sizes = 'j' }\nf = { fixed = true }
         z = { count = 2 }\npowers = { value = 't^j + z', count = 2 }\ntotal = 'sum(z) * d2'";
-    let [first, second] = [1, 2].map(|number| variables(&errors_only(6, exogenous, "", ""), number));
+    let [first, second] =
+        [1, 2].map(|number| variables(&errors_only(6, exogenous, "", ""), number));
     assert_eq!(
         [first("t"), first("d1"), first("d2")],
-        [[1.0, 2.0, 3.0, 4.0, 5.0, 6.0], [0.0, 1.0, 1.0, 0.0, 0.0, 0.0], [0.0, 0.0, 0.0, 1.0, 1.0, 1.0]]
+        [
+            [1.0, 2.0, 3.0, 4.0, 5.0, 6.0],
+            [0.0, 1.0, 1.0, 0.0, 0.0, 0.0],
+            [0.0, 0.0, 0.0, 1.0, 1.0, 1.0]
+        ]
     );
     assert_eq!(first("f"), second("f"));
     assert_ne!(first("z1"), second("z1"));
@@ -125,10 +190,16 @@ fn deterministic_fixed_and_derived_variables() {
 
 #[test]
 fn cells_share_common_random_numbers() {
-    let [small, large] = [(50, 2), (80, 5)].map(|(n, k)| variables(&instrumented(n, k, 10.0, "", ""), 7));
+    let [small, large] =
+        [(50, 2), (80, 5)].map(|(n, k)| variables(&instrumented(n, k, 10.0, "", ""), 7));
     assert_eq!(small("z2"), large("z2")[..50]);
     let errors = |sample: &dyn Fn(&str) -> Vec<f64>| {
-        sample("y").iter().zip(sample("x")).map(|(y, x)| y - x).take(50).collect::<Vec<_>>()
+        sample("y")
+            .iter()
+            .zip(sample("x"))
+            .map(|(y, x)| y - x)
+            .take(50)
+            .collect::<Vec<_>>()
     };
     assert_close(&errors(&small), &errors(&large), 1e-14);
 }
@@ -166,7 +237,11 @@ fn lags_identities_and_nonlinear_terms_hold_in_every_row() {
     for t in 2..32 {
         assert_close(
             &[k[t], i[t], y[t]],
-            &[0.5 * k[t - 1] + i[t] + 2.0, 0.1 * k[t - 2] + 3.0 * x[t - 1], 1.0 + 2.0 * k[t] * k[t] + 4.0 * x[t]],
+            &[
+                0.5 * k[t - 1] + i[t] + 2.0,
+                0.1 * k[t - 2] + 3.0 * x[t - 1],
+                1.0 + 2.0 * k[t] * k[t] + 4.0 * x[t],
+            ],
             1e-13,
         );
     }
@@ -177,15 +252,35 @@ fn strength_scales_the_first_stage_exactly() {
     let slope = |text: &str| cell(text).simulator.truth()[3];
     let plain = instrumented(200, 4, 30.0, "", "");
     assert_close(&[slope(&plain)], &[(30f64 / 800.0).sqrt()], 1e-12);
-    assert_close(&[slope(&plain.replace("concentration = 30", "first_stage_f = 8.5"))], &[slope(&plain)], 1e-12);
-    assert_close(&[slope(&plain.replace("concentration = 30", "partial_r2 = 0.2"))], &[0.25], 1e-12);
+    assert_close(
+        &[slope(
+            &plain.replace("concentration = 30", "first_stage_f = 8.5"),
+        )],
+        &[slope(&plain)],
+        1e-12,
+    );
+    assert_close(
+        &[slope(
+            &plain.replace("concentration = 30", "partial_r2 = 0.2"),
+        )],
+        &[0.25],
+        1e-12,
+    );
     assert_eq!(slope(&instrumented(200, 4, 0.0, "", "")), 0.0);
     // Net of z1, three members with correlation 1/2 have variances 3/4 and covariances 1/4.
-    let correlated =
-        plain.replace("count = 4", "count = 4, correlation = 0.5, mean = 1e6").replace("y ~ x", "y ~ x + z1");
-    assert_close(&[cell(&correlated).simulator.truth()[5]], &[(30f64 / 200.0 / 3.75).sqrt()], 1e-8);
+    let correlated = plain
+        .replace("count = 4", "count = 4, correlation = 0.5, mean = 1e6")
+        .replace("y ~ x", "y ~ x + z1");
+    assert_close(
+        &[cell(&correlated).simulator.truth()[5]],
+        &[(30f64 / 200.0 / 3.75).sqrt()],
+        1e-8,
+    );
     // The variance of v averages 3, which a pilot finds to a few parts in a thousand.
-    let unequal = plain.replace("formula = \"x ~ z\"", "formula = 'x ~ z'\nvariance = '1 + 2 * z1^2'");
+    let unequal = plain.replace(
+        "formula = \"x ~ z\"",
+        "formula = 'x ~ z'\nvariance = '1 + 2 * z1^2'",
+    );
     assert_close(&[slope(&unequal) / (90f64 / 800.0).sqrt()], &[1.0], 1.5e-3);
 }
 
@@ -197,8 +292,12 @@ fn strength_in_a_market_uses_the_reduced_form_error() {
         equations.supply = { formula = 'q ~ p + s', coefficients = { p = 1, s = 7 } }";
     let simulator = cell(text).simulator;
     assert_close(&simulator.truth()[5..], &[0.6], 1e-10);
-    let strengths: Vec<f64> =
-        simulator.strengths(&Default::default(), 0).unwrap().iter().map(|found| found.concentration).collect();
+    let strengths: Vec<f64> = simulator
+        .strengths(&Default::default(), 0)
+        .unwrap()
+        .iter()
+        .map(|found| found.concentration)
+        .collect();
     assert_close(&strengths, &[24.0, 25.0 / 1.5], 1e-9);
 }
 
@@ -211,11 +310,23 @@ fn with_two_regressors_strength_is_the_smallest_eigenvalue() {
 
 #[test]
 fn random_coefficients_are_redrawn_and_each_draw_has_the_strength() {
-    let cell = cell(&instrumented(200, 4, 30.0, "", "").replace("{ z = 1 }", "{ z = { distribution = 'normal' } }"));
-    let truths = [1, 2].map(|number| cell.simulator.draw(number, &mut cell.simulator.blank_sample()).unwrap().unwrap());
+    let cell = cell(
+        &instrumented(200, 4, 30.0, "", "")
+            .replace("{ z = 1 }", "{ z = { distribution = 'normal' } }"),
+    );
+    let truths = [1, 2].map(|number| {
+        cell.simulator
+            .draw(number, &mut cell.simulator.blank_sample())
+            .unwrap()
+            .unwrap()
+    });
     assert_ne!(truths[0][3], truths[1][3]);
     for truth in truths.iter() {
-        assert_close(&[200.0 * dot(&truth.col(0)[3..], &truth.col(0)[3..])], &[30.0], 1e-9);
+        assert_close(
+            &[200.0 * dot(&truth.col(0)[3..], &truth.col(0)[3..])],
+            &[30.0],
+            1e-9,
+        );
     }
 }
 
@@ -239,11 +350,22 @@ fn dynamic_concentration(rho: f64, pi: f64) -> f64 {
 fn a_pilot_sets_and_reports_strength_to_three_parts_in_a_thousand() {
     for rho in [0.0, 0.8] {
         let set = cell(&dynamic(rho, "concentration = 20")).simulator;
-        assert_close(&[dynamic_concentration(rho, set.truth()[1]) / 20.0 - 1.0], &[0.0], 0.003);
+        assert_close(
+            &[dynamic_concentration(rho, set.truth()[1]) / 20.0 - 1.0],
+            &[0.0],
+            0.003,
+        );
         assert!(set.accuracy.shortfall.is_none());
 
-        let reported = cell(&dynamic(rho, "")).simulator.strengths(&Default::default(), usize::MAX).unwrap();
-        assert_close(&[reported[0].concentration / dynamic_concentration(rho, 0.4) - 1.0], &[0.0], 0.003);
+        let reported = cell(&dynamic(rho, ""))
+            .simulator
+            .strengths(&Default::default(), usize::MAX)
+            .unwrap();
+        assert_close(
+            &[reported[0].concentration / dynamic_concentration(rho, 0.4) - 1.0],
+            &[0.0],
+            0.003,
+        );
     }
 }
 
@@ -256,7 +378,11 @@ fn a_strength_that_no_pilot_pins_down_gets_a_warning() {
     assert!(simulator.accuracy.is_recalibrated);
     assert!(simulator.caveats()[0].contains("may be off by more than 0.3%"));
     let concentration = 2000.0 * 2.0 * simulator.truth()[3].powi(2);
-    assert_close(&[concentration / 20.0 - 1.0], &[0.0], 4.5 * simulator.accuracy.shortfall.unwrap());
+    assert_close(
+        &[concentration / 20.0 - 1.0],
+        &[0.0],
+        4.5 * simulator.accuracy.shortfall.unwrap(),
+    );
 }
 
 #[test]
@@ -267,5 +393,8 @@ fn a_new_seed_gets_a_new_pilot_of_the_fixed_variables() {
     let first = slope(&experiment);
     let reseeded = slope(&experiment.with_seed(2));
     assert_ne!(first, reseeded);
-    assert_eq!(reseeded, slope(&Experiment::parse(&text).unwrap().with_seed(2)));
+    assert_eq!(
+        reseeded,
+        slope(&Experiment::parse(&text).unwrap().with_seed(2))
+    );
 }

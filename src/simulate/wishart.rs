@@ -28,23 +28,46 @@ pub fn obstacle(model: &Model, design: &Design, variables: &Variables) -> Option
         return Some("it has lags or a burn-in".into());
     }
     let is_constant = |expr: &Expr| {
-        variables.bind(expr).is_ok_and(|e| e.leaves().iter().all(|slot| variables.is_constant(slot.column)))
+        variables.bind(expr).is_ok_and(|e| {
+            e.leaves()
+                .iter()
+                .all(|slot| variables.is_constant(slot.column))
+        })
     };
-    if let Some(atom) = model.atoms.exprs.iter().position(|expr| expr.as_variable().is_none() && !is_constant(expr)) {
-        return Some(format!("`{}` is nonlinear in a random variable", model.atom_name(atom)));
+    if let Some(atom) = model
+        .atoms
+        .exprs
+        .iter()
+        .position(|expr| expr.as_variable().is_none() && !is_constant(expr))
+    {
+        return Some(format!(
+            "`{}` is nonlinear in a random variable",
+            model.atom_name(atom)
+        ));
     }
     let unsuited = design.exogenous.iter().find(|block| match &block.origin {
-        Origin::Random { fixed: false, distribution, ar, cluster, .. } => {
-            !distribution.is_normal() || *ar != 0.0 || cluster.is_some()
-        }
+        Origin::Random {
+            fixed: false,
+            distribution,
+            ar,
+            cluster,
+            ..
+        } => !distribution.is_normal() || *ar != 0.0 || cluster.is_some(),
         Origin::Derived(exprs) => !exprs.iter().all(is_constant),
         _ => false,
     });
     if let Some(block) = unsuited {
-        return Some(format!("`{}` is neither fixed nor independent and normal", block.name));
+        return Some(format!(
+            "`{}` is neither fixed nor independent and normal",
+            block.name
+        ));
     }
     let errors = &design.errors;
-    let mut moments = errors.laws.iter().map(|law| &law.variance).chain(&errors.correlations);
+    let mut moments = errors
+        .laws
+        .iter()
+        .map(|law| &law.variance)
+        .chain(&errors.correlations);
     if errors.laws.iter().any(|law| !law.distribution.is_normal()) {
         Some("its errors are not normal".into())
     } else if moments.any(|expr| expr.value.as_number().is_none()) {
@@ -62,7 +85,9 @@ impl Wishart {
             return Err(reason);
         }
         let n = design.n.value;
-        let constants: Vec<usize> = (0..variables.width).filter(|&slot| variables.is_constant(slot)).collect();
+        let constants: Vec<usize> = (0..variables.width)
+            .filter(|&slot| variables.is_constant(slot))
+            .collect();
         let mut factor = Matrix::from_slice(&[(n as f64).sqrt()]);
         if variables.has_constants() {
             let store = variables.constant_store(design);
@@ -71,9 +96,12 @@ impl Wishart {
             });
         }
         let rank = echelon(&mut factor, keeps(DEPENDENT));
-        let redrawn =
-            design.exogenous.iter().filter(|block| matches!(block.origin, Origin::Random { fixed: false, .. }));
-        let rows = rank + redrawn.map(|block| block.names.len()).sum::<usize>() + design.errors.laws.len();
+        let redrawn = design
+            .exogenous
+            .iter()
+            .filter(|block| matches!(block.origin, Origin::Random { fixed: false, .. }));
+        let rows =
+            rank + redrawn.map(|block| block.names.len()).sum::<usize>() + design.errors.laws.len();
         if rows > n {
             return Err(format!("it has more variables than its {n} observations"));
         }
@@ -85,6 +113,9 @@ impl Wishart {
     }
 
     pub fn innovations(&self) -> Innovations {
-        Innovations::Triangle { used: self.rank, n: self.n }
+        Innovations::Triangle {
+            used: self.rank,
+            n: self.n,
+        }
     }
 }

@@ -10,7 +10,10 @@ pub struct Block {
 
 impl Block {
     pub fn new(range: Range<usize>, channels: usize) -> Self {
-        Self { values: vec![0.0; channels * range.len()], range }
+        Self {
+            values: vec![0.0; channels * range.len()],
+            range,
+        }
     }
 
     /// A channel's value in the block's replication `i`.
@@ -25,17 +28,28 @@ impl Block {
     }
 
     pub fn encode(&self, bytes: &mut Vec<u8>) {
-        bytes.extend([self.range.start, self.range.end].iter().flat_map(|bound| (*bound as u64).to_le_bytes()));
+        bytes.extend(
+            [self.range.start, self.range.end]
+                .iter()
+                .flat_map(|bound| (*bound as u64).to_le_bytes()),
+        );
         bytes.extend(self.values.iter().flat_map(|value| value.to_le_bytes()));
     }
 
     /// `None` unless the bytes are a block with this many channels.
     pub fn decode(bytes: &[u8], channels: usize) -> Option<Self> {
-        let ([start, end, values @ ..], []) = bytes.as_chunks::<8>() else { return None };
-        let [start, end] = [start, end].map(|bound| usize::try_from(u64::from_le_bytes(*bound)).ok());
+        let ([start, end, values @ ..], []) = bytes.as_chunks::<8>() else {
+            return None;
+        };
+        let [start, end] =
+            [start, end].map(|bound| usize::try_from(u64::from_le_bytes(*bound)).ok());
         let range = start?..end?;
-        let values: Vec<f64> = values.iter().map(|value| f64::from_le_bytes(*value)).collect();
-        (!range.is_empty() && range.len().checked_mul(channels) == Some(values.len())).then_some(Self { range, values })
+        let values: Vec<f64> = values
+            .iter()
+            .map(|value| f64::from_le_bytes(*value))
+            .collect();
+        (!range.is_empty() && range.len().checked_mul(channels) == Some(values.len()))
+            .then_some(Self { range, values })
     }
 }
 
@@ -49,7 +63,8 @@ impl Blocks {
     pub fn add(&mut self, blocks: impl IntoIterator<Item = Block>) {
         self.blocks.extend(blocks);
         self.blocks.sort_by_key(|block| block.range.start);
-        self.blocks.dedup_by(|later, earlier| later.range.start < earlier.range.end);
+        self.blocks
+            .dedup_by(|later, earlier| later.range.start < earlier.range.end);
     }
 
     pub fn into_vec(self) -> Vec<Block> {

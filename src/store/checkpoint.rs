@@ -40,7 +40,10 @@ struct CheckpointLabel {
 const LABEL: &str = "design.json";
 
 pub(super) fn block_journal(folder: &Path, cell: usize, run_checksum: u32) -> Journal {
-    Journal { path: folder.join(format!("cell-{}.journal", cell + 1)), salt: run_checksum ^ (cell as u32 + 1) }
+    Journal {
+        path: folder.join(format!("cell-{}.journal", cell + 1)),
+        salt: run_checksum ^ (cell as u32 + 1),
+    }
 }
 
 impl Checkpoint {
@@ -58,9 +61,17 @@ impl Checkpoint {
         if let Some(owner) = Self::owner(&folder)? {
             fingerprint.credit(&owner);
         }
-        let pending = Mutex::new(Pending { cells: Vec::new(), since: Instant::now() });
-        let mut checkpoint =
-            Self { folder, salt: fingerprint.checksum(), keeps_draws, finished: Mutex::default(), pending };
+        let pending = Mutex::new(Pending {
+            cells: Vec::new(),
+            since: Instant::now(),
+        });
+        let mut checkpoint = Self {
+            folder,
+            salt: fingerprint.checksum(),
+            keeps_draws,
+            finished: Mutex::default(),
+            pending,
+        };
         let mut finished = HashMap::new();
         checkpoint.results().recover(|record| {
             if !keeps_draws && let Ok((cell, results)) = serde_json::from_slice(record) {
@@ -68,13 +79,22 @@ impl Checkpoint {
             }
         })?;
         checkpoint.finished = Mutex::new(finished);
-        let label = CheckpointLabel { format_version: FORMAT_VERSION, fingerprint: fingerprint.clone() };
-        write_atomically(&checkpoint.folder.join(LABEL), &serde_json::to_vec_pretty(&label).unwrap_or_default())?;
+        let label = CheckpointLabel {
+            format_version: FORMAT_VERSION,
+            fingerprint: fingerprint.clone(),
+        };
+        write_atomically(
+            &checkpoint.folder.join(LABEL),
+            &serde_json::to_vec_pretty(&label).unwrap_or_default(),
+        )?;
         Ok(checkpoint)
     }
 
     fn results(&self) -> Journal {
-        Journal { path: self.folder.join("cells.journal"), salt: self.salt }
+        Journal {
+            path: self.folder.join("cells.journal"),
+            salt: self.salt,
+        }
     }
 
     pub fn keeps_draws(&self) -> bool {
@@ -82,7 +102,10 @@ impl Checkpoint {
     }
 
     pub fn take_finished(&self, cell: usize) -> Option<CellResults> {
-        self.finished.lock().unwrap_or_else(PoisonError::into_inner).remove(&cell)
+        self.finished
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .remove(&cell)
     }
 
     pub fn blocks(&self, cell: usize, channels: usize) -> Result<Vec<Block>> {
@@ -111,9 +134,13 @@ impl Checkpoint {
         let mut pending = self.pending.lock().unwrap_or_else(PoisonError::into_inner);
         let cells = std::mem::take(&mut pending.cells);
         pending.since = Instant::now();
-        let encode = |cell: &(usize, CellResults), bytes: &mut Vec<u8>| _ = serde_json::to_writer(bytes, cell);
-        let mut blocks: Vec<PathBuf> =
-            cells.iter().map(|(cell, _)| block_journal(&self.folder, *cell, self.salt).path).collect();
+        let encode = |cell: &(usize, CellResults), bytes: &mut Vec<u8>| {
+            _ = serde_json::to_writer(bytes, cell)
+        };
+        let mut blocks: Vec<PathBuf> = cells
+            .iter()
+            .map(|(cell, _)| block_journal(&self.folder, *cell, self.salt).path)
+            .collect();
         blocks.retain(|path| path.exists());
         if blocks.is_empty() {
             return self.results().append(&cells, encode);

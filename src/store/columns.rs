@@ -22,7 +22,10 @@ enum Getter<'a, R> {
 
 impl<'a, R> Columns<'a, R> {
     pub fn new() -> Self {
-        Self { names: Vec::new(), getters: Vec::new() }
+        Self {
+            names: Vec::new(),
+            getters: Vec::new(),
+        }
     }
 
     fn add(&mut self, name: &str, getter: Getter<'a, R>) {
@@ -31,16 +34,25 @@ impl<'a, R> Columns<'a, R> {
     }
 
     pub fn text(&mut self, name: &str, get: impl Fn(&R) -> &str + 'a) {
-        self.add(name, Getter::Text(Box::new(move |row| Cow::Borrowed(get(row)))));
+        self.add(
+            name,
+            Getter::Text(Box::new(move |row| Cow::Borrowed(get(row)))),
+        );
     }
 
     /// Text that the row does not hold as it is.
     pub fn composed(&mut self, name: &str, get: impl Fn(&R) -> String + 'a) {
-        self.add(name, Getter::Text(Box::new(move |row| Cow::Owned(get(row)))));
+        self.add(
+            name,
+            Getter::Text(Box::new(move |row| Cow::Owned(get(row)))),
+        );
     }
 
     pub fn number<N: Into<Option<f64>>>(&mut self, name: &str, get: impl Fn(&R) -> N + 'a) {
-        self.add(name, Getter::Number(Box::new(move |row| get(row).into().unwrap_or(f64::NAN))));
+        self.add(
+            name,
+            Getter::Number(Box::new(move |row| get(row).into().unwrap_or(f64::NAN))),
+        );
     }
 
     pub fn count<N: Into<Option<usize>>>(&mut self, name: &str, get: impl Fn(&R) -> N + 'a) {
@@ -57,7 +69,11 @@ impl<'a, R> Columns<'a, R> {
     }
 
     /// Hands a row's fields to `write`, each with whether it is text and not a number.
-    pub fn fields<E>(&self, row: &R, mut write: impl FnMut(&str, bool) -> Result<(), E>) -> Result<(), E> {
+    pub fn fields<E>(
+        &self,
+        row: &R,
+        mut write: impl FnMut(&str, bool) -> Result<(), E>,
+    ) -> Result<(), E> {
         for getter in &self.getters {
             match getter {
                 Getter::Text(get) => write(&get(row), true)?,
@@ -88,7 +104,9 @@ impl Sink for Table {
             for (name, getter) in columns.names.iter().zip(&columns.getters) {
                 match getter {
                     Getter::Text(_) => self.push(name, Column::Texts(Vec::new())),
-                    Getter::Number(_) | Getter::Spelled(_) => self.push(name, Column::Numbers(Vec::new())),
+                    Getter::Number(_) | Getter::Spelled(_) => {
+                        self.push(name, Column::Numbers(Vec::new()))
+                    }
                 }
             }
         }

@@ -7,12 +7,15 @@ use crate::data::{Column, Table};
 
 /// Whether a spreadsheet would take the text for a formula, with or without its leading apostrophes.
 fn is_risky(text: &str) -> bool {
-    text.trim_start_matches('\'').starts_with(['=', '+', '-', '@', '\t', '\r'])
+    text.trim_start_matches('\'')
+        .starts_with(['=', '+', '-', '@', '\t', '\r'])
 }
 
 /// The text as it was before it was guarded.
 pub fn unguarded(text: &str) -> &str {
-    text.strip_prefix('\'').filter(|rest| is_risky(rest)).unwrap_or(text)
+    text.strip_prefix('\'')
+        .filter(|rest| is_risky(rest))
+        .unwrap_or(text)
 }
 
 /// A CSV file being written. The first error ends the writing, and is kept for [`Self::finish`].
@@ -24,7 +27,11 @@ pub struct CsvFile<W: Write> {
 
 impl<W: Write> CsvFile<W> {
     pub fn new(out: W) -> Self {
-        Self { writer: csv::Writer::from_writer(out), has_header: false, status: Ok(()) }
+        Self {
+            writer: csv::Writer::from_writer(out),
+            has_header: false,
+            status: Ok(()),
+        }
     }
 
     /// Text gets an apostrophe before it if a spreadsheet would otherwise run it.
@@ -40,7 +47,11 @@ impl<W: Write> CsvFile<W> {
         self.writer.write_record(None::<&[u8]>)
     }
 
-    fn try_write<R>(&mut self, columns: &Columns<R>, rows: impl IntoIterator<Item = R>) -> csv::Result<()> {
+    fn try_write<R>(
+        &mut self,
+        columns: &Columns<R>,
+        rows: impl IntoIterator<Item = R>,
+    ) -> csv::Result<()> {
         if !self.has_header {
             self.has_header = true;
             for name in columns.names() {
@@ -94,6 +105,10 @@ impl Table {
                 Column::Texts(texts) => columns.composed(name, |&row| texts[row].clone()),
             }
         }
-        Sheet { columns, rows: (0..self.rows()).collect() }.csv()
+        Sheet {
+            columns,
+            rows: (0..self.rows()).collect(),
+        }
+        .csv()
     }
 }

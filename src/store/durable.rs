@@ -12,7 +12,14 @@ use crate::error::{Error, Result};
 /// Some file systems cannot sync; working without it beats not working.
 fn sync(file: &File) -> io::Result<()> {
     match file.sync_all() {
-        Err(cause) if matches!(cause.kind(), ErrorKind::InvalidInput | ErrorKind::Unsupported) => Ok(()),
+        Err(cause)
+            if matches!(
+                cause.kind(),
+                ErrorKind::InvalidInput | ErrorKind::Unsupported
+            ) =>
+        {
+            Ok(())
+        }
         synced => synced,
     }
 }
@@ -23,7 +30,9 @@ pub(super) fn close(mut file: File, path: &Path) -> io::Result<()> {
     sync(&file)?;
     drop(file);
     if path.metadata()?.len() < length {
-        return Err(io::Error::other("the file was cut short; the disk or the quota may be full"));
+        return Err(io::Error::other(
+            "the file was cut short; the disk or the quota may be full",
+        ));
     }
     Ok(())
 }
@@ -31,7 +40,9 @@ pub(super) fn close(mut file: File, path: &Path) -> io::Result<()> {
 /// Makes the names in a folder last, on systems that let a folder be opened.
 pub(super) fn sync_folder(folder: &Path) -> Result<()> {
     match File::open(folder) {
-        Ok(opened) => sync(&opened).map_err(|cause| Error::io("write to the folder", folder, cause)),
+        Ok(opened) => {
+            sync(&opened).map_err(|cause| Error::io("write to the folder", folder, cause))
+        }
         Err(_) => Ok(()),
     }
 }

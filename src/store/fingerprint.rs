@@ -57,14 +57,20 @@ impl Fingerprint {
     pub fn of(experiment: &Experiment) -> Result<Self> {
         let overrides = experiment.overrides.clone();
         let mut content = experiment.file.content();
-        content.entry("replications").or_insert(json!(DEFAULT_REPLICATIONS));
+        content
+            .entry("replications")
+            .or_insert(json!(DEFAULT_REPLICATIONS));
         content.entry("level").or_insert(json!(DEFAULT_LEVEL));
         content.entry("estimators").or_insert(json!(DEFAULT));
         content.insert("seed".into(), json!(experiment.seed));
         if let Some(replications) = overrides.replications {
             content.insert("replications".into(), json!(replications));
         }
-        let section = if experiment.grid.has_cases() { SET } else { "parameters" };
+        let section = if experiment.grid.has_cases() {
+            SET
+        } else {
+            "parameters"
+        };
         for (name, text) in &overrides.settings {
             content.entry(section).or_insert(json!({}))[name] = setting_value(text);
         }
@@ -74,11 +80,24 @@ impl Fingerprint {
         content.insert(EQUATION_ORDER.into(), names_in(content.get("equations")));
         let custom = &experiment.custom;
         if !custom.estimators.is_empty() {
-            content
-                .insert(CUSTOM_ESTIMATORS.into(), custom.estimators.iter().map(|(label, _)| label.as_str()).collect());
+            content.insert(
+                CUSTOM_ESTIMATORS.into(),
+                custom
+                    .estimators
+                    .iter()
+                    .map(|(label, _)| label.as_str())
+                    .collect(),
+            );
         }
         if !custom.tests.is_empty() {
-            content.insert(CUSTOM_TESTS.into(), custom.tests.iter().map(|(label, _)| label.as_str()).collect());
+            content.insert(
+                CUSTOM_TESTS.into(),
+                custom
+                    .tests
+                    .iter()
+                    .map(|(label, _)| label.as_str())
+                    .collect(),
+            );
         }
         if let Some(checksum) = experiment.data_checksum()? {
             content.insert(DATA_CHECKSUM.into(), json!(checksum));
@@ -96,7 +115,8 @@ impl Fingerprint {
 
     /// Whether the run has methods of a program's own, whose code may change without changing this.
     pub fn has_custom_methods(&self) -> bool {
-        self.experiment.contains_key(CUSTOM_ESTIMATORS) || self.experiment.contains_key(CUSTOM_TESTS)
+        self.experiment.contains_key(CUSTOM_ESTIMATORS)
+            || self.experiment.contains_key(CUSTOM_TESTS)
     }
 
     /// Every version that contributed. The first release wrote no list of them.
@@ -155,39 +175,60 @@ impl Fingerprint {
             }
         }
         if edits.is_empty() && self.wishart_order() != later.wishart_order() {
-            edits.push("the order of [exogenous] changed, and with it the Wishart sampler's draws".into());
+            edits.push(
+                "the order of [exogenous] changed, and with it the Wishart sampler's draws".into(),
+            );
         }
         edits
     }
 
     fn exogenous(&self) -> impl Iterator<Item = (&String, &Value)> {
-        self.experiment.get("exogenous").and_then(Value::as_object).into_iter().flatten()
+        self.experiment
+            .get("exogenous")
+            .and_then(Value::as_object)
+            .into_iter()
+            .flatten()
     }
 
     /// The Wishart sampler's draw of a variable depends on those before it. Stored files keep the
     /// order of the table, although it is no part of their checksums.
     fn wishart_order(&self) -> Vec<&String> {
-        if self.experiment.get("sampler").is_none_or(|sampler| sampler != "wishart") {
+        if self
+            .experiment
+            .get("sampler")
+            .is_none_or(|sampler| sampler != "wishart")
+        {
             return Vec::new();
         }
         let is_drawn = |variable: &Value| variable.is_object() && variable.get("value").is_none();
-        self.exogenous().filter(|(_, variable)| is_drawn(variable)).map(|(name, _)| name).collect()
+        self.exogenous()
+            .filter(|(_, variable)| is_drawn(variable))
+            .map(|(name, _)| name)
+            .collect()
     }
 
     /// The variables that are drawn once from the seed, and then belong to the design.
     pub fn fixed_variables(&self) -> Vec<String> {
-        self.exogenous().filter(|(_, variable)| variable["fixed"] == true).map(|(name, _)| name.clone()).collect()
+        self.exogenous()
+            .filter(|(_, variable)| variable["fixed"] == true)
+            .map(|(name, _)| name.clone())
+            .collect()
     }
 
     /// Whether a cell with the same parameters and seed has the same samples in both runs.
     pub fn draws_like(&self, other: &Self) -> bool {
         let analysis = analysis_keys();
-        self.flat(&analysis) == other.flat(&analysis) && self.wishart_order() == other.wishart_order()
+        self.flat(&analysis) == other.flat(&analysis)
+            && self.wishart_order() == other.wishart_order()
     }
 
     /// Starts the checksum of every stored record, so that another run's records never pass.
     pub fn checksum(&self) -> u32 {
-        crc32fast::hash(json!([FORMAT_1_SALT, self.flat(&[])]).to_string().as_bytes())
+        crc32fast::hash(
+            json!([FORMAT_1_SALT, self.flat(&[])])
+                .to_string()
+                .as_bytes(),
+        )
     }
 }
 
@@ -198,7 +239,12 @@ fn setting_value(text: &str) -> Value {
 }
 
 fn names_in(table: Option<&Value>) -> Value {
-    table.and_then(Value::as_object).into_iter().flat_map(Map::keys).cloned().collect()
+    table
+        .and_then(Value::as_object)
+        .into_iter()
+        .flat_map(Map::keys)
+        .cloned()
+        .collect()
 }
 
 fn flatten(path: String, value: &Value, flat: &mut Vec<(String, String)>) {

@@ -127,13 +127,18 @@ impl TestResult {
     pub fn confidence_set(&self) -> Option<Vec<Interval>> {
         let mut set = Vec::new();
         for [lower, upper] in self.set.as_ref()? {
-            set.push(Interval { lower: lower.unwrap_or(f64::NEG_INFINITY), upper: upper.unwrap_or(f64::INFINITY) });
+            set.push(Interval {
+                lower: lower.unwrap_or(f64::NEG_INFINITY),
+                upper: upper.unwrap_or(f64::INFINITY),
+            });
         }
         Some(set)
     }
 
     pub(crate) fn store_set(&mut self, set: &[Interval]) {
-        let ends = set.iter().map(|piece| [piece.lower, piece.upper].map(|end| end.is_finite().then_some(end)));
+        let ends = set
+            .iter()
+            .map(|piece| [piece.lower, piece.upper].map(|end| end.is_finite().then_some(end)));
         self.set = Some(ends.collect());
     }
 
@@ -175,7 +180,9 @@ pub(crate) struct Responses {
 
 impl Responses {
     pub fn largest_modulus(&self) -> f64 {
-        self.roots.first().map_or(0.0, |[real, imaginary]| real.hypot(*imaginary))
+        self.roots
+            .first()
+            .map_or(0.0, |[real, imaginary]| real.hypot(*imaginary))
     }
 }
 
@@ -227,15 +234,19 @@ impl Fit {
 
     /// The responses that stand for all where there is room for one.
     pub(crate) fn featured_responses(&self) -> Option<&Responses> {
-        let featured =
-            self.dynamics.iter().find(|responses| Some(&responses.estimator) == self.featured.estimator.as_ref());
+        let featured = self
+            .dynamics
+            .iter()
+            .find(|responses| Some(&responses.estimator) == self.featured.estimator.as_ref());
         featured.or(self.dynamics.first())
     }
 
     pub(crate) fn load(folder: &Path) -> Result<Self> {
         let path = folder.join(MANIFEST);
         let Some(mut fit) = read_json::<Self>(&path)? else {
-            return Err(Error::new(format!("{} is damaged", path.display())).help("run `simeq fit` again"));
+            return Err(
+                Error::new(format!("{} is damaged", path.display())).help("run `simeq fit` again")
+            );
         };
         // Up to version 0.2.0 a manifest has no `featured`, and its report went by the usual labels.
         if fit.featured == Featured::default() {

@@ -13,7 +13,14 @@ const CONFIDENCE_SETS: &str = "confidence_sets.csv";
 const CRITICAL_VALUES: &str = "critical_values.csv";
 const MULTIPLIERS: &str = "multipliers.csv";
 const ROOTS: &str = "roots.csv";
-pub const NAMES: [&str; 6] = [COEFFICIENTS, TESTS, CONFIDENCE_SETS, CRITICAL_VALUES, MULTIPLIERS, ROOTS];
+pub const NAMES: [&str; 6] = [
+    COEFFICIENTS,
+    TESTS,
+    CONFIDENCE_SETS,
+    CRITICAL_VALUES,
+    MULTIPLIERS,
+    ROOTS,
+];
 
 impl Fit {
     /// The table of coefficients.csv.
@@ -72,7 +79,10 @@ fn coefficients(fit: &Fit) -> Sheet<'_, &Coefficient> {
     columns.number("p_value", |row| row.p_value);
     columns.number("lower", |row| row.lower);
     columns.number("upper", |row| row.upper);
-    Sheet { columns, rows: fit.coefficients.iter().collect() }
+    Sheet {
+        columns,
+        rows: fit.coefficients.iter().collect(),
+    }
 }
 
 fn tests(fit: &Fit) -> Sheet<'_, &TestResult> {
@@ -84,7 +94,10 @@ fn tests(fit: &Fit) -> Sheet<'_, &TestResult> {
     columns.number("df", |row| row.df);
     columns.number("df2", |row| row.df2);
     columns.number("p_value", |row| row.p_value);
-    Sheet { columns, rows: fit.tests.iter().collect() }
+    Sheet {
+        columns,
+        rows: fit.tests.iter().collect(),
+    }
 }
 
 /// An empty set has one row, without an interval.
@@ -96,11 +109,19 @@ struct SetRow<'a> {
 fn confidence_sets(fit: &Fit) -> Sheet<'_, SetRow<'_>> {
     let mut rows = Vec::new();
     for result in &fit.tests {
-        let Some(set) = result.confidence_set() else { continue };
+        let Some(set) = result.confidence_set() else {
+            continue;
+        };
         if set.is_empty() {
-            rows.push(SetRow { result, piece: None });
+            rows.push(SetRow {
+                result,
+                piece: None,
+            });
         }
-        rows.extend(set.into_iter().map(|piece| SetRow { result, piece: Some(piece) }));
+        rows.extend(set.into_iter().map(|piece| SetRow {
+            result,
+            piece: Some(piece),
+        }));
     }
     let mut columns: Columns<SetRow> = Columns::new();
     columns.text("test", |row| &row.result.test);
@@ -118,7 +139,10 @@ fn critical_values(fit: &Fit) -> Sheet<'_, &CriticalValue> {
     columns.composed("criterion", |row| word(row.criterion));
     columns.number("tolerance", |row| row.tolerance);
     columns.number("critical_value", |row| row.value.unwrap_or(f64::INFINITY));
-    Sheet { columns, rows: fit.critical_values.iter().collect() }
+    Sheet {
+        columns,
+        rows: fit.critical_values.iter().collect(),
+    }
 }
 
 struct MultiplierRow<'a> {
@@ -130,7 +154,10 @@ fn multipliers(fit: &Fit) -> Sheet<'_, MultiplierRow<'_>> {
     let mut rows = Vec::new();
     for responses in &fit.dynamics {
         for multiplier in &responses.multipliers {
-            rows.push(MultiplierRow { estimator: &responses.estimator, multiplier });
+            rows.push(MultiplierRow {
+                estimator: &responses.estimator,
+                multiplier,
+            });
         }
     }
     let mut columns: Columns<MultiplierRow> = Columns::new();
@@ -154,7 +181,11 @@ fn roots(fit: &Fit) -> Sheet<'_, RootRow<'_>> {
     let mut rows = Vec::new();
     for responses in &fit.dynamics {
         for &[real, imaginary] in &responses.roots {
-            rows.push(RootRow { estimator: &responses.estimator, real, imaginary });
+            rows.push(RootRow {
+                estimator: &responses.estimator,
+                real,
+                imaginary,
+            });
         }
     }
     let mut columns: Columns<RootRow> = Columns::new();

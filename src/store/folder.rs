@@ -37,7 +37,11 @@ pub struct Stamp {
 
 impl Stamp {
     pub fn read(folder: &Path) -> Result<Option<Self>> {
-        let inside = |file: &String| Path::new(file).components().all(|part| matches!(part, Component::Normal(_)));
+        let inside = |file: &String| {
+            Path::new(file)
+                .components()
+                .all(|part| matches!(part, Component::Normal(_)))
+        };
         Ok(read_json::<Self>(&folder.join(MANIFEST))?
             .filter(|stamp| stamp.program == "simeq" && stamp.files.iter().all(inside)))
     }
@@ -53,7 +57,11 @@ pub struct Folder {
 impl Folder {
     /// Locks a folder, and makes sure that the files to be written would replace none of another's.
     pub fn open(path: &Path, to_write: &[&str]) -> Result<Self> {
-        let mut folder = Self { _lock: Lock::take(path, true)?, path: path.to_owned(), stamp: Stamp::read(path)? };
+        let mut folder = Self {
+            _lock: Lock::take(path, true)?,
+            path: path.to_owned(),
+            stamp: Stamp::read(path)?,
+        };
         // A staged manifest means that every file was written, and only moving them was cut short.
         if let Some(staged) = Stamp::read(&path.join(STAGING))? {
             folder.commit(staged)?;
@@ -68,21 +76,29 @@ impl Folder {
     /// Whatever writing results to a folder may replace, move or remove there.
     pub fn replaceable(path: &Path) -> Result<Vec<PathBuf>> {
         let mut names = Vec::from([CHECKPOINT, STAGING, SHARDS].map(str::to_owned));
-        for stamp in [Stamp::read(path)?, Stamp::read(&path.join(STAGING))?].into_iter().flatten() {
+        for stamp in [Stamp::read(path)?, Stamp::read(&path.join(STAGING))?]
+            .into_iter()
+            .flatten()
+        {
             names.extend(stamp.files);
         }
         Ok(names.iter().map(|name| path.join(name)).collect())
     }
 
     fn check_free(&self, name: &str) -> Result<()> {
-        let owned =
-            self.stamp.as_ref().is_some_and(|stamp| name == MANIFEST || stamp.files.iter().any(|file| file == name));
+        let owned = self
+            .stamp
+            .as_ref()
+            .is_some_and(|stamp| name == MANIFEST || stamp.files.iter().any(|file| file == name));
         let path = self.path.join(name);
         if owned || path.symlink_metadata().is_err() {
             return Ok(());
         }
-        Err(Error::new(format!("{} is in the way, and no manifest says that simeq wrote it", path.display()))
-            .help("move it, or choose another --out"))
+        Err(Error::new(format!(
+            "{} is in the way, and no manifest says that simeq wrote it",
+            path.display()
+        ))
+        .help("move it, or choose another --out"))
     }
 
     pub fn checkpoint_path(&self) -> PathBuf {
@@ -91,8 +107,15 @@ impl Folder {
 
     /// The run whose finished results are here.
     pub fn finished_run(&self) -> Result<Option<Fingerprint>> {
-        let is_run = self.stamp.as_ref().is_some_and(|stamp| stamp.kind == ResultKind::Run);
-        if is_run { read_json(&self.path.join(MANIFEST)) } else { Ok(None) }
+        let is_run = self
+            .stamp
+            .as_ref()
+            .is_some_and(|stamp| stamp.kind == ResultKind::Run);
+        if is_run {
+            read_json(&self.path.join(MANIFEST))
+        } else {
+            Ok(None)
+        }
     }
 
     /// Moves aside whatever belongs to another run than `fingerprint`, or to any run if that is `None`,
@@ -103,9 +126,14 @@ impl Folder {
             (None, None) => Vec::new(),
             _ => vec!["the folder held other results".to_owned()],
         };
-        let of_results = if self.stamp.is_some() { differences(self.finished_run()?) } else { Vec::new() };
-        let of_checkpoint =
-            Checkpoint::owner(&self.checkpoint_path())?.map(|owner| differences(Some(owner))).unwrap_or_default();
+        let of_results = if self.stamp.is_some() {
+            differences(self.finished_run()?)
+        } else {
+            Vec::new()
+        };
+        let of_checkpoint = Checkpoint::owner(&self.checkpoint_path())?
+            .map(|owner| differences(Some(owner)))
+            .unwrap_or_default();
         let mut names: Vec<String> = Vec::new();
         if let Some(stamp) = self.stamp.take_if(|_| !of_results.is_empty()) {
             names.extend(stamp.files.into_iter().chain([MANIFEST.to_owned()]));
@@ -117,7 +145,11 @@ impl Folder {
             return Ok(None);
         }
         let aside = move_aside(&self.path, &names)?;
-        let changes = if of_checkpoint.is_empty() { of_results } else { of_checkpoint };
+        let changes = if of_checkpoint.is_empty() {
+            of_results
+        } else {
+            of_checkpoint
+        };
         Ok(Some(format!(
             "the design changed, so the earlier work was moved to {}: {}",
             aside.display(),
@@ -126,7 +158,10 @@ impl Folder {
     }
 
     pub fn stage(&self) -> Staging {
-        Staging { path: self.path.join(STAGING), files: Vec::new() }
+        Staging {
+            path: self.path.join(STAGING),
+            files: Vec::new(),
+        }
     }
 
     /// Replaces the folder's results by the staged ones. Earlier files that `keeps` accepts stay;
@@ -142,16 +177,28 @@ impl Folder {
             self.check_free(name)?;
         }
         let earlier = self.stamp.iter().flat_map(|stamp| &stamp.files);
-        let kept = earlier.filter(|name| keeps(name) && !staging.files.contains(name) && self.path.join(name).exists());
+        let kept = earlier.filter(|name| {
+            keeps(name) && !staging.files.contains(name) && self.path.join(name).exists()
+        });
         let files = staging.files.iter().chain(kept).cloned().collect();
-        let stamp = Stamp { format_version: FORMAT_VERSION, program: "simeq".into(), kind, files };
+        let stamp = Stamp {
+            format_version: FORMAT_VERSION,
+            program: "simeq".into(),
+            kind,
+            files,
+        };
         durable::write_atomically(&staging.path.join(MANIFEST), &manifest(stamp.clone()))?;
         self.commit(stamp)
     }
 
     fn commit(&mut self, stamp: Stamp) -> Result<()> {
         let staging = self.path.join(STAGING);
-        for stale in self.stamp.iter().flat_map(|old| &old.files).filter(|name| !stamp.files.contains(name)) {
+        for stale in self
+            .stamp
+            .iter()
+            .flat_map(|old| &old.files)
+            .filter(|name| !stamp.files.contains(name))
+        {
             remove(&self.path.join(stale))?;
         }
         for name in stamp.files.iter().map(String::as_str).chain([MANIFEST]) {
@@ -175,7 +222,10 @@ pub struct TextFile {
 
 impl TextFile {
     pub fn new(name: impl Into<String>, text: String) -> Self {
-        Self { name: name.into(), text }
+        Self {
+            name: name.into(),
+            text,
+        }
     }
 }
 
@@ -189,20 +239,29 @@ impl Staging {
     pub fn write(&mut self, files: &[TextFile]) -> Result<()> {
         for TextFile { name, text } in files {
             self.stream(name, |out, path| {
-                out.write_all(text.as_bytes()).map_err(|cause| Error::io("write", path, cause))
+                out.write_all(text.as_bytes())
+                    .map_err(|cause| Error::io("write", path, cause))
             })?;
         }
         Ok(())
     }
 
     /// Lets `fill` write a file, whose path it is given for its errors.
-    pub fn stream(&mut self, name: &str, fill: impl FnOnce(&mut dyn Write, &Path) -> Result<()>) -> Result<()> {
+    pub fn stream(
+        &mut self,
+        name: &str,
+        fill: impl FnOnce(&mut dyn Write, &Path) -> Result<()>,
+    ) -> Result<()> {
         let path = self.path.join(name);
         let failed = |cause| Error::io("write", &path, cause);
-        path.parent().map_or(Ok(()), fs::create_dir_all).map_err(failed)?;
+        path.parent()
+            .map_or(Ok(()), fs::create_dir_all)
+            .map_err(failed)?;
         let mut out = BufWriter::with_capacity(1 << 16, File::create(&path).map_err(failed)?);
         fill(&mut out, &path)?;
-        let file = out.into_inner().map_err(|unflushed| failed(unflushed.into_error()))?;
+        let file = out
+            .into_inner()
+            .map_err(|unflushed| failed(unflushed.into_error()))?;
         durable::close(file, &path).map_err(failed)?;
         self.files.push(name.to_owned());
         Ok(())
@@ -217,11 +276,16 @@ pub(super) fn move_aside(folder: &Path, names: &[String]) -> Result<PathBuf> {
         match fs::create_dir(&aside) {
             Err(cause) if cause.kind() == ErrorKind::AlreadyExists => number += 1,
             made => {
-                break made.map(|()| aside).map_err(|cause| Error::io("write to the folder", folder, cause))?;
+                break made
+                    .map(|()| aside)
+                    .map_err(|cause| Error::io("write to the folder", folder, cause))?;
             }
         }
     };
-    names.iter().try_for_each(|name| rename(&folder.join(name), &aside.join(name))).map(|()| aside)
+    names
+        .iter()
+        .try_for_each(|name| rename(&folder.join(name), &aside.join(name)))
+        .map(|()| aside)
 }
 
 /// Renames what exists.
@@ -237,7 +301,11 @@ fn rename(from: &Path, to: &Path) -> Result<()> {
 
 /// Removes a file or folder of the program's own, if it exists.
 pub(super) fn remove(path: &Path) -> Result<()> {
-    match if path.is_dir() { fs::remove_dir_all(path) } else { fs::remove_file(path) } {
+    match if path.is_dir() {
+        fs::remove_dir_all(path)
+    } else {
+        fs::remove_file(path)
+    } {
         Err(cause) if cause.kind() != ErrorKind::NotFound => Err(Error::io("remove", path, cause)),
         _ => Ok(()),
     }

@@ -36,8 +36,14 @@ impl Journal {
             opened => BufReader::new(opened.map_err(failed)?),
         };
         let mut bytes = Vec::new();
-        file.by_ref().take(40).read_until(b'\n', &mut bytes).map_err(failed)?;
-        match str::from_utf8(&bytes).ok().and_then(|line| line.strip_prefix(MAGIC)?.strip_suffix('\n')?.parse().ok()) {
+        file.by_ref()
+            .take(40)
+            .read_until(b'\n', &mut bytes)
+            .map_err(failed)?;
+        match str::from_utf8(&bytes)
+            .ok()
+            .and_then(|line| line.strip_prefix(MAGIC)?.strip_suffix('\n')?.parse().ok())
+        {
             Some(FORMAT_VERSION) => {}
             Some(version) if version > FORMAT_VERSION => return Err(too_new(&self.path, version)),
             _ => return Ok(0),
@@ -45,10 +51,19 @@ impl Journal {
         let mut sound = bytes.len() as u64;
         let mut length = [0; 8];
         let mut checksum = [0; 4];
-        while file.read_exact(&mut length).and_then(|()| file.read_exact(&mut checksum)).is_ok() {
+        while file
+            .read_exact(&mut length)
+            .and_then(|()| file.read_exact(&mut checksum))
+            .is_ok()
+        {
             bytes.clear();
             let length = u64::from_le_bytes(length);
-            if file.by_ref().take(length).read_to_end(&mut bytes).map_err(failed)? as u64 != length
+            if file
+                .by_ref()
+                .take(length)
+                .read_to_end(&mut bytes)
+                .map_err(failed)? as u64
+                != length
                 || self.checksum(&bytes) != checksum
             {
                 break;
@@ -75,14 +90,17 @@ impl Journal {
     /// Adds a record for each item, whose payload `encode` appends to a buffer.
     pub fn append<T>(&self, items: &[T], encode: impl Fn(&T, &mut Vec<u8>)) -> Result<()> {
         if !items.is_empty() {
-            self.write(items, encode).map_err(|cause| self.unwritten(cause))?;
+            self.write(items, encode)
+                .map_err(|cause| self.unwritten(cause))?;
         }
         Ok(())
     }
 
     /// The same for records that take the place of others, and so must have reached the disk.
     pub fn append_durably<T>(&self, items: &[T], encode: impl Fn(&T, &mut Vec<u8>)) -> Result<()> {
-        let file = self.write(items, encode).map_err(|cause| self.unwritten(cause))?;
+        let file = self
+            .write(items, encode)
+            .map_err(|cause| self.unwritten(cause))?;
         durable::close(file, &self.path).map_err(|cause| self.unwritten(cause))
     }
 
@@ -92,7 +110,10 @@ impl Journal {
 
     fn write<T>(&self, items: &[T], encode: impl Fn(&T, &mut Vec<u8>)) -> std::io::Result<File> {
         const BUFFERED: usize = 1 << 18;
-        let mut file = OpenOptions::new().create(true).append(true).open(&self.path)?;
+        let mut file = OpenOptions::new()
+            .create(true)
+            .append(true)
+            .open(&self.path)?;
         let mut bytes = Vec::new();
         if file.metadata()?.len() == 0 {
             bytes.extend(format!("{MAGIC}{FORMAT_VERSION}\n").bytes());

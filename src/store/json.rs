@@ -18,14 +18,21 @@ pub fn read_json<T: DeserializeOwned>(path: &Path) -> Result<Option<T>> {
         format_version: u64,
     }
     let bytes = match std::fs::read(path) {
-        Err(cause) if matches!(cause.kind(), std::io::ErrorKind::NotFound | std::io::ErrorKind::NotADirectory) => {
+        Err(cause)
+            if matches!(
+                cause.kind(),
+                std::io::ErrorKind::NotFound | std::io::ErrorKind::NotADirectory
+            ) =>
+        {
             return Ok(None);
         }
         read => read.map_err(|cause| Error::io("read", path, cause))?,
     };
     let text = crate::data::text::decode(&bytes);
     match serde_json::from_str::<Versioned>(&text) {
-        Ok(Versioned { format_version }) if format_version > FORMAT_VERSION => Err(too_new(path, format_version)),
+        Ok(Versioned { format_version }) if format_version > FORMAT_VERSION => {
+            Err(too_new(path, format_version))
+        }
         _ => Ok(serde_json::from_str(&text).ok()),
     }
 }

@@ -19,19 +19,35 @@ impl Lock {
         let failed = |cause| Error::io("write to the folder", folder, cause);
         loop {
             fs::create_dir_all(folder).map_err(failed)?;
-            let file =
-                OpenOptions::new().read(true).write(true).create(true).truncate(false).open(&path).map_err(failed)?;
-            match if exclusive { file.try_lock() } else { file.try_lock_shared() } {
+            let file = OpenOptions::new()
+                .read(true)
+                .write(true)
+                .create(true)
+                .truncate(false)
+                .open(&path)
+                .map_err(failed)?;
+            match if exclusive {
+                file.try_lock()
+            } else {
+                file.try_lock_shared()
+            } {
                 Err(TryLockError::WouldBlock) => {
-                    return Err(Error::new(format!("another simeq is running in {}", folder.display()))
-                        .help("wait for it, or choose another --out"));
+                    return Err(Error::new(format!(
+                        "another simeq is running in {}",
+                        folder.display()
+                    ))
+                    .help("wait for it, or choose another --out"));
                 }
                 // Some network file systems have no locks; working without one beats not working.
                 Ok(()) | Err(TryLockError::Error(_)) => {}
             }
             // The last holder may have removed the file between our opening and our locking it.
             if is_same_file(&file, &path) {
-                return Ok(Self { path, _file: file, exclusive });
+                return Ok(Self {
+                    path,
+                    _file: file,
+                    exclusive,
+                });
             }
         }
     }
@@ -40,7 +56,10 @@ impl Lock {
 #[cfg(unix)]
 fn is_same_file(file: &File, path: &Path) -> bool {
     use std::os::unix::fs::MetadataExt;
-    file.metadata().ok().zip(path.metadata().ok()).is_some_and(|(open, named)| open.ino() == named.ino())
+    file.metadata()
+        .ok()
+        .zip(path.metadata().ok())
+        .is_some_and(|(open, named)| open.ino() == named.ino())
 }
 
 #[cfg(not(unix))]

@@ -57,7 +57,11 @@ pub enum MethodLabel {
 
 impl MethodLabel {
     pub fn new(is_test: bool, label: &str) -> Self {
-        if is_test { Self::Test(label.into()) } else { Self::Estimator(label.into()) }
+        if is_test {
+            Self::Test(label.into())
+        } else {
+            Self::Estimator(label.into())
+        }
     }
 }
 
@@ -69,13 +73,26 @@ impl Timing {
             .find_map(|line| line.strip_prefix("model name")?.split_once(':'))
             .map(|(_, model)| model.trim());
         let seconds = (start.elapsed().as_secs_f64() * 1e3).round() / 1e3;
-        Self { cpu: model.unwrap_or(std::env::consts::ARCH).into(), threads: rayon::current_num_threads(), seconds }
+        Self {
+            cpu: model.unwrap_or(std::env::consts::ARCH).into(),
+            threads: rayon::current_num_threads(),
+            seconds,
+        }
     }
 }
 
 pub fn of_run(stamp: Stamp, timing: Timing, results: &Results) -> Vec<u8> {
-    let cells = results.cells.iter().map(|cell| CellEntry::new(cell, &results.about.parameters)).collect();
-    json_bytes(&RunManifest { stamp, timing, about: results.about.clone(), cells })
+    let cells = results
+        .cells
+        .iter()
+        .map(|cell| CellEntry::new(cell, &results.about.parameters))
+        .collect();
+    json_bytes(&RunManifest {
+        stamp,
+        timing,
+        about: results.about.clone(),
+        cells,
+    })
 }
 
 pub fn of_fit(stamp: Stamp, fit: &Fit) -> Vec<u8> {

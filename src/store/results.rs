@@ -83,8 +83,13 @@ impl Results {
     /// Every row, cell by cell, with the name and the text of each of its cell's parameters.
     pub fn rows(&self) -> impl Iterator<Item = (Vec<(&str, &str)>, &Row)> {
         self.cells.iter().flat_map(|cell| {
-            let key: Vec<_> =
-                self.about.parameters.iter().map(String::as_str).zip(cell.key.iter().map(String::as_str)).collect();
+            let key: Vec<_> = self
+                .about
+                .parameters
+                .iter()
+                .map(String::as_str)
+                .zip(cell.key.iter().map(String::as_str))
+                .collect();
             cell.rows.iter().map(move |row| (key.clone(), row))
         })
     }
@@ -103,13 +108,23 @@ impl Results {
     pub(crate) fn has_only_failures(&self) -> bool {
         let rows = || self.cells.iter().flat_map(|cell| &cell.rows);
         let has_estimators = rows().any(|row| !row.is_test);
-        rows().filter(|row| row.is_test != has_estimators).all(|row| row.failures == row.replications)
+        rows()
+            .filter(|row| row.is_test != has_estimators)
+            .all(|row| row.failures == row.replications)
     }
 
     /// A cell in words, by the columns that tell the cells apart.
     pub(crate) fn describe(&self, cell: &CellResults) -> String {
-        let named = self.about.parameters.iter().zip(&cell.key).filter(|(name, _)| self.about.axes.contains(name));
-        named.map(|(name, value)| format!("{name} = {value}")).collect::<Vec<_>>().join(", ")
+        let named = self
+            .about
+            .parameters
+            .iter()
+            .zip(&cell.key)
+            .filter(|(name, _)| self.about.axes.contains(name));
+        named
+            .map(|(name, value)| format!("{name} = {value}"))
+            .collect::<Vec<_>>()
+            .join(", ")
     }
 }
 
@@ -126,7 +141,9 @@ impl Row {
 
     /// Each reason why replications gave no result or no standard error, with their number.
     pub fn reasons(&self) -> impl Iterator<Item = (&str, usize)> {
-        self.reasons.iter().map(|(reason, count)| (reason.as_str(), *count))
+        self.reasons
+            .iter()
+            .map(|(reason, count)| (reason.as_str(), *count))
     }
 
     /// Whether the row belongs to tests.csv, and not to summary.csv.
@@ -157,13 +174,20 @@ impl Row {
     /// The number of replications that gave an estimate but no standard error. They count in bias
     /// and RMSE, and not in the measures of intervals.
     pub fn undefined_errors(&self) -> usize {
-        self.reasons.iter().filter(|(reason, _)| reason.starts_with(NO_STD_ERROR)).map(|(_, count)| count).sum()
+        self.reasons
+            .iter()
+            .filter(|(reason, _)| reason.starts_with(NO_STD_ERROR))
+            .map(|(_, count)| count)
+            .sum()
     }
 
     /// The measure with this column name, such as `median_bias` or `coverage`. `None` if there is
     /// none, or if the results were stored before there was.
     pub fn measure(&self, name: &str) -> Option<Measure> {
-        let place = self.definitions().iter().position(|known| known.name == name)?;
+        let place = self
+            .definitions()
+            .iter()
+            .position(|known| known.name == name)?;
         *self.measures.get(place)?
     }
 
@@ -173,7 +197,11 @@ impl Row {
 
     /// Whether the estimator has the finite moments that a measure needs.
     pub(crate) fn is_reliable(&self, name: &str) -> bool {
-        let needed = self.definitions().iter().find(|known| known.name == name).map_or(0, |known| known.moments);
+        let needed = self
+            .definitions()
+            .iter()
+            .find(|known| known.name == name)
+            .map_or(0, |known| known.moments);
         self.finite_moments.is_none_or(|moments| moments >= needed)
     }
 
@@ -195,5 +223,9 @@ pub(crate) fn subject(equation: &str, term: &str) -> String {
 pub(crate) fn number_text(value: f64) -> String {
     /// The sizes that are shorter without an exponent, or as readable.
     const POSITIONAL: std::ops::Range<f64> = 1e-5..1e16;
-    if value == 0.0 || POSITIONAL.contains(&value.abs()) { (value + 0.0).to_string() } else { format!("{value:e}") }
+    if value == 0.0 || POSITIONAL.contains(&value.abs()) {
+        (value + 0.0).to_string()
+    } else {
+        format!("{value:e}")
+    }
 }

@@ -17,7 +17,8 @@ use crate::experiment::columns::CASE;
 use crate::limits;
 use crate::measures::{Histogram, Measure};
 
-const KEEP_AS_WRITTEN: &str = "keep these files as simeq wrote them, and save an edited table under another name";
+const KEEP_AS_WRITTEN: &str =
+    "keep these files as simeq wrote them, and save an edited table under another name";
 
 pub struct StoredRun {
     pub results: Results,
@@ -39,10 +40,18 @@ pub fn load(folder: &Path) -> Result<StoredRun> {
         )));
     };
     let parameters = &manifest.about.parameters;
-    let mut cells: Vec<CellResults> = manifest.cells.iter().map(|entry| without_rows(entry, parameters)).collect();
-    let places: HashMap<Vec<String>, usize> = cells.iter().map(|cell| cell.key.clone()).zip(0..).collect();
+    let mut cells: Vec<CellResults> = manifest
+        .cells
+        .iter()
+        .map(|entry| without_rows(entry, parameters))
+        .collect();
+    let places: HashMap<Vec<String>, usize> =
+        cells.iter().map(|cell| cell.key.clone()).zip(0..).collect();
     let place_of = |record: &CsvRecord| {
-        places.get(&record.key(parameters)?).copied().ok_or_else(|| Error::new("the manifest has no such cell"))
+        places
+            .get(&record.key(parameters)?)
+            .copied()
+            .ok_or_else(|| Error::new("the manifest has no such cell"))
     };
 
     for (name, is_test) in [(SUMMARY, false), (TESTS, true)] {
@@ -56,18 +65,30 @@ pub fn load(folder: &Path) -> Result<StoredRun> {
     }
     if folder.join(HISTOGRAMS).exists() {
         each_record(&folder.join(HISTOGRAMS), |record| {
-            let names = [record.text("estimator")?, record.text("equation")?, record.text("term")?];
+            let names = [
+                record.text("estimator")?,
+                record.text("equation")?,
+                record.text("term")?,
+            ];
             let rows = &mut cells[place_of(record)?].rows;
             let histogram = record.histogram()?;
-            if let Some(row) =
-                rows.iter_mut().find(|row| !row.is_test && [&row.label, &row.equation, &row.term] == names)
+            if let Some(row) = rows
+                .iter_mut()
+                .find(|row| !row.is_test && [&row.label, &row.equation, &row.term] == names)
             {
                 row.histogram = histogram;
             }
             Ok(())
         })?;
     }
-    Ok(StoredRun { results: Results { about: manifest.about, cells, draws: None }, timing: manifest.timing })
+    Ok(StoredRun {
+        results: Results {
+            about: manifest.about,
+            cells,
+            draws: None,
+        },
+        timing: manifest.timing,
+    })
 }
 
 fn without_rows(entry: &CellEntry, parameters: &[String]) -> CellResults {
@@ -90,11 +111,11 @@ fn without_rows(entry: &CellEntry, parameters: &[String]) -> CellResults {
 
 fn reasons(entry: &CellEntry, row: &Row) -> Vec<(String, usize)> {
     let method = MethodLabel::new(row.is_test, &row.label);
-    let own = entry
-        .failures
-        .iter()
-        .filter(|found| found.method == method && found.equation == row.equation && found.term == row.term);
-    own.map(|found| (found.reason.clone(), found.count)).collect()
+    let own = entry.failures.iter().filter(|found| {
+        found.method == method && found.equation == row.equation && found.term == row.term
+    });
+    own.map(|found| (found.reason.clone(), found.count))
+        .collect()
 }
 
 struct CsvRecord<'a> {
@@ -103,26 +124,46 @@ struct CsvRecord<'a> {
 }
 
 fn each_record(path: &Path, mut visit: impl FnMut(&CsvRecord) -> Result<()>) -> Result<()> {
-    let content = text::decode(&std::fs::read(path).map_err(|cause| Error::io("read", path, cause))?);
+    let content =
+        text::decode(&std::fs::read(path).map_err(|cause| Error::io("read", path, cause))?);
     let mut reader = csv::Reader::from_reader(content.as_bytes());
-    let header = reader.headers().map_err(|cause| Error::io("read", path, cause))?;
-    let columns = header.iter().map(|name| name.trim().to_owned()).zip(0..).collect();
+    let header = reader
+        .headers()
+        .map_err(|cause| Error::io("read", path, cause))?;
+    let columns = header
+        .iter()
+        .map(|name| name.trim().to_owned())
+        .zip(0..)
+        .collect();
     for fields in reader.records() {
-        let fields = fields.map_err(|cause| Error::io("read", path, cause).help(KEEP_AS_WRITTEN))?;
+        let fields =
+            fields.map_err(|cause| Error::io("read", path, cause).help(KEEP_AS_WRITTEN))?;
         if fields.iter().all(|field| field.trim().is_empty()) {
             continue;
         }
         let line = fields.position().map_or(0, csv::Position::line);
-        visit(&CsvRecord { columns: &columns, fields })
-            .map_err(|error| error.about(&format!("{}, line {line}", path.display())).help(KEEP_AS_WRITTEN))?;
+        visit(&CsvRecord {
+            columns: &columns,
+            fields,
+        })
+        .map_err(|error| {
+            error
+                .about(&format!("{}, line {line}", path.display()))
+                .help(KEEP_AS_WRITTEN)
+        })?;
     }
     Ok(())
 }
 
 impl CsvRecord<'_> {
     fn text(&self, column: &str) -> Result<&str> {
-        let field = self.columns.get(column).and_then(|&place| self.fields.get(place));
-        field.map(unguarded).ok_or_else(|| Error::new(format!("there is no column `{column}`")))
+        let field = self
+            .columns
+            .get(column)
+            .and_then(|&place| self.fields.get(place));
+        field
+            .map(unguarded)
+            .ok_or_else(|| Error::new(format!("there is no column `{column}`")))
     }
 
     fn number(&self, column: &str) -> Result<Option<f64>> {
@@ -130,12 +171,16 @@ impl CsvRecord<'_> {
         match text.parse::<f64>() {
             Ok(value) if value.is_finite() => Ok(Some(value)),
             _ if text.is_empty() => Ok(None),
-            _ => Err(Error::new(format!("`{text}` in `{column}` is not a number"))),
+            _ => Err(Error::new(format!(
+                "`{text}` in `{column}` is not a number"
+            ))),
         }
     }
 
     fn count(&self, column: &str) -> Result<Option<usize>> {
-        Ok(self.number(column)?.map(|count| count.clamp(0.0, limits::CELL_VALUES as f64) as usize))
+        Ok(self
+            .number(column)?
+            .map(|count| count.clamp(0.0, limits::CELL_VALUES as f64) as usize))
     }
 
     /// `None` where the file has no such column, as when it is older than the measure.
@@ -143,7 +188,10 @@ impl CsvRecord<'_> {
         if !self.columns.contains_key(name) {
             return Ok(None);
         }
-        Ok(Some(Measure { value: self.number(name)?, mcse: self.number(&format!("{name}_mcse"))? }))
+        Ok(Some(Measure {
+            value: self.number(name)?,
+            mcse: self.number(&format!("{name}_mcse"))?,
+        }))
     }
 
     fn key(&self, parameters: &[String]) -> Result<Vec<String>> {
@@ -159,12 +207,16 @@ impl CsvRecord<'_> {
     }
 
     fn histogram(&self) -> Result<Option<Histogram>> {
-        let counts: Vec<u32> =
-            self.text("histogram_counts")?.split(' ').filter_map(|count| count.parse().ok()).collect();
+        let counts: Vec<u32> = self
+            .text("histogram_counts")?
+            .split(' ')
+            .filter_map(|count| count.parse().ok())
+            .collect();
         match (self.number("histogram_from")?, self.number("histogram_to")?) {
-            (Some(from), Some(to)) if from < to && !counts.is_empty() => {
-                Ok(Some(Histogram { range: (from, to), counts }))
-            }
+            (Some(from), Some(to)) if from < to && !counts.is_empty() => Ok(Some(Histogram {
+                range: (from, to),
+                counts,
+            })),
             _ => Ok(None),
         }
     }
@@ -172,7 +224,9 @@ impl CsvRecord<'_> {
     fn row(&self, is_test: bool) -> Result<Row> {
         let mut row = Row {
             is_test,
-            label: self.text(if is_test { "test" } else { "estimator" })?.into(),
+            label: self
+                .text(if is_test { "test" } else { "estimator" })?
+                .into(),
             equation: self.text("equation")?.into(),
             term: self.text("term")?.into(),
             replications: self
@@ -182,7 +236,11 @@ impl CsvRecord<'_> {
             failures: self.count("failures")?.unwrap_or(0),
             ..Row::default()
         };
-        row.measures = row.definitions().iter().map(|measure| self.measure(measure.name)).collect::<Result<_>>()?;
+        row.measures = row
+            .definitions()
+            .iter()
+            .map(|measure| self.measure(measure.name))
+            .collect::<Result<_>>()?;
         if !is_test {
             row.truth = self.number("truth")?;
             row.finite_moments = self.count("finite_moments")?;

@@ -43,11 +43,14 @@ impl Results {
 /// The CSV files, but for the draws.
 pub fn files(results: &Results) -> Vec<TextFile> {
     let names = [SUMMARY, TESTS, HISTOGRAMS];
-    let files = names.into_par_iter().with_max_len(1).map(|name| match name {
-        SUMMARY => TextFile::new(name, summary(results).csv()),
-        TESTS => TextFile::new(name, tests(results).csv()),
-        _ => TextFile::new(name, histograms(results).csv()),
-    });
+    let files = names
+        .into_par_iter()
+        .with_max_len(1)
+        .map(|name| match name {
+            SUMMARY => TextFile::new(name, summary(results).csv()),
+            TESTS => TextFile::new(name, tests(results).csv()),
+            _ => TextFile::new(name, histograms(results).csv()),
+        });
     files.collect()
 }
 
@@ -77,11 +80,16 @@ fn named_rows(results: &Results, of_tests: bool) -> RowSheet<'_> {
     let mut rows = Vec::new();
     for cell in &results.cells {
         for row in cell.rows.iter().filter(|row| row.is_test == of_tests) {
-            rows.push(InCell { key: &cell.key, item: row });
+            rows.push(InCell {
+                key: &cell.key,
+                item: row,
+            });
         }
     }
     let mut columns = cell_columns::<&Row>(&results.about.parameters);
-    columns.text(if of_tests { "test" } else { "estimator" }, |row| &row.item.label);
+    columns.text(if of_tests { "test" } else { "estimator" }, |row| {
+        &row.item.label
+    });
     columns.text("equation", |row| &row.item.equation);
     columns.text("term", |row| &row.item.term);
     Sheet { columns, rows }
@@ -93,7 +101,9 @@ fn add_measures(sheet: &mut RowSheet, of_tests: bool) {
     columns.count("failures", |row| row.item.failures);
     for (place, name) in measures::names(of_tests).into_iter().enumerate() {
         columns.number(name, move |row| row.item.measures[place]?.value);
-        columns.number(&format!("{name}_mcse"), move |row| row.item.measures[place]?.mcse);
+        columns.number(&format!("{name}_mcse"), move |row| {
+            row.item.measures[place]?.mcse
+        });
     }
 }
 
@@ -101,7 +111,9 @@ fn summary(results: &Results) -> RowSheet<'_> {
     let mut sheet = named_rows(results, false);
     sheet.columns.number("truth", |row| row.item.truth);
     add_measures(&mut sheet, false);
-    sheet.columns.count("finite_moments", |row| row.item.finite_moments);
+    sheet
+        .columns
+        .count("finite_moments", |row| row.item.finite_moments);
     sheet
 }
 
@@ -113,10 +125,18 @@ fn tests(results: &Results) -> RowSheet<'_> {
 
 fn histograms(results: &Results) -> RowSheet<'_> {
     let mut sheet = named_rows(results, false);
-    sheet.columns.number("histogram_from", |row| row.item.histogram.as_ref().map(Histogram::start));
-    sheet.columns.number("histogram_to", |row| row.item.histogram.as_ref().map(Histogram::end));
+    sheet.columns.number("histogram_from", |row| {
+        row.item.histogram.as_ref().map(Histogram::start)
+    });
+    sheet.columns.number("histogram_to", |row| {
+        row.item.histogram.as_ref().map(Histogram::end)
+    });
     sheet.columns.composed("histogram_counts", |row| {
-        let counts = row.item.histogram.iter().flat_map(|histogram| &histogram.counts);
+        let counts = row
+            .item
+            .histogram
+            .iter()
+            .flat_map(|histogram| &histogram.counts);
         counts.map(u32::to_string).collect::<Vec<_>>().join(" ")
     });
     sheet
@@ -136,7 +156,10 @@ pub struct Draw<'a> {
     pub interval: Interval,
 }
 
-pub fn draw_columns<'a>(parameters: &[String], with_intervals: bool) -> Columns<'a, InCell<'a, Draw<'a>>> {
+pub fn draw_columns<'a>(
+    parameters: &[String],
+    with_intervals: bool,
+) -> Columns<'a, InCell<'a, Draw<'a>>> {
     let mut columns = cell_columns::<Draw>(parameters);
     columns.count("replication", |row| row.item.replication);
     columns.text("estimator", |row| row.item.estimator);

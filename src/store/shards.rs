@@ -29,11 +29,21 @@ impl FromStr for Shard {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let parsed = text
-            .split_once('/')
-            .and_then(|(number, count)| Some(Self { number: number.parse().ok()?, count: count.parse().ok()? }));
-        let valid = |shard: &Self| (1..=shard.count).contains(&shard.number) && shard.count <= limits::SHARDS;
-        parsed.filter(valid).ok_or_else(|| format!("expected I/N with I from 1 to N, and N at most {}", limits::SHARDS))
+        let parsed = text.split_once('/').and_then(|(number, count)| {
+            Some(Self {
+                number: number.parse().ok()?,
+                count: count.parse().ok()?,
+            })
+        });
+        let valid = |shard: &Self| {
+            (1..=shard.count).contains(&shard.number) && shard.count <= limits::SHARDS
+        };
+        parsed.filter(valid).ok_or_else(|| {
+            format!(
+                "expected I/N with I from 1 to N, and N at most {}",
+                limits::SHARDS
+            )
+        })
     }
 }
 
@@ -59,7 +69,8 @@ impl Shard {
     pub fn is_done(self, out: &Path, fingerprint: &Fingerprint) -> Result<bool> {
         let folder = out.join(self.name());
         Ok(folder.join(DONE).exists()
-            && Checkpoint::owner(&folder)?.is_some_and(|owner| owner.changes(fingerprint).is_empty()))
+            && Checkpoint::owner(&folder)?
+                .is_some_and(|owner| owner.changes(fingerprint).is_empty()))
     }
 
     /// Claims the shard's folder, moving another run's work aside.
@@ -67,7 +78,9 @@ impl Shard {
         let shared = Lock::take(out, false)?;
         let folder = out.join(self.name());
         let mut own = Lock::take(&folder, true)?;
-        let changes = Checkpoint::owner(&folder)?.map(|owner| owner.changes(fingerprint)).unwrap_or_default();
+        let changes = Checkpoint::owner(&folder)?
+            .map(|owner| owner.changes(fingerprint))
+            .unwrap_or_default();
         let mut notice = None;
         if !changes.is_empty() {
             drop(own);
@@ -80,12 +93,19 @@ impl Shard {
             own = Lock::take(&folder, true)?;
         }
         remove(&folder.join(DONE))?;
-        Ok(ShardClaim { checkpoint: Checkpoint::open(folder, fingerprint, true)?, notice, _locks: [own, shared] })
+        Ok(ShardClaim {
+            checkpoint: Checkpoint::open(folder, fingerprint, true)?,
+            notice,
+            _locks: [own, shared],
+        })
     }
 
     /// Marks it complete, and notes whether the merge is to write the draws.
     pub fn mark_done(self, out: &Path, draws: bool) -> Result<()> {
-        write_atomically(&out.join(self.name()).join(DONE), if draws { WITH_DRAWS } else { b"" })
+        write_atomically(
+            &out.join(self.name()).join(DONE),
+            if draws { WITH_DRAWS } else { b"" },
+        )
     }
 }
 
@@ -111,29 +131,55 @@ struct FoundShard {
 }
 
 fn found(out: &Path) -> Result<Vec<FoundShard>> {
-    let entries = std::fs::read_dir(out.join(SHARDS)).into_iter().flatten().flatten();
-    let mut shards: Vec<Shard> =
-        entries.filter_map(|entry| entry.file_name().to_str()?.replace("-of-", "/").parse().ok()).collect();
+    let entries = std::fs::read_dir(out.join(SHARDS))
+        .into_iter()
+        .flatten()
+        .flatten();
+    let mut shards: Vec<Shard> = entries
+        .filter_map(|entry| {
+            entry
+                .file_name()
+                .to_str()?
+                .replace("-of-", "/")
+                .parse()
+                .ok()
+        })
+        .collect();
     shards.sort_by_key(|shard| (shard.count, shard.number));
     let mut found = Vec::new();
     for shard in shards {
-        found.push(FoundShard { shard, owner: Checkpoint::owner(&out.join(shard.name()))? });
+        found.push(FoundShard {
+            shard,
+            owner: Checkpoint::owner(&out.join(shard.name()))?,
+        });
     }
     Ok(found)
 }
 
 /// What keeps a split into `count` shards from being merged.
-fn faults(out: &Path, found: &[FoundShard], count: usize, fingerprint: &Fingerprint) -> Vec<String> {
+fn faults(
+    out: &Path,
+    found: &[FoundShard],
+    count: usize,
+    fingerprint: &Fingerprint,
+) -> Vec<String> {
     let mut faults = Vec::new();
     for number in 1..=count {
         let shard = Shard { number, count };
-        match found.iter().find(|found| found.shard == shard).map(|found| &found.owner) {
+        match found
+            .iter()
+            .find(|found| found.shard == shard)
+            .map(|found| &found.owner)
+        {
             None => faults.push(format!("shard {shard} is missing")),
             Some(None) => faults.push(format!("shard {shard} is damaged")),
             Some(Some(owner)) => {
                 let changes = owner.changes(fingerprint);
                 if !changes.is_empty() {
-                    faults.push(format!("shard {shard} belongs to another run ({})", changes.join("; ")));
+                    faults.push(format!(
+                        "shard {shard} belongs to another run ({})",
+                        changes.join("; ")
+                    ));
                 } else if !out.join(shard.name()).join(DONE).exists() {
                     faults.push(format!("shard {shard} is unfinished"));
                 }
@@ -146,16 +192,27 @@ fn faults(out: &Path, found: &[FoundShard], count: usize, fingerprint: &Fingerpr
 impl Shards {
     /// The command-line changes that most of a folder's shards ran with; `None` if it has none.
     pub fn usual_overrides(out: &Path) -> Result<Option<Overrides>> {
-        let all: Vec<Overrides> =
-            found(out)?.into_iter().map(|found| found.owner.unwrap_or_default().overrides).collect();
-        Ok(all.iter().rev().max_by_key(|overrides| all.iter().filter(|other| other == overrides).count()).cloned())
+        let all: Vec<Overrides> = found(out)?
+            .into_iter()
+            .map(|found| found.owner.unwrap_or_default().overrides)
+            .collect();
+        Ok(all
+            .iter()
+            .rev()
+            .max_by_key(|overrides| all.iter().filter(|other| other == overrides).count())
+            .cloned())
     }
 
     /// The corrections that a folder's shards have, if they all have the same ones.
     pub fn common_corrections(out: &Path) -> Result<Option<BTreeSet<String>>> {
         let owners = found(out)?.into_iter().filter_map(|found| found.owner);
-        let mut distinct: BTreeSet<BTreeSet<String>> = owners.map(|owner| owner.corrections).collect();
-        Ok(if distinct.len() == 1 { distinct.pop_first() } else { None })
+        let mut distinct: BTreeSet<BTreeSet<String>> =
+            owners.map(|owner| owner.corrections).collect();
+        Ok(if distinct.len() == 1 {
+            distinct.pop_first()
+        } else {
+            None
+        })
     }
 
     /// Finds the shards of a run and credits their versions to it, or says which are missing or
@@ -163,18 +220,21 @@ impl Shards {
     pub fn gather(out: &Path, fingerprint: &mut Fingerprint) -> Result<Self> {
         let found = found(out)?;
         let counts: BTreeSet<usize> = found.iter().map(|found| found.shard.count).collect();
-        let splits = counts.into_iter().map(|count| (count, faults(out, &found, count, fingerprint)));
+        let splits = counts
+            .into_iter()
+            .map(|count| (count, faults(out, &found, count, fingerprint)));
         let Some((count, mut faults)) = splits.min_by_key(|(_, faults)| faults.len()) else {
-            return Err(Error::new(format!("there are no shards in {}", out.display()))
-                .help("run `simeq run FILE --shard I/N` with the same --out first"));
+            return Err(
+                Error::new(format!("there are no shards in {}", out.display()))
+                    .help("run `simeq run FILE --shard I/N` with the same --out first"),
+            );
         };
         if !faults.is_empty() {
             for other in found.iter().filter(|found| found.shard.count != count) {
                 faults.push(format!("shard {} is of another split", other.shard));
             }
-            return Err(
-                Error::new(format!("cannot merge: {}", faults.join("; "))).help("run those shards, then merge again")
-            );
+            return Err(Error::new(format!("cannot merge: {}", faults.join("; ")))
+                .help("run those shards, then merge again"));
         }
         for FoundShard { shard, owner } in &found {
             if let Some(owner) = owner
@@ -183,22 +243,32 @@ impl Shards {
                 fingerprint.credit(owner);
             }
         }
-        Ok(Self { out: out.to_owned(), count, salt: fingerprint.checksum() })
+        Ok(Self {
+            out: out.to_owned(),
+            count,
+            salt: fingerprint.checksum(),
+        })
     }
 
     /// All blocks of a cell. A shard that lacks some of its own is no longer marked as done.
     pub fn blocks(&self, cell: usize, channels: usize, replications: usize) -> Result<Vec<Block>> {
         let mut all = Vec::new();
-        for shard in (1..=self.count).map(|number| Shard { number, count: self.count }) {
+        for shard in (1..=self.count).map(|number| Shard {
+            number,
+            count: self.count,
+        }) {
             let folder = self.out.join(shard.name());
             let mut found = Vec::new();
             let mut blocks = Blocks::default();
-            block_journal(&folder, cell, self.salt).read(|record| found.extend(Block::decode(record, channels)))?;
+            block_journal(&folder, cell, self.salt)
+                .read(|record| found.extend(Block::decode(record, channels)))?;
             blocks.add(found);
             if !blocks.gaps(shard.range(cell, replications)).is_empty() {
                 remove(&folder.join(DONE))?;
-                return Err(Error::new(format!("cannot merge: shard {shard} is damaged"))
-                    .help("run it again; it redoes only what is lost"));
+                return Err(
+                    Error::new(format!("cannot merge: shard {shard} is damaged"))
+                        .help("run it again; it redoes only what is lost"),
+                );
             }
             all.extend(blocks.into_vec());
         }
@@ -207,14 +277,34 @@ impl Shards {
 
     /// Whether any shard ran with `--draws`.
     pub fn want_draws(&self) -> bool {
-        let mark = |number| std::fs::read(self.out.join(Shard { number, count: self.count }.name()).join(DONE));
+        let mark = |number| {
+            std::fs::read(
+                self.out
+                    .join(
+                        Shard {
+                            number,
+                            count: self.count,
+                        }
+                        .name(),
+                    )
+                    .join(DONE),
+            )
+        };
         (1..=self.count).any(|number| mark(number).is_ok_and(|content| content == WITH_DRAWS))
     }
 
     /// Removes the merged shards.
     pub fn remove(self) -> Result<()> {
         for number in 1..=self.count {
-            remove(&self.out.join(Shard { number, count: self.count }.name()))?;
+            remove(
+                &self.out.join(
+                    Shard {
+                        number,
+                        count: self.count,
+                    }
+                    .name(),
+                ),
+            )?;
         }
         let _ = std::fs::remove_dir(self.out.join(SHARDS));
         Ok(())

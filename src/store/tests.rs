@@ -7,7 +7,9 @@ use crate::store::block::Block;
 
 fn records(journal: &Journal) -> Vec<Vec<u8>> {
     let mut found = Vec::new();
-    journal.recover(|record| found.push(record.to_vec())).unwrap();
+    journal
+        .recover(|record| found.push(record.to_vec()))
+        .unwrap();
     found
 }
 
@@ -60,10 +62,27 @@ proptest! {
 fn another_runs_records_are_not_read_and_a_newer_format_is_refused() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("journal");
-    Journal { path: path.clone(), salt: 1 }.append(&[b"x"], |record, bytes| bytes.extend(*record)).unwrap();
-    assert!(records(&Journal { path: path.clone(), salt: 2 }).is_empty());
+    Journal {
+        path: path.clone(),
+        salt: 1,
+    }
+    .append(&[b"x"], |record, bytes| bytes.extend(*record))
+    .unwrap();
+    assert!(
+        records(&Journal {
+            path: path.clone(),
+            salt: 2
+        })
+        .is_empty()
+    );
     std::fs::write(&path, "simeq journal 2\n").unwrap();
-    assert!(Journal { path, salt: 1 }.read(|_| ()).unwrap_err().message().contains("format version 2"));
+    assert!(
+        Journal { path, salt: 1 }
+            .read(|_| ())
+            .unwrap_err()
+            .message()
+            .contains("format version 2")
+    );
 }
 
 /// A crash while the staged files are being moved leaves the rest for the next command to move.
@@ -77,10 +96,19 @@ fn a_publication_that_was_cut_short_is_completed() {
         kind: ResultKind::Run,
         files: vec!["a.csv".into(), "b.csv".into()],
     };
-    write_atomically(&path.join("simeq-staging").join(MANIFEST), &serde_json::to_vec(&stamp).unwrap()).unwrap();
+    write_atomically(
+        &path.join("simeq-staging").join(MANIFEST),
+        &serde_json::to_vec(&stamp).unwrap(),
+    )
+    .unwrap();
     std::fs::write(path.join("a.csv"), "a").unwrap();
     std::fs::write(path.join("simeq-staging/b.csv"), "b").unwrap();
-    assert!(Folder::open(path, &["a.csv", "b.csv"]).unwrap().stamp.is_some());
+    assert!(
+        Folder::open(path, &["a.csv", "b.csv"])
+            .unwrap()
+            .stamp
+            .is_some()
+    );
     assert_eq!(std::fs::read_to_string(path.join("b.csv")).unwrap(), "b");
     assert_eq!(std::fs::read_dir(path).unwrap().count(), 3);
 }

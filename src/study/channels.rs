@@ -61,7 +61,11 @@ impl<'a> Channels<'a> {
         let mut tests = Vec::new();
         for testing in &cell.plan.tests {
             for &subject in &testing.subjects {
-                tests.push(TestRow { testing, subject, channel: take(2) });
+                tests.push(TestRow {
+                    testing,
+                    subject,
+                    channel: take(2),
+                });
             }
         }
         if cell.simulator.design.truth.is_random() {
@@ -74,14 +78,22 @@ impl<'a> Channels<'a> {
                 row.interval_channel = Some(take(2));
             }
         }
-        Self { cell, estimates, tests, count }
+        Self {
+            cell,
+            estimates,
+            tests,
+            count,
+        }
     }
 }
 
 /// What replication `i` of a block recorded in a pair of channels.
 #[inline]
 pub fn recorded(block: &Block, channel: usize, i: usize) -> Recorded {
-    Recorded { first: block.value(channel, i), second: block.value(channel + 1, i) }
+    Recorded {
+        first: block.value(channel, i),
+        second: block.value(channel + 1, i),
+    }
 }
 
 impl EstimateRow<'_> {
@@ -96,6 +108,10 @@ impl EstimateRow<'_> {
     #[inline]
     pub fn own_interval(&self, block: &Block, i: usize) -> Option<Interval> {
         let ends = recorded(block, self.interval_channel?, i);
-        Some(Interval { lower: ends.first, upper: ends.second }).filter(|interval| interval.is_defined())
+        Some(Interval {
+            lower: ends.first,
+            upper: ends.second,
+        })
+        .filter(|interval| interval.is_defined())
     }
 }

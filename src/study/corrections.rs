@@ -11,28 +11,31 @@ use crate::simulate::Origin;
 pub fn corrections(cell: &Cell) -> BTreeSet<&'static str> {
     let design = &cell.simulator.design;
     let mut corrections = BTreeSet::new();
-    let has_serial_groups = design
-        .exogenous
-        .iter()
-        .any(|block| matches!(block.origin, Origin::Random { ar, cluster: Some(_), .. } if ar != 0.0));
+    let has_serial_groups = design.exogenous.iter().any(
+        |block| matches!(block.origin, Origin::Random { ar, cluster: Some(_), .. } if ar != 0.0),
+    );
     if has_serial_groups || design.errors.cluster.is_some() && design.errors.is_serial() {
         corrections.insert("`cluster` with `ar`");
     }
     let equations = &cell.simulator.model.equations;
-    let has_dependences = equations
-        .iter()
-        .any(|equation| !equation.dependences.spanned.is_empty() || !equation.dependences.dropped.is_empty());
-    let counts_idle_instruments = design
-        .targets
-        .iter()
-        .any(|target| target.is_per_instrument && !equations[target.equation].dependences.idle.is_empty());
+    let has_dependences = equations.iter().any(|equation| {
+        !equation.dependences.spanned.is_empty() || !equation.dependences.dropped.is_empty()
+    });
+    let counts_idle_instruments = design.targets.iter().any(|target| {
+        target.is_per_instrument && !equations[target.equation].dependences.idle.is_empty()
+    });
     if has_dependences || counts_idle_instruments {
         corrections.insert("dependent terms");
     }
     if cell.simulator.accuracy.is_recalibrated {
         corrections.insert("the pilot's strength");
     }
-    if cell.plan.tests.iter().any(|testing| testing.test.is_corrected) {
+    if cell
+        .plan
+        .tests
+        .iter()
+        .any(|testing| testing.test.is_corrected)
+    {
         corrections.insert("the estimator of `wald`");
     }
     if cell.level_is_parameter {

@@ -8,10 +8,18 @@ use crate::store::results::NO_STD_ERROR;
 use crate::store::run_tables::Draw;
 
 /// Each estimate of the first `count` replications.
-pub fn draws<'a>(channels: &'a Channels, blocks: &'a Blocks, count: usize) -> impl Iterator<Item = Draw<'a>> {
+pub fn draws<'a>(
+    channels: &'a Channels,
+    blocks: &'a Blocks,
+    count: usize,
+) -> impl Iterator<Item = Draw<'a>> {
     let replications = blocks.replications(count);
-    replications
-        .flat_map(move |(block, i)| channels.estimates.iter().map(move |row| draw(channels.cell, row, block, i)))
+    replications.flat_map(move |(block, i)| {
+        channels
+            .estimates
+            .iter()
+            .map(move |row| draw(channels.cell, row, block, i))
+    })
 }
 
 fn draw<'a>(cell: &'a Cell, row: &'a EstimateRow, block: &Block, i: usize) -> Draw<'a> {
@@ -34,7 +42,10 @@ fn draw<'a>(cell: &'a Cell, row: &'a EstimateRow, block: &Block, i: usize) -> Dr
             match estimate.std_error {
                 Ok(std_error) => draw.std_error = std_error,
                 Err(_) if draw.interval.is_defined() => {}
-                Err(reason) => draw.status = format!("{NO_STD_ERROR}{}", reason.text(&cell.custom_reasons)).into(),
+                Err(reason) => {
+                    draw.status =
+                        format!("{NO_STD_ERROR}{}", reason.text(&cell.custom_reasons)).into()
+                }
             }
         }
     }

@@ -69,24 +69,42 @@ struct NewBlocks {
 
 impl<'a> Engine<'a> {
     pub fn new(study: &'a Study<'a>, storage: Storage<'a>, observer: &'a dyn Observer) -> Self {
-        Self { study, storage, observer, in_memory: Mutex::default(), failed: AtomicBool::new(false) }
+        Self {
+            study,
+            storage,
+            observer,
+            in_memory: Mutex::default(),
+            failed: AtomicBool::new(false),
+        }
     }
 
     /// Runs every cell. If the observer cancels, what was done is checkpointed.
     pub fn run(&self) -> Result<Results> {
-        self.observer.start(self.study.outlines.iter().map(|outline| outline.replications).sum());
-        self.study.results(self.each_cell(|index| self.complete(index))?)
+        self.observer.start(
+            self.study
+                .outlines
+                .iter()
+                .map(|outline| outline.replications)
+                .sum(),
+        );
+        self.study
+            .results(self.each_cell(|index| self.complete(index))?)
     }
 
     /// Draws one shard's part of every cell into the checkpoint.
     pub fn run_shard(&self, shard: Shard) -> Result<()> {
         let outlines = self.study.outlines.iter().enumerate();
-        self.observer.start(outlines.map(|(index, outline)| shard.range(index, outline.replications).len()).sum());
+        self.observer.start(
+            outlines
+                .map(|(index, outline)| shard.range(index, outline.replications).len())
+                .sum(),
+        );
         self.each_cell(|index| {
             let cell = self.study.experiment.cell(index)?;
             let range = shard.range(index, cell.replications);
             let mut blocks = self.stored(index, range.clone())?;
-            let is_finished = self.extend(index, &Channels::new(&cell), &mut blocks, range, true)?;
+            let is_finished =
+                self.extend(index, &Channels::new(&cell), &mut blocks, range, true)?;
             Ok(is_finished.then_some(()))
         })?;
         Ok(())
@@ -102,11 +120,18 @@ impl<'a> Engine<'a> {
             let blocks = self.load(index)?;
             if !blocks.gaps(0..count).is_empty() {
                 return Err(
-                    Error::new("the checkpoint changed while the run was using it").help("run the same command again")
+                    Error::new("the checkpoint changed while the run was using it")
+                        .help("run the same command again"),
                 );
             }
-            let rows = draws(&channels, &blocks, count).map(|item| InCell { key: &done.key, item });
-            sink.write(&draw_columns(&results.about.parameters, with_intervals), rows);
+            let rows = draws(&channels, &blocks, count).map(|item| InCell {
+                key: &done.key,
+                item,
+            });
+            sink.write(
+                &draw_columns(&results.about.parameters, with_intervals),
+                rows,
+            );
             if sink.has_failed() {
                 break;
             }
@@ -132,9 +157,16 @@ impl<'a> Engine<'a> {
     }
 
     /// What `work` gives for every cell. It gives `None` if it was stopped.
-    fn each_cell<T: Send>(&self, work: impl Fn(usize) -> Result<Option<T>> + Sync) -> Result<Vec<T>> {
+    fn each_cell<T: Send>(
+        &self,
+        work: impl Fn(usize) -> Result<Option<T>> + Sync,
+    ) -> Result<Vec<T>> {
         let outlines = &self.study.outlines;
-        let largest = outlines.iter().map(|outline| outline.replications * outline.channels).max().unwrap_or(0);
+        let largest = outlines
+            .iter()
+            .map(|outline| outline.replications * outline.channels)
+            .max()
+            .unwrap_or(0);
         let cells_at_a_time = (HELD_VALUES / largest.max(1)).clamp(1, rayon::current_num_threads());
         let next = AtomicUsize::new(0);
         let done = Mutex::new(BTreeMap::new());
@@ -164,8 +196,12 @@ impl<'a> Engine<'a> {
         match self.storage {
             Storage::None => {}
             Storage::Memory => blocks = lock(&self.in_memory).remove(&index).unwrap_or_default(),
-            Storage::Checkpoint(checkpoint) => blocks.add(checkpoint.blocks(index, outline.channels)?),
-            Storage::Shards(shards) => blocks.add(shards.blocks(index, outline.channels, outline.replications)?),
+            Storage::Checkpoint(checkpoint) => {
+                blocks.add(checkpoint.blocks(index, outline.channels)?)
+            }
+            Storage::Shards(shards) => {
+                blocks.add(shards.blocks(index, outline.channels, outline.replications)?)
+            }
         }
         Ok(blocks)
     }
@@ -195,7 +231,11 @@ impl<'a> Engine<'a> {
         let most = cell.replications;
         let keeps_draws = self.checkpoint().is_some_and(Checkpoint::keeps_draws);
         let mut blocks = self.stored(index, 0..most)?;
-        let mut goal = if self.study.precision.is_empty() { most } else { most.min(FIRST_ROUND) };
+        let mut goal = if self.study.precision.is_empty() {
+            most
+        } else {
+            most.min(FIRST_ROUND)
+        };
         let rows = loop {
             if !self.extend(index, &channels, &mut blocks, 0..goal, keeps_draws)? {
                 return Ok(None);
@@ -236,14 +276,27 @@ impl<'a> Engine<'a> {
     ) -> Result<bool> {
         let mut gaps = blocks.gaps(range.clone());
         gaps.reverse();
-        let drawn = NewBlocks { blocks: Vec::new(), saved: 0, since: Instant::now() };
-        let round = Round { index, channels, gaps: Mutex::new(gaps), drawn: Mutex::new(drawn) };
+        let drawn = NewBlocks {
+            blocks: Vec::new(),
+            saved: 0,
+            since: Instant::now(),
+        };
+        let round = Round {
+            index,
+            channels,
+            gaps: Mutex::new(gaps),
+            drawn: Mutex::new(drawn),
+        };
         self.on_threads(rayon::current_num_threads(), || self.draw_blocks(&round))?;
 
-        let mut drawn = round.drawn.into_inner().unwrap_or_else(PoisonError::into_inner);
+        let mut drawn = round
+            .drawn
+            .into_inner()
+            .unwrap_or_else(PoisonError::into_inner);
         // A later round is long enough to need what this one drew.
         let may_go_on = range.end < channels.cell.replications;
-        let is_long = drawn.saved > 0 || may_go_on && drawn.since.elapsed() > Checkpoint::INTERVAL / 8;
+        let is_long =
+            drawn.saved > 0 || may_go_on && drawn.since.elapsed() > Checkpoint::INTERVAL / 8;
         if keep || self.should_stop() || is_long && !self.study.precision.is_empty() {
             self.save(index, &mut drawn)?;
         }
@@ -256,12 +309,16 @@ impl<'a> Engine<'a> {
         let mut worker = None;
         let mut size = 1;
         while !self.should_stop() {
-            let Some(claimed) = claim(&mut lock(&round.gaps), size) else { break };
+            let Some(claimed) = claim(&mut lock(&round.gaps), size) else {
+                break;
+            };
             let started = Instant::now();
             let worker = worker.get_or_insert_with(|| Worker::new(round.channels));
-            let block = worker
-                .block(claimed.clone())
-                .map_err(|error| self.study.experiment.in_cell(error, &round.channels.cell.point))?;
+            let block = worker.block(claimed.clone()).map_err(|error| {
+                self.study
+                    .experiment
+                    .in_cell(error, &round.channels.cell.point)
+            })?;
             if started.elapsed() < BLOCK_TIME && claimed.len() == size {
                 size *= 2;
             }
@@ -293,13 +350,20 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 
 /// A checkpoint's finished cell, which an earlier version may have summarised. `None` if it lacks a
 /// row or a measure that this version reports, and so must be drawn again.
-fn brought_up_to_date(mut stored: CellResults, channels: &Channels, clusters: &[usize]) -> Option<CellResults> {
+fn brought_up_to_date(
+    mut stored: CellResults,
+    channels: &Channels,
+    clusters: &[usize],
+) -> Option<CellResults> {
     let expected = summarise(channels, &Blocks::default(), 0, clusters);
     if stored.rows.len() != expected.len() {
         return None;
     }
     for (row, blank) in stored.rows.iter_mut().zip(expected) {
-        if row.label != blank.label || row.subject() != blank.subject() || row.measures.len() != blank.measures.len() {
+        if row.label != blank.label
+            || row.subject() != blank.subject()
+            || row.measures.len() != blank.measures.len()
+        {
             return None;
         }
         row.finite_moments = blank.finite_moments;

@@ -12,7 +12,10 @@ const TRIAL_ERRORS: f64 = 5.0;
 
 /// The row that an expectation is about, if a cell has it.
 pub fn row<'a>(expectation: &Expectation, rows: &'a [Row]) -> Result<Option<&'a Row>> {
-    let fitting: Vec<&Row> = rows.iter().filter(|row| is_about(expectation, row)).collect();
+    let fitting: Vec<&Row> = rows
+        .iter()
+        .filter(|row| is_about(expectation, row))
+        .collect();
     if fitting.len() > 1 {
         let terms = quoted_list(fitting.iter().map(|row| row.subject()));
         return Err(Error::new("this expectation fits several rows")
@@ -26,7 +29,9 @@ fn is_about(expectation: &Expectation, row: &Row) -> bool {
     if row.is_test != expectation.of_test || row.label != expectation.label {
         return false;
     }
-    let Some(term) = &expectation.term else { return true };
+    let Some(term) = &expectation.term else {
+        return true;
+    };
     let names = [&row.subject(), &row.term, &row.equation];
     names.contains(&term) || names.contains(&&term_name(term))
 }
@@ -39,8 +44,11 @@ pub fn judge(experiment: &Experiment, results: &Results) -> Result<Vec<Verdict>>
     for (index, cell) in results.cells.iter().enumerate() {
         let point = experiment.grid.point(index)?;
         for expectation in experiment.expectations(&point)? {
-            let Some(row) = row(&expectation, &cell.rows)? else { continue };
-            let Measure { value: found, mcse } = row.measure(&expectation.measure).unwrap_or_default();
+            let Some(row) = row(&expectation, &cell.rows)? else {
+                continue;
+            };
+            let Measure { value: found, mcse } =
+                row.measure(&expectation.measure).unwrap_or_default();
             // A tolerance is meant for the file's replications; a shorter trial gets room for its own error.
             let mut tolerance = expectation.tolerance;
             if experiment.is_shortened(&point)? {

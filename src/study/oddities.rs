@@ -48,7 +48,11 @@ fn instability(simulator: &Simulator) -> Option<String> {
         return None;
     }
     let modulus = dynamics.persistence();
-    let kind = if is_explosive(modulus) { "explosive" } else { "not stable, with a unit root" };
+    let kind = if is_explosive(modulus) {
+        "explosive"
+    } else {
+        "not stable, with a unit root"
+    };
     Some(format!(
         "the design is {kind}: its largest root has the modulus {modulus:.4}, so the usual asymptotics do not hold"
     ))
@@ -64,7 +68,10 @@ fn broken_restrictions(simulator: &Simulator) -> Vec<String> {
             size += (weight * truth[model.place(coefficient)]).abs();
         }
         if restriction.discrepancy(model, truth).abs() > OBEYED * size {
-            warnings.push(format!("the true coefficients do not obey the restriction `{}`", restriction.text));
+            warnings.push(format!(
+                "the true coefficients do not obey the restriction `{}`",
+                restriction.text
+            ));
         }
     }
     warnings
@@ -74,8 +81,14 @@ fn broken_restrictions(simulator: &Simulator) -> Vec<String> {
 fn chance_redundancies(cell: &Cell, first: &FactoredSample) -> Vec<String> {
     let mut warnings = Vec::new();
     for equation in first.sound_equations() {
-        let is_estimated = cell.plan.estimations.iter().any(|estimation| estimation.estimates(equation.index));
-        if is_estimated && equation.coordinates().redundant.len() > equation.stated.dependences.idle.len() {
+        let is_estimated = cell
+            .plan
+            .estimations
+            .iter()
+            .any(|estimation| estimation.estimates(equation.index));
+        if is_estimated
+            && equation.coordinates().redundant.len() > equation.stated.dependences.idle.len()
+        {
             let name = &equation.stated.name;
             let instruments = quoted_list(equation.redundant_names());
             warnings.push(format!(
@@ -90,7 +103,8 @@ fn suggests_wishart(cell: &Cell) -> bool {
     let simulator = &cell.simulator;
     let n = simulator.design.n.value;
     let columns = simulator.model.columns.len();
-    let is_long = n >= LARGE_SAMPLE || (n * columns).saturating_mul(cell.replications) >= LARGE_CELL;
+    let is_long =
+        n >= LARGE_SAMPLE || (n * columns).saturating_mul(cell.replications) >= LARGE_CELL;
     simulator.design.sampler == Sampler::Rows
         && is_long
         && n >= ROWS_PER_COLUMN * columns

@@ -52,7 +52,14 @@ pub enum PilotEffort {
 impl PilotEffort {
     fn pilot_rows(self, cell: &Cell) -> usize {
         match self {
-            Self::Proportionate => cell.simulator.design.n.value.saturating_mul(cell.replications) / 4,
+            Self::Proportionate => {
+                cell.simulator
+                    .design
+                    .n
+                    .value
+                    .saturating_mul(cell.replications)
+                    / 4
+            }
             Self::Full => usize::MAX,
         }
     }
@@ -76,7 +83,8 @@ impl Remarks {
     fn join(&mut self, later: Self) {
         self.warnings.extend(later.warnings);
         self.conventions.extend(later.conventions);
-        self.idle.retain(|idle| later.idle.iter().any(|other| other.span == idle.span));
+        self.idle
+            .retain(|idle| later.idle.iter().any(|other| other.span == idle.span));
         self.expectations.extend(later.expectations);
         self.measured.extend(later.measured);
         self.corrections.extend(later.corrections);
@@ -90,13 +98,20 @@ impl<'a> Study<'a> {
 
     pub fn with_effort(experiment: &'a Experiment, effort: PilotEffort) -> Result<Self> {
         let mut fingerprint = Fingerprint::of(experiment)?;
-        let checker = Checker { experiment, precision: experiment.precision()?, effort };
+        let checker = Checker {
+            experiment,
+            precision: experiment.precision()?,
+            effort,
+        };
         let (outlines, mut remarks) = checker.check_cells()?;
         checker.check_whole(&outlines, &mut remarks)?;
 
         fingerprint.corrections = remarks.corrections.into_iter().map(str::to_owned).collect();
         let mut warnings = experiment.design_warnings()?;
-        warnings.extend(twins::warning(experiment, outlines.iter().map(|outline| outline.signature))?);
+        warnings.extend(twins::warning(
+            experiment,
+            outlines.iter().map(|outline| outline.signature),
+        )?);
         warnings.extend(remarks.warnings);
         let about = RunInfo {
             title: experiment.title(),
@@ -105,12 +120,22 @@ impl<'a> Study<'a> {
             model: model_lines(&experiment.specification),
             conventions: remarks.conventions.into_iter().collect(),
             parameters: experiment.grid.columns(),
-            axes: experiment.grid.axes().into_iter().map(str::to_owned).collect(),
+            axes: experiment
+                .grid
+                .axes()
+                .into_iter()
+                .map(str::to_owned)
+                .collect(),
             layout: experiment.layout()?,
             warnings,
             expectations: Vec::new(),
         };
-        Ok(Self { experiment, outlines, precision: checker.precision, about })
+        Ok(Self {
+            experiment,
+            outlines,
+            precision: checker.precision,
+            about,
+        })
     }
 
     /// Takes on replications that have only these corrections, and warns of those that they lack.
@@ -125,11 +150,20 @@ impl<'a> Study<'a> {
 
     /// The text of each parameter column for a cell.
     pub fn key(cell: &Cell) -> Vec<String> {
-        cell.point.case.iter().cloned().chain(cell.point.values.values().copied().map(number_text)).collect()
+        cell.point
+            .case
+            .iter()
+            .cloned()
+            .chain(cell.point.values.values().copied().map(number_text))
+            .collect()
     }
 
     pub fn results(&self, cells: Vec<CellResults>) -> Result<Results> {
-        let mut results = Results { about: self.about.clone(), cells, draws: None };
+        let mut results = Results {
+            about: self.about.clone(),
+            cells,
+            draws: None,
+        };
         results.about.expectations = expect::judge(self.experiment, &results)?;
         Ok(results)
     }
@@ -148,7 +182,10 @@ impl Checker<'_> {
         let mut remarks = Remarks::default();
         for start in (0..cells).step_by(CELLS_AT_A_TIME) {
             let indices = start..cells.min(start + CELLS_AT_A_TIME);
-            let checked: Vec<_> = indices.into_par_iter().map(|index| self.check_cell(index)).collect();
+            let checked: Vec<_> = indices
+                .into_par_iter()
+                .map(|index| self.check_cell(index))
+                .collect();
             for checked in checked {
                 let (outline, new) = checked?;
                 if outlines.is_empty() {
@@ -167,21 +204,31 @@ impl Checker<'_> {
         let mut cell = experiment.cell(index)?;
         let mut remarks = Remarks {
             idle: std::mem::take(&mut cell.plan.idle),
-            conventions: conventions(&cell.plan, &cell.simulator.model).into_iter().collect(),
+            conventions: conventions(&cell.plan, &cell.simulator.model)
+                .into_iter()
+                .collect(),
             corrections: corrections(&cell),
             ..Remarks::default()
         };
         let channels = Channels::new(&cell);
-        let outline = self.outline(&channels, &mut remarks).map_err(|error| experiment.in_cell(error, &cell.point))?;
+        let outline = self
+            .outline(&channels, &mut remarks)
+            .map_err(|error| experiment.in_cell(error, &cell.point))?;
 
         let rows = summarise(&channels, &Blocks::default(), 0, &outline.clusters);
         for expectation in experiment.expectations(&cell.point)? {
-            if expect::row(&expectation, &rows).map_err(|error| experiment.quoting(error))?.is_some() {
+            if expect::row(&expectation, &rows)
+                .map_err(|error| experiment.quoting(error))?
+                .is_some()
+            {
                 remarks.expectations.insert(expectation.number);
             }
         }
         for name in self.precision.keys() {
-            if rows.iter().any(|row| row.measure(name).is_some() && row.is_reliable(name)) {
+            if rows
+                .iter()
+                .any(|row| row.measure(name).is_some() && row.is_reliable(name))
+            {
                 remarks.measured.insert(name.clone());
             }
         }
@@ -199,14 +246,22 @@ impl Checker<'_> {
                 channels.count,
                 limits::CELL_VALUES
             );
-            return Err(Error::new(message).help("use fewer replications, or report fewer coefficients with `focus`"));
+            return Err(Error::new(message)
+                .help("use fewer replications, or report fewer coefficients with `focus`"));
         }
         let first = cell.simulator.factored(1)?;
         let outline = Outline {
             replications: cell.replications,
             channels: channels.count,
-            strengths: cell.simulator.strengths(&self.experiment.pilots, self.effort.pilot_rows(cell))?,
-            clusters: first.sample.clusters.iter().map(|groups| groups.count()).collect(),
+            strengths: cell
+                .simulator
+                .strengths(&self.experiment.pilots, self.effort.pilot_rows(cell))?,
+            clusters: first
+                .sample
+                .clusters
+                .iter()
+                .map(|groups| groups.count())
+                .collect(),
             signature: twins::signature(self.experiment, cell),
         };
         remarks.warnings.extend(oddities::warnings(cell, &first)?);
@@ -230,11 +285,16 @@ impl Checker<'_> {
             for (number, stated) in experiment.stated_expectations().iter().enumerate() {
                 if !remarks.expectations.contains(&number) {
                     let error = stated.fault("this expectation concerns no row of any cell");
-                    return Err(experiment.quoting(error.help("check its `cell`, its label and its `term`")));
+                    return Err(experiment
+                        .quoting(error.help("check its `cell`, its label and its `term`")));
                 }
             }
         }
-        if let Some(measure) = self.precision.keys().find(|name| !remarks.measured.contains(*name)) {
+        if let Some(measure) = self
+            .precision
+            .keys()
+            .find(|name| !remarks.measured.contains(*name))
+        {
             return Err(Error::new(format!(
                 "`target_mcse` names `{measure}`, which no row has with a valid Monte Carlo error"
             ))

@@ -27,8 +27,12 @@ impl Reason {
     #[cold]
     pub fn new(failure: Failure, factored: &FactoredSample, custom: &CustomReasons) -> Self {
         match failure {
-            Failure::Custom => Self { code: FIRST_CUSTOM + custom.number(factored.reason(failure)) },
-            _ => Self { code: failure.code() },
+            Failure::Custom => Self {
+                code: FIRST_CUSTOM + custom.number(factored.reason(failure)),
+            },
+            _ => Self {
+                code: failure.code(),
+            },
         }
     }
 
@@ -37,7 +41,10 @@ impl Reason {
     }
 
     pub fn text(self, custom: &CustomReasons) -> String {
-        let own = self.code.checked_sub(FIRST_CUSTOM).and_then(|number| custom.text(number));
+        let own = self
+            .code
+            .checked_sub(FIRST_CUSTOM)
+            .and_then(|number| custom.text(number));
         own.unwrap_or_else(|| Failure::from_code(self.code).to_string())
     }
 }
@@ -63,7 +70,10 @@ pub struct RecordedTest {
 
 impl Recorded {
     pub fn of_failure(reason: Reason) -> Self {
-        Self { first: f64::NAN, second: reason.code as f64 }
+        Self {
+            first: f64::NAN,
+            second: reason.code as f64,
+        }
     }
 
     /// The coefficient at this place in an estimate.
@@ -73,7 +83,10 @@ impl Recorded {
             None => estimate.std_error(place),
             Some(failure) => -1.0 - failure.code() as f64,
         };
-        Self { first: estimate.coefficients[place], second }
+        Self {
+            first: estimate.coefficients[place],
+            second,
+        }
     }
 
     #[inline]
@@ -86,15 +99,26 @@ impl Recorded {
         if tested.outcome.rejects(alpha) {
             bits |= REJECTED;
         }
-        Self { first: tested.outcome.statistic, second: f64::from(bits) }
+        Self {
+            first: tested.outcome.statistic,
+            second: f64::from(bits),
+        }
     }
 
     #[inline]
     pub fn estimate(self) -> Result<RecordedEstimate, Reason> {
         self.check()?;
-        let std_error =
-            if self.second < 0.0 { Err(Reason { code: (-1.0 - self.second) as usize }) } else { Ok(self.second) };
-        Ok(RecordedEstimate { value: self.first, std_error })
+        let std_error = if self.second < 0.0 {
+            Err(Reason {
+                code: (-1.0 - self.second) as usize,
+            })
+        } else {
+            Ok(self.second)
+        };
+        Ok(RecordedEstimate {
+            value: self.first,
+            std_error,
+        })
     }
 
     #[inline]
@@ -111,6 +135,12 @@ impl Recorded {
 
     #[inline]
     fn check(self) -> Result<(), Reason> {
-        if self.first.is_nan() { Err(Reason { code: self.second as usize }) } else { Ok(()) }
+        if self.first.is_nan() {
+            Err(Reason {
+                code: self.second as usize,
+            })
+        } else {
+            Ok(())
+        }
     }
 }

@@ -22,7 +22,10 @@ pub struct Worker<'a> {
 impl<'a> Worker<'a> {
     pub fn new(channels: &'a Channels<'a>) -> Self {
         let simulator = &channels.cell.simulator;
-        Self { channels, factored: FactoredSample::new(&simulator.model, simulator.blank_sample()) }
+        Self {
+            channels,
+            factored: FactoredSample::new(&simulator.model, simulator.blank_sample()),
+        }
     }
 
     /// Runs a range of replications, counted from 0.
@@ -36,16 +39,32 @@ impl<'a> Worker<'a> {
 
     /// Runs a replication, counted from 1, and records it at a place in the block.
     fn replicate(&mut self, number: u64, block: &mut Block, place: usize) -> Result<()> {
-        let Channels { cell, estimates, tests, .. } = self.channels;
+        let Channels {
+            cell,
+            estimates,
+            tests,
+            ..
+        } = self.channels;
         let random_truth = cell.simulator.draw(number, &mut self.factored.sample)?;
         let truth = random_truth.as_deref().unwrap_or(cell.simulator.truth());
         self.factored.refresh();
         let trimmings = (cell.full_leverage_rows > 0).then(|| Trimmings::new(&self.factored));
-        let mut replication =
-            Replication { cell, factored: &self.factored, trimmings: trimmings.as_ref(), truth, block, place };
+        let mut replication = Replication {
+            cell,
+            factored: &self.factored,
+            trimmings: trimmings.as_ref(),
+            truth,
+            block,
+            place,
+        };
 
         let mut rows = estimates.as_slice();
-        for group in cell.plan.estimations.iter().flat_map(|estimation| &estimation.groups) {
+        for group in cell
+            .plan
+            .estimations
+            .iter()
+            .flat_map(|estimation| &estimation.groups)
+        {
             let (own, rest) = rows.split_at(group.reported.len());
             replication.estimate(group, own);
             rows = rest;
@@ -89,7 +108,9 @@ impl Replication<'_> {
         let model = self.factored.model;
         let estimated = method.estimate(self.factored, &group.equations);
         let whole = estimated.as_ref().map_err(|failure| self.reason(*failure));
-        let retried = self.trimmings.and_then(|trimmings| trimmings.retry(method, &group.equations, &estimated));
+        let retried = self
+            .trimmings
+            .and_then(|trimmings| trimmings.retry(method, &group.equations, &estimated));
         for (row, reported) in rows.iter().zip(&group.reported) {
             let outcome = match &retried {
                 Some((estimate, trimmed)) if trimmed.keeps(model, row.coefficient) => Ok(estimate),
@@ -101,7 +122,12 @@ impl Replication<'_> {
 
     /// Records the coefficient at `place` in an estimate.
     #[inline]
-    fn record_estimate(&mut self, row: &EstimateRow, outcome: Result<&Estimate, Reason>, place: usize) {
+    fn record_estimate(
+        &mut self,
+        row: &EstimateRow,
+        outcome: Result<&Estimate, Reason>,
+        place: usize,
+    ) {
         match outcome {
             Ok(estimate) => self.record(row.channel, Recorded::of_estimate(estimate, place)),
             Err(reason) => self.record(row.channel, Recorded::of_failure(reason)),
@@ -111,9 +137,17 @@ impl Replication<'_> {
             self.block.set(channel, self.place, truth);
         }
         if let Some(channel) = row.interval_channel {
-            let own = outcome.ok().and_then(|estimate| estimate.own_interval(place));
+            let own = outcome
+                .ok()
+                .and_then(|estimate| estimate.own_interval(place));
             let Interval { lower, upper } = own.unwrap_or(Interval::UNDEFINED);
-            self.record(channel, Recorded { first: lower, second: upper });
+            self.record(
+                channel,
+                Recorded {
+                    first: lower,
+                    second: upper,
+                },
+            );
         }
     }
 
@@ -127,14 +161,30 @@ impl Replication<'_> {
 
     /// The test on the whole sample or, if it fails on rows of leverage one, without them.
     fn tested(&self, row: &TestRow, null: &[f64]) -> Result<Tested, Failure> {
-        let TestRow { testing, subject, .. } = *row;
+        let TestRow {
+            testing, subject, ..
+        } = *row;
         let alpha = self.cell.plan.alpha();
-        let whole = testing.test.run(&TestInput { factored: self.factored, subject, null }, alpha);
+        let whole = testing.test.run(
+            &TestInput {
+                factored: self.factored,
+                subject,
+                null,
+            },
+            alpha,
+        );
         if let Err(failure) = whole
             && let Some(trimmings) = self.trimmings
             && let Some(trimmed) = subject.trimmed(trimmings, self.factored.model, failure)
         {
-            return testing.test.run(&TestInput { factored: &trimmed.factored(), subject, null }, alpha);
+            return testing.test.run(
+                &TestInput {
+                    factored: &trimmed.factored(),
+                    subject,
+                    null,
+                },
+                alpha,
+            );
         }
         whole
     }

@@ -23,12 +23,24 @@ const MOST_CUSTOM_REASONS: usize = 20;
 
 /// The rows of a cell from its first `count` replications. `clusters` counts those of each
 /// variable that covariances cluster by.
-pub fn summarise(channels: &Channels, blocks: &Blocks, count: usize, clusters: &[usize]) -> Vec<Row> {
-    let summary = Summary { cell: channels.cell, blocks, count, clusters };
+pub fn summarise(
+    channels: &Channels,
+    blocks: &Blocks,
+    count: usize,
+    clusters: &[usize],
+) -> Vec<Row> {
+    let summary = Summary {
+        cell: channels.cell,
+        blocks,
+        count,
+        clusters,
+    };
     let estimates = channels.estimates.len();
     let rows = estimates + channels.tests.len();
     let threads = (AT_ONE_TIME / count.max(1)).max(1);
-    let places = (0..rows).into_par_iter().with_min_len(rows.div_ceil(threads));
+    let places = (0..rows)
+        .into_par_iter()
+        .with_min_len(rows.div_ceil(threads));
     places
         .map(|place| {
             if place < estimates {
@@ -51,7 +63,10 @@ type ReasonCounts = BTreeMap<Reason, usize>;
 
 impl Summary<'_> {
     fn of_estimate(&self, row: &EstimateRow) -> Row {
-        let mut outcomes = Outcomes { critical: self.critical(row), ..Outcomes::default() };
+        let mut outcomes = Outcomes {
+            critical: self.critical(row),
+            ..Outcomes::default()
+        };
         let mut errors = Vec::with_capacity(self.count);
         let mut std_errors = Vec::with_capacity(self.count);
         let mut own_lengths = Vec::new();
@@ -73,13 +88,17 @@ impl Summary<'_> {
             match (row.own_interval(block, i), estimate.std_error) {
                 (Some(interval), _) => {
                     outcomes.covered.add(interval.contains(truth));
-                    outcomes.rejected.add(!interval.contains(truth + self.cell.null_offset));
+                    outcomes
+                        .rejected
+                        .add(!interval.contains(truth + self.cell.null_offset));
                     own_lengths.push((interval.upper - interval.lower).max(0.0));
                 }
                 (None, Ok(std_error)) => {
                     let reach = outcomes.critical * std_error + ROUNDING * estimate.value.abs();
                     outcomes.covered.add(error.abs() <= reach);
-                    outcomes.rejected.add((error - self.cell.null_offset).abs() > reach);
+                    outcomes
+                        .rejected
+                        .add((error - self.cell.null_offset).abs() > reach);
                     if row.interval_channel.is_some() {
                         own_lengths.push(2.0 * outcomes.critical * std_error);
                     }
@@ -91,10 +110,16 @@ impl Summary<'_> {
         outcomes.std_errors = Values::from(std_errors);
         outcomes.lengths = row.interval_channel.map(|_| Values::from(own_lengths));
 
-        let mut summary = self.named(&row.estimation.label, self.cell.simulator.model.names(row.coefficient), failures);
+        let mut summary = self.named(
+            &row.estimation.label,
+            self.cell.simulator.model.names(row.coefficient),
+            failures,
+        );
         for (reason, count) in without_errors {
             let reason = reason.text(&self.cell.custom_reasons);
-            summary.reasons.push((format!("{NO_STD_ERROR}{reason}"), count));
+            summary
+                .reasons
+                .push((format!("{NO_STD_ERROR}{reason}"), count));
         }
         Row {
             truth: row.truth,
@@ -108,7 +133,9 @@ impl Summary<'_> {
     /// The standard errors that an interval reaches either way.
     fn critical(&self, row: &EstimateRow) -> f64 {
         let simulator = &self.cell.simulator;
-        let fitted = simulator.model.equations[row.coefficient.equation].layout.regressors();
+        let fitted = simulator.model.equations[row.coefficient.equation]
+            .layout
+            .regressors();
         let convention = row.estimation.method.convention;
         let df = convention.degrees_for(simulator.design.n.value, fitted, |by| self.clusters[by]);
         two_sided_critical(self.cell.plan.alpha(), df)
@@ -119,7 +146,8 @@ impl Summary<'_> {
         let simulator = &self.cell.simulator;
         let method = &row.estimation.method;
         let under_normality = method.moments_in(&simulator.model, row.coefficient.equation);
-        let of_errors = simulator.error_moments(&method.group(&simulator.model, row.coefficient.equation));
+        let of_errors =
+            simulator.error_moments(&method.group(&simulator.model, row.coefficient.equation));
         under_normality.into_iter().chain(of_errors).min()
     }
 
@@ -140,8 +168,16 @@ impl Summary<'_> {
             }
         }
         outcomes.values = Values::from(statistics);
-        let summary = self.named(&row.testing.label, row.subject.names(&self.cell.simulator.model), failures);
-        Row { is_test: true, measures: measured(&mut outcomes, true), ..summary }
+        let summary = self.named(
+            &row.testing.label,
+            row.subject.names(&self.cell.simulator.model),
+            failures,
+        );
+        Row {
+            is_test: true,
+            measures: measured(&mut outcomes, true),
+            ..summary
+        }
     }
 
     /// A row with its names and its failures.
@@ -162,12 +198,19 @@ impl Summary<'_> {
         let mut built_in = Vec::new();
         let mut custom = Vec::new();
         for (reason, count) in failures {
-            let list = if reason.is_custom() { &mut custom } else { &mut built_in };
+            let list = if reason.is_custom() {
+                &mut custom
+            } else {
+                &mut built_in
+            };
             list.push((reason.text(&self.cell.custom_reasons), count));
         }
         custom.sort_by_cached_key(|(text, count)| (Reverse(*count), text.clone()));
         if custom.len() > MOST_CUSTOM_REASONS {
-            let rest = custom.drain(MOST_CUSTOM_REASONS..).map(|(_, count)| count).sum();
+            let rest = custom
+                .drain(MOST_CUSTOM_REASONS..)
+                .map(|(_, count)| count)
+                .sum();
             custom.push(("other reasons".to_owned(), rest));
         }
         [built_in, custom].concat()
@@ -176,5 +219,8 @@ impl Summary<'_> {
 
 fn measured(outcomes: &mut Outcomes, of_test: bool) -> Vec<Option<Measure>> {
     let definitions = measures::definitions(of_test);
-    definitions.iter().map(|measure| Some((measure.function)(outcomes))).collect()
+    definitions
+        .iter()
+        .map(|measure| Some((measure.function)(outcomes)))
+        .collect()
 }

@@ -15,18 +15,35 @@ pub fn signature(experiment: &Experiment, cell: &Cell) -> u64 {
     let simulator = &cell.simulator;
     let design = &simulator.design;
     let mut hasher = DefaultHasher::new();
-    let draws =
-        (&design.exogenous, &design.errors, &design.truth.random, &design.initial, design.n.value, design.burn_in);
-    let analysis = (cell.plan.level, cell.null_offset, experiment.readings.distinguishing_values(&cell.point));
+    let draws = (
+        &design.exogenous,
+        &design.errors,
+        &design.truth.random,
+        &design.initial,
+        design.n.value,
+        design.burn_in,
+    );
+    let analysis = (
+        cell.plan.level,
+        cell.null_offset,
+        experiment.readings.distinguishing_values(&cell.point),
+    );
     format!("{draws:?}{analysis:?}{:?}", simulator.model.atoms.exprs).hash(&mut hasher);
-    for coefficient in simulator.truth().iter().chain(simulator.omitted().iter().flatten()) {
+    for coefficient in simulator
+        .truth()
+        .iter()
+        .chain(simulator.omitted().iter().flatten())
+    {
         format!("{:.9e}", coefficient + 0.0).hash(&mut hasher);
     }
     hasher.finish()
 }
 
 /// A warning of the cells that repeat earlier ones, given every cell's fingerprint.
-pub fn warning(experiment: &Experiment, signatures: impl Iterator<Item = u64>) -> Result<Option<String>> {
+pub fn warning(
+    experiment: &Experiment,
+    signatures: impl Iterator<Item = u64>,
+) -> Result<Option<String>> {
     let mut firsts = HashMap::new();
     let mut twins = Vec::new();
     for (index, signature) in signatures.enumerate() {
@@ -35,14 +52,20 @@ pub fn warning(experiment: &Experiment, signatures: impl Iterator<Item = u64>) -
             twins.push((first, index));
         }
     }
-    let Some(&(first, second)) = twins.first() else { return Ok(None) };
+    let Some(&(first, second)) = twins.first() else {
+        return Ok(None);
+    };
     let grid = &experiment.grid;
     let first = grid.describe(&grid.point(first)?);
     let second = grid.describe(&grid.point(second)?);
-    let mut warning =
-        format!("the cells ({first}) and ({second}) are twins, with the same design and the same results");
+    let mut warning = format!(
+        "the cells ({first}) and ({second}) are twins, with the same design and the same results"
+    );
     if twins.len() > 1 {
-        warning += &format!("; earlier cells are repeated by {} in all", counted(twins.len(), "cell"));
+        warning += &format!(
+            "; earlier cells are repeated by {} in all",
+            counted(twins.len(), "cell")
+        );
     }
     Ok(Some(warning))
 }

@@ -21,7 +21,11 @@ impl Outcome {
     pub fn of(command: &mut Command) -> Self {
         let output = command.output().unwrap();
         let text = |bytes| String::from_utf8(bytes).unwrap();
-        Self { code: output.status.code(), stdout: text(output.stdout), stderr: text(output.stderr) }
+        Self {
+            code: output.status.code(),
+            stdout: text(output.stdout),
+            stderr: text(output.stderr),
+        }
     }
 
     /// Asserts the exit status, and that each part was printed.
@@ -86,7 +90,13 @@ impl Sandbox {
 
     /// Runs a command on a file of the project, whose path may hold spaces.
     pub fn on(&self, command: &str, file: &str, rest: &str) -> Outcome {
-        Outcome::of(&mut self.command([command, &project(file)].into_iter().chain(rest.split_whitespace())))
+        Outcome::of(
+            &mut self.command(
+                [command, &project(file)]
+                    .into_iter()
+                    .chain(rest.split_whitespace()),
+            ),
+        )
     }
 
     #[track_caller]
@@ -103,7 +113,10 @@ impl Sandbox {
     pub fn fit(&self, model: &str, data: &str) -> (Table, Table) {
         self.write("model.toml", model);
         self.ok(&format!("fit model.toml --data {data} --out fit"));
-        (self.table("fit/coefficients.csv"), self.table("fit/tests.csv"))
+        (
+            self.table("fit/coefficients.csv"),
+            self.table("fit/tests.csv"),
+        )
     }
 
     /// Runs an experiment, and gives its summary and its tests.
@@ -111,7 +124,10 @@ impl Sandbox {
     pub fn run(text: &str) -> (Table, Table) {
         let sandbox = Self::with(text);
         sandbox.ok("run --out out");
-        (sandbox.table("out/summary.csv"), sandbox.table("out/tests.csv"))
+        (
+            sandbox.table("out/summary.csv"),
+            sandbox.table("out/tests.csv"),
+        )
     }
 }
 
@@ -121,12 +137,16 @@ pub struct Row(HashMap<String, String>);
 impl Row {
     #[track_caller]
     pub fn text(&self, column: &str) -> &str {
-        self.0.get(column).unwrap_or_else(|| panic!("no column {column}"))
+        self.0
+            .get(column)
+            .unwrap_or_else(|| panic!("no column {column}"))
     }
 
     #[track_caller]
     pub fn number(&self, column: &str) -> f64 {
-        self.text(column).parse().unwrap_or_else(|_| panic!("no number in {column}: {self:?}"))
+        self.text(column)
+            .parse()
+            .unwrap_or_else(|_| panic!("no number in {column}: {self:?}"))
     }
 
     /// Asserts that a measure is within 4.5 of its Monte Carlo errors of `expected`, which fails by
@@ -135,7 +155,10 @@ impl Row {
     pub fn assert_near(&self, measure: &str, expected: f64) {
         let value = self.number(measure);
         let error = self.number(&format!("{measure}_mcse"));
-        assert!((value - expected).abs() <= 4.5 * error, "{measure} is {value} +- {error}, not {expected}: {self:?}");
+        assert!(
+            (value - expected).abs() <= 4.5 * error,
+            "{measure} is {value} +- {error}, not {expected}: {self:?}"
+        );
     }
 }
 
@@ -144,7 +167,8 @@ pub struct Table(pub Vec<Row>);
 
 impl Table {
     pub fn read(path: &Path) -> Self {
-        let mut reader = csv::Reader::from_path(path).unwrap_or_else(|cause| panic!("{}: {cause}", path.display()));
+        let mut reader = csv::Reader::from_path(path)
+            .unwrap_or_else(|cause| panic!("{}: {cause}", path.display()));
         Self(reader.deserialize().map(|row| Row(row.unwrap())).collect())
     }
 
@@ -177,7 +201,11 @@ impl Table {
 
     #[track_caller]
     pub fn numbers(&self, conditions: &str, column: &str) -> Vec<f64> {
-        self.select(conditions).0.iter().map(|row| row.number(column)).collect()
+        self.select(conditions)
+            .0
+            .iter()
+            .map(|row| row.number(column))
+            .collect()
     }
 }
 
@@ -185,13 +213,25 @@ impl Table {
 pub fn assert_close(found: &[f64], expected: &[f64], tolerance: f64) {
     assert_eq!(found.len(), expected.len());
     for (a, b) in found.iter().zip(expected) {
-        assert!((a - b).abs() <= tolerance * (b.abs() + 1e-3), "{found:?} is not {expected:?}");
+        assert!(
+            (a - b).abs() <= tolerance * (b.abs() + 1e-3),
+            "{found:?} is not {expected:?}"
+        );
     }
 }
 
 /// CSV text with further or changed columns, each made from the row and its number.
-pub fn with_columns(table: &Table, names: &[&str], values: impl Fn(&Row, usize) -> Vec<f64>) -> String {
-    let mut kept: Vec<&str> = table.0[0].0.keys().map(String::as_str).filter(|name| !names.contains(name)).collect();
+pub fn with_columns(
+    table: &Table,
+    names: &[&str],
+    values: impl Fn(&Row, usize) -> Vec<f64>,
+) -> String {
+    let mut kept: Vec<&str> = table.0[0]
+        .0
+        .keys()
+        .map(String::as_str)
+        .filter(|name| !names.contains(name))
+        .collect();
     kept.sort_unstable();
     let line = |(i, row): (usize, &Row)| {
         kept.iter()

@@ -4,7 +4,9 @@ use crate::common::{Sandbox, weak_design};
 
 /// Compares a run of 2SLS and LIML with one whose file and command line differ as given.
 fn compare(replications: usize, edit: (&str, &str), options: &str) -> crate::common::Outcome {
-    let text = weak_design(&format!("replications = {replications}\nestimators = ['2sls', 'liml']\ntests = ['ar']"));
+    let text = weak_design(&format!(
+        "replications = {replications}\nestimators = ['2sls', 'liml']\ntests = ['ar']"
+    ));
     let sandbox = Sandbox::with(&text);
     sandbox.ok("run --out old");
     sandbox.write("experiment.toml", text.replace(edit.0, edit.1));
@@ -14,8 +16,9 @@ fn compare(replications: usize, edit: (&str, &str), options: &str) -> crate::com
 
 #[test]
 fn seeds_of_one_design_agree() {
-    for (replications, seed) in
-        [30, 200, 5000].into_iter().flat_map(|replications| (2..8).map(move |seed| (replications, seed)))
+    for (replications, seed) in [30, 200, 5000]
+        .into_iter()
+        .flat_map(|replications| (2..8).map(move |seed| (replications, seed)))
     {
         compare(replications, ("", ""), &format!("--seed {seed}"))
             .is(0, &["agree", "false-alarm rate of 0.001", "Ignored: 12"]);
@@ -25,15 +28,28 @@ fn seeds_of_one_design_agree() {
 
 #[test]
 fn the_same_draws_are_held_to_rounding() {
-    compare(200, ("'2sls'", "{ name = 'kclass', k = 1, label = '2sls' }"), "").is(0, &["and 0 statistically"]);
-    compare(200, ("'2sls'", "{ name = 'kclass', k = 0.99999, label = '2sls' }"), "")
-        .is(1, &["2sls outcome.x", "median_bias"]);
+    compare(
+        200,
+        ("'2sls'", "{ name = 'kclass', k = 1, label = '2sls' }"),
+        "",
+    )
+    .is(0, &["and 0 statistically"]);
+    compare(
+        200,
+        ("'2sls'", "{ name = 'kclass', k = 0.99999, label = '2sls' }"),
+        "",
+    )
+    .is(1, &["2sls outcome.x", "median_bias"]);
 }
 
 #[test]
 fn a_slightly_wrong_estimator_is_caught_across_seeds() {
-    let outcome = compare(20_000, ("'liml'", "{ name = 'fuller', label = 'liml' }"), "--seed 2")
-        .is(1, &["liml outcome.x", "median_bias"]);
+    let outcome = compare(
+        20_000,
+        ("'liml'", "{ name = 'fuller', label = 'liml' }"),
+        "--seed 2",
+    )
+    .is(1, &["liml outcome.x", "median_bias"]);
     assert!(!outcome.stdout.contains("2sls") && !outcome.stdout.contains("mean_bias"));
 }
 
@@ -46,26 +62,40 @@ fn missing_rows_and_failure_rates_are_reported() {
 
 #[test]
 fn fixed_variables_from_different_seeds_are_not_compared() {
-    let sandbox =
-        Sandbox::with(&weak_design("replications = 500").replace("count = \"k\"", "count = 'k', fixed = true"));
+    let sandbox = Sandbox::with(
+        &weak_design("replications = 500").replace("count = \"k\"", "count = 'k', fixed = true"),
+    );
     sandbox.ok("run --out old");
     sandbox.ok("run --out new --seed 2");
-    sandbox.simeq("compare old new").is(0, &["No value was compared", "`z`"]);
+    sandbox
+        .simeq("compare old new")
+        .is(0, &["No value was compared", "`z`"]);
     sandbox.ok("run --out longer --replications 600");
-    sandbox.simeq("compare old longer").is(0, &["The runs agree"]);
+    sandbox
+        .simeq("compare old longer")
+        .is(0, &["The runs agree"]);
 }
 
 #[test]
 fn reordered_wishart_variables_are_other_draws() {
-    let head = "replications = 500\nsampler = 'wishart'\nestimators = ['2sls']\ninstruments = ['w']";
+    let head =
+        "replications = 500\nsampler = 'wishart'\nestimators = ['2sls']\ninstruments = ['w']";
     let sandbox = Sandbox::with(&weak_design(head).replace("[exogenous]", "[exogenous]\nw = {}"));
-    sandbox.write("later.toml", weak_design(head).replace("[equations.outcome]", "w = {}\n[equations.outcome]"));
+    sandbox.write(
+        "later.toml",
+        weak_design(head).replace("[equations.outcome]", "w = {}\n[equations.outcome]"),
+    );
     sandbox.ok("run --out old");
     sandbox.ok("run later.toml --out new");
-    assert_ne!(sandbox.read("old/summary.csv"), sandbox.read("new/summary.csv"));
+    assert_ne!(
+        sandbox.read("old/summary.csv"),
+        sandbox.read("new/summary.csv")
+    );
     sandbox.simeq("compare old new").is(0, &["The runs agree"]);
 
     sandbox.ok("run --out parts --shard 1/2");
     sandbox.ok("run later.toml --out parts --shard 2/2");
-    sandbox.simeq("merge --out parts").is(2, &["shard 2/2", "the order of [exogenous]"]);
+    sandbox
+        .simeq("merge --out parts")
+        .is(2, &["shard 2/2", "the order of [exogenous]"]);
 }

@@ -24,8 +24,14 @@ fn awkward_models_agree_with_r() {
 
 /// Checks the cases in a folder, and counts them.
 fn assert_cases(folder: &Path) -> usize {
-    let mut files: Vec<PathBuf> = std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()).collect();
-    files.retain(|file| file.extension().is_some_and(|extension| extension == "toml"));
+    let mut files: Vec<PathBuf> = std::fs::read_dir(folder)
+        .unwrap()
+        .map(|entry| entry.unwrap().path())
+        .collect();
+    files.retain(|file| {
+        file.extension()
+            .is_some_and(|extension| extension == "toml")
+    });
     for file in &files {
         assert_case(file);
     }
@@ -35,7 +41,11 @@ fn assert_cases(folder: &Path) -> usize {
 fn assert_case(file: &Path) {
     let case = file.to_str().unwrap();
     let model: toml::Table = std::fs::read_to_string(file).unwrap().parse().unwrap();
-    let command = if model.contains_key("data") { "fit" } else { "run" };
+    let command = if model.contains_key("data") {
+        "fit"
+    } else {
+        "run"
+    };
     let sandbox = Sandbox::new();
     let outcome = Outcome::of(&mut sandbox.command([command, case, "--out", "out"]));
     let expected = Table::read(&file.with_extension("expected.csv"));
@@ -51,21 +61,50 @@ fn assert_case(file: &Path) {
 }
 
 fn assert_says(case: &str, outcome: &Outcome, pattern: &str) {
-    let is_message = |line: &&str| ["warning:", "error:", "= help:"].iter().any(|start| line.trim().starts_with(start));
+    let is_message = |line: &&str| {
+        ["warning:", "error:", "= help:"]
+            .iter()
+            .any(|start| line.trim().starts_with(start))
+    };
     let messages: Vec<&str> = outcome.stderr.lines().filter(is_message).collect();
-    let regex = RegexBuilder::new(pattern).case_insensitive(true).build().unwrap();
-    assert!(matches!(outcome.code, Some(0 | 2)), "{case}: {}", outcome.stderr);
-    assert!(regex.is_match(&messages.join(" ")), "{case} does not say {pattern}:\n{}", outcome.stderr);
+    let regex = RegexBuilder::new(pattern)
+        .case_insensitive(true)
+        .build()
+        .unwrap();
+    assert!(
+        matches!(outcome.code, Some(0 | 2)),
+        "{case}: {}",
+        outcome.stderr
+    );
+    assert!(
+        regex.is_match(&messages.join(" ")),
+        "{case} does not say {pattern}:\n{}",
+        outcome.stderr
+    );
 }
 
 fn assert_value(case: &str, sandbox: &Sandbox, wanted: &Row) {
     let [table, cell, label, equation, term, column] =
         ["table", "cell", "name", "equation", "term", "column"].map(|key| wanted.text(key));
-    let kind = if table == "tests" { "test" } else { "estimator" };
-    let rows = sandbox.table(&format!("out/{table}.csv")).select(&format!("{cell} {kind}={label} equation={equation}"));
+    let kind = if table == "tests" {
+        "test"
+    } else {
+        "estimator"
+    };
+    let rows = sandbox
+        .table(&format!("out/{table}.csv"))
+        .select(&format!("{cell} {kind}={label} equation={equation}"));
     // Programs differ on the order of the factors in an interaction's name.
     let factors = |term: &str| term.split(':').map(str::to_owned).collect::<BTreeSet<_>>();
-    let row = rows.0.iter().find(|row| factors(row.text("term")) == factors(term));
-    let found = row.unwrap_or_else(|| panic!("{case} has no row for {wanted:?}")).number(column);
-    assert!((found - wanted.number("value")).abs() <= wanted.number("tolerance"), "{case}: {found} for {wanted:?}");
+    let row = rows
+        .0
+        .iter()
+        .find(|row| factors(row.text("term")) == factors(term));
+    let found = row
+        .unwrap_or_else(|| panic!("{case} has no row for {wanted:?}"))
+        .number(column);
+    assert!(
+        (found - wanted.number("value")).abs() <= wanted.number("tolerance"),
+        "{case}: {found} for {wanted:?}"
+    );
 }

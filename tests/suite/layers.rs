@@ -22,19 +22,31 @@ fn documented_order() -> Vec<String> {
 fn sources(path: &Path) -> Vec<PathBuf> {
     if path.is_dir() {
         let entries = std::fs::read_dir(path).unwrap();
-        return entries.flat_map(|entry| sources(&entry.unwrap().path())).collect();
+        return entries
+            .flat_map(|entry| sources(&entry.unwrap().path()))
+            .collect();
     }
     let file = path.with_extension("rs");
-    if file.ends_with("tests.rs") { Vec::new() } else { vec![file] }
+    if file.ends_with("tests.rs") {
+        Vec::new()
+    } else {
+        vec![file]
+    }
 }
 
 #[test]
 fn a_folder_imports_only_from_those_below_it() {
     let order = documented_order();
     let library = std::fs::read_to_string(project("src/lib.rs")).unwrap();
-    for declared in Regex::new(r"(?m)^mod (\w+);").unwrap().captures_iter(&library) {
+    for declared in Regex::new(r"(?m)^mod (\w+);")
+        .unwrap()
+        .captures_iter(&library)
+    {
         let name = declared[1].to_owned();
-        assert!(order.contains(&name) || name == "testing", "{name} is not in the table");
+        assert!(
+            order.contains(&name) || name == "testing",
+            "{name} is not in the table"
+        );
     }
 
     let import = Regex::new(r"\bcrate::(\w+|\{)").unwrap();
@@ -43,10 +55,17 @@ fn a_folder_imports_only_from_those_below_it() {
         for file in sources(Path::new(&project(&format!("src/{folder}")))) {
             let text = std::fs::read_to_string(&file).unwrap();
             let code = text.split("#[cfg(test)]\nmod tests {").next().unwrap();
-            for line in code.lines().filter(|line| !line.trim_start().starts_with("//")) {
+            for line in code
+                .lines()
+                .filter(|line| !line.trim_start().starts_with("//"))
+            {
                 for found in import.captures_iter(line) {
                     let is_below = order[place..].iter().any(|name| *name == found[1]);
-                    assert!(is_below || &found[1] == "testing", "{}: {line}", file.display());
+                    assert!(
+                        is_below || &found[1] == "testing",
+                        "{}: {line}",
+                        file.display()
+                    );
                 }
             }
         }

@@ -5,8 +5,8 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use serde_json::json;
 use simeq::{
-    CalibrationSettings, ErrorModel, Estimate, Estimator, Experiment, Failure, Observations, Observer, Results,
-    RunOptions, Table,
+    CalibrationSettings, ErrorModel, Estimate, Estimator, Experiment, Failure, Observations,
+    Observer, Results, RunOptions, Table,
 };
 
 use crate::common::{Sandbox, assert_close, project, weak_design};
@@ -28,7 +28,10 @@ impl Estimator for Simple {
         if y[0] > self.limit {
             Err(Failure::NoConvergence)
         } else {
-            Ok(Estimate::new(&[(level - slope * centre, 1.0), (slope, 1.0)]))
+            Ok(Estimate::new(&[
+                (level - slope * centre, 1.0),
+                (slope, 1.0),
+            ]))
         }
     }
 }
@@ -41,13 +44,24 @@ fn a_custom_estimator_runs_beside_the_built_in_ones() {
         .with_parameter("k", "3")
         .unwrap();
     let experiment = experiment
-        .with_estimator("mine", Simple { limit: f64::INFINITY })
+        .with_estimator(
+            "mine",
+            Simple {
+                limit: f64::INFINITY,
+            },
+        )
         .with_estimator("picky", Simple { limit: 0.0 });
     let sandbox = Sandbox::new();
-    simeq::run(&experiment).unwrap().save(sandbox.path("out")).unwrap();
+    simeq::run(&experiment)
+        .unwrap()
+        .save(sandbox.path("out"))
+        .unwrap();
     let results = Results::load(sandbox.path("out")).unwrap();
     let rows: Vec<_> = results.rows().collect();
-    assert_eq!((&rows[1].0[..], rows[1].1.label()), (&[("n", "100"), ("k", "3")][..], "mine"));
+    assert_eq!(
+        (&rows[1].0[..], rows[1].1.label()),
+        (&[("n", "100"), ("k", "3")][..], "mine")
+    );
     let rmse = |row: usize| rows[row].1.measure("rmse").unwrap().value.unwrap();
     assert_close(&[rmse(1)], &[rmse(0)], 1e-10);
     assert!(rows[1].1.failures() == 0 && rows[2].1.failures().abs_diff(200) <= 45);
@@ -64,25 +78,37 @@ struct Doubtful;
 
 impl Estimator for Doubtful {
     fn estimate(&self, observations: &Observations) -> Result<Estimate, Failure> {
-        let std_error = if observations.outcome()[0] > 0.0 { 100.0 } else { f64::NAN };
+        let std_error = if observations.outcome()[0] > 0.0 {
+            100.0
+        } else {
+            f64::NAN
+        };
         Ok(Estimate::new(&[(0.0, std_error), (3.0, std_error)]))
     }
 }
 
 #[test]
 fn coverage_is_among_the_replications_that_have_an_interval() {
-    let experiment = Experiment::parse(&weak_design("estimators = []\nreplications = 400")).unwrap();
+    let experiment =
+        Experiment::parse(&weak_design("estimators = []\nreplications = 400")).unwrap();
     let results = simeq::run(&experiment.with_estimator("mine", Doubtful)).unwrap();
     let (_, row) = results.rows().next().unwrap();
     let value = |name| row.measure(name).unwrap().value;
     assert!(row.failures() == 0 && row.undefined_errors().abs_diff(200) <= 45);
-    assert_eq!([value("rmse"), value("coverage"), value("mean_std_error")], [Some(2.0), Some(1.0), Some(100.0)]);
+    assert_eq!(
+        [value("rmse"), value("coverage"), value("mean_std_error")],
+        [Some(2.0), Some(1.0), Some(100.0)]
+    );
 }
 
 #[test]
 fn a_model_is_fitted_from_rust() {
     let fit = simeq::fit(&Experiment::load(project("tests/reference/mroz.toml")).unwrap()).unwrap();
-    let schooling = fit.coefficients().iter().find(|row| row.estimator == "2sls" && row.term == "educ").unwrap();
+    let schooling = fit
+        .coefficients()
+        .iter()
+        .find(|row| row.estimator == "2sls" && row.term == "educ")
+        .unwrap();
     assert_close(&[schooling.estimate], &[0.080_391_759_055], 1e-9);
     assert!(fit.warnings()[0].contains("325 of 753"));
 }
@@ -90,8 +116,11 @@ fn a_model_is_fitted_from_rust() {
 #[test]
 fn a_fit_has_its_tests_sets_and_covariances() {
     let sandbox = Sandbox::new();
-    sandbox.on("fit", "tests/reference/klein.toml", "--out fit").is(0, &[]);
-    let fit = simeq::fit(&Experiment::load(project("tests/reference/klein.toml")).unwrap()).unwrap();
+    sandbox
+        .on("fit", "tests/reference/klein.toml", "--out fit")
+        .is(0, &[]);
+    let fit =
+        simeq::fit(&Experiment::load(project("tests/reference/klein.toml")).unwrap()).unwrap();
     let tables = [
         ("coefficients", fit.coefficients_table()),
         ("tests", fit.tests_table()),
@@ -102,19 +131,32 @@ fn a_fit_has_its_tests_sets_and_covariances() {
     ];
     for (name, table) in tables {
         assert!(table.rows() > 0, "{name}");
-        assert_eq!(table.to_csv(), sandbox.read(&format!("fit/{name}.csv")), "{name}");
+        assert_eq!(
+            table.to_csv(),
+            sandbox.read(&format!("fit/{name}.csv")),
+            "{name}"
+        );
     }
     for row in fit.coefficients() {
         let name = format!("{}.{}", row.equation, row.term);
-        let mut matrices = fit.covariances().iter().filter(|matrix| matrix.estimator == row.estimator);
-        let variance = matrices.find_map(|matrix| matrix.between(&name, &name)).unwrap();
+        let mut matrices = fit
+            .covariances()
+            .iter()
+            .filter(|matrix| matrix.estimator == row.estimator);
+        let variance = matrices
+            .find_map(|matrix| matrix.between(&name, &name))
+            .unwrap();
         assert_close(&[variance.sqrt()], &[row.std_error], 1e-14);
     }
     // A set holds zero exactly where its test does not reject zero.
     let mut sets = 0;
     for test in fit.tests() {
         if let (Some(set), Some(p_value)) = (test.confidence_set(), test.p_value) {
-            assert_eq!(set.iter().any(|piece| piece.contains(0.0)), p_value > 0.05 + 1e-12, "{test:?}");
+            assert_eq!(
+                set.iter().any(|piece| piece.contains(0.0)),
+                p_value > 0.05 + 1e-12,
+                "{test:?}"
+            );
             sets += 1;
         }
     }
@@ -124,11 +166,20 @@ fn a_fit_has_its_tests_sets_and_covariances() {
 #[test]
 fn the_covariance_between_coefficients_gives_the_wald_statistic() {
     let text = "estimators = ['2sls']\ntests = [{ name = 'wald', restrictions = ['a.P = a.G'] }]\nequations.a.formula = 'C ~ P + G | G + T + Wg'";
-    let fit = simeq::fit(&Experiment::parse(text).unwrap().with_data(project("experiments/data/klein.csv"))).unwrap();
+    let fit = simeq::fit(
+        &Experiment::parse(text)
+            .unwrap()
+            .with_data(project("experiments/data/klein.csv")),
+    )
+    .unwrap();
     let between = |first, second| fit.covariances()[0].between(first, second).unwrap();
     let variance = between("a.P", "a.P") + between("a.G", "a.G") - 2.0 * between("a.P", "a.G");
     let difference = fit.coefficients()[1].estimate - fit.coefficients()[2].estimate;
-    assert_close(&[fit.tests().last().unwrap().statistic], &[difference * difference / variance], 1e-10);
+    assert_close(
+        &[fit.tests().last().unwrap().statistic],
+        &[difference * difference / variance],
+        1e-10,
+    );
 }
 
 #[test]
@@ -137,7 +188,12 @@ fn a_table_in_memory_is_read_as_a_file_is() {
     let table = Table::new()
         .with_numbers("y", wave(1.3).map(|y| if y > 0.95 { f64::NAN } else { y }))
         .and_then(|table| table.with_numbers("x", wave(0.7)))
-        .and_then(|table| table.with_texts("région", (0..40).map(|i| ["north", "south", "east, far", ""][i % 7 % 4])))
+        .and_then(|table| {
+            table.with_texts(
+                "région",
+                (0..40).map(|i| ["north", "south", "east, far", ""][i % 7 % 4]),
+            )
+        })
         .and_then(|table| table.with_numbers("firm", (0..40).map(|i| f64::from(i / 4))))
         .unwrap();
     let text = "covariance = { kind = 'cluster', by = 'firm' }\nestimators = ['ols']\nequations.a.formula = 'y ~ x + lag(x) + région'";
@@ -145,12 +201,17 @@ fn a_table_in_memory_is_read_as_a_file_is() {
     sandbox.write("data.csv", table.to_csv());
     sandbox.ok("fit --data data.csv --out fit");
     let fit = simeq::fit(&Experiment::parse(text).unwrap().with_table(table.clone())).unwrap();
-    assert_eq!(fit.coefficients_table().to_csv(), sandbox.read("fit/coefficients.csv"));
+    assert_eq!(
+        fit.coefficients_table().to_csv(),
+        sandbox.read("fit/coefficients.csv")
+    );
     assert!(fit.coefficients().len() == 5 && fit.observations() < 35);
 
     let refusal = |formula: &str, table: Table| {
         let experiment = Experiment::parse(&format!("equations.a.formula = '{formula}'")).unwrap();
-        simeq::fit(&experiment.with_table(table)).unwrap_err().to_string()
+        simeq::fit(&experiment.with_table(table))
+            .unwrap_err()
+            .to_string()
     };
     assert!(
         refusal("y ~ log(région)", table.clone())
@@ -158,29 +219,70 @@ fn a_table_in_memory_is_read_as_a_file_is() {
     );
     assert!(refusal("y ~ firms", table.clone()).contains("did you mean `firm`?"));
     assert!(refusal("y ~ x", Table::new()).contains("no rows"));
-    assert!(table.clone().with_numbers("x", wave(1.0)).unwrap_err().message().contains("`x` already"));
-    assert!(table.with_numbers("w", [1.0]).unwrap_err().message().contains("has 1 row, and the table has 40"));
+    assert!(
+        table
+            .clone()
+            .with_numbers("x", wave(1.0))
+            .unwrap_err()
+            .message()
+            .contains("`x` already")
+    );
+    assert!(
+        table
+            .with_numbers("w", [1.0])
+            .unwrap_err()
+            .message()
+            .contains("has 1 row, and the table has 40")
+    );
 }
 
 #[test]
 fn results_samples_and_draws_are_those_of_the_commands() {
-    let text =
-        weak_design("replications = 30\ntests = ['ar']\ncases = [{ name = '=1', m = 1 }, { name = '2', m = 2 }]");
+    let text = weak_design(
+        "replications = 30\ntests = ['ar']\ncases = [{ name = '=1', m = 1 }, { name = '2', m = 2 }]",
+    );
     let sandbox = Sandbox::with(&text);
     sandbox.ok("run --out out --draws");
     let experiment = Experiment::parse(&text).unwrap();
-    let results = simeq::run_with(&experiment, &RunOptions::new().with_draws(true).with_threads(3)).unwrap();
-    assert_eq!(results.summary_table().to_csv(), sandbox.read("out/summary.csv"));
-    assert_eq!(results.tests_table().to_csv(), sandbox.read("out/tests.csv"));
-    assert_eq!(results.histograms_table().to_csv(), sandbox.read("out/histograms.csv"));
+    let results = simeq::run_with(
+        &experiment,
+        &RunOptions::new().with_draws(true).with_threads(3),
+    )
+    .unwrap();
+    assert_eq!(
+        results.summary_table().to_csv(),
+        sandbox.read("out/summary.csv")
+    );
+    assert_eq!(
+        results.tests_table().to_csv(),
+        sandbox.read("out/tests.csv")
+    );
+    assert_eq!(
+        results.histograms_table().to_csv(),
+        sandbox.read("out/histograms.csv")
+    );
     results.save(sandbox.path("saved")).unwrap();
-    assert_eq!(sandbox.read("saved/draws.csv"), sandbox.read("out/draws.csv"));
+    assert_eq!(
+        sandbox.read("saved/draws.csv"),
+        sandbox.read("out/draws.csv")
+    );
     assert!(simeq::run(&experiment).unwrap().draws_table().is_none());
 
-    let samples: Vec<_> = simeq::samples(&experiment, 7..=8).unwrap().map(Result::unwrap).collect();
+    let samples: Vec<_> = simeq::samples(&experiment, 7..=8)
+        .unwrap()
+        .map(Result::unwrap)
+        .collect();
     let last = samples.last().unwrap();
-    assert_eq!((samples.len(), last.case.as_deref(), last.replication), (8, Some("2"), 8));
-    assert_eq!(last.data.to_csv(), sandbox.ok("draw --replication 8 --set k=6 --set case=2").stdout);
+    assert_eq!(
+        (samples.len(), last.case.as_deref(), last.replication),
+        (8, Some("2"), 8)
+    );
+    assert_eq!(
+        last.data.to_csv(),
+        sandbox
+            .ok("draw --replication 8 --set k=6 --set case=2")
+            .stdout
+    );
     assert!(simeq::samples(&experiment, 0..=1).is_err());
     assert!(simeq::run_with(&experiment, &RunOptions::new().with_threads(0)).is_err());
 }
@@ -219,18 +321,37 @@ impl Observer for Watcher {
 
 #[test]
 fn a_cancelled_run_resumes_from_its_folder() {
-    let experiment = Experiment::parse(&weak_design("replications = 2000\nestimators = ['2sls']")).unwrap();
+    let experiment =
+        Experiment::parse(&weak_design("replications = 2000\nestimators = ['2sls']")).unwrap();
     let sandbox = Sandbox::new();
-    let options = RunOptions::new().with_folder(sandbox.path("out")).with_threads(1);
-    let first = Watcher { limit: 500, ..Watcher::default() };
-    assert!(simeq::run_with(&experiment, &options.clone().with_observer(&first)).unwrap_err().is_cancelled());
+    let options = RunOptions::new()
+        .with_folder(sandbox.path("out"))
+        .with_threads(1);
+    let first = Watcher {
+        limit: 500,
+        ..Watcher::default()
+    };
+    assert!(
+        simeq::run_with(&experiment, &options.clone().with_observer(&first))
+            .unwrap_err()
+            .is_cancelled()
+    );
 
-    let second = Watcher { limit: usize::MAX, ..Watcher::default() };
+    let second = Watcher {
+        limit: usize::MAX,
+        ..Watcher::default()
+    };
     let resumed = simeq::run_with(&experiment, &options.clone().with_observer(&second)).unwrap();
     let [total, drawn, recovered] =
         [&second.total, &second.drawn, &second.recovered].map(|count| count.load(Ordering::SeqCst));
-    assert_eq!((total, drawn + recovered, recovered), (4000, 4000, first.drawn.into_inner()));
-    assert_eq!(resumed.summary_table().to_csv(), simeq::run(&experiment).unwrap().summary_table().to_csv());
+    assert_eq!(
+        (total, drawn + recovered, recovered),
+        (4000, 4000, first.drawn.into_inner())
+    );
+    assert_eq!(
+        resumed.summary_table().to_csv(),
+        simeq::run(&experiment).unwrap().summary_table().to_csv()
+    );
 
     simeq::run_with(&experiment.with_seed(2), &options.with_observer(&second)).unwrap();
     assert!(second.warnings.lock().unwrap()[0].contains("seed was 1 and is 2"));
@@ -257,13 +378,23 @@ fn a_structured_value_is_the_experiment_that_its_file_is() {
         equations."the outcome" = { formula = "y ~ x + w", coefficients = { x = 1, w = 1e-7 }, concentration = 30 }
         equations.first = { formula = "x ~ z", coefficients = { z = 1 } }
         errors.correlation = 0.6"#;
-    let summary =
-        |experiment: simeq::Result<Experiment>| simeq::run(&experiment.unwrap()).unwrap().summary_table().to_csv();
-    assert_eq!(summary(Experiment::from_value(&value)), summary(Experiment::parse(text)));
+    let summary = |experiment: simeq::Result<Experiment>| {
+        simeq::run(&experiment.unwrap())
+            .unwrap()
+            .summary_table()
+            .to_csv()
+    };
+    assert_eq!(
+        summary(Experiment::from_value(&value)),
+        summary(Experiment::parse(text))
+    );
 
     let refusal = |value| Experiment::from_value(&value).err().unwrap().to_string();
     assert!(refusal(json!({ "level": f64::NAN })).contains("`level` holds a null"));
-    assert!(refusal(json!({ "equations": { "a": { "formla": "y ~ x" } } })).contains("formla = \"y ~ x\""));
+    assert!(
+        refusal(json!({ "equations": { "a": { "formla": "y ~ x" } } }))
+            .contains("formla = \"y ~ x\"")
+    );
     assert!(refusal(json!({ "equations": { "a": 1 }, "errors": 2 })).contains("expected a table"));
     assert!(refusal(json!([1])).contains("a table of keys"));
 }
@@ -275,25 +406,49 @@ fn check_calibrate_and_compare_are_those_of_the_commands() {
     let analysis = simeq::check(&experiment).unwrap();
     assert_eq!(analysis.to_string(), sandbox.ok("check").stdout);
     assert!(analysis.is_identified() && analysis.fault().is_none());
-    assert_close(analysis.strength_table().numbers("first_stage_f").unwrap(), &[16.0, 6.0], 1e-8);
-    assert_eq!(analysis.identification_table().numbers("excluded").unwrap()[0], 2.0);
+    assert_close(
+        analysis.strength_table().numbers("first_stage_f").unwrap(),
+        &[16.0, 6.0],
+        1e-8,
+    );
+    assert_eq!(
+        analysis.identification_table().numbers("excluded").unwrap()[0],
+        2.0
+    );
 
     let model = Experiment::load(project("tests/reference/mroz.toml")).unwrap();
     let mut settings = CalibrationSettings::default();
     settings.errors = ErrorModel::Gaussian;
     let calibration = simeq::calibrate(&model, &settings).unwrap();
-    sandbox.on("calibrate", "tests/reference/mroz.toml", "--errors gaussian --out calibrated.toml").is(0, &[]);
+    sandbox
+        .on(
+            "calibrate",
+            "tests/reference/mroz.toml",
+            "--errors gaussian --out calibrated.toml",
+        )
+        .is(0, &[]);
     assert_eq!(calibration.text, sandbox.read("calibrated.toml"));
-    assert_eq!(calibration.data.to_csv(), sandbox.read("calibrated.data.csv"));
+    assert_eq!(
+        calibration.data.to_csv(),
+        sandbox.read("calibrated.data.csv")
+    );
     settings.copies.clear();
-    assert!(simeq::calibrate(&model, &settings).unwrap_err().message().contains("`copies`"));
+    assert!(
+        simeq::calibrate(&model, &settings)
+            .unwrap_err()
+            .message()
+            .contains("`copies`")
+    );
 
     sandbox.ok("run calibrated.toml --replications 20 --out out");
     let stored = Results::load(sandbox.path("out")).unwrap();
     let in_memory = simeq::run(&calibration.experiment().unwrap().with_replications(20)).unwrap();
     let comparison = simeq::compare(&stored, &in_memory, 0.001).unwrap();
     let words = comparison.to_string().replace('\n', " ");
-    assert!(comparison.agrees() && words.contains("and 0 statistically"), "{words}");
+    assert!(
+        comparison.agrees() && words.contains("and 0 statistically"),
+        "{words}"
+    );
     let other = simeq::compare(&stored, &simeq::run(&experiment).unwrap(), 0.001).unwrap();
     assert!(!other.agrees() && other.missing().len() == stored.rows().count());
     assert!(simeq::compare(&stored, &stored, 1.0).is_err());
@@ -303,7 +458,15 @@ fn check_calibrate_and_compare_are_those_of_the_commands() {
 #[test]
 fn calibrate_lists_only_the_tests_that_apply_as_it_writes_them() {
     let text = "covariance = 'hc1'\ntests = [{ name = 'subvector_ar', covariance = 'classical' }]\nequations.a.formula = 'C ~ P + Wp | G + T + Wg'";
-    let experiment = Experiment::parse(text).unwrap().with_data(project("experiments/data/klein.csv"));
+    let experiment = Experiment::parse(text)
+        .unwrap()
+        .with_data(project("experiments/data/klein.csv"));
     let calibration = simeq::calibrate(&experiment, &CalibrationSettings::default()).unwrap();
-    assert!(calibration.text.contains("tests = [\"ar\", \"first_stage_f\"]"), "{}", calibration.text);
+    assert!(
+        calibration
+            .text
+            .contains("tests = [\"ar\", \"first_stage_f\"]"),
+        "{}",
+        calibration.text
+    );
 }

@@ -22,11 +22,18 @@ fn wald_is_the_square_of_its_estimators_t_ratio() {
         let (found, tests) = data.fit(&format!("{estimators}\n{test}\n{EQUATION}"));
         let row = found.one(&format!("estimator={label} term=x"));
         let ratio = row.number("estimate") / row.number("std_error");
-        assert_close(&[tests.one("test=wald").number("statistic")], &[ratio * ratio], 1e-9);
+        assert_close(
+            &[tests.one("test=wald").number("statistic")],
+            &[ratio * ratio],
+            1e-9,
+        );
     }
     let test = "tests = [{ name = 'wald', restrictions = ['a.x = 0'], estimator = 'fuor' }]";
-    data.sandbox.write("model.toml", format!("{estimators}\n{test}\n{EQUATION}"));
-    data.sandbox.simeq("fit model.toml --data data.csv").is(2, &["unknown estimator `fuor`", "`four`"]);
+    data.sandbox
+        .write("model.toml", format!("{estimators}\n{test}\n{EQUATION}"));
+    data.sandbox
+        .simeq("fit model.toml --data data.csv")
+        .is(2, &["unknown estimator `fuor`", "`four`"]);
 }
 
 #[test]
@@ -36,10 +43,22 @@ fn calibrate_uses_and_copies_an_estimators_options() {
         estimators = [{ name = 'fuller', alpha = 'a' }, { name = 'kclass', k = '1 - a / n', label = 'mine' }]";
     let (found, _) = data.fit(&format!("{head}\n{EQUATION}"));
     for label in ["fuller", "mine"] {
-        data.sandbox.ok(&format!("calibrate model.toml --data data.csv --estimator {label} --out made.toml --force"));
-        data.sandbox.simeq("run made.toml --replications 10 --out out").is(0, &["level is 0.9."]);
-        let truth = data.sandbox.table("out/summary.csv").one("strength=1 estimator=mine").number("truth");
-        assert_close(&[truth], &found.numbers(&format!("estimator={label} term=x"), "estimate"), 1e-10);
+        data.sandbox.ok(&format!(
+            "calibrate model.toml --data data.csv --estimator {label} --out made.toml --force"
+        ));
+        data.sandbox
+            .simeq("run made.toml --replications 10 --out out")
+            .is(0, &["level is 0.9."]);
+        let truth = data
+            .sandbox
+            .table("out/summary.csv")
+            .one("strength=1 estimator=mine")
+            .number("truth");
+        assert_close(
+            &[truth],
+            &found.numbers(&format!("estimator={label} term=x"), "estimate"),
+            1e-10,
+        );
     }
 }
 
@@ -59,29 +78,59 @@ fn an_ignored_covariance_or_correction_is_named() {
     let data = Data::new();
     let fit = |options: &str| {
         let list = |names: &str| -> String {
-            names.split(' ').map(|name| format!("{{ name = '{name}', {options} }},")).collect()
+            names
+                .split(' ')
+                .map(|name| format!("{{ name = '{name}', {options} }},"))
+                .collect()
         };
-        let model = format!("estimators = [{}]\ntests = [{}]\n{SYSTEM}", list(ESTIMATORS), list(TESTS));
+        let model = format!(
+            "estimators = [{}]\ntests = [{}]\n{SYSTEM}",
+            list(ESTIMATORS),
+            list(TESTS)
+        );
         data.sandbox.write("model.toml", model);
-        let warnings = data.sandbox.ok("fit model.toml --data data.csv --out fit").stderr;
-        (data.sandbox.table("fit/coefficients.csv"), data.sandbox.table("fit/tests.csv"), warnings)
+        let warnings = data
+            .sandbox
+            .ok("fit model.toml --data data.csv --out fit")
+            .stderr;
+        (
+            data.sandbox.table("fit/coefficients.csv"),
+            data.sandbox.table("fit/tests.csv"),
+            warnings,
+        )
     };
     let mut wrong = Vec::new();
     for (key, first, second) in [
-        ("covariance", "covariance = 'classical'", "covariance = 'hc0'"),
+        (
+            "covariance",
+            "covariance = 'classical'",
+            "covariance = 'hc0'",
+        ),
         ("covariance", "covariance = 'hc3'", "covariance = 'hc0'"),
-        ("small_sample", "covariance = 'hc0', small_sample = true", "covariance = 'hc0', small_sample = false"),
+        (
+            "small_sample",
+            "covariance = 'hc0', small_sample = true",
+            "covariance = 'hc0', small_sample = false",
+        ),
         (
             "small_sample",
             "covariance = 'classical', small_sample = true",
             "covariance = 'classical', small_sample = false",
         ),
-        ("small_sample", "small_sample = true", "small_sample = false"),
+        (
+            "small_sample",
+            "small_sample = true",
+            "small_sample = false",
+        ),
     ] {
         let [first_fit, second_fit] = [first, second].map(fit);
         for name in ESTIMATORS.split(' ').chain(TESTS.split(' ')) {
             let rows = |(found, tests, _): &(Table, Table, String)| {
-                [found.matching(&format!("estimator={name}")).0, tests.matching(&format!("test={name}")).0].concat()
+                [
+                    found.matching(&format!("estimator={name}")).0,
+                    tests.matching(&format!("test={name}")).0,
+                ]
+                .concat()
             };
             assert!(!rows(&first_fit).is_empty(), "{name}");
             let said = format!("`{name}` ignores its `{key}`");

@@ -16,7 +16,12 @@ fn sorted_panel(states: usize, size: usize, seed: u32) -> Vec<String> {
         state = {{ distribution = 'groups', groups = {states} }}",
         states * size
     ));
-    sandbox.ok("draw").stdout.lines().map(str::to_owned).collect()
+    sandbox
+        .ok("draw")
+        .stdout
+        .lines()
+        .map(str::to_owned)
+        .collect()
 }
 
 fn fitted(lines: &[String], controls: &[&str], instruments: &[&str]) -> (Table, Table) {

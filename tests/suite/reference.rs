@@ -9,13 +9,25 @@ fn every_reference_value_is_reproduced() {
     let mut checked = 0;
     for entry in std::fs::read_dir(project("tests/reference")).unwrap() {
         let name = entry.unwrap().file_name().into_string().unwrap();
-        let Some(case) = name.strip_suffix(".toml") else { continue };
+        let Some(case) = name.strip_suffix(".toml") else {
+            continue;
+        };
         let sandbox = Sandbox::new();
-        sandbox.on("fit", &format!("tests/reference/{name}"), "--out out").is(0, &[]);
-        for wanted in Table::read(Path::new(&project(&format!("tests/reference/{case}.expected.csv")))).0 {
+        sandbox
+            .on("fit", &format!("tests/reference/{name}"), "--out out")
+            .is(0, &[]);
+        for wanted in Table::read(Path::new(&project(&format!(
+            "tests/reference/{case}.expected.csv"
+        ))))
+        .0
+        {
             let [table, label, equation, term, column] =
                 ["table", "name", "equation", "term", "column"].map(|key| wanted.text(key));
-            let kind = if table == "coefficients" { "estimator" } else { "test" };
+            let kind = if table == "coefficients" {
+                "estimator"
+            } else {
+                "test"
+            };
             let found = sandbox
                 .table(&format!("out/{table}.csv"))
                 .one(&format!("{kind}={label} equation={equation} term={term}"))
@@ -34,8 +46,12 @@ fn every_reference_value_is_reproduced() {
 #[test]
 fn spencer_berk_on_kleins_wage_equation() {
     let sandbox = Sandbox::new();
-    sandbox.on("fit", "tests/reference/klein.toml", "--out out").is(0, &[]);
-    let row = sandbox.table("out/tests.csv").one("test=spencer_berk equation=wages term=lag(X)");
+    sandbox
+        .on("fit", "tests/reference/klein.toml", "--out out")
+        .is(0, &[]);
+    let row = sandbox
+        .table("out/tests.csv")
+        .one("test=spencer_berk equation=wages term=lag(X)");
     assert!((row.number("statistic") - 1.3977).abs() < 5e-5 && row.number("df") == 1.0);
 }
 
@@ -52,7 +68,10 @@ fn longley_keeps_ten_digits() {
         (1_829.151_464_613_55, 455.478_499_142_212),
     ];
     let sandbox = Sandbox::new();
-    sandbox.write("longley.csv", std::fs::read(project("tests/reference/data/longley.csv")).unwrap());
+    sandbox.write(
+        "longley.csv",
+        std::fs::read(project("tests/reference/data/longley.csv")).unwrap(),
+    );
     let model = "small_sample = true\nestimators = ['ols', '2sls', 'liml', 'sur', '3sls', 'fiml']\nequations.a.formula = 'y ~ x1 + x2 + x3 + x4 + x5 + x6'";
     let found = sandbox.fit(model, "longley.csv").0;
     assert_eq!(found.0.len(), 6 * certified.len());

@@ -9,7 +9,11 @@ fn assert_size(text: &str, rows: usize) {
     assert_eq!(tests.0.len(), rows);
     for row in tests.0 {
         let error = (0.05 * 0.95 / row.number("replications")).sqrt();
-        assert!((row.number("rejection_rate") - 0.05).abs() <= 4.0 * error && row.number("failures") == 0.0, "{row:?}");
+        assert!(
+            (row.number("rejection_rate") - 0.05).abs() <= 4.0 * error
+                && row.number("failures") == 0.0,
+            "{row:?}"
+        );
     }
 }
 
@@ -28,23 +32,58 @@ const UNEQUAL: &str = "variance = '0.3 + 0.7 * z1^2'";
 #[test]
 fn exact_tests_in_a_tiny_sample() {
     let head = "replications = 40000\ntests = ['ar', 'subvector_ar', 'first_stage_f', 'sanderson_windmeijer']";
-    assert_size(&single(head, (12, 4), "concentration = 0", "correlation = 0.9"), 4);
-    assert_size(&single("replications = 40000\ntests = ['dwh']", (12, 4), "concentration = 5", "correlation = 0"), 1);
+    assert_size(
+        &single(head, (12, 4), "concentration = 0", "correlation = 0.9"),
+        4,
+    );
+    assert_size(
+        &single(
+            "replications = 40000\ntests = ['dwh']",
+            (12, 4),
+            "concentration = 5",
+            "correlation = 0",
+        ),
+        1,
+    );
 }
 
 #[test]
 fn weak_instrument_tests_with_weak_instruments() {
     let tests = "replications = 6000\ntests = ['ar', 'lm', 'clr']";
-    assert_size(&single(tests, (1000, 4), "concentration = 2", "correlation = 0.8"), 3);
+    assert_size(
+        &single(tests, (1000, 4), "concentration = 2", "correlation = 0.8"),
+        3,
+    );
     let weak = format!("concentration = 2, {UNEQUAL}");
-    assert_size(&single(&format!("{tests}\ncovariance = 'hc0'"), (1000, 3), &weak, "correlation = 0.8"), 3);
+    assert_size(
+        &single(
+            &format!("{tests}\ncovariance = 'hc0'"),
+            (1000, 3),
+            &weak,
+            "correlation = 0.8",
+        ),
+        3,
+    );
     let clustered = format!("{tests}\ncovariance = {{ kind = 'cluster', by = 'g' }}");
     assert_size(
-        &single(&clustered, (1600, 3), "concentration = 2", "correlation = 0.8, cluster = 'g', share = 0.6"),
+        &single(
+            &clustered,
+            (1600, 3),
+            "concentration = 2",
+            "correlation = 0.8, cluster = 'g', share = 0.6",
+        ),
         3,
     );
     let serial = format!("{tests}\ncovariance = {{ kind = 'hac', lags = 16 }}");
-    assert_size(&single(&serial, (3000, 2), "concentration = 2", "correlation = 0.8, ar = 0.4"), 3);
+    assert_size(
+        &single(
+            &serial,
+            (3000, 2),
+            "concentration = 2",
+            "correlation = 0.8, ar = 0.4",
+        ),
+        3,
+    );
 }
 
 #[test]
@@ -64,7 +103,12 @@ fn the_jackknife_test_with_many_instruments() {
 #[test]
 fn tf_in_its_worst_case() {
     assert_size(
-        &single("replications = 10000\ntests = ['tf']", (2000, 1), "concentration = 9", "correlation = 0.99999"),
+        &single(
+            "replications = 10000\ntests = ['tf']",
+            (2000, 1),
+            "concentration = 9",
+            "correlation = 0.99999",
+        ),
         1,
     );
 }
@@ -74,10 +118,23 @@ fn tf_in_its_worst_case() {
 #[test]
 fn the_wild_bootstrap() {
     let tests = "replications = 3000\ntests = [{ name = 'wild_bootstrap', draws = 39 }]";
-    assert_size(&single(tests, (400, 3), &format!("concentration = 300, {UNEQUAL}"), "correlation = 0.8"), 1);
+    assert_size(
+        &single(
+            tests,
+            (400, 3),
+            &format!("concentration = 300, {UNEQUAL}"),
+            "correlation = 0.8",
+        ),
+        1,
+    );
     let clustered = format!("{tests}\ncovariance = {{ kind = 'cluster', by = 'g' }}");
     assert_size(
-        &single(&clustered, (100, 3), "concentration = 30", "correlation = 0.8, cluster = 'g', share = 0.6"),
+        &single(
+            &clustered,
+            (100, 3),
+            "concentration = 30",
+            "correlation = 0.8, cluster = 'g', share = 0.6",
+        ),
         1,
     );
 }
@@ -95,7 +152,15 @@ fn specification_tests_with_strong_instruments() {
         6,
     );
     let robust = "replications = 6000\ncovariance = 'hc1'\ntests = ['hansen_j', 'dwh']";
-    assert_size(&single(robust, (1000, 4), &format!("concentration = 1000, {UNEQUAL}"), "correlation = 0"), 2);
+    assert_size(
+        &single(
+            robust,
+            (1000, 4),
+            &format!("concentration = 1000, {UNEQUAL}"),
+            "correlation = 0",
+        ),
+        2,
+    );
     // The shifters are correlated, so that the others can stand in for the one that Spencer-Berk doubts.
     let market = "replications = 6000\ntests = ['hausman', 'hansen_j', 'spencer_berk']\nendogenous = ['p']\nparameters.n = 1500
         exogenous = { c = { count = 2 }, s = { count = 2 }, d = { value = 'c + s', count = 2 } }\nerrors.correlation = 0.5
@@ -113,10 +178,17 @@ fn two_regressors(head: &str, first: &str, second: &str) -> String {
 
 #[test]
 fn tests_with_two_regressors() {
-    assert_size(&two_regressors("tests = ['ar', 'lm']", "z1 = 0.03", "z2 = 0.03"), 2);
-    assert_size(&two_regressors("tests = ['subvector_ar']", "z1 = 0.7", "z2 = 0.7"), 2);
+    assert_size(
+        &two_regressors("tests = ['ar', 'lm']", "z1 = 0.03", "z2 = 0.03"),
+        2,
+    );
+    assert_size(
+        &two_regressors("tests = ['subvector_ar']", "z1 = 0.7", "z2 = 0.7"),
+        2,
+    );
     // Each first stage is strong, but the two are proportional.
-    let rank = "tests = ['cragg_donald', 'kleibergen_paap', 'kleibergen_paap_lm', 'sanderson_windmeijer']";
+    let rank =
+        "tests = ['cragg_donald', 'kleibergen_paap', 'kleibergen_paap_lm', 'sanderson_windmeijer']";
     assert_size(&two_regressors(rank, "z = 0.5", "z = 1"), 5);
 }
 
@@ -128,23 +200,35 @@ fn robust_strength_tests_with_irrelevant_instruments() {
         "concentration = 0",
         "correlation = 0.5",
     );
-    assert_size(&text.replace("{ z = 1 }", &format!("{{ z = 1 }}, {UNEQUAL}")), 2);
+    assert_size(
+        &text.replace("{ z = 1 }", &format!("{{ z = 1 }}, {UNEQUAL}")),
+        2,
+    );
 }
 
 /// An AR set is unbounded exactly when the first-stage F test does not reject.
 #[test]
 fn power_and_unbounded_sets() {
-    let head =
-        "replications = 2000\nestimators = ['2sls']\ntests = ['ar', 'first_stage_f']\nparameters.null_offset = [0, 1]";
-    let (summary, tests) = Sandbox::run(&single(head, (100, 3), "concentration = 8", "correlation = 0.5"));
+    let head = "replications = 2000\nestimators = ['2sls']\ntests = ['ar', 'first_stage_f']\nparameters.null_offset = [0, 1]";
+    let (summary, tests) = Sandbox::run(&single(
+        head,
+        (100, 3),
+        "concentration = 8",
+        "correlation = 0.5",
+    ));
     let rate = |conditions: &str| tests.one(conditions).number("rejection_rate");
     assert!(
-        (tests.one("test=ar null_offset=0").number("unbounded_rate") + rate("test=first_stage_f null_offset=0") - 1.0)
+        (tests.one("test=ar null_offset=0").number("unbounded_rate")
+            + rate("test=first_stage_f null_offset=0")
+            - 1.0)
             .abs()
             < 1e-12
     );
     assert!(rate("test=ar null_offset=1") > 0.3);
     let [at_truth, away] = ["null_offset=0", "null_offset=1"].map(|cell| summary.one(cell));
     assert!((at_truth.number("coverage") + at_truth.number("rejection_rate") - 1.0).abs() < 1e-12);
-    assert!(away.number("coverage") == at_truth.number("coverage") && away.number("rejection_rate") > 0.3);
+    assert!(
+        away.number("coverage") == at_truth.number("coverage")
+            && away.number("rejection_rate") > 0.3
+    );
 }

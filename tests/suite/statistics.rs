@@ -9,7 +9,11 @@ const NF: f64 = N as f64;
 
 #[track_caller]
 fn assert_statistic(tests: &Table, conditions: &str, expected: f64) {
-    assert_close(&[tests.one(conditions).number("statistic")], &[expected], 1e-7);
+    assert_close(
+        &[tests.one(conditions).number("statistic")],
+        &[expected],
+        1e-7,
+    );
 }
 
 #[test]
@@ -23,13 +27,33 @@ fn exogeneity_and_first_stage_statistics() {
     let excluded = &net * data.columns("z1 z2 z3 z4 z5");
     let restricted = form(y, &annihilator(x));
     let augmented = form(y, &annihilator(&beside(x, &v)));
-    assert_statistic(&tests, "test=durbin", NF * (restricted - augmented) / restricted);
-    assert_statistic(&tests, "test=dwh", (NF - 4.0) * (restricted - augmented) / augmented);
+    assert_statistic(
+        &tests,
+        "test=durbin",
+        NF * (restricted - augmented) / restricted,
+    );
+    assert_statistic(
+        &tests,
+        "test=dwh",
+        (NF - 4.0) * (restricted - augmented) / augmented,
+    );
     let explained = form(&endogenous, &projection(&excluded));
-    assert_statistic(&tests, "test=first_stage_f", explained / 5.0 / (v.squared_norm_l2() / (NF - 7.0)));
+    assert_statistic(
+        &tests,
+        "test=first_stage_f",
+        explained / 5.0 / (v.squared_norm_l2() / (NF - 7.0)),
+    );
     let spread = inverse(t(&excluded) * &excluded) * t(&excluded) * squares(&v) * &excluded;
-    assert_statistic(&tests, "test=effective_f", explained / (0..5).map(|i| spread[(i, i)]).sum::<f64>());
-    assert_statistic(&tests, "test=kleibergen_paap", tests.one("test=robust_first_stage_f").number("statistic"));
+    assert_statistic(
+        &tests,
+        "test=effective_f",
+        explained / (0..5).map(|i| spread[(i, i)]).sum::<f64>(),
+    );
+    assert_statistic(
+        &tests,
+        "test=kleibergen_paap",
+        tests.one("test=robust_first_stage_f").number("statistic"),
+    );
 }
 
 #[test]
@@ -40,14 +64,22 @@ fn robust_weak_instrument_statistics() {
     let u = &net * &data.y;
     let x = &net * data.columns("x");
     let z = &net * data.columns("z1 z2 z3 z4 z5");
-    let between =
-        |a: &M, b: &M| t(&z) * Mat::from_fn(N, N, |i, j| f64::from(i / 3 == j / 3) * a[(i, 0)] * b[(j, 0)]) * &z;
+    let between = |a: &M, b: &M| {
+        t(&z)
+            * Mat::from_fn(N, N, |i, j| {
+                f64::from(i / 3 == j / 3) * a[(i, 0)] * b[(j, 0)]
+            })
+            * &z
+    };
     let moments = t(&z) * &u;
     let weight = inverse(between(&u, &u));
     let jacobian = t(&z) * &x - between(&x, &u) * &weight * &moments;
     let ar = form(&moments, &weight);
     let lm = scalar(t(&jacobian) * &weight * &moments).powi(2) / form(&jacobian, &weight);
-    let strength = form(&jacobian, &inverse(between(&x, &x) - between(&x, &u) * &weight * between(&u, &x)));
+    let strength = form(
+        &jacobian,
+        &inverse(between(&x, &x) - between(&x, &u) * &weight * between(&u, &x)),
+    );
     assert_statistic(&tests, "test=ar", ar / 5.0);
     assert_statistic(&tests, "test=lm", lm);
     assert_statistic(
@@ -58,17 +90,27 @@ fn robust_weak_instrument_statistics() {
 
     let p = projection(&z);
     let off_diagonal = |power: i32| {
-        Mat::from_fn(N, N, |i, j| f64::from(i != j) * (p[(i, j)] * u[(i, 0)] * u[(j, 0)]).powi(power)).sum()
+        Mat::from_fn(N, N, |i, j| {
+            f64::from(i != j) * (p[(i, j)] * u[(i, 0)] * u[(j, 0)]).powi(power)
+        })
+        .sum()
     };
-    assert_statistic(&tests, "test=jackknife_ar", off_diagonal(1) / (2.0 * off_diagonal(2)).sqrt());
+    assert_statistic(
+        &tests,
+        "test=jackknife_ar",
+        off_diagonal(1) / (2.0 * off_diagonal(2)).sqrt(),
+    );
 }
 
 #[test]
 fn strength_with_two_regressors() {
     let data = Data::new();
-    let tests = data.fit("equations.a.formula = 'y ~ w + x + v | w + z1 + z2 + z3 + z4 + z5'").1;
+    let tests = data
+        .fit("equations.a.formula = 'y ~ w + x + v | w + z1 + z2 + z3 + z4 + z5'")
+        .1;
     let net = annihilator(&data.w);
-    let [x, v, both, z] = ["x", "v", "x v", "z1 z2 z3 z4 z5"].map(|names| &net * data.columns(names));
+    let [x, v, both, z] =
+        ["x", "v", "x v", "z1 z2 z3 z4 z5"].map(|names| &net * data.columns(names));
     let p = projection(&z);
     let m = annihilator(&data.z);
     let conditional = &x - &v * (scalar(t(&v) * &p * &x) / form(&v, &p));
@@ -85,13 +127,17 @@ fn strength_with_two_regressors() {
     let svd = (t(&q) * &scaled).svd().unwrap();
     let left = &q * svd.U().subcols(1, 4);
     let weakest = &scaled * svd.V().subcols(1, 1);
-    for (name, residuals, divisor) in
-        [("kleibergen_paap", &m * &weakest, 5.0), ("kleibergen_paap_lm", weakest.clone(), 1.0)]
-    {
+    for (name, residuals, divisor) in [
+        ("kleibergen_paap", &m * &weakest, 5.0),
+        ("kleibergen_paap_lm", weakest.clone(), 1.0),
+    ] {
         assert_statistic(
             &tests,
             &format!("test={name}"),
-            form(&(t(&left) * &weakest), &inverse(t(&left) * squares(&residuals) * &left)) / divisor,
+            form(
+                &(t(&left) * &weakest),
+                &inverse(t(&left) * squares(&residuals) * &left),
+            ) / divisor,
         );
     }
 }
@@ -99,9 +145,17 @@ fn strength_with_two_regressors() {
 #[test]
 fn hausman_compares_two_and_three_stage_least_squares() {
     let data = Data::new();
-    let tests = data.fit("equations = { a.formula = 'y ~ w + x', b.formula = 'x ~ w + z1 + z2 + z3 + z4 + z5' }").1;
+    let tests = data
+        .fit(
+            "equations = { a.formula = 'y ~ w + x', b.formula = 'x ~ w + z1 + z2 + z3 + z4 + z5' }",
+        )
+        .1;
     // The first stage is exactly identified, so 3SLS changes only that, and by just what the other
     // equation's over-identifying moments say.
-    assert_statistic(&tests, "test=hausman", tests.one("test=sargan").number("statistic"));
+    assert_statistic(
+        &tests,
+        "test=hausman",
+        tests.one("test=sargan").number("statistic"),
+    );
     assert_eq!(tests.one("test=hausman").number("df"), 4.0);
 }

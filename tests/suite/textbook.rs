@@ -34,8 +34,16 @@ impl Data {
         let sandbox = Sandbox::with(DESIGN);
         sandbox.ok("draw --out data.csv");
         let table = sandbox.table("data.csv");
-        let [y, x, w, z] = ["y", "1 w x", "1 w", "1 w z1 z2 z3 z4 z5"].map(|names| columns(&table, names));
-        Self { sandbox, table, y, x, w, z }
+        let [y, x, w, z] =
+            ["y", "1 w x", "1 w", "1 w z1 z2 z3 z4 z5"].map(|names| columns(&table, names));
+        Self {
+            sandbox,
+            table,
+            y,
+            x,
+            w,
+            z,
+        }
     }
 
     pub fn columns(&self, names: &str) -> M {
@@ -49,7 +57,13 @@ impl Data {
 
 fn columns(table: &Table, names: &str) -> M {
     let names: Vec<&str> = names.split(' ').collect();
-    Mat::from_fn(N, names.len(), |i, j| if names[j] == "1" { 1.0 } else { table.0[i].number(names[j]) })
+    Mat::from_fn(N, names.len(), |i, j| {
+        if names[j] == "1" {
+            1.0
+        } else {
+            table.0[i].number(names[j])
+        }
+    })
 }
 
 pub fn inverse(matrix: impl std::borrow::Borrow<M>) -> M {
@@ -83,18 +97,26 @@ pub fn squares(residuals: &M) -> M {
 
 pub fn beside(left: &M, right: &M) -> M {
     Mat::from_fn(left.nrows(), left.ncols() + right.ncols(), |i, j| {
-        if j < left.ncols() { left[(i, j)] } else { right[(i, j - left.ncols())] }
+        if j < left.ncols() {
+            left[(i, j)]
+        } else {
+            right[(i, j - left.ncols())]
+        }
     })
 }
 
 pub fn block_diagonal(first: &M, second: &M) -> M {
     let rows = first.nrows();
     let cols = first.ncols();
-    Mat::from_fn(rows + second.nrows(), cols + second.ncols(), |i, j| match (i < rows, j < cols) {
-        (true, true) => first[(i, j)],
-        (false, false) => second[(i - rows, j - cols)],
-        _ => 0.0,
-    })
+    Mat::from_fn(
+        rows + second.nrows(),
+        cols + second.ncols(),
+        |i, j| match (i < rows, j < cols) {
+            (true, true) => first[(i, j)],
+            (false, false) => second[(i - rows, j - cols)],
+            _ => 0.0,
+        },
+    )
 }
 
 pub fn scalar(matrix: M) -> f64 {
@@ -109,7 +131,12 @@ pub fn form(x: &M, inner: &M) -> f64 {
 
 /// The smallest root of det(A - r B).
 pub fn smallest_root(a: &M, b: &M) -> f64 {
-    (inverse(b) * a).eigenvalues().unwrap().iter().map(|root| root.re).fold(f64::INFINITY, f64::min)
+    (inverse(b) * a)
+        .eigenvalues()
+        .unwrap()
+        .iter()
+        .map(|root| root.re)
+        .fold(f64::INFINITY, f64::min)
 }
 
 pub fn entries(vector: &M) -> Vec<f64> {

@@ -3,11 +3,16 @@
 use crate::common::{Sandbox, Table, assert_close, project, with_columns};
 use crate::textbook::{Data, EQUATION};
 
-const SYSTEM: &str = "equations = { a.formula = 'y ~ w + x', b.formula = 'x ~ w + z1 + z2 + z3 + z4 + z5' }";
+const SYSTEM: &str =
+    "equations = { a.formula = 'y ~ w + x', b.formula = 'x ~ w + z1 + z2 + z3 + z4 + z5' }";
 
 #[track_caller]
 fn assert_same(table: &Table, first: &str, second: &str, column: &str, tolerance: f64) {
-    assert_close(&table.numbers(first, column), &table.numbers(second, column), tolerance);
+    assert_close(
+        &table.numbers(first, column),
+        &table.numbers(second, column),
+        tolerance,
+    );
 }
 
 /// Every replication's estimates of the coefficients in focus.
@@ -41,8 +46,17 @@ fn iv_estimators_coincide_when_exactly_identified() {
         [&["2sls"][..], &names].concat()
     );
     let found = Data::new().fit(&model).0;
-    for (name, column) in names.iter().flat_map(|name| [(name, "estimate"), (name, "std_error")]) {
-        assert_same(&found, &format!("estimator={name}"), "estimator=2sls", column, 1e-8);
+    for (name, column) in names
+        .iter()
+        .flat_map(|name| [(name, "estimate"), (name, "std_error")])
+    {
+        assert_same(
+            &found,
+            &format!("estimator={name}"),
+            "estimator=2sls",
+            column,
+            1e-8,
+        );
     }
 }
 
@@ -68,7 +82,10 @@ fn classical_cue_and_fiml_with_reduced_forms_are_liml() {
 #[test]
 fn liml_cue_and_fiml_do_not_depend_on_the_normalisation() {
     let sandbox = Sandbox::new();
-    sandbox.write("kmenta.csv", std::fs::read(project("tests/reference/data/kmenta.csv")).unwrap());
+    sandbox.write(
+        "kmenta.csv",
+        std::fs::read(project("tests/reference/data/kmenta.csv")).unwrap(),
+    );
     let [direct, inverted] = ["Q ~ P + D", "P ~ Q + D"].map(|demand| {
         let head = "estimators = ['2sls', 'liml', 'cue', 'el', 'hlim', 'fiml']\nendogenous = ['P']";
         sandbox
@@ -80,11 +97,17 @@ fn liml_cue_and_fiml_do_not_depend_on_the_normalisation() {
     });
     let product = |name: &str| {
         let slope = |table: &Table, term: &str| {
-            table.one(&format!("estimator={name} equation=demand term={term}")).number("estimate")
+            table
+                .one(&format!("estimator={name} equation=demand term={term}"))
+                .number("estimate")
         };
         slope(&direct, "P") * slope(&inverted, "Q")
     };
-    assert_close(&["liml", "cue", "el", "hlim", "fiml"].map(product), &[1.0; 5], 1e-7);
+    assert_close(
+        &["liml", "cue", "el", "hlim", "fiml"].map(product),
+        &[1.0; 5],
+        1e-7,
+    );
     assert!((product("2sls") - 1.0).abs() > 0.01);
 }
 
@@ -95,12 +118,18 @@ fn rescaling_a_variable_rescales_only_its_estimates() {
     data.sandbox.write(
         "scaled.csv",
         with_columns(&data.table, &["x", "w", "z1"], |row, _| {
-            vec![row.number("x") * 1e9, row.number("w") * -1e-7, row.number("z1") * 1e12]
+            vec![
+                row.number("x") * 1e9,
+                row.number("w") * -1e-7,
+                row.number("z1") * 1e12,
+            ]
         }),
     );
     for covariance in ["classical", "hc3"] {
-        let model =
-            format!("covariance = '{covariance}'\nestimators = {:?}\n{SYSTEM}", names.split(' ').collect::<Vec<_>>());
+        let model = format!(
+            "covariance = '{covariance}'\nestimators = {:?}\n{SYSTEM}",
+            names.split(' ').collect::<Vec<_>>()
+        );
         let (plain, tests) = data.fit(&model);
         let (scaled, scaled_tests) = data.sandbox.fit(&model, "scaled.csv");
         for (term, unit) in [("const", 1.0), ("w", -1e-7), ("x", 1e9f64)] {
@@ -112,10 +141,22 @@ fn rescaling_a_variable_rescales_only_its_estimates() {
                     .collect::<Vec<_>>()
             };
             assert_eq!(column(&plain, "estimate", 1.0).len(), 24);
-            assert_close(&column(&scaled, "estimate", unit), &column(&plain, "estimate", 1.0), 1e-7);
-            assert_close(&column(&scaled, "std_error", unit.abs()), &column(&plain, "std_error", 1.0), 1e-7);
+            assert_close(
+                &column(&scaled, "estimate", unit),
+                &column(&plain, "estimate", 1.0),
+                1e-7,
+            );
+            assert_close(
+                &column(&scaled, "std_error", unit.abs()),
+                &column(&plain, "std_error", 1.0),
+                1e-7,
+            );
         }
-        assert_close(&scaled_tests.numbers("", "statistic"), &tests.numbers("", "statistic"), 1e-6);
+        assert_close(
+            &scaled_tests.numbers("", "statistic"),
+            &tests.numbers("", "statistic"),
+            1e-6,
+        );
     }
 }
 
@@ -129,21 +170,32 @@ fn shifting_variables_costs_the_slopes_no_digits() {
         data.sandbox.write(
             "shifted.csv",
             with_columns(&data.table, &names, |row, _| {
-                names.map(|name| (20.0 * row.number(name)).round() + shift).into()
+                names
+                    .map(|name| (20.0 * row.number(name)).round() + shift)
+                    .into()
             }),
         );
         data.sandbox.fit(&model, "shifted.csv").0
     });
-    for (term, column) in [("term=x", "estimate"), ("term=x", "std_error"), ("term=w", "estimate")] {
-        assert_close(&far.numbers(term, column), &near.numbers(term, column), 1e-10);
+    for (term, column) in [
+        ("term=x", "estimate"),
+        ("term=x", "std_error"),
+        ("term=w", "estimate"),
+    ] {
+        assert_close(
+            &far.numbers(term, column),
+            &near.numbers(term, column),
+            1e-10,
+        );
     }
 }
 
 #[test]
 fn a_recursive_system_gives_ols() {
     for covariance in ["classical", "hc0"] {
-        let head =
-            format!("covariance = '{covariance}'\nestimators = ['ols', 'fiml']\nuncorrelated = [['a', 'b', 'c']]");
+        let head = format!(
+            "covariance = '{covariance}'\nestimators = ['ols', 'fiml']\nuncorrelated = [['a', 'b', 'c']]"
+        );
         let found = Data::new()
             .fit(&format!(
                 "{head}\nequations = {{ a.formula = 'x ~ w', b.formula = 'v ~ x + w', c.formula = 'y ~ x + v + w' }}"
@@ -160,11 +212,27 @@ fn system_estimators_reduce_to_each_other() {
     let market = data.fit("estimators = ['3sls', 'five', { name = 'system_gmm', covariance = 'classical' }]\nsmall_sample = true\nequations = { a.formula = 'y ~ x + z1', b.formula = 'x ~ w + z3 + z5' }").0;
     let regressions =
         data.fit("estimators = ['isur', 'fiml']\nequations = { a.formula = 'y ~ z1', b.formula = 'x ~ w + z5' }").0;
-    let alike = data.fit("estimators = ['ols', 'sur']\nequations = { a.formula = 'y ~ w', b.formula = 'x ~ w' }").0;
+    let alike = data
+        .fit(
+            "estimators = ['ols', 'sur']\nequations = { a.formula = 'y ~ w', b.formula = 'x ~ w' }",
+        )
+        .0;
     for column in ["estimate", "std_error"] {
         assert_same(&market, "estimator=five", "estimator=3sls", column, 1e-9);
-        assert_same(&market, "estimator=system_gmm", "estimator=3sls", column, 1e-9);
-        assert_same(&regressions, "estimator=isur", "estimator=fiml", column, 1e-7);
+        assert_same(
+            &market,
+            "estimator=system_gmm",
+            "estimator=3sls",
+            column,
+            1e-9,
+        );
+        assert_same(
+            &regressions,
+            "estimator=isur",
+            "estimator=fiml",
+            column,
+            1e-7,
+        );
         assert_same(&alike, "estimator=sur", "estimator=ols", column, 1e-9);
     }
 }
@@ -175,16 +243,35 @@ fn a_restriction_within_an_equation_is_a_change_of_variables() {
     data.sandbox.write(
         "changed.csv",
         with_columns(&data.table, &["y", "x"], |row, _| {
-            vec![row.number("y") - 2.0 * row.number("w"), row.number("x") - row.number("w")]
+            vec![
+                row.number("y") - 2.0 * row.number("w"),
+                row.number("x") - row.number("w"),
+            ]
         }),
     );
     let head = "estimators = ['ols', '2sls', 'liml', 'gmm', 'cue', 'hful', 'jive1']";
-    let (restricted, tests) = data.fit(&format!("{head}\nrestrictions = ['a.x + a.w = 2']\n{EQUATION}"));
-    let (changed, changed_tests) =
-        data.sandbox.fit(&format!("{head}\n{}", EQUATION.replace("w + x", "x")), "changed.csv");
-    assert_close(&restricted.numbers("term=x", "estimate"), &changed.numbers("term=x", "estimate"), 1e-7);
-    assert_close(&restricted.numbers("term=w", "std_error"), &changed.numbers("term=x", "std_error"), 1e-7);
-    assert_close(&tests.numbers("test=ar", "p_value"), &changed_tests.numbers("test=ar", "p_value"), 1e-7);
+    let (restricted, tests) = data.fit(&format!(
+        "{head}\nrestrictions = ['a.x + a.w = 2']\n{EQUATION}"
+    ));
+    let (changed, changed_tests) = data.sandbox.fit(
+        &format!("{head}\n{}", EQUATION.replace("w + x", "x")),
+        "changed.csv",
+    );
+    assert_close(
+        &restricted.numbers("term=x", "estimate"),
+        &changed.numbers("term=x", "estimate"),
+        1e-7,
+    );
+    assert_close(
+        &restricted.numbers("term=w", "std_error"),
+        &changed.numbers("term=x", "std_error"),
+        1e-7,
+    );
+    assert_close(
+        &tests.numbers("test=ar", "p_value"),
+        &changed_tests.numbers("test=ar", "p_value"),
+        1e-7,
+    );
 }
 
 /// With normal variables, the mean of OLS is its probability limit at every n.
@@ -192,7 +279,10 @@ fn a_restriction_within_an_equation_is_a_change_of_variables() {
 fn ols_reaches_its_analytic_limit() {
     let text = "replications = 20000\nestimators = ['ols']\nfocus = ['c.Y']\nidentities = ['Y = C + I']\nparameters.n = 50
         exogenous.I = { mean = 20, sd = 2 }\nequations.c = { formula = 'C ~ Y', coefficients = { const = 10, Y = 0.6 }, variance = 3 }";
-    Sandbox::run(text).0.one("").assert_near("mean_bias", 0.4 * 3.0 / (3.0 + 4.0));
+    Sandbox::run(text)
+        .0
+        .one("")
+        .assert_near("mean_bias", 0.4 * 3.0 / (3.0 + 4.0));
 }
 
 #[test]
@@ -207,15 +297,24 @@ fn the_wishart_sampler_gives_the_distribution_of_drawing_rows() {
         ))
     });
     let estimates = ["q10", "median_bias", "q90", "coverage", "median_ci_length"];
-    for (first, second, measures) in
-        [(&rows.0, &wishart.0, &estimates[..]), (&rows.1, &wishart.1, &["mean_statistic", "rejection_rate"])]
-    {
+    for (first, second, measures) in [
+        (&rows.0, &wishart.0, &estimates[..]),
+        (&rows.1, &wishart.1, &["mean_statistic", "rejection_rate"]),
+    ] {
         assert!(!first.0.is_empty() && first.0.len() == second.0.len());
-        for ((a, b), measure) in
-            first.0.iter().zip(&second.0).flat_map(|pair| measures.iter().map(move |measure| (pair, measure)))
+        for ((a, b), measure) in first
+            .0
+            .iter()
+            .zip(&second.0)
+            .flat_map(|pair| measures.iter().map(move |measure| (pair, measure)))
         {
-            let error = a.number(&format!("{measure}_mcse")).hypot(b.number(&format!("{measure}_mcse")));
-            assert!((a.number(measure) - b.number(measure)).abs() <= 4.5 * error, "{measure}: {a:?} and {b:?}");
+            let error = a
+                .number(&format!("{measure}_mcse"))
+                .hypot(b.number(&format!("{measure}_mcse")));
+            assert!(
+                (a.number(measure) - b.number(measure)).abs() <= 4.5 * error,
+                "{measure}: {a:?} and {b:?}"
+            );
         }
     }
 }

@@ -8,7 +8,8 @@ use super::kclass::ALPHA;
 use crate::error::{Error, Result};
 use crate::estimate::options::Options;
 use crate::estimate::{
-    Convention, Correction, Covariance, EquationGroup, EquationSample, Estimate, Failure, FiniteMoments, Method,
+    Convention, Correction, Covariance, EquationGroup, EquationSample, Estimate, Failure,
+    FiniteMoments, Method,
 };
 use crate::numeric::{Matrix, dot, eigen, lu};
 
@@ -26,12 +27,24 @@ fn method(options: &Options, alpha: f64) -> Result<Method> {
             .help("give this estimator covariance = \"hc0\""));
     }
     let convention = options.convention.with(Covariance::Hc(0));
-    let moments = if alpha > 0.0 { FiniteMoments::All } else { FiniteMoments::NoneIfOveridentified };
+    let moments = if alpha > 0.0 {
+        FiniteMoments::All
+    } else {
+        FiniteMoments::NoneIfOveridentified
+    };
     let method = Method::new(convention, move |group| estimate(group, alpha, convention));
-    Ok(method.finite_moments(moments).corrected(Correction::Replaced("Hausman, Newey, Woutersen, Chao and Swanson")))
+    Ok(method
+        .finite_moments(moments)
+        .corrected(Correction::Replaced(
+            "Hausman, Newey, Woutersen, Chao and Swanson",
+        )))
 }
 
-fn estimate(group: &EquationGroup, alpha: f64, convention: Convention) -> Result<Estimate, Failure> {
+fn estimate(
+    group: &EquationGroup,
+    alpha: f64,
+    convention: Convention,
+) -> Result<Estimate, Failure> {
     let equation = group.instrumented()?.only();
     if !equation.order_holds() {
         return Err(Failure::NotIdentified);
@@ -40,18 +53,30 @@ fn estimate(group: &EquationGroup, alpha: f64, convention: Convention) -> Result
     let size = equation.regressors();
     let leverages = rows.leverages(0..equation.instruments());
     // P0 [X y], and [X y]'P0 [X y]. [X y] itself is orthonormal.
-    let fits = Matrix::from_fn(rows.len(), size + 1, |i, r| rows.fitted(r)[i] - leverages[i] * rows.variable(r)[i]);
-    let products = Matrix::from_fn(size + 1, size + 1, |r, s| dot(rows.variable(r), fits.col(s)));
+    let fits = Matrix::from_fn(rows.len(), size + 1, |i, r| {
+        rows.fitted(r)[i] - leverages[i] * rows.variable(r)[i]
+    });
+    let products = Matrix::from_fn(size + 1, size + 1, |r, s| {
+        dot(rows.variable(r), fits.col(s))
+    });
 
-    let least = eigen::symmetric(&products).ok_or(Failure::NotFinite)?.values[0];
+    let least = eigen::symmetric(&products)
+        .ok_or(Failure::NotFinite)?
+        .values[0];
     let c = (1.0 - least) * alpha / equation.n();
     let hessian = products - (least - c) / (1.0 - c) * Matrix::identity(size + 1);
-    let bread = lu::invert(&hessian.corner(size)).ok_or(Failure::NotIdentified)?.matrix;
+    let bread = lu::invert(&hessian.corner(size))
+        .ok_or(Failure::NotIdentified)?
+        .matrix;
     let point = group.point(&-(&bread * hessian.block(0..size, size..size + 1)));
 
     let meat = meat(equation, &point, &fits, &leverages);
     let covariance = convention.inflation(equation.sample(), size) * bread.sandwich(&meat);
-    let of_coefficients = equation.coordinates().readout.columns(0..size).sandwich(&covariance);
+    let of_coefficients = equation
+        .coordinates()
+        .readout
+        .columns(0..size)
+        .sandwich(&covariance);
     if of_coefficients.diagonal().any(|variance| variance < 0.0) {
         return group.estimate_without_errors(&point, Failure::NegativeVariance);
     }
@@ -66,7 +91,11 @@ fn meat(equation: EquationSample, point: &Matrix, fits: &Matrix, leverages: &Mat
     let u = rows.residuals(point);
     let fit_of_u = fits * point;
     let slopes = 1.0 / point.norm_squared() * point;
-    let scores = Matrix::from_fn(rows.len(), size, |i, r| (rows.variable(r)[i] - slopes[r] * u[i]) * u[i]);
-    let fitted_scores = Matrix::from_fn(rows.len(), size, |i, r| (fits[(i, r)] - slopes[r] * fit_of_u[i]) * u[i]);
+    let scores = Matrix::from_fn(rows.len(), size, |i, r| {
+        (rows.variable(r)[i] - slopes[r] * u[i]) * u[i]
+    });
+    let fitted_scores = Matrix::from_fn(rows.len(), size, |i, r| {
+        (fits[(i, r)] - slopes[r] * fit_of_u[i]) * u[i]
+    });
     fitted_scores.gram() + rows.off_diagonal_products(0..equation.instruments(), leverages, &scores)
 }

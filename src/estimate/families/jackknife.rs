@@ -12,8 +12,11 @@ use crate::estimate::{Convention, EquationGroup, EquationSample, Estimate, Failu
 use crate::numeric::qr::divide_by_upper;
 use crate::numeric::{Matrix, dot, lu};
 
-pub const PARTIALLED: Declaration =
-    Declaration::new("partialled", OptionKind::Flag, "Take the exogenous regressors out of the outcome too.");
+pub const PARTIALLED: Declaration = Declaration::new(
+    "partialled",
+    OptionKind::Flag,
+    "Take the exogenous regressors out of the outcome too.",
+);
 
 /// An exactly identified IV estimator.
 struct Instrumentation {
@@ -28,8 +31,13 @@ impl Instrumentation {
     fn new(equation: EquationSample, instruments: Matrix) -> Self {
         let size = equation.regressors();
         let rows = equation.rows();
-        let conditions = Matrix::from_fn(size, size + 1, |i, r| dot(instruments.col(i), rows.variable(r)));
-        Self { instruments, conditions }
+        let conditions = Matrix::from_fn(size, size + 1, |i, r| {
+            dot(instruments.col(i), rows.variable(r))
+        });
+        Self {
+            instruments,
+            conditions,
+        }
     }
 }
 
@@ -37,18 +45,30 @@ type Instrumenting = fn(EquationSample) -> Result<Instrumentation, Failure>;
 
 fn method(options: &Options, instrumenting: Instrumenting) -> Method {
     let convention = options.convention;
-    Method::new(convention, move |group| estimate(group, instrumenting, convention)).reading_rows()
+    Method::new(convention, move |group| {
+        estimate(group, instrumenting, convention)
+    })
+    .reading_rows()
 }
 
 /// b = (Z'X)⁻¹ Z'y.
-fn estimate(group: &EquationGroup, instrumenting: Instrumenting, convention: Convention) -> Result<Estimate, Failure> {
+fn estimate(
+    group: &EquationGroup,
+    instrumenting: Instrumenting,
+    convention: Convention,
+) -> Result<Estimate, Failure> {
     let equation = group.instrumented()?.only();
     if !equation.order_holds() {
         return Err(Failure::NotIdentified);
     }
     let size = equation.regressors();
-    let Instrumentation { instruments, conditions } = instrumenting(equation)?;
-    let bread = lu::invert(&conditions.corner(size)).ok_or(Failure::NotIdentified)?.matrix;
+    let Instrumentation {
+        instruments,
+        conditions,
+    } = instrumenting(equation)?;
+    let bread = lu::invert(&conditions.corner(size))
+        .ok_or(Failure::NotIdentified)?
+        .matrix;
     let point = group.point(&-(&bread * conditions.columns(size..size + 1)));
     let meat = equation.meat(convention, &point, |j| instruments.col(j));
     group.estimate_if_known(&point, meat.map(|meat| bread.sandwich(&meat)))
@@ -83,8 +103,9 @@ pub fn ijive(options: &Options) -> Result<Method> {
     Ok(method(options, |equation| {
         let rows = equation.rows();
         let leverages = below_one(rows.leverages(equation.included..equation.instruments()))?;
-        let instruments =
-            beside_exogenous(equation, |i, r| leave_out(rows.fitted(r)[i], rows.variable(r)[i], leverages[i]));
+        let instruments = beside_exogenous(equation, |i, r| {
+            leave_out(rows.fitted(r)[i], rows.variable(r)[i], leverages[i])
+        });
         Ok(Instrumentation::new(equation, instruments))
     }))
 }
@@ -112,14 +133,20 @@ fn ujive_partialled(equation: EquationSample) -> Result<Instrumentation, Failure
 }
 
 fn ujive_as_published(equation: EquationSample) -> Result<Instrumentation, Failure> {
-    let Instrumentation { instruments, conditions } = ujive_partialled(equation)?;
+    let Instrumentation {
+        instruments,
+        conditions,
+    } = ujive_partialled(equation)?;
     let factor = &equation.coordinates().factor;
     // In the data's units, the conditions of the endogenous regressors leave W out.
     let mut in_units = conditions * factor;
     for j in 0..equation.included {
         in_units.col_mut(j)[equation.included..equation.regressors()].fill(0.0);
     }
-    Ok(Instrumentation { instruments, conditions: divide_by_upper(in_units, factor) })
+    Ok(Instrumentation {
+        instruments,
+        conditions: divide_by_upper(in_units, factor),
+    })
 }
 
 /// Says so where the part f = Wg of the outcome adds much noise that UJIVE's standard error omits.
@@ -136,7 +163,8 @@ fn ujive_origin(group: &EquationGroup) -> Option<String> {
     let point = kclass::solve(equation, 1.0).ok()?.point;
     let residuals = rows.residuals(&point);
     let in_units = lu::invert(factor)?.matrix * &point;
-    let exogenous_part = rows.combine_instruments(&(factor.corner(included) * in_units.block(0..included, 0..1)));
+    let exogenous_part =
+        rows.combine_instruments(&(factor.corner(included) * in_units.block(0..included, 0..1)));
     let instruments = ujive_partialled(equation).ok()?.instruments;
     let through_instrument = transposed_leave_out(rows, equation.instruments(), &exogenous_part)
         - transposed_leave_out(rows, included, &exogenous_part);
@@ -162,7 +190,9 @@ fn squared_products(a: &[f64], b: &[f64]) -> f64 {
 fn transposed_leave_out(rows: &Basis, count: usize, values: &[f64]) -> Matrix {
     let leverages = rows.leverages(0..count);
     let inflated = Matrix::vector(rows.len(), |i| values[i] / (1.0 - leverages[i]));
-    let projected = rows.combine_instruments(&Matrix::vector(count, |j| dot(rows.instrument(j), &inflated)));
+    let projected = rows.combine_instruments(&Matrix::vector(count, |j| {
+        dot(rows.instrument(j), &inflated)
+    }));
     projected - inflated.times_each(&leverages)
 }
 
@@ -171,13 +201,21 @@ fn leave_out(fitted: f64, own: f64, leverage: f64) -> f64 {
 }
 
 fn below_one(leverages: Matrix) -> Result<Matrix, Failure> {
-    if leverages.iter().all(|h| 1.0 - h > FULL_LEVERAGE) { Ok(leverages) } else { Err(Failure::FullLeverage) }
+    if leverages.iter().all(|h| 1.0 - h > FULL_LEVERAGE) {
+        Ok(leverages)
+    } else {
+        Err(Failure::FullLeverage)
+    }
 }
 
 /// The exogenous regressors as they are, then `entry(row, regressor)` for each endogenous one.
 fn beside_exogenous(equation: EquationSample, entry: impl Fn(usize, usize) -> f64) -> Matrix {
     let rows = equation.rows();
     Matrix::from_fn(rows.len(), equation.regressors(), |i, r| {
-        if r < equation.included { rows.variable(r)[i] } else { entry(i, r) }
+        if r < equation.included {
+            rows.variable(r)[i]
+        } else {
+            entry(i, r)
+        }
     })
 }

@@ -10,10 +10,21 @@ use crate::model::Model;
 use crate::numeric::kernels::combine;
 use crate::numeric::{Cholesky, Matrix, dot, lu};
 
-pub const K: Declaration = Declaration::new("k", OptionKind::Number, "The k of the k-class: 0 is OLS, and 1 is 2SLS.");
-pub const ALPHA: Declaration = Declaration::new("alpha", OptionKind::Number, "Fuller's constant; 1 by default.");
-pub const BEKKER: Declaration =
-    Declaration::new("correction", OptionKind::Choice(&["bekker"]), "Standard errors for many instruments.");
+pub const K: Declaration = Declaration::new(
+    "k",
+    OptionKind::Number,
+    "The k of the k-class: 0 is OLS, and 1 is 2SLS.",
+);
+pub const ALPHA: Declaration = Declaration::new(
+    "alpha",
+    OptionKind::Number,
+    "Fuller's constant; 1 by default.",
+);
+pub const BEKKER: Declaration = Declaration::new(
+    "correction",
+    OptionKind::Choice(&["bekker"]),
+    "Standard errors for many instruments.",
+);
 
 /// A squared canonical correlation this small is rounding error: the correlation is below 10⁻¹¹,
 /// which is what a factor by Cholesky resolves.
@@ -50,14 +61,26 @@ pub fn solve(equation: EquationSample, k: f64) -> Result<Solution, Failure> {
 
 fn invert_identified(products: &Matrix) -> Result<Matrix, Failure> {
     match lu::invert(products) {
-        Some(inverse) if inverse.matrix.iter().all(|entry| entry.abs() * IRRELEVANT < 1.0) => Ok(inverse.matrix),
+        Some(inverse)
+            if inverse
+                .matrix
+                .iter()
+                .all(|entry| entry.abs() * IRRELEVANT < 1.0) =>
+        {
+            Ok(inverse.matrix)
+        }
         _ => Err(Failure::NotIdentified),
     }
 }
 
 /// The estimate with its covariance. A robust one has the scores (I − cM)X u for c = `in_scores`.
 /// That is 1 for a k that tends to 1, as in Stata and linearmodels, which makes them those of 2SLS.
-pub fn estimate(group: &EquationGroup, k: f64, in_scores: f64, convention: Convention) -> Result<Estimate, Failure> {
+pub fn estimate(
+    group: &EquationGroup,
+    k: f64,
+    in_scores: f64,
+    convention: Convention,
+) -> Result<Estimate, Failure> {
     let equation = group.only();
     let solution = solve(equation, k)?;
     let covariance = if convention.is_classical() {
@@ -70,16 +93,25 @@ pub fn estimate(group: &EquationGroup, k: f64, in_scores: f64, convention: Conve
 
 /// s² [X'(I − kM)X]⁻¹. Beyond LIML's k that can be indefinite. The estimate then gets the
 /// covariance of IV with the instruments (I − kM)X, which is positive whatever k is.
-fn classical_covariance(equation: EquationSample, solution: &Solution, k: f64, convention: Convention) -> Matrix {
+fn classical_covariance(
+    equation: EquationSample,
+    solution: &Solution,
+    k: f64,
+    convention: Convention,
+) -> Matrix {
     let Solution { point, bread } = solution;
     let variance = equation.error_variance(convention, point);
-    let is_definite =
-        if equation.endogenous == 1 { bread[0] > 0.0 } else { k <= 1.0 || Cholesky::new(bread).is_some() };
+    let is_definite = if equation.endogenous == 1 {
+        bread[0] > 0.0
+    } else {
+        k <= 1.0 || Cholesky::new(bread).is_some()
+    };
     if is_definite {
         return variance * equation.over_regressors(bread);
     }
     let of_instruments = equation.explained + (1.0 - k).powi(2) * equation.unexplained;
-    variance * equation.over_regressors(&bread.sandwich(&of_instruments.corner(equation.endogenous)))
+    variance
+        * equation.over_regressors(&bread.sandwich(&of_instruments.corner(equation.endogenous)))
 }
 
 fn robust_covariance(
@@ -93,11 +125,18 @@ fn robust_covariance(
     // (I − cM)Y = (1 − c)Y + cPY. The exogenous regressors are their own instruments.
     let mut instruments = Matrix::scratch(rows.len(), equation.endogenous);
     for j in 0..equation.endogenous {
-        let terms = [(1.0 - in_scores, rows.variable(included + j)), (in_scores, rows.fitted(included + j))];
+        let terms = [
+            (1.0 - in_scores, rows.variable(included + j)),
+            (in_scores, rows.fitted(included + j)),
+        ];
         combine(instruments.col_mut(j), terms.len(), |term| terms[term]);
     }
     let meat = equation.meat(convention, &solution.point, |r| {
-        if r < included { rows.variable(r) } else { instruments.col(r - included) }
+        if r < included {
+            rows.variable(r)
+        } else {
+            instruments.col(r - included)
+        }
     })?;
     Ok(equation.over_regressors(&solution.bread).sandwich(&meat))
 }
@@ -111,12 +150,18 @@ fn bekker(group: &EquationGroup, k: f64, convention: Convention) -> Result<Estim
     let u = equation.weights(&point);
     let a = equation.explained.quadratic(u) / dot(u, u);
     let hessian = equation.explained.corner(m) - a * Matrix::identity(m);
-    let Some(bread) = lu::invert(&hessian) else { return group.estimate_without_errors(&point, Failure::Singular) };
+    let Some(bread) = lu::invert(&hessian) else {
+        return group.estimate_without_errors(&point, Failure::Singular);
+    };
     // W' as weights on V.
     let purged = Matrix::from_fn(m, m + 1, |i, j| f64::from(i == j) - u[i] * u[j] / dot(u, u));
-    let meat = purged.sandwich(&((1.0 - a).powi(2) * equation.explained + a * a * equation.unexplained));
+    let meat =
+        purged.sandwich(&((1.0 - a).powi(2) * equation.explained + a * a * equation.unexplained));
     let covariance = equation.over_regressors(&bread.matrix.sandwich(&meat));
-    group.estimate(&point, &(equation.error_variance(convention, &point) * covariance))
+    group.estimate(
+        &point,
+        &(equation.error_variance(convention, &point) * covariance),
+    )
 }
 
 /// LIML's k: the least ratio of the residual variance to that net of all instruments.
@@ -135,18 +180,27 @@ pub fn liml(options: &Options) -> Result<Method> {
 /// Fuller (1977): LIML's k less alpha / (n − number of instruments).
 pub fn fuller(options: &Options) -> Result<Method> {
     let alpha = options.non_negative(ALPHA, 1.0)?;
-    let moments = if alpha > 0.0 { FiniteMoments::All } else { FiniteMoments::None };
+    let moments = if alpha > 0.0 {
+        FiniteMoments::All
+    } else {
+        FiniteMoments::None
+    };
     Ok(likelihood_based(options, alpha)?.finite_moments(moments))
 }
 
 fn likelihood_based(options: &Options, alpha: f64) -> Result<Method> {
     if !options.is_set(BEKKER) {
-        return Ok(with_rule(options, move |equation| fuller_k(equation, alpha)));
+        return Ok(with_rule(options, move |equation| {
+            fuller_k(equation, alpha)
+        }));
     }
     let convention = options.convention;
     if !convention.is_classical() {
         return Err(options
-            .fault(BEKKER, "Bekker's standard errors assume homoskedastic, independent errors")
+            .fault(
+                BEKKER,
+                "Bekker's standard errors assume homoskedastic, independent errors",
+            )
             .help("give this estimator covariance = \"classical\", or use `hlim` or `hful`"));
     }
     let method = Method::new(convention, move |group| {
@@ -162,12 +216,16 @@ fn fuller_k(equation: EquationSample, alpha: f64) -> Result<f64, Failure> {
 
 /// Nagar (1959): k = 1 + (over-identifying restrictions − 1) / n.
 pub fn nagar(options: &Options) -> Result<Method> {
-    Ok(with_rule(options, |equation| Ok(1.0 + (equation.overidentification() as f64 - 1.0) / equation.n())))
+    Ok(with_rule(options, |equation| {
+        Ok(1.0 + (equation.overidentification() as f64 - 1.0) / equation.n())
+    }))
 }
 
 /// Donald and Newey (2001): k = 1 / (1 − (over-identifying restrictions − 1) / n).
 pub fn bias_corrected(options: &Options) -> Result<Method> {
-    Ok(with_rule(options, |equation| Ok(1.0 / (1.0 - (equation.overidentification() as f64 - 1.0) / equation.n()))))
+    Ok(with_rule(options, |equation| {
+        Ok(1.0 / (1.0 - (equation.overidentification() as f64 - 1.0) / equation.n()))
+    }))
 }
 
 /// Solving the reduced form for the structure gives 2SLS wherever it gives one answer.
@@ -181,12 +239,16 @@ fn several_answers(model: &Model, equations: &[usize]) -> Option<String> {
         return None;
     }
     let name = &model.equations[equations[0]].name;
-    Some(format!("equation `{name}` is over-identified, so its reduced form gives several answers; use `2sls`"))
+    Some(format!(
+        "equation `{name}` is over-identified, so its reduced form gives several answers; use `2sls`"
+    ))
 }
 
 pub fn fixed(options: &Options) -> Result<Method> {
     let Some(k) = options.number(K) else {
-        return Err(Error::new("`kclass` needs its `k`").help("write { name = \"kclass\", k = 0.5 }"));
+        return Err(
+            Error::new("`kclass` needs its `k`").help("write { name = \"kclass\", k = 0.5 }")
+        );
     };
     let moments = if k < 1.0 {
         FiniteMoments::All
@@ -196,7 +258,9 @@ pub fn fixed(options: &Options) -> Result<Method> {
         FiniteMoments::None
     };
     let convention = options.convention;
-    let method = Method::new(convention, move |group| estimate(group, k, k.min(1.0), convention));
+    let method = Method::new(convention, move |group| {
+        estimate(group, k, k.min(1.0), convention)
+    });
     Ok(method.finite_moments(moments))
 }
 

@@ -67,7 +67,12 @@ const fn entry(
     options: &'static [Declaration],
     build: fn(&Options) -> Result<Method>,
 ) -> EstimatorEntry {
-    EstimatorEntry { name, summary, options, build }
+    EstimatorEntry {
+        name,
+        summary,
+        options,
+        build,
+    }
 }
 
 pub fn find(name: &str) -> Option<&'static EstimatorEntry> {

@@ -126,9 +126,26 @@ pub struct ExogenousKeys {
 
 impl ExogenousKeys {
     pub fn law(&self) -> LawKeys {
-        let Self { distribution, mean, sd, df, min, max, p, .. } = self.clone();
+        let Self {
+            distribution,
+            mean,
+            sd,
+            df,
+            min,
+            max,
+            p,
+            ..
+        } = self.clone();
         let distribution = distribution.and_then(|origin| Some(origin.with(origin.value.law()?)));
-        LawKeys { distribution, mean, sd, df, min, max, p }
+        LawKeys {
+            distribution,
+            mean,
+            sd,
+            df,
+            min,
+            max,
+            p,
+        }
     }
 }
 
@@ -157,8 +174,20 @@ pub struct ErrorKeys {
 
 impl ErrorKeys {
     pub fn law(&self) -> LawKeys {
-        let Self { distribution, sd, df, p, .. } = self.clone();
-        LawKeys { distribution, sd, df, p, ..LawKeys::default() }
+        let Self {
+            distribution,
+            sd,
+            df,
+            p,
+            ..
+        } = self.clone();
+        LawKeys {
+            distribution,
+            sd,
+            df,
+            p,
+            ..LawKeys::default()
+        }
     }
 }
 
@@ -180,9 +209,21 @@ pub struct EquationErrorKeys {
 impl EquationErrorKeys {
     /// `None` if the keys say nothing of the distribution.
     pub fn law(&self) -> Option<LawKeys> {
-        let Self { distribution, sd, df, p, .. } = self.clone();
+        let Self {
+            distribution,
+            sd,
+            df,
+            p,
+            ..
+        } = self.clone();
         let is_stated = distribution.is_some() || sd.is_some() || df.is_some() || p.is_some();
-        is_stated.then(|| LawKeys { distribution, sd, df, p, ..LawKeys::default() })
+        is_stated.then(|| LawKeys {
+            distribution,
+            sd,
+            df,
+            p,
+            ..LawKeys::default()
+        })
     }
 }
 

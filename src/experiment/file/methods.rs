@@ -142,17 +142,26 @@ pub struct MethodEntry<E: Catalogued> {
 impl<E: Catalogued> MethodEntry<E> {
     /// The method by its name alone.
     pub fn plain(entry: &'static E) -> Self {
-        Self { entry, keys: MethodKeys::default() }
+        Self {
+            entry,
+            keys: MethodKeys::default(),
+        }
     }
 
     pub fn label(&self) -> &str {
-        self.keys.label.value().map_or(self.entry.name(), String::as_str)
+        self.keys
+            .label
+            .value()
+            .map_or(self.entry.name(), String::as_str)
     }
 }
 
 impl<E: Catalogued> Clone for MethodEntry<E> {
     fn clone(&self) -> Self {
-        Self { entry: self.entry, keys: self.keys.clone() }
+        Self {
+            entry: self.entry,
+            keys: self.keys.clone(),
+        }
     }
 }
 
@@ -178,7 +187,9 @@ struct ByName<E: Catalogued>(&'static E);
 
 impl<'de, E: Catalogued> Deserialize<'de> for ByName<E> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        E::find(&String::deserialize(deserializer)?).map(Self).map_err(|error| refusal(&error))
+        E::find(&String::deserialize(deserializer)?)
+            .map(Self)
+            .map_err(|error| refusal(&error))
     }
 }
 
@@ -186,7 +197,9 @@ struct WithOptions<E: Catalogued>(MethodEntry<E>);
 
 impl<'de, E: Catalogued> Deserialize<'de> for WithOptions<E> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_struct("MethodKeys", &[NAME], MethodVisitor(PhantomData)).map(Self)
+        deserializer
+            .deserialize_struct("MethodKeys", &[NAME], MethodVisitor(PhantomData))
+            .map(Self)
     }
 }
 
@@ -205,13 +218,24 @@ impl<'de, E: Catalogued> Visitor<'de> for MethodVisitor<E> {
         }
         let name: Given<ByName<E>> = table.next_value()?;
         let ByName(entry) = name.value;
-        let mut keys = MethodKeys { name: Some(name.with(entry.name().to_owned())), ..MethodKeys::default() };
+        let mut keys = MethodKeys {
+            name: Some(name.with(entry.name().to_owned())),
+            ..MethodKeys::default()
+        };
 
         let mut known = vec![NAME, LABEL, COVARIANCE, SMALL_SAMPLE];
         known.extend(entry.options().iter().map(|option| option.key));
-        while let Some(key) = table.next_key_seed(OneOf { kind: "key", words: &known })? {
-            if let Some(option) = entry.options().iter().find(|option| option.key == key.as_str()) {
-                keys.options.insert(key, table.next_value_seed(option.kind)?);
+        while let Some(key) = table.next_key_seed(OneOf {
+            kind: "key",
+            words: &known,
+        })? {
+            if let Some(option) = entry
+                .options()
+                .iter()
+                .find(|option| option.key == key.as_str())
+            {
+                keys.options
+                    .insert(key, table.next_value_seed(option.kind)?);
             } else if key == LABEL {
                 keys.label = table.next_value()?;
             } else if key == COVARIANCE {
@@ -232,7 +256,11 @@ struct OneOf<'a> {
 
 impl OneOf<'_> {
     fn check<E: serde::de::Error>(&self, word: &str) -> Result<(), E> {
-        if self.words.contains(&word) { Ok(()) } else { Err(refusal(&Error::unknown(self.kind, word, self.words))) }
+        if self.words.contains(&word) {
+            Ok(())
+        } else {
+            Err(refusal(&Error::unknown(self.kind, word, self.words)))
+        }
     }
 }
 
@@ -258,7 +286,11 @@ impl<'de> DeserializeSeed<'de> for OptionKind {
             Self::Equalities => Given::deserialize(deserializer)?.map(StatedOption::Equalities),
             Self::Choice(words) => {
                 let word: Given<String> = Given::deserialize(deserializer)?;
-                OneOf { kind: "choice", words }.check(&word.value)?;
+                OneOf {
+                    kind: "choice",
+                    words,
+                }
+                .check(&word.value)?;
                 word.map(StatedOption::Word)
             }
         })

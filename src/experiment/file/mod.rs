@@ -16,11 +16,17 @@ mod whole;
 pub mod writer;
 
 pub use analysis::{AnalysisKeys, GridKeys};
-pub use design::{Correlations, DesignKeys, ErrorKeys, ExogenousKeys, LawKeys, LawName, OriginName, SamplerName};
+pub use design::{
+    Correlations, DesignKeys, ErrorKeys, ExogenousKeys, LawKeys, LawName, OriginName, SamplerName,
+};
 pub use methods::{
-    Catalogued, CovarianceChoice, CovarianceKeys, CovarianceName, MethodEntry, MethodKeys, StatedOption, WeightName,
+    Catalogued, CovarianceChoice, CovarianceKeys, CovarianceName, MethodEntry, MethodKeys,
+    StatedOption, WeightName,
 };
 pub use model::{DecimalSign, EquationKeys, ModelKeys};
 pub use presentation::{ExpectationKeys, PresentationKeys};
-pub use values::{Given, List, Named, Number, Optional, OptionalKey, OrList, OrTable, entries, items, keys_of, word};
+pub use values::{
+    Given, List, Named, Number, Optional, OptionalKey, OrList, OrTable, entries, items, keys_of,
+    word,
+};
 pub use whole::ModelFile;

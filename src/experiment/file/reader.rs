@@ -8,7 +8,9 @@ use std::cell::RefCell;
 use std::fmt;
 
 use serde::de::value::{SeqDeserializer, StrDeserializer};
-use serde::de::{self, DeserializeOwned, DeserializeSeed, Deserializer, Expected, Unexpected, Visitor};
+use serde::de::{
+    self, DeserializeOwned, DeserializeSeed, Deserializer, Expected, Unexpected, Visitor,
+};
 
 use super::tree::{Node, NodeValue};
 use crate::error::{Error, Result, Span};
@@ -28,9 +30,19 @@ pub struct Read<T> {
 
 /// Reads the keys of `T` from the top of a file, whose keys may be any of `top_level`.
 pub fn read<T: DeserializeOwned>(root: &Node, top_level: &[String]) -> Result<Read<T>> {
-    let context = Context { top_level, expressions: RefCell::default() };
-    let keys = T::deserialize(Reader { node: root, context: &context }).map_err(Fault::into_error)?;
-    Ok(Read { keys, expressions: context.expressions.into_inner() })
+    let context = Context {
+        top_level,
+        expressions: RefCell::default(),
+    };
+    let keys = T::deserialize(Reader {
+        node: root,
+        context: &context,
+    })
+    .map_err(Fault::into_error)?;
+    Ok(Read {
+        keys,
+        expressions: context.expressions.into_inner(),
+    })
 }
 
 /// An error with its help, as one that a `Deserialize` can return.
@@ -106,16 +118,31 @@ struct Reader<'a> {
 }
 
 impl<'a> Reader<'a> {
-    fn child<'de, S: DeserializeSeed<'de>>(self, node: &'a Node, seed: S) -> Result<S::Value, Fault> {
-        seed.deserialize(Reader { node, ..self }).map_err(|fault| fault.at(&node.span))
+    fn child<'de, S: DeserializeSeed<'de>>(
+        self,
+        node: &'a Node,
+        seed: S,
+    ) -> Result<S::Value, Fault> {
+        seed.deserialize(Reader { node, ..self })
+            .map_err(|fault| fault.at(&node.span))
     }
 
     /// Visits a table. The key `first` comes before the others, since it may say what they can be.
-    fn visit_table<'de, V: Visitor<'de>>(self, first: Option<&str>, visitor: V) -> Result<V::Value, Fault> {
-        let NodeValue::Table(entries) = &self.node.value else { return expected("a table") };
+    fn visit_table<'de, V: Visitor<'de>>(
+        self,
+        first: Option<&str>,
+        visitor: V,
+    ) -> Result<V::Value, Fault> {
+        let NodeValue::Table(entries) = &self.node.value else {
+            return expected("a table");
+        };
         let mut entries: Vec<&Node> = entries.iter().collect();
         entries.sort_by_key(|entry| Some(entry.key.as_str()) != first);
-        visitor.visit_map(TableAccess { table: self, waiting: entries.into_iter(), current: self.node })
+        visitor.visit_map(TableAccess {
+            table: self,
+            waiting: entries.into_iter(),
+            current: self.node,
+        })
     }
 }
 
@@ -163,7 +190,10 @@ impl<'de> Deserializer<'de> for Reader<'_> {
 
     fn deserialize_seq<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Fault> {
         match &self.node.value {
-            NodeValue::List(items) => visitor.visit_seq(ListAccess { list: self, waiting: items.iter() }),
+            NodeValue::List(items) => visitor.visit_seq(ListAccess {
+                list: self,
+                waiting: items.iter(),
+            }),
             _ => expected("a list in square brackets"),
         }
     }
@@ -179,7 +209,10 @@ impl<'de> Deserializer<'de> for Reader<'_> {
         visitor: V,
     ) -> Result<V::Value, Fault> {
         if name == GIVEN {
-            return visitor.visit_seq(GivenAccess { given: self, field: 0 });
+            return visitor.visit_seq(GivenAccess {
+                given: self,
+                field: 0,
+            });
         }
         self.visit_table(fields.first().copied(), visitor)
     }
@@ -222,17 +255,26 @@ struct TableAccess<'a> {
 impl<'de> de::MapAccess<'de> for TableAccess<'_> {
     type Error = Fault;
 
-    fn next_key_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<Option<S::Value>, Fault> {
-        let Some(entry) = self.waiting.next() else { return Ok(None) };
+    fn next_key_seed<S: DeserializeSeed<'de>>(
+        &mut self,
+        seed: S,
+    ) -> Result<Option<S::Value>, Fault> {
+        let Some(entry) = self.waiting.next() else {
+            return Ok(None);
+        };
         self.current = entry;
         let Node { key, key_span, .. } = entry;
-        seed.deserialize(StrDeserializer::<Fault>::new(key)).map(Some).map_err(|fault| {
-            let mut error = fault.into_error().at(key_span);
-            if self.table.context.top_level.contains(key) {
-                error = error.help(format!("`{key}` belongs at the top of the file, before any [section]"));
-            }
-            Fault::Other(error)
-        })
+        seed.deserialize(StrDeserializer::<Fault>::new(key))
+            .map(Some)
+            .map_err(|fault| {
+                let mut error = fault.into_error().at(key_span);
+                if self.table.context.top_level.contains(key) {
+                    error = error.help(format!(
+                        "`{key}` belongs at the top of the file, before any [section]"
+                    ));
+                }
+                Fault::Other(error)
+            })
     }
 
     fn next_value_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<S::Value, Fault> {
@@ -248,8 +290,14 @@ struct ListAccess<'a> {
 impl<'de> de::SeqAccess<'de> for ListAccess<'_> {
     type Error = Fault;
 
-    fn next_element_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<Option<S::Value>, Fault> {
-        self.waiting.next().map(|item| self.list.child(item, seed)).transpose()
+    fn next_element_seed<S: DeserializeSeed<'de>>(
+        &mut self,
+        seed: S,
+    ) -> Result<Option<S::Value>, Fault> {
+        self.waiting
+            .next()
+            .map(|item| self.list.child(item, seed))
+            .transpose()
     }
 }
 
@@ -262,12 +310,22 @@ struct GivenAccess<'a> {
 impl<'de> de::SeqAccess<'de> for GivenAccess<'_> {
     type Error = Fault;
 
-    fn next_element_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<Option<S::Value>, Fault> {
-        let Node { key, key_span, span, .. } = self.given.node;
+    fn next_element_seed<S: DeserializeSeed<'de>>(
+        &mut self,
+        seed: S,
+    ) -> Result<Option<S::Value>, Fault> {
+        let Node {
+            key,
+            key_span,
+            span,
+            ..
+        } = self.given.node;
         self.field += 1;
         let value = match self.field {
             1 => seed.deserialize(StrDeserializer::new(key)),
-            2 => seed.deserialize(SeqDeserializer::new([key_span.start, key_span.end].into_iter())),
+            2 => seed.deserialize(SeqDeserializer::new(
+                [key_span.start, key_span.end].into_iter(),
+            )),
             3 => seed.deserialize(SeqDeserializer::new([span.start, span.end].into_iter())),
             _ => seed.deserialize(self.given),
         };
@@ -305,7 +363,11 @@ impl<'de> de::VariantAccess<'de> for UnionAccess<'_> {
     type Error = Fault;
 
     fn newtype_variant_seed<S: DeserializeSeed<'de>>(self, seed: S) -> Result<S::Value, Fault> {
-        let other = if self.other == TABLE { "a table" } else { "a list in square brackets" };
+        let other = if self.other == TABLE {
+            "a table"
+        } else {
+            "a list in square brackets"
+        };
         match seed.deserialize(self.union) {
             Err(Fault::Expected(plain)) => expected(&format!("{plain}, or {other}")),
             read => read,
@@ -320,7 +382,11 @@ impl<'de> de::VariantAccess<'de> for UnionAccess<'_> {
         self.union.deserialize_seq(visitor)
     }
 
-    fn struct_variant<V: Visitor<'de>>(self, _: &'static [&'static str], visitor: V) -> Result<V::Value, Fault> {
+    fn struct_variant<V: Visitor<'de>>(
+        self,
+        _: &'static [&'static str],
+        visitor: V,
+    ) -> Result<V::Value, Fault> {
         self.union.deserialize_map(visitor)
     }
 }

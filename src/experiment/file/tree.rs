@@ -26,23 +26,31 @@ pub enum NodeValue {
 impl Node {
     pub fn parse(text: &str) -> Result<Self> {
         let table = DeTable::parse(text).map_err(|cause| syntax_error(text, &cause))?;
-        Self::convert("", &(0..0), Spanned::new(0..0, DeValue::Table(table.into_inner())))
+        Self::convert(
+            "",
+            &(0..0),
+            Spanned::new(0..0, DeValue::Table(table.into_inner())),
+        )
     }
 
     fn convert(key: &str, key_span: &Span, spanned: Spanned<DeValue>) -> Result<Self> {
         let span = spanned.span();
         let value = match spanned.into_inner() {
-            DeValue::Integer(integer) => match i128::from_str_radix(integer.as_str(), integer.radix()) {
-                Ok(integer) => NodeValue::Integer(integer),
-                Err(_) => return Err(Error::new("this number is too large").at(&span)),
-            },
+            DeValue::Integer(integer) => {
+                match i128::from_str_radix(integer.as_str(), integer.radix()) {
+                    Ok(integer) => NodeValue::Integer(integer),
+                    Err(_) => return Err(Error::new("this number is too large").at(&span)),
+                }
+            }
             DeValue::Float(float) => match float.as_str().parse::<f64>() {
                 Ok(float) if float.is_finite() => NodeValue::Float(float),
                 _ => return Err(Error::new("a number must be finite").at(&span)),
             },
             DeValue::Boolean(flag) => NodeValue::Flag(flag),
             DeValue::String(text) => NodeValue::Text(text.into_owned()),
-            DeValue::Datetime(_) => return Err(Error::new("no key takes a date; put text between quotes").at(&span)),
+            DeValue::Datetime(_) => {
+                return Err(Error::new("no key takes a date; put text between quotes").at(&span));
+            }
             DeValue::Array(array) => {
                 let mut items = Vec::new();
                 for item in array {
@@ -59,7 +67,12 @@ impl Node {
                 NodeValue::Table(entries)
             }
         };
-        Ok(Self { key: key.to_owned(), key_span: key_span.clone(), span, value })
+        Ok(Self {
+            key: key.to_owned(),
+            key_span: key_span.clone(),
+            span,
+            value,
+        })
     }
 
     /// The entries of a table; none for anything else.
@@ -75,7 +88,9 @@ impl Node {
 fn syntax_error(text: &str, cause: &toml::de::Error) -> Error {
     let span = cause.span().unwrap_or(0..0);
     let error = Error::new(format!("this is not valid TOML: {}", cause.message())).at(&span);
-    let Some(before) = text.get(..span.start) else { return error };
+    let Some(before) = text.get(..span.start) else {
+        return error;
+    };
     let line_start = before.rfind('\n').map_or(0, |newline| newline + 1);
     let line = text[line_start..].lines().next().unwrap_or_default();
     if line.contains(['\u{201c}', '\u{201d}', '\u{2018}', '\u{2019}']) {

@@ -32,20 +32,38 @@ pub type Named<T> = IndexMap<String, Given<T>>;
 impl<T> Given<T> {
     /// A value that no file wrote.
     pub fn new(value: T) -> Self {
-        Self { key: String::new(), key_span: 0..0, span: 0..0, value }
+        Self {
+            key: String::new(),
+            key_span: 0..0,
+            span: 0..0,
+            value,
+        }
     }
 
     /// Another value in this one's place.
     pub fn with<U>(&self, value: U) -> Given<U> {
-        Given { key: self.key.clone(), key_span: self.key_span.clone(), span: self.span.clone(), value }
+        Given {
+            key: self.key.clone(),
+            key_span: self.key_span.clone(),
+            span: self.span.clone(),
+            value,
+        }
     }
 
     pub fn map<U>(self, convert: impl FnOnce(T) -> U) -> Given<U> {
-        Given { key: self.key, key_span: self.key_span, span: self.span, value: convert(self.value) }
+        Given {
+            key: self.key,
+            key_span: self.key_span,
+            span: self.span,
+            value: convert(self.value),
+        }
     }
 
     pub fn locate<U>(&self, value: U) -> Located<U> {
-        Located { value, span: self.span.clone() }
+        Located {
+            value,
+            span: self.span.clone(),
+        }
     }
 
     /// An error at the value.
@@ -85,7 +103,9 @@ impl Given<Number> {
     pub fn expression(&self) -> Result<Expr> {
         match &self.value {
             Number::Literal(number) => Ok(Expr::Number(number.as_f64().unwrap_or(f64::NAN))),
-            Number::Expression(text) => syntax::expression(text).map_err(|error| error.at(&self.span)),
+            Number::Expression(text) => {
+                syntax::expression(text).map_err(|error| error.at(&self.span))
+            }
         }
     }
 }
@@ -105,7 +125,9 @@ impl<T> OptionalKey<T> for Optional<T> {
 
     fn forbid(&self, what: &str) -> Result<()> {
         match self {
-            Some(given) => Err(given.key_fault(format!("`{}` does not apply to {what}", given.key))),
+            Some(given) => {
+                Err(given.key_fault(format!("`{}` does not apply to {what}", given.key)))
+            }
             None => Ok(()),
         }
     }
@@ -139,7 +161,8 @@ pub enum Number {
 
 impl From<f64> for Number {
     fn from(value: f64) -> Self {
-        serde_json::Number::from_f64(value).map_or_else(|| Self::Expression(value.to_string()), Self::Literal)
+        serde_json::Number::from_f64(value)
+            .map_or_else(|| Self::Expression(value.to_string()), Self::Literal)
     }
 }
 
@@ -159,7 +182,8 @@ impl Visitor<'_> for NumberVisitor {
     }
 
     fn visit_i128<E: de::Error>(self, value: i128) -> Result<Number, E> {
-        Ok(serde_json::Number::from_i128(value).map_or_else(|| Number::from(value as f64), Number::Literal))
+        Ok(serde_json::Number::from_i128(value)
+            .map_or_else(|| Number::from(value as f64), Number::Literal))
     }
 
     fn visit_f64<E: de::Error>(self, value: f64) -> Result<Number, E> {
@@ -259,9 +283,15 @@ fn plain(value: Json) -> Json {
             plain(given.remove(VALUE).unwrap_or_default())
         }
         Json::Object(table) => {
-            let mut entries: Vec<(String, Json)> = table.into_iter().filter(|(_, entry)| !entry.is_null()).collect();
+            let mut entries: Vec<(String, Json)> = table
+                .into_iter()
+                .filter(|(_, entry)| !entry.is_null())
+                .collect();
             entries.sort_by_key(|(_, entry)| entry[PLACE].as_u64());
-            entries.into_iter().map(|(key, entry)| (key, plain(entry))).collect()
+            entries
+                .into_iter()
+                .map(|(key, entry)| (key, plain(entry)))
+                .collect()
         }
         Json::Array(items) => items.into_iter().map(plain).collect(),
         Json::Number(number) => match number.as_f64() {

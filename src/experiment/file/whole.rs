@@ -44,7 +44,11 @@ impl ModelFile {
         let root = Node::parse(text)?;
         check_format(&root)?;
         let known = keys_of::<Self>();
-        if let Some(unknown) = root.entries().iter().find(|entry| !known.contains(&entry.key)) {
+        if let Some(unknown) = root
+            .entries()
+            .iter()
+            .find(|entry| !known.contains(&entry.key))
+        {
             return Err(Error::unknown("key", &unknown.key, &known).at(&unknown.key_span));
         }
         let analysis = read(&root, &known)?;
@@ -73,7 +77,10 @@ impl ModelFile {
     pub fn schema() -> Json {
         let mut settings = SchemaSettings::draft07().with_transform(RecursiveTransform(for_toml));
         settings.inline_subschemas = true;
-        settings.into_generator().into_root_schema_for::<Self>().to_value()
+        settings
+            .into_generator()
+            .into_root_schema_for::<Self>()
+            .to_value()
     }
 }
 
@@ -85,7 +92,9 @@ fn check_format(root: &Node) -> Result<()> {
     }
     match read::<FormatKey>(root, &[])?.keys.format {
         Some(format) if format.value > FORMAT => Err(format
-            .fault(format!("the file is in a newer format than {FORMAT}, which this simeq reads"))
+            .fault(format!(
+                "the file is in a newer format than {FORMAT}, which this simeq reads"
+            ))
             .help("upgrade simeq")),
         _ => Ok(()),
     }
@@ -94,7 +103,11 @@ fn check_format(root: &Node) -> Result<()> {
 /// TOML has no null, which is how a derived schema says that a key is optional. Nor has it more than
 /// one format of number.
 fn for_toml(schema: &mut schemars::Schema) {
-    for (keyword, null) in [("type", json!("null")), ("enum", Json::Null), ("anyOf", json!({ "type": "null" }))] {
+    for (keyword, null) in [
+        ("type", json!("null")),
+        ("enum", Json::Null),
+        ("anyOf", json!({ "type": "null" })),
+    ] {
         if let Some(Json::Array(choices)) = schema.get_mut(keyword) {
             choices.retain(|choice| *choice != null);
         }

@@ -25,7 +25,9 @@ pub fn write(content: &Map<String, Json>, comments: &[Comment]) -> Result<String
         }
     }
     for name in SECTIONS {
-        let Some(Json::Object(table)) = content.get(name) else { continue };
+        let Some(Json::Object(table)) = content.get(name) else {
+            continue;
+        };
         if name == EQUATIONS && table.values().all(Json::is_object) {
             for (equation, keys) in table {
                 lines.push(format!("\n[{name}.{}]", key_text(equation)));
@@ -39,7 +41,10 @@ pub fn write(content: &Map<String, Json>, comments: &[Comment]) -> Result<String
             continue;
         }
         for (key, value) in table {
-            if let Some(comment) = comments.iter().find(|comment| name == "parameters" && comment.parameter == *key) {
+            if let Some(comment) = comments
+                .iter()
+                .find(|comment| name == "parameters" && comment.parameter == *key)
+            {
                 lines.push(format!("# {}", comment.text));
             }
             lines.push(line(key, value)?);
@@ -81,14 +86,22 @@ fn quoted(text: &str) -> String {
 /// A value on one line.
 fn value_text(key: &str, value: &Json) -> Result<String> {
     match value {
-        Json::Null => Err(Error::new(format!("`{key}` holds a null, or a number that is not finite"))
-            .help("give it a value, or leave it out")),
+        Json::Null => Err(Error::new(format!(
+            "`{key}` holds a null, or a number that is not finite"
+        ))
+        .help("give it a value, or leave it out")),
         Json::Array(items) => {
-            let items: Vec<String> = items.iter().map(|item| value_text(key, item)).collect::<Result<_>>()?;
+            let items: Vec<String> = items
+                .iter()
+                .map(|item| value_text(key, item))
+                .collect::<Result<_>>()?;
             Ok(format!("[{}]", items.join(", ")))
         }
         Json::Object(table) => {
-            let entries: Vec<String> = table.iter().map(|(key, entry)| line(key, entry)).collect::<Result<_>>()?;
+            let entries: Vec<String> = table
+                .iter()
+                .map(|(key, entry)| line(key, entry))
+                .collect::<Result<_>>()?;
             Ok(format!("{{ {} }}", entries.join(", ")))
         }
         Json::String(text) => Ok(quoted(text)),

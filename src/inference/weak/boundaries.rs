@@ -26,7 +26,9 @@ impl Curve for WeakTest<'_> {
     }
 
     fn boundaries(&self, alpha: f64) -> Result<Vec<f64>, Failure> {
-        let Some(robust) = &self.robust else { return self.classical_boundaries(alpha) };
+        let Some(robust) = &self.robust else {
+            return self.classical_boundaries(alpha);
+        };
         if self.statistic == Statistic::AndersonRubin
             && let Some(roots) = self.robust_roots(robust, alpha)
         {
@@ -73,12 +75,19 @@ impl WeakTest<'_> {
                 let sum = least + most + critical_of_one;
                 let product = critical_of_one * (least + most) + least * most;
                 let coefficients = [1.0, sum / 2.0, product];
-                Ok(quadratic_roots(&Matrix::from_fn(2, 2, |i, j| coefficients[i + j])))
+                Ok(quadratic_roots(&Matrix::from_fn(2, 2, |i, j| {
+                    coefficients[i + j]
+                })))
             }
             Statistic::LikelihoodRatio => {
                 // LR = AR − least, and r = least + most − AR.
-                let accepts = |level: f64| conditional_tail(level - least, least + most - level, k) > alpha;
-                if accepts(most) { Ok(Vec::new()) } else { Ok(vec![bisect(least, most, accepts)]) }
+                let accepts =
+                    |level: f64| conditional_tail(level - least, least + most - level, k) > alpha;
+                if accepts(most) {
+                    Ok(Vec::new())
+                } else {
+                    Ok(vec![bisect(least, most, accepts)])
+                }
             }
         }
     }
@@ -103,7 +112,10 @@ impl WeakTest<'_> {
     /// The angles at which AR is stationary, and so LM is zero.
     fn stationary_angles(&self) -> Vec<f64> {
         let angles: Vec<f64> = sets::angles(ANGLES).take(ANGLES).collect();
-        let values: Vec<f64> = angles.iter().map(|&angle| self.anderson_rubin_at_angle(angle)).collect();
+        let values: Vec<f64> = angles
+            .iter()
+            .map(|&angle| self.anderson_rubin_at_angle(angle))
+            .collect();
         let step = PI / ANGLES as f64;
         let mut stationary = Vec::new();
         for (i, angle) in angles.iter().enumerate() {
@@ -112,8 +124,9 @@ impl WeakTest<'_> {
             // A maximum is a minimum of the negative.
             for sign in [1.0, -1.0] {
                 if sign * values[i] <= sign * before && sign * values[i] <= sign * after {
-                    stationary
-                        .push(minimum(angle - step, angle + step, |near| sign * self.anderson_rubin_at_angle(near)));
+                    stationary.push(minimum(angle - step, angle + step, |near| {
+                        sign * self.anderson_rubin_at_angle(near)
+                    }));
                 }
             }
         }
@@ -121,6 +134,7 @@ impl WeakTest<'_> {
     }
 
     fn anderson_rubin_at_angle(&self, angle: f64) -> f64 {
-        self.anderson_rubin(&Matrix::from_slice(&[-angle.sin(), angle.cos()])).unwrap_or(f64::NAN)
+        self.anderson_rubin(&Matrix::from_slice(&[-angle.sin(), angle.cos()]))
+            .unwrap_or(f64::NAN)
     }
 }

@@ -31,6 +31,7 @@ pub fn conditional_tail(ratio: f64, strength: f64, k: usize) -> f64 {
     };
     // The integrand rises where the bound passes k, so a panel ends there.
     let knee = (ratio / k as f64).sqrt().clamp(EARLIEST_KNEE, LATEST_KNEE);
-    let integral = integrate(0.0, knee, PANEL_ERROR, &integrand) + integrate(knee, FRAC_PI_2, PANEL_ERROR, &integrand);
+    let integral = integrate(0.0, knee, PANEL_ERROR, &integrand)
+        + integrate(knee, FRAC_PI_2, PANEL_ERROR, &integrand);
     (constant * integral).min(1.0)
 }

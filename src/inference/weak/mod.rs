@@ -23,7 +23,11 @@ pub const RESIDUALS: Declaration = Declaration::new(
 .robust_only();
 
 pub fn anderson_rubin(options: &Options, _: &Setup) -> Result<TestMethod> {
-    Ok(test(options, Statistic::AndersonRubin, AppliesTo::AllEndogenous))
+    Ok(test(
+        options,
+        Statistic::AndersonRubin,
+        AppliesTo::AllEndogenous,
+    ))
 }
 
 pub fn score(options: &Options, _: &Setup) -> Result<TestMethod> {
@@ -31,13 +35,20 @@ pub fn score(options: &Options, _: &Setup) -> Result<TestMethod> {
 }
 
 pub fn likelihood_ratio(options: &Options, _: &Setup) -> Result<TestMethod> {
-    Ok(test(options, Statistic::LikelihoodRatio, AppliesTo::OnlyEndogenous))
+    Ok(test(
+        options,
+        Statistic::LikelihoodRatio,
+        AppliesTo::OnlyEndogenous,
+    ))
 }
 
 fn test(options: &Options, statistic: Statistic, applies_to: AppliesTo) -> TestMethod {
     let convention = options.convention.exact_if_classical();
-    let residuals =
-        if options.word(RESIDUALS) == Some(UNRESTRICTED) { Residuals::Unrestricted } else { Residuals::Null };
+    let residuals = if options.word(RESIDUALS) == Some(UNRESTRICTED) {
+        Residuals::Unrestricted
+    } else {
+        Residuals::Null
+    };
     TestMethod::new(applies_to, convention)
         .by(move |input: &TestInput| {
             let equation = input.equation()?;

@@ -58,32 +58,56 @@ impl<'a> WeakTest<'a> {
         let mut robust = None;
         if !convention.is_classical() {
             let each_variable = Matrix::identity(equation.endogenous + 1);
-            robust = Some(ReducedFormCovariance::new(equation, convention, residuals, &each_variable)?);
+            robust = Some(ReducedFormCovariance::new(
+                equation,
+                convention,
+                residuals,
+                &each_variable,
+            )?);
         }
-        Ok(Self { equation, statistic, convention, robust })
+        Ok(Self {
+            equation,
+            statistic,
+            convention,
+            robust,
+        })
     }
 
     /// The outcome where `null` has the weights on V of u, and `others` those of Y.
     pub fn outcome(&self, null: &Matrix, others: &Matrix) -> Result<TestOutcome, Failure> {
         let k = self.equation.excluded;
         if self.statistic == Statistic::AndersonRubin {
-            return Ok(TestOutcome::wald_f(self.anderson_rubin(null)?, k, self.df2()));
+            return Ok(TestOutcome::wald_f(
+                self.anderson_rubin(null)?,
+                k,
+                self.df2(),
+            ));
         }
 
         let m = others.cols();
-        let Standardised { mut columns, strength } = self.standardised(null, others)?;
+        let Standardised {
+            mut columns,
+            strength,
+        } = self.standardised(null, others)?;
         let anderson_rubin = dot(columns.col(m), columns.col(m));
         // Triangularising D leaves the part of s along D in the first rows.
         let is_new = keeps(DEPENDENT);
         let rank = echelon(&mut columns, |j, head, rest| j < m && is_new(j, head, rest));
         let along = &columns.col(m)[..rank];
-        let score = if k == m { anderson_rubin } else { dot(along, along) };
+        let score = if k == m {
+            anderson_rubin
+        } else {
+            dot(along, along)
+        };
         if self.statistic == Statistic::Score {
             return Ok(TestOutcome::chi_squared(score, m));
         }
 
         let ratio = likelihood_ratio(anderson_rubin, score, strength);
-        Ok(TestOutcome::with_p_value(ratio, conditional_tail(ratio, strength, k)))
+        Ok(TestOutcome::with_p_value(
+            ratio,
+            conditional_tail(ratio, strength, k),
+        ))
     }
 
     /// s's.
@@ -96,7 +120,9 @@ impl<'a> WeakTest<'a> {
     pub fn df2(&self) -> Option<f64> {
         match &self.robust {
             None => Some(self.equation.residual_df()),
-            Some(robust) => self.convention.degrees_of_freedom(self.equation.sample(), robust.fitted),
+            Some(robust) => self
+                .convention
+                .degrees_of_freedom(self.equation.sample(), robust.fitted),
         }
     }
 
@@ -124,7 +150,10 @@ impl<'a> WeakTest<'a> {
             let conditional = own - shared * shared / variance;
             strength = first_stage.norm_squared() / conditional.max(LEAST_SHARE * own);
         }
-        Standardised { columns: 1.0 / variance.sqrt() * beside(&first_stage, &moments), strength }
+        Standardised {
+            columns: 1.0 / variance.sqrt() * beside(&first_stage, &moments),
+            strength,
+        }
     }
 
     /// Column j of D is Z'Y_j − cov(Z'Y_j, s) var(s)⁻¹ s.
@@ -149,21 +178,32 @@ impl<'a> WeakTest<'a> {
                 // Too few clusters for D and s together is reported as that.
                 robust.kernel.factor(robust.joint())?;
                 let conditional = robust.between(others, others) - shared.gram();
-                strength = Cholesky::new(&conditional).ok_or(Failure::Singular)?.quadratic(&first_stage);
+                strength = Cholesky::new(&conditional)
+                    .ok_or(Failure::Singular)?
+                    .quadratic(&first_stage);
             }
         }
-        Ok(Standardised { columns: factor.whiten(beside(&first_stage, &moments)), strength })
+        Ok(Standardised {
+            columns: factor.whiten(beside(&first_stage, &moments)),
+            strength,
+        })
     }
 }
 
 /// [left last].
 fn beside(left: &Matrix, last: &[f64]) -> Matrix {
-    Matrix::from_columns(left.rows(), left.cols() + 1, |j| if j < left.cols() { left.col(j) } else { last })
+    Matrix::from_columns(left.rows(), left.cols() + 1, |j| {
+        if j < left.cols() { left.col(j) } else { last }
+    })
 }
 
 /// LR, in whichever of two equal forms does not cancel.
 fn likelihood_ratio(anderson_rubin: f64, score: f64, strength: f64) -> f64 {
     let gap = anderson_rubin - strength;
     let root = (gap.powi(2) + 4.0 * score * strength).sqrt();
-    if gap > 0.0 { (gap + root) / 2.0 } else { 2.0 * score * strength / (root - gap).max(f64::MIN_POSITIVE) }
+    if gap > 0.0 {
+        (gap + root) / 2.0
+    } else {
+        2.0 * score * strength / (root - gap).max(f64::MIN_POSITIVE)
+    }
 }

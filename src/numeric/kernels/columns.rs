@@ -36,8 +36,14 @@ impl WithSimd for Dot<'_> {
         for (x, y) in x1.iter().zip(y1) {
             sums[0] = simd.mul_add_e_f64s(*x, *y, sums[0]);
         }
-        let sum = simd.add_f64s(simd.add_f64s(sums[0], sums[1]), simd.add_f64s(sums[2], sums[3]));
-        x_rest.iter().zip(y_rest).fold(simd.reduce_sum_f64s(sum), |sum, (x, y)| sum + x * y)
+        let sum = simd.add_f64s(
+            simd.add_f64s(sums[0], sums[1]),
+            simd.add_f64s(sums[2], sums[3]),
+        );
+        x_rest
+            .iter()
+            .zip(y_rest)
+            .fold(simd.reduce_sum_f64s(sum), |sum, (x, y)| sum + x * y)
     }
 }
 
@@ -85,7 +91,9 @@ impl<'a, F: Fn(usize) -> (f64, &'a [f64])> Combine<'_, F> {
         }
         for (row, out) in (out.len() * S::F64_LANES..).zip(rest) {
             let start = if ADD { *out } else { 0.0 };
-            *out = terms.iter().fold(start, |sum, (factor, column)| sum + factor * column[row]);
+            *out = terms
+                .iter()
+                .fold(start, |sum, (factor, column)| sum + factor * column[row]);
         }
     }
 }
@@ -94,7 +102,12 @@ impl<'a, F: Fn(usize) -> (f64, &'a [f64])> Combine<'_, F> {
 pub fn multiply(out: &mut [f64], x: &[f64], y: &[f64]) {
     vectorised(
         #[inline(always)]
-        || out.iter_mut().zip(x).zip(y).for_each(|((out, x), y)| *out = x * y),
+        || {
+            out.iter_mut()
+                .zip(x)
+                .zip(y)
+                .for_each(|((out, x), y)| *out = x * y)
+        },
     );
 }
 
@@ -128,7 +141,10 @@ pub(super) fn from_fn<T: Copy + Default, const N: usize>(item: impl Fn(usize) ->
 
 /// The first `len` vectors of each column. Cutting them here removes the bounds checks in loops.
 #[inline(always)]
-pub(super) fn vectors<S: Simd, const N: usize>(columns: [&[f64]; N], len: usize) -> [&[S::f64s]; N] {
+pub(super) fn vectors<S: Simd, const N: usize>(
+    columns: [&[f64]; N],
+    len: usize,
+) -> [&[S::f64s]; N] {
     let mut vectors = [&[][..]; N];
     for k in 0..N {
         vectors[k] = &S::as_simd_f64s(columns[k]).0[..len];

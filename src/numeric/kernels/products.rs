@@ -67,7 +67,10 @@ impl<'a, F: Fn(usize) -> &'a [f64]> WithSimd for Gram<'_, F> {
 
 /// A reader of some rows of each column.
 #[inline(always)]
-fn piece<'a>(column: &impl Fn(usize) -> &'a [f64], rows: &std::ops::Range<usize>) -> impl Fn(usize) -> &'a [f64] {
+fn piece<'a>(
+    column: &impl Fn(usize) -> &'a [f64],
+    rows: &std::ops::Range<usize>,
+) -> impl Fn(usize) -> &'a [f64] {
     #[inline(always)]
     |j| &column(j)[rows.clone()]
 }
@@ -120,9 +123,18 @@ pub fn pairs(size: usize) -> impl Iterator<Item = (usize, usize)> + Clone {
 /// The cross-products of `count` columns under each column of `weights`, in one pass.
 ///
 /// Column w of the result is the packed triangle of X'DX, with column w of `weights` on D's diagonal.
-pub fn weighted_grams<'a>(count: usize, column: impl Fn(usize) -> &'a [f64], weights: &Matrix) -> Matrix {
+pub fn weighted_grams<'a>(
+    count: usize,
+    column: impl Fn(usize) -> &'a [f64],
+    weights: &Matrix,
+) -> Matrix {
     let mut products = Matrix::zeros(triangle(count), weights.cols());
-    Arch::new().dispatch(WeightedGrams { products: &mut products, count, column, weights });
+    Arch::new().dispatch(WeightedGrams {
+        products: &mut products,
+        count,
+        column,
+        weights,
+    });
     products
 }
 
@@ -156,7 +168,12 @@ impl<'a, F: Fn(usize) -> &'a [f64]> WithSimd for WeightedGrams<'_, F> {
 impl<'a, F: Fn(usize) -> &'a [f64]> WeightedGrams<'_, F> {
     /// Adds a range of rows to the triangles of weights `w..w + W`.
     #[inline(always)]
-    fn triangle<S: Simd, const W: usize>(&mut self, simd: S, w: usize, rows: &std::ops::Range<usize>) {
+    fn triangle<S: Simd, const W: usize>(
+        &mut self,
+        simd: S,
+        w: usize,
+        rows: &std::ops::Range<usize>,
+    ) {
         for i in 0..self.count {
             for j in (0..=i).step_by(3) {
                 match i + 1 - j {

@@ -34,7 +34,14 @@ impl Generator {
     #[inline]
     pub(super) fn new(mut state: u64) -> Self {
         let mut words = || [(); 4].map(|()| split_mix(&mut state));
-        Self { a: words(), b: words(), c: words(), counter: 1, ready: [0; 4], used: 4 }
+        Self {
+            a: words(),
+            b: words(),
+            c: words(),
+            counter: 1,
+            ready: [0; 4],
+            used: 4,
+        }
     }
 
     #[inline]

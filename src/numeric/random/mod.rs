@@ -27,12 +27,16 @@ impl Key {
     /// A stream unrelated to this one and to its other children.
     #[inline]
     pub fn child(self, index: u64) -> Self {
-        Self { hash: mix(self.hash ^ mix(index.wrapping_add(GOLDEN_GAMMA))).wrapping_add(GOLDEN_GAMMA) }
+        Self {
+            hash: mix(self.hash ^ mix(index.wrapping_add(GOLDEN_GAMMA))).wrapping_add(GOLDEN_GAMMA),
+        }
     }
 
     /// The child index of a name, so that adding a variable leaves the others' draws alone.
     pub fn label(name: &str) -> u64 {
-        name.bytes().fold(Self { hash: 0 }, |key, byte| key.child(byte.into())).hash
+        name.bytes()
+            .fold(Self { hash: 0 }, |key, byte| key.child(byte.into()))
+            .hash
     }
 
     /// The stream's first standard normal draws. A longer slice starts with the same ones.

@@ -14,27 +14,52 @@ fn draws(key: Key, count: usize) -> Vec<f64> {
 /// Asserts that Pearson's statistic of counts against probabilities is in neither far tail.
 fn assert_fits(counts: &[usize], probability: impl Fn(usize) -> f64) {
     let total = counts.iter().sum::<usize>() as f64;
-    let term =
-        |(bin, count): (usize, &usize)| (*count as f64 - total * probability(bin)).powi(2) / (total * probability(bin));
-    let p_value = chi_squared_tail(counts.iter().enumerate().map(term).sum(), counts.len() as f64 - 1.0);
-    assert!((1e-4..1.0 - 1e-4).contains(&p_value), "the p-value is {p_value}");
+    let term = |(bin, count): (usize, &usize)| {
+        (*count as f64 - total * probability(bin)).powi(2) / (total * probability(bin))
+    };
+    let p_value = chi_squared_tail(
+        counts.iter().enumerate().map(term).sum(),
+        counts.len() as f64 - 1.0,
+    );
+    assert!(
+        (1e-4..1.0 - 1e-4).contains(&p_value),
+        "the p-value is {p_value}"
+    );
 }
 
 /// NumPy's SFC64 gives these words from the state (1, 2, 3) and the counter 1.
 #[test]
 fn each_lane_is_sfc64() {
-    let mut generator = Generator { a: [1; 4], b: [2; 4], c: [3; 4], counter: 1, ready: [0; 4], used: 4 };
+    let mut generator = Generator {
+        a: [1; 4],
+        b: [2; 4],
+        c: [3; 4],
+        counter: 1,
+        ready: [0; 4],
+        used: 4,
+    };
     let words: Vec<u64> = (0..1000).map(|_| generator.step()[2]).collect();
-    assert_eq!([words[0], words[1], words[2], words[999]], [4, 31, 452984898, 13040020703513267202]);
+    assert_eq!(
+        [words[0], words[1], words[2], words[999]],
+        [4, 31, 452984898, 13040020703513267202]
+    );
 }
 
 /// Released seeds must keep giving these draws. The checksum covers some from outside the rectangles.
 #[test]
 fn golden_draws() {
     let values = draws(Key::new(1, 1).child(Key::label("z")), 100_000);
-    assert_eq!(values[..3], [0.691289514885728, 1.718186442354641, -1.190590902211457]);
     assert_eq!(
-        crc32fast::hash(bytemuck::cast_slice(&values.iter().map(|v| v.to_bits().to_le()).collect::<Vec<_>>())),
+        values[..3],
+        [0.691289514885728, 1.718186442354641, -1.190590902211457]
+    );
+    assert_eq!(
+        crc32fast::hash(bytemuck::cast_slice(
+            &values
+                .iter()
+                .map(|v| v.to_bits().to_le())
+                .collect::<Vec<_>>()
+        )),
         4172431962
     );
 }
@@ -52,27 +77,47 @@ proptest! {
 
 #[test]
 fn draws_are_normal_out_into_the_tails() {
-    let mut edges: Vec<f64> = (1..400).map(|i| normal_quantile(f64::from(i) / 400.0)).collect();
+    let mut edges: Vec<f64> = (1..400)
+        .map(|i| normal_quantile(f64::from(i) / 400.0))
+        .collect();
     edges.extend(
-        [3.0, 3.3, 3.6, 3.9, 4.2, 4.5].into_iter().flat_map(|x| [x, -x]).chain([f64::NEG_INFINITY, f64::INFINITY]),
+        [3.0, 3.3, 3.6, 3.9, 4.2, 4.5]
+            .into_iter()
+            .flat_map(|x| [x, -x])
+            .chain([f64::NEG_INFINITY, f64::INFINITY]),
     );
     edges.sort_by(f64::total_cmp);
     let mut counts = vec![0; edges.len() - 1];
     for value in (0..20).flat_map(|replication| draws(Key::new(5, replication), 500_000)) {
         counts[edges.partition_point(|edge| *edge < value) - 1] += 1;
     }
-    assert_fits(&counts, |bin| normal_cdf(edges[bin + 1]) - normal_cdf(edges[bin]));
+    assert_fits(&counts, |bin| {
+        normal_cdf(edges[bin + 1]) - normal_cdf(edges[bin])
+    });
 }
 
 /// The slivers and the tail hold too few draws for the test above to see much of them.
 #[test]
 fn draws_outside_the_rectangles_fill_the_rest_of_the_density() {
-    let widths: Vec<f64> = ZIGGURAT.widths.iter().copied().filter(|width| !width.is_nan()).collect();
+    let widths: Vec<f64> = ZIGGURAT
+        .widths
+        .iter()
+        .copied()
+        .filter(|width| !width.is_nan())
+        .collect();
     let leftover = (PARTS - widths.len()) as f64;
     let below = |x: f64| {
-        (PARTS as f64 * (2.0 * normal_cdf(x) - 1.0) - widths.iter().map(|w| (x / w).min(1.0)).sum::<f64>()) / leftover
+        (PARTS as f64 * (2.0 * normal_cdf(x) - 1.0)
+            - widths.iter().map(|w| (x / w).min(1.0)).sum::<f64>())
+            / leftover
     };
-    let edge = |bin: usize| if bin == 500 { f64::INFINITY } else { bin as f64 / 100.0 };
+    let edge = |bin: usize| {
+        if bin == 500 {
+            f64::INFINITY
+        } else {
+            bin as f64 / 100.0
+        }
+    };
     let mut counts = vec![0; 500];
     let mut generator = Key::new(6, 0).generator();
     let mut signs = Vec::new();
@@ -107,7 +152,9 @@ fn streams_are_independent() {
         assert_independent(&own, &own[lag..]);
     }
     // A sample is short, so the first draws of consecutive replications matter most.
-    let firsts: Vec<f64> = (0..COUNT as u64).map(|replication| draws(Key::new(1, replication), 1)[0]).collect();
+    let firsts: Vec<f64> = (0..COUNT as u64)
+        .map(|replication| draws(Key::new(1, replication), 1)[0])
+        .collect();
     assert_independent(&firsts, &firsts[1..]);
     assert_ne!(Key::new(1, 2), Key::new(2, 1));
 }

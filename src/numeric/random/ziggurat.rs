@@ -60,8 +60,15 @@ impl Ziggurat {
         for running in leftovers.iter_mut() {
             *running /= total;
         }
-        let first = |slice| leftovers.partition_point(|running| *running < slice as f64 / PARTS as f64) as u16;
-        Self { widths, guide: (0..PARTS).map(first).collect(), leftovers, corners }
+        let first = |slice| {
+            leftovers.partition_point(|running| *running < slice as f64 / PARTS as f64) as u16
+        };
+        Self {
+            widths,
+            guide: (0..PARTS).map(first).collect(),
+            leftovers,
+            corners,
+        }
     }
 
     /// The draw that a word stands for: its low ten bits pick the part, and its high 52 the place.
@@ -69,7 +76,11 @@ impl Ziggurat {
     pub fn normal(&self, word: u64) -> f64 {
         let place = f64::from_bits(word >> 12 | 2f64.to_bits()) - 3.0;
         let draw = self.widths[word as usize % PARTS] * place;
-        if draw.is_nan() { self.leftover(word) } else { draw }
+        if draw.is_nan() {
+            self.leftover(word)
+        } else {
+            draw
+        }
     }
 
     /// A draw from the tail or a sliver, made from a sequence that the word itself seeds.

@@ -60,7 +60,10 @@ pub struct PlotSubject<'a> {
 
 impl<'a> PlotSubject<'a> {
     pub fn of(row: &'a Row) -> Self {
-        Self { equation: &row.equation, term: &row.term }
+        Self {
+            equation: &row.equation,
+            term: &row.term,
+        }
     }
 
     pub fn name(self) -> String {
@@ -89,8 +92,17 @@ pub enum Style {
 
 impl Chart {
     pub fn new(name: String, caption: String, panels: Vec<Panel>) -> Self {
-        let across = if panels.len() == 4 { 2 } else { panels.len().clamp(1, 3) };
-        Self { name, caption, panels, across }
+        let across = if panels.len() == 4 {
+            2
+        } else {
+            panels.len().clamp(1, 3)
+        };
+        Self {
+            name,
+            caption,
+            panels,
+            across,
+        }
     }
 }
 
@@ -101,13 +113,28 @@ pub fn spread<T>(items: Vec<T>, most: usize, what: &str) -> (Vec<T>, String) {
         return (items, String::new());
     }
     let chosen: Vec<usize> = (0..most).map(|k| k * (count - 1) / (most - 1)).collect();
-    let kept = items.into_iter().enumerate().filter(|(place, _)| chosen.contains(place));
-    (kept.map(|(_, item)| item).collect(), format!(" Shown: {most} of {count} {what}."))
+    let kept = items
+        .into_iter()
+        .enumerate()
+        .filter(|(place, _)| chosen.contains(place));
+    (
+        kept.map(|(_, item)| item).collect(),
+        format!(" Shown: {most} of {count} {what}."),
+    )
 }
 
 /// A part of a file name, safe on every system.
 pub fn slug(text: &str) -> String {
-    let plain: String =
-        text.chars().map(|c| if c.is_ascii_alphanumeric() { c.to_ascii_lowercase() } else { '_' }).take(40).collect();
+    let plain: String = text
+        .chars()
+        .map(|c| {
+            if c.is_ascii_alphanumeric() {
+                c.to_ascii_lowercase()
+            } else {
+                '_'
+            }
+        })
+        .take(40)
+        .collect();
     plain.trim_matches('_').to_owned()
 }

@@ -11,24 +11,39 @@ const HIGHEST_PEAK: f64 = 2.5;
 
 pub fn distributions(results: &Results, term: PlotSubject) -> Chart {
     let first_offset = results.cells.first().map_or(0.0, |cell| cell.null_offset);
-    let cells = results.cells.iter().filter(|cell| cell.null_offset == first_offset).collect();
+    let cells = results
+        .cells
+        .iter()
+        .filter(|cell| cell.null_offset == first_offset)
+        .collect();
     let (cells, shown) = spread(cells, MOST_PANELS, "cells");
     let caption = format!(
         "Sampling distributions of {}. The dashed line is the truth. Heavy tails and sharp peaks run off the plot; areas are shares of all estimates.{shown}",
         term.name()
     );
-    let panels = cells.into_iter().map(|cell| panel(results, cell, term)).collect();
+    let panels = cells
+        .into_iter()
+        .map(|cell| panel(results, cell, term))
+        .collect();
     Chart::new(format!("distribution-{}", term.slug()), caption, panels)
 }
 
 fn panel(results: &Results, cell: &CellResults, term: PlotSubject) -> Panel {
-    let rows: Vec<&Row> =
-        cell.rows.iter().filter(|row| PlotSubject::of(row) == term && row.histogram.is_some()).collect();
+    let rows: Vec<&Row> = cell
+        .rows
+        .iter()
+        .filter(|row| PlotSubject::of(row) == term && row.histogram.is_some())
+        .collect();
     let truth = rows.first().and_then(|row| row.truth);
     let centre = truth.unwrap_or(0.0);
     let mut panel = Panel {
         title: results.describe(cell),
-        x_label: if truth.is_some() { "estimate" } else { "estimate less the truth" }.into(),
+        x_label: if truth.is_some() {
+            "estimate"
+        } else {
+            "estimate less the truth"
+        }
+        .into(),
         y_label: "density".into(),
         truth: Some(centre),
         ..Panel::default()
@@ -39,12 +54,30 @@ fn panel(results: &Results, cell: &CellResults, term: PlotSubject) -> Panel {
     let mut widest: f64 = 0.0;
     let mut peaks = Vec::new();
     for row in rows {
-        let Some(histogram) = &row.histogram else { continue };
-        let points = density(histogram, row.replications.saturating_sub(row.failures), centre);
+        let Some(histogram) = &row.histogram else {
+            continue;
+        };
+        let points = density(
+            histogram,
+            row.replications.saturating_sub(row.failures),
+            centre,
+        );
         peaks.push(points.iter().map(|point| point.y).fold(0.0, f64::max));
-        panel.series.push(PlotSeries { label: row.label.clone(), style: Style::Curve, points });
-        lowest = lowest.min(row.measure("q25").and_then(|measure| measure.value).unwrap_or(0.0));
-        highest = highest.max(row.measure("q75").and_then(|measure| measure.value).unwrap_or(0.0));
+        panel.series.push(PlotSeries {
+            label: row.label.clone(),
+            style: Style::Curve,
+            points,
+        });
+        lowest = lowest.min(
+            row.measure("q25")
+                .and_then(|measure| measure.value)
+                .unwrap_or(0.0),
+        );
+        highest = highest.max(
+            row.measure("q75")
+                .and_then(|measure| measure.value)
+                .unwrap_or(0.0),
+        );
         widest = widest.max(histogram.interquartile_range());
     }
     peaks.sort_by(f64::total_cmp);

@@ -1,6 +1,8 @@
 //! The plots of a fit: estimates with intervals, p-value curves and impulse responses.
 
-use super::chart::{Chart, MOST_PANELS, Panel, PlotPoint, PlotSeries, PlotSubject, Style, Tick, slug, spread};
+use super::chart::{
+    Chart, MOST_PANELS, Panel, PlotPoint, PlotSeries, PlotSubject, Style, Tick, slug, spread,
+};
 use super::palette::Palette;
 use super::svg::figures;
 use crate::numeric::distribution::two_sided_critical;
@@ -16,8 +18,18 @@ pub fn of_fit(fit: &Fit) -> Vec<Figure> {
     let estimators = fit.coefficients.iter().map(|row| row.estimator.as_str());
     let palette = Palette::new(estimators.chain(with_curves(fit).map(|row| row.test.as_str())));
     let mut charts = vec![estimates(fit), p_values(fit)];
-    let impulses = distinct(fit.dynamics.iter().flat_map(dynamic).map(|multiplier| multiplier.impulse.as_str()));
-    charts.extend(impulses.into_iter().take(MOST_IMPULSES).map(|impulse| responses(fit, impulse)));
+    let impulses = distinct(
+        fit.dynamics
+            .iter()
+            .flat_map(dynamic)
+            .map(|multiplier| multiplier.impulse.as_str()),
+    );
+    charts.extend(
+        impulses
+            .into_iter()
+            .take(MOST_IMPULSES)
+            .map(|impulse| responses(fit, impulse)),
+    );
     figures(charts, &palette)
 }
 
@@ -26,24 +38,43 @@ fn with_curves(fit: &Fit) -> impl Iterator<Item = &TestResult> {
 }
 
 fn dynamic(responses: &Responses) -> impl Iterator<Item = &Multiplier> {
-    responses.multipliers.iter().filter(|multiplier| multiplier.kind == MultiplierKind::Dynamic)
+    responses
+        .multipliers
+        .iter()
+        .filter(|multiplier| multiplier.kind == MultiplierKind::Dynamic)
 }
 
 fn estimates(fit: &Fit) -> Chart {
-    let mut terms =
-        distinct(fit.coefficients.iter().map(|row| PlotSubject { equation: &row.equation, term: &row.term }));
-    terms.sort_by_cached_key(|term| (!fit.featured.coefficients.contains(&term.name()), term.is_intercept()));
-    let mut caption = format!("Estimates with their intervals at level {}, instrumented terms first.", fit.level);
+    let mut terms = distinct(fit.coefficients.iter().map(|row| PlotSubject {
+        equation: &row.equation,
+        term: &row.term,
+    }));
+    terms.sort_by_cached_key(|term| {
+        (
+            !fit.featured.coefficients.contains(&term.name()),
+            term.is_intercept(),
+        )
+    });
+    let mut caption = format!(
+        "Estimates with their intervals at level {}, instrumented terms first.",
+        fit.level
+    );
     if terms.len() > MOST_PANELS {
         caption += &format!(" Shown: {MOST_PANELS} of {} coefficients.", terms.len());
     }
-    let panels = terms.into_iter().take(MOST_PANELS).map(|term| estimates_of(fit, term));
+    let panels = terms
+        .into_iter()
+        .take(MOST_PANELS)
+        .map(|term| estimates_of(fit, term));
     Chart::new("estimates".into(), caption, panels.collect())
 }
 
 fn estimates_of(fit: &Fit, subject: PlotSubject) -> Panel {
-    let rows: Vec<&Coefficient> =
-        fit.coefficients.iter().filter(|row| row.equation == subject.equation && row.term == subject.term).collect();
+    let rows: Vec<&Coefficient> = fit
+        .coefficients
+        .iter()
+        .filter(|row| row.equation == subject.equation && row.term == subject.term)
+        .collect();
     let mut panel = Panel {
         title: subject.name(),
         y_label: "estimate".into(),
@@ -51,23 +82,51 @@ fn estimates_of(fit: &Fit, subject: PlotSubject) -> Panel {
         ..Panel::default()
     };
     for (i, row) in rows.iter().enumerate() {
-        let point = PlotPoint { x: i as f64, y: row.estimate, reach: (row.upper - row.estimate).max(0.0) };
-        panel.series.push(PlotSeries { label: row.estimator.clone(), style: Style::Intervals, points: vec![point] });
-        let label = if rows.len() > MOST_LABELS { String::new() } else { row.estimator.clone() };
-        panel.ticks.push(Tick { at: i as f64, label });
+        let point = PlotPoint {
+            x: i as f64,
+            y: row.estimate,
+            reach: (row.upper - row.estimate).max(0.0),
+        };
+        panel.series.push(PlotSeries {
+            label: row.estimator.clone(),
+            style: Style::Intervals,
+            points: vec![point],
+        });
+        let label = if rows.len() > MOST_LABELS {
+            String::new()
+        } else {
+            row.estimator.clone()
+        };
+        panel.ticks.push(Tick {
+            at: i as f64,
+            label,
+        });
     }
     panel
 }
 
 fn p_values(fit: &Fit) -> Chart {
-    let terms = distinct(with_curves(fit).map(|row| PlotSubject { equation: &row.equation, term: &row.term }));
+    let terms = distinct(with_curves(fit).map(|row| PlotSubject {
+        equation: &row.equation,
+        term: &row.term,
+    }));
     let (terms, shown) = spread(terms, MOST_PANELS, "coefficients");
     let mut panels = Vec::new();
     for subject in terms {
         let mut series = Vec::new();
-        for row in with_curves(fit).filter(|row| row.equation == subject.equation && row.term == subject.term) {
-            let points = row.curve.iter().map(|&(x, y)| PlotPoint { x, y, reach: 0.0 }).collect();
-            series.push(PlotSeries { label: row.test.clone(), style: Style::Curve, points });
+        for row in with_curves(fit)
+            .filter(|row| row.equation == subject.equation && row.term == subject.term)
+        {
+            let points = row
+                .curve
+                .iter()
+                .map(|&(x, y)| PlotPoint { x, y, reach: 0.0 })
+                .collect();
+            series.push(PlotSeries {
+                label: row.test.clone(),
+                style: Style::Curve,
+                points,
+            });
         }
         panels.push(Panel {
             title: subject.name(),
@@ -87,23 +146,37 @@ fn p_values(fit: &Fit) -> Chart {
 
 fn responses(fit: &Fit, impulse: &str) -> Chart {
     let multipliers = fit.dynamics.iter().flat_map(|found| &found.multipliers);
-    let (names, shown) =
-        spread(distinct(multipliers.map(|multiplier| multiplier.response.as_str())), MOST_PANELS, "responses");
+    let (names, shown) = spread(
+        distinct(multipliers.map(|multiplier| multiplier.response.as_str())),
+        MOST_PANELS,
+        "responses",
+    );
     // Several overlapping bands would hide the lines.
-    let banded = fit.featured_responses().map_or("", |found| &found.estimator);
+    let banded = fit
+        .featured_responses()
+        .map_or("", |found| &found.estimator);
     let mut panels = Vec::new();
     for response in names {
         let mut series = Vec::new();
         for found in &fit.dynamics {
-            let critical = if found.estimator == banded { two_sided_critical(1.0 - fit.level, None) } else { 0.0 };
-            let own =
-                dynamic(found).filter(|multiplier| multiplier.impulse == impulse && multiplier.response == response);
+            let critical = if found.estimator == banded {
+                two_sided_critical(1.0 - fit.level, None)
+            } else {
+                0.0
+            };
+            let own = dynamic(found).filter(|multiplier| {
+                multiplier.impulse == impulse && multiplier.response == response
+            });
             let points = own.map(|multiplier| PlotPoint {
                 x: multiplier.horizon.unwrap_or(0) as f64,
                 y: multiplier.value,
                 reach: critical * multiplier.std_error.unwrap_or(0.0),
             });
-            series.push(PlotSeries { label: found.estimator.clone(), style: Style::Curve, points: points.collect() });
+            series.push(PlotSeries {
+                label: found.estimator.clone(),
+                style: Style::Curve,
+                points: points.collect(),
+            });
         }
         panels.push(Panel {
             title: response.into(),

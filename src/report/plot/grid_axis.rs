@@ -2,7 +2,9 @@
 
 use indexmap::IndexMap;
 
-use super::chart::{Chart, MOST_PANELS, Panel, PlotPoint, PlotSeries, PlotSubject, Style, Tick, slug, spread};
+use super::chart::{
+    Chart, MOST_PANELS, Panel, PlotPoint, PlotSeries, PlotSubject, Style, Tick, slug, spread,
+};
 use crate::experiment::columns::CASE;
 use crate::report::distinct::distinct;
 use crate::store::results::{CellResults, Results, Row};
@@ -56,13 +58,21 @@ impl<'a> Positions<'a> {
     fn new(name: &str, values: Vec<&'a str>) -> Self {
         let numbers: Vec<f64> = values.iter().map_while(|text| text.parse().ok()).collect();
         if name == CASE || numbers.len() < values.len() {
-            return Self { of_value: values.into_iter().zip((0..).map(f64::from)).collect(), is_linear: false };
+            return Self {
+                of_value: values.into_iter().zip((0..).map(f64::from)).collect(),
+                is_linear: false,
+            };
         }
         let least = numbers.iter().copied().fold(f64::INFINITY, f64::min);
         let most = numbers.iter().copied().fold(0.0, f64::max);
         let is_linear = least <= 0.0 || most < LOGARITHMIC * least;
-        let positions = numbers.into_iter().map(|number| if is_linear { number } else { number.ln() });
-        Self { of_value: values.into_iter().zip(positions).collect(), is_linear }
+        let positions = numbers
+            .into_iter()
+            .map(|number| if is_linear { number } else { number.ln() });
+        Self {
+            of_value: values.into_iter().zip(positions).collect(),
+            is_linear,
+        }
     }
 
     /// None where round ones do better.
@@ -70,8 +80,14 @@ impl<'a> Positions<'a> {
         if self.of_value.is_empty() || self.is_linear && self.of_value.len() > MOST_TICKS {
             return Vec::new();
         }
-        let mut ticks: Vec<Tick> =
-            self.of_value.iter().map(|(value, &at)| Tick { at, label: (*value).to_owned() }).collect();
+        let mut ticks: Vec<Tick> = self
+            .of_value
+            .iter()
+            .map(|(value, &at)| Tick {
+                at,
+                label: (*value).to_owned(),
+            })
+            .collect();
         ticks.sort_by(|a, b| a.at.total_cmp(&b.at));
         let gap = (ticks[ticks.len() - 1].at - ticks[0].at) / TICK_GAPS;
         ticks.dedup_by(|later, earlier| later.at - earlier.at < gap);
@@ -83,7 +99,10 @@ impl<'a> GridAxis<'a> {
     pub fn new(results: &'a Results, name: &'a str) -> Option<Self> {
         let parameters = &results.about.parameters;
         let own = parameters.iter().position(|known| known == name)?;
-        let positions = Positions::new(name, distinct(results.cells.iter().map(|cell| cell.key[own].as_str())));
+        let positions = Positions::new(
+            name,
+            distinct(results.cells.iter().map(|cell| cell.key[own].as_str())),
+        );
 
         let mut by_setting: IndexMap<String, Vec<PlacedCell>> = IndexMap::new();
         for cell in &results.cells {
@@ -94,39 +113,74 @@ impl<'a> GridAxis<'a> {
                 }
             }
             let x = positions.of_value[cell.key[own].as_str()];
-            by_setting.entry(held.join(", ")).or_default().push(PlacedCell { x, cell });
+            by_setting
+                .entry(held.join(", "))
+                .or_default()
+                .push(PlacedCell { x, cell });
         }
         let mut slices = Vec::new();
         for (held, mut cells) in by_setting {
             cells.sort_by(|a, b| a.x.total_cmp(&b.x));
             slices.push(Slice { held, cells });
         }
-        (!slices.is_empty()).then(|| Self { name, ticks: positions.ticks(), slices })
+        (!slices.is_empty()).then(|| Self {
+            name,
+            ticks: positions.ticks(),
+            slices,
+        })
     }
 
     /// Whether the hypothesised value changes along it.
     pub fn moves_null(&self) -> bool {
-        self.slices
-            .iter()
-            .any(|slice| slice.cells.iter().any(|placed| placed.cell.null_offset != slice.first().null_offset))
+        self.slices.iter().any(|slice| {
+            slice
+                .cells
+                .iter()
+                .any(|placed| placed.cell.null_offset != slice.first().null_offset)
+        })
     }
 
     /// A measure along a slice, with a series for each label among the rows that `wanted` accepts.
-    fn panel(&self, slice: &Slice, measure: &str, level: Option<f64>, wanted: impl Fn(&Row) -> bool) -> Panel {
-        let style = if slice.cells.len() > MOST_MARKERS { Style::Curve } else { Style::Marked };
+    fn panel(
+        &self,
+        slice: &Slice,
+        measure: &str,
+        level: Option<f64>,
+        wanted: impl Fn(&Row) -> bool,
+    ) -> Panel {
+        let style = if slice.cells.len() > MOST_MARKERS {
+            Style::Curve
+        } else {
+            Style::Marked
+        };
         let mut series = Vec::new();
-        for (is_test, label) in distinct(slice.rows().filter(|row| wanted(row)).map(|row| (row.is_test, &row.label))) {
+        for (is_test, label) in distinct(
+            slice
+                .rows()
+                .filter(|row| wanted(row))
+                .map(|row| (row.is_test, &row.label)),
+        ) {
             let mut points = Vec::new();
             for &PlacedCell { x, cell } in &slice.cells {
-                if let Some(row) =
-                    cell.rows.iter().find(|row| row.is_test == is_test && row.label == *label && wanted(row))
+                if let Some(row) = cell
+                    .rows
+                    .iter()
+                    .find(|row| row.is_test == is_test && row.label == *label && wanted(row))
                     && let Some(found) = row.measure(measure)
                     && let Some(y) = found.value
                 {
-                    points.push(PlotPoint { x, y, reach: 2.0 * found.mcse.unwrap_or(0.0) });
+                    points.push(PlotPoint {
+                        x,
+                        y,
+                        reach: 2.0 * found.mcse.unwrap_or(0.0),
+                    });
                 }
             }
-            series.push(PlotSeries { label: label.clone(), style, points });
+            series.push(PlotSeries {
+                label: label.clone(),
+                style,
+                points,
+            });
         }
         Panel {
             title: slice.held.clone(),
@@ -141,14 +195,22 @@ impl<'a> GridAxis<'a> {
 
     pub fn performance(&self, term: PlotSubject) -> Chart {
         let first_offset = self.slices[0].first().null_offset;
-        let slices = self.slices.iter().filter(|slice| slice.first().null_offset == first_offset).collect();
+        let slices = self
+            .slices
+            .iter()
+            .filter(|slice| slice.first().null_offset == first_offset)
+            .collect();
         let (slices, shown) = spread(slices, MOST_PANELS / 3, OTHER_AXES);
         let mut panels = Vec::new();
         for slice in slices {
-            for (measure, level) in
-                [("median_bias", Some(0.0)), ("decile_range", None), ("coverage", Some(slice.first().level))]
-            {
-                panels.push(self.panel(slice, measure, level, |row| !row.is_test && PlotSubject::of(row) == term));
+            for (measure, level) in [
+                ("median_bias", Some(0.0)),
+                ("decile_range", None),
+                ("coverage", Some(slice.first().level)),
+            ] {
+                panels.push(self.panel(slice, measure, level, |row| {
+                    !row.is_test && PlotSubject::of(row) == term
+                }));
             }
         }
         let caption = format!(
@@ -156,7 +218,11 @@ impl<'a> GridAxis<'a> {
             term.name(),
             self.name
         );
-        Chart::new(format!("by-{}-{}", slug(self.name), term.slug()), caption, panels)
+        Chart::new(
+            format!("by-{}-{}", slug(self.name), term.slug()),
+            caption,
+            panels,
+        )
     }
 
     pub fn power(&self, term: PlotSubject) -> Chart {
@@ -164,11 +230,21 @@ impl<'a> GridAxis<'a> {
         let mut panels = Vec::new();
         for slice in slices {
             // Of the tests, those that have a confidence set are the ones that test the coefficient.
-            let panel = self.panel(slice, "rejection_rate", Some(1.0 - slice.first().level), |row| {
-                PlotSubject::of(row) == term
-                    && row.measure("unbounded_rate").is_none_or(|measure| measure.value.is_some())
+            let panel = self.panel(
+                slice,
+                "rejection_rate",
+                Some(1.0 - slice.first().level),
+                |row| {
+                    PlotSubject::of(row) == term
+                        && row
+                            .measure("unbounded_rate")
+                            .is_none_or(|measure| measure.value.is_some())
+                },
+            );
+            panels.push(Panel {
+                y_range: Some(0.0..1.02),
+                ..panel
             });
-            panels.push(Panel { y_range: Some(0.0..1.02), ..panel });
         }
         let caption = format!(
             "Power for {}; an estimator stands for its t test. The dashed line is the nominal size. {BANDS}{shown}",
@@ -179,7 +255,11 @@ impl<'a> GridAxis<'a> {
 
     pub fn rejections(&self) -> Chart {
         let mut tested = Vec::new();
-        for slice in self.slices.iter().filter(|slice| slice.first().null_offset == 0.0) {
+        for slice in self
+            .slices
+            .iter()
+            .filter(|slice| slice.first().null_offset == 0.0)
+        {
             for subject in distinct(slice.rows().filter(|row| row.is_test).map(PlotSubject::of)) {
                 tested.push((slice, subject));
             }
@@ -187,10 +267,16 @@ impl<'a> GridAxis<'a> {
         let (tested, shown) = spread(tested, MOST_PANELS, "panels");
         let mut panels = Vec::new();
         for (slice, subject) in tested {
-            let panel = self.panel(slice, "rejection_rate", Some(1.0 - slice.first().level), |row| {
-                row.is_test && PlotSubject::of(row) == subject
+            let panel = self.panel(
+                slice,
+                "rejection_rate",
+                Some(1.0 - slice.first().level),
+                |row| row.is_test && PlotSubject::of(row) == subject,
+            );
+            panels.push(Panel {
+                title: format!("{}  {}", subject.name(), slice.held),
+                ..panel
             });
-            panels.push(Panel { title: format!("{}  {}", subject.name(), slice.held), ..panel });
         }
         let caption = format!(
             "Rejection rates of the tests against {}. The dashed line is the nominal size. {BANDS}{shown}",

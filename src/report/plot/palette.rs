@@ -34,11 +34,18 @@ impl Palette {
     pub fn new<'a>(labels: impl IntoIterator<Item = &'a str>) -> Self {
         let labels = distinct(labels);
         // Black is left to OLS.
-        let mut spare = (1..).filter(|&number| DEFAULT.get(number).is_none_or(|name| !labels.contains(name)));
+        let mut spare = (1..).filter(|&number| {
+            DEFAULT
+                .get(number)
+                .is_none_or(|name| !labels.contains(name))
+        });
         let mut styles = HashMap::new();
         for label in &labels {
             let own = DEFAULT.iter().position(|name| name == label);
-            styles.insert((*label).to_owned(), own.or_else(|| spare.next()).unwrap_or(0));
+            styles.insert(
+                (*label).to_owned(),
+                own.or_else(|| spare.next()).unwrap_or(0),
+            );
         }
         Self { styles }
     }

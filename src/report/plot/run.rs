@@ -14,20 +14,43 @@ const MOST_TERMS: usize = 4;
 const MOST_AXES: usize = 5;
 
 pub fn of_run(results: &Results) -> Vec<Figure> {
-    let palette = Palette::new(results.cells.iter().flat_map(|cell| &cell.rows).map(|row| row.label.as_str()));
+    let palette = Palette::new(
+        results
+            .cells
+            .iter()
+            .flat_map(|cell| &cell.rows)
+            .map(|row| row.label.as_str()),
+    );
     let of_first_cell = results.cells.iter().take(1).flat_map(|cell| &cell.rows);
-    let mut terms = distinct(of_first_cell.filter(|row| !row.term.is_empty()).map(PlotSubject::of));
+    let mut terms = distinct(
+        of_first_cell
+            .filter(|row| !row.term.is_empty())
+            .map(PlotSubject::of),
+    );
     terms.sort_by_key(|term| term.is_intercept());
-    let axes: Vec<GridAxis> =
-        results.about.axes.iter().take(MOST_AXES).filter_map(|name| GridAxis::new(results, name)).collect();
+    let axes: Vec<GridAxis> = results
+        .about
+        .axes
+        .iter()
+        .take(MOST_AXES)
+        .filter_map(|name| GridAxis::new(results, name))
+        .collect();
 
     let mut charts = Vec::new();
     for term in terms.into_iter().take(MOST_TERMS) {
         charts.push(distributions(results, term));
         for axis in &axes {
-            charts.push(if axis.moves_null() { axis.power(term) } else { axis.performance(term) });
+            charts.push(if axis.moves_null() {
+                axis.power(term)
+            } else {
+                axis.performance(term)
+            });
         }
     }
-    charts.extend(axes.iter().filter(|axis| !axis.moves_null()).map(GridAxis::rejections));
+    charts.extend(
+        axes.iter()
+            .filter(|axis| !axis.moves_null())
+            .map(GridAxis::rejections),
+    );
     figures(charts, &palette)
 }

@@ -34,7 +34,13 @@ type DrawResult = Result<(), Box<dyn Error>>;
 /// The figures of those charts that have something to show, under distinct names.
 pub fn figures(mut charts: Vec<Chart>, palette: &Palette) -> Vec<Figure> {
     let mut names: Vec<String> = Vec::new();
-    charts.retain(|chart| chart.panels.iter().flat_map(|panel| &panel.series).any(|series| !series.points.is_empty()));
+    charts.retain(|chart| {
+        chart
+            .panels
+            .iter()
+            .flat_map(|panel| &panel.series)
+            .any(|series| !series.points.is_empty())
+    });
     for chart in &mut charts {
         while names.contains(&chart.name) {
             chart.name.push('_');
@@ -43,7 +49,13 @@ pub fn figures(mut charts: Vec<Chart>, palette: &Palette) -> Vec<Figure> {
     }
     charts
         .into_par_iter()
-        .filter_map(|chart| Some(Figure { svg: draw(&chart, palette).ok()?, name: chart.name, caption: chart.caption }))
+        .filter_map(|chart| {
+            Some(Figure {
+                svg: draw(&chart, palette).ok()?,
+                name: chart.name,
+                caption: chart.caption,
+            })
+        })
         .collect()
 }
 
@@ -51,15 +63,27 @@ fn draw(chart: &Chart, palette: &Palette) -> Result<String, Box<dyn Error>> {
     let (panel_width, panel_height) = [(560, 340), (400, 280), (320, 230)][chart.across.min(3) - 1];
     let width = panel_width * chart.across as i32;
     let down = chart.panels.len().div_ceil(chart.across);
-    let labels = distinct(chart.panels.iter().flat_map(|panel| &panel.series).map(|series| series.label.as_str()));
-    let slot = 44 + 7 * labels.iter().map(|label| label.chars().count().min(28)).max().unwrap_or(0) as i32;
+    let labels = distinct(
+        chart
+            .panels
+            .iter()
+            .flat_map(|panel| &panel.series)
+            .map(|series| series.label.as_str()),
+    );
+    let slot = 44
+        + 7 * labels
+            .iter()
+            .map(|label| label.chars().count().min(28))
+            .max()
+            .unwrap_or(0) as i32;
     let per_row = ((width - 50) / slot).max(1);
     let legend_height = 6 + LEGEND_ROW * labels.len().div_ceil(per_row as usize) as i32;
     let height = legend_height + panel_height * down as i32;
     let mut svg = String::new();
     {
         let root =
-            SVGBackend::with_string(&mut svg, ((width * ZOOM) as u32, (height * ZOOM) as u32)).into_drawing_area();
+            SVGBackend::with_string(&mut svg, ((width * ZOOM) as u32, (height * ZOOM) as u32))
+                .into_drawing_area();
         root.fill(&WHITE)?;
         let (legend, body) = root.split_vertically(legend_height * ZOOM);
         for (i, label) in (0..).zip(&labels) {
@@ -70,15 +94,27 @@ fn draw(chart: &Chart, palette: &Palette) -> Result<String, Box<dyn Error>> {
                 colour(palette, label).stroke_width(2 * ZOOM as u32),
             ))?;
             marker(&legend, (x + 11 * ZOOM, y), 3.5, label, palette)?;
-            write(&legend, &shortened(label, 28), (x + 27 * ZOOM, y), 12, HPos::Left)?;
+            write(
+                &legend,
+                &shortened(label, 28),
+                (x + 27 * ZOOM, y),
+                12,
+                HPos::Left,
+            )?;
         }
-        for (area, panel) in body.split_evenly((down, chart.across)).iter().zip(&chart.panels) {
+        for (area, panel) in body
+            .split_evenly((down, chart.across))
+            .iter()
+            .zip(&chart.panels)
+        {
             PlotFrame::new(area, panel).draw(palette)?;
         }
         root.present()?;
     }
     let size = |zoom: i32| format!("width=\"{}\" height=\"{}\"", width * zoom, height * zoom);
-    Ok(svg.replacen(&size(ZOOM), &size(1), 1).replace(" opacity=\"1\"", ""))
+    Ok(svg
+        .replacen(&size(ZOOM), &size(1), 1)
+        .replace(" opacity=\"1\"", ""))
 }
 
 fn colour(palette: &Palette, label: &str) -> RGBColor {
@@ -96,24 +132,41 @@ fn shortened(text: &str, most: usize) -> String {
 }
 
 fn font(size: i32, anchor: HPos) -> TextStyle<'static> {
-    TextStyle::from(("sans-serif", 1.24 * f64::from(size * ZOOM))).pos(Pos::new(anchor, VPos::Center))
+    TextStyle::from(("sans-serif", 1.24 * f64::from(size * ZOOM)))
+        .pos(Pos::new(anchor, VPos::Center))
 }
 
 fn write(area: &Area, text: &str, at: (i32, i32), size: i32, anchor: HPos) -> DrawResult {
     Ok(area.draw_text(text, &font(size, anchor), at)?)
 }
 
-fn marker(area: &Area, (x, y): (i32, i32), radius: f64, label: &str, palette: &Palette) -> DrawResult {
+fn marker(
+    area: &Area,
+    (x, y): (i32, i32),
+    radius: f64,
+    label: &str,
+    palette: &Palette,
+) -> DrawResult {
     let corners = palette.corners(label);
     let fill = colour(palette, label).filled();
     if corners > 4 {
-        return Ok(area.draw(&Circle::new((x, y), (radius * f64::from(ZOOM)) as i32, fill))?);
+        return Ok(area.draw(&Circle::new(
+            (x, y),
+            (radius * f64::from(ZOOM)) as i32,
+            fill,
+        ))?);
     }
     let corner = |k: usize| {
         let (sin, cos) = (std::f64::consts::TAU * k as f64 / corners as f64).sin_cos();
-        (x + (1.3 * radius * f64::from(ZOOM) * sin) as i32, y - (1.3 * radius * f64::from(ZOOM) * cos) as i32)
+        (
+            x + (1.3 * radius * f64::from(ZOOM) * sin) as i32,
+            y - (1.3 * radius * f64::from(ZOOM) * cos) as i32,
+        )
     };
-    Ok(area.draw(&Polygon::new((0..corners).map(corner).collect::<Vec<_>>(), fill))?)
+    Ok(area.draw(&Polygon::new(
+        (0..corners).map(corner).collect::<Vec<_>>(),
+        fill,
+    ))?)
 }
 
 fn is_drawable(range: &Range<f64>) -> bool {
@@ -137,7 +190,11 @@ fn extent(stated: &Option<Range<f64>>, values: impl Iterator<Item = f64>) -> Ran
     if low > high {
         return 0.0..1.0;
     }
-    let margin = if is_drawable(&(low..high)) { 0.05 * (high - low) } else { 0.1 * low.abs().max(0.1) };
+    let margin = if is_drawable(&(low..high)) {
+        0.05 * (high - low)
+    } else {
+        0.1 * low.abs().max(0.1)
+    };
     low - margin..high + margin
 }
 
@@ -176,12 +233,14 @@ impl<'a, 'b> PlotFrame<'a, 'b> {
     /// Where a value is drawn; what is out of range lies on the edge.
     fn across(&self, x: f64) -> i32 {
         let range = self.x.range();
-        self.x.map(&x.clamp(range.start, range.end), (self.left, self.right))
+        self.x
+            .map(&x.clamp(range.start, range.end), (self.left, self.right))
     }
 
     fn up(&self, y: f64) -> i32 {
         let range = self.y.range();
-        self.y.map(&y.clamp(range.start, range.end), (self.bottom, self.top))
+        self.y
+            .map(&y.clamp(range.start, range.end), (self.bottom, self.top))
     }
 
     fn place(&self, x: f64, y: f64) -> (i32, i32) {
@@ -189,11 +248,19 @@ impl<'a, 'b> PlotFrame<'a, 'b> {
     }
 
     fn line(&self, from: (i32, i32), to: (i32, i32), colour: RGBColor, width: i32) -> DrawResult {
-        Ok(self.area.draw(&PathElement::new([from, to], colour.stroke_width(width as u32)))?)
+        Ok(self.area.draw(&PathElement::new(
+            [from, to],
+            colour.stroke_width(width as u32),
+        ))?)
     }
 
     fn dashed(&self, from: (i32, i32), to: (i32, i32)) -> DrawResult {
-        Ok(self.area.draw(&DashedPathElement::new([from, to], 6 * ZOOM, 5 * ZOOM, GREY.stroke_width(4)))?)
+        Ok(self.area.draw(&DashedPathElement::new(
+            [from, to],
+            6 * ZOOM,
+            5 * ZOOM,
+            GREY.stroke_width(4),
+        ))?)
     }
 
     fn draw(&self, palette: &Palette) -> DrawResult {
@@ -204,7 +271,10 @@ impl<'a, 'b> PlotFrame<'a, 'b> {
             self.dashed((self.left, self.up(level)), (self.right, self.up(level)))?;
         }
         if let Some(truth) = panel.truth {
-            self.dashed((self.across(truth), self.top), (self.across(truth), self.bottom))?;
+            self.dashed(
+                (self.across(truth), self.top),
+                (self.across(truth), self.bottom),
+            )?;
         }
         for (i, series) in panel.series.iter().enumerate() {
             // Later series are thinner, so that estimators that coincide all stay visible.
@@ -215,29 +285,75 @@ impl<'a, 'b> PlotFrame<'a, 'b> {
     }
 
     fn draw_axes(&self) -> DrawResult {
-        let Self { left, right, bottom, top, .. } = *self;
+        let Self {
+            left,
+            right,
+            bottom,
+            top,
+            ..
+        } = *self;
         for tick in round_ticks(&self.y) {
             let y = self.up(tick.at);
             self.line((left, y), (right, y), RGBColor(230, 230, 230), 2)?;
-            write(self.area, &tick.label, (left - 5 * ZOOM, y), 10, HPos::Right)?;
+            write(
+                self.area,
+                &tick.label,
+                (left - 5 * ZOOM, y),
+                10,
+                HPos::Right,
+            )?;
         }
-        let ticks = if self.panel.ticks.is_empty() { round_ticks(&self.x) } else { self.panel.ticks.clone() };
+        let ticks = if self.panel.ticks.is_empty() {
+            round_ticks(&self.x)
+        } else {
+            self.panel.ticks.clone()
+        };
         let room = ((right - left) / ZOOM / 6) as usize / ticks.len().max(1);
         for tick in ticks {
             let x = self.across(tick.at);
             self.line((x, bottom), (x, bottom + 4 * ZOOM), GREY, 3)?;
-            write(self.area, &shortened(&tick.label, room.max(7)), (x, bottom + 12 * ZOOM), 10, HPos::Center)?;
+            write(
+                self.area,
+                &shortened(&tick.label, room.max(7)),
+                (x, bottom + 12 * ZOOM),
+                10,
+                HPos::Center,
+            )?;
         }
-        Ok(self.area.draw(&PathElement::new([(left, top), (left, bottom), (right, bottom)], GREY.stroke_width(3)))?)
+        Ok(self.area.draw(&PathElement::new(
+            [(left, top), (left, bottom), (right, bottom)],
+            GREY.stroke_width(3),
+        ))?)
     }
 
     fn draw_labels(&self) -> DrawResult {
-        let Self { area, panel, left, right, bottom, top, .. } = *self;
-        let title = shortened(&panel.title, ((right + 10 * ZOOM - left) / ZOOM / 6) as usize);
+        let Self {
+            area,
+            panel,
+            left,
+            right,
+            bottom,
+            top,
+            ..
+        } = *self;
+        let title = shortened(
+            &panel.title,
+            ((right + 10 * ZOOM - left) / ZOOM / 6) as usize,
+        );
         write(area, &title, (left, top - 11 * ZOOM), 11, HPos::Left)?;
-        write(area, &shortened(&panel.x_label, 40), ((left + right) / 2, bottom + 27 * ZOOM), 11, HPos::Center)?;
+        write(
+            area,
+            &shortened(&panel.x_label, 40),
+            ((left + right) / 2, bottom + 27 * ZOOM),
+            11,
+            HPos::Center,
+        )?;
         let upright = font(11, HPos::Center).transform(FontTransform::Rotate270);
-        Ok(area.draw_text(&shortened(&panel.y_label, 28), &upright, (10 * ZOOM, (top + bottom) / 2))?)
+        Ok(area.draw_text(
+            &shortened(&panel.y_label, 28),
+            &upright,
+            (10 * ZOOM, (top + bottom) / 2),
+        )?)
     }
 
     fn draw_series(&self, series: &PlotSeries, weight: f64, palette: &Palette) -> DrawResult {
@@ -245,8 +361,12 @@ impl<'a, 'b> PlotFrame<'a, 'b> {
         let range = self.x.range();
         let mut points = series.points.clone();
         points.retain(|point| range.start <= point.x && point.x <= range.end);
-        let lower = points.iter().map(|point| self.place(point.x, point.y - point.reach));
-        let upper = points.iter().map(|point| self.place(point.x, point.y + point.reach));
+        let lower = points
+            .iter()
+            .map(|point| self.place(point.x, point.y - point.reach));
+        let upper = points
+            .iter()
+            .map(|point| self.place(point.x, point.y + point.reach));
 
         if series.style == Style::Intervals {
             for (low, high) in lower.zip(upper) {
@@ -255,7 +375,8 @@ impl<'a, 'b> PlotFrame<'a, 'b> {
         } else {
             if points.iter().any(|point| point.reach > 0.0) {
                 let band: Vec<_> = lower.chain(upper.rev()).collect();
-                self.area.draw(&Polygon::new(band, colour.mix(0.15).filled()))?;
+                self.area
+                    .draw(&Polygon::new(band, colour.mix(0.15).filled()))?;
             }
             let stroke = colour.stroke_width((2.4 * weight * f64::from(ZOOM)) as u32);
             for piece in self.below_top(&points) {
@@ -263,9 +384,19 @@ impl<'a, 'b> PlotFrame<'a, 'b> {
             }
         }
         if series.style != Style::Curve {
-            let radius = if series.style == Style::Intervals { 3.5 } else { 3.8 * weight };
+            let radius = if series.style == Style::Intervals {
+                3.5
+            } else {
+                3.8 * weight
+            };
             for point in &points {
-                marker(self.area, self.place(point.x, point.y), radius, &series.label, palette)?;
+                marker(
+                    self.area,
+                    self.place(point.x, point.y),
+                    radius,
+                    &series.label,
+                    palette,
+                )?;
             }
         }
         Ok(())
@@ -296,12 +427,23 @@ impl<'a, 'b> PlotFrame<'a, 'b> {
 
 fn round_ticks(axis: &RangedCoordf64) -> Vec<Tick> {
     let values = axis.key_points(7);
-    let step = values.windows(2).next().map_or(axis.range().end - axis.range().start, |pair| pair[1] - pair[0]);
+    let step = values
+        .windows(2)
+        .next()
+        .map_or(axis.range().end - axis.range().start, |pair| {
+            pair[1] - pair[0]
+        });
     let decimals = (-(step * 1.001).log10().floor()).max(0.0) as usize;
     let text = |value: f64| match value.abs() {
         size if size < step / 2.0 && values.len() > 1 => "0".into(),
         size if size >= 1e6 || decimals > 5 => format!("{value:.1e}"),
         _ => format!("{value:.decimals$}"),
     };
-    values.iter().map(|&at| Tick { at, label: text(at) }).collect()
+    values
+        .iter()
+        .map(|&at| Tick {
+            at,
+            label: text(at),
+        })
+        .collect()
 }

@@ -27,7 +27,8 @@ figure { margin: 1.5rem 0 } figcaption { color: #444; font-size: 13px } svg { ma
 
 pub fn html(document: &Document) -> String {
     let title = escaped(&document.title);
-    let mut page = format!("{HEAD}<title>{title}</title>\n</head>\n<body>\n<h1>{title}</h1>\n<nav>");
+    let mut page =
+        format!("{HEAD}<title>{title}</title>\n</head>\n<body>\n<h1>{title}</h1>\n<nav>");
     for (i, block) in document.elements.iter().enumerate() {
         if let Element::Heading(text) = block {
             page += &format!("<a href=\"#section-{i}\">{}</a> ", escaped(text));
@@ -40,11 +41,18 @@ pub fn html(document: &Document) -> String {
             Element::Paragraph(text) => format!("<p>{}</p>\n", escaped(text)),
             Element::Lines(lines) => format!(
                 "<ul>\n{}</ul>\n",
-                lines.iter().map(|line| format!("<li>{}</li>\n", escaped(line))).collect::<String>()
+                lines
+                    .iter()
+                    .map(|line| format!("<li>{}</li>\n", escaped(line)))
+                    .collect::<String>()
             ),
             Element::Table(found) => table(found),
             Element::Figure(figure) => {
-                format!("<figure>\n{}<figcaption>{}</figcaption>\n</figure>\n", figure.svg, escaped(&figure.caption))
+                format!(
+                    "<figure>\n{}<figcaption>{}</figcaption>\n</figure>\n",
+                    figure.svg,
+                    escaped(&figure.caption)
+                )
             }
         };
     }
@@ -56,25 +64,43 @@ fn escaped(text: &str) -> String {
     if !text.contains(['&', '<', '>', '"']) {
         return text.into_owned();
     }
-    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+    text.replace('&', "&amp;")
+        .replace('<', "&lt;")
+        .replace('>', "&gt;")
+        .replace('"', "&quot;")
 }
 
 fn entry(entry: &Entry, alignment: Alignment) -> String {
     // Figure spaces are as wide as digits.
-    let [_, inner, outer] = alignment.padding(entry).map(|count| "\u{2007}".repeat(count));
-    let error = entry.error.as_ref().map_or(String::new(), |error| format!("<span> ({error})</span>"));
-    format!("<td>{}{}{inner}{error}{outer}</td>", escaped(&entry.value), if entry.marked { MARK } else { "" })
+    let [_, inner, outer] = alignment
+        .padding(entry)
+        .map(|count| "\u{2007}".repeat(count));
+    let error = entry
+        .error
+        .as_ref()
+        .map_or(String::new(), |error| format!("<span> ({error})</span>"));
+    format!(
+        "<td>{}{}{inner}{error}{outer}</td>",
+        escaped(&entry.value),
+        if entry.marked { MARK } else { "" }
+    )
 }
 
 fn table(table: &TextTable) -> String {
-    let mut text =
-        format!("<p class=\"caption\">{}</p>\n<div class=\"scroll\"><table>\n<thead>\n", escaped(&table.caption));
+    let mut text = format!(
+        "<p class=\"caption\">{}</p>\n<div class=\"scroll\"><table>\n<thead>\n",
+        escaped(&table.caption)
+    );
     for level in 0..table.levels().max(1) {
         text += "<tr>";
         for heading in &table.stub {
             text += &format!(
                 "<th class=\"label\">{}</th>",
-                if level + 1 < table.levels() { String::new() } else { escaped(heading) }
+                if level + 1 < table.levels() {
+                    String::new()
+                } else {
+                    escaped(heading)
+                }
             );
         }
         for (heading, span) in table.spans(level, 0..table.columns.len()) {
@@ -85,7 +111,11 @@ fn table(table: &TextTable) -> String {
     text += "</thead>\n<tbody>\n";
     let alignments = table.alignments();
     for (TextRow { labels, entries }, starts_group) in table.rows.iter().zip(table.group_starts()) {
-        text += if starts_group { "<tr class=\"group\">" } else { "<tr>" };
+        text += if starts_group {
+            "<tr class=\"group\">"
+        } else {
+            "<tr>"
+        };
         for label in labels.iter() {
             text += &format!("<td class=\"label\">{}</td>", escaped(label));
         }

@@ -25,13 +25,22 @@ pub fn latex(document: &Document) -> String {
         Element::Heading(text) => Some(format!("\\subsection*{{{}}}\n", escaped(text))),
         Element::Paragraph(text) => Some(format!("{}\n", escaped(text))),
         Element::Lines(lines) => Some(
-            lines.iter().map(|line| format!("\\mbox{{}}{}", escaped(line))).collect::<Vec<_>>().join("\\\\\n") + "\n",
+            lines
+                .iter()
+                .map(|line| format!("\\mbox{{}}{}", escaped(line)))
+                .collect::<Vec<_>>()
+                .join("\\\\\n")
+                + "\n",
         ),
         Element::Table(found) => Some(table(found)),
         Element::Figure(_) => None,
     };
     let body: Vec<String> = document.elements.iter().filter_map(block).collect();
-    format!("{PREAMBLE}\\section*{{{}}}\n\n{}\n\\end{{document}}\n", escaped(&document.title), body.join("\n"))
+    format!(
+        "{PREAMBLE}\\section*{{{}}}\n\n{}\n\\end{{document}}\n",
+        escaped(&document.title),
+        body.join("\n")
+    )
 }
 
 const GREEK: &str = "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi o pi rho varsigma sigma tau upsilon varphi chi psi omega";
@@ -40,7 +49,9 @@ const GREEK: &str = "alpha beta gamma delta varepsilon zeta eta theta iota kappa
 fn escaped(text: &str) -> String {
     let mut escaped = String::with_capacity(text.len());
     for c in printable(text).chars() {
-        let greek = (c as usize).checked_sub(0x3b1).and_then(|letter| GREEK.split(' ').nth(letter));
+        let greek = (c as usize)
+            .checked_sub(0x3b1)
+            .and_then(|letter| GREEK.split(' ').nth(letter));
         match (c, greek) {
             ('&' | '%' | '$' | '#' | '_' | '{' | '}', _) => escaped.extend(['\\', c]),
             ('[' | ']' | '*' | '-' | '`', _) => escaped.extend(['{', c, '}']),
@@ -56,9 +67,11 @@ fn escaped(text: &str) -> String {
             ('\u{2265}', _) => escaped += r"$\ge$",
             (_, Some("o")) => escaped.push('o'),
             (_, Some(name)) => escaped += &format!("$\\{name}$"),
-            ('\u{126}' | '\u{127}' | '\u{138}' | '\u{13f}' | '\u{140}' | '\u{149}' | '\u{166}' | '\u{167}', _) => {
-                escaped += &code_point(c)
-            }
+            (
+                '\u{126}' | '\u{127}' | '\u{138}' | '\u{13f}' | '\u{140}' | '\u{149}' | '\u{166}'
+                | '\u{167}',
+                _,
+            ) => escaped += &code_point(c),
             (
                 ' '..='\u{17e}'
                 | '\u{2013}'
@@ -90,10 +103,17 @@ fn number(text: &str) -> String {
 
 fn entry(entry: &Entry, alignment: Alignment) -> String {
     let phantom = |count: usize| {
-        if count == 0 { String::new() } else { format!("\\phantom{{{}}}", "0".repeat(count)) }
+        if count == 0 {
+            String::new()
+        } else {
+            format!("\\phantom{{{}}}", "0".repeat(count))
+        }
     };
     let [_, inner, outer] = alignment.padding(entry);
-    let error = entry.error.as_ref().map_or(String::new(), |error| format!(" ({error})"));
+    let error = entry
+        .error
+        .as_ref()
+        .map_or(String::new(), |error| format!(" ({error})"));
     format!(
         "{}{}{}{error}{}",
         number(&entry.value),
@@ -106,31 +126,50 @@ fn entry(entry: &Entry, alignment: Alignment) -> String {
 fn table(table: &TextTable) -> String {
     let alignments = table.alignments();
     let heading = |j: usize| table.columns[j].last().map_or(0, String::len);
-    let widths: Vec<usize> =
-        alignments.iter().enumerate().map(|(j, alignment)| alignment.width().max(heading(j)) + 2).collect();
+    let widths: Vec<usize> = alignments
+        .iter()
+        .enumerate()
+        .map(|(j, alignment)| alignment.width().max(heading(j)) + 2)
+        .collect();
     let room = WIDTH.saturating_sub(table.stub_widths().iter().map(|width| width + 2).sum());
-    panels(&widths, room).into_iter().map(|columns| panel(table, &alignments, columns)).collect()
+    panels(&widths, room)
+        .into_iter()
+        .map(|columns| panel(table, &alignments, columns))
+        .collect()
 }
 
 fn panel(table: &TextTable, alignments: &[Alignment], columns: Range<usize>) -> String {
     let stub = table.stub.len();
     let count = columns.len();
     let line = |cells: Vec<String>| cells.join(" & ") + " \\\\\n";
-    let mut text =
-        format!("\\begingroup\\footnotesize\n\\begin{{longtable}}{{{}{}}}\n", "l".repeat(stub), "r".repeat(count));
+    let mut text = format!(
+        "\\begingroup\\footnotesize\n\\begin{{longtable}}{{{}{}}}\n",
+        "l".repeat(stub),
+        "r".repeat(count)
+    );
     if !table.caption.is_empty() {
-        text += &format!("\\multicolumn{{{}}}{{l}}{{\\textbf{{{}}}}} \\\\\n", stub + count, escaped(&table.caption));
+        text += &format!(
+            "\\multicolumn{{{}}}{{l}}{{\\textbf{{{}}}}} \\\\\n",
+            stub + count,
+            escaped(&table.caption)
+        );
     }
     text += "\\toprule\n";
     for level in 0..table.levels().max(1) {
         let is_last = level + 1 >= table.levels();
         let spans = table.spans(level, columns.clone());
-        let labels = table.stub.iter().map(|heading| if is_last { escaped(heading) } else { String::new() });
+        let labels = table.stub.iter().map(|heading| {
+            if is_last {
+                escaped(heading)
+            } else {
+                String::new()
+            }
+        });
         text += &line(
             labels
-                .chain(
-                    spans.iter().map(|(heading, span)| format!("\\multicolumn{{{span}}}{{c}}{{{}}}", escaped(heading))),
-                )
+                .chain(spans.iter().map(|(heading, span)| {
+                    format!("\\multicolumn{{{span}}}{{c}}{{{}}}", escaped(heading))
+                }))
                 .collect(),
         );
         if !is_last {
@@ -142,12 +181,23 @@ fn panel(table: &TextTable, alignments: &[Alignment], columns: Range<usize>) -> 
         }
     }
     text += "\\midrule\n\\endhead\n\\bottomrule\n\\endfoot\n";
-    for (i, (TextRow { labels, entries }, starts_group)) in table.rows.iter().zip(table.group_starts()).enumerate() {
+    for (i, (TextRow { labels, entries }, starts_group)) in
+        table.rows.iter().zip(table.group_starts()).enumerate()
+    {
         text += if starts_group { "\\addlinespace\n" } else { "" };
         let repeated = table.repeated(i);
-        let labels =
-            labels.iter().enumerate().map(|(j, label)| if j < repeated { String::new() } else { number(label) });
-        text += &line(labels.chain(columns.clone().map(|j| entry(&entries[j], alignments[j]))).collect());
+        let labels = labels.iter().enumerate().map(|(j, label)| {
+            if j < repeated {
+                String::new()
+            } else {
+                number(label)
+            }
+        });
+        text += &line(
+            labels
+                .chain(columns.clone().map(|j| entry(&entries[j], alignments[j])))
+                .collect(),
+        );
     }
     text + "\\end{longtable}\n\\endgroup\n"
 }

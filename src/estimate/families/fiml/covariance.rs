@@ -12,10 +12,17 @@ const ILL_CONDITIONED: f64 = 1e4;
 
 /// The 3SLS formula [X̂'(Σ⁻¹ ⊗ I)X̂]⁻¹, with regressors fitted from the restricted reduced form.
 /// Those are the regressors less their response to the residuals: X̂ = X − UR'.
-pub fn as_three_stage(likelihood: &Likelihood, point: &Matrix, convention: Convention) -> Result<Estimate, Failure> {
+pub fn as_three_stage(
+    likelihood: &Likelihood,
+    point: &Matrix,
+    convention: Convention,
+) -> Result<Estimate, Failure> {
     let group = likelihood.group;
     let points = group.by_equation(point);
-    let responses = likelihood.jacobian(&points).ok_or(Failure::Singular)?.responses;
+    let responses = likelihood
+        .jacobian(&points)
+        .ok_or(Failure::Singular)?
+        .responses;
     let fitting = Fitting { points, responses };
     let errors = group.error_covariance(&likelihood.products, point, convention);
     let errors = Cholesky::with_tolerance(&errors, COLLINEAR_RESIDUALS).ok_or(Failure::Singular)?;
@@ -30,8 +37,9 @@ pub fn as_three_stage(likelihood: &Likelihood, point: &Matrix, convention: Conve
         return group.efficient_estimate(point, &information);
     }
     let fitted = fitting.apply(group.variables(EquationSample::rows));
-    let meat =
-        robust_meat(group, convention, point, &weights, |member, r| fitted.col(group.members[member].coordinate(r)))?;
+    let meat = robust_meat(group, convention, point, &weights, |member, r| {
+        fitted.col(group.members[member].coordinate(r))
+    })?;
     group.estimate(point, &group.spread(information.inverse()).sandwich(&meat))
 }
 
@@ -51,7 +59,11 @@ impl Fitting {
 
 /// An estimate far out makes the information ill-conditioned. It is then factored by QR of its root
 /// (Σ^(-1/2) ⊗ I)X̂.
-fn information_from_root(group: &EquationGroup, fitting: &Fitting, errors: &Cholesky) -> Result<Cholesky, Failure> {
+fn information_from_root(
+    group: &EquationGroup,
+    fitting: &Fitting,
+    errors: &Cholesky,
+) -> Result<Cholesky, Failure> {
     let fitted = fitting.apply(group.variables(EquationSample::compressed));
     let root = errors.whiten(Matrix::identity(group.size()));
     let len = fitted.rows();
@@ -59,34 +71,56 @@ fn information_from_root(group: &EquationGroup, fitting: &Fitting, errors: &Chol
     let whitened = Matrix::from_fn(len * group.size(), group.width(), |i, a| {
         root[(i / len, usize::from(owners[a]))] * fitted[(i % len, a)]
     });
-    Ok(least_squares(group.restrict(whitened)).ok_or(Failure::NotIdentified)?.normal)
+    Ok(least_squares(group.restrict(whitened))
+        .ok_or(Failure::NotIdentified)?
+        .normal)
 }
 
 /// The inverse of the observed information, or its sandwich. The 3SLS formula would ignore
 /// restrictions on the errors' covariance, which may be all that identifies an equation.
-pub fn from_information(likelihood: &Likelihood, point: &Matrix, convention: Convention) -> Result<Matrix, Failure> {
+pub fn from_information(
+    likelihood: &Likelihood,
+    point: &Matrix,
+    convention: Convention,
+) -> Result<Matrix, Failure> {
     let group = likelihood.group;
     let sample = &group.factored.sample;
     let state = likelihood.state(point).ok_or(Failure::Singular)?;
-    let information = 0.5 * likelihood.expansion(&state).ok_or(Failure::Singular)?.hessian;
+    let information = 0.5
+        * likelihood
+            .expansion(&state)
+            .ok_or(Failure::Singular)?
+            .hessian;
     let mut covariance = group.spread(group.minimise_quadratic(information)?.normal.inverse());
     if let Some(pattern) = likelihood.pattern()
         && !convention.is_classical()
     {
         let scores = scores(group, &pattern, &state, point).ok_or(Failure::Singular)?;
         let ones = sample.column(0);
-        let meat = convention.kernel(sample)?.meat(group.regressors, |a| (scores.col(a), ones));
+        let meat = convention
+            .kernel(sample)?
+            .meat(group.regressors, |a| (scores.col(a), ones));
         covariance = covariance.sandwich(&meat);
     }
     let size = group.regressors;
     let factors = Matrix::vector(size, |a| {
-        convention.inflation(sample, group.members[group.owner(a).member].equation.regressors())
+        convention.inflation(
+            sample,
+            group.members[group.owner(a).member].equation.regressors(),
+        )
     });
-    Ok(Matrix::from_fn(size, size, |a, b| covariance[(a, b)] * (factors[a] * factors[b]).sqrt()))
+    Ok(Matrix::from_fn(size, size, |a, b| {
+        covariance[(a, b)] * (factors[a] * factors[b]).sqrt()
+    }))
 }
 
 /// Each observation's derivative of minus the log-likelihood, net of those by the free covariances.
-fn scores(group: &EquationGroup, pattern: &Pattern, state: &State, point: &Matrix) -> Option<Matrix> {
+fn scores(
+    group: &EquationGroup,
+    pattern: &Pattern,
+    state: &State,
+    point: &Matrix,
+) -> Option<Matrix> {
     let n = group.factored.sample.n;
     let precision = &state.residuals.precision;
     let variables = group.variables(EquationSample::rows);
@@ -95,17 +129,22 @@ fn scores(group: &EquationGroup, pattern: &Pattern, state: &State, point: &Matri
     let mut of_covariances = Matrix::scratch(n, pattern.free().count());
     for (e, (i, j)) in pattern.free().enumerate() {
         for t in 0..n {
-            of_covariances[(t, e)] = precision[(i, j)] - group.n() * weighted[(t, i)] * weighted[(t, j)];
+            of_covariances[(t, e)] =
+                precision[(i, j)] - group.n() * weighted[(t, i)] * weighted[(t, j)];
         }
     }
     let mut of_coordinates = Matrix::scratch(n, group.width());
     for (j, member) in group.members.iter().enumerate() {
         for (_, a) in member.coordinates() {
             for t in 0..n {
-                of_coordinates[(t, a)] = group.n() * variables[(t, a)] * weighted[(t, j)] - state.responses[(a, j)];
+                of_coordinates[(t, a)] =
+                    group.n() * variables[(t, a)] * weighted[(t, j)] - state.responses[(a, j)];
             }
         }
     }
-    let Curvatures { across, inverse_among } = pattern.curvatures(group, &state.residuals)?;
+    let Curvatures {
+        across,
+        inverse_among,
+    } = pattern.curvatures(group, &state.residuals)?;
     Some(of_coordinates - of_covariances * (inverse_among * across.transpose()))
 }

@@ -41,13 +41,21 @@ pub struct State {
 
 impl<'g, 'a> Likelihood<'g, 'a> {
     pub fn new(group: &'g EquationGroup<'a>) -> Result<Self, Failure> {
-        let of_columns = group.factored.model.loadings.as_ref().map_err(|_| Failure::NotIdentified)?;
+        let of_columns = group
+            .factored
+            .model
+            .loadings
+            .as_ref()
+            .map_err(|_| Failure::NotIdentified)?;
         let size = group.size();
         let mut loadings = Matrix::scratch(group.width(), size);
         for member in &group.members {
             let variables = &member.equation.stated.layout.variables;
             let in_units = Matrix::from_fn(size, variables.len(), |j, r| {
-                variables[r].iter().map(|&(column, weight)| weight * of_columns[(j, column)]).sum()
+                variables[r]
+                    .iter()
+                    .map(|&(column, weight)| weight * of_columns[(j, column)])
+                    .sum()
             });
             let own = divide_by_upper(in_units, &member.equation.coordinates().factor);
             for (r, a) in member.coordinates() {
@@ -58,29 +66,49 @@ impl<'g, 'a> Likelihood<'g, 'a> {
         }
         // A direction's unit only shifts the likelihood, but could overflow the determinant.
         for j in 0..size {
-            let largest = loadings.col(j).iter().fold(f64::MIN_POSITIVE, |largest, value| largest.max(value.abs()));
+            let largest = loadings
+                .col(j)
+                .iter()
+                .fold(f64::MIN_POSITIVE, |largest, value| largest.max(value.abs()));
             for value in loadings.col_mut(j) {
                 *value /= largest;
             }
         }
-        Ok(Self { group, products: group.cross_products(Regressors::Observed), loadings })
+        Ok(Self {
+            group,
+            products: group.cross_products(Regressors::Observed),
+            loadings,
+        })
     }
 
     /// `points` is A.
     pub fn jacobian(&self, points: &Matrix) -> Option<Jacobian> {
         let inverse = lu::invert(&(points.t() * &self.loadings))?;
-        Some(Jacobian { responses: &self.loadings * inverse.matrix, determinant: inverse.determinant })
+        Some(Jacobian {
+            responses: &self.loadings * inverse.matrix,
+            determinant: inverse.determinant,
+        })
     }
 
     /// The zeros of the errors' covariance, if the model states any.
     pub fn pattern(&self) -> Option<Pattern<'a>> {
         let zeros = &self.group.factored.model.uncorrelated;
-        if zeros.is_empty() { None } else { Some(Pattern { size: self.group.size(), zeros }) }
+        if zeros.is_empty() {
+            None
+        } else {
+            Some(Pattern {
+                size: self.group.size(),
+                zeros,
+            })
+        }
     }
 
     pub fn state(&self, point: &[f64]) -> Option<State> {
         let points = self.group.by_equation(point);
-        let Jacobian { responses, determinant } = self.jacobian(&points)?;
+        let Jacobian {
+            responses,
+            determinant,
+        } = self.jacobian(&points)?;
         let with_variables = &self.products * &points;
         let products = points.t() * &with_variables;
         let factor = match self.pattern() {
@@ -94,7 +122,11 @@ impl<'g, 'a> Likelihood<'g, 'a> {
         Some(State {
             value,
             responses,
-            residuals: ResidualMoments { with_variables, products, precision: factor.inverse() },
+            residuals: ResidualMoments {
+                with_variables,
+                products,
+                precision: factor.inverse(),
+            },
         })
     }
 
@@ -109,7 +141,11 @@ impl<'g, 'a> Likelihood<'g, 'a> {
     /// Where some covariances are zero, [`Pattern::information_lost`] stands in their place.
     pub fn expansion(&self, state: &State) -> Option<Expansion> {
         let group = self.group;
-        let State { responses, residuals, .. } = state;
+        let State {
+            responses,
+            residuals,
+            ..
+        } = state;
         let scale = 2.0 * group.n();
         let slopes = &residuals.with_variables * &residuals.precision;
         let pattern = self.pattern();
@@ -128,7 +164,11 @@ impl<'g, 'a> Likelihood<'g, 'a> {
                 for (i, first) in group.members.iter().enumerate() {
                     let w_ij = scale * residuals.precision[(i, j)];
                     let r_bi = scale * responses[(b, i)];
-                    let g_bi = if pattern.is_none() { scale * slopes[(b, i)] } else { 0.0 };
+                    let g_bi = if pattern.is_none() {
+                        scale * slopes[(b, i)]
+                    } else {
+                        0.0
+                    };
                     for (_, a) in first.coordinates() {
                         column[a] = column[a] * w_ij + responses_j[a] * r_bi - slopes_j[a] * g_bi;
                     }
@@ -138,7 +178,11 @@ impl<'g, 'a> Likelihood<'g, 'a> {
         if let Some(pattern) = pattern {
             hessian -= &(scale * pattern.information_lost(group, residuals)?);
         }
-        Some(Expansion { value: state.value, gradient, hessian })
+        Some(Expansion {
+            value: state.value,
+            gradient,
+            hessian,
+        })
     }
 }
 
@@ -148,7 +192,10 @@ impl Objective for Likelihood<'_, '_> {
     }
 
     fn expand(&self, point: &Matrix) -> Option<Expansion> {
-        Some(self.group.confine(point, self.expansion(&self.state(point)?)?))
+        Some(
+            self.group
+                .confine(point, self.expansion(&self.state(point)?)?),
+        )
     }
 
     fn moved(&self, point: &Matrix, length: f64, step: &Matrix) -> Matrix {

@@ -21,19 +21,24 @@ use likelihood::Likelihood;
 
 pub fn method(options: &Options) -> Result<Method> {
     let convention = options.convention;
-    Ok(Method::new(convention, move |group| estimate(group, convention))
-        .coupling(Coupling::System)
-        .identified_by(Some(IdentifiedBy::Covariances))
-        .objecting(|model, _| incomplete(model))
-        .abstaining(|model| model.likelihood_fault.clone())
-        .cautioning(unlisted_instruments))
+    Ok(
+        Method::new(convention, move |group| estimate(group, convention))
+            .coupling(Coupling::System)
+            .identified_by(Some(IdentifiedBy::Covariances))
+            .objecting(|model, _| incomplete(model))
+            .abstaining(|model| model.likelihood_fault.clone())
+            .cautioning(unlisted_instruments),
+    )
 }
 
 fn estimate(group: &EquationGroup, convention: Convention) -> Result<Estimate, Failure> {
     let likelihood = Likelihood::new(group.instrumented()?)?;
     let point = group.normalised(search::maximum(&likelihood)?);
     if likelihood.pattern().is_some() {
-        return group.estimate_if_known(&point, covariance::from_information(&likelihood, &point, convention));
+        return group.estimate_if_known(
+            &point,
+            covariance::from_information(&likelihood, &point, convention),
+        );
     }
     covariance::as_three_stage(&likelihood, &point, convention)
         .or_else(|reason| group.estimate_without_errors(&point, reason))
@@ -48,9 +53,15 @@ fn incomplete(model: &Model) -> Option<String> {
 /// Says so where an equation's own list of instruments leaves one out.
 fn unlisted_instruments(group: &EquationGroup) -> Option<String> {
     let model = group.factored.model;
-    let predetermined: BTreeSet<usize> =
-        model.system_atoms().filter(|atom| *atom > 0 && !model.endogenous_atoms.contains(atom)).collect();
-    for equation in model.equations.iter().filter(|equation| equation.lists_instruments) {
+    let predetermined: BTreeSet<usize> = model
+        .system_atoms()
+        .filter(|atom| *atom > 0 && !model.endogenous_atoms.contains(atom))
+        .collect();
+    for equation in model
+        .equations
+        .iter()
+        .filter(|equation| equation.lists_instruments)
+    {
         let mut unlisted = predetermined.clone();
         for &column in equation.instruments.iter().chain(&equation.regressors) {
             for (atom, _) in &model.columns[column].linear {

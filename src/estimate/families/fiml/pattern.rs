@@ -53,7 +53,8 @@ impl Pattern<'_> {
                 self.refit(i, products, &mut fitted)?;
             }
             let is_settled = pairs(self.size).all(|(i, j)| {
-                (fitted[(i, j)] - previous[(i, j)]).abs() <= SETTLED * (fitted[(i, i)] * fitted[(j, j)]).sqrt()
+                (fitted[(i, j)] - previous[(i, j)]).abs()
+                    <= SETTLED * (fitted[(i, i)] * fitted[(j, j)]).sqrt()
             });
             if is_settled {
                 return Some(fitted);
@@ -66,11 +67,21 @@ impl Pattern<'_> {
     /// pseudo-variables Σ₋⁻¹u that it may be correlated with; the slopes are its covariances.
     fn refit(&self, i: usize, products: &Matrix, fitted: &mut Matrix) -> Option<()> {
         let size = self.size;
-        let others =
-            Matrix::from_fn(size, size, |j, k| if j == i || k == i { f64::from(j == k) } else { fitted[(j, k)] });
+        let others = Matrix::from_fn(size, size, |j, k| {
+            if j == i || k == i {
+                f64::from(j == k)
+            } else {
+                fitted[(j, k)]
+            }
+        });
         let inverse = Cholesky::new(&others)?.inverse();
-        let pseudo =
-            Matrix::from_fn(size, size, |j, k| if j != i && self.is_free(i, j) { inverse[(j, k)] } else { 0.0 });
+        let pseudo = Matrix::from_fn(size, size, |j, k| {
+            if j != i && self.is_free(i, j) {
+                inverse[(j, k)]
+            } else {
+                0.0
+            }
+        });
         let mut normal = pseudo.sandwich(products);
         for j in 0..size {
             if j == i || !self.is_free(i, j) {
@@ -89,7 +100,11 @@ impl Pattern<'_> {
 
     /// A covariance moves in the direction E = e_i e_j' + e_j e_i'. With a coordinate a of equation
     /// h the derivative is −(X'U W E W)_ah, and with another direction F it is tr(E W F (W U'U W − W/2)).
-    pub fn curvatures(&self, group: &EquationGroup, residuals: &ResidualMoments) -> Option<Curvatures> {
+    pub fn curvatures(
+        &self,
+        group: &EquationGroup,
+        residuals: &ResidualMoments,
+    ) -> Option<Curvatures> {
         let precision = &residuals.precision;
         let slopes = &residuals.with_variables * precision;
         let inner = precision.sandwich(&residuals.products) - 0.5 * precision;
@@ -99,7 +114,8 @@ impl Pattern<'_> {
         for (e, (i, j)) in self.free().enumerate() {
             for a in 0..group.width() {
                 let h = group.owner(a).member;
-                across[(a, e)] = -(slopes[(a, i)] * precision[(j, h)] + slopes[(a, j)] * precision[(i, h)]);
+                across[(a, e)] =
+                    -(slopes[(a, i)] * precision[(j, h)] + slopes[(a, j)] * precision[(i, h)]);
             }
             for (f, (k, l)) in self.free().enumerate() {
                 for [i, j, k, l] in [[i, j, k, l], [j, i, k, l], [i, j, l, k], [j, i, l, k]] {
@@ -107,12 +123,22 @@ impl Pattern<'_> {
                 }
             }
         }
-        Some(Curvatures { across, inverse_among: lu::invert(&among)?.matrix })
+        Some(Curvatures {
+            across,
+            inverse_among: lu::invert(&among)?.matrix,
+        })
     }
 
     /// What estimating the free covariances takes from the information on the coordinates.
-    pub fn information_lost(&self, group: &EquationGroup, residuals: &ResidualMoments) -> Option<Matrix> {
-        let Curvatures { across, inverse_among } = self.curvatures(group, residuals)?;
+    pub fn information_lost(
+        &self,
+        group: &EquationGroup,
+        residuals: &ResidualMoments,
+    ) -> Option<Matrix> {
+        let Curvatures {
+            across,
+            inverse_among,
+        } = self.curvatures(group, residuals)?;
         Some(across.sandwich(&inverse_among))
     }
 }

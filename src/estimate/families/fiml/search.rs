@@ -39,7 +39,9 @@ fn is_limited_information(group: &EquationGroup) -> bool {
             return false;
         }
     }
-    structural == 1 && model.uncorrelated.is_empty() && (model.identities.is_empty() || is_triangular(model))
+    structural == 1
+        && model.uncorrelated.is_empty()
+        && (model.identities.is_empty() || is_triangular(model))
 }
 
 /// Identities leave the Jacobian triangular if each endogenous regressor has its own reduced form.
@@ -61,14 +63,17 @@ fn is_triangular(model: &Model) -> bool {
 
 pub fn climb(likelihood: &Likelihood) -> Result<Minimum, Failure> {
     let group = likelihood.group;
-    let mut best = limited_information(likelihood, None).and_then(|start| minimise(likelihood, start));
+    let mut best =
+        limited_information(likelihood, None).and_then(|start| minimise(likelihood, start));
     if let Some(peak) = best.take_if(|peak| stands_alone(likelihood, &peak.point)) {
         return Ok(peak);
     }
     // 3SLS and 2SLS, then SUR and OLS.
     for regressors in [Regressors::Fitted, Regressors::Observed] {
         let problem = Problem::new(group, regressors, Convention::CLASSICAL)?;
-        let Ok(first) = problem.unweighted() else { continue };
+        let Ok(first) = problem.unweighted() else {
+            continue;
+        };
         if let Ok(second) = problem.reweighted(&first.point) {
             Minimum::keep_lower(&mut best, minimise(likelihood, second.point));
         }
@@ -117,11 +122,18 @@ fn limited_information(likelihood: &Likelihood, rival: Option<usize>) -> Option<
     let points = group.by_equation(&point);
     let with_residuals = &likelihood.products * &points;
     let products = points.t() * &with_residuals;
-    let controls = Cholesky::new(&Matrix::from_fn(count, count, |i, j| products[(structural[i], structural[j])]))?;
-    for member in group.members.iter().filter(|member| member.equation.endogenous == 0) {
+    let controls = Cholesky::new(&Matrix::from_fn(count, count, |i, j| {
+        products[(structural[i], structural[j])]
+    }))?;
+    for member in group
+        .members
+        .iter()
+        .filter(|member| member.equation.endogenous == 0)
+    {
         let size = member.equation.regressors();
-        let with_controls =
-            Matrix::from_fn(count, size + 1, |k, r| with_residuals[(member.coordinate(r), structural[k])]);
+        let with_controls = Matrix::from_fn(count, size + 1, |k, r| {
+            with_residuals[(member.coordinate(r), structural[k])]
+        });
         // The cross-products of the equation's variables net of the structural residuals.
         let net = Matrix::identity(size + 1) - controls.whiten(with_controls).gram();
         let solution = Cholesky::new(&net.corner(size))?.solve(-net.block(0..size, size..size + 1));
@@ -142,10 +154,15 @@ fn stands_alone(likelihood: &Likelihood, point: &Matrix) -> bool {
     if likelihood.pattern().is_some() {
         return false;
     }
-    let Some(total) = Cholesky::new(&group.residual_products(&likelihood.products, point)) else { return false };
+    let Some(total) = Cholesky::new(&group.residual_products(&likelihood.products, point)) else {
+        return false;
+    };
     let explained = group.residual_products(&group.cross_products(Regressors::Fitted), point);
     let misfit = total.relative(&explained).trace() + 1.0 / group.n();
     group.members.iter().all(|Member { equation, .. }| {
-        equation.endogenous == 0 || equation.canonical().is_ok_and(|roots| roots.values[1] > 2.0 * misfit)
+        equation.endogenous == 0
+            || equation
+                .canonical()
+                .is_ok_and(|roots| roots.values[1] > 2.0 * misfit)
     })
 }

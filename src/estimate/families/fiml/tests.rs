@@ -20,11 +20,18 @@ fn market(head: &str, n: usize, shift: f64) -> String {
 
 #[test]
 fn the_likelihood_has_its_derivatives() {
-    for head in ["", "restrictions = ['demand.d1 = supply.s1']", "uncorrelated = [['demand', 'supply']]"] {
+    for head in [
+        "",
+        "restrictions = ['demand.d1 = supply.s1']",
+        "uncorrelated = [['demand', 'supply']]",
+    ] {
         let cell = cell(&market(head, 80, 0.5));
         let factored = replication(&cell, 1);
         let group = EquationGroup::new(&factored, &[0, 1]).unwrap();
-        assert_derivatives(&Likelihood::new(&group).unwrap(), &group.point(&(0.4 * normals(group.freedom(), 1, 2))));
+        assert_derivatives(
+            &Likelihood::new(&group).unwrap(),
+            &group.point(&(0.4 * normals(group.freedom(), 1, 2))),
+        );
     }
 }
 
@@ -42,7 +49,9 @@ fn no_random_start_finds_a_higher_peak() {
             let group = EquationGroup::new(&factored, &[0, 1]).unwrap();
             let likelihood = Likelihood::new(&group).unwrap();
             let best = climb(&likelihood).unwrap();
-            for peak in (0..STARTS).filter_map(|seed| minimise(&likelihood, normals(group.width(), 1, seed))) {
+            for peak in (0..STARTS)
+                .filter_map(|seed| minimise(&likelihood, normals(group.width(), 1, seed)))
+            {
                 assert!(
                     best.value <= peak.value + 1e-6,
                     "n = {n}, replication {number}: {} above {}",
@@ -56,7 +65,10 @@ fn no_random_start_finds_a_higher_peak() {
         }
     }
     assert!(lower > 0, "the designs are too easy");
-    assert!(2 * climbed > tried, "only {climbed} of {tried} starts reached a peak");
+    assert!(
+        2 * climbed > tried,
+        "only {climbed} of {tried} starts reached a peak"
+    );
 }
 
 /// Beside an unrestricted reduced form the peak is LIML. The search starts from 2SLS here, knowing
@@ -67,12 +79,24 @@ fn the_search_climbs_from_two_stage_least_squares_to_liml() {
     for number in 1..=100 {
         let factored = replication(&cell, number);
         let group = EquationGroup::new(&factored, &[0, 1]).unwrap();
-        let start =
-            Problem::new(&group, Regressors::Fitted, Convention::CLASSICAL).unwrap().unweighted().unwrap().point;
+        let start = Problem::new(&group, Regressors::Fitted, Convention::CLASSICAL)
+            .unwrap()
+            .unweighted()
+            .unwrap()
+            .point;
         let peak = minimise(&Likelihood::new(&group).unwrap(), start.clone()).unwrap();
 
-        let liml = kclass::solve(group.only(), kclass::liml_root(group.only()).unwrap()).unwrap().point;
-        assert!((start[1] - liml[1]).abs() > 1e-5, "replication {number} starts at the peak");
-        assert_close(&group.members[0].own(&group.normalised(peak.point)), &liml, 1e-7);
+        let liml = kclass::solve(group.only(), kclass::liml_root(group.only()).unwrap())
+            .unwrap()
+            .point;
+        assert!(
+            (start[1] - liml[1]).abs() > 1e-5,
+            "replication {number} starts at the peak"
+        );
+        assert_close(
+            &group.members[0].own(&group.normalised(peak.point)),
+            &liml,
+            1e-7,
+        );
     }
 }

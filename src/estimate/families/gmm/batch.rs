@@ -6,7 +6,9 @@ use super::conditions::Conditions;
 use crate::estimate::EquationSample;
 use crate::estimate::quadratic::QuadraticCovariance;
 use crate::numeric::kernels::{pairs, triangle};
-use crate::numeric::lanes::{self, Lanes, WIDTH, add_product, inner_product, product, subtract_product, weighted_sum};
+use crate::numeric::lanes::{
+    self, Lanes, WIDTH, add_product, inner_product, product, subtract_product, weighted_sum,
+};
 use crate::numeric::{Cholesky, Matrix, dot};
 
 /// The criterion at a batch of points, and a step of their exogenous coordinates towards the
@@ -21,7 +23,9 @@ pub struct Evaluation {
 impl Evaluation {
     /// Half the derivative at one point along its row of `directions`.
     pub fn along(&self, lane: usize, directions: &Matrix) -> f64 {
-        (0..directions.cols()).map(|r| self.gradients[(lane, r)] * directions[(lane, r)]).sum()
+        (0..directions.cols())
+            .map(|r| self.gradients[(lane, r)] * directions[(lane, r)])
+            .sum()
     }
 }
 
@@ -34,14 +38,23 @@ pub struct Evaluator<'c, 'g, 'a> {
 impl<'c, 'g, 'a> Evaluator<'c, 'g, 'a> {
     pub fn new(conditions: &'c Conditions<'g, 'a>) -> Self {
         let equation = conditions.group.only();
-        let table = conditions.covariance.quadratic().map(|quadratic| reordered(equation, quadratic));
+        let table = conditions
+            .covariance
+            .quadratic()
+            .map(|quadratic| reordered(equation, quadratic));
         Self { conditions, table }
     }
 
     /// `points` has a row for each.
     pub fn evaluate(&self, points: &Matrix) -> Evaluation {
-        let Some(table) = &self.table else { return self.one_by_one(points) };
-        Arch::new().dispatch(SideBySide { equation: self.conditions.group.only(), table, point: points.as_chunks().0 })
+        let Some(table) = &self.table else {
+            return self.one_by_one(points);
+        };
+        Arch::new().dispatch(SideBySide {
+            equation: self.conditions.group.only(),
+            table,
+            point: points.as_chunks().0,
+        })
     }
 
     /// By passes over the data, with a Newton step where the Hessian allows.
@@ -56,7 +69,9 @@ impl<'c, 'g, 'a> Evaluator<'c, 'g, 'a> {
         };
         for lane in 0..WIDTH {
             let point = Matrix::vector(width, |r| points[(lane, r)]);
-            let Some(here) = self.conditions.criterion(&point) else { continue };
+            let Some(here) = self.conditions.criterion(&point) else {
+                continue;
+            };
             let gradient = here.gradient.block(0..included, 0..1);
             let step = match Cholesky::new(&here.hessian.corner(included)) {
                 Some(factor) => factor.solve(gradient),
@@ -78,10 +93,18 @@ impl<'c, 'g, 'a> Evaluator<'c, 'g, 'a> {
 /// A row for each T_rs and a column for each entry of it, as a packed triangle with the excluded
 /// instruments first. The last rows of S's factor then hold the inverse of the exogenous block of S⁻¹.
 fn reordered(equation: EquationSample, quadratic: &QuadraticCovariance) -> Matrix {
-    let QuadraticCovariance { size, ref terms, .. } = *quadratic;
+    let QuadraticCovariance {
+        size, ref terms, ..
+    } = *quadratic;
     let mut table = Matrix::scratch(terms.cols(), triangle(size));
     for (entry, (i, j)) in pairs(size).enumerate() {
-        let [i, j] = [i, j].map(|k| if k < equation.excluded { k + equation.included } else { k - equation.excluded });
+        let [i, j] = [i, j].map(|k| {
+            if k < equation.excluded {
+                k + equation.included
+            } else {
+                k - equation.excluded
+            }
+        });
         for (pair, value) in table.col_mut(entry).iter_mut().enumerate() {
             *value = terms[(i + j * size, pair)];
         }
@@ -117,7 +140,11 @@ impl WithSimd for SideBySide<'_> {
         self.fill_curvature(simd, moments, by_pair);
         let gradients = self.gradients(simd, moments, by_pair);
         let steps = self.steps(simd, factor, gradients.as_chunks().0);
-        Evaluation { values, gradients, steps }
+        Evaluation {
+            values,
+            gradients,
+            steps,
+        }
     }
 }
 
@@ -127,9 +154,16 @@ impl SideBySide<'_> {
     fn fill_covariance<S: Simd>(&self, simd: S, by_pair: &mut [Lanes], covariance: &mut [Lanes]) {
         for (out, (r, s)) in by_pair.iter_mut().zip(pairs(self.point.len())) {
             let times = if r == s { 1.0 } else { 2.0 };
-            *out = product(simd, &product(simd, &self.point[r], &self.point[s]), &[times; WIDTH]);
+            *out = product(
+                simd,
+                &product(simd, &self.point[r], &self.point[s]),
+                &[times; WIDTH],
+            );
         }
-        for (out, entries) in covariance.iter_mut().zip(self.table.chunks_exact(self.table.rows())) {
+        for (out, entries) in covariance
+            .iter_mut()
+            .zip(self.table.chunks_exact(self.table.rows()))
+        {
             *out = weighted_sum(simd, by_pair, entries.iter().copied());
         }
     }
@@ -140,7 +174,11 @@ impl SideBySide<'_> {
         let (on_exogenous, on_others) = self.point.split_at(self.equation.included);
         let (of_excluded, of_exogenous) = moments.split_at_mut(self.equation.excluded);
         for (i, out) in of_excluded.iter_mut().enumerate() {
-            *out = weighted_sum(simd, on_others, (0..on_others.len()).map(|v| self.equation.relevance[(i, v)]));
+            *out = weighted_sum(
+                simd,
+                on_others,
+                (0..on_others.len()).map(|v| self.equation.relevance[(i, v)]),
+            );
         }
         of_exogenous.copy_from_slice(on_exogenous);
     }
@@ -164,7 +202,12 @@ impl SideBySide<'_> {
     /// Half the gradient: G'm − B a.
     #[inline(always)]
     fn gradients<S: Simd>(&self, simd: S, multipliers: &[Lanes], curvature: &[Lanes]) -> Matrix {
-        let EquationSample { included, excluded, relevance, .. } = self.equation;
+        let EquationSample {
+            included,
+            excluded,
+            relevance,
+            ..
+        } = self.equation;
         let mut gradients = Matrix::scratch(WIDTH, self.point.len());
         let gradient = lanes::split(&mut gradients);
         gradient[..included].copy_from_slice(&multipliers[excluded..]);
@@ -183,16 +226,28 @@ impl SideBySide<'_> {
     /// −CC' times half the gradient, for the exogenous corner C of S's factor.
     #[inline(always)]
     fn steps<S: Simd>(&self, simd: S, factor: &[Lanes], gradient: &[Lanes]) -> Matrix {
-        let EquationSample { included, excluded, .. } = self.equation;
+        let EquationSample {
+            included, excluded, ..
+        } = self.equation;
         let mut steps = Matrix::zeros(WIDTH, included);
         let step = lanes::split(&mut steps);
         for s in 0..included {
             let mut inner = [0.0; WIDTH];
             for (r, slope) in gradient[..included].iter().enumerate().skip(s) {
-                inner = add_product(simd, inner, &lanes::entry(factor, excluded + r, excluded + s), slope);
+                inner = add_product(
+                    simd,
+                    inner,
+                    &lanes::entry(factor, excluded + r, excluded + s),
+                    slope,
+                );
             }
             for (r, out) in step.iter_mut().enumerate().skip(s) {
-                *out = subtract_product(simd, *out, &lanes::entry(factor, excluded + r, excluded + s), &inner);
+                *out = subtract_product(
+                    simd,
+                    *out,
+                    &lanes::entry(factor, excluded + r, excluded + s),
+                    &inner,
+                );
             }
         }
         steps

@@ -83,7 +83,11 @@ impl<'g, 'a> Conditions<'g, 'a> {
             return Err(Failure::NotIdentified);
         }
         let covariance = MomentCovariance::new(group, convention, centred, evaluations)?;
-        Ok(Self { group, jacobian, covariance })
+        Ok(Self {
+            group,
+            jacobian,
+            covariance,
+        })
     }
 
     /// The number of over-identifying restrictions.
@@ -108,7 +112,9 @@ impl<'g, 'a> Conditions<'g, 'a> {
         let group = self.group;
         let root = match weight {
             FixedWeight::Identity if self.overidentification() > 0 => self.original_moments(),
-            FixedWeight::Given(root) if self.overidentification() > 0 => root * self.original_moments(),
+            FixedWeight::Given(root) if self.overidentification() > 0 => {
+                root * self.original_moments()
+            }
             _ => Matrix::from_diagonal(group.moment_count(), |moment| {
                 group.unit_weight(group.moment_owner(moment).member)
             }),
@@ -119,7 +125,11 @@ impl<'g, 'a> Conditions<'g, 'a> {
     /// The matrix that takes the moments to those of the instruments as the file lists them.
     fn original_moments(&self) -> Matrix {
         let group = self.group;
-        let listed = group.members.iter().map(|member| member.equation.stated.instruments.len()).sum();
+        let listed = group
+            .members
+            .iter()
+            .map(|member| member.equation.stated.instruments.len())
+            .sum();
         let mut original = Matrix::zeros(listed, group.moment_count());
         let mut row = 0;
         for (place, member) in group.members.iter().enumerate() {
@@ -152,25 +162,31 @@ impl<'g, 'a> Conditions<'g, 'a> {
 
     /// (G'WG)⁻¹ G'W: how the regressor coordinates answer to the moments, up to sign.
     pub fn influence(&self, step: &GmmStep) -> Matrix {
-        let weighed = step.root.weigh(self.jacobian.columns(0..self.group.regressors));
+        let weighed = step
+            .root
+            .weigh(self.jacobian.columns(0..self.group.regressors));
         self.efficient_covariance(step) * weighed.transpose()
     }
 
     /// The covariance of a step whose weight need not be efficient.
     pub fn sandwich_covariance(&self, step: &GmmStep) -> Matrix {
-        self.influence(step).sandwich(&self.covariance.at(&step.point))
+        self.influence(step)
+            .sandwich(&self.covariance.at(&step.point))
     }
 
     /// The estimate with a fixed weight, and its sandwich covariance.
     pub fn one_step_estimate(&self, weight: &FixedWeight) -> Result<Estimate, Failure> {
         let step = self.fixed_step(weight)?;
-        self.group.estimate(&step.point, &self.sandwich_covariance(&step))
+        self.group
+            .estimate(&step.point, &self.sandwich_covariance(&step))
     }
 
     /// The estimate at any point, with the efficient covariance there.
     pub fn estimate_at(&self, point: Matrix) -> Result<Estimate, Failure> {
         let point = self.group.normalised(point);
-        let covariance = self.efficient_step(&point).map(|step| self.efficient_covariance(&step));
+        let covariance = self
+            .efficient_step(&point)
+            .map(|step| self.efficient_covariance(&step));
         self.group.estimate_if_known(&point, covariance)
     }
 
@@ -188,7 +204,8 @@ impl<'g, 'a> Conditions<'g, 'a> {
         let factor = self.covariance.factor(point).ok()?;
         let moments = &self.jacobian * point;
         let multipliers = factor.solve(moments.clone());
-        let CovarianceDerivatives { changes, curvature } = self.covariance.derivatives(point, &multipliers);
+        let CovarianceDerivatives { changes, curvature } =
+            self.covariance.derivatives(point, &multipliers);
         Some(Expansion {
             value: dot(&moments, &multipliers),
             gradient: 2.0 * (self.jacobian.t() * &multipliers - curvature.t() * point),
@@ -199,7 +216,12 @@ impl<'g, 'a> Conditions<'g, 'a> {
 
 impl Objective for Conditions<'_, '_> {
     fn value(&self, point: &Matrix) -> Option<f64> {
-        Some(self.covariance.factor(point).ok()?.quadratic(&(&self.jacobian * point)))
+        Some(
+            self.covariance
+                .factor(point)
+                .ok()?
+                .quadratic(&(&self.jacobian * point)),
+        )
     }
 
     fn expand(&self, point: &Matrix) -> Option<Expansion> {

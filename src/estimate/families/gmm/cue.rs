@@ -9,12 +9,17 @@ use super::moment_covariance::{CENTRED, Evaluations};
 use super::scan::AngleScan;
 use crate::error::Result;
 use crate::estimate::options::{Declaration, OptionKind, Options};
-use crate::estimate::{Convention, Correction, Coupling, EquationGroup, Estimate, Failure, FiniteMoments, Method};
+use crate::estimate::{
+    Convention, Correction, Coupling, EquationGroup, Estimate, Failure, FiniteMoments, Method,
+};
 use crate::numeric::newton::{Minimum, minimise};
 use crate::numeric::{Cholesky, Matrix};
 
-pub const NEWEY_WINDMEIJER: Declaration =
-    Declaration::new("correction", OptionKind::Choice(&["newey_windmeijer"]), "Standard errors for many weak moments.");
+pub const NEWEY_WINDMEIJER: Declaration = Declaration::new(
+    "correction",
+    OptionKind::Choice(&["newey_windmeijer"]),
+    "Standard errors for many weak moments.",
+);
 
 pub fn of_equation(options: &Options) -> Result<Method> {
     let method = method(options);
@@ -50,7 +55,10 @@ struct Cue {
 }
 
 impl Cue {
-    fn conditions<'g, 'a>(self, group: &'g EquationGroup<'a>) -> Result<Conditions<'g, 'a>, Failure> {
+    fn conditions<'g, 'a>(
+        self,
+        group: &'g EquationGroup<'a>,
+    ) -> Result<Conditions<'g, 'a>, Failure> {
         Conditions::new(group, self.convention, self.centred, Evaluations::Search)
     }
 
@@ -59,7 +67,11 @@ impl Cue {
         if conditions.overidentification() == 0 {
             return conditions.one_step_estimate(&FixedWeight::TwoStage);
         }
-        let minimum = if group.size() == 1 { search(&conditions)? } else { self.search_system(&conditions)? };
+        let minimum = if group.size() == 1 {
+            search(&conditions)?
+        } else {
+            self.search_system(&conditions)?
+        };
         if !self.is_corrected {
             return conditions.estimate_at(minimum.point);
         }
@@ -90,7 +102,9 @@ impl Cue {
 pub fn search(conditions: &Conditions) -> Result<Minimum, Failure> {
     let equation = conditions.group.only();
     // A row that the regressors fit exactly makes S singular at OLS, and the criterion jump there.
-    let ols = conditions.group.point(&Matrix::zeros(equation.regressors(), 1));
+    let ols = conditions
+        .group
+        .point(&Matrix::zeros(equation.regressors(), 1));
     conditions.covariance.factor(&ols)?;
 
     let directions = &equation.canonical()?.vectors;
@@ -100,7 +114,10 @@ pub fn search(conditions: &Conditions) -> Result<Minimum, Failure> {
         descend_into_basins(conditions, &scan, &mut best);
     }
     if equation.endogenous != 1 || best.is_none() {
-        Minimum::keep_lower(&mut best, minimise(conditions, conditions.two_step()?.point));
+        Minimum::keep_lower(
+            &mut best,
+            minimise(conditions, conditions.two_step()?.point),
+        );
     }
     best.ok_or(Failure::NoConvergence)
 }
@@ -127,8 +144,13 @@ fn newey_windmeijer(conditions: &Conditions, point: &Matrix) -> Result<Matrix, F
     let multipliers = factor.solve(&conditions.jacobian * point);
     let purged = &conditions.jacobian - conditions.covariance.cross_covariance(point, &multipliers);
     let free = group.embedding().columns(0..group.freedom());
-    let expansion = conditions.criterion(point).ok_or(Failure::Singular)?.along(&free);
-    let bread = Cholesky::new(&(0.5 * expansion.hessian)).ok_or(Failure::Singular)?.inverse();
+    let expansion = conditions
+        .criterion(point)
+        .ok_or(Failure::Singular)?
+        .along(&free);
+    let bread = Cholesky::new(&(0.5 * expansion.hessian))
+        .ok_or(Failure::Singular)?
+        .inverse();
     let meat = factor.whiten(purged * free).gram();
     Ok(group.spread(bread.sandwich(&meat)))
 }

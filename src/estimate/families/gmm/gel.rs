@@ -27,28 +27,44 @@ struct Rho {
 type Carrier = fn(f64) -> Rho;
 
 pub fn empirical(options: &Options) -> Result<Method> {
-    method(options, |v| Rho { value: v.ln_1p(), slope: 1.0 / (1.0 + v), curvature_root: 1.0 / (1.0 + v) })
+    method(options, |v| Rho {
+        value: v.ln_1p(),
+        slope: 1.0 / (1.0 + v),
+        curvature_root: 1.0 / (1.0 + v),
+    })
 }
 
 pub fn tilting(options: &Options) -> Result<Method> {
     method(options, |v| {
         let root = (-v / 2.0).exp();
-        Rho { value: 1.0 - root * root, slope: root * root, curvature_root: root }
+        Rho {
+            value: 1.0 - root * root,
+            slope: root * root,
+            curvature_root: root,
+        }
     })
 }
 
 fn method(options: &Options, carrier: Carrier) -> Result<Method> {
     let convention = options.convention.robust();
     if !convention.is_independent() {
-        return Err(Error::new("empirical likelihood and exponential tilting assume independent observations")
-            .help("give this estimator covariance = \"hc0\", or use `cue`"));
+        return Err(Error::new(
+            "empirical likelihood and exponential tilting assume independent observations",
+        )
+        .help("give this estimator covariance = \"hc0\", or use `cue`"));
     }
-    let method = Method::new(convention, move |group| estimate(group, carrier, convention));
+    let method = Method::new(convention, move |group| {
+        estimate(group, carrier, convention)
+    });
     Ok(method.finite_moments(FiniteMoments::NoneIfOveridentified))
 }
 
 /// The lower of the minima reached from two-step GMM and from CUE.
-fn estimate(group: &EquationGroup, carrier: Carrier, convention: Convention) -> Result<Estimate, Failure> {
+fn estimate(
+    group: &EquationGroup,
+    carrier: Carrier,
+    convention: Convention,
+) -> Result<Estimate, Failure> {
     let conditions = Conditions::new(group, convention, false, Evaluations::Search)?;
     if conditions.overidentification() == 0 {
         return conditions.one_step_estimate(&FixedWeight::TwoStage);
@@ -59,7 +75,9 @@ fn estimate(group: &EquationGroup, carrier: Carrier, convention: Convention) -> 
         Minimum::keep_lower(&mut best, minimise(&saddle, cue.point));
     }
     match best {
-        Some(best) if best.value < 2.0 * group.n() - AT_THE_BOUND => conditions.estimate_at(best.point),
+        Some(best) if best.value < 2.0 * group.n() - AT_THE_BOUND => {
+            conditions.estimate_at(best.point)
+        }
         _ => Err(Failure::NoConvergence),
     }
 }
@@ -82,15 +100,25 @@ impl Tilt {
     /// `None` outside the domain of ρ.
     fn carried(&self, multipliers: &Matrix) -> Option<Carried> {
         let n = self.scores.rows();
-        let index = Matrix::combination(n, multipliers.len(), |k| (multipliers[k], self.scores.col(k)));
-        let mut carried = Carried { sum: 0.0, slopes: Matrix::scratch(n, 1), curvature_roots: Matrix::scratch(n, 1) };
+        let index = Matrix::combination(n, multipliers.len(), |k| {
+            (multipliers[k], self.scores.col(k))
+        });
+        let mut carried = Carried {
+            sum: 0.0,
+            slopes: Matrix::scratch(n, 1),
+            curvature_roots: Matrix::scratch(n, 1),
+        };
         for (i, v) in index.iter().enumerate() {
             let rho = (self.carrier)(*v);
             carried.sum += rho.value;
             carried.slopes[i] = rho.slope;
             carried.curvature_roots[i] = rho.curvature_root;
         }
-        if carried.sum.is_finite() && carried.slopes.is_finite() { Some(carried) } else { None }
+        if carried.sum.is_finite() && carried.slopes.is_finite() {
+            Some(carried)
+        } else {
+            None
+        }
     }
 }
 
@@ -103,7 +131,9 @@ impl Objective for Tilt {
         let carried = self.carried(multipliers)?;
         Some(Expansion {
             value: -2.0 * carried.sum,
-            gradient: Matrix::vector(multipliers.len(), |k| -2.0 * dot(self.scores.col(k), &carried.slopes)),
+            gradient: Matrix::vector(multipliers.len(), |k| {
+                -2.0 * dot(self.scores.col(k), &carried.slopes)
+            }),
             hessian: 2.0 * self.scores.times_by_row(&carried.curvature_roots).gram(),
         })
     }
@@ -123,7 +153,10 @@ impl Saddle<'_, '_> {
         for k in 0..scores.cols() {
             kernels::multiply(scores.col_mut(k), rows.instrument(k), &residuals);
         }
-        Tilt { scores, carrier: self.carrier }
+        Tilt {
+            scores,
+            carrier: self.carrier,
+        }
     }
 }
 
@@ -147,10 +180,14 @@ impl Objective for Saddle<'_, '_> {
         let variables = Matrix::from_columns(rows.len(), point.len(), |r| rows.variable(r));
         let tilted = variables.times_by_row(&carried.slopes);
         // The derivatives of ρ's argument by a and by m, each times √(−ρ'').
-        let by_point = variables.times_by_row(&index).times_by_row(&carried.curvature_roots);
+        let by_point = variables
+            .times_by_row(&index)
+            .times_by_row(&carried.curvature_roots);
         let by_multipliers = tilt.scores.times_by_row(&carried.curvature_roots);
 
-        let direct = Matrix::from_fn(rows.instruments(), point.len(), |k, r| dot(rows.instrument(k), tilted.col(r)));
+        let direct = Matrix::from_fn(rows.instruments(), point.len(), |k, r| {
+            dot(rows.instrument(k), tilted.col(r))
+        });
         let mixed = direct - by_multipliers.t() * &by_point;
         let through_multipliers = Cholesky::new(&by_multipliers.gram())?.whiten(mixed).gram();
         let expansion = Expansion {

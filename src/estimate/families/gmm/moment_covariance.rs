@@ -12,9 +12,12 @@ use crate::estimate::{Convention, EquationGroup, EquationSample, Failure, Regres
 use crate::numeric::kernels::{self, triangle};
 use crate::numeric::{Cholesky, Matrix, dot};
 
-pub const CENTRED: Declaration =
-    Declaration::new("centred", OptionKind::Flag, "Estimate the weight from the moments about their means.")
-        .robust_only();
+pub const CENTRED: Declaration = Declaration::new(
+    "centred",
+    OptionKind::Flag,
+    "Estimate the weight from the moments about their means.",
+)
+.robust_only();
 
 /// How often an estimator will evaluate S. The choice of representation rests on this and on the
 /// model alone, so that no estimator's rounding depends on which others run.
@@ -66,23 +69,46 @@ impl<'g, 'a> MomentCovariance<'g, 'a> {
         let mut scales = SmallVec::<[Scale; 8]>::new();
         if convention.is_classical() {
             let representation = Representation::Classical(Homoskedastic::new(group, convention));
-            return Ok(Self { group, representation, kernel, scales });
+            return Ok(Self {
+                group,
+                representation,
+                kernel,
+                scales,
+            });
         }
         for Member { equation, .. } in &group.members {
-            scales.push(convention.scale(sample, equation.regressors(), |r| equation.rows().fitted(r))?);
+            scales.push(
+                convention.scale(sample, equation.regressors(), |r| equation.rows().fitted(r))?,
+            );
         }
         let terms = triangle(group.width());
-        let pays = terms <= evaluations.passes() && terms <= sample.n && group.moment_count() > group.freedom();
+        let pays = terms <= evaluations.passes()
+            && terms <= sample.n
+            && group.moment_count() > group.freedom();
         let representation = if group.size() == 1 && pays {
-            Representation::Quadratic(shared_quadratic(group.only(), convention, &kernel, &scales[0]))
+            Representation::Quadratic(shared_quadratic(
+                group.only(),
+                convention,
+                &kernel,
+                &scales[0],
+            ))
         } else {
             Representation::Rows
         };
-        Ok(Self { group, representation, kernel, scales })
+        Ok(Self {
+            group,
+            representation,
+            kernel,
+            scales,
+        })
     }
 
     pub fn quadratic(&self) -> Option<&QuadraticCovariance> {
-        if let Representation::Quadratic(quadratic) = &self.representation { Some(quadratic) } else { None }
+        if let Representation::Quadratic(quadratic) = &self.representation {
+            Some(quadratic)
+        } else {
+            None
+        }
     }
 
     /// S at a point.
@@ -109,7 +135,9 @@ impl<'g, 'a> MomentCovariance<'g, 'a> {
 
     pub fn derivatives(&self, point: &[f64], multipliers: &[f64]) -> CovarianceDerivatives {
         match &self.representation {
-            Representation::Classical(classical) => classical.derivatives(self.group, point, multipliers),
+            Representation::Classical(classical) => {
+                classical.derivatives(self.group, point, multipliers)
+            }
             Representation::Quadratic(quadratic) => quadratic.derivatives(point, multipliers),
             Representation::Rows => self.row_derivatives(point, multipliers),
         }
@@ -132,7 +160,9 @@ impl<'g, 'a> MomentCovariance<'g, 'a> {
         let mut products = Matrix::zeros(group.moment_count(), group.width());
         for (member, scale) in group.members.iter().zip(&self.scales) {
             for (r, a) in member.coordinates() {
-                let weights = scale.apply(smoothed.clone()).times_each(member.equation.rows().variable(r));
+                let weights = scale
+                    .apply(smoothed.clone())
+                    .times_each(member.equation.rows().variable(r));
                 set_moments(products.col_mut(a), member, &weights);
             }
         }
@@ -150,8 +180,14 @@ impl<'g, 'a> MomentCovariance<'g, 'a> {
         for (member, scale) in group.members.iter().zip(&self.scales) {
             let index = scale.apply(instrument_index(member, multipliers));
             for (r, a) in member.coordinates() {
-                kernels::multiply(slopes.col_mut(a), member.equation.rows().variable(r), &index);
-                smoothed.col_mut(a).copy_from_slice(&self.kernel.apply(Matrix::from_slice(slopes.col(a))));
+                kernels::multiply(
+                    slopes.col_mut(a),
+                    member.equation.rows().variable(r),
+                    &index,
+                );
+                smoothed
+                    .col_mut(a)
+                    .copy_from_slice(&self.kernel.apply(Matrix::from_slice(slopes.col(a))));
             }
         }
         let at_point = &smoothed * Matrix::from_slice(point);
@@ -165,19 +201,26 @@ impl<'g, 'a> MomentCovariance<'g, 'a> {
                 kernels::multiply(&mut weights, residuals.col(place), smoothed.col(a));
                 let owner = group.owner(a);
                 if owner.member == place {
-                    weights += &at_point.clone().times_each(member.equation.rows().variable(owner.index));
+                    weights += &at_point
+                        .clone()
+                        .times_each(member.equation.rows().variable(owner.index));
                 }
                 set_moments(changes.col_mut(a), member, &weights);
             }
         }
-        CovarianceDerivatives { changes, curvature: slopes.t() * smoothed }
+        CovarianceDerivatives {
+            changes,
+            curvature: slopes.t() * smoothed,
+        }
     }
 
     /// A column of corrected residuals for each equation.
     fn residuals(&self, point: &[f64]) -> Matrix {
         let mut residuals = Matrix::scratch(self.group.factored.sample.n, self.group.size());
         for (j, member) in self.group.members.iter().enumerate() {
-            residuals.col_mut(j).copy_from_slice(&self.scales[j].apply(member.residuals(point)));
+            residuals
+                .col_mut(j)
+                .copy_from_slice(&self.scales[j].apply(member.residuals(point)));
         }
         residuals
     }
@@ -191,7 +234,8 @@ fn shared_quadratic(
     scale: &Scale,
 ) -> QuadraticCovariance {
     let cell = &equation.prepared.moment_covariance;
-    let shared = cell.get_or_init(|| QuadraticCovariance::new(equation.rows(), convention, kernel, scale));
+    let shared =
+        cell.get_or_init(|| QuadraticCovariance::new(equation.rows(), convention, kernel, scale));
     if shared.convention == convention && shared.centred == kernel.centred {
         return shared.clone();
     }
@@ -200,7 +244,10 @@ fn shared_quadratic(
 
 /// Z m for one equation's instruments and multipliers.
 fn instrument_index(member: &Member, multipliers: &[f64]) -> Matrix {
-    member.equation.rows().combine_instruments(&multipliers[member.moment_range()])
+    member
+        .equation
+        .rows()
+        .combine_instruments(&multipliers[member.moment_range()])
 }
 
 /// Sets one equation's part of a group's moments to Z'`values`.
@@ -223,20 +270,32 @@ impl Homoskedastic {
     fn new(group: &EquationGroup, convention: Convention) -> Self {
         let instruments = kernels::gram(group.moment_count(), |moment| {
             let owner = group.moment_owner(moment);
-            group.members[owner.member].equation.compressed().instrument(owner.index)
+            group.members[owner.member]
+                .equation
+                .compressed()
+                .instrument(owner.index)
         });
         let products = group.cross_products(Regressors::Observed);
-        Self { variables: group.weighted(&products, &group.variance_factors(convention)), instruments }
+        Self {
+            variables: group.weighted(&products, &group.variance_factors(convention)),
+            instruments,
+        }
     }
 
     fn at(&self, group: &EquationGroup, point: &[f64]) -> Matrix {
         let errors = group.residual_products(&self.variables, point);
         Matrix::from_fn(group.moment_count(), group.moment_count(), |i, j| {
-            errors[(group.moment_owner(i).member, group.moment_owner(j).member)] * self.instruments[(i, j)]
+            errors[(group.moment_owner(i).member, group.moment_owner(j).member)]
+                * self.instruments[(i, j)]
         })
     }
 
-    fn derivatives(&self, group: &EquationGroup, point: &[f64], multipliers: &[f64]) -> CovarianceDerivatives {
+    fn derivatives(
+        &self,
+        group: &EquationGroup,
+        point: &[f64],
+        multipliers: &[f64],
+    ) -> CovarianceDerivatives {
         let split = multipliers_by_equation(group, multipliers);
         // Z'Z_j m_j for each equation j, and each variable's covariance with each error.
         let through_instruments = &self.instruments * &split;
@@ -254,7 +313,12 @@ impl Homoskedastic {
         CovarianceDerivatives { changes, curvature }
     }
 
-    fn cross_covariance(&self, group: &EquationGroup, point: &[f64], multipliers: &[f64]) -> Matrix {
+    fn cross_covariance(
+        &self,
+        group: &EquationGroup,
+        point: &[f64],
+        multipliers: &[f64],
+    ) -> Matrix {
         let with_errors = &self.variables * group.by_equation(point);
         let through_instruments = &self.instruments * multipliers_by_equation(group, multipliers);
         own_blocks(group, &(through_instruments * with_errors.t()))
@@ -266,7 +330,8 @@ fn own_blocks(group: &EquationGroup, matrix: &Matrix) -> Matrix {
     let mut blocks = Matrix::zeros(matrix.rows(), matrix.cols());
     for member in &group.members {
         for (_, a) in member.coordinates() {
-            blocks.col_mut(a)[member.moment_range()].copy_from_slice(&matrix.col(a)[member.moment_range()]);
+            blocks.col_mut(a)[member.moment_range()]
+                .copy_from_slice(&matrix.col(a)[member.moment_range()]);
         }
     }
     blocks
@@ -276,7 +341,8 @@ fn own_blocks(group: &EquationGroup, matrix: &Matrix) -> Matrix {
 fn multipliers_by_equation(group: &EquationGroup, multipliers: &[f64]) -> Matrix {
     let mut columns = Matrix::zeros(multipliers.len(), group.size());
     for (j, member) in group.members.iter().enumerate() {
-        columns.col_mut(j)[member.moment_range()].copy_from_slice(&multipliers[member.moment_range()]);
+        columns.col_mut(j)[member.moment_range()]
+            .copy_from_slice(&multipliers[member.moment_range()]);
     }
     columns
 }

@@ -41,7 +41,11 @@ struct ScanPoint {
     doubt: f64,
 }
 
-const UNSEEN: ScanPoint = ScanPoint { value: f64::INFINITY, slope: 0.0, doubt: 0.0 };
+const UNSEEN: ScanPoint = ScanPoint {
+    value: f64::INFINITY,
+    slope: 0.0,
+    doubt: 0.0,
+};
 
 pub struct AngleScan {
     /// In each column, the best point found at an angle.
@@ -63,7 +67,8 @@ impl AngleScan {
     pub fn new(conditions: &Conditions, origin: &[f64], other: &[f64]) -> Self {
         let equation = conditions.group.only();
         let width = equation.regressors() + 1;
-        let batches = ((equation.excluded + SPARE_ANGLES) / WIDTH).clamp(FEWEST_BATCHES, MOST_BATCHES);
+        let batches =
+            ((equation.excluded + SPARE_ANGLES) / WIDTH).clamp(FEWEST_BATCHES, MOST_BATCHES);
         let angles = batches * WIDTH;
         let mut scan = Self {
             points: Matrix::scratch(width, angles),
@@ -76,7 +81,11 @@ impl AngleScan {
         // The first batch is centred on the origin, where the criterion is likely to be lowest.
         let (mut sin, mut cos) = (-scan.spacing() * (WIDTH / 2) as f64).sin_cos();
         for first in (0..angles).step_by(WIDTH) {
-            let mut batch = Batch { first, points: Matrix::zeros(WIDTH, width), tangents: Matrix::zeros(WIDTH, width) };
+            let mut batch = Batch {
+                first,
+                points: Matrix::zeros(WIDTH, width),
+                tangents: Matrix::zeros(WIDTH, width),
+            };
             for lane in 0..WIDTH {
                 for v in 0..origin.len() {
                     let r = equation.included + v;
@@ -123,13 +132,19 @@ impl AngleScan {
             slope: 2.0 * evaluation.along(lane, &batch.tangents),
             doubt: GAIN_MULTIPLE * gain + DOUBT_SHARE * value,
         };
-        for (r, coordinate) in self.points.col_mut(batch.first + lane).iter_mut().enumerate() {
+        for (r, coordinate) in self
+            .points
+            .col_mut(batch.first + lane)
+            .iter_mut()
+            .enumerate()
+        {
             *coordinate = batch.points[(lane, r)];
         }
         for r in 0..evaluation.steps.cols() {
             batch.points[(lane, r)] += evaluation.steps[(lane, r)];
         }
-        gain > SETTLED * (1.0 + value) && !is_plainly_too_high(value - GAIN_MULTIPLE * gain, self.lowest)
+        gain > SETTLED * (1.0 + value)
+            && !is_plainly_too_high(value - GAIN_MULTIPLE * gain, self.lowest)
     }
 
     /// Takes back half of a step that went too far. Says whether the rest is worth evaluating.
@@ -140,7 +155,8 @@ impl AngleScan {
         }
         let value = evaluation.values[lane];
         let known = self.scanned[batch.first + lane];
-        value - known.value > SETTLED * (1.0 + value) && !is_plainly_too_high(known.value - known.doubt, self.lowest)
+        value - known.value > SETTLED * (1.0 + value)
+            && !is_plainly_too_high(known.value - known.doubt, self.lowest)
     }
 
     /// The number of angles.
@@ -160,9 +176,11 @@ impl AngleScan {
     /// is lower than both its neighbours, or falls towards one that is higher.
     pub fn basin_floor(&self, angle: usize) -> Option<f64> {
         let here = self.scanned[angle];
-        let is_below_previous = here.value <= self.scanned[(angle + self.len() - 1) % self.len()].value;
+        let is_below_previous =
+            here.value <= self.scanned[(angle + self.len() - 1) % self.len()].value;
         let is_below_next = here.value <= self.scanned[(angle + 1) % self.len()].value;
-        let is_basin = is_below_previous && (is_below_next || here.slope > 0.0) || is_below_next && here.slope < 0.0;
+        let is_basin = is_below_previous && (is_below_next || here.slope > 0.0)
+            || is_below_next && here.slope < 0.0;
         if !is_basin {
             return None;
         }

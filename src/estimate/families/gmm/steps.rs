@@ -10,10 +10,16 @@ use crate::model::Model;
 use crate::numeric::kernels::pairs;
 use crate::numeric::{Cholesky, Matrix, lu};
 
-pub const WEIGHT: Declaration =
-    Declaration::new("weight", OptionKind::Weight, "The weight matrix; the identity by default.");
-pub const FIRST_STEP: Declaration =
-    Declaration::new("first_step", OptionKind::Weight, "The first step's weight matrix; that of 2SLS by default.");
+pub const WEIGHT: Declaration = Declaration::new(
+    "weight",
+    OptionKind::Weight,
+    "The weight matrix; the identity by default.",
+);
+pub const FIRST_STEP: Declaration = Declaration::new(
+    "first_step",
+    OptionKind::Weight,
+    "The first step's weight matrix; that of 2SLS by default.",
+);
 pub const WINDMEIJER: Declaration = Declaration::new(
     "correction",
     OptionKind::Choice(&["windmeijer"]),
@@ -28,16 +34,21 @@ pub fn one_step(options: &Options) -> Result<Method> {
     let convention = options.robust_convention();
     let weight = fixed_weight(options, WEIGHT)?.unwrap_or(FixedWeight::Identity);
     let to_check = weight.clone();
-    let method =
-        Method::new(convention, move |group| match Conditions::new(group, convention, false, Evaluations::Once) {
+    let method = Method::new(convention, move |group| {
+        match Conditions::new(group, convention, false, Evaluations::Once) {
             Ok(conditions) => conditions.one_step_estimate(&weight),
             // The estimate itself needs no covariance of the moments.
             Err(reason) => {
-                let classical =
-                    Conditions::new(group, convention.with(Covariance::Classical), false, Evaluations::Once)?;
+                let classical = Conditions::new(
+                    group,
+                    convention.with(Covariance::Classical),
+                    false,
+                    Evaluations::Once,
+                )?;
                 group.estimate_without_errors(&classical.fixed_step(&weight)?.point, reason)
             }
-        });
+        }
+    });
     Ok(method
         .finite_moments(FiniteMoments::Overidentification)
         .objecting(move |model, equations| wrong_size(&to_check, model, equations)))
@@ -65,7 +76,11 @@ fn efficient(options: &Options, update: Update) -> Result<Method> {
     let is_corrected = options.is_set(WINDMEIJER);
     let first = fixed_weight(options, FIRST_STEP)?.unwrap_or(FixedWeight::TwoStage);
     let to_check = first.clone();
-    let evaluations = if update == Update::Once { Evaluations::Once } else { Evaluations::Iteration };
+    let evaluations = if update == Update::Once {
+        Evaluations::Once
+    } else {
+        Evaluations::Iteration
+    };
     let mut method = Method::new(convention, move |group| {
         let conditions = Conditions::new(group, convention, centred, evaluations)?;
         estimate(&conditions, &first, update, is_corrected)
@@ -90,7 +105,12 @@ fn estimate(
     let start = conditions.fixed_step(first)?;
     let mut step = conditions.efficient_step(&start.point)?;
     if update == Update::Repeatedly {
-        step = fixed_point(step, MOST_ITERATIONS, |step| &step.point, |point| conditions.efficient_step(point))?;
+        step = fixed_point(
+            step,
+            MOST_ITERATIONS,
+            |step| &step.point,
+            |point| conditions.efficient_step(point),
+        )?;
     }
     let covariance = match update {
         _ if !is_corrected => Ok(conditions.efficient_covariance(&step)),
@@ -113,7 +133,9 @@ fn windmeijer_after(conditions: &Conditions, first: &GmmStep, second: &GmmStep) 
 fn windmeijer_at_fixed_point(conditions: &Conditions, step: &GmmStep) -> Result<Matrix, Failure> {
     let slope = slope_through_weight(conditions, &step.point, step);
     let inverse = lu::invert(&(Matrix::identity(slope.rows()) - slope)).ok_or(Failure::Singular)?;
-    Ok(inverse.matrix.sandwich(&conditions.efficient_covariance(step)))
+    Ok(inverse
+        .matrix
+        .sandwich(&conditions.efficient_covariance(step)))
 }
 
 /// D: the derivative of a step's estimate by the point that its weight came from.
@@ -127,37 +149,58 @@ fn slope_through_weight(conditions: &Conditions, weighted_at: &[f64], step: &Gmm
 pub fn five(options: &Options) -> Result<Method> {
     let convention = options.convention;
     let method = Method::new(convention, move |group| {
-        let classical = Conditions::new(group, convention.with(Covariance::Classical), false, Evaluations::Once)?;
+        let classical = Conditions::new(
+            group,
+            convention.with(Covariance::Classical),
+            false,
+            Evaluations::Once,
+        )?;
         let step = classical.two_step()?;
         if convention.is_classical() {
             return group.estimate(&step.point, &classical.efficient_covariance(&step));
         }
         let robust = Conditions::new(group, convention, false, Evaluations::Once);
-        group.estimate_if_known(&step.point, robust.map(|robust| robust.sandwich_covariance(&step)))
+        group.estimate_if_known(
+            &step.point,
+            robust.map(|robust| robust.sandwich_covariance(&step)),
+        )
     });
-    Ok(method.coupling(Coupling::System).finite_moments(FiniteMoments::Overidentification))
+    Ok(method
+        .coupling(Coupling::System)
+        .finite_moments(FiniteMoments::Overidentification))
 }
 
 /// The weight that an option states, if it is set.
 fn fixed_weight(options: &Options, option: Declaration) -> Result<Option<FixedWeight>> {
-    let Some(OptionValue::Weight(stated)) = options.get(option) else { return Ok(None) };
+    let Some(OptionValue::Weight(stated)) = options.get(option) else {
+        return Ok(None);
+    };
     let rows = match stated {
         StatedWeight::TwoStage => return Ok(Some(FixedWeight::TwoStage)),
         StatedWeight::Identity => return Ok(Some(FixedWeight::Identity)),
         StatedWeight::Rows(rows) => rows,
     };
     let weight = Matrix::from_fn(rows.len(), rows.len(), |i, j| rows[i][j]);
-    let is_symmetric =
-        pairs(rows.len()).all(|(i, j)| (rows[i][j] - rows[j][i]).abs() <= SYMMETRIC * (rows[i][i] * rows[j][j]).sqrt());
+    let is_symmetric = pairs(rows.len()).all(|(i, j)| {
+        (rows[i][j] - rows[j][i]).abs() <= SYMMETRIC * (rows[i][i] * rows[j][j]).sqrt()
+    });
     match Cholesky::new(&weight) {
         Some(factor) if is_symmetric => Ok(Some(FixedWeight::Given(factor.upper()))),
-        _ => Err(options.fault(option, "a weight matrix must be symmetric and positive definite")),
+        _ => Err(options.fault(
+            option,
+            "a weight matrix must be symmetric and positive definite",
+        )),
     }
 }
 
 fn wrong_size(weight: &FixedWeight, model: &Model, equations: &[usize]) -> Option<String> {
-    let FixedWeight::Given(root) = weight else { return None };
-    let moments: usize = equations.iter().map(|&j| model.equations[j].instruments.len()).sum();
+    let FixedWeight::Given(root) = weight else {
+        return None;
+    };
+    let moments: usize = equations
+        .iter()
+        .map(|&j| model.equations[j].instruments.len())
+        .sum();
     if root.rows() == moments {
         return None;
     }
