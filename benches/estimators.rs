@@ -5,8 +5,9 @@ use simeq::Experiment;
 use simeq::internals::Stages;
 
 const SIZES: [(usize, usize); 4] = [(200, 3), (200, 10), (1000, 10), (1000, 100)];
-const ESTIMATORS: &str = "ols 2sls liml fuller nagar b2sls jive1 jive2 ijive ujive hlim hful onestep_gmm gmm igmm cue \
-                          el et sur isur 3sls i3sls five fiml system_gmm system_igmm system_cue";
+const ESTIMATORS: &str = "ols 2sls liml fuller nagar b2sls jive1 jive2 ijive ujive hlim hful \
+                          onestep_gmm gmm igmm cue el et sur isur 3sls i3sls five fiml system_gmm \
+                          system_igmm system_cue";
 
 fn stages(estimator: &str, (n, k): (usize, usize)) -> Stages {
     let text = format!(

@@ -1,4 +1,5 @@
-//! Runs an estimator of your own beside the built-in ones: `cargo run --release --example custom_estimator`.
+//! Runs an estimator of your own beside the built-in ones: `cargo run --release --example
+//! custom_estimator`.
 
 use simeq::{Estimate, Estimator, Experiment, Failure, Observations};
 

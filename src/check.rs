@@ -1,4 +1,5 @@
-//! What can be said of a model without running it: identification, reduced form, strength, dynamics.
+//! What can be said of a model without running it: identification, reduced form, strength,
+//! dynamics.
 
 use std::sync::Arc;
 
@@ -85,8 +86,9 @@ impl Analysis {
         &self.warnings
     }
 
-    /// Each equation's `verdict`, and its numbers of `endogenous` regressors, `excluded` instruments and
-    /// over-identifying restrictions. In a grid, the first `cell` with each distinct verdict has rows.
+    /// Each equation's `verdict`, and its numbers of `endogenous` regressors, `excluded`
+    /// instruments and over-identifying restrictions. In a grid, the first `cell` with each
+    /// distinct verdict has rows.
     pub fn identification_table(&self) -> Table {
         struct EquationRow<'a> {
             cell: &'a str,
@@ -113,7 +115,8 @@ impl Analysis {
         Sheet { columns, rows }.table()
     }
 
-    /// A design's population `concentration`, `first_stage_f` and `partial_r2`, by `cell` and `equation`.
+    /// A design's population `concentration`, `first_stage_f` and `partial_r2`, by `cell` and
+    /// `equation`.
     pub fn strength_table(&self) -> Table {
         let mut columns: Columns<&OfCell<Strength>> = Columns::new();
         columns.text("cell", |row| &row.cell);

@@ -82,8 +82,8 @@ impl Comparison {
     }
 }
 
-/// Compares two runs, as `simeq compare` does. If both are draws of the same design, the chance that
-/// any statistical comparison raises a false alarm is at most `alpha`, by Bonferroni's bound.
+/// Compares two runs, as `simeq compare` does. If both are draws of the same design, the chance
+/// that any statistical comparison raises a false alarm is at most `alpha`, by Bonferroni's bound.
 pub fn compare(old: &Results, new: &Results, alpha: f64) -> Result<Comparison> {
     if !(alpha > 0.0 && alpha < 1.0) {
         return Err(Error::new(format!(
@@ -309,7 +309,8 @@ fn chance(rows: &RowPair, values: &ValuePair, compared: Compared) -> f64 {
             let (Some(old_error), Some(new_error)) = (values.old.mcse, values.new.mcse) else {
                 return 1.0;
             };
-            // A quantile's error comes from the order statistics in its window, of which there are this many.
+            // A quantile's error comes from the order statistics in its window, of which there are
+            // this many.
             let df = 4.0 * (tail * old_trials.min(new_trials)).sqrt();
             let error = old_error.hypot(new_error)
                 + LEAST_RELATIVE_ERROR * old.abs().max(new.abs())

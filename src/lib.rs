@@ -1,9 +1,9 @@
 //! Monte Carlo studies of instrumental-variable and simultaneous-equations estimators.
 //!
 //! An [`Experiment`] is a model file. [`run`] simulates it and [`fit`] estimates it on data, as the
-//! commands of those names do, and so do [`check()`], [`calibrate()`] and [`compare()`]. [`Estimator`]
-//! and [`Test`] add methods of one's own. Data and results can be a [`Table`] in memory. The manual's
-//! page docs/library.md is the guide.
+//! commands of those names do, and so do [`check()`], [`calibrate()`] and [`compare()`].
+//! [`Estimator`] and [`Test`] add methods of one's own. Data and results can be a [`Table`] in
+//! memory. The manual's page docs/library.md is the guide.
 //!
 //! ```
 //! let experiment = simeq::Experiment::parse(

@@ -65,9 +65,9 @@ impl CalibratedFile<'_> {
         let estimator = self.settings.estimator.replace(char::is_control, " ");
         let body = writer::write(&file.content(), &comments)?;
         Ok(format!(
-            "# Which estimator and which interval can be trusted on data like these?\n\
-             # The exogenous variables are the data's own, and the truth is what {estimator} estimated.\n\
-             # The errors are {errors}.\n{body}"
+            "# Which estimator and which interval can be trusted on data like these?\n# The \
+             exogenous variables are the data's own, and the truth is what {estimator} \
+             estimated.\n# The errors are {errors}.\n{body}"
         ))
     }
 

@@ -42,7 +42,8 @@ impl Calibration {
     }
 }
 
-/// Turns a model and its data into an experiment, as `simeq calibrate` does, and checks that it will run.
+/// Turns a model and its data into an experiment, as `simeq calibrate` does, and checks that it
+/// will run.
 pub fn calibrate(experiment: &Experiment, settings: &CalibrationSettings) -> Result<Calibration> {
     if settings.copies.is_empty() || settings.copies.contains(&0) {
         return Err(Error::new(
@@ -100,7 +101,9 @@ pub fn calibrate(experiment: &Experiment, settings: &CalibrationSettings) -> Res
             .count()
     {
         warnings.push(
-            "where identities or lags carry the instruments' strength it stays as fitted, which overstates it".into(),
+            "where identities or lags carry the instruments' strength it stays as fitted, which \
+             overstates it"
+                .into(),
         );
     }
     Ok(Calibration {

@@ -11,7 +11,8 @@ use crate::store::{Folder, ResultKind, Stamp};
 /// Estimate a model on data, with every test that applies
 #[derive(clap::Args)]
 #[command(
-    after_help = "Examples:\n  simeq fit model.toml\n  simeq fit model.toml --data wages.dta --out results/wages"
+    after_help = "Examples:\n  simeq fit model.toml\n  simeq fit model.toml --data wages.dta \
+                  --out results/wages"
 )]
 pub struct FitCommand {
     #[command(flatten)]

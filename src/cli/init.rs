@@ -11,7 +11,8 @@ use crate::store::write_atomically;
 /// Write a commented starter file, or a bundled experiment with its data
 #[derive(clap::Args)]
 #[command(
-    after_help = "Examples:\n  simeq init\n  simeq init weak_instruments\n  simeq init klein --out studies/klein.toml"
+    after_help = "Examples:\n  simeq init\n  simeq init weak_instruments\n  simeq init klein \
+                  --out studies/klein.toml"
 )]
 pub struct InitCommand {
     /// A bundled experiment, as `simeq list` names them [default: the starter]

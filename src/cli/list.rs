@@ -29,7 +29,8 @@ pub fn text() -> String {
         .map(|bundled| line(bundled.name, bundled.title(), &[]))
         .collect();
     format!(
-        "Estimators, with their options; the default is {}\n{estimators}\nTests\n{tests}\nBundled files, which `simeq init NAME` writes\n{files}",
+        "Estimators, with their options; the default is {}\n{estimators}\nTests\n{tests}\nBundled \
+         files, which `simeq init NAME` writes\n{files}",
         DEFAULT.join(", ")
     )
 }

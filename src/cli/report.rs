@@ -14,7 +14,8 @@ use crate::store::{Folder, ResultKind, Stamp};
 /// A layout given here is kept for later redrawings.
 #[derive(clap::Args)]
 #[command(
-    after_help = "Example:\n  simeq report results/study --rows k,mu2 --columns estimator --measures median_bias,coverage"
+    after_help = "Example:\n  simeq report results/study --rows k,mu2 --columns estimator \
+                  --measures median_bias,coverage"
 )]
 pub struct ReportCommand {
     /// The folder of a run or a fit

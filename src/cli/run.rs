@@ -69,7 +69,8 @@ pub fn conclude(results: &Results, out: &Path) -> Result<Status> {
     console::print(&format!("{results}\n{}", console::written(out)))?;
     if results.has_only_failures() {
         console::note(
-            "error: nothing could be estimated, as every replication failed; the table of failures says why",
+            "error: nothing could be estimated, as every replication failed; the table of \
+             failures says why",
         );
         return Ok(Status::Fault);
     }

@@ -19,7 +19,8 @@ use crate::study::Study;
 /// A second call submits only the shards that are neither done nor still in the queue.
 #[derive(clap::Args)]
 #[command(
-    after_help = "Example:\n  simeq submit study.toml --shards 20 -- --partition=short --time=1:00:00 --cpus-per-task=8"
+    after_help = "Example:\n  simeq submit study.toml --shards 20 -- --partition=short \
+                  --time=1:00:00 --cpus-per-task=8"
 )]
 pub struct SubmitCommand {
     #[command(flatten)]

@@ -124,7 +124,10 @@ impl Collector {
             let cell = record.cell(*field).map_err(in_column)?;
             column.push(cell, &place)?;
         }
-        let is_label = |field: usize| matches!(record.cell(field), Ok(RawValue::Text(bytes) | RawValue::Literal(bytes)) if totals::is_label(&bytes));
+        let is_label = |field: usize| match record.cell(field) {
+            Ok(RawValue::Text(bytes) | RawValue::Literal(bytes)) => totals::is_label(&bytes),
+            _ => false,
+        };
         if (0..STUB_COLUMNS.min(record.width())).any(is_label) {
             self.totals.push(number - 1);
         }
@@ -155,7 +158,8 @@ impl Collector {
                 }
                 (None, Some(text), Habit::Comma) if text.contains(',') => {
                     self.warnings.push(format!(
-                        "`{text}` in column `{}` is ambiguous, and is read with a decimal comma; `decimal` states the mark",
+                        "`{text}` in column `{}` is ambiguous, and is read with a decimal comma; \
+                         `decimal` states the mark",
                         column.name
                     ));
                     column.set_mark(DecimalMark::Comma);

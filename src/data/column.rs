@@ -220,7 +220,8 @@ impl ColumnReader {
     fn not_a_number(&self, text: &str, place: &str) -> Error {
         let shown: String = text.chars().take(60).collect();
         let help = format!(
-            "mark a missing value as NA, `.` or an empty cell; if the column holds categories, write factor({})",
+            "mark a missing value as NA, `.` or an empty cell; if the column holds categories, \
+             write factor({})",
             self.name
         );
         self.placed(
@@ -277,7 +278,8 @@ impl ColumnReader {
             .collect();
         if !markers.is_empty() {
             warnings.push(format!(
-                "in column `{}` the file marks {} as text, so it is a group and not a missing value",
+                "in column `{}` the file marks {} as text, so it is a group and not a missing \
+                 value",
                 self.name,
                 quoted_list(markers)
             ));

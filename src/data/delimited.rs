@@ -104,7 +104,10 @@ fn misfit(row: &Fields, width: Width) -> Error {
     if row.has_open_quote {
         return error.help("a quote on that line is never closed");
     }
-    error.help("name every column, row names too; remove notes below the table; quote a value that holds the delimiter")
+    error.help(
+        "name every column, row names too; remove notes below the table; quote a value that holds \
+         the delimiter",
+    )
 }
 
 impl Record for Fields {

@@ -1,4 +1,5 @@
-//! What the start of a text file says of its layout: where the header is, and what parts the fields.
+//! What the start of a text file says of its layout: where the header is, and what parts the
+//! fields.
 
 use std::collections::HashSet;
 
@@ -224,7 +225,8 @@ impl Dialect {
             ));
         } else if !is_certain && last_is_empty && (count_rows || are_strings) {
             self.warning = Some(format!(
-                "{found}, and its last, which is empty, is ignored; if the first holds row names, give it a heading"
+                "{found}, and its last, which is empty, is ignored; if the first holds row names, \
+                 give it a heading"
             ));
         }
     }

@@ -38,7 +38,8 @@ pub struct Format {
     pub sheet: Option<String>,
 }
 
-/// A column's values, with NaN for missing ones; they may be infinite. Text is coded by its place in `labels`.
+/// A column's values, with NaN for missing ones; they may be infinite. Text is coded by its place
+/// in `labels`.
 #[derive(Clone, Debug)]
 pub struct Series {
     pub name: String,

@@ -56,13 +56,18 @@ fn files_as_people_save_them_read_like_the_clean_one() {
         CLEAN.replace('\n', "\n\n") + ",,,\n,,,\n",
         CLEAN.replace("NA", "."),
         CLEAN.replace("NA", ""),
-        CLEAN.replace("1000.25", "\"1,000.25\"").replace("-2", " \u{2212}2 "),
+        CLEAN
+            .replace("1000.25", "\"1,000.25\"")
+            .replace("-2", " \u{2212}2 "),
         format!("Table 1: y, größe and g\nSource: a survey\n\n{CLEAN}"),
         "sep=;\ny;größe;g\n1,5;-2;north\n;1.000,25;south\n3;0,125;north\n".into(),
         "y\tgröße\tg\n1.5\t-2\tnorth\n\t1000.25\tsouth\n3\t0.125\tnorth".into(),
-        "\"\",\"y\",\"größe\",\"g\"\n\"1\",1.5,-2,\"north\"\n\"2\",NA,1000.25,\"south\"\n\"3\",3,0.125,\"north\"\n"
+        "\"\",\"y\",\"größe\",\"g\"\n\"1\",1.5,-2,\"north\"\n\"2\",NA,1000.25,\"south\"\n\"3\",3,\
+         0.125,\"north\"\n"
             .into(),
-        "\"y\" \"größe\" \"g\"\n\"1\" 1.5 -2 \"north\"\n\"2\" NA 1000.25 \"south\"\n\"3\" 3 0.125 \"north\"\n".into(),
+        "\"y\" \"größe\" \"g\"\n\"1\" 1.5 -2 \"north\"\n\"2\" NA 1000.25 \"south\"\n\"3\" 3 0.125 \
+         \"north\"\n"
+            .into(),
     ];
     let encoded = [
         utf16(&marked, u16::to_le_bytes),
@@ -333,17 +338,33 @@ proptest! {
     #![proptest_config(crate::testing::seeded(500))]
 
     #[test]
-    fn numbers_survive_either_decimal_mark(values in prop::collection::vec(prop::num::f64::NORMAL, 1..20)) {
-        let rows: String = values.iter().map(|value| format!("{value:e};0.5\n")).collect();
+    fn numbers_survive_either_decimal_mark(
+        values in prop::collection::vec(prop::num::f64::NORMAL, 1..20),
+    ) {
+        let rows: String = values
+            .iter()
+            .map(|value| format!("{value:e};0.5\n"))
+            .collect();
         let expected: Vec<_> = values.iter().copied().map(Some).collect();
         assert_eq!(read(format!("y;x\n{rows}")).unwrap()[0], expected);
-        assert_eq!(read(format!("y;x\n{}", rows.replace('.', ","))).unwrap()[0], expected);
+        assert_eq!(
+            read(format!("y;x\n{}", rows.replace('.', ","))).unwrap()[0],
+            expected
+        );
     }
 
     #[test]
-    fn any_bytes_give_a_table_or_an_error(start in prop::sample::select(vec!["", "y,g\n", "<stata_dta>", "PK\x03\x04", "r\x02\x01\0"]), rest in "[y1g,;.\" \t\r\n#\0é-]{0,60}") {
+    fn any_bytes_give_a_table_or_an_error(
+        start in prop::sample::select(vec!["", "y,g\n", "<stata_dta>", "PK\x03\x04", "r\x02\x01\0"]),
+        rest in "[y1g,;.\" \t\r\n#\0é-]{0,60}",
+    ) {
         match read_with(format!("{start}{rest}").as_bytes(), &Format::default()) {
-            Ok(table) => assert!(table.series.iter().all(|series| series.values.len() == table.rows)),
+            Ok(table) => assert!(
+                table
+                    .series
+                    .iter()
+                    .all(|series| series.values.len() == table.rows)
+            ),
             Err(error) => assert!(error.message().contains("(in ")),
         }
     }

@@ -91,7 +91,8 @@ pub fn remove_totals(table: &mut DataTable, labelled: &[usize]) {
     }
     if let Some(first) = doubtful.first() {
         table.warnings.push(format!(
-            "the data have {} labelled as a total or a mean, from row {}; remove any that is no observation",
+            "the data have {} labelled as a total or a mean, from row {}; remove any that is no \
+             observation",
             counted(doubtful.len(), "row"),
             first + 1
         ));

@@ -181,8 +181,8 @@ impl Basis {
         })
     }
 
-    /// Σ over i ≠ j of P_ij² w_i w_j', for the rows w of `values` and the projection P on a range of
-    /// the instruments, whose diagonal is `leverages`.
+    /// Σ over i ≠ j of P_ij² w_i w_j', for the rows w of `values` and the projection P on a range
+    /// of the instruments, whose diagonal is `leverages`.
     ///
     /// With i = j included that is the sum over pairs of instruments (k, l) of c c', where
     /// c = Σ_i q_ik q_il w_i. So no n by n matrix is needed.

@@ -68,7 +68,8 @@ impl Convention {
         }
     }
 
-    /// For a test whose classical form corrects for degrees of freedom, whatever `small_sample` says.
+    /// For a test whose classical form corrects for degrees of freedom, whatever `small_sample`
+    /// says.
     pub fn exact_if_classical(self) -> Self {
         Self {
             small_sample: self.small_sample || self.is_classical(),
@@ -168,7 +169,8 @@ impl Convention {
     }
 }
 
-/// One less a leverage that is one but for rounding, which a factor by Cholesky may magnify 10⁵ times.
+/// One less a leverage that is one but for rounding, which a factor by Cholesky may magnify 10⁵
+/// times.
 pub const FULL_LEVERAGE: f64 = 1e-10;
 
 /// A correction of residuals for the coefficients that were fitted.

@@ -139,7 +139,8 @@ impl Reduction {
     }
 }
 
-/// The exogenous regressors and the excluded instruments, with the endogenous regressors after them.
+/// The exogenous regressors and the excluded instruments, with the endogenous regressors after
+/// them.
 fn instruments_first(factor: &Matrix, equation: &Equation) -> Reduction {
     let layout = &equation.layout;
     let excluded = layout.included..layout.included + layout.excluded.len();

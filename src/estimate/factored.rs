@@ -15,7 +15,8 @@ use crate::numeric::{Cholesky, Matrix, kernels, qr};
 /// entry, which costs at most five digits. Otherwise the factor comes from the rows, by QR.
 const WELL_CONDITIONED: f64 = 1e-5;
 
-/// A sample with its factor, and each equation's coordinates, which are worked out when first needed.
+/// A sample with its factor, and each equation's coordinates, which are worked out when first
+/// needed.
 pub struct FactoredSample<'m> {
     pub model: &'m Model,
     pub sample: Sample,

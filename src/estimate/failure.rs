@@ -32,7 +32,8 @@ pub enum Failure {
     InstrumentCount,
     /// A custom estimator gave more or fewer coefficients than the equation has regressors.
     WrongLength,
-    /// A custom estimator or test gave a reason of its own, by [`Observations::failure`](crate::Observations::failure).
+    /// A custom estimator or test gave a reason of its own, by
+    /// [`Observations::failure`](crate::Observations::failure).
     Custom,
 }
 

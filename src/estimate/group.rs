@@ -288,7 +288,8 @@ impl<'a> EquationGroup<'a> {
         columns
     }
 
-    /// The cross-products of all coordinates' variables, or of their projections on the instruments.
+    /// The cross-products of all coordinates' variables, or of their projections on the
+    /// instruments.
     pub fn cross_products(&self, regressors: Regressors) -> Matrix {
         if self.size() < self.factored.model.equations.len() {
             return self.compute_cross_products(regressors);
@@ -312,7 +313,8 @@ impl<'a> EquationGroup<'a> {
         &transposed * transposed.t()
     }
 
-    /// The matrix with each equation's own point in a column, which takes the variables to the residuals.
+    /// The matrix with each equation's own point in a column, which takes the variables to the
+    /// residuals.
     pub fn by_equation(&self, point: &[f64]) -> Matrix {
         let mut columns = Matrix::zeros(self.width(), self.size());
         for (j, member) in self.members.iter().enumerate() {

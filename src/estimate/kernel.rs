@@ -6,7 +6,8 @@ use crate::numeric::kernels::{self, BLOCK_ROWS};
 use crate::numeric::{Cholesky, Matrix, dot};
 
 /// A covariance of moments is singular if a pivot keeps less than this share of its diagonal entry.
-/// The entries are sums over all rows, and so carry more rounding than a plain factorisation allows for.
+/// The entries are sums over all rows, and so carry more rounding than a plain factorisation allows
+/// for.
 pub const SINGULAR_COVARIANCE: f64 = 1e-11;
 
 #[derive(Clone, Copy)]

@@ -169,7 +169,8 @@ impl Method {
             let name = &model.equations[j].name;
             if self.coupling == Coupling::Equation && model.is_linked(j) {
                 return Some(format!(
-                    "it takes one equation at a time, and a restriction ties `{name}` to another; use `2sls` or a system estimator"
+                    "it takes one equation at a time, and a restriction ties `{name}` to another; \
+                     use `2sls` or a system estimator"
                 ));
             }
             let found = &model.identification[j];
@@ -182,7 +183,8 @@ impl Method {
                 }
                 (Some(most), Some(needed)) if needed > most => {
                     return Some(format!(
-                        "equation `{name}` is identified only by `uncorrelated`, which `fiml` alone uses"
+                        "equation `{name}` is identified only by `uncorrelated`, which `fiml` \
+                         alone uses"
                     ));
                 }
                 _ => {}
@@ -208,7 +210,8 @@ impl Method {
         objection.or_else(|| (self.abstention)(model))
     }
 
-    /// The number of finite moments of an equation's estimates under normal errors; `None` if all are.
+    /// The number of finite moments of an equation's estimates under normal errors; `None` if all
+    /// are.
     pub fn moments_in(&self, model: &Model, equation: usize) -> Option<usize> {
         let own = &model.identification[equation];
         let mut is_overidentified = false;

@@ -137,7 +137,8 @@ impl<'a> Observations<'a> {
     }
 }
 
-/// Calls a custom method with an equation's observations, and leaves its reason for failing with the sample.
+/// Calls a custom method with an equation's observations, and leaves its reason for failing with
+/// the sample.
 pub(crate) fn observe<T>(
     equation: EquationSample,
     convention: Convention,

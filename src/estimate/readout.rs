@@ -71,7 +71,8 @@ impl EquationGroup<'_> {
                 Estimate::from_parts(coefficients, covariance).without_errors(Failure::NotFinite)
             );
         }
-        // A coefficient that the restrictions fix has no variance, which rounding may take below zero.
+        // A coefficient that the restrictions fix has no variance, which rounding may take below
+        // zero.
         for i in 0..covariance.rows() {
             covariance[(i, i)] = covariance[(i, i)].max(0.0);
         }

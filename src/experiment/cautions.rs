@@ -65,7 +65,9 @@ impl Plan {
             .collect();
         (!labels.is_empty()).then(|| {
             format!(
-                "equation `{}` instruments no regressor, so 2SLS is just OLS there, and nothing corrects for endogeneity in {}; a regressor is instrumented if it is missing after the `|`",
+                "equation `{}` instruments no regressor, so 2SLS is just OLS there, and nothing \
+                 corrects for endogeneity in {}; a regressor is instrumented if it is missing \
+                 after the `|`",
                 equation.name,
                 quoted_list(labels)
             )
@@ -111,7 +113,9 @@ impl Plan {
             true
         });
         Some(format!(
-            "the residuals of equation `{}` are, or nearly are, a combination of those of the equations before it, which {} cannot take; if the left sides add up, as shares do, leave one equation out",
+            "the residuals of equation `{}` are, or nearly are, a combination of those of the \
+             equations before it, which {} cannot take; if the left sides add up, as shares do, \
+             leave one equation out",
             equations[dependent?].name,
             quoted_list(labels)
         ))

@@ -56,11 +56,13 @@ impl Experiment {
         if simulator.design.sampler == Sampler::Wishart && plan.needs_rows() {
             let readers = quoted_list(plan.readers_of_rows());
             return Err(Error::new(format!(
-                "the Wishart sampler draws only cross-products, and these need the observations: {readers}"
+                "the Wishart sampler draws only cross-products, and these need the observations: \
+                 {readers}"
             ))
             .at(&simulator.design.sampler_span)
             .help(
-                "remove them or the sampler; the k-class, 3SLS, FIML and the classical tests need only cross-products",
+                "remove them or the sampler; the k-class, 3SLS, FIML and the classical tests need \
+                 only cross-products",
             ));
         }
         Ok(Cell {

@@ -261,8 +261,11 @@ impl Experiment {
                 .polynomial
                 .is_some_and(|polynomial| !polynomial.is_raw)
         }) {
-            warnings
-                .push("in a simulation `poly` gives plain powers, as with raw = TRUE, and not orthogonal ones".into());
+            warnings.push(
+                "in a simulation `poly` gives plain powers, as with raw = TRUE, and not \
+                 orthogonal ones"
+                    .into(),
+            );
         }
         Ok(warnings)
     }

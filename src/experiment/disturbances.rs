@@ -173,8 +173,8 @@ impl ErrorReader<'_> {
             .collect())
     }
 
-    /// Residuals stay in their rows, and all equations' take one random sign for each row, cluster or
-    /// block. That is a two-point innovation that is perfectly correlated across equations.
+    /// Residuals stay in their rows, and all equations' take one random sign for each row, cluster
+    /// or block. That is a two-point innovation that is perfectly correlated across equations.
     fn resampled(&self, mut laws: Vec<ErrorLaw>, exogenous: &mut Vec<Exogenous>) -> Result<Errors> {
         let keys = &self.section.value;
         keys.correlation.forbid(RESAMPLED)?;

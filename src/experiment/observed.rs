@@ -36,7 +36,8 @@ pub struct ModelOnData {
     pub sample: Sample,
     /// See [`FactoredSample::factor`].
     pub factor: Matrix,
-    /// The error is kept here because `check` has something to say of a model that cannot be fitted.
+    /// The error is kept here because `check` has something to say of a model that cannot be
+    /// fitted.
     pub plan: Result<Plan>,
 }
 
@@ -116,8 +117,11 @@ impl Experiment {
             .iter()
             .any(|equation| equation.formula.value.names_const);
         if names_const && dataset.table.header.iter().any(|name| name == "const") {
-            warnings
-                .push("`const` in a formula is the intercept; the data's column of that name would be I(const)".into());
+            warnings.push(
+                "`const` in a formula is the intercept; the data's column of that name would be \
+                 I(const)"
+                    .into(),
+            );
         }
         warnings.extend(drop_incomplete(&specification, &mut scope, &mut dataset)?);
         let mut setting =
@@ -141,7 +145,8 @@ impl Experiment {
                 Some(trimmed) => {
                     setting = trimmed;
                     warnings.push(format!(
-                        "dropped {} of leverage one, such as a factor's singletons, which tell nothing of other coefficients: {}",
+                        "dropped {} of leverage one, such as a factor's singletons, which tell \
+                         nothing of other coefficients: {}",
                         counted(rows.len(), "row"),
                         row_numbers(&rows)
                     ));
@@ -338,7 +343,8 @@ impl Experiment {
                 .collect();
             if !lost.is_empty() && equation.layout.endogenous_terms().is_empty() {
                 let message = format!(
-                    "in equation `{}`, {} is collinear with the other regressors in these data, and nothing else is instrumented",
+                    "in equation `{}`, {} is collinear with the other regressors in these data, \
+                     and nothing else is instrumented",
                     equation.name,
                     quoted_list(equation.term_names(&lost))
                 );

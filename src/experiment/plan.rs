@@ -453,8 +453,8 @@ fn focus(keys: &AnalysisKeys, model: &Model) -> Result<Vec<CoefficientId>> {
     Ok(focus)
 }
 
-/// The coefficients in focus that a simulation can report. A dropped term has no estimate. The terms
-/// that take up its effect have one, but no true value to set it against.
+/// The coefficients in focus that a simulation can report. A dropped term has no estimate. The
+/// terms that take up its effect have one, but no true value to set it against.
 fn with_true_values(
     model: &Model,
     focus: &[CoefficientId],
@@ -478,7 +478,8 @@ fn with_true_values(
     }
     if !absorbing.is_empty() {
         notes.push(format!(
-            "coefficients that take up the effect of a dropped term have no true value, and no rows: {}",
+            "coefficients that take up the effect of a dropped term have no true value, and no \
+             rows: {}",
             quoted_list(absorbing)
         ));
     }
@@ -511,6 +512,7 @@ fn under_identified(model: &Model, equation: usize) -> Error {
         ""
     };
     Error::new(message).at(&stated.span).help(format!(
-        "it instruments {instrumented}. {repeat}Give it an instrument that moves them, leave it out of `focus`, or use only `ols`; `simeq check` explains"
+        "it instruments {instrumented}. {repeat}Give it an instrument that moves them, leave it \
+         out of `focus`, or use only `ols`; `simeq check` explains"
     ))
 }

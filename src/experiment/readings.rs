@@ -105,8 +105,9 @@ impl Readings {
         if !self.level_is_parameter {
             if stated.is_none() && is_level(parameter) {
                 level.warning = Some(format!(
-                    "the design reads the parameter `level`, so the confidence level stays {DEFAULT_LEVEL}; \
-                     level = \"level\" at the top of the file makes it set that too"
+                    "the design reads the parameter `level`, so the confidence level stays \
+                     {DEFAULT_LEVEL}; level = \"level\" at the top of the file makes it set that \
+                     too"
                 ));
             }
         } else if is_level(parameter) {

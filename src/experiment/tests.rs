@@ -32,7 +32,8 @@ fn the_grid_crosses_axes_and_cases_and_derives_parameters() {
         points(axes, &[("k", "3,4"), ("rho", "0")]),
         ["n = 30, k = 3, rho = 0", "n = 40, k = 4, rho = 0"]
     );
-    let cases = "parameters = { n = [5, 6], k = 1 }\ncases = [{ name = 'few', m = 2 }, { name = 'many', k = 9, m = 'k + 1' }]";
+    let cases = "parameters = { n = [5, 6], k = 1 }\ncases = [{ name = 'few', m = 2 }, { name = \
+                 'many', k = 9, m = 'k + 1' }]";
     assert_eq!(
         points(cases, &[("n", "5")]),
         [
@@ -136,20 +137,36 @@ proptest! {
 
     /// Words of a valid file are replaced at random.
     #[test]
-    fn a_damaged_file_runs_or_gives_an_error(edits in prop::collection::vec((any::<prop::sample::Index>(), 0..PIECES.len()), 1..3)) {
+    fn a_damaged_file_runs_or_gives_an_error(
+        edits in prop::collection::vec((any::<prop::sample::Index>(), 0..PIECES.len()), 1..3),
+    ) {
         let mut words: Vec<&str> = Vec::new();
         let is_word = |c: char| c.is_alphanumeric() || c == '.' || c == '_';
         let mut rest = RICH;
         while let Some(first) = rest.chars().next() {
-            let (word, after) = rest.split_at(if is_word(first) { rest.find(|c| !is_word(c)).unwrap() } else { 1 });
+            let (word, after) = rest.split_at(if is_word(first) {
+                rest.find(|c| !is_word(c)).unwrap()
+            } else {
+                1
+            });
             words.push(word);
             rest = after;
         }
-        let places: Vec<usize> = (0..words.len()).filter(|&i| words[i].starts_with(is_word)).collect();
-        edits.iter().for_each(|(place, piece)| words[*place.get(&places)] = PIECES[*piece]);
-        let outcome = Experiment::parse(&words.concat()).and_then(|experiment| crate::run(&experiment.with_replications(2)));
+        let places: Vec<usize> = (0..words.len())
+            .filter(|&i| words[i].starts_with(is_word))
+            .collect();
+        edits
+            .iter()
+            .for_each(|(place, piece)| words[*place.get(&places)] = PIECES[*piece]);
+        let outcome = Experiment::parse(&words.concat())
+            .and_then(|experiment| crate::run(&experiment.with_replications(2)));
         match outcome {
-            Ok(results) => assert!(results.to_string().lines().all(|line| line.chars().count() <= 100)),
+            Ok(results) => assert!(
+                results
+                    .to_string()
+                    .lines()
+                    .all(|line| line.chars().count() <= 100)
+            ),
             Err(error) => assert!(error.to_string().starts_with("error: ")),
         }
     }
@@ -169,7 +186,8 @@ fn the_undamaged_file_runs() {
 /// The checksums of stored runs depend on the order in which a file wrote its keys.
 #[test]
 fn the_content_of_a_file_keeps_its_order_and_survives_writing() {
-    let text = "tests = [{ covariance = { lags = 2.0, kind = 'hac' }, residuals = 'null', name = 'ar' }]\nseed = 18446744073709551615";
+    let text = "tests = [{ covariance = { lags = 2.0, kind = 'hac' }, residuals = 'null', name = \
+                'ar' }]\nseed = 18446744073709551615";
     let content = serde_json::Value::from(ModelFile::parse(text).unwrap().content());
     assert_eq!(
         content.to_string(),

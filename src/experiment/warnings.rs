@@ -4,8 +4,8 @@ use super::dataset::Dataset;
 use crate::error::quoted_list;
 use crate::model::{Equation, Identity, Model};
 
-/// An identity holds if it is off by less than this share of its terms' sizes, which allows for data
-/// stored in single precision or printed to six digits.
+/// An identity holds if it is off by less than this share of its terms' sizes, which allows for
+/// data stored in single precision or printed to six digits.
 const HOLDS: f64 = 1e-5;
 
 /// A warning for each identity that the data contradict by more than rounding.
@@ -27,7 +27,8 @@ fn contradiction(identity: &Identity, model: &Model, dataset: &Dataset) -> Optio
         let size: f64 = parts.iter().map(|part| part[i].abs()).sum();
         if gap.abs() > HOLDS * size {
             return Some(format!(
-                "the identity `{}` does not hold in the data (it is off by {gap:.4} in row {}); FIML and the multipliers assume that it does",
+                "the identity `{}` does not hold in the data (it is off by {gap:.4} in row {}); \
+                 FIML and the multipliers assume that it does",
                 identity.text,
                 row + 1
             ));
@@ -61,7 +62,9 @@ pub fn model_warnings(model: &Model) -> Vec<String> {
                 && equation.layout.endogenous_terms().is_empty()
         }) {
             warnings.push(format!(
-                "equations `{}` and `{}` share a left side but have no endogenous regressor, so instrumenting them is OLS; if they describe a market, list its price in `endogenous`",
+                "equations `{}` and `{}` share a left side but have no endogenous regressor, so \
+                 instrumenting them is OLS; if they describe a market, list its price in \
+                 `endogenous`",
                 twin.name, equation.name
             ));
         }
@@ -81,7 +84,8 @@ fn of_dependences(model: &Model, equation: &Equation) -> Vec<String> {
         .collect();
     if !spanned.is_empty() {
         warnings.push(format!(
-            "in equation `{name}` the instruments reproduce {} exactly, which is therefore exogenous and not instrumented",
+            "in equation `{name}` the instruments reproduce {} exactly, which is therefore \
+             exogenous and not instrumented",
             quoted_list(equation.term_names(&spanned))
         ));
     }

@@ -77,7 +77,8 @@ pub fn few_clusters(factored: &FactoredSample) -> Vec<String> {
     {
         if groups.count() < FEW_CLUSTERS {
             warnings.push(format!(
-                "`{name}` has only {}; with fewer than {FEW_CLUSTERS}, clustered standard errors tend to be too small and tests to reject too often",
+                "`{name}` has only {}; with fewer than {FEW_CLUSTERS}, clustered standard errors \
+                 tend to be too small and tests to reject too often",
                 counted(groups.count(), "cluster")
             ));
         }

@@ -62,7 +62,8 @@ pub fn run(data: &FitData, plan: &Plan, horizon: usize) -> Estimates {
     if !unstable.is_empty() {
         let labels = quoted_list(unstable);
         all.warnings.push(format!(
-            "the system is explosive or has a unit root, and so no long run, at the estimates of {labels}"
+            "the system is explosive or has a unit root, and so no long run, at the estimates of \
+             {labels}"
         ));
     }
     all

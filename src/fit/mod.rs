@@ -142,10 +142,13 @@ pub fn inspect(factored: &FactoredSample, plan: Result<Plan>) -> Result<Plan> {
         }
         if let Some(place) = equation.coordinates().reproduced {
             let name = &stated.terms[stated.layout.endogenous_terms()[place]].name;
-            return Err(fault(format!("the instruments reproduce `{name}` exactly, so instrumenting it would be OLS"))
-                .help(
-                    "remove the instruments that add up to it; if it is exogenous, list it as an instrument itself",
-                ));
+            return Err(fault(format!(
+                "the instruments reproduce `{name}` exactly, so instrumenting it would be OLS"
+            ))
+            .help(
+                "remove the instruments that add up to it; if it is exogenous, list it as an \
+                 instrument itself",
+            ));
         }
     }
     Ok(plan)

@@ -125,8 +125,9 @@ fn warning_of_one(
     let term = &equation.stated.terms[equation.stated.layout.endogenous_terms()[0]].name;
     (statistic < needed).then(|| {
         format!(
-            "the instruments for `{term}` in equation `{}` are weak: the {name} is {statistic:.2}, below {needed:.1}. \
-             2SLS is then biased towards OLS and its intervals are too narrow; rely on the AR or CLR confidence set",
+            "the instruments for `{term}` in equation `{}` are weak: the {name} is \
+             {statistic:.2}, below {needed:.1}. 2SLS is then biased towards OLS and its intervals \
+             are too narrow; rely on the AR or CLR confidence set",
             equation.stated.name
         )
     })
@@ -144,13 +145,15 @@ fn warning_of_several(equation: EquationSample, convention: Convention) -> Optio
     let mut first_stages = (0..equation.endogenous)
         .filter_map(|j| strength::first_stage_f(equation, j, Convention::CLASSICAL).ok());
     let although = if first_stages.all(|f| f.statistic >= RULE_OF_THUMB) {
-        ", although each first stage looks strong: they do not identify the regressors jointly, because they move them all alike"
+        ", although each first stage looks strong: they do not identify the regressors jointly, \
+         because they move them all alike"
     } else {
         ""
     };
     (joint < RULE_OF_THUMB).then(|| {
         format!(
-            "the instruments of equation `{}` are weak{although}. The {name} F is {joint:.2}, below {RULE_OF_THUMB}; rely on the AR tests, not on 2SLS intervals",
+            "the instruments of equation `{}` are weak{although}. The {name} F is {joint:.2}, \
+             below {RULE_OF_THUMB}; rely on the AR tests, not on 2SLS intervals",
             equation.stated.name
         )
     })

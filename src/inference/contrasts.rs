@@ -131,7 +131,8 @@ fn hausman_outcome(group: &EquationGroup, convention: Convention) -> Result<Test
     let wide = problem.covariance(&limited, Some(&problem.errors(&limited.point)))?;
     let narrow = problem.covariance(&full, None)?;
 
-    // Everything is measured in the standard errors of 2SLS, so that the rank does not depend on units.
+    // Everything is measured in the standard errors of 2SLS, so that the rank does not depend on
+    // units.
     let size = group.regressors;
     let units = Matrix::from_diagonal(size, |a| wide[(a, a)].max(LEAST_VARIANCE).sqrt());
     let gain = divide_by_upper(divide_by_upper(wide - narrow, &units).transpose(), &units);

@@ -9,7 +9,8 @@ use crate::numeric::{Matrix, eigen};
 
 /// The size of these tests.
 const ALPHA: f64 = 0.05;
-/// The integral over a normal variable reaches this many standard deviations, beyond which lies 10⁻¹².
+/// The integral over a normal variable reaches this many standard deviations, beyond which lies
+/// 10⁻¹².
 const REACH: i32 = 7;
 /// The error allowed in each of its panels, far below the two decimals that are reported.
 const PANEL_ERROR: f64 = 1e-8;

@@ -9,8 +9,8 @@ use crate::estimate::{Convention, Failure};
 
 /// A test of one equation, to be run beside the built-in ones on each equation in focus.
 pub trait Test: Send + Sync {
-    /// Tests on one sample. `null` has a hypothesised coefficient for each regressor, in their order:
-    /// the truth plus `null_offset` in a simulation, and zero on data.
+    /// Tests on one sample. `null` has a hypothesised coefficient for each regressor, in their
+    /// order: the truth plus `null_offset` in a simulation, and zero on data.
     fn test(&self, observations: &Observations, null: &[f64]) -> Result<TestOutcome, Failure>;
 }
 

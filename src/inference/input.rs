@@ -39,7 +39,8 @@ impl Subject {
         })
     }
 
-    /// The sample on which to try again, where a test of this subject failed on rows of leverage one.
+    /// The sample on which to try again, where a test of this subject failed on rows of leverage
+    /// one.
     pub fn trimmed<'a>(
         self,
         trimmings: &'a Trimmings,

@@ -33,7 +33,8 @@ pub fn test(options: &Options, _: &Setup) -> Result<TestMethod> {
     Ok(test)
 }
 
-/// The numerator is linear, and the variance quadratic, in the products a_r a_s of the weights on V.
+/// The numerator is linear, and the variance quadratic, in the products a_r a_s of the weights on
+/// V.
 struct JackknifeAr<'a> {
     equation: EquationSample<'a>,
     numerator: Matrix,

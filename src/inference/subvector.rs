@@ -15,8 +15,12 @@ use crate::numeric::{Matrix, eigen, lu};
 
 pub fn test(options: &Options, _: &Setup) -> Result<TestMethod> {
     if !options.convention.is_classical() {
-        return Err(Error::new("`subvector_ar` holds its size only under homoskedasticity")
-            .help("to use it all the same, write { name = \"subvector_ar\", covariance = \"classical\" }"));
+        return Err(
+            Error::new("`subvector_ar` holds its size only under homoskedasticity").help(
+                "to use it all the same, write { name = \"subvector_ar\", covariance = \
+                 \"classical\" }",
+            ),
+        );
     }
     let convention = Convention::CLASSICAL.exact_if_classical();
     let test = TestMethod::new(AppliesTo::EachEndogenous, convention);

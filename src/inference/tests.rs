@@ -93,8 +93,9 @@ fn each_test_agrees_with_its_confidence_set() {
         .into_iter()
         .flat_map(|design| covariances.map(|c| (design, c)))
     {
-        let tests = "'ar', 'lm', 'clr', 'tf', { name = 'ar', residuals = 'unrestricted', label = 'wald_ar' }, \
-                     { name = 'jackknife_ar', covariance = 'hc0' }, { name = 'subvector_ar', covariance = 'classical' }";
+        let tests = "'ar', 'lm', 'clr', 'tf', { name = 'ar', residuals = 'unrestricted', label = \
+                     'wald_ar' }, { name = 'jackknife_ar', covariance = 'hc0' }, { name = \
+                     'subvector_ar', covariance = 'classical' }";
         let cell = cell(&instrumented(
             150,
             k,

@@ -23,8 +23,8 @@ pub struct MeasureDefinition {
     /// Its column, which has a twin whose name ends in `_mcse`.
     pub name: &'static str,
     pub function: fn(&mut Outcomes) -> Measure,
-    /// The finite moments that the estimator needs for this to be an average with a finite variance.
-    /// Without them it does not settle, and its Monte Carlo error means nothing.
+    /// The finite moments that the estimator needs for this to be an average with a finite
+    /// variance. Without them it does not settle, and its Monte Carlo error means nothing.
     pub moments: usize,
     pub over: Over,
     pub compared: Compared,
@@ -56,7 +56,8 @@ const EXTREME: Compared = Compared::ByErrors { tail: 0.05 };
 const SHARE: Compared = Compared::AsShares;
 
 /// The measures of summary.csv, in order. Checkpoints hold measures by their place here, so new
-/// ones go at the end. A standard error grows like the estimate's square, and so needs four moments.
+/// ones go at the end. A standard error grows like the estimate's square, and so needs four
+/// moments.
 #[rustfmt::skip]
 pub const OF_ESTIMATORS: &[MeasureDefinition] = &[
     row("mean_bias",        2, Over::Results,   CENTRAL, |o| o.values.mean()),

@@ -64,7 +64,8 @@ fn difference(scope: &Scope, terms: &[Product], place: usize) -> Option<String> 
         match slope {
             Some(slope) if scope.is_categorical(factor) => {
                 return Some(format!(
-                    "`{}` keeps every level of `{}`, since `{}` is no term of its list; R would drop the first, because of `{}`, and fit a smaller model",
+                    "`{}` keeps every level of `{}`, since `{}` is no term of its list; R would \
+                     drop the first, because of `{}`, and fit a smaller model",
                     term.name(),
                     factor.name(),
                     rest.name(),
@@ -73,7 +74,8 @@ fn difference(scope: &Scope, terms: &[Product], place: usize) -> Option<String> 
             }
             None if is_comparison(factor) => {
                 return Some(format!(
-                    "`{}` is one column, with 0 where the comparison is false; R would add a column for those rows, since `{}` is no term of its list",
+                    "`{}` is one column, with 0 where the comparison is false; R would add a \
+                     column for those rows, since `{}` is no term of its list",
                     term.name(),
                     rest.name()
                 ));

@@ -191,7 +191,8 @@ fn with_inline_first_stage(outcome: &str, right: &str) -> Option<Result<String>>
     Some(both)
 }
 
-/// The exogenous terms with fixest's fixed effects: `a`, `a^b` and the varying slopes `a[x]` and `a[[x]]`.
+/// The exogenous terms with fixest's fixed effects: `a`, `a^b` and the varying slopes `a[x]` and
+/// `a[[x]]`.
 fn with_effects(exogenous: &str, effects: &str) -> Result<String> {
     let mut terms = vec![exogenous.to_owned()];
     for effect in split(effects, '+')

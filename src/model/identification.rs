@@ -145,7 +145,8 @@ pub(super) fn identify(model: &mut Model) {
         if let Some(j) = unidentified {
             let name = &model.equations[j].name;
             model.loadings = Err(format!(
-                "the equations are separate specifications: as one system they would not identify `{name}`"
+                "the equations are separate specifications: as one system they would not identify \
+                 `{name}`"
             ));
         }
     }
@@ -199,7 +200,8 @@ fn likelihood_fault(model: &Model) -> Option<String> {
                 .all(|(atom, _)| !model.endogenous_atoms.contains(atom))
             {
                 return Some(format!(
-                    "equation `{}` instruments `{}`, which the likelihood would take as predetermined",
+                    "equation `{}` instruments `{}`, which the likelihood would take as \
+                     predetermined",
                     equation.name, term.name
                 ));
             }

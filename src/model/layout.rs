@@ -16,7 +16,8 @@ pub struct Layout {
     pub sources: Vec<Combination>,
     /// The term whose coefficient each regressor carries.
     pub free_terms: Vec<usize>,
-    /// With restrictions or dropped terms, the matrix that takes (b1, b2, 1) to the coefficients of all terms.
+    /// With restrictions or dropped terms, the matrix that takes (b1, b2, 1) to the coefficients of
+    /// all terms.
     pub lift: Option<Matrix>,
 }
 

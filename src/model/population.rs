@@ -16,7 +16,8 @@ use crate::numeric::{Cholesky, Matrix};
 /// The errors, which reach a predetermined term through lags of endogenous variables.
 const ERROR_STREAM: usize = usize::MAX;
 
-/// Each generic variable keeps this share of its variance given the others, so that no rank is in doubt.
+/// Each generic variable keeps this share of its variance given the others, so that no rank is in
+/// doubt.
 const WELL_APART: f64 = 0.1;
 
 /// How the equations are taken to generate the endogenous variables.

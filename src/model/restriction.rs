@@ -208,7 +208,8 @@ pub(super) fn impose(model: &mut Model, stated: &[Located<Equality>], scope: &Sc
             span: equality.span.clone(),
         });
     }
-    // Those within an equation come first, so that none of them is dropped for one across equations.
+    // Those within an equation come first, so that none of them is dropped for one across
+    // equations.
     resolved.sort_by_key(|restriction| restriction.value.equation().is_none());
     let mut solved = Elimination::new(model);
     for Located {

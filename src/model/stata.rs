@@ -70,9 +70,14 @@ pub fn command(text: &str) -> Result<String> {
     if named == 0 && end == words.len() && clauses.len() == 1 {
         return Ok(formula);
     }
-    Err(Error::new("this is a Stata command, and a formula holds only its variables").help(format!(
-        "write formula = \"{formula}\"; its estimator, options, weights and conditions are no part of that"
-    )))
+    Err(
+        Error::new("this is a Stata command, and a formula holds only its variables").help(
+            format!(
+                "write formula = \"{formula}\"; its estimator, options, weights and conditions \
+                 are no part of that"
+            ),
+        ),
+    )
 }
 
 /// Terms separated by spaces, as a sum.
@@ -107,8 +112,10 @@ pub fn rewrite_interactions(text: &str) -> Result<String> {
 /// One word of a variable list, such as `i.g`, `L2.x` or `i.g##c.x`, as a sum of terms.
 pub fn term(word: &str) -> Result<String> {
     let unreadable = || {
-        Error::new(format!("cannot read `{word}` as a Stata term"))
-            .help("a formula reads `y ~ x + w`, or `y ~ x + w | z + w`, with factor(g), a:b and lag(x, 2)")
+        Error::new(format!("cannot read `{word}` as a Stata term")).help(
+            "a formula reads `y ~ x + w`, or `y ~ x + w | z + w`, with factor(g), a:b and lag(x, \
+             2)",
+        )
     };
     let crossed: Vec<&str> = word.split("##").collect();
     if crossed.len() > MOST_CROSSED {

@@ -80,7 +80,8 @@ pub struct Equation {
     pub layout: Layout,
 }
 
-/// The exact linear relations that the data, or every sample of a design, put among an equation's terms.
+/// The exact linear relations that the data, or every sample of a design, put among an equation's
+/// terms.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Dependences {
     /// Terms that are not listed as instruments, but that the instruments reproduce.

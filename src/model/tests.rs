@@ -466,29 +466,47 @@ proptest! {
     #![proptest_config(crate::testing::seeded(2000))]
 
     #[test]
-    fn an_expression_survives_printing_and_evaluates_alike_by_row_and_by_column(text in expressions()) {
+    fn an_expression_survives_printing_and_evaluates_alike_by_row_and_by_column(
+        text in expressions(),
+    ) {
         let expr = syntax::expression(&text).unwrap();
         let printed = expr.to_string();
         if !printed.contains("NaN") && !printed.contains("inf") {
             assert_eq!(syntax::expression(&printed).unwrap(), expr);
         }
-        let bound = expr.substitute(&mut |v| Ok(Expr::Leaf(Slot { column: v.name.len() % 3, lag: v.lag }))).unwrap();
+        let bound = expr
+            .substitute(&mut |v| {
+                Ok(Expr::Leaf(Slot {
+                    column: v.name.len() % 3,
+                    lag: v.lag,
+                }))
+            })
+            .unwrap();
         let store = normals(20, 3, 1);
         for (row, value) in (1..).zip(bound.over(&store, 1..20).iter()) {
             let single = bound.at(&store, row);
-            assert!(single == *value || single.is_nan() && value.is_nan(), "{text}: {single} and {value}");
+            assert!(
+                single == *value || single.is_nan() && value.is_nan(),
+                "{text}: {single} and {value}"
+            );
         }
     }
 
     #[test]
-    fn malformed_text_gives_an_error_or_a_model(text in "(y ~ )?([xyzgIi01 ~|+*:^(),.`=<é#\\[\\]-]|poly\\(|lag\\(|factor\\(|I\\(|log\\(|sum\\(|1e){0,14}") {
+    fn malformed_text_gives_an_error_or_a_model(
+        text in "(y ~ )?([xyzgIi01 ~|+*:^(),.`=<é#\\[\\]-]|poly\\(|lag\\(|factor\\(|I\\(|log\\(|sum\\(|1e){0,14}",
+    ) {
         let file = format!("equations.a.formula = '{text}'");
-        let built = Experiment::parse(&file).and_then(|experiment| Model::new(&experiment.specification, &scope()));
+        let built = Experiment::parse(&file)
+            .and_then(|experiment| Model::new(&experiment.specification, &scope()));
         match built {
             Ok(model) => assert!(!model.equations[0].terms.is_empty()),
             Err(error) => assert!(error.to_string().starts_with("error: ")),
         }
-        for parsed in [syntax::expression(&text).map(drop), syntax::equality(&text, true).map(drop)] {
+        for parsed in [
+            syntax::expression(&text).map(drop),
+            syntax::equality(&text, true).map(drop),
+        ] {
             assert!(parsed.is_ok() || parsed.is_err_and(|error| !error.message().is_empty()));
         }
     }

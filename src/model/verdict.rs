@@ -83,7 +83,8 @@ impl Identification {
                 format!("the rank condition fails, because the regressors are collinear: {counts}")
             }
             None if self.order_holds() => format!(
-                "the rank condition fails: {counts}, so the excluded instruments cannot move the endogenous regressors apart"
+                "the rank condition fails: {counts}, so the excluded instruments cannot move the \
+                 endogenous regressors apart"
             ),
             None => format!("the rank condition fails: {counts}"),
         }

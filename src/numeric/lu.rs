@@ -10,7 +10,8 @@ use smallvec::SmallVec;
 use super::matrix::Matrix;
 use super::pool::with_stack;
 
-/// A difference below this share of its terms is rounding error: some hundred units in the last place.
+/// A difference below this share of its terms is rounding error: some hundred units in the last
+/// place.
 const LOST: f64 = 1e-13;
 /// From this size on, faer is as fast as plain elimination (benches/kernels.rs).
 const LARGE: usize = 16;

@@ -76,8 +76,8 @@ const SUFFICIENT_GAIN: f64 = 1e-4;
 const MOST_HALVINGS: i32 = 40;
 /// A Hessian is definite if each pivot keeps more than the rounding of its diagonal entry.
 const DEFINITE: f64 = 1e-15;
-/// Otherwise its diagonal is enlarged by this share, and then by five times as much each round, until
-/// each pivot keeps a tenth of the first share, which bounds the step.
+/// Otherwise its diagonal is enlarged by this share, and then by five times as much each round,
+/// until each pivot keeps a tenth of the first share, which bounds the step.
 const FIRST_DAMPING: f64 = 1e-6;
 const DAMPED_DEFINITE: f64 = 1e-7;
 const DAMPING_ROUNDS: i32 = 16;

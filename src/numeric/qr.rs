@@ -13,7 +13,8 @@ use super::matrix::{Matrix, dot, norm};
 use super::pool::with_stack;
 use super::small::{self, SMALL};
 
-/// Squares of numbers below this are subnormal, so a reflection built on them would not be orthogonal.
+/// Squares of numbers below this are subnormal, so a reflection built on them would not be
+/// orthogonal.
 const UNDERFLOW: f64 = 1e-150;
 /// A remainder with this share of its column's length is far below the column's rounding error.
 const NEGLIGIBLE: f64 = 1e-20;

@@ -28,7 +28,12 @@ proptest! {
     #![proptest_config(crate::testing::seeded(96))]
 
     #[test]
-    fn products_match_plain_loops(rows in 0usize..40, inner in 0usize..40, cols in 0usize..20, seed: u64) {
+    fn products_match_plain_loops(
+        rows in 0usize..40,
+        inner in 0usize..40,
+        cols in 0usize..20,
+        seed: u64,
+    ) {
         let (left, right) = (normals(rows, inner, seed), normals(inner, cols, !seed));
         let expected = plain_product(&left, &right);
         assert_close(&left.transpose(), &plain_transpose(&left), 0.0);
@@ -39,7 +44,12 @@ proptest! {
     }
 
     #[test]
-    fn sums_and_multiples_match_plain_loops(rows in 0usize..40, cols in 0usize..5, factor in -3.0f64..3.0, seed: u64) {
+    fn sums_and_multiples_match_plain_loops(
+        rows in 0usize..40,
+        cols in 0usize..5,
+        factor in -3.0f64..3.0,
+        seed: u64,
+    ) {
         let a = normals(rows, cols, seed);
         let b = normals(rows, cols, !seed);
         let expected = Matrix::from_fn(rows, cols, |i, j| a[(i, j)] + factor * b[(i, j)]);
@@ -51,16 +61,34 @@ proptest! {
     }
 
     #[test]
-    fn passes_over_rows_match_plain_loops(rows in 1usize..1200, cols in 1usize..15, weights in 1usize..8, seed: u64) {
+    fn passes_over_rows_match_plain_loops(
+        rows in 1usize..1200,
+        cols in 1usize..15,
+        weights in 1usize..8,
+        seed: u64,
+    ) {
         let (x, w) = (normals(rows, cols, seed), normals(rows, weights, !seed));
         assert_close(&kernels::gram(cols, |j| x.col(j)), &plain_gram(&x), 1e-11);
-        let weighted = |k: usize, (i, j): (usize, usize)| (0..rows).map(|t| x[(t, i)] * x[(t, j)] * w[(t, k)]).sum();
-        let expected: Vec<f64> = (0..weights).flat_map(|k| pairs(cols).map(move |pair| (k, pair))).map(|(k, pair)| weighted(k, pair)).collect();
-        assert_close(&kernels::weighted_grams(cols, |j| x.col(j), &w), &expected, 1e-11);
+        let weighted = |k: usize, (i, j): (usize, usize)| {
+            (0..rows).map(|t| x[(t, i)] * x[(t, j)] * w[(t, k)]).sum()
+        };
+        let expected: Vec<f64> = (0..weights)
+            .flat_map(|k| pairs(cols).map(move |pair| (k, pair)))
+            .map(|(k, pair)| weighted(k, pair))
+            .collect();
+        assert_close(
+            &kernels::weighted_grams(cols, |j| x.col(j), &w),
+            &expected,
+            1e-11,
+        );
         let (factors, mut out) = (normals(cols, 1, seed ^ 1), Matrix::scratch(rows, 1));
         kernels::combine(&mut out, cols, |j| (factors[j], x.col(j)));
         assert_close(&out, &plain_product(&x, &factors), 1e-13);
-        assert_close(&[dot(x.col(0), w.col(0))], &[plain_product(&plain_transpose(&x), &w)[0]], 1e-11);
+        assert_close(
+            &[dot(x.col(0), w.col(0))],
+            &[plain_product(&plain_transpose(&x), &w)[0]],
+            1e-11,
+        );
     }
 
     #[test]
@@ -70,13 +98,19 @@ proptest! {
         let factor = Cholesky::new(&gram).unwrap();
         assert_close(&plain_gram(&factor.upper()), &gram, 1e-12);
         assert_close(&(&gram * factor.solve(b.clone())), &b, 1e-9);
-        let by_rows = qr::triangular_factor(x.rows(), size, |j, rows, out| out.copy_from_slice(&x.col(j)[rows]));
+        let by_rows = qr::triangular_factor(x.rows(), size, |j, rows, out| {
+            out.copy_from_slice(&x.col(j)[rows])
+        });
         assert_close(&by_rows, &factor.upper(), 1e-9);
 
         let square = normals(size, size, seed ^ 2);
         let inverse = lu::invert(&square).unwrap();
         assert_close(&(&square * &inverse.matrix), &Matrix::identity(size), 1e-7);
-        assert_close(&[inverse.determinant / square.as_faer().determinant()], &[1.0], 1e-8);
+        assert_close(
+            &[inverse.determinant / square.as_faer().determinant()],
+            &[1.0],
+            1e-8,
+        );
         let eigen = eigen::symmetric(&gram).unwrap();
         assert!(eigen.values.is_sorted());
         let scaled = Matrix::from_fn(size, size, |i, j| eigen.vectors[(i, j)] * eigen.values[j]);
@@ -94,8 +128,13 @@ proptest! {
             }
             x[(i, 5)] = x[(i, 1)] - x[(i, 2)];
         }
-        let factor = qr::triangular_factor(rows, cols, |j, rows, out| out.copy_from_slice(&x.col(j)[rows]));
-        assert!((0..cols).all(|j| factor[(j, j)] >= 0.0 && factor.col(j)[j + 1..].iter().all(|entry| *entry == 0.0)));
+        let factor = qr::triangular_factor(rows, cols, |j, rows, out| {
+            out.copy_from_slice(&x.col(j)[rows])
+        });
+        assert!(
+            (0..cols).all(|j| factor[(j, j)] >= 0.0
+                && factor.col(j)[j + 1..].iter().all(|entry| *entry == 0.0))
+        );
         assert_close(&factor.gram(), &x.gram(), 1e-11);
     }
 
@@ -107,19 +146,33 @@ proptest! {
         assert!(Cholesky::with_tolerance(&x.gram(), 1e-10).is_none());
         let complement = qr::Split::new(&x, 1e-10).complement();
         assert_eq!(complement.cols(), size + 1);
-        assert_close(&(complement.t() * &x), &Matrix::zeros(size + 1, size), 1e-12);
+        assert_close(
+            &(complement.t() * &x),
+            &Matrix::zeros(size + 1, size),
+            1e-12,
+        );
     }
 
     #[test]
     fn lanes_solve_each_system(size in 1usize..14, seed: u64) {
-        let systems: Vec<Matrix> = (0..WIDTH as u64).map(|lane| normals(3 * size, size, seed ^ lane).gram()).collect();
+        let systems: Vec<Matrix> = (0..WIDTH as u64)
+            .map(|lane| normals(3 * size, size, seed ^ lane).gram())
+            .collect();
         let entries: Vec<(usize, usize)> = pairs(size).collect();
-        let packed = Matrix::from_fn(WIDTH, triangle(size), |lane, entry| systems[lane][entries[entry]]);
+        let packed = Matrix::from_fn(WIDTH, triangle(size), |lane, entry| {
+            systems[lane][entries[entry]]
+        });
         let right = normals(WIDTH, size, !seed);
         for arch in [Arch::new(), Arch::Scalar] {
-            let solved = arch.dispatch(Solve(packed.clone(), right.clone())).transpose();
+            let solved = arch
+                .dispatch(Solve(packed.clone(), right.clone()))
+                .transpose();
             for (lane, system) in systems.iter().enumerate() {
-                assert_close(&(system * Matrix::from_slice(solved.col(lane))), right.transpose().col(lane), 1e-9);
+                assert_close(
+                    &(system * Matrix::from_slice(solved.col(lane))),
+                    right.transpose().col(lane),
+                    1e-9,
+                );
             }
         }
     }

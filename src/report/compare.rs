@@ -57,8 +57,8 @@ fn text(comparison: &Comparison) -> String {
     }
     if !comparison.redrawn.is_empty() {
         document.paragraph(format!(
-            "No value was compared. With fixed = true the seed draws {} once, so runs with different seeds have \
-             different designs. Give both the same seed.",
+            "No value was compared. With fixed = true the seed draws {} once, so runs with \
+             different seeds have different designs. Give both the same seed.",
             quoted_list(&comparison.redrawn)
         ));
         return render::text(&document);
@@ -83,8 +83,9 @@ fn text(comparison: &Comparison) -> String {
         )
     };
     document.paragraph(format!(
-        "{verdict}. Compared: {tight} values to rounding, as the draws or the truths are the same, and {statistical} statistically, \
-         at a family-wise false-alarm rate of {alpha}. Ignored: {ignored} averages of estimators that lack the moments for them."
+        "{verdict}. Compared: {tight} values to rounding, as the draws or the truths are the \
+         same, and {statistical} statistically, at a family-wise false-alarm rate of {alpha}. \
+         Ignored: {ignored} averages of estimators that lack the moments for them."
     ));
     if !comparison.unrecorded.is_empty() {
         document.paragraph(format!(

@@ -4,7 +4,8 @@ use super::document::Entry;
 
 /// An error below this share of its value is the rounding of zero.
 const NO_ERROR: f64 = 1e-14;
-/// The last digit, as a power of ten, of a value without an error; and the error that is then shown as zero.
+/// The last digit, as a power of ten, of a value without an error; and the error that is then shown
+/// as zero.
 const THOUSANDTHS: i32 = -3;
 const SHOWN_AS_ZERO: f64 = 1e-6;
 

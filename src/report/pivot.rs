@@ -37,7 +37,8 @@ struct Contents<'a> {
     entries: HashMap<(usize, usize), Entry>,
 }
 
-/// The numbers of the keys, sorted so that outer dimensions vary slowest, each in order of appearance.
+/// The numbers of the keys, sorted so that outer dimensions vary slowest, each in order of
+/// appearance.
 fn order(keys: &IndexSet<PivotKey>) -> Vec<usize> {
     let mut seen = IndexSet::new();
     let mut ranks = Vec::new();

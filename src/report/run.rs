@@ -133,7 +133,8 @@ fn legend(document: &Document) -> String {
     });
     if has_marks {
         legend += &format!(
-            " {MARK} marks an unreliable average: the estimator lacks the moments for it to settle, so read the median and the decile range."
+            " {MARK} marks an unreliable average: the estimator lacks the moments for it to \
+             settle, so read the median and the decile range."
         );
     }
     legend

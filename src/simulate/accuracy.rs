@@ -64,7 +64,8 @@ impl Simulator {
         }
         if ratios.iter().any(|ratio| (ratio - 1.0).abs() > TOLERANCE) {
             // With feedback each trial strength needs its own pilot, and long ones cost too much.
-            // The usual pilot's error hardly changes over so short a distance, so it is divided out.
+            // The usual pilot's error hardly changes over so short a distance, so it is divided
+            // out.
             if has_feedback {
                 self.accuracy.ratios = ratios;
             } else {

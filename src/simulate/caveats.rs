@@ -17,8 +17,9 @@ impl Simulator {
             .collect();
         if !mixed.is_empty() {
             caveats.push(format!(
-                "the errors of {} have their variance, but not their stated distribution: correlation, `cluster` and `ar` \
-                 make an error a sum of draws, and only sums of normal draws keep theirs",
+                "the errors of {} have their variance, but not their stated distribution: \
+                 correlation, `cluster` and `ar` make an error a sum of draws, and only sums of \
+                 normal draws keep theirs",
                 quoted_list(mixed)
             ));
         }
@@ -29,12 +30,14 @@ impl Simulator {
                 let b = errors.laws[j].ar;
                 match errors.correlations[pair(i, j)].value.as_number() {
                     Some(stated) if stated != 0.0 && a != b => caveats.push(format!(
-                        "the errors of {pair_names} have unequal `ar`, so their correlation is {:.3}; {stated} is that of their innovations",
+                        "the errors of {pair_names} have unequal `ar`, so their correlation is \
+                         {:.3}; {stated} is that of their innovations",
                         errors.attenuated(stated, i, j)
                     )),
                     None if a != 0.0 || b != 0.0 => caveats.push(format!(
-                        "the errors of {pair_names} are autoregressive, so a correlation that varies by row is that of their \
-                         innovations; theirs is an average over past rows"
+                        "the errors of {pair_names} are autoregressive, so a correlation that \
+                         varies by row is that of their innovations; theirs is an average over \
+                         past rows"
                     )),
                     _ => {}
                 }
@@ -42,7 +45,8 @@ impl Simulator {
         }
         if let Some(error) = self.accuracy.shortfall {
             caveats.push(format!(
-                "the instruments' strength may be off by more than 0.3%: the longest pilot leaves a standard error of {:.1}%",
+                "the instruments' strength may be off by more than 0.3%: the longest pilot leaves \
+                 a standard error of {:.1}%",
                 100.0 * error
             ));
         }

@@ -75,7 +75,10 @@ fn bad_variance(design: &Design, equation: usize, value: f64) -> Error {
     let error =
         Error::new(format!("the error's variance is {fault}: {value}"))
             .at(&design.errors.laws[equation].variance.span);
-    error.help("use a positive number, or an expression that cannot be negative, such as \"0.5 + 0.5 * z1^2\"")
+    error.help(
+        "use a positive number, or an expression that cannot be negative, such as \"0.5 + 0.5 * \
+         z1^2\"",
+    )
 }
 
 impl Shocks {

@@ -233,7 +233,8 @@ impl Variables {
             let slot = self.slot(name).map_err(|error| error.at(span))?;
             if !self.constant[slot] {
                 let error = Error::new(format!(
-                    "`{name}` is redrawn in each replication, so nothing can be drawn by its groups"
+                    "`{name}` is redrawn in each replication, so nothing can be drawn by its \
+                     groups"
                 ));
                 return Err(error.at(span).help("use a `groups` or `data` variable"));
             }
@@ -411,7 +412,8 @@ impl Variables {
     }
 }
 
-/// Turns innovations of unit variance into a stationary first-order autoregression of unit variance.
+/// Turns innovations of unit variance into a stationary first-order autoregression of unit
+/// variance.
 #[inline]
 pub fn autoregress(values: &mut [f64], coefficient: f64) {
     if coefficient != 0.0 {

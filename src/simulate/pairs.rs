@@ -44,9 +44,11 @@ fn design(features: &[(&str, &str)]) -> String {
     };
     format!(
         "estimators = ['ols']\n{}\n[parameters]\nn = {N}
-        [exogenous]\ng = {{ distribution = 'groups', groups = 12 }}\nw = {{}}\nd = {{ distribution = 'bernoulli' }}\n{}
+        [exogenous]\ng = {{ distribution = 'groups', groups = 12 }}\nw = {{}}\nd = {{ distribution \
+         = 'bernoulli' }}\n{}
         [exogenous.z]\ncount = 2\n{}\n[errors]\n{}
-        [equations.a]\nformula = 'y ~ x'\nconcentration = {CONCENTRATION}\n{}\n[equations.b]\nformula = 'x ~ z'\n{}",
+        [equations.a]\nformula = 'y ~ x'\nconcentration = \
+         {CONCENTRATION}\n{}\n[equations.b]\nformula = 'x ~ z'\n{}",
         lines("top", ""),
         lines("exogenous", ""),
         lines("z", ""),

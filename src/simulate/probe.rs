@@ -22,7 +22,8 @@ impl Simulator {
             return;
         };
         let mut model = self.model.with_dependences(found);
-        // A cell whose instruments degenerate still runs: its failures are counted, and OLS has none.
+        // A cell whose instruments degenerate still runs: its failures are counted, and OLS has
+        // none.
         for (now, stated) in model
             .identification
             .iter_mut()

@@ -206,7 +206,8 @@ impl Simulator {
         Ok(())
     }
 
-    /// An atom that is not a finite number in some row of a sample; an exogenous one if there is one.
+    /// An atom that is not a finite number in some row of a sample; an exogenous one if there is
+    /// one.
     pub fn undefined_atom(&self, sample: &Sample) -> Option<usize> {
         let undefined = (0..self.system.atoms.len()).filter(|&atom| {
             let values = &sample.store.col(self.system.atoms[atom])[sample.first..];

@@ -150,7 +150,8 @@ impl Simulator {
         if !targets.is_empty() && self.design.truth.is_random() && !self.system.feedback.is_empty()
         {
             let error = Error::new(
-                "random coefficients cannot be scaled to a strength in a system with lagged or nonlinear endogenous terms",
+                "random coefficients cannot be scaled to a strength in a system with lagged or \
+                 nonlinear endogenous terms",
             );
             return Err(error.at(&targets[0].concentration.span));
         }
@@ -247,14 +248,26 @@ impl Simulator {
         let name = &self.model.equations[target.equation].name;
         let first_try = if wanted == 0.0 { 0.0 } else { 1.0 };
         let Some(now) = self.scaled_strength(target, solution, first_try)? else {
-            return Err(Error::new(format!("equation `{name}` has no population instrument strength")).help("it needs linear endogenous regressors with errors of their own, enough excluded instruments, and finite variances"));
+            return Err(Error::new(format!(
+                "equation `{name}` has no population instrument strength"
+            ))
+            .help(
+                "it needs linear endogenous regressors with errors of their own, enough excluded \
+                 instruments, and finite variances",
+            ));
         };
         if wanted == 0.0 && now == 0.0 {
             let has_none_as_it_is = self.scaled_strength(target, solution, 1.0)? == Some(0.0);
             return Ok(if has_none_as_it_is { 1.0 } else { 0.0 });
         }
         if now == 0.0 {
-            return Err(Error::new(format!("the excluded instruments of `{name}` have no strength to scale")).help("give them nonzero `coefficients` in the other equations, in different proportions for each endogenous regressor"));
+            return Err(Error::new(format!(
+                "the excluded instruments of `{name}` have no strength to scale"
+            ))
+            .help(
+                "give them nonzero `coefficients` in the other equations, in different \
+                 proportions for each endogenous regressor",
+            ));
         }
         if wanted > 0.0
             && let Some(log_factor) = secant_root((now / wanted).ln(), |log_factor| {
@@ -266,7 +279,14 @@ impl Simulator {
         {
             return Ok(log_factor.exp());
         }
-        Err(Error::new(format!("no scaling of the other equations' coefficients gives `{name}` a concentration of {wanted}")).help("identities and omitted terms can carry strength that is not scaled; `simeq check` shows the strength without this key"))
+        Err(Error::new(format!(
+            "no scaling of the other equations' coefficients gives `{name}` a concentration of \
+             {wanted}"
+        ))
+        .help(
+            "identities and omitted terms can carry strength that is not scaled; `simeq check` \
+             shows the strength without this key",
+        ))
     }
 }
 

@@ -98,9 +98,15 @@ impl System {
             &generic_omitted(model),
         );
         let pattern = ReducedForm::new(&form, &solved).ok_or_else(|| {
-            Error::new("the system is singular: whatever its coefficients, it cannot be solved for its endogenous variables")
-                .at(&span)
-                .help("each endogenous variable must enter linearly somewhere, and no equation or identity may follow from the others")
+            Error::new(
+                "the system is singular: whatever its coefficients, it cannot be solved for its \
+                 endogenous variables",
+            )
+            .at(&span)
+            .help(
+                "each endogenous variable must enter linearly somewhere, and no equation or \
+                 identity may follow from the others",
+            )
         })?;
 
         let mut combined = Vec::new();
@@ -173,7 +179,8 @@ impl System {
             if order.len() == before {
                 let term = model.atom_name(atoms[0]);
                 return Err(Error::new(format!(
-                    "the system cannot be simulated: the nonlinear term `{term}` feeds back into itself"
+                    "the system cannot be simulated: the nonlinear term `{term}` feeds back into \
+                     itself"
                 ))
                 .at(&self.span)
                 .help("a nonlinear term may use only variables that are determined without it"));
@@ -183,10 +190,17 @@ impl System {
     }
 
     pub fn solve(&self, model: &Model, values: TrueValues) -> Result<SolvedSystem> {
-        let reduced = ReducedForm::new(&structural_form(model, &values.coefficients, &values.omitted), &self.solved).ok_or_else(|| {
+        let reduced = ReducedForm::new(
+            &structural_form(model, &values.coefficients, &values.omitted),
+            &self.solved,
+        )
+        .ok_or_else(|| {
             Error::new("the system is singular at these coefficients, so it has no unique solution")
                 .at(&self.span)
-                .help("equations that determine the same variables must differ in their slopes; a coefficient left out is 0")
+                .help(
+                    "equations that determine the same variables must differ in their slopes; a \
+                     coefficient left out is 0",
+                )
         })?;
         let mut terms = Vec::new();
         for g in 0..self.solved.len() {

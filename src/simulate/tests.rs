@@ -25,7 +25,9 @@ fn variables(text: &str, number: u64) -> impl Fn(&str) -> Vec<f64> + use<> {
 /// Two equations whose left sides a and b are their errors.
 fn errors_only(n: usize, exogenous: &str, errors: &str, first: &str) -> String {
     format!(
-        "estimators = ['ols']\nparameters.n = {n}\n[exogenous]\n{exogenous}\n[errors]\n{errors}\n[equations]\nsecond.formula = 'b ~ 1'\n[equations.first]\nformula = 'a ~ 1'\n{first}"
+        "estimators = ['ols']\nparameters.n = \
+         {n}\n[exogenous]\n{exogenous}\n[errors]\n{errors}\n[equations]\nsecond.formula = 'b ~ \
+         1'\n[equations.first]\nformula = 'a ~ 1'\n{first}"
     )
 }
 
@@ -67,7 +69,8 @@ fn distributions_have_their_moments_and_errors_are_standardised() {
 
 #[test]
 fn blocks_and_errors_have_their_correlations() {
-    let exogenous = "z = { count = 3, mean = 5, sd = 2, correlation = '0.5^abs(i - j)' }\nd = { distribution = 'bernoulli' }";
+    let exogenous = "z = { count = 3, mean = 5, sd = 2, correlation = '0.5^abs(i - j)' }\nd = { \
+                     distribution = 'bernoulli' }";
     let sample = variables(
         &errors_only(
             100_000,
@@ -166,8 +169,8 @@ fn errors_that_cannot_be_as_stated_get_a_caveat() {
 
 #[test]
 fn deterministic_fixed_and_derived_variables() {
-    let exogenous =
-        "t = { distribution = 'trend' }\nd = { distribution = 'dummies', count = 2, sizes = 'j' }\nf = { fixed = true }
+    let exogenous = "t = { distribution = 'trend' }\nd = { distribution = 'dummies', count = 2, \
+                     sizes = 'j' }\nf = { fixed = true }
         z = { count = 2 }\npowers = { value = 't^j + z', count = 2 }\ntotal = 'sum(z) * d2'";
     let [first, second] =
         [1, 2].map(|number| variables(&errors_only(6, exogenous, "", ""), number));
@@ -207,7 +210,8 @@ fn cells_share_common_random_numbers() {
 /// Released seeds must keep giving these samples, whatever the distribution.
 #[test]
 fn golden_sample() {
-    let exogenous = "t = { distribution = 't', df = 5 }\nc = { distribution = 'chi_squared', df = 3 }\nu = { distribution = 'uniform' }\nz = { count = 2 }";
+    let exogenous = "t = { distribution = 't', df = 5 }\nc = { distribution = 'chi_squared', df = \
+                     3 }\nu = { distribution = 'uniform' }\nz = { count = 2 }";
     let sample = variables(&errors_only(5, exogenous, "correlation = 0.5", ""), 3);
     assert_close(
         &["t", "c", "u", "z2", "a", "b"].map(|name| sample(name)[4]),
@@ -225,9 +229,12 @@ fn golden_sample() {
 
 #[test]
 fn lags_identities_and_nonlinear_terms_hold_in_every_row() {
-    let text = "identities = ['K = 0.5 * lag(K) + I + 2']\ninitial = { K = [10, 20] }\nburn_in = 0\nestimators = ['ols']\nparameters.n = 30\nexogenous.x = {}
-        equations.a = { formula = 'I ~ lag(K, 2) + lag(x)', coefficients = { 'lag(K, 2)' = 0.1, 'lag(x)' = 3 }, variance = 0 }
-        equations.b = { formula = 'y ~ I(K^2)', coefficients = { const = 1, 'I(K^2)' = 2 }, omitted = { x = 4 }, variance = 0 }";
+    let text = "identities = ['K = 0.5 * lag(K) + I + 2']\ninitial = { K = [10, 20] }\nburn_in = \
+                0\nestimators = ['ols']\nparameters.n = 30\nexogenous.x = {}
+        equations.a = { formula = 'I ~ lag(K, 2) + lag(x)', coefficients = { 'lag(K, 2)' = 0.1, \
+                'lag(x)' = 3 }, variance = 0 }
+        equations.b = { formula = 'y ~ I(K^2)', coefficients = { const = 1, 'I(K^2)' = 2 }, \
+                omitted = { x = 4 }, variance = 0 }";
     let sample = variables(text, 1);
     let k = sample("K");
     let i = sample("I");
@@ -284,11 +291,14 @@ fn strength_scales_the_first_stage_exactly() {
     assert_close(&[slope(&unequal) / (90f64 / 800.0).sqrt()], &[1.0], 1.5e-3);
 }
 
-/// The price is (0.5 d - c s + u - v) / 2, so the demand equation's concentration is n c^2 / var(u - v).
+/// The price is (0.5 d - c s + u - v) / 2, so the demand equation's concentration is n c^2 / var(u
+/// - v).
 #[test]
 fn strength_in_a_market_uses_the_reduced_form_error() {
-    let text = "endogenous = ['p']\nparameters.n = 100\nexogenous = { d = {}, s = {} }\nerrors.correlation = 0.25
-        equations.demand = { formula = 'q ~ p + d', coefficients = { p = -1, d = 0.5 }, concentration = 24 }
+    let text = "endogenous = ['p']\nparameters.n = 100\nexogenous = { d = {}, s = {} \
+                }\nerrors.correlation = 0.25
+        equations.demand = { formula = 'q ~ p + d', coefficients = { p = -1, d = 0.5 }, \
+                concentration = 24 }
         equations.supply = { formula = 'q ~ p + s', coefficients = { p = 1, s = 7 } }";
     let simulator = cell(text).simulator;
     assert_close(&simulator.truth()[5..], &[0.6], 1e-10);
@@ -303,8 +313,10 @@ fn strength_in_a_market_uses_the_reduced_form_error() {
 
 #[test]
 fn with_two_regressors_strength_is_the_smallest_eigenvalue() {
-    let text = "parameters.n = 100\nexogenous.z = { count = 2 }\nequations.y = { formula = 'y ~ a + b', concentration = 9 }
-        equations.a = { formula = 'a ~ z', coefficients = { z1 = 2, z2 = 1 } }\nequations.b = { formula = 'b ~ z', coefficients = { z1 = 1, z2 = 2 } }";
+    let text = "parameters.n = 100\nexogenous.z = { count = 2 }\nequations.y = { formula = 'y ~ a \
+                + b', concentration = 9 }
+        equations.a = { formula = 'a ~ z', coefficients = { z1 = 2, z2 = 1 } }\nequations.b = { \
+                formula = 'b ~ z', coefficients = { z1 = 1, z2 = 2 } }";
     assert_close(&cell(text).simulator.truth()[4..6], &[0.6, 0.3], 1e-10);
 }
 
@@ -333,8 +345,10 @@ fn random_coefficients_are_redrawn_and_each_draw_has_the_strength() {
 /// y = φ lag(y) + x + u and x = π z + v, where z is autoregressive with coefficient ρ.
 fn dynamic(rho: f64, strength: &str) -> String {
     format!(
-        "estimators = ['ols']\nparameters.n = 200\nexogenous.z.ar = {rho}\nequations.b = {{ formula = 'x ~ z', coefficients.z = 0.4 }}
-        [equations.a]\nformula = 'y ~ x + lag(y)'\ncoefficients = {{ x = 1, 'lag(y)' = 0.5 }}\n{strength}"
+        "estimators = ['ols']\nparameters.n = 200\nexogenous.z.ar = {rho}\nequations.b = {{ \
+         formula = 'x ~ z', coefficients.z = 0.4 }}
+        [equations.a]\nformula = 'y ~ x + lag(y)'\ncoefficients = {{ x = 1, 'lag(y)' = 0.5 \
+         }}\n{strength}"
     )
 }
 
@@ -371,7 +385,8 @@ fn a_pilot_sets_and_reports_strength_to_three_parts_in_a_thousand() {
 
 #[test]
 fn a_strength_that_no_pilot_pins_down_gets_a_warning() {
-    let text = "estimators = ['ols']\nparameters.n = 2000\nequations.a = { formula = 'y ~ x', concentration = 20 }
+    let text = "estimators = ['ols']\nparameters.n = 2000\nequations.a = { formula = 'y ~ x', \
+                concentration = 20 }
         equations.b = { formula = 'x ~ square', coefficients.square = 1 }
         [exogenous]\ng = { distribution = 'groups', groups = 4 }\nz.cluster = 'g'\nsquare = 'z^2'";
     let simulator = cell(text).simulator;

@@ -24,7 +24,8 @@ pub struct Checkpoint {
     pending: Mutex<Pending>,
 }
 
-/// Finished cells that are not yet in the journal, each with its number, and when that was last written.
+/// Finished cells that are not yet in the journal, each with its number, and when that was last
+/// written.
 struct Pending {
     cells: Vec<(usize, CellResults)>,
     since: Instant,

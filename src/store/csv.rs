@@ -5,7 +5,8 @@ use std::io::Write;
 use super::columns::{Columns, Sheet, Sink};
 use crate::data::{Column, Table};
 
-/// Whether a spreadsheet would take the text for a formula, with or without its leading apostrophes.
+/// Whether a spreadsheet would take the text for a formula, with or without its leading
+/// apostrophes.
 fn is_risky(text: &str) -> bool {
     text.trim_start_matches('\'')
         .starts_with(['=', '+', '-', '@', '\t', '\r'])

@@ -248,7 +248,8 @@ impl Fit {
                 Error::new(format!("{} is damaged", path.display())).help("run `simeq fit` again")
             );
         };
-        // Up to version 0.2.0 a manifest has no `featured`, and its report went by the usual labels.
+        // Up to version 0.2.0 a manifest has no `featured`, and its report went by the usual
+        // labels.
         if fit.featured == Featured::default() {
             let first_stages = fit.tests.iter().filter(|row| row.test == "first_stage_f");
             fit.featured = Featured {

@@ -118,8 +118,8 @@ impl Folder {
         }
     }
 
-    /// Moves aside whatever belongs to another run than `fingerprint`, or to any run if that is `None`,
-    /// and says what changed and where things went.
+    /// Moves aside whatever belongs to another run than `fingerprint`, or to any run if that is
+    /// `None`, and says what changed and where things went.
     pub fn make_way(&mut self, fingerprint: Option<&Fingerprint>) -> Result<Option<String>> {
         let differences = |earlier: Option<Fingerprint>| match (earlier, fingerprint) {
             (Some(earlier), Some(fingerprint)) => earlier.changes(fingerprint),

@@ -39,7 +39,8 @@ pub fn read_json<T: DeserializeOwned>(path: &Path) -> Result<Option<T>> {
 
 pub fn too_new(path: &Path, version: u64) -> Error {
     Error::new(format!(
-        "{} has format version {version}, newer than version {FORMAT_VERSION} that this simeq reads",
+        "{} has format version {version}, newer than version {FORMAT_VERSION} that this simeq \
+         reads",
         path.display()
     ))
     .help("upgrade simeq, or choose another folder")

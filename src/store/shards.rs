@@ -54,7 +54,8 @@ impl std::fmt::Display for Shard {
 }
 
 impl Shard {
-    /// Its replications of a cell. The parts rotate from cell to cell, which spreads the remainders.
+    /// Its replications of a cell. The parts rotate from cell to cell, which spreads the
+    /// remainders.
     pub fn range(self, cell: usize, replications: usize) -> Range<usize> {
         let part = (self.number - 1 + cell) % self.count;
         let bound = |part: usize| (replications as u64 * part as u64 / self.count as u64) as usize;

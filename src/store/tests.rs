@@ -43,16 +43,36 @@ proptest! {
     }
 
     #[test]
-    fn any_bytes_are_a_whole_block_or_none(bounds: [u8; 2], extra in 0usize..200, channels in 0usize..4) {
-        let mut bytes: Vec<u8> = bounds.iter().flat_map(|bound| u64::from(*bound % 8).to_le_bytes()).collect();
+    fn any_bytes_are_a_whole_block_or_none(
+        bounds: [u8; 2],
+        extra in 0usize..200,
+        channels in 0usize..4,
+    ) {
+        let mut bytes: Vec<u8> = bounds
+            .iter()
+            .flat_map(|bound| u64::from(*bound % 8).to_le_bytes())
+            .collect();
         bytes.resize(16 + extra / 8 * 8 + extra % 2, 0xff);
-        assert!(Block::decode(&bytes, channels).is_none_or(|block| block.values.len() == channels * block.range.len()));
+        assert!(
+            Block::decode(&bytes, channels)
+                .is_none_or(|block| block.values.len() == channels * block.range.len())
+        );
     }
 
     #[test]
-    fn shards_split_every_cell_evenly(count in 1usize..40, cell in 0usize..50, replications in 1usize..1000) {
-        let mut ranges: Vec<_> = (1..=count).map(|number| Shard { number, count }.range(cell, replications)).collect();
-        assert!(ranges.iter().all(|range| range.len().abs_diff(replications / count) <= 1));
+    fn shards_split_every_cell_evenly(
+        count in 1usize..40,
+        cell in 0usize..50,
+        replications in 1usize..1000,
+    ) {
+        let mut ranges: Vec<_> = (1..=count)
+            .map(|number| Shard { number, count }.range(cell, replications))
+            .collect();
+        assert!(
+            ranges
+                .iter()
+                .all(|range| range.len().abs_diff(replications / count) <= 1)
+        );
         ranges.sort_by_key(|range| (range.start, range.end));
         assert!(ranges.into_iter().flatten().eq(0..replications));
     }

@@ -1,7 +1,8 @@
 //! The rows of a cell's results, and where a block of replications holds each.
 //!
-//! Every row has two channels, for its [`Recorded`] result. If coefficients are random, a channel for
-//! each estimate's truth follows; then two for each estimate that may have an interval of its own.
+//! Every row has two channels, for its [`Recorded`] result. If coefficients are random, a channel
+//! for each estimate's truth follows; then two for each estimate that may have an interval of its
+//! own.
 
 use super::recorded::Recorded;
 use crate::estimate::Interval;

@@ -206,7 +206,8 @@ impl<'a> Engine<'a> {
         Ok(blocks)
     }
 
-    /// Loads a cell's blocks, and tells the observer how many of the `wanted` replications they hold.
+    /// Loads a cell's blocks, and tells the observer how many of the `wanted` replications they
+    /// hold.
     fn stored(&self, index: usize, wanted: Range<usize>) -> Result<Blocks> {
         let blocks = self.load(index)?;
         let lacking: usize = blocks.gaps(wanted.clone()).iter().map(Range::len).sum();

@@ -49,7 +49,8 @@ pub fn judge(experiment: &Experiment, results: &Results) -> Result<Vec<Verdict>>
             };
             let Measure { value: found, mcse } =
                 row.measure(&expectation.measure).unwrap_or_default();
-            // A tolerance is meant for the file's replications; a shorter trial gets room for its own error.
+            // A tolerance is meant for the file's replications; a shorter trial gets room for its
+            // own error.
             let mut tolerance = expectation.tolerance;
             if experiment.is_shortened(&point)? {
                 tolerance += TRIAL_ERRORS * mcse.unwrap_or(0.0).max(1.0 / row.replications as f64);

@@ -31,10 +31,17 @@ pub fn warnings(cell: &Cell, first: &FactoredSample) -> Result<Vec<String>> {
     warnings.extend(chance_redundancies(cell, first));
     if cell.full_leverage_rows > 0 {
         let rows = counted(cell.full_leverage_rows, "row");
-        warnings.push(format!("the first replication has {rows} of leverage one; an estimator or a test that cannot take such rows drops them"));
+        warnings.push(format!(
+            "the first replication has {rows} of leverage one; an estimator or a test that cannot \
+             take such rows drops them"
+        ));
     }
     if suggests_wishart(cell) {
-        warnings.push("only cross-products are used here: sampler = \"wishart\" gives the same distribution at a cost that does not grow with n".to_owned());
+        warnings.push(
+            "only cross-products are used here: sampler = \"wishart\" gives the same distribution \
+             at a cost that does not grow with n"
+                .to_owned(),
+        );
     }
     Ok(warnings)
 }
@@ -54,7 +61,8 @@ fn instability(simulator: &Simulator) -> Option<String> {
         "not stable, with a unit root"
     };
     Some(format!(
-        "the design is {kind}: its largest root has the modulus {modulus:.4}, so the usual asymptotics do not hold"
+        "the design is {kind}: its largest root has the modulus {modulus:.4}, so the usual \
+         asymptotics do not hold"
     ))
 }
 
@@ -92,7 +100,8 @@ fn chance_redundancies(cell: &Cell, first: &FactoredSample) -> Vec<String> {
             let name = &equation.stated.name;
             let instruments = quoted_list(equation.redundant_names());
             warnings.push(format!(
-                "equation `{name}` drops instruments that the others reproduce in the first replication: {instruments}"
+                "equation `{name}` drops instruments that the others reproduce in the first \
+                 replication: {instruments}"
             ));
         }
     }

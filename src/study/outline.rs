@@ -142,7 +142,8 @@ impl<'a> Study<'a> {
     pub fn accept_uncorrected(&mut self, corrections: BTreeSet<String>) {
         for lacking in self.about.fingerprint.corrections.difference(&corrections) {
             self.about.warnings.push(format!(
-                "these replications predate the correction of {lacking}; run the experiment again for right results"
+                "these replications predate the correction of {lacking}; run the experiment again \
+                 for right results"
             ));
         }
         self.about.fingerprint.corrections = corrections;

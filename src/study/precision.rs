@@ -6,8 +6,8 @@ use crate::store::results::Row;
 
 /// The replications before a precision is first judged.
 pub const FIRST_ROUND: usize = 1_000;
-/// A round multiplies the replications by at least enough to make progress, and at most so much that
-/// a poor first estimate of an error wastes little.
+/// A round multiplies the replications by at least enough to make progress, and at most so much
+/// that a poor first estimate of an error wastes little.
 const LEAST_GROWTH: f64 = 1.02;
 const MOST_GROWTH: f64 = 4.0;
 

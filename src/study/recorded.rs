@@ -1,8 +1,8 @@
 //! How one replication's result is held in two numbers. Checkpoints and shards store them.
 //!
-//! An estimate is itself and its standard error; a test is its statistic and the bits of its verdict.
-//! A failure is NaN and the code of its reason. An estimate without a standard error has minus one
-//! less that code in the error's place.
+//! An estimate is itself and its standard error; a test is its statistic and the bits of its
+//! verdict. A failure is NaN and the code of its reason. An estimate without a standard error has
+//! minus one less that code in the error's place.
 
 use crate::estimate::{Estimate, FactoredSample, Failure};
 use crate::experiment::custom::CustomReasons;

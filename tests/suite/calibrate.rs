@@ -73,7 +73,8 @@ fn resampled_errors_keep_their_size_their_clusters_and_their_correlation() {
     let data = Data::new();
     data.sandbox.write(
         "model.toml",
-        "covariance = { kind = 'cluster', by = 'g' }\nequations.a.formula = 'I(y / 2) ~ log(w) + x | log(w) + z4 + z5'",
+        "covariance = { kind = 'cluster', by = 'g' }\nequations.a.formula = 'I(y / 2) ~ log(w) + \
+         x | log(w) + z4 + z5'",
     );
     data.sandbox
         .ok("calibrate model.toml --data data.csv --copies 2 --out made.toml");

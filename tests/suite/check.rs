@@ -20,7 +20,8 @@ fn kleins_model_on_its_data() {
 #[test]
 fn an_unidentified_equation_exits_with_one_and_gets_no_iv_estimates() {
     let sandbox = Sandbox::with(
-        "endogenous = ['P']\nequations = { demand.formula = 'Q ~ P + D', supply.formula = 'Q ~ P' }",
+        "endogenous = ['P']\nequations = { demand.formula = 'Q ~ P + D', supply.formula = 'Q ~ P' \
+         }",
     );
     sandbox.simeq("check").is(
         1,

@@ -269,7 +269,8 @@ fn own_draws_and_reasons_do_not_depend_on_threads() {
         "{reason}: {count}"
     );
 
-    // The estimator's code may have changed, so a later run leaves no earlier draws beside its results.
+    // The estimator's code may have changed, so a later run leaves no earlier draws beside its
+    // results.
     simeq::run_with(
         &experiment,
         &RunOptions::new().with_folder(sandbox.path("one")),

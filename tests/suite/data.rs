@@ -79,7 +79,8 @@ fn lags_come_before_dropping_and_clusters_stay_with_their_rows() {
     data.sandbox.write("complete.csv", complete.join("\n"));
     let model = |past: &str| {
         format!(
-            "estimators = ['2sls']\ncovariance = {{ kind = 'cluster', by = 'g' }}\nequations.a.formula = 'y ~ x + {past} | z4 + z5 + {past}'"
+            "estimators = ['2sls']\ncovariance = {{ kind = 'cluster', by = 'g' \
+             }}\nequations.a.formula = 'y ~ x + {past} | z4 + z5 + {past}'"
         )
     };
     let by_hand = data.sandbox.fit(&model("past"), "complete.csv").0;
@@ -287,7 +288,8 @@ fn weak_instruments_get_a_warning_also_when_each_first_stage_looks_strong() {
 #[test]
 fn multipliers_have_the_delta_methods_errors() {
     let data = Data::new();
-    let model = "estimators = ['ols']\ntests = [{ name = 'wald', restrictions = ['a.lag(y) + a.w = 0'] }]\nequations.a.formula = 'y ~ lag(y) + w'";
+    let model = "estimators = ['ols']\ntests = [{ name = 'wald', restrictions = ['a.lag(y) + a.w \
+                 = 0'] }]\nequations.a.formula = 'y ~ lag(y) + w'";
     let (found, tests) = data.fit(model);
     let [(a, of_a), (b, of_b)] = ["lag(y)", "w"]
         .map(|term| found.one(&format!("term={term}")))

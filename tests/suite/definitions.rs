@@ -66,7 +66,10 @@ fn jackknife_estimators() {
     ];
     for (kind, covariance) in ["classical", "hc0"].into_iter().enumerate() {
         let found = data
-            .fit(&format!("covariance = '{covariance}'\nestimators = ['jive1', 'jive2', 'ijive', 'ujive']\n{EQUATION}"))
+            .fit(&format!(
+                "covariance = '{covariance}'\nestimators = ['jive1', 'jive2', 'ijive', \
+                 'ujive']\n{EQUATION}"
+            ))
             .0;
         for (label, instruments) in &instruments {
             let (estimate, covariances) = instrumental(instruments, x, y);
@@ -121,8 +124,10 @@ fn partialled_ujive_does_not_depend_on_the_origin() {
 fn k_class_estimators_and_bekkers_errors() {
     let data = Data::new();
     let Data { y, x, w, z, .. } = &data;
-    let estimators = "'nagar', 'b2sls', { name = 'kclass', k = 0.4 }, { name = 'fuller', alpha = 4 }, { name = 'liml', correction = 'bekker' }, \
-                      { name = 'fuller', correction = 'bekker', label = 'fuller_bekker' }, { name = 'kclass', k = 0.4, covariance = 'hc0', label = 'robust' }";
+    let estimators = "'nagar', 'b2sls', { name = 'kclass', k = 0.4 }, { name = 'fuller', alpha = \
+                      4 }, { name = 'liml', correction = 'bekker' }, { name = 'fuller', \
+                      correction = 'bekker', label = 'fuller_bekker' }, { name = 'kclass', k = \
+                      0.4, covariance = 'hc0', label = 'robust' }";
     let found = data
         .fit(&format!("estimators = [{estimators}]\n{EQUATION}"))
         .0;
@@ -210,8 +215,9 @@ fn gmm_with_given_weights_and_windmeijers_correction() {
         .map(|i| (0..7).map(|j| weight[(i, j)]).collect())
         .collect();
     let estimators = format!(
-        "{{ name = 'onestep_gmm', weight = {rows:?} }}, {{ name = 'gmm', first_step = 'identity', label = 'from_identity' }}, \
-         {{ name = 'gmm', correction = 'windmeijer' }}, {{ name = 'igmm', correction = 'windmeijer' }}"
+        "{{ name = 'onestep_gmm', weight = {rows:?} }}, {{ name = 'gmm', first_step = 'identity', \
+         label = 'from_identity' }}, {{ name = 'gmm', correction = 'windmeijer' }}, {{ name = \
+         'igmm', correction = 'windmeijer' }}"
     );
     let found = data
         .fit(&format!("estimators = [{estimators}]\n{EQUATION}"))
@@ -271,7 +277,8 @@ fn assert_minimises(found: &Table, label: &str, criterion: impl Fn(&M) -> f64) {
     }
 }
 
-/// H^-1 D'S^-1 D H^-1 at `b`, with H by differences. `between(p, q)` is the covariance of Z'p with Z'q.
+/// H^-1 D'S^-1 D H^-1 at `b`, with H by differences. `between(p, q)` is the covariance of Z'p with
+/// Z'q.
 fn newey_windmeijer(y: &M, x: &M, z: &M, b: &M, between: &dyn Fn(&M, &M) -> M) -> M {
     let size = x.ncols();
     let parts = |b: &M| {
@@ -311,7 +318,8 @@ fn cue_with_newey_and_windmeijers_errors() {
         };
     let listed = |name: &str, covariance: &str| {
         format!(
-            "estimators = [{{ name = '{name}', correction = 'newey_windmeijer', covariance = {covariance} }}]"
+            "estimators = [{{ name = '{name}', correction = 'newey_windmeijer', covariance = \
+             {covariance} }}]"
         )
     };
     let robust = |z: &M, kernel: &M, p: &M, q: &M| {
@@ -379,7 +387,8 @@ fn empirical_likelihood_tilting_and_cue_minimise_their_criteria() {
     let data = Data::new();
     let Data { y, x, z, .. } = &data;
     let estimators = "'el', 'et', { name = 'cue', covariance = { kind = 'cluster', by = 'g' } }, \
-                      { name = 'cue', covariance = { kind = 'hac', lags = 3 }, centred = true, label = 'serial' }";
+                      { name = 'cue', covariance = { kind = 'hac', lags = 3 }, centred = true, \
+                      label = 'serial' }";
     let found = data
         .fit(&format!("estimators = [{estimators}]\n{EQUATION}"))
         .0;
@@ -453,9 +462,10 @@ fn error_covariance(u: &M, linked: Option<fn(usize, usize) -> f64>) -> M {
 fn systems_with_different_instruments() {
     let data = Data::new();
     let (x, y, z) = stacked(&data);
-    let estimators = "'five', { name = 'five', covariance = 'hc0', label = 'robust' }, 'system_cue', \
-                      { name = 'system_gmm', covariance = { kind = 'cluster', by = 'g' } }, \
-                      { name = 'system_gmm', covariance = { kind = 'hac', lags = 2 }, label = 'serial' }";
+    let estimators = "'five', { name = 'five', covariance = 'hc0', label = 'robust' }, \
+                      'system_cue', { name = 'system_gmm', covariance = { kind = 'cluster', by = \
+                      'g' } }, { name = 'system_gmm', covariance = { kind = 'hac', lags = 2 }, \
+                      label = 'serial' }";
     let found = data
         .fit(&format!(
             "estimators = [{estimators}]\n{EQUATION}\n{SECOND}"
@@ -497,7 +507,8 @@ fn restrictions_within_and_across_equations() {
     let data = Data::new();
     let (x, y, z) = stacked(&data);
     let model = format!(
-        "estimators = ['ols', '2sls', 'five']\nrestrictions = ['a.x + 2 * b.x = 0.5', 'a.w - a.const = -2']\n{EQUATION}\n{SECOND}"
+        "estimators = ['ols', '2sls', 'five']\nrestrictions = ['a.x + 2 * b.x = 0.5', 'a.w - \
+         a.const = -2']\n{EQUATION}\n{SECOND}"
     );
     let found = data.fit(&model).0;
     let rows = [
@@ -537,7 +548,8 @@ fn restrictions_within_and_across_equations() {
 #[test]
 fn two_stage_with_nonlinear_terms_and_leverage_corrections() {
     let data = Data::new();
-    let model = "estimators = ['2sls', { name = '2sls', covariance = 'hc3', label = 'hc3' }]\nendogenous = ['x']
+    let model = "estimators = ['2sls', { name = '2sls', covariance = 'hc3', label = 'hc3' \
+                 }]\nendogenous = ['x']
         instruments = ['z4', 'z5', 'I(z5^2)', 'z4:z5']\nequations.a.formula = 'y ~ x + I(x^2)'";
     let found = data.fit(model).0;
     let product = |a: &str, b: &str| {
@@ -568,7 +580,8 @@ fn two_stage_with_nonlinear_terms_and_leverage_corrections() {
 fn fiml_with_covariance_restrictions_maximises_its_likelihood() {
     let data = Data::new();
     let model = "estimators = ['fiml']\nuncorrelated = [['b', 'c']]
-        equations = { a.formula = 'y ~ w + x', b.formula = 'x ~ z4 + z5', c.formula = 'v ~ z1 + y' }";
+        equations = { a.formula = 'y ~ w + x', b.formula = 'x ~ z4 + z5', c.formula = 'v ~ z1 + y' \
+                 }";
     let found = data.fit(model).0;
     let outcomes = data.columns("y x v");
     let regressors = ["1 w x", "1 z4 z5", "1 z1 y"].map(|names| data.columns(names));
@@ -579,7 +592,8 @@ fn fiml_with_covariance_restrictions_maximises_its_likelihood() {
                     .map(|k| regressors[j][(i, k)] * b[(3 * j + k, 0)])
                     .sum::<f64>()
         });
-        // The system is triangular. The last two errors are independent, and the first is free given them.
+        // The system is triangular. The last two errors are independent, and the first is free
+        // given them.
         let [first, second, third] = [0, 1, 2].map(|j| u.subcols(j, 1).to_owned());
         second.squared_norm_l2().ln()
             + third.squared_norm_l2().ln()

@@ -3,7 +3,8 @@
 use crate::common::{Sandbox, Table, assert_close, with_columns};
 use crate::textbook::Data;
 
-const ALL: &str = "estimators = ['ols', '2sls', 'liml', 'jive1', 'ijive', 'ujive', 'hful', 'gmm', 'igmm', 'cue', 'el', '3sls']";
+const ALL: &str = "estimators = ['ols', '2sls', 'liml', 'jive1', 'ijive', 'ujive', 'hful', 'gmm', \
+                   'igmm', 'cue', 'el', '3sls']";
 
 /// The textbook sample with a factor `f` whose first and last rows are alone in their levels, a
 /// dummy `d` for row 6, and a control `far` with an outlier; and the same without some rows.
@@ -48,7 +49,8 @@ fn singletons_are_dropped_and_reported() {
     let data = data_without(&[1, 6, 90]);
     let model = |dummy: &str| {
         format!(
-            "{ALL}\ncovariance = 'hc3'\nequations.a.formula = 'y ~ factor(f){dummy} | x | z3 + z4 + z5'"
+            "{ALL}\ncovariance = 'hc3'\nequations.a.formula = 'y ~ factor(f){dummy} | x | z3 + z4 \
+             + z5'"
         )
     };
     let (expected, expected_tests) = data.sandbox.fit(&model(""), "rest.csv");
@@ -117,7 +119,8 @@ fn a_singleton_of_one_equation_stays_for_the_other() {
     let data = data_without(&[6]);
     let model = |dummy: &str| {
         format!(
-            "estimators = ['ols']\ncovariance = 'hc2'\nequations = {{ a.formula = 'y ~ w{dummy}', b.formula = 'v ~ w' }}"
+            "estimators = ['ols']\ncovariance = 'hc2'\nequations = {{ a.formula = 'y ~ w{dummy}', \
+             b.formula = 'v ~ w' }}"
         )
     };
     let found = data.sandbox.fit(&model(" + d"), "all.csv").0;
@@ -138,8 +141,10 @@ fn a_singleton_of_one_equation_stays_for_the_other() {
 #[test]
 fn a_simulation_with_a_singleton_agrees_with_the_fit_of_its_sample() {
     let sandbox = Sandbox::with(&format!(
-        "{ALL}\nreplications = 30\ncovariance = 'hc3'\ntests = ['hansen_j', 'ar']\nfocus = ['a.x']\nparameters.n = 91
-        exogenous = {{ z = {{ count = 3 }}, g = {{ distribution = 'groups', groups = 4, sizes = '1 + 29 * (j > 1)' }} }}
+        "{ALL}\nreplications = 30\ncovariance = 'hc3'\ntests = ['hansen_j', 'ar']\nfocus = \
+         ['a.x']\nparameters.n = 91
+        exogenous = {{ z = {{ count = 3 }}, g = {{ distribution = 'groups', groups = 4, sizes = '1 \
+         + 29 * (j > 1)' }} }}
         equations.a = {{ formula = 'y ~ x + factor(g)', concentration = 100 }}
         equations.b = {{ formula = 'x ~ z + factor(g)', coefficients = {{ z = 1 }} }}"
     ));

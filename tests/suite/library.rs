@@ -165,7 +165,8 @@ fn a_fit_has_its_tests_sets_and_covariances() {
 
 #[test]
 fn the_covariance_between_coefficients_gives_the_wald_statistic() {
-    let text = "estimators = ['2sls']\ntests = [{ name = 'wald', restrictions = ['a.P = a.G'] }]\nequations.a.formula = 'C ~ P + G | G + T + Wg'";
+    let text = "estimators = ['2sls']\ntests = [{ name = 'wald', restrictions = ['a.P = a.G'] \
+                }]\nequations.a.formula = 'C ~ P + G | G + T + Wg'";
     let fit = simeq::fit(
         &Experiment::parse(text)
             .unwrap()
@@ -196,7 +197,8 @@ fn a_table_in_memory_is_read_as_a_file_is() {
         })
         .and_then(|table| table.with_numbers("firm", (0..40).map(|i| f64::from(i / 4))))
         .unwrap();
-    let text = "covariance = { kind = 'cluster', by = 'firm' }\nestimators = ['ols']\nequations.a.formula = 'y ~ x + lag(x) + région'";
+    let text = "covariance = { kind = 'cluster', by = 'firm' }\nestimators = \
+                ['ols']\nequations.a.formula = 'y ~ x + lag(x) + région'";
     let sandbox = Sandbox::with(text);
     sandbox.write("data.csv", table.to_csv());
     sandbox.ok("fit --data data.csv --out fit");
@@ -239,7 +241,8 @@ fn a_table_in_memory_is_read_as_a_file_is() {
 #[test]
 fn results_samples_and_draws_are_those_of_the_commands() {
     let text = weak_design(
-        "replications = 30\ntests = ['ar']\ncases = [{ name = '=1', m = 1 }, { name = '2', m = 2 }]",
+        "replications = 30\ntests = ['ar']\ncases = [{ name = '=1', m = 1 }, { name = '2', m = 2 \
+         }]",
     );
     let sandbox = Sandbox::with(&text);
     sandbox.ok("run --out out --draws");
@@ -454,10 +457,12 @@ fn check_calibrate_and_compare_are_those_of_the_commands() {
     assert!(simeq::compare(&stored, &stored, 1.0).is_err());
 }
 
-/// The file's own `subvector_ar` is classical, and the plain one does not apply under its covariance.
+/// The file's own `subvector_ar` is classical, and the plain one does not apply under its
+/// covariance.
 #[test]
 fn calibrate_lists_only_the_tests_that_apply_as_it_writes_them() {
-    let text = "covariance = 'hc1'\ntests = [{ name = 'subvector_ar', covariance = 'classical' }]\nequations.a.formula = 'C ~ P + Wp | G + T + Wg'";
+    let text = "covariance = 'hc1'\ntests = [{ name = 'subvector_ar', covariance = 'classical' \
+                }]\nequations.a.formula = 'C ~ P + Wp | G + T + Wg'";
     let experiment = Experiment::parse(text)
         .unwrap()
         .with_data(project("experiments/data/klein.csv"));

@@ -40,7 +40,8 @@ fn wald_is_the_square_of_its_estimators_t_ratio() {
 fn calibrate_uses_and_copies_an_estimators_options() {
     let data = Data::new();
     let head = "level = 'l'\nparameters = { a = 4, l = 0.9 }
-        estimators = [{ name = 'fuller', alpha = 'a' }, { name = 'kclass', k = '1 - a / n', label = 'mine' }]";
+        estimators = [{ name = 'fuller', alpha = 'a' }, { name = 'kclass', k = '1 - a / n', label \
+                = 'mine' }]";
     let (found, _) = data.fit(&format!("{head}\n{EQUATION}"));
     for label in ["fuller", "mine"] {
         data.sandbox.ok(&format!(
@@ -62,11 +63,13 @@ fn calibrate_uses_and_copies_an_estimators_options() {
     }
 }
 
-const ESTIMATORS: &str = "ols 2sls ils liml fuller nagar b2sls jive1 jive2 ijive ujive hlim hful onestep_gmm gmm igmm \
-    cue el et sur isur 3sls i3sls five system_gmm system_igmm system_cue fiml";
-const TESTS: &str = "first_stage_f robust_first_stage_f effective_f sanderson_windmeijer cragg_donald kleibergen_paap \
-    kleibergen_paap_lm sargan basmann liml_lr hansen_j dwh durbin spencer_berk hausman ar lm clr jackknife_ar tf \
-    wild_bootstrap";
+const ESTIMATORS: &str = "ols 2sls ils liml fuller nagar b2sls jive1 jive2 ijive ujive hlim hful \
+                          onestep_gmm gmm igmm cue el et sur isur 3sls i3sls five system_gmm \
+                          system_igmm system_cue fiml";
+const TESTS: &str = "first_stage_f robust_first_stage_f effective_f sanderson_windmeijer \
+                     cragg_donald kleibergen_paap kleibergen_paap_lm sargan basmann liml_lr \
+                     hansen_j dwh durbin spencer_berk hausman ar lm clr jackknife_ar tf \
+                     wild_bootstrap";
 const SYSTEM: &str = "[equations]
     a.formula = 'y ~ w + x'
     b.formula = 'v ~ w + x + z1 + z2 + z3 + z4'
@@ -145,8 +148,10 @@ fn an_ignored_covariance_or_correction_is_named() {
 
 #[test]
 fn the_footer_names_each_tests_covariance() {
-    let head = "covariance = 'hc1'\nreplications = 10\nestimators = [{ name = 'gmm', covariance = 'classical', centred = true }]
-        tests = ['sargan', 'ar', 'cragg_donald', { name = 'clr', covariance = 'classical', residuals = 'null' }]";
+    let head = "covariance = 'hc1'\nreplications = 10\nestimators = [{ name = 'gmm', covariance = \
+                'classical', centred = true }]
+        tests = ['sargan', 'ar', 'cragg_donald', { name = 'clr', covariance = 'classical', \
+                residuals = 'null' }]";
     let outcome = Sandbox::with(&weak_design(head)).ok("run");
     outcome.is(
         0,

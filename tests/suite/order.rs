@@ -8,11 +8,14 @@ use crate::common::{Sandbox, Table, assert_close};
 /// The lines of a panel that is sorted by state, with `size` rows for each; the header comes first.
 fn sorted_panel(states: usize, size: usize, seed: u32) -> Vec<String> {
     let sandbox = Sandbox::with(&format!(
-        "seed = {seed}\nparameters.n = {}\nerrors = {{ correlation = 0.5, cluster = 'state', share = 0.3 }}
-        equations.a = {{ formula = 'y ~ x + w', coefficients = {{ x = 1, w = 1 }}, variance = '1 + z1^2' }}
+        "seed = {seed}\nparameters.n = {}\nerrors = {{ correlation = 0.5, cluster = 'state', \
+         share = 0.3 }}
+        equations.a = {{ formula = 'y ~ x + w', coefficients = {{ x = 1, w = 1 }}, variance = '1 + \
+         z1^2' }}
         equations.b = {{ formula = 'x ~ z + w', coefficients = {{ z = 0.5 }} }}
         [exogenous]
-        z = {{ count = 2 }}\nw = {{ mean = 50 }}\nt = {{ distribution = 'trend' }}\nyear = 't - 5 * floor(t / 5)'
+        z = {{ count = 2 }}\nw = {{ mean = 50 }}\nt = {{ distribution = 'trend' }}\nyear = 't - 5 \
+         * floor(t / 5)'
         state = {{ distribution = 'groups', groups = {states} }}",
         states * size
     ));

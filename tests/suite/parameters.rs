@@ -2,7 +2,8 @@
 
 use crate::common::{Outcome, Sandbox, weak_design};
 
-/// A short run with further lines at the top of the file, among the parameters and in the outcome equation.
+/// A short run with further lines at the top of the file, among the parameters and in the outcome
+/// equation.
 fn run(head: &str, parameters: &str, outcome: &str, arguments: &str) -> (Outcome, Sandbox) {
     let text = weak_design(&format!(
         "estimators = ['2sls']\nreplications = 200\n{head}"

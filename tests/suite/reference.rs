@@ -72,7 +72,8 @@ fn longley_keeps_ten_digits() {
         "longley.csv",
         std::fs::read(project("tests/reference/data/longley.csv")).unwrap(),
     );
-    let model = "small_sample = true\nestimators = ['ols', '2sls', 'liml', 'sur', '3sls', 'fiml']\nequations.a.formula = 'y ~ x1 + x2 + x3 + x4 + x5 + x6'";
+    let model = "small_sample = true\nestimators = ['ols', '2sls', 'liml', 'sur', '3sls', \
+                 'fiml']\nequations.a.formula = 'y ~ x1 + x2 + x3 + x4 + x5 + x6'";
     let found = sandbox.fit(model, "longley.csv").0;
     assert_eq!(found.0.len(), 6 * certified.len());
     for (row, (estimate, std_error)) in found.0.iter().zip(certified.iter().cycle()) {

@@ -70,7 +70,8 @@ fn users_text_stays_text_and_the_terminal_keeps_to_100_columns() {
     );
     let quoted = serde_json::to_string(&label).unwrap();
     let sandbox = Sandbox::with(&weak_design(&format!(
-        "title = {quoted}\nreplications = 50\nestimators = ['ols', {{ name = '2sls', label = {quoted} }}]"
+        "title = {quoted}\nreplications = 50\nestimators = ['ols', {{ name = '2sls', label = \
+         {quoted} }}]"
     )));
     for line in ["run --out out", "report out --columns k,estimator,measure"] {
         let printed = sandbox.ok(line).stdout;

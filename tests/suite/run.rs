@@ -52,9 +52,11 @@ fn adding_an_estimator_or_a_grid_value_changes_no_other_row() {
 
 #[test]
 fn a_drawn_sample_reproduces_its_draws() {
-    let dynamic =
-        weak_design("replications = 5\nidentities = ['s = 0.5 * lag(s) + y']\ncovariance = { kind = 'hac', lags = 2 }")
-            .replace("y ~ x", "y ~ x + lag(s, 2) + lag(z1)");
+    let dynamic = weak_design(
+        "replications = 5\nidentities = ['s = 0.5 * lag(s) + y']\ncovariance = { kind = 'hac', \
+         lags = 2 }",
+    )
+    .replace("y ~ x", "y ~ x + lag(s, 2) + lag(z1)");
     for text in [weak_design("replications = 5"), dynamic] {
         let sandbox = Sandbox::with(&text);
         sandbox.ok("run --draws --out out");
@@ -233,7 +235,8 @@ fn an_estimate_without_a_standard_error_counts_in_bias_and_rmse() {
 fn finite_moments_follow_the_estimator_and_the_errors_tails() {
     let moments = |formula: &str, errors: &str| {
         let summary = Sandbox::run(&format!(
-            "replications = 2\nestimators = ['ols', '2sls', 'liml', 'cue']\nfocus = ['a.const']\nparameters.n = 50
+            "replications = 2\nestimators = ['ols', '2sls', 'liml', 'cue']\nfocus = \
+             ['a.const']\nparameters.n = 50
             exogenous.z.count = 6\nerrors = {{ {errors} }}\nequations.a.formula = '{formula}'
             equations.b = {{ formula = 'x ~ z', coefficients = {{ z = 1 }} }}"
         ));
@@ -296,7 +299,8 @@ fn a_cell_stops_at_its_precision_on_any_number_of_threads() {
 fn expectations_are_reported_and_a_miss_exits_with_one() {
     let expecting = |value: f64| {
         let entry = format!(
-            "[[expect]]\ncell = {{ k = 6 }}\ntest = 'ar'\nmeasure = 'rejection_rate'\nvalue = {value}\ntolerance = 0.02"
+            "[[expect]]\ncell = {{ k = 6 }}\ntest = 'ar'\nmeasure = 'rejection_rate'\nvalue = \
+             {value}\ntolerance = 0.02"
         );
         Sandbox::with(
             &(weak_design("replications = 3000\nestimators = []\ntests = ['ar']") + &entry),
@@ -353,7 +357,8 @@ fn a_file_saved_on_windows_runs() {
 fn every_warning_of_a_large_grid_is_kept() {
     let roots: Vec<String> = (1..=50).map(|i| format!("1.{i:03}")).collect();
     let sandbox = Sandbox::with(&format!(
-        "replications = 5\nestimators = ['ols']\nparameters = {{ n = 20, root = [{}] }}\nexogenous.z = {{}}
+        "replications = 5\nestimators = ['ols']\nparameters = {{ n = 20, root = [{}] \
+         }}\nexogenous.z = {{}}
         equations.a = {{ formula = 'y ~ lag(y) + z', coefficients = {{ 'lag(y)' = 'root' }} }}",
         roots.join(", ")
     ));
@@ -375,7 +380,8 @@ fn every_warning_of_a_large_grid_is_kept() {
 #[test]
 fn a_run_in_which_nothing_could_be_estimated_fails() {
     let sandbox = Sandbox::with(
-        "replications = 20\nestimators = ['gmm']\ncovariance = { kind = 'cluster', by = 'g' }\nfocus = ['a.x']\nparameters.n = 50
+        "replications = 20\nestimators = ['gmm']\ncovariance = { kind = 'cluster', by = 'g' \
+         }\nfocus = ['a.x']\nparameters.n = 50
         exogenous = { z.count = 5, g = { distribution = 'groups', groups = 2 } }
         equations = { a.formula = 'y ~ x', b = { formula = 'x ~ z', coefficients.z = 1 } }",
     );

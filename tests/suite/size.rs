@@ -2,7 +2,8 @@
 
 use crate::common::Sandbox;
 
-/// Runs a design and asserts that every row of its tests, of which there must be `rows`, has size 5%.
+/// Runs a design and asserts that every row of its tests, of which there must be `rows`, has size
+/// 5%.
 #[track_caller]
 fn assert_size(text: &str, rows: usize) {
     let tests = Sandbox::run(&format!("estimators = []\n{text}")).1;
@@ -20,9 +21,11 @@ fn assert_size(text: &str, rows: usize) {
 fn single(head: &str, (n, k): (usize, usize), outcome: &str, errors: &str) -> String {
     format!(
         "focus = ['a.x']\n{head}\nparameters.n = {n}
-        exogenous = {{ z = {{ count = {k}, ar = 0.5 }}, w = {{}}, g = {{ distribution = 'groups', groups = {} }} }}
+        exogenous = {{ z = {{ count = {k}, ar = 0.5 }}, w = {{}}, g = {{ distribution = 'groups', \
+         groups = {} }} }}
         equations.b = {{ formula = 'x ~ z + w', coefficients = {{ z = 1 }} }}
-        equations.a = {{ formula = 'y ~ x + w', coefficients = {{ x = 1 }}, {outcome} }}\nerrors = {{ {errors} }}",
+        equations.a = {{ formula = 'y ~ x + w', coefficients = {{ x = 1 }}, {outcome} }}\nerrors = \
+         {{ {errors} }}",
         n / 4
     )
 }
@@ -31,7 +34,8 @@ const UNEQUAL: &str = "variance = '0.3 + 0.7 * z1^2'";
 
 #[test]
 fn exact_tests_in_a_tiny_sample() {
-    let head = "replications = 40000\ntests = ['ar', 'subvector_ar', 'first_stage_f', 'sanderson_windmeijer']";
+    let head = "replications = 40000\ntests = ['ar', 'subvector_ar', 'first_stage_f', \
+                'sanderson_windmeijer']";
     assert_size(
         &single(head, (12, 4), "concentration = 0", "correlation = 0.9"),
         4,
@@ -141,7 +145,8 @@ fn the_wild_bootstrap() {
 
 #[test]
 fn specification_tests_with_strong_instruments() {
-    let classical = "'sargan', 'basmann', 'liml_lr', 'hansen_j', 'durbin', { name = 'wald', restrictions = ['a.x = 1', 'a.w = b.w'] }";
+    let classical = "'sargan', 'basmann', 'liml_lr', 'hansen_j', 'durbin', { name = 'wald', \
+                     restrictions = ['a.x = 1', 'a.w = b.w'] }";
     assert_size(
         &single(
             &format!("replications = 6000\ntests = [{classical}]"),
@@ -161,9 +166,12 @@ fn specification_tests_with_strong_instruments() {
         ),
         2,
     );
-    // The shifters are correlated, so that the others can stand in for the one that Spencer-Berk doubts.
-    let market = "replications = 6000\ntests = ['hausman', 'hansen_j', 'spencer_berk']\nendogenous = ['p']\nparameters.n = 1500
-        exogenous = { c = { count = 2 }, s = { count = 2 }, d = { value = 'c + s', count = 2 } }\nerrors.correlation = 0.5
+    // The shifters are correlated, so that the others can stand in for the one that Spencer-Berk
+    // doubts.
+    let market = "replications = 6000\ntests = ['hausman', 'hansen_j', \
+                  'spencer_berk']\nendogenous = ['p']\nparameters.n = 1500
+        exogenous = { c = { count = 2 }, s = { count = 2 }, d = { value = 'c + s', count = 2 } \
+                  }\nerrors.correlation = 0.5
         equations.demand = { formula = 'q ~ p + d', coefficients = { p = -1, d = '2 * j - 3' } }
         equations.supply = { formula = 'q ~ p + s', coefficients = { p = 1, s = 2 } }";
     assert_size(market, 8);
@@ -171,8 +179,10 @@ fn specification_tests_with_strong_instruments() {
 
 fn two_regressors(head: &str, first: &str, second: &str) -> String {
     format!(
-        "replications = 6000\nfocus = ['a']\n{head}\nparameters.n = 1000\nexogenous.z = {{ count = 4 }}\nerrors.correlation = 0.5\nequations.a.formula = 'y ~ x + v'
-        equations.b = {{ formula = 'x ~ z', coefficients = {{ {first} }} }}\nequations.c = {{ formula = 'v ~ z', coefficients = {{ {second} }} }}"
+        "replications = 6000\nfocus = ['a']\n{head}\nparameters.n = 1000\nexogenous.z = {{ count \
+         = 4 }}\nerrors.correlation = 0.5\nequations.a.formula = 'y ~ x + v'
+        equations.b = {{ formula = 'x ~ z', coefficients = {{ {first} }} }}\nequations.c = {{ \
+         formula = 'v ~ z', coefficients = {{ {second} }} }}"
     )
 }
 
@@ -209,7 +219,8 @@ fn robust_strength_tests_with_irrelevant_instruments() {
 /// An AR set is unbounded exactly when the first-stage F test does not reject.
 #[test]
 fn power_and_unbounded_sets() {
-    let head = "replications = 2000\nestimators = ['2sls']\ntests = ['ar', 'first_stage_f']\nparameters.null_offset = [0, 1]";
+    let head = "replications = 2000\nestimators = ['2sls']\ntests = ['ar', \
+                'first_stage_f']\nparameters.null_offset = [0, 1]";
     let (summary, tests) = Sandbox::run(&single(
         head,
         (100, 3),

@@ -8,7 +8,8 @@ fn design(outcome: &str, first_stage: &str, extra: &str) -> String {
         "replications = 400\nparameters.n = 120\nerrors.correlation = 0.5\n{extra}
         equations.a = {{ {outcome} }}\nequations.b = {{ {first_stage} }}
         [exogenous]
-        g = {{ distribution = 'groups', groups = 6 }}\nw = {{ cluster = 'g' }}\nb = {{ distribution = 'bernoulli' }}
+        g = {{ distribution = 'groups', groups = 6 }}\nw = {{ cluster = 'g' }}\nb = {{ \
+         distribution = 'bernoulli' }}
         z = {{ count = 2 }}\nboth = 'z1 + z2'\nv = {{}}\ntwice = '2 * v'\njunk = {{}}"
     )
 }
@@ -114,7 +115,8 @@ fn fit(model: &str) -> (Sandbox, crate::common::Outcome) {
 
 #[test]
 fn every_estimator_and_test_passes_over_dropped_and_spanned_terms() {
-    let head = "estimators = ['ols', '2sls', 'liml', 'fuller', 'jive1', 'ujive', 'hful', 'gmm', 'cue', 'el', '3sls']";
+    let head = "estimators = ['ols', '2sls', 'liml', 'fuller', 'jive1', 'ujive', 'hful', 'gmm', \
+                'cue', 'el', '3sls']";
     let (plain, outcome) = fit(&format!(
         "{head}\nequations.a.formula = 'y ~ x + factor(state) | z1 + I(z1^3) + factor(state)'"
     ));
@@ -149,7 +151,8 @@ fn every_estimator_and_test_passes_over_dropped_and_spanned_terms() {
 
 #[test]
 fn a_restriction_may_resolve_collinearity_and_the_only_instrumented_term_is_never_dropped() {
-    let restricted = "estimators = ['ols']\nrestrictions = ['a.size = 2']\nequations.a.formula = 'y ~ size + factor(state)'";
+    let restricted = "estimators = ['ols']\nrestrictions = ['a.size = 2']\nequations.a.formula = \
+                      'y ~ size + factor(state)'";
     let (sandbox, outcome) = fit(restricted);
     assert!(!outcome.is(0, &[]).stderr.contains("collinear"));
     assert_eq!(
@@ -162,7 +165,8 @@ fn a_restriction_may_resolve_collinearity_and_the_only_instrumented_term_is_neve
     fit("equations.a.formula = 'y ~ size + factor(state) | z1 + factor(state)'")
         .1
         .is(2, &["`size` is collinear"]);
-    let tested = "tests = [{ name = 'wald', restrictions = ['a.size = 0'] }]\nequations.a.formula = 'y ~ size + factor(state)'";
+    let tested = "tests = [{ name = 'wald', restrictions = ['a.size = 0'] }]\nequations.a.formula \
+                  = 'y ~ size + factor(state)'";
     fit(tested).1.is(2, &["`size` is dropped as collinear"]);
 }
 
@@ -188,7 +192,8 @@ fn a_text_column_is_a_factor_in_data_and_in_a_design() {
         .is(2, &["Stata's i.state is factor(state)"]);
 
     let sandbox = Sandbox::with(
-        "data = 'data.csv'\nreplications = 5\nestimators = ['ols']\nexogenous.sex.distribution = 'data'\nequations.a.formula = 'y ~ sex'",
+        "data = 'data.csv'\nreplications = 5\nestimators = ['ols']\nexogenous.sex.distribution = \
+         'data'\nequations.a.formula = 'y ~ sex'",
     );
     sandbox.copy("tests/faults/data/collinear_dummies.csv", "data.csv");
     sandbox.simeq("run").is(0, &["a.sexm"]);

@@ -59,7 +59,12 @@ fn exogeneity_and_first_stage_statistics() {
 #[test]
 fn robust_weak_instrument_statistics() {
     let data = Data::new();
-    let tests = data.fit(&format!("covariance = {{ kind = 'cluster', by = 'g' }}\ntests = [{{ name = 'jackknife_ar', covariance = 'hc0' }}]\n{EQUATION}")).1;
+    let tests = data
+        .fit(&format!(
+            "covariance = {{ kind = 'cluster', by = 'g' }}\ntests = [{{ name = 'jackknife_ar', \
+             covariance = 'hc0' }}]\n{EQUATION}"
+        ))
+        .1;
     let net = annihilator(&data.w);
     let u = &net * &data.y;
     let x = &net * data.columns("x");

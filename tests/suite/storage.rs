@@ -39,8 +39,8 @@ mod interrupted {
 
     use super::*;
 
-    /// A run that this test keeps from finishing, however fast the machine: it is stopped as soon as
-    /// `is_ready`, which must come about long before its end.
+    /// A run that this test keeps from finishing, however fast the machine: it is stopped as soon
+    /// as `is_ready`, which must come about long before its end.
     fn start(sandbox: &Sandbox, line: &str, is_ready: impl Fn() -> bool) -> Child {
         let mut child = sandbox
             .command(line.split(' '))

@@ -10,8 +10,10 @@ pub type M = Mat<f64>;
 pub const N: usize = 90;
 
 const DESIGN: &str = "parameters.n = 90
-exogenous = { z = { count = 5, mean = 1 }, w = { distribution = 'chi_squared', df = 4 }, g = { distribution = 'groups', groups = 30 } }
-equations.a = { formula = 'y ~ x + w', coefficients = { const = 3, x = 1, w = 0.5 }, variance = '0.3 + 0.4 * z1^2' }
+exogenous = { z = { count = 5, mean = 1 }, w = { distribution = 'chi_squared', df = 4 }, g = { \
+                      distribution = 'groups', groups = 30 } }
+equations.a = { formula = 'y ~ x + w', coefficients = { const = 3, x = 1, w = 0.5 }, variance = \
+                      '0.3 + 0.4 * z1^2' }
 equations.b = { formula = 'x ~ z + w', coefficients = { const = -2, z = '0.15 * j', w = 0.2 } }
 equations.c = { formula = 'v ~ z', coefficients = { z = '0.8 - 0.25 * j' } }
 errors.correlation = 0.5";

@@ -42,7 +42,8 @@ fn iv_estimators_coincide_when_exactly_identified() {
         "fiml",
     ];
     let model = format!(
-        "covariance = 'hc0'\nestimators = {:?}\nequations = {{ a.formula = 'y ~ w + x', b.formula = 'x ~ w + z5' }}",
+        "covariance = 'hc0'\nestimators = {:?}\nequations = {{ a.formula = 'y ~ w + x', b.formula \
+         = 'x ~ w + z5' }}",
         [&["2sls"][..], &names].concat()
     );
     let found = Data::new().fit(&model).0;
@@ -68,9 +69,12 @@ fn classical_cue_and_fiml_with_reduced_forms_are_liml() {
     for (regressors, concentration, second) in [("x", 3, ""), ("x + v", 8, SECOND)] {
         for identities in ["", "identities = ['total = y + x']"] {
             let found = draws(&format!(
-                "replications = 300\nestimators = ['liml', 'fiml', {{ name = 'cue', covariance = 'classical' }}]\nfocus = ['a']\nparameters.n = 60
-                exogenous = {{ z = {{ count = 5 }}, w = {{}} }}\nerrors.correlation = 0.5\n{second}\n{identities}
-                equations.a = {{ formula = 'y ~ {regressors} + w', coefficients = {{ x = 1 }}, concentration = {concentration} }}
+                "replications = 300\nestimators = ['liml', 'fiml', {{ name = 'cue', covariance = \
+                 'classical' }}]\nfocus = ['a']\nparameters.n = 60
+                exogenous = {{ z = {{ count = 5 }}, w = {{}} }}\nerrors.correlation = \
+                 0.5\n{second}\n{identities}
+                equations.a = {{ formula = 'y ~ {regressors} + w', coefficients = {{ x = 1 }}, \
+                 concentration = {concentration} }}
                 equations.b = {{ formula = 'x ~ z + w', coefficients = {{ z = 1 }} }}"
             ));
             assert_same(&found, "estimator=cue", "estimator=liml", "estimate", 1e-6);
@@ -90,7 +94,10 @@ fn liml_cue_and_fiml_do_not_depend_on_the_normalisation() {
         let head = "estimators = ['2sls', 'liml', 'cue', 'el', 'hlim', 'fiml']\nendogenous = ['P']";
         sandbox
             .fit(
-                &format!("{head}\nequations = {{ demand.formula = '{demand}', supply.formula = 'Q ~ P + F + A' }}"),
+                &format!(
+                    "{head}\nequations = {{ demand.formula = '{demand}', supply.formula = 'Q ~ P \
+                     + F + A' }}"
+                ),
                 "kmenta.csv",
             )
             .0
@@ -113,7 +120,8 @@ fn liml_cue_and_fiml_do_not_depend_on_the_normalisation() {
 
 #[test]
 fn rescaling_a_variable_rescales_only_its_estimates() {
-    let names = "ols 2sls liml fuller nagar jive1 jive2 ijive ujive hlim hful gmm igmm cue el et sur isur 3sls i3sls five system_gmm system_cue fiml";
+    let names = "ols 2sls liml fuller nagar jive1 jive2 ijive ujive hlim hful gmm igmm cue el et \
+                 sur isur 3sls i3sls five system_gmm system_cue fiml";
     let data = Data::new();
     data.sandbox.write(
         "scaled.csv",
@@ -194,11 +202,13 @@ fn shifting_variables_costs_the_slopes_no_digits() {
 fn a_recursive_system_gives_ols() {
     for covariance in ["classical", "hc0"] {
         let head = format!(
-            "covariance = '{covariance}'\nestimators = ['ols', 'fiml']\nuncorrelated = [['a', 'b', 'c']]"
+            "covariance = '{covariance}'\nestimators = ['ols', 'fiml']\nuncorrelated = [['a', \
+             'b', 'c']]"
         );
         let found = Data::new()
             .fit(&format!(
-                "{head}\nequations = {{ a.formula = 'x ~ w', b.formula = 'v ~ x + w', c.formula = 'y ~ x + v + w' }}"
+                "{head}\nequations = {{ a.formula = 'x ~ w', b.formula = 'v ~ x + w', c.formula = \
+                 'y ~ x + v + w' }}"
             ))
             .0;
         assert_same(&found, "estimator=fiml", "estimator=ols", "estimate", 1e-7);
@@ -209,9 +219,19 @@ fn a_recursive_system_gives_ols() {
 #[test]
 fn system_estimators_reduce_to_each_other() {
     let data = Data::new();
-    let market = data.fit("estimators = ['3sls', 'five', { name = 'system_gmm', covariance = 'classical' }]\nsmall_sample = true\nequations = { a.formula = 'y ~ x + z1', b.formula = 'x ~ w + z3 + z5' }").0;
-    let regressions =
-        data.fit("estimators = ['isur', 'fiml']\nequations = { a.formula = 'y ~ z1', b.formula = 'x ~ w + z5' }").0;
+    let market = data
+        .fit(
+            "estimators = ['3sls', 'five', { name = 'system_gmm', covariance = 'classical' \
+             }]\nsmall_sample = true\nequations = { a.formula = 'y ~ x + z1', b.formula = 'x ~ w \
+             + z3 + z5' }",
+        )
+        .0;
+    let regressions = data
+        .fit(
+            "estimators = ['isur', 'fiml']\nequations = { a.formula = 'y ~ z1', b.formula = 'x ~ \
+             w + z5' }",
+        )
+        .0;
     let alike = data
         .fit(
             "estimators = ['ols', 'sur']\nequations = { a.formula = 'y ~ w', b.formula = 'x ~ w' }",
@@ -277,8 +297,10 @@ fn a_restriction_within_an_equation_is_a_change_of_variables() {
 /// With normal variables, the mean of OLS is its probability limit at every n.
 #[test]
 fn ols_reaches_its_analytic_limit() {
-    let text = "replications = 20000\nestimators = ['ols']\nfocus = ['c.Y']\nidentities = ['Y = C + I']\nparameters.n = 50
-        exogenous.I = { mean = 20, sd = 2 }\nequations.c = { formula = 'C ~ Y', coefficients = { const = 10, Y = 0.6 }, variance = 3 }";
+    let text = "replications = 20000\nestimators = ['ols']\nfocus = ['c.Y']\nidentities = ['Y = C \
+                + I']\nparameters.n = 50
+        exogenous.I = { mean = 20, sd = 2 }\nequations.c = { formula = 'C ~ Y', coefficients = { \
+                const = 10, Y = 0.6 }, variance = 3 }";
     Sandbox::run(text)
         .0
         .one("")
@@ -289,11 +311,16 @@ fn ols_reaches_its_analytic_limit() {
 fn the_wishart_sampler_gives_the_distribution_of_drawing_rows() {
     let [rows, wishart] = [("rows", 1), ("wishart", 2)].map(|(sampler, seed)| {
         Sandbox::run(&format!(
-            "sampler = '{sampler}'\nseed = {seed}\nreplications = 20000\nestimators = ['ols', '2sls', 'fuller', '3sls', 'fiml']
-            tests = ['ar', 'clr', 'sargan', 'first_stage_f', 'dwh']\nfocus = ['demand']\nendogenous = ['p']\nidentities = ['m = p + 2 * t']\nparameters.n = 16
-            exogenous = {{ s = {{ count = 3, mean = 2, sd = 3, correlation = 0.4 }}, t = {{ distribution = 'trend' }}, d = 'sin(t)' }}
-            equations.demand = {{ formula = 'q ~ m + d', coefficients = {{ const = 5, m = -1, d = 1 }}, variance = 2 }}
-            equations.supply = {{ formula = 'q ~ p + s', coefficients = {{ p = 1, s = 0.2 }} }}\nerrors.correlation = 0.5"
+            "sampler = '{sampler}'\nseed = {seed}\nreplications = 20000\nestimators = ['ols', \
+             '2sls', 'fuller', '3sls', 'fiml']
+            tests = ['ar', 'clr', 'sargan', 'first_stage_f', 'dwh']\nfocus = \
+             ['demand']\nendogenous = ['p']\nidentities = ['m = p + 2 * t']\nparameters.n = 16
+            exogenous = {{ s = {{ count = 3, mean = 2, sd = 3, correlation = 0.4 }}, t = {{ \
+             distribution = 'trend' }}, d = 'sin(t)' }}
+            equations.demand = {{ formula = 'q ~ m + d', coefficients = {{ const = 5, m = -1, d = \
+             1 }}, variance = 2 }}
+            equations.supply = {{ formula = 'q ~ p + s', coefficients = {{ p = 1, s = 0.2 }} \
+             }}\nerrors.correlation = 0.5"
         ))
     });
     let estimates = ["q10", "median_bias", "q90", "coverage", "median_ci_length"];

@@ -172,8 +172,9 @@ fn ujive_origin(group: &EquationGroup) -> Option<String> {
         let omitted = squared_products(rows.variable(r), &through_instrument);
         if omitted > NEGLIGIBLE * squared_products(instruments.col(r), &residuals) {
             return Some(format!(
-                "depends on the origin of the outcome of equation `{}`: its intercept and controls add noise that the \
-                 standard error omits, so intervals are too short; `partialled = true` removes it",
+                "depends on the origin of the outcome of equation `{}`: its intercept and \
+                 controls add noise that the standard error omits, so intervals are too short; \
+                 `partialled = true` removes it",
                 equation.stated.name
             ));
         }

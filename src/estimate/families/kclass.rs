@@ -240,7 +240,8 @@ fn several_answers(model: &Model, equations: &[usize]) -> Option<String> {
     }
     let name = &model.equations[equations[0]].name;
     Some(format!(
-        "equation `{name}` is over-identified, so its reduced form gives several answers; use `2sls`"
+        "equation `{name}` is over-identified, so its reduced form gives several answers; use \
+         `2sls`"
     ))
 }
 

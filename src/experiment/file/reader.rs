@@ -1,8 +1,8 @@
 //! A serde deserialiser over the tree, whose errors have a place and a hint.
 //!
-//! It knows three conventions. A struct named `Given` gets its value's key and places. An enum whose
-//! first variant is `Plain` takes the other, `Table` or `List`, where the value has that type. Any
-//! other enum is a choice of words, which errors call by the enum's name.
+//! It knows three conventions. A struct named `Given` gets its value's key and places. An enum
+//! whose first variant is `Plain` takes the other, `Table` or `List`, where the value has that
+//! type. Any other enum is a choice of words, which errors call by the enum's name.
 
 use std::cell::RefCell;
 use std::fmt;

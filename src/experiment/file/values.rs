@@ -270,7 +270,8 @@ impl<T: Serialize> Serialize for Given<T> {
 }
 
 /// What typed keys hold, without layout or comments. Tables have the order in which they were
-/// written, and whole numbers are the same however written: the checksums of stored runs rest on both.
+/// written, and whole numbers are the same however written: the checksums of stored runs rest on
+/// both.
 pub fn content(keys: &impl Serialize) -> Json {
     plain(serde_json::to_value(keys).unwrap_or_default())
 }

@@ -100,8 +100,8 @@ fn check_format(root: &Node) -> Result<()> {
     }
 }
 
-/// TOML has no null, which is how a derived schema says that a key is optional. Nor has it more than
-/// one format of number.
+/// TOML has no null, which is how a derived schema says that a key is optional. Nor has it more
+/// than one format of number.
 fn for_toml(schema: &mut schemars::Schema) {
     for (keyword, null) in [
         ("type", json!("null")),

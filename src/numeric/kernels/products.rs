@@ -122,7 +122,8 @@ pub fn pairs(size: usize) -> impl Iterator<Item = (usize, usize)> + Clone {
 
 /// The cross-products of `count` columns under each column of `weights`, in one pass.
 ///
-/// Column w of the result is the packed triangle of X'DX, with column w of `weights` on D's diagonal.
+/// Column w of the result is the packed triangle of X'DX, with column w of `weights` on D's
+/// diagonal.
 pub fn weighted_grams<'a>(
     count: usize,
     column: impl Fn(usize) -> &'a [f64],

@@ -45,7 +45,8 @@ fn each_lane_is_sfc64() {
     );
 }
 
-/// Released seeds must keep giving these draws. The checksum covers some from outside the rectangles.
+/// Released seeds must keep giving these draws. The checksum covers some from outside the
+/// rectangles.
 #[test]
 fn golden_draws() {
     let values = draws(Key::new(1, 1).child(Key::label("z")), 100_000);
@@ -68,7 +69,11 @@ proptest! {
     #![proptest_config(crate::testing::seeded(200))]
 
     #[test]
-    fn the_portable_sampler_and_any_length_give_the_same_draws(seed: u64, replication: u64, count in 0usize..3000) {
+    fn the_portable_sampler_and_any_length_give_the_same_draws(
+        seed: u64,
+        replication: u64,
+        count in 0usize..3000,
+    ) {
         let (key, mut portable) = (Key::new(seed, replication), vec![0.0; count + 7]);
         key.fill_normal_portably(&mut portable);
         assert_eq!(draws(key, count), portable[..count]);

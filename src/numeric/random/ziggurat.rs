@@ -10,8 +10,8 @@ use std::sync::LazyLock;
 
 use super::generator::split_mix;
 
-/// Newton's method for a layer's edge ends at a step this short; the next would be rounding. Samples
-/// depend on this value.
+/// Newton's method for a layer's edge ends at a step this short; the next would be rounding.
+/// Samples depend on this value.
 const SOLVED: f64 = 1e-12;
 pub const PARTS: usize = 1024;
 
@@ -107,8 +107,9 @@ impl Ziggurat {
             loop {
                 let mut across = uniform();
                 let mut up = uniform();
-                // Beyond 1 the curve lies under its chord, so a point above that is folded below it.
-                // Short of 1 it lies over the chord, so a point below that needs no further test.
+                // Beyond 1 the curve lies under its chord, so a point above that is folded below
+                // it. Short of 1 it lies over the chord, so a point below that needs no further
+                // test.
                 if left >= 1.0 && across + up > 1.0 {
                     across = 1.0 - across;
                     up = 1.0 - up;

@@ -18,7 +18,8 @@ pub fn distributions(results: &Results, term: PlotSubject) -> Chart {
         .collect();
     let (cells, shown) = spread(cells, MOST_PANELS, "cells");
     let caption = format!(
-        "Sampling distributions of {}. The dashed line is the truth. Heavy tails and sharp peaks run off the plot; areas are shares of all estimates.{shown}",
+        "Sampling distributions of {}. The dashed line is the truth. Heavy tails and sharp peaks \
+         run off the plot; areas are shares of all estimates.{shown}",
         term.name()
     );
     let panels = cells

@@ -139,7 +139,8 @@ fn p_values(fit: &Fit) -> Chart {
         });
     }
     let caption = format!(
-        "P-values of the tests that allow for weak instruments. A confidence set is where its curve lies above the dashed line, also beyond the plot.{shown}"
+        "P-values of the tests that allow for weak instruments. A confidence set is where its \
+         curve lies above the dashed line, also beyond the plot.{shown}"
     );
     Chart::new("p-values".into(), caption, panels)
 }
@@ -188,7 +189,8 @@ fn responses(fit: &Fit, impulse: &str) -> Chart {
         });
     }
     let caption = format!(
-        "Responses to raising {impulse} by one for one period. The band is the interval of {banded} at level {}.{shown}",
+        "Responses to raising {impulse} by one for one period. The band is the interval of \
+         {banded} at level {}.{shown}",
         fit.level
     );
     Chart::new(format!("responses-{}", slug(impulse)), caption, panels)

@@ -214,7 +214,8 @@ impl<'a> GridAxis<'a> {
             }
         }
         let caption = format!(
-            "Bias, spread and coverage for {} against {}. Dashed lines are zero and the nominal level. {BANDS}{shown}",
+            "Bias, spread and coverage for {} against {}. Dashed lines are zero and the nominal \
+             level. {BANDS}{shown}",
             term.name(),
             self.name
         );
@@ -229,7 +230,8 @@ impl<'a> GridAxis<'a> {
         let (slices, shown) = spread(self.slices.iter().collect(), MOST_PANELS, OTHER_AXES);
         let mut panels = Vec::new();
         for slice in slices {
-            // Of the tests, those that have a confidence set are the ones that test the coefficient.
+            // Of the tests, those that have a confidence set are the ones that test the
+            // coefficient.
             let panel = self.panel(
                 slice,
                 "rejection_rate",
@@ -247,7 +249,8 @@ impl<'a> GridAxis<'a> {
             });
         }
         let caption = format!(
-            "Power for {}; an estimator stands for its t test. The dashed line is the nominal size. {BANDS}{shown}",
+            "Power for {}; an estimator stands for its t test. The dashed line is the nominal \
+             size. {BANDS}{shown}",
             term.name()
         );
         Chart::new(format!("power-{}", term.slug()), caption, panels)
@@ -279,7 +282,8 @@ impl<'a> GridAxis<'a> {
             });
         }
         let caption = format!(
-            "Rejection rates of the tests against {}. The dashed line is the nominal size. {BANDS}{shown}",
+            "Rejection rates of the tests against {}. The dashed line is the nominal size. \
+             {BANDS}{shown}",
             self.name
         );
         Chart::new(format!("tests-by-{}", slug(self.name)), caption, panels)

@@ -22,8 +22,8 @@ const ZOOM: i32 = 4;
 const LEGEND_ROW: i32 = 18;
 const GREY: RGBColor = RGBColor(110, 110, 110);
 
-/// An axis needs ends whose squares are finite, and that differ by this share of their size, so that
-/// its ticks differ.
+/// An axis needs ends whose squares are finite, and that differ by this share of their size, so
+/// that its ticks differ.
 const LARGEST: f64 = 1e150;
 const SMALLEST: f64 = 1e-140;
 const NARROWEST: f64 = 1e-9;

@@ -43,7 +43,8 @@ pub fn latex(document: &Document) -> String {
     )
 }
 
-const GREEK: &str = "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi o pi rho varsigma sigma tau upsilon varphi chi psi omega";
+const GREEK: &str = "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi \
+                     o pi rho varsigma sigma tau upsilon varphi chi psi omega";
 
 /// What pdflatex has no glyph for is written as its code point.
 fn escaped(text: &str) -> String {

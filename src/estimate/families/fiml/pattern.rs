@@ -15,7 +15,8 @@ pub struct ResidualMoments {
     pub with_variables: Matrix,
     /// U'U.
     pub products: Matrix,
-    /// W: the inverse of the maximum-likelihood fit to U'U, which differs from U'U only under a pattern.
+    /// W: the inverse of the maximum-likelihood fit to U'U, which differs from U'U only under a
+    /// pattern.
     pub precision: Matrix,
 }
 
@@ -25,7 +26,8 @@ pub struct Pattern<'a> {
     pub zeros: &'a [(usize, usize)],
 }
 
-/// Minus the log-likelihood's second derivatives, per observation, that involve the free covariances.
+/// Minus the log-likelihood's second derivatives, per observation, that involve the free
+/// covariances.
 pub struct Curvatures {
     /// By a coordinate and a covariance.
     pub across: Matrix,
@@ -99,7 +101,8 @@ impl Pattern<'_> {
     }
 
     /// A covariance moves in the direction E = e_i e_j' + e_j e_i'. With a coordinate a of equation
-    /// h the derivative is −(X'U W E W)_ah, and with another direction F it is tr(E W F (W U'U W − W/2)).
+    /// h the derivative is −(X'U W E W)_ah, and with another direction F it is tr(E W F (W U'U W −
+    /// W/2)).
     pub fn curvatures(
         &self,
         group: &EquationGroup,

@@ -91,7 +91,8 @@ impl<'c, 'g, 'a> Evaluator<'c, 'g, 'a> {
 }
 
 /// A row for each T_rs and a column for each entry of it, as a packed triangle with the excluded
-/// instruments first. The last rows of S's factor then hold the inverse of the exogenous block of S⁻¹.
+/// instruments first. The last rows of S's factor then hold the inverse of the exogenous block of
+/// S⁻¹.
 fn reordered(equation: EquationSample, quadratic: &QuadraticCovariance) -> Matrix {
     let QuadraticCovariance {
         size, ref terms, ..

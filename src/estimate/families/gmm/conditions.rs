@@ -107,7 +107,8 @@ impl<'g, 'a> Conditions<'g, 'a> {
         })
     }
 
-    /// Without over-identification the weight does not matter, and that of 2SLS is the best conditioned.
+    /// Without over-identification the weight does not matter, and that of 2SLS is the best
+    /// conditioned.
     pub fn fixed_step(&self, weight: &FixedWeight) -> Result<GmmStep, Failure> {
         let group = self.group;
         let root = match weight {

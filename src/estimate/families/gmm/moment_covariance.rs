@@ -169,8 +169,8 @@ impl<'g, 'a> MomentCovariance<'g, 'a> {
         products
     }
 
-    /// S = F'KF for the scores F, and Fm = D a is linear in the point. So S m = F'K D a changes with
-    /// a_r by F'K D_r + F_r'K D a, where F_r is the slope of F; and the curvature is D'K D.
+    /// S = F'KF for the scores F, and Fm = D a is linear in the point. So S m = F'K D a changes
+    /// with a_r by F'K D_r + F_r'K D a, where F_r is the slope of F; and the curvature is D'K D.
     fn row_derivatives(&self, point: &[f64], multipliers: &[f64]) -> CovarianceDerivatives {
         let group = self.group;
         let n = group.factored.sample.n;

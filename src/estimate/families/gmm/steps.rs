@@ -205,7 +205,8 @@ fn wrong_size(weight: &FixedWeight, model: &Model, equations: &[usize]) -> Optio
         return None;
     }
     Some(format!(
-        "its weight matrix has {} rows for {moments} instruments, counting any intercept; `simeq check` lists them",
+        "its weight matrix has {} rows for {moments} instruments, counting any intercept; `simeq \
+         check` lists them",
         root.rows()
     ))
 }
