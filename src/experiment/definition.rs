@@ -10,8 +10,9 @@ use super::custom::CustomMethods;
 use super::file::{ModelFile, Number, OptionalKey, entries, writer};
 use super::grid::Grid;
 use super::parameters::{Parameters, SAMPLE_SIZE, whole};
+use super::planner;
 use super::readings::Readings;
-use super::{plan, specification};
+use super::specification;
 use crate::data::{DataTable, Table, text};
 use crate::error::{Error, Result, Source};
 use crate::estimate::custom::Estimator;
@@ -133,7 +134,7 @@ impl Experiment {
 
     fn new(source: Arc<Source>) -> Result<Self> {
         let file = ModelFile::parse(&source.text)?;
-        plan::check_labels(&file.analysis)?;
+        planner::check_labels(&file.analysis)?;
         let specification = specification::read(&file)?;
         let grid = Grid::new(&file.grid, &[])?;
         Ok(Self {

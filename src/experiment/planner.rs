@@ -1,0 +1,356 @@
+//! Makes a plan, and says what is left out of it and why.
+
+use super::file::{AnalysisKeys, Catalogued, Given, MethodEntry, items};
+use super::focus::{focus, with_true_values};
+use super::options::{convention, options};
+use super::plan::{Estimation, Idle, Plan, PlannedGroup, Reported, Request, Testing};
+use crate::error::{Error, Result, Span, quoted_list};
+use crate::estimate::families::{self, EstimatorEntry};
+use crate::estimate::options::Options;
+use crate::estimate::{self, Convention, Listed, Method};
+use crate::inference::registry::{TESTS, TestEntry};
+use crate::inference::{self, Setup, TestMethod};
+use crate::model::expand::Scope;
+use crate::model::{CoefficientId, Model};
+
+impl Plan {
+    pub fn new(request: &Request) -> Result<Self> {
+        let mut planner = Planner::new(request)?;
+        planner.add_estimators()?;
+        planner.add_tests()?;
+        Ok(planner.plan)
+    }
+}
+
+/// Refuses lists in which two entries would have the same label.
+pub fn check_labels(keys: &AnalysisKeys) -> Result<()> {
+    check_labels_of(items(&keys.estimators))?;
+    check_labels_of(items(&keys.tests))
+}
+
+fn check_labels_of<E: Catalogued>(methods: &[Given<MethodEntry<E>>]) -> Result<()> {
+    for (place, method) in methods.iter().enumerate() {
+        let label = method.value.label();
+        if label.trim().is_empty() {
+            return Err(method.fault("a label cannot be empty"));
+        }
+        if methods[..place]
+            .iter()
+            .any(|earlier| earlier.value.label() == label)
+        {
+            let name = method.value.entry.name();
+            let help =
+                format!("give one of them its own: {{ name = \"{name}\", label = \"{name}_2\" }}");
+            return Err(method
+                .fault(format!("duplicate label `{label}`"))
+                .help(help));
+        }
+    }
+    Ok(())
+}
+
+/// A plan while it is being made.
+struct Planner<'a> {
+    request: &'a Request<'a>,
+    model: &'a Model,
+    focus: Vec<CoefficientId>,
+    /// The coefficients that get rows, in order.
+    reported: Vec<CoefficientId>,
+    plan: Plan,
+}
+
+impl<'a> Planner<'a> {
+    fn new(request: &'a Request) -> Result<Self> {
+        let Request {
+            keys, model, point, ..
+        } = *request;
+        let mut plan = Plan {
+            estimations: Vec::new(),
+            tests: Vec::new(),
+            listed: Vec::new(),
+            level: request.level.value,
+            convention: convention(
+                &keys.covariance,
+                &keys.small_sample,
+                Convention::CLASSICAL,
+                model,
+                point,
+            )?,
+            notes: Vec::from_iter(request.level.warning.clone()),
+            idle: Vec::new(),
+        };
+        let focus = focus(keys, model)?;
+        let reported = if request.exhaustive {
+            model.estimated_coefficients().collect()
+        } else {
+            with_true_values(model, &focus, &mut plan.notes)?
+        };
+        Ok(Self {
+            request,
+            model,
+            focus,
+            reported,
+            plan,
+        })
+    }
+
+    fn options<E: Catalogued>(&self, method: &MethodEntry<E>) -> Result<Options> {
+        options(
+            &method.keys,
+            method.entry.options(),
+            self.plan.convention,
+            self.model,
+            self.request.point,
+        )
+    }
+
+    fn note_ignored(&mut self, label: &str, options: &Options, used: Convention) {
+        for remark in options.ignored(used, self.model) {
+            self.plan.notes.push(format!("`{label}` {remark}"));
+        }
+    }
+
+    fn add_estimators(&mut self) -> Result<()> {
+        match &self.request.keys.estimators {
+            Some(listed) => {
+                for estimator in &listed.value {
+                    self.add_built_in(&estimator.value, Some(&estimator.span))?;
+                }
+            }
+            None => {
+                for entry in families::DEFAULT.into_iter().filter_map(families::find) {
+                    self.add_built_in(&MethodEntry::plain(entry), None)?;
+                }
+            }
+        }
+        for (label, estimator) in &self.request.custom.estimators {
+            if self
+                .plan
+                .estimations
+                .iter()
+                .any(|estimation| estimation.label == *label)
+            {
+                return Err(Error::new(format!("duplicate label `{label}`")));
+            }
+            let method =
+                estimate::custom::method(estimator.clone(), self.plan.convention, self.plan.level);
+            self.add_estimation(label, method, None)?;
+        }
+        Ok(())
+    }
+
+    /// `listed` is where the file lists it, if it does.
+    fn add_built_in(
+        &mut self,
+        estimator: &MethodEntry<EstimatorEntry>,
+        listed: Option<&Span>,
+    ) -> Result<()> {
+        let label = estimator.label();
+        let chosen = Listed {
+            label: label.to_owned(),
+            entry: estimator.entry,
+            options: self.options(estimator)?,
+        };
+        let method = chosen
+            .build()
+            .map_err(|error| error.at(listed.unwrap_or(&(0..0))))?;
+        self.note_ignored(label, &chosen.options, method.convention);
+        self.add_estimation(label, method, listed)?;
+        self.plan.listed.push(chosen);
+        Ok(())
+    }
+
+    fn add_estimation(&mut self, label: &str, method: Method, listed: Option<&Span>) -> Result<()> {
+        let mut groups = Vec::new();
+        let mut refusals = Vec::new();
+        let mut seen = Vec::new();
+        for coefficient in &self.reported {
+            if seen.contains(&coefficient.equation) {
+                continue;
+            }
+            let equations = method.group(self.model, coefficient.equation);
+            seen.extend(&equations);
+            if method.identified_by.is_some() {
+                self.check_identified(&equations)?;
+            }
+            match method.refusal(self.model, &equations) {
+                Some(reason) => refusals.push(reason),
+                None => groups.push(self.planned_group(equations)),
+            }
+        }
+
+        if let Some(span) = listed
+            && let Some(reason) = refusals.first()
+            && groups.is_empty()
+            && !method.abstains(self.model)
+        {
+            let error =
+                Error::new(format!("`{label}` cannot estimate this model: {reason}")).at(span);
+            self.plan.idle.push(Idle {
+                span: span.clone(),
+                error,
+            });
+        }
+        for reason in refusals {
+            self.plan.notes.push(format!(
+                "`{label}` is left out where it cannot be used: {reason}"
+            ));
+        }
+        self.plan.estimations.push(Estimation {
+            label: label.to_owned(),
+            method,
+            groups,
+        });
+        Ok(())
+    }
+
+    /// Refuses an under-identified equation that is in focus.
+    fn check_identified(&self, equations: &[usize]) -> Result<()> {
+        for &j in equations {
+            let is_in_focus = self
+                .focus
+                .iter()
+                .any(|coefficient| coefficient.equation == j);
+            if is_in_focus && self.model.identification[j].identified_by.is_none() {
+                return Err(under_identified(self.model, j));
+            }
+        }
+        Ok(())
+    }
+
+    fn planned_group(&self, equations: Vec<usize>) -> PlannedGroup {
+        let estimated = self
+            .model
+            .coefficients()
+            .filter(|coefficient| equations.contains(&coefficient.equation));
+        let mut reported = Vec::new();
+        for (place, coefficient) in estimated.enumerate() {
+            if self.reported.binary_search(&coefficient).is_ok() {
+                reported.push(Reported { coefficient, place });
+            }
+        }
+        PlannedGroup {
+            equations,
+            reported,
+        }
+    }
+
+    fn add_tests(&mut self) -> Result<()> {
+        let request = self.request;
+        let scope = Scope {
+            parameters: request.point.values.clone(),
+            ..request.scope.clone()
+        };
+        let estimators = self.plan.listed.clone();
+        let setup = Setup {
+            model: self.model,
+            scope: &scope,
+            alpha: self.plan.alpha(),
+            estimators: &estimators,
+        };
+
+        let listed = items(&request.keys.tests);
+        if request.exhaustive {
+            for entry in TESTS {
+                let is_label_free = listed.iter().all(|test| test.value.label() != entry.name)
+                    && request
+                        .custom
+                        .tests
+                        .iter()
+                        .all(|(label, _)| label != entry.name);
+                if is_label_free
+                    && let Ok(test) = (entry.build)(&Options::plain(self.plan.convention), &setup)
+                {
+                    self.add_test(entry.name, test, None);
+                }
+            }
+        }
+        for test in listed {
+            self.add_listed_test(test, &setup)?;
+        }
+        for (label, test) in &request.custom.tests {
+            if self
+                .plan
+                .tests
+                .iter()
+                .any(|testing| testing.label == *label)
+            {
+                return Err(Error::new(format!("duplicate label `{label}`")));
+            }
+            let test =
+                inference::custom::method(test.clone(), self.plan.convention, self.plan.level);
+            let subjects = test.subjects(self.model, &self.reported);
+            self.plan.tests.push(Testing {
+                label: label.clone(),
+                test,
+                subjects,
+                requested: true,
+            });
+        }
+        Ok(())
+    }
+
+    fn add_listed_test(
+        &mut self,
+        listed: &Given<MethodEntry<TestEntry>>,
+        setup: &Setup,
+    ) -> Result<()> {
+        let options = self.options(&listed.value)?;
+        let test =
+            (listed.value.entry.build)(&options, setup).map_err(|error| error.at(&listed.span))?;
+        self.note_ignored(listed.value.label(), &options, test.convention);
+        self.add_test(listed.value.label(), test, Some(&listed.span));
+        Ok(())
+    }
+
+    fn add_test(&mut self, label: &str, test: TestMethod, listed: Option<&Span>) {
+        let subjects = test.subjects(self.model, &self.reported);
+        if let Some(span) = listed
+            && subjects.is_empty()
+        {
+            let reason = format!(
+                "it needs an equation in focus that has {}",
+                test.requirement()
+            );
+            let error = Error::new(format!("the test `{label}` does not apply: {reason}")).at(span);
+            self.plan.idle.push(Idle {
+                span: span.clone(),
+                error,
+            });
+            self.plan.notes.push(format!(
+                "the test `{label}` is left out where it does not apply: {reason}"
+            ));
+        }
+        self.plan.tests.push(Testing {
+            label: label.to_owned(),
+            test,
+            subjects,
+            requested: listed.is_some(),
+        });
+    }
+}
+
+fn under_identified(model: &Model, equation: usize) -> Error {
+    let stated = &model.equations[equation];
+    let mut message = format!(
+        "equation `{}` is under-identified: {}",
+        stated.name,
+        model.identification[equation].fault()
+    );
+    if !stated.dependences.redundant.is_empty() {
+        message += &format!(
+            "; the other instruments reproduce {}",
+            quoted_list(model.column_names(&stated.dependences.redundant))
+        );
+    }
+    let instrumented = quoted_list(stated.term_names(stated.layout.endogenous_terms()));
+    let repeat = if stated.lists_instruments {
+        "Exogenous regressors go after the `|` too. "
+    } else {
+        ""
+    };
+    Error::new(message).at(&stated.span).help(format!(
+        "it instruments {instrumented}. {repeat}Give it an instrument that moves them, leave it \
+         out of `focus`, or use only `ols`; `simeq check` explains"
+    ))
+}
