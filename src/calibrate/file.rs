@@ -2,32 +2,27 @@
 
 use super::settings::{CalibrationSettings, ErrorModel};
 use super::strength::SampleStrength;
+use super::values::{axis, listed, rounded, single, stated};
 use super::world::{Relation, Role, World, sum_text};
 use crate::error::Result;
 use crate::estimate::Covariance;
-use crate::estimate::families::{self, EstimatorEntry};
-use crate::estimate::options::Options;
 use crate::experiment::file::writer::{self, Comment};
 use crate::experiment::file::{
     AnalysisKeys, Correlations, CovarianceChoice, DesignKeys, EquationKeys, ErrorKeys,
-    ExogenousKeys, Given, GridKeys, List, MethodEntry, ModelFile, ModelKeys, Named, Number,
-    Optional, OrList, OrTable, OriginName, PresentationKeys, StatedOption, items,
+    ExogenousKeys, Given, GridKeys, ModelFile, ModelKeys, Named, Number, OrList, OrTable,
+    OriginName, PresentationKeys, items,
 };
 use crate::experiment::plan::Plan;
 use crate::experiment::readings::DEFAULT_LEVEL;
 use crate::experiment::{Experiment, SAMPLE_SIZE};
-use crate::inference::Setup;
-use crate::inference::registry::{self, TestEntry};
 use crate::model::CoefficientId;
-use crate::model::expand::Scope;
 use crate::model::expression::spelled;
 use crate::model::syntax::{self, term_name};
 use crate::numeric::dot;
 
 const REPLICATIONS: f64 = 5000.0;
 const STRENGTHS: [f64; 4] = [0.25, 0.5, 1.0, 2.0];
-const USUAL_ESTIMATORS: [&str; 5] = ["ols", "2sls", "liml", "fuller", "gmm"];
-const SYSTEM_ESTIMATORS: [&str; 2] = ["3sls", "fiml"];
+
 /// The significant digits that keep a fitted value, and are few enough to read.
 const COEFFICIENT_DIGITS: usize = 12;
 const MOMENT_DIGITS: usize = 8;
@@ -214,94 +209,8 @@ impl CalibratedFile<'_> {
         format!("{}.{}", equation.name, term_name(&term))
     }
 
-    /// The usual estimators that can take the model, then the user's own.
-    fn estimators(&self) -> Vec<MethodEntry<EstimatorEntry>> {
-        let mut own: Vec<_> = items(&self.source.file.analysis.estimators)
-            .iter()
-            .map(|listed| self.copied_estimator(&listed.value))
-            .collect();
-        let mut usual = USUAL_ESTIMATORS.to_vec();
-        if self.world.is_complete && self.world.model.equations.len() > 1 {
-            usual.extend(SYSTEM_ESTIMATORS);
-        }
-        let mut all = Vec::new();
-        for entry in usual.into_iter().filter_map(families::find) {
-            if !self.takes_model(entry) {
-                continue;
-            }
-            // No two may have the same label.
-            match own.iter().position(|listed| listed.label() == entry.name) {
-                Some(place) => all.push(own.remove(place)),
-                None => all.push(MethodEntry::plain(entry)),
-            }
-        }
-        all.extend(own);
-        all
-    }
-
-    fn takes_model(&self, entry: &EstimatorEntry) -> bool {
-        let model = self.world.model;
-        let Ok(method) = (entry.build)(&Options::plain(self.plan.convention)) else {
-            return false;
-        };
-        (0..model.equations.len()).all(|j| method.refusal(model, &method.group(model, j)).is_none())
-    }
-
-    /// The tests that give intervals, and the first-stage F, where they apply.
-    fn tests(&self) -> Vec<MethodEntry<TestEntry>> {
-        let model = self.world.model;
-        let mut names = vec!["ar", "clr", "tf"];
-        if model
-            .identification
-            .iter()
-            .any(|found| found.endogenous > 1)
-        {
-            names.push("subvector_ar");
-        }
-        names.push("first_stage_f");
-
-        let setup = Setup {
-            model,
-            scope: &Scope::default(),
-            alpha: self.plan.alpha(),
-            estimators: &[],
-        };
-        let coefficients: Vec<CoefficientId> = model.estimated_coefficients().collect();
-        let mut tests = Vec::new();
-        for entry in names.into_iter().filter_map(registry::find) {
-            let test = (entry.build)(&Options::plain(self.plan.convention), &setup);
-            if test.is_ok_and(|test| !test.subjects(model, &coefficients).is_empty()) {
-                tests.push(MethodEntry::plain(entry));
-            }
-        }
-        tests
-    }
-
-    fn copied_estimator(
-        &self,
-        listed: &MethodEntry<EstimatorEntry>,
-    ) -> MethodEntry<EstimatorEntry> {
-        let mut copy = listed.clone();
-        copy.keys.covariance = copy
-            .keys
-            .covariance
-            .map(|given| given.map(|covariance| self.copied_covariance(covariance)));
-        for option in copy.keys.options.values_mut() {
-            match &mut option.value {
-                StatedOption::Number(number) => self.put_in_parameters(number),
-                StatedOption::Weight(OrList::List(rows)) => {
-                    for entry in rows.iter_mut().flat_map(|row| &mut row.value) {
-                        self.put_in_parameters(&mut entry.value);
-                    }
-                }
-                _ => {}
-            }
-        }
-        copy
-    }
-
     /// A covariance with its cluster variable under the new name.
-    fn copied_covariance(&self, mut covariance: CovarianceChoice) -> CovarianceChoice {
+    pub(super) fn copied_covariance(&self, mut covariance: CovarianceChoice) -> CovarianceChoice {
         let OrTable::Table(keys) = &mut covariance else {
             return covariance;
         };
@@ -323,7 +232,7 @@ impl CalibratedFile<'_> {
 
     /// The source's parameters are not copied, so an expression gets their values: all but that of
     /// the sample size, which the experiment has too.
-    fn put_in_parameters(&self, number: &mut Number) {
+    pub(super) fn put_in_parameters(&self, number: &mut Number) {
         let Number::Expression(text) = number else {
             return;
         };
@@ -476,31 +385,4 @@ impl CalibratedFile<'_> {
         }
         correlations
     }
-}
-
-fn stated<T>(value: T) -> Optional<T> {
-    Some(Given::new(value))
-}
-
-/// A key for a list, which is left out if the list is empty.
-fn listed<T>(items: impl IntoIterator<Item = T>) -> Optional<List<T>> {
-    let list: List<T> = items.into_iter().map(Given::new).collect();
-    if list.is_empty() { None } else { stated(list) }
-}
-
-fn single(value: Number) -> OrList<Number, Number> {
-    OrList::Plain(Given::new(value))
-}
-
-fn axis(values: impl IntoIterator<Item = f64>) -> OrList<Number, Number> {
-    OrList::List(
-        values
-            .into_iter()
-            .map(|value| Given::new(value.into()))
-            .collect(),
-    )
-}
-
-fn rounded(value: f64, digits: usize) -> f64 {
-    format!("{value:.*e}", digits - 1).parse().unwrap_or(value)
 }

@@ -5,8 +5,10 @@
 //! a linear first stage.
 
 mod file;
+mod methods;
 mod settings;
 mod strength;
+mod values;
 mod world;
 
 pub use settings::{CalibrationSettings, ErrorModel};

@@ -1,0 +1,102 @@
+//! The estimators and tests that a calibrated experiment lists.
+
+use super::file::CalibratedFile;
+use crate::estimate::families::{self, EstimatorEntry};
+use crate::estimate::options::Options;
+use crate::experiment::file::{MethodEntry, OrList, StatedOption, items};
+use crate::inference::Setup;
+use crate::inference::registry::{self, TestEntry};
+use crate::model::CoefficientId;
+use crate::model::expand::Scope;
+
+const USUAL_ESTIMATORS: [&str; 5] = ["ols", "2sls", "liml", "fuller", "gmm"];
+
+const SYSTEM_ESTIMATORS: [&str; 2] = ["3sls", "fiml"];
+
+impl CalibratedFile<'_> {
+    /// The usual estimators that can take the model, then the user's own.
+    pub(super) fn estimators(&self) -> Vec<MethodEntry<EstimatorEntry>> {
+        let mut own: Vec<_> = items(&self.source.file.analysis.estimators)
+            .iter()
+            .map(|listed| self.copied_estimator(&listed.value))
+            .collect();
+        let mut usual = USUAL_ESTIMATORS.to_vec();
+        if self.world.is_complete && self.world.model.equations.len() > 1 {
+            usual.extend(SYSTEM_ESTIMATORS);
+        }
+        let mut all = Vec::new();
+        for entry in usual.into_iter().filter_map(families::find) {
+            if !self.takes_model(entry) {
+                continue;
+            }
+            // No two may have the same label.
+            match own.iter().position(|listed| listed.label() == entry.name) {
+                Some(place) => all.push(own.remove(place)),
+                None => all.push(MethodEntry::plain(entry)),
+            }
+        }
+        all.extend(own);
+        all
+    }
+
+    fn takes_model(&self, entry: &EstimatorEntry) -> bool {
+        let model = self.world.model;
+        let Ok(method) = (entry.build)(&Options::plain(self.plan.convention)) else {
+            return false;
+        };
+        (0..model.equations.len()).all(|j| method.refusal(model, &method.group(model, j)).is_none())
+    }
+
+    /// The tests that give intervals, and the first-stage F, where they apply.
+    pub(super) fn tests(&self) -> Vec<MethodEntry<TestEntry>> {
+        let model = self.world.model;
+        let mut names = vec!["ar", "clr", "tf"];
+        if model
+            .identification
+            .iter()
+            .any(|found| found.endogenous > 1)
+        {
+            names.push("subvector_ar");
+        }
+        names.push("first_stage_f");
+
+        let setup = Setup {
+            model,
+            scope: &Scope::default(),
+            alpha: self.plan.alpha(),
+            estimators: &[],
+        };
+        let coefficients: Vec<CoefficientId> = model.estimated_coefficients().collect();
+        let mut tests = Vec::new();
+        for entry in names.into_iter().filter_map(registry::find) {
+            let test = (entry.build)(&Options::plain(self.plan.convention), &setup);
+            if test.is_ok_and(|test| !test.subjects(model, &coefficients).is_empty()) {
+                tests.push(MethodEntry::plain(entry));
+            }
+        }
+        tests
+    }
+
+    fn copied_estimator(
+        &self,
+        listed: &MethodEntry<EstimatorEntry>,
+    ) -> MethodEntry<EstimatorEntry> {
+        let mut copy = listed.clone();
+        copy.keys.covariance = copy
+            .keys
+            .covariance
+            .map(|given| given.map(|covariance| self.copied_covariance(covariance)));
+        for option in copy.keys.options.values_mut() {
+            match &mut option.value {
+                StatedOption::Number(number) => self.put_in_parameters(number),
+                StatedOption::Weight(OrList::List(rows)) => {
+                    for entry in rows.iter_mut().flat_map(|row| &mut row.value) {
+                        self.put_in_parameters(&mut entry.value);
+                    }
+                }
+                _ => {}
+            }
+        }
+        copy
+    }
+}
