@@ -14,6 +14,7 @@ mod factored;
 mod failure;
 pub mod families;
 pub mod group;
+mod group_products;
 mod iteration;
 pub mod kernel;
 pub mod leverage;
