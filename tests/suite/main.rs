@@ -8,6 +8,7 @@ mod compare;
 mod custom;
 mod data;
 mod definitions;
+mod definitions_gmm;
 mod docs;
 mod errors;
 mod faults;
