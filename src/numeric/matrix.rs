@@ -10,6 +10,7 @@ use super::pool::Buffer;
 use super::small::{self, SMALL};
 
 /// A dense matrix, or a column vector. It dereferences to its entries, column after column.
+#[derive(Clone)]
 pub struct Matrix {
     buffer: Buffer,
     rows: usize,
@@ -29,9 +30,11 @@ impl Matrix {
 
     #[inline]
     pub fn zeros(rows: usize, cols: usize) -> Self {
-        let mut matrix = Self::scratch(rows, cols);
-        matrix.fill(0.0);
-        matrix
+        Self {
+            buffer: Buffer::zeroed(rows * cols),
+            rows,
+            cols,
+        }
     }
 
     #[inline]
@@ -146,6 +149,11 @@ impl Matrix {
     #[inline]
     pub fn block(&self, rows: Range<usize>, cols: Range<usize>) -> Self {
         let mut block = Self::scratch(rows.len(), cols.len());
+        // With one endogenous regressor most blocks are one number.
+        if let [only] = &mut *block {
+            *only = self[(rows.start, cols.start)];
+            return block;
+        }
         if rows.len() == self.rows {
             block.copy_from_slice(
                 &self.buffer.values()[cols.start * self.rows..cols.end * self.rows],
@@ -253,15 +261,6 @@ pub fn dot(x: &[f64], y: &[f64]) -> f64 {
 #[inline(always)]
 pub fn norm(x: &[f64]) -> f64 {
     dot(x, x).sqrt()
-}
-
-impl Clone for Matrix {
-    #[inline]
-    fn clone(&self) -> Self {
-        let mut copy = Self::scratch(self.rows, self.cols);
-        copy.copy_from_slice(self);
-        copy
-    }
 }
 
 impl Deref for Matrix {

@@ -43,6 +43,17 @@ impl Buffer {
         buffer
     }
 
+    /// Most buffers are one line long, which is cleared in less time than a call to `memset` takes.
+    #[inline]
+    pub fn zeroed(len: usize) -> Self {
+        let mut buffer = Self::take(len);
+        match &mut *buffer.lines {
+            [only] => *only = Line::zeroed(),
+            _ => buffer.values_mut().fill(0.0),
+        }
+        buffer
+    }
+
     #[inline(always)]
     pub fn values(&self) -> &[f64] {
         &self.whole()[..self.len]
@@ -62,6 +73,18 @@ impl Buffer {
     #[inline(always)]
     pub fn whole_mut(&mut self) -> &mut [f64] {
         bytemuck::must_cast_slice_mut(&mut self.lines)
+    }
+}
+
+impl Clone for Buffer {
+    #[inline]
+    fn clone(&self) -> Self {
+        let mut copy = Self::take(self.len);
+        match (&mut *copy.lines, &*self.lines) {
+            ([only], [source]) => *only = *source,
+            _ => copy.values_mut().copy_from_slice(self.values()),
+        }
+        copy
     }
 }
 

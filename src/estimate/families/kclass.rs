@@ -46,12 +46,12 @@ pub fn solve(equation: EquationSample, k: f64) -> Result<Solution, Failure> {
     let products = (1.0 - k) * equation.unexplained + equation.explained;
     let m = equation.endogenous;
     let bread = invert_identified(&products.corner(m))?;
-    let slopes = &bread * products.block(0..m, m..m + 1);
 
     // The residual is y − Yb. OLS has b = 0 exactly, by the choice of coordinates.
     let mut point = Matrix::zeros(equation.regressors() + 1, 1);
     point[equation.regressors()] = 1.0;
     if k != 0.0 {
+        let slopes = &bread * products.block(0..m, m..m + 1);
         for j in 0..m {
             point[equation.included + j] = -slopes[j];
         }
