@@ -109,9 +109,12 @@ impl Sources {
         let mut columns = Matrix::zeros(factor.rows().max(count), count);
         let mut floors = Matrix::scratch(count, 1);
         for (j, source) in layout.sources.iter().enumerate() {
-            let column = &mut columns.col_mut(j)[..factor.rows()];
+            let mut column = &mut columns.col_mut(j)[..factor.rows()];
             if let [(index, 1.0)] = source[..] {
-                column.copy_from_slice(factor.col(index));
+                // Below its diagonal the factor is zero.
+                let above = factor.rows().min(index + 1);
+                column = &mut column[..above];
+                column.copy_from_slice(&factor.col(index)[..above]);
             } else {
                 combine(column, source.len(), |k| {
                     let (index, weight) = source[k];

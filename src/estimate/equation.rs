@@ -159,6 +159,7 @@ impl<'a> EquationSample<'a> {
     }
 
     /// The matrix over all regressors that is the identity on Q1 and `block` on V.
+    #[inline]
     pub fn over_regressors(&self, block: &Matrix) -> Matrix {
         let mut whole = Matrix::identity(self.regressors());
         for j in 0..self.endogenous {

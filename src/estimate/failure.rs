@@ -5,6 +5,8 @@ use std::fmt;
 /// A recoverable failure. It is counted with its reason, and affects nothing else.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
+// A whole word, so that a `Result` of it is copied in aligned words.
+#[repr(usize)]
 pub enum Failure {
     /// The sample or the result holds an infinite or undefined number.
     NotFinite,

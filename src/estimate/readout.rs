@@ -7,6 +7,7 @@ use crate::numeric::{Cholesky, Matrix};
 
 impl EquationGroup<'_> {
     /// The coefficients at a normalised point, given the covariance of its regressor coordinates.
+    #[inline]
     pub fn estimate(&self, point: &Matrix, covariance: &Matrix) -> Result<Estimate, Failure> {
         self.read_out(point, |slopes| slopes.sandwich(covariance))
     }

@@ -23,6 +23,7 @@ pub struct Inverse {
 }
 
 /// The inverse, by LU with partial pivoting. `None` if the matrix is singular.
+#[inline(always)]
 pub fn invert(matrix: &Matrix) -> Option<Inverse> {
     if matrix.rows() >= LARGE {
         by_faer(matrix)
@@ -32,6 +33,7 @@ pub fn invert(matrix: &Matrix) -> Option<Inverse> {
 }
 
 /// As [`invert`], with the same rounding on every CPU. Samples are drawn with this one.
+#[inline(always)]
 pub fn invert_portably(matrix: &Matrix) -> Option<Inverse> {
     match **matrix {
         [only] if only.is_finite() && only != 0.0 => Some(Inverse {

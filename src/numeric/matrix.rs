@@ -146,7 +146,7 @@ impl Matrix {
         (column, other)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn block(&self, rows: Range<usize>, cols: Range<usize>) -> Self {
         let mut block = Self::scratch(rows.len(), cols.len());
         // With one endogenous regressor most blocks are one number.

@@ -37,7 +37,15 @@ impl Matrix {
     }
 
     /// X A X', for this X and the `inner` A.
+    #[inline]
     pub fn sandwich(&self, inner: &Self) -> Self {
+        // An intercept and one regressor are the commonest case, and too small to pay for two products.
+        if let (&[a, c, b, d], &[p, r, q, s]) = (&**self, &**inner) {
+            let [e, g, f, h] = [a * p + b * r, c * p + d * r, a * q + b * s, c * q + d * s];
+            let mut result = Self::scratch(2, 2);
+            result.copy_from_slice(&[e * a + f * b, g * a + h * b, e * c + f * d, g * c + h * d]);
+            return result;
+        }
         self * inner * self.t()
     }
 

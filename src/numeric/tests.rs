@@ -44,6 +44,14 @@ proptest! {
     }
 
     #[test]
+    fn a_sandwich_is_two_products(rows in 1usize..5, cols in 1usize..5, seed: u64) {
+        let outer = normals(rows, cols, seed);
+        let inner = normals(cols, cols, seed ^ 1);
+        let expected = plain_product(&plain_product(&outer, &inner), &plain_transpose(&outer));
+        assert_close(&outer.sandwich(&inner), &expected, 1e-12);
+    }
+
+    #[test]
     fn sums_and_multiples_match_plain_loops(
         rows in 0usize..40,
         cols in 0usize..5,

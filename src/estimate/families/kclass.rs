@@ -38,6 +38,7 @@ pub struct Solution {
 
 /// b = [Y'(I − kM)Y]⁻¹ Y'(I − kM)y, in the equation's coordinates, where [Y y] is orthonormal and
 /// the exogenous regressors are partialled out.
+#[inline(always)]
 pub fn solve(equation: EquationSample, k: f64) -> Result<Solution, Failure> {
     if k != 0.0 && !equation.instrumented()?.order_holds() {
         return Err(Failure::NotIdentified);
@@ -59,6 +60,7 @@ pub fn solve(equation: EquationSample, k: f64) -> Result<Solution, Failure> {
     Ok(Solution { point, bread })
 }
 
+#[inline(always)]
 fn invert_identified(products: &Matrix) -> Result<Matrix, Failure> {
     match lu::invert(products) {
         Some(inverse)
@@ -83,12 +85,16 @@ pub fn estimate(
 ) -> Result<Estimate, Failure> {
     let equation = group.only();
     let solution = solve(equation, k)?;
-    let covariance = if convention.is_classical() {
-        Ok(classical_covariance(equation, &solution, k, convention))
-    } else {
-        robust_covariance(equation, &solution, in_scores, convention)
-    };
-    group.estimate_if_known(&solution.point, covariance)
+    if convention.is_classical() {
+        return group.estimate(
+            &solution.point,
+            &classical_covariance(equation, &solution, k, convention),
+        );
+    }
+    group.estimate_if_known(
+        &solution.point,
+        robust_covariance(equation, &solution, in_scores, convention),
+    )
 }
 
 /// s² [X'(I − kM)X]⁻¹. Beyond LIML's k that can be indefinite. The estimate then gets the
