@@ -17,6 +17,7 @@ const SINGULAR: f64 = 1e-13;
 pub const ZERO_PIVOT: f64 = 1e-12;
 
 /// The lower triangular L with L L' = A.
+#[derive(Clone)]
 pub struct Cholesky {
     lower: Matrix,
 }

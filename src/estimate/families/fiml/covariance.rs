@@ -1,12 +1,15 @@
 //! The covariance of FIML's estimate.
 
-use super::likelihood::{COLLINEAR_RESIDUALS, Likelihood, State};
+use super::likelihood::{Likelihood, State};
 use super::pattern::{Curvatures, Pattern};
 use crate::estimate::families::least_squares::robust_meat;
 use crate::estimate::{Convention, EquationGroup, EquationSample, Estimate, Failure};
 use crate::numeric::qr::least_squares;
 use crate::numeric::{Cholesky, Matrix};
 
+/// Far from the origin the residuals are rightly almost collinear, so U'U counts as singular only
+/// when a pivot is within a few units of the last place.
+const COLLINEAR_RESIDUALS: f64 = 1e-15;
 /// A factor of the information whose pivots spread over more than this has lost half its digits.
 const ILL_CONDITIONED: f64 = 1e4;
 

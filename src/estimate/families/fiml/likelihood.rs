@@ -6,14 +6,14 @@
 //! f = n log det(U'U) − 2n log|det(A'L)|.
 
 use super::pattern::{Pattern, ResidualMoments};
-use crate::estimate::{EquationGroup, Failure, Regressors};
+use crate::estimate::{EquationGroup, EquationSample, Failure, Regressors};
 use crate::numeric::newton::{Expansion, Objective};
-use crate::numeric::qr::divide_by_upper;
+use crate::numeric::qr::{divide_by_upper, reduce};
 use crate::numeric::{Cholesky, Matrix, lu};
 
-/// Far from the origin the residuals are rightly almost collinear, so U'U counts as singular only
-/// when a pivot is within a few units of the last place.
-pub const COLLINEAR_RESIDUALS: f64 = 1e-15;
+/// Cross-products square the residuals' collinearity. Where a pivot keeps less than this share of
+/// its diagonal entry, they would cost the estimate its sixth digit, and QR is used instead.
+const WELL_CONDITIONED: f64 = 1e-3;
 
 pub struct Likelihood<'g, 'a> {
     pub group: &'g EquationGroup<'a>,
@@ -37,6 +37,15 @@ pub struct State {
     /// R.
     pub responses: Matrix,
     pub residuals: ResidualMoments,
+    /// Where the residuals are nearly collinear: an orthonormal basis of them, and U'U's factor.
+    rotated: Option<RotatedResiduals>,
+}
+
+/// U = Q F, for orthonormal Q and the triangular F of U'U = F'F.
+struct RotatedResiduals {
+    /// X'Q.
+    with_variables: Matrix,
+    factor: Cholesky,
 }
 
 impl<'g, 'a> Likelihood<'g, 'a> {
@@ -111,9 +120,16 @@ impl<'g, 'a> Likelihood<'g, 'a> {
         } = self.jacobian(&points)?;
         let with_variables = &self.products * &points;
         let products = points.t() * &with_variables;
-        let factor = match self.pattern() {
-            Some(pattern) => Cholesky::new(&pattern.fit(&products)?)?,
-            None => Cholesky::with_tolerance(&products, COLLINEAR_RESIDUALS)?,
+        let mut rotated = None;
+        let factor = if let Some(pattern) = self.pattern() {
+            Cholesky::new(&pattern.fit(&products)?)?
+        } else if let Some(factor) = Cholesky::with_tolerance(&products, WELL_CONDITIONED) {
+            factor
+        } else {
+            rotated
+                .insert(self.rotated_residuals(&points))
+                .factor
+                .clone()
         };
         let value = self.group.n() * (factor.log_determinant() - 2.0 * determinant.abs().ln());
         if !value.is_finite() {
@@ -127,7 +143,22 @@ impl<'g, 'a> Likelihood<'g, 'a> {
                 products,
                 precision: factor.inverse(),
             },
+            rotated,
         })
+    }
+
+    /// By QR of the residuals over the rows of the sample's factor.
+    #[cold]
+    fn rotated_residuals(&self, points: &Matrix) -> RotatedResiduals {
+        let variables = self.group.variables(EquationSample::compressed);
+        let residuals = &variables * points;
+        let mut upper = residuals.clone();
+        reduce(&mut upper);
+        let upper = upper.corner(self.group.size());
+        RotatedResiduals {
+            with_variables: variables.t() * divide_by_upper(residuals, &upper),
+            factor: Cholesky::from_upper(&upper),
+        }
     }
 
     /// The derivatives by every coordinate. With W = (U'U)⁻¹ and the slopes G = X'UW of the
@@ -147,13 +178,24 @@ impl<'g, 'a> Likelihood<'g, 'a> {
             ..
         } = state;
         let scale = 2.0 * group.n();
-        let slopes = &residuals.with_variables * &residuals.precision;
         let pattern = self.pattern();
-
         let mut gradient = Matrix::scratch(group.width(), 1);
         let mut hessian = self.products.clone();
-        if pattern.is_none() {
-            hessian -= &(&slopes * residuals.with_variables.t());
+        let slopes;
+        if let Some(RotatedResiduals {
+            with_variables,
+            factor,
+        }) = &state.rotated
+        {
+            slopes = factor
+                .back_substitute(with_variables.transpose())
+                .transpose();
+            hessian -= &(with_variables * with_variables.t());
+        } else {
+            slopes = &residuals.with_variables * &residuals.precision;
+            if pattern.is_none() {
+                hessian -= &(&slopes * residuals.with_variables.t());
+            }
         }
         for (j, second) in group.members.iter().enumerate() {
             let responses_j = responses.col(j);
