@@ -57,8 +57,9 @@ fn a_warm_worker_allocates_nothing() {
             }
             (ALLOCATIONS.get() - before, estimates)
         };
-        run(1..300);
-        let (allocations, estimates) = run(300..500);
+        // Enough to meet the rare samples that call for CUE's widest search, and its buffers.
+        run(1..1500);
+        let (allocations, estimates) = run(1500..1700);
         assert_eq!(allocations, 0, "{name}");
         assert!(estimates >= 7 * 200, "{name}");
     }

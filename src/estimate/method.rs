@@ -5,6 +5,7 @@ use super::factored::FactoredSample;
 use super::failure::Failure;
 use super::group::EquationGroup;
 use super::result::Estimate;
+use super::search::Searched;
 use crate::limits;
 use crate::model::IdentifiedBy;
 use crate::model::Model;
@@ -57,6 +58,8 @@ pub struct Method {
     pub convention: Convention,
     /// What its standard errors are, where `convention` does not say all.
     pub correction: Option<Correction>,
+    /// `None` if it has a closed form or iterates to a fixed point.
+    pub searched: Option<Searched>,
     objection: Option<Box<Objection>>,
     abstention: fn(&Model) -> Option<String>,
     caution: fn(&EquationGroup) -> Option<String>,
@@ -77,6 +80,7 @@ impl Method {
             may_give_intervals: false,
             convention,
             correction: None,
+            searched: None,
             objection: None,
             abstention: |_| None,
             caution: |_| None,
@@ -102,6 +106,13 @@ impl Method {
     pub fn finite_moments(self, finite_moments: FiniteMoments) -> Self {
         Self {
             finite_moments,
+            ..self
+        }
+    }
+
+    pub fn searching(self, searched: Searched) -> Self {
+        Self {
+            searched: Some(searched),
             ..self
         }
     }

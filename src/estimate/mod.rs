@@ -25,6 +25,7 @@ pub mod options;
 mod quadratic;
 mod readout;
 mod result;
+pub mod search;
 
 pub use basis::Regressors;
 pub use covariance::{Convention, Covariance};

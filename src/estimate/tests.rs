@@ -3,7 +3,8 @@
 
 use std::f64::consts::PI;
 
-use super::families::gmm::{Conditions, Evaluations, cue};
+use super::families::gmm::{Conditions, Evaluations, cue_search};
+use super::search::Effort;
 use super::*;
 use crate::numeric::Matrix;
 use crate::numeric::newton::{Objective, minimise};
@@ -102,7 +103,7 @@ fn cue_finds_the_global_minimum() {
             let factored = replication(&cell, number);
             let group = EquationGroup::new(&factored, &[0]).unwrap();
             let conditions = Conditions::new(&group, HC0, false, Evaluations::Search).unwrap();
-            let found = cue::search(&conditions).unwrap();
+            let found = cue_search::of_equation(&conditions, Effort::Adaptive).unwrap();
             let profile = |i: usize| {
                 let (sin, cos) = (PI * i as f64 / ANGLES as f64).sin_cos();
                 let value = |intercept: f64| {
@@ -138,9 +139,12 @@ fn cue_finds_the_same_minimum_by_passes_over_the_data() {
         let factored = replication(&cell, number);
         let group = EquationGroup::new(&factored, &[0]).unwrap();
         let [by_rows, by_terms] = [Evaluations::Once, Evaluations::Search].map(|evaluations| {
-            cue::search(&Conditions::new(&group, HC0, false, evaluations).unwrap())
-                .unwrap()
-                .value
+            cue_search::of_equation(
+                &Conditions::new(&group, HC0, false, evaluations).unwrap(),
+                Effort::Adaptive,
+            )
+            .unwrap()
+            .value
         });
         assert_close(&[by_rows], &[by_terms], 1e-8);
     }

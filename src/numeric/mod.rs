@@ -7,6 +7,7 @@ pub mod kernels;
 pub mod lanes;
 pub mod lu;
 mod matrix;
+pub mod minima;
 pub mod newton;
 mod operators;
 mod pool;

@@ -178,19 +178,3 @@ fn damped(hessian: &Matrix, share: f64) -> Option<Cholesky> {
     }
     Cholesky::with_tolerance(&damped, DEFINITE)
 }
-
-/// Two descents to one minimum end this near in value, which is ten times their last decrement.
-const SAME_VALUE: f64 = 1e-7;
-
-impl Minimum {
-    /// Replaces `best` by a minimum that is lower by more than rounding.
-    pub fn keep_lower(best: &mut Option<Self>, other: Option<Self>) {
-        if let Some(other) = other
-            && best
-                .as_ref()
-                .is_none_or(|best| other.value < best.value - SAME_VALUE)
-        {
-            *best = Some(other);
-        }
-    }
-}

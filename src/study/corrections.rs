@@ -3,6 +3,8 @@
 
 use std::collections::BTreeSet;
 
+use crate::estimate::Method;
+use crate::estimate::search::Searched;
 use crate::experiment::cell::Cell;
 
 use crate::simulate::Origin;
@@ -44,5 +46,52 @@ pub fn corrections(cell: &Cell) -> BTreeSet<&'static str> {
     if cell.full_leverage_rows > 0 {
         corrections.insert("rows of leverage one");
     }
+    for estimation in &cell.plan.estimations {
+        if estimation
+            .groups
+            .iter()
+            .any(|group| missed_optima(cell, &estimation.method, &group.equations))
+        {
+            corrections.insert("the search for the optimum");
+        }
+    }
     corrections
+}
+
+/// Whether the first release, which searched less, may have stopped at local optima in this design.
+fn missed_optima(cell: &Cell, method: &Method, equations: &[usize]) -> bool {
+    /// With so many independent rows for each instrument, normal controls leave no second minimum.
+    const ROWS_PER_INSTRUMENT: usize = 10;
+    let model = &cell.simulator.model;
+    let design = &cell.simulator.design;
+    if equations
+        .iter()
+        .all(|&j| model.identification[j].overidentification == 0)
+    {
+        return false;
+    }
+    let equation = &model.equations[equations[0]];
+    match method.searched {
+        None => false,
+        Some(Searched::EmpiricalLikelihood) => true,
+        Some(Searched::Likelihood) => {
+            equations
+                .iter()
+                .filter(|&&j| model.identification[j].endogenous > 0)
+                .count()
+                > 2
+        }
+        Some(Searched::Cue) if equations.len() > 1 => true,
+        Some(Searched::Cue) if method.convention.is_classical() => false,
+        Some(Searched::Cue) => {
+            let is_all_normal = design.exogenous.iter().all(|block| {
+                matches!(block.origin, Origin::Random { distribution, .. } if distribution.is_normal())
+            });
+            let has_awkward_controls = equation.layout.included > 1
+                && !(is_all_normal && method.convention.is_independent());
+            has_awkward_controls
+                || equation.layout.endogenous_terms().len() > 1
+                || design.n.value < ROWS_PER_INSTRUMENT * equation.layout.excluded.len()
+        }
+    }
 }

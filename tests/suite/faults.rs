@@ -15,6 +15,12 @@ fn every_case_gives_its_values_and_messages() {
     assert_eq!(assert_cases(Path::new(&project("tests/faults"))), 44);
 }
 
+/// Simulated samples on which a search from few starts stops at a local optimum, or finds none.
+#[test]
+fn hard_samples_give_their_global_optima() {
+    assert_eq!(assert_cases(Path::new(&project("tests/optima"))), 8);
+}
+
 /// Some of the cases that tests/awkward/generate.R makes.
 #[test]
 fn awkward_models_agree_with_r() {

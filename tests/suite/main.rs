@@ -15,6 +15,7 @@ mod faults;
 mod layers;
 mod leverage;
 mod library;
+mod optima;
 mod options;
 mod order;
 mod parameters;

@@ -9,6 +9,7 @@ pub mod least_squares;
 
 use super::method::Method;
 use super::options::{Declaration, Options};
+use super::search::SEARCH;
 use crate::error::Result;
 use gmm::{CENTRED, cue, gel, steps};
 
@@ -26,7 +27,7 @@ pub const TWO_STAGE: &str = "2sls";
 pub const DEFAULT: [&str; 8] = ["ols", "2sls", "liml", "gmm", "igmm", "cue", "3sls", "fiml"];
 
 const STEPS: &[Declaration] = &[steps::FIRST_STEP, CENTRED, steps::WINDMEIJER];
-const CUE: &[Declaration] = &[CENTRED, cue::NEWEY_WINDMEIJER];
+const CUE: &[Declaration] = &[CENTRED, cue::NEWEY_WINDMEIJER, SEARCH];
 
 #[rustfmt::skip]
 pub const ESTIMATORS: &[EstimatorEntry] = &[
@@ -48,8 +49,8 @@ pub const ESTIMATORS: &[EstimatorEntry] = &[
     entry("gmm", "two-step GMM", STEPS, steps::two_step),
     entry("igmm", "iterated GMM", STEPS, steps::iterated),
     entry("cue", "continuously updated GMM", CUE, cue::of_equation),
-    entry("el", "empirical likelihood", &[], gel::empirical),
-    entry("et", "exponential tilting", &[], gel::tilting),
+    entry("el", "empirical likelihood", &[SEARCH], gel::empirical),
+    entry("et", "exponential tilting", &[SEARCH], gel::tilting),
     entry("sur", "seemingly unrelated regressions", &[], least_squares::sur),
     entry("isur", "iterated SUR", &[], least_squares::iterated_sur),
     entry("3sls", "three-stage least squares", &[], least_squares::three_stage),
@@ -58,7 +59,7 @@ pub const ESTIMATORS: &[EstimatorEntry] = &[
     entry("system_gmm", "two-step GMM of all equations", STEPS, steps::system_two_step),
     entry("system_igmm", "iterated GMM of all equations", STEPS, steps::system_iterated),
     entry("system_cue", "CUE of all equations", CUE, cue::of_system),
-    entry("fiml", "full-information maximum likelihood", &[], fiml::method),
+    entry("fiml", "full-information maximum likelihood", &[SEARCH], fiml::method),
 ];
 
 const fn entry(

@@ -14,6 +14,7 @@ use std::collections::BTreeSet;
 
 use crate::error::{Result, quoted_list};
 use crate::estimate::options::Options;
+use crate::estimate::search::{Effort, Searched};
 use crate::estimate::{Convention, Coupling, EquationGroup, Estimate, Failure, Method};
 use crate::model::IdentifiedBy;
 use crate::model::Model;
@@ -21,9 +22,11 @@ use likelihood::Likelihood;
 
 pub fn method(options: &Options) -> Result<Method> {
     let convention = options.convention;
+    let effort = Effort::of(options);
     Ok(
-        Method::new(convention, move |group| estimate(group, convention))
+        Method::new(convention, move |group| estimate(group, convention, effort))
             .coupling(Coupling::System)
+            .searching(Searched::Likelihood)
             .identified_by(Some(IdentifiedBy::Covariances))
             .objecting(|model, _| incomplete(model))
             .abstaining(|model| model.likelihood_fault.clone())
@@ -31,9 +34,13 @@ pub fn method(options: &Options) -> Result<Method> {
     )
 }
 
-fn estimate(group: &EquationGroup, convention: Convention) -> Result<Estimate, Failure> {
+fn estimate(
+    group: &EquationGroup,
+    convention: Convention,
+    effort: Effort,
+) -> Result<Estimate, Failure> {
     let likelihood = Likelihood::new(group.instrumented()?)?;
-    let point = group.normalised(search::maximum(&likelihood)?);
+    let point = group.normalised(search::maximum(&likelihood, effort)?);
     if likelihood.pattern().is_some() {
         return group.estimate_if_known(
             &point,

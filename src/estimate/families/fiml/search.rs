@@ -5,23 +5,28 @@ use smallvec::SmallVec;
 use super::likelihood::Likelihood;
 use crate::estimate::families::least_squares::Problem;
 use crate::estimate::group::Member;
+use crate::estimate::search::{Effort, Exploration};
 use crate::estimate::{Convention, EquationGroup, Failure, Regressors};
 use crate::model::Model;
-use crate::model::structure::generic;
+use crate::numeric::minima::Minima;
 use crate::numeric::newton::{Minimum, minimise};
 use crate::numeric::{Cholesky, Matrix};
 
-/// The arbitrary starts of a system with restrictions.
-const ARBITRARY_STARTS: u64 = 4;
+/// A peak stands alone if each equation's second canonical root is this many times its misfit.
+const ALONE: f64 = 3.0;
+/// The arbitrary starts before any rival is known, for each equation that calls for them.
+const STARTS_PER_EQUATION: usize = 4;
+/// The most arbitrary starts.
+const MOST_STARTS: usize = 128;
 
 /// The point of the maximum, not normalised.
-pub fn maximum(likelihood: &Likelihood) -> Result<Matrix, Failure> {
+pub fn maximum(likelihood: &Likelihood, effort: Effort) -> Result<Matrix, Failure> {
     if is_limited_information(likelihood.group)
         && let Some(point) = limited_information(likelihood, None)
     {
         return Ok(point);
     }
-    Ok(climb(likelihood)?.point)
+    Ok(climb(likelihood, effort)?.point)
 }
 
 /// Whether all equations but one are unrestricted reduced forms, so that the maximum is LIML's. A
@@ -39,9 +44,14 @@ fn is_limited_information(group: &EquationGroup) -> bool {
             return false;
         }
     }
+    // Without a list of its own, the instruments include what is predetermined in the identities.
+    let has_all_instruments = model
+        .equations
+        .iter()
+        .all(|equation| !equation.lists_instruments);
     structural == 1
         && model.uncorrelated.is_empty()
-        && (model.identities.is_empty() || is_triangular(model))
+        && (model.identities.is_empty() || has_all_instruments || is_triangular(model))
 }
 
 /// Identities leave the Jacobian triangular if each endogenous regressor has its own reduced form.
@@ -61,39 +71,64 @@ fn is_triangular(model: &Model) -> bool {
     true
 }
 
-pub fn climb(likelihood: &Likelihood) -> Result<Minimum, Failure> {
+pub fn climb(likelihood: &Likelihood, effort: Effort) -> Result<Minimum, Failure> {
     let group = likelihood.group;
-    let mut best =
-        limited_information(likelihood, None).and_then(|start| minimise(likelihood, start));
-    if let Some(peak) = best.take_if(|peak| stands_alone(likelihood, &peak.point)) {
+    let mut peaks = Minima::default();
+    if effort != Effort::Local
+        && let Some(start) = limited_information(likelihood, None)
+    {
+        peaks.descend(likelihood, start);
+    }
+    if effort == Effort::Adaptive
+        && let Some(peak) = peaks
+            .lowest
+            .take_if(|peak| stands_alone(likelihood, &peak.point))
+    {
         return Ok(peak);
     }
-    // 3SLS and 2SLS, then SUR and OLS.
+
+    // 3SLS, then SUR, which exists also where only the errors' covariance identifies the system.
     for regressors in [Regressors::Fitted, Regressors::Observed] {
         let problem = Problem::new(group, regressors, Convention::CLASSICAL)?;
         let Ok(first) = problem.unweighted() else {
             continue;
         };
-        if let Ok(second) = problem.reweighted(&first.point) {
-            Minimum::keep_lower(&mut best, minimise(likelihood, second.point));
+        let second = problem.reweighted(&first.point).unwrap_or(first);
+        peaks.descend(likelihood, second.point);
+        if effort == Effort::Local {
+            return peaks.lowest.ok_or(Failure::NoConvergence);
         }
-        Minimum::keep_lower(&mut best, minimise(likelihood, first.point));
     }
     for (place, member) in group.members.iter().enumerate() {
         if member.equation.endogenous > 0
             && let Some(start) = limited_information(likelihood, Some(place))
         {
-            Minimum::keep_lower(&mut best, minimise(likelihood, start));
+            peaks.descend(likelihood, start);
         }
     }
-    // Least squares can make the Jacobian singular, as when two equations have the same terms.
-    if group.is_restricted() || likelihood.pattern().is_some() {
-        for stream in 0..ARBITRARY_STARTS {
-            let start = group.point(&(0.5 * generic(group.freedom(), 1, stream)));
-            Minimum::keep_lower(&mut best, minimise(likelihood, start));
-        }
-    }
-    best.ok_or(Failure::NoConvergence)
+    let exploration = Exploration {
+        fewest: fewest_starts(likelihood),
+        most: MOST_STARTS,
+        reaches: &[0.0, 0.3],
+    };
+    exploration
+        .with_effort(effort)
+        .run(group, &mut peaks, |start| minimise(likelihood, start));
+    peaks.lowest.ok_or(Failure::NoConvergence)
+}
+
+/// The surfaces on which the Jacobian is singular wall the peaks off from one another. With two
+/// structural equations the estimators' own starts suffice, but each further equation adds walls.
+/// Under restrictions those starts are lacking or poor.
+fn fewest_starts(likelihood: &Likelihood) -> usize {
+    let group = likelihood.group;
+    let structural = group
+        .members
+        .iter()
+        .filter(|member| member.equation.endogenous > 0)
+        .count();
+    let is_restricted = group.is_restricted() || likelihood.pattern().is_some();
+    STARTS_PER_EQUATION * (structural.saturating_sub(2) + usize::from(is_restricted))
 }
 
 /// Each equation's LIML estimate, or for the `rival` its second canonical direction. Equations
@@ -163,6 +198,6 @@ fn stands_alone(likelihood: &Likelihood, point: &Matrix) -> bool {
         equation.endogenous == 0
             || equation
                 .canonical()
-                .is_ok_and(|roots| roots.values[1] > 2.0 * misfit)
+                .is_ok_and(|roots| roots.values[1] > ALONE * misfit)
     })
 }

@@ -48,7 +48,7 @@ fn no_random_start_finds_a_higher_peak() {
             let factored = replication(&cell, number);
             let group = EquationGroup::new(&factored, &[0, 1]).unwrap();
             let likelihood = Likelihood::new(&group).unwrap();
-            let best = climb(&likelihood).unwrap();
+            let best = climb(&likelihood, Effort::Adaptive).unwrap();
             for peak in (0..STARTS)
                 .filter_map(|seed| minimise(&likelihood, normals(group.width(), 1, seed)))
             {

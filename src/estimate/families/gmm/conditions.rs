@@ -13,6 +13,8 @@ pub struct Conditions<'g, 'a> {
     pub jacobian: Matrix,
     /// S.
     pub(super) covariance: MomentCovariance<'g, 'a>,
+    convention: Convention,
+    centred: bool,
 }
 
 /// A weight matrix that does not depend on the residuals.
@@ -87,7 +89,14 @@ impl<'g, 'a> Conditions<'g, 'a> {
             group,
             jacobian,
             covariance,
+            convention,
+            centred,
         })
+    }
+
+    /// The conditions of some of the equations, with the same kind of S, for a search.
+    pub fn of_part<'p>(&self, part: &'p EquationGroup<'a>) -> Result<Conditions<'p, 'a>, Failure> {
+        Conditions::new(part, self.convention, self.centred, Evaluations::Search)
     }
 
     /// The number of over-identifying restrictions.

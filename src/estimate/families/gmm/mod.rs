@@ -3,8 +3,11 @@
 mod batch;
 mod conditions;
 pub mod cue;
+pub mod cue_search;
 pub mod gel;
 mod moment_covariance;
+mod room;
+mod saddle;
 mod scan;
 pub mod steps;
 

@@ -128,6 +128,29 @@ impl<'g, 'a> MomentCovariance<'g, 'a> {
         }
     }
 
+    /// m'Sm at a point, without S itself where that takes a pass over the data.
+    pub fn along(&self, point: &[f64], multipliers: &[f64]) -> f64 {
+        if !matches!(self.representation, Representation::Rows) {
+            return self.at(point).quadratic(multipliers);
+        }
+        let combined = self.combined_scores(point, multipliers);
+        dot(&combined, &self.kernel.apply(combined.clone()))
+    }
+
+    /// F m: each row's scores times the multipliers.
+    fn combined_scores(&self, point: &[f64], multipliers: &[f64]) -> Matrix {
+        let residuals = self.residuals(point);
+        let mut combined = Matrix::zeros(residuals.rows(), 1);
+        for (place, member) in self.group.members.iter().enumerate() {
+            combined += &instrument_index(member, multipliers).times_each(residuals.col(place));
+        }
+        combined
+    }
+
+    pub fn is_classical(&self) -> bool {
+        matches!(self.representation, Representation::Classical(_))
+    }
+
     /// The factor of S at a point.
     pub fn factor(&self, point: &[f64]) -> Result<Cholesky, Failure> {
         self.kernel.factor(&self.at(point))
@@ -150,13 +173,7 @@ impl<'g, 'a> MomentCovariance<'g, 'a> {
             return classical.cross_covariance(group, point, multipliers);
         }
         // K F m: each row's scores times m, summed over the rows that it is correlated with.
-        let residuals = self.residuals(point);
-        let mut combined = Matrix::zeros(residuals.rows(), 1);
-        for (place, member) in group.members.iter().enumerate() {
-            combined += &instrument_index(member, multipliers).times_each(residuals.col(place));
-        }
-        let smoothed = self.kernel.apply(combined);
-
+        let smoothed = self.kernel.apply(self.combined_scores(point, multipliers));
         let mut products = Matrix::zeros(group.moment_count(), group.width());
         for (member, scale) in group.members.iter().zip(&self.scales) {
             for (r, a) in member.coordinates() {

@@ -27,7 +27,7 @@ const GAIN_MULTIPLE: f64 = 4.0;
 const DOUBT_SHARE: f64 = 0.01;
 
 /// Whether a value is too far above the lowest so far for its angle to matter.
-fn is_plainly_too_high(value: f64, lowest: f64) -> bool {
+pub fn is_plainly_too_high(value: f64, lowest: f64) -> bool {
     value >= 2.0 * lowest + 5.0
 }
 
@@ -166,6 +166,11 @@ impl AngleScan {
 
     fn spacing(&self) -> f64 {
         PI / self.len() as f64
+    }
+
+    /// Infinite where the criterion is not defined.
+    pub fn value(&self, angle: usize) -> f64 {
+        self.scanned[angle].value
     }
 
     pub fn point(&self, angle: usize) -> Matrix {

@@ -1,0 +1,199 @@
+//! The criterion of generalised empirical likelihood: the maximum over m of 2 Σ ρ(m'z_i u_i).
+//!
+//! It has one only where positive weights on the rows can balance the moments. In a small sample
+//! that may be a small region, into which a descent must first be led.
+
+use std::cell::Cell;
+
+use crate::estimate::EquationGroup;
+use crate::numeric::newton::{Expansion, Minimum, Objective, minimise};
+use crate::numeric::{Cholesky, Matrix, dot, kernels, norm};
+
+/// Where no weights balance the moments, tilting's criterion is flat at its bound of 2n. The inner
+/// search then stops within this distance of the bound, which no real minimum comes near.
+const AT_THE_BOUND: f64 = 1e-3;
+
+/// The penalties on m'm that lead a descent into the region, in turn, as shares of the curvature
+/// that the rows give m.
+const PENALTIES: [f64; 2] = [1e-2, 1e-4];
+
+/// ρ at one value.
+pub struct Rho {
+    pub value: f64,
+    pub slope: f64,
+    /// √(−ρ'').
+    pub curvature_root: f64,
+}
+
+pub type Carrier = fn(f64) -> Rho;
+
+/// The inner problem at given residuals: minus the criterion, as a function of the multipliers.
+struct Tilt {
+    /// z_i u_i, in row i.
+    scores: Matrix,
+    carrier: Carrier,
+    /// The factor on m'm, which is taken from the sum of ρ.
+    penalty: f64,
+    /// Whether some m has made every m'z_i u_i positive, which proves that there is no maximum.
+    is_unbounded: Cell<bool>,
+}
+
+/// [`Rho`] over the observations.
+struct Carried {
+    sum: f64,
+    slopes: Matrix,
+    curvature_roots: Matrix,
+}
+
+impl Tilt {
+    /// Minus the Hessian of the penalised sum, given the scores times √(−ρ'').
+    fn curvature(&self, by_multipliers: &Matrix) -> Matrix {
+        let mut curvature = by_multipliers.gram();
+        for k in 0..curvature.rows() {
+            curvature[(k, k)] += 2.0 * self.penalty;
+        }
+        curvature
+    }
+
+    /// `None` outside the domain of ρ.
+    fn carried(&self, multipliers: &Matrix) -> Option<Carried> {
+        if self.is_unbounded.get() {
+            return None;
+        }
+        let n = self.scores.rows();
+        let index = Matrix::combination(n, multipliers.len(), |k| {
+            (multipliers[k], self.scores.col(k))
+        });
+        if self.penalty == 0.0 && index.iter().all(|v| *v > 0.0) {
+            self.is_unbounded.set(true);
+            return None;
+        }
+        let mut carried = Carried {
+            sum: -self.penalty * dot(multipliers, multipliers),
+            slopes: Matrix::scratch(n, 1),
+            curvature_roots: Matrix::scratch(n, 1),
+        };
+        for (i, v) in index.iter().enumerate() {
+            let rho = (self.carrier)(*v);
+            carried.sum += rho.value;
+            carried.slopes[i] = rho.slope;
+            carried.curvature_roots[i] = rho.curvature_root;
+        }
+        if carried.sum.is_finite() && carried.slopes.is_finite() {
+            Some(carried)
+        } else {
+            None
+        }
+    }
+}
+
+impl Objective for Tilt {
+    fn value(&self, multipliers: &Matrix) -> Option<f64> {
+        Some(-2.0 * self.carried(multipliers)?.sum)
+    }
+
+    fn expand(&self, multipliers: &Matrix) -> Option<Expansion> {
+        let carried = self.carried(multipliers)?;
+        let gradient = Matrix::vector(multipliers.len(), |k| {
+            2.0 * self.penalty * multipliers[k] - dot(self.scores.col(k), &carried.slopes)
+        });
+        let by_multipliers = self.scores.times_by_row(&carried.curvature_roots);
+        Some(Expansion {
+            value: -2.0 * carried.sum,
+            gradient: 2.0 * gradient,
+            hessian: 2.0 * self.curvature(&by_multipliers),
+        })
+    }
+}
+
+/// The outer problem.
+#[derive(Clone, Copy)]
+pub struct Saddle<'g, 'a> {
+    group: &'g EquationGroup<'a>,
+    carrier: Carrier,
+    /// Zero for the criterion itself. With a penalty the inner maximum exists at every point.
+    penalty: f64,
+}
+
+impl<'g, 'a> Saddle<'g, 'a> {
+    pub fn new(group: &'g EquationGroup<'a>, carrier: Carrier) -> Self {
+        Self {
+            group,
+            carrier,
+            penalty: 0.0,
+        }
+    }
+
+    /// The local minimum that a start leads to, also from where the criterion is not defined.
+    pub fn descend(&self, start: Matrix) -> Option<Minimum> {
+        let mut point = start;
+        for share in PENALTIES {
+            if self.value(&point).is_some() {
+                break;
+            }
+            // With residuals of length one, the scores' cross-products are about 1/n.
+            let penalised = Self {
+                penalty: share / self.group.n(),
+                ..*self
+            };
+            point = minimise(&penalised, 1.0 / norm(&point) * point)?.point;
+        }
+        minimise(self, point).filter(|minimum| minimum.value < 2.0 * self.group.n() - AT_THE_BOUND)
+    }
+
+    fn tilt(&self, point: &Matrix) -> Tilt {
+        let rows = self.group.only().rows();
+        let residuals = rows.residuals(point);
+        let mut scores = Matrix::scratch(rows.len(), rows.instruments());
+        for k in 0..scores.cols() {
+            kernels::multiply(scores.col_mut(k), rows.instrument(k), &residuals);
+        }
+        Tilt {
+            scores,
+            carrier: self.carrier,
+            penalty: self.penalty,
+            is_unbounded: Cell::new(false),
+        }
+    }
+}
+
+fn solve_inner(tilt: &Tilt) -> Option<Minimum> {
+    minimise(tilt, Matrix::zeros(tilt.scores.cols(), 1))
+}
+
+impl Objective for Saddle<'_, '_> {
+    fn value(&self, point: &Matrix) -> Option<f64> {
+        Some(-solve_inner(&self.tilt(point))?.value)
+    }
+
+    /// Write f(a, m) = Σ ρ(m'z_i x_i'a). At the inner maximum half the gradient is f_a, and half
+    /// the Hessian f_aa − f_am f_mm⁻¹ f_ma.
+    fn expand(&self, point: &Matrix) -> Option<Expansion> {
+        let rows = self.group.only().rows();
+        let tilt = self.tilt(point);
+        let inner = solve_inner(&tilt)?;
+        let carried = tilt.carried(&inner.point)?;
+        let index = rows.combine_instruments(&inner.point);
+        let variables = Matrix::from_columns(rows.len(), point.len(), |r| rows.variable(r));
+        let tilted = variables.times_by_row(&carried.slopes);
+        // The derivatives of ρ's argument by a and by m, each times √(−ρ'').
+        let by_point = variables
+            .times_by_row(&index)
+            .times_by_row(&carried.curvature_roots);
+        let by_multipliers = tilt.scores.times_by_row(&carried.curvature_roots);
+
+        let direct = Matrix::from_fn(rows.instruments(), point.len(), |k, r| {
+            dot(rows.instrument(k), tilted.col(r))
+        });
+        let mixed = direct - by_multipliers.t() * &by_point;
+        let through_multipliers = Cholesky::new(&tilt.curvature(&by_multipliers))?
+            .whiten(mixed)
+            .gram();
+        let expansion = Expansion {
+            value: -inner.value,
+            gradient: 2.0 * (tilted.t() * index),
+            hessian: 2.0 * (through_multipliers - by_point.gram()),
+        };
+        Some(self.group.confine(point, expansion))
+    }
+}
