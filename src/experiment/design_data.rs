@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use super::definition::Experiment;
-use super::disturbances::residual_columns;
 use super::file::OriginName;
 use super::observed::usage;
+use super::residuals;
 use super::variables::{declared, is_cluster, origin_name};
 use crate::data::{DataTable, Usage, Wanted};
 use crate::error::{Error, Result};
@@ -35,7 +35,7 @@ impl Experiment {
                 });
             }
         }
-        for name in residual_columns(&self.file) {
+        for name in residuals::columns(&self.file) {
             wanted.push(Wanted {
                 name: name.value,
                 usage: Usage::Numbers,

@@ -6,6 +6,7 @@ use super::file::{
 };
 use super::laws::{autoregression, distribution};
 use super::parameters::Parameters;
+use super::residuals;
 use crate::error::{Error, Located, Result, Span};
 use crate::limits;
 use crate::model::expand::Scope;
@@ -17,14 +18,6 @@ const RESAMPLED: &str = "errors that are resampled from `residuals`";
 /// The hidden variables of residuals that are resampled in blocks. No user's name has backticks.
 const ROW: &str = "`row`";
 const BLOCK: &str = "`block`";
-
-/// The columns of the data that hold residuals.
-pub fn residual_columns(file: &ModelFile) -> Vec<Located<String>> {
-    entries(&file.model.equations)
-        .filter_map(|equation| equation.value.residuals.as_ref())
-        .map(Given::variable)
-        .collect()
-}
 
 /// Reads the errors. Variables that only they need are added to `exogenous`.
 pub fn errors(
@@ -52,11 +45,15 @@ pub fn errors(
         .iter()
         .map(|equation| reader.law(equation))
         .collect::<Result<_>>()?;
-    let residuals = residual_columns(file);
-    if residuals.is_empty() {
+    if laws.iter().all(|law| law.residual.is_none()) {
         return reader.drawn(laws);
     }
-    for Located { value: name, span } in residuals {
+    for stated in reader
+        .equations
+        .iter()
+        .filter_map(|equation| equation.value.residuals.as_ref())
+    {
+        let Located { value: name, span } = residuals::column(stated, point)?;
         hide(exogenous, &name, Origin::Data { relabel: false }, &span);
     }
     reader.resampled(laws, exogenous)
@@ -101,7 +98,10 @@ impl ErrorReader<'_> {
                 Some(variance) => self.conditional(variance)?,
                 None => equation.locate(Expr::Number(1.0)),
             },
-            residual: keys.residuals.as_ref().map(|name| name.variable().value),
+            residual: match &keys.residuals {
+                Some(stated) => Some(residuals::column(stated, self.point)?.value),
+                None => None,
+            },
             ar: autoregression(ar, self.point)?,
         })
     }
@@ -173,12 +173,13 @@ impl ErrorReader<'_> {
             .collect())
     }
 
-    /// Residuals stay in their rows, and all equations' take one random sign for each row, cluster
-    /// or block. That is a two-point innovation that is perfectly correlated across equations.
+    /// Residuals stay in their rows, and all equations' take one random multiplier for each row,
+    /// cluster or block: a sign, unless the section states a distribution. That is an innovation
+    /// that is perfectly correlated across equations.
     fn resampled(&self, mut laws: Vec<ErrorLaw>, exogenous: &mut Vec<Exogenous>) -> Result<Errors> {
         let keys = &self.section.value;
         keys.correlation.forbid(RESAMPLED)?;
-        keys.distribution.forbid(RESAMPLED)?;
+
         keys.ar.forbid(RESAMPLED)?;
         keys.share.forbid(RESAMPLED)?;
         for equation in &self.equations {
@@ -208,8 +209,10 @@ impl ErrorReader<'_> {
             );
             by = Some(self.section.locate(BLOCK.to_owned()));
         }
-        for law in &mut laws {
-            law.distribution = Distribution::Bernoulli { p: 0.5 };
+        if keys.distribution.is_none() {
+            for law in &mut laws {
+                law.distribution = Distribution::Bernoulli { p: 0.5 };
+            }
         }
         let correlations = vec![self.section.locate(Expr::Number(1.0)); triangle(laws.len() - 1)];
         Ok(Errors {

@@ -47,6 +47,7 @@ pub fn distribution(
             }
             Ok(Distribution::Uniform { min, max })
         }
+        LawName::Semicircle => Ok(Distribution::Semicircle),
         LawName::Bernoulli => {
             let p = numbers.checked(&keys.p, "between 0 and 1", |p| (0.0..=1.0).contains(&p))?;
             Ok(Distribution::Bernoulli {

@@ -22,6 +22,7 @@ pub mod plan;
 mod planner;
 pub mod readings;
 pub mod reporting;
+mod residuals;
 mod specification;
 mod truth;
 mod variables;

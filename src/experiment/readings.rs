@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use super::file::{ModelFile, Number, Optional, StatedOption, items, keys_of};
 use super::grid::Grid;
 use super::parameters::{LEVEL, NULL_OFFSET, Parameters, SAMPLE_SIZE};
+use super::residuals;
 use crate::error::{Error, Result};
 use crate::model::specification::Specification;
 
@@ -48,6 +49,7 @@ impl Readings {
 
         let by_analysis = words(&analysis_texts(file, specification));
         let mut read = words(&file.design_expressions);
+        read.extend(words(&residuals::indices(file)));
         read.extend(by_analysis.iter().cloned());
         read.insert(SAMPLE_SIZE.to_owned());
         if analysis.null_offset.is_none() || is_set(NULL_OFFSET) {

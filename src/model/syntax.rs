@@ -11,6 +11,9 @@ pub enum Token {
     Symbol(&'static str),
 }
 
+/// The function that picks one of its further arguments by the first.
+pub const CHOOSE: &str = "choose";
+
 const SYMBOLS: [&str; 20] = [
     "<=", ">=", "==", "!=", "**", "+", "-", "*", "/", "^", "(", ")", ",", "~", "|", ":", "=", "<",
     ">", ".",
@@ -247,6 +250,39 @@ impl<'a> Parser<'a> {
         }
     }
 
+    /// `choose(i, a, b, ...)`, as [(i == 1) a + (i == 2) b + ...] / [(i == 1) + (i == 2) + ...]. That
+    /// is exact, and undefined where i is no place in the list.
+    fn choice(&mut self) -> Result<Expr> {
+        let index = self.nested(Self::expression)?;
+        if !matches!(index, Expr::Number(_) | Expr::Leaf(_)) {
+            return Err(Error::new("the first argument of `choose` must be a name")
+                .help("make it a parameter of its own"));
+        }
+        self.expect(",")?;
+        let mut chosen = Expr::Number(0.0);
+        let mut matches = Expr::Number(0.0);
+        for place in 1.. {
+            self.count_operation()?;
+            let is_chosen = Expr::binary(
+                Operator::Equal,
+                index.clone(),
+                Expr::Number(f64::from(place)),
+            );
+            let part = Expr::binary(
+                Operator::Multiply,
+                is_chosen.clone(),
+                self.nested(Self::expression)?,
+            );
+            chosen = Expr::binary(Operator::Add, chosen, part);
+            matches = Expr::binary(Operator::Add, matches, is_chosen);
+            if !self.eat(",") {
+                break;
+            }
+        }
+        self.expect(")")?;
+        Ok(Expr::binary(Operator::Divide, chosen, matches))
+    }
+
     fn call(&mut self, name: &str) -> Result<Expr> {
         self.count_operation()?;
         let name = match name.strip_prefix("np.").unwrap_or(name) {
@@ -256,6 +292,9 @@ impl<'a> Parser<'a> {
             "min" | "max" | "sum" | "mean" => name,
             other => other,
         };
+        if name == CHOOSE {
+            return self.choice();
+        }
         let function = FUNCTIONS
             .iter()
             .find(|(known, _)| *known == name)
@@ -297,7 +336,7 @@ fn unknown_function(name: &str) -> Error {
             let known = FUNCTIONS[1..]
                 .iter()
                 .map(|(name, _)| *name)
-                .chain(["I", "lag", "factor", "poly", "min", "max"]);
+                .chain(["I", "lag", "factor", "poly", "min", "max", CHOOSE]);
             format!("the functions are {}", quoted_list(known))
         }
     };

@@ -3,7 +3,7 @@
 use rand::RngExt;
 use rand_distr::{ChiSquared, Distribution as Draws, StudentT};
 
-use crate::numeric::random::Key;
+use crate::numeric::random::{Generator, Key};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Distribution {
@@ -29,6 +29,8 @@ pub enum Distribution {
     Bernoulli {
         p: f64,
     },
+    /// Wigner's, from −2 to 2. It has the variance 1 and the fourth moment 2.
+    Semicircle,
 }
 
 impl Distribution {
@@ -37,7 +39,7 @@ impl Distribution {
     pub fn mean(self) -> f64 {
         match self {
             Self::Normal { mean, .. } => mean,
-            Self::StudentT { .. } => 0.0,
+            Self::StudentT { .. } | Self::Semicircle => 0.0,
             Self::ChiSquared { df } => df,
             Self::LogNormal { mean, sd } => libm::exp(mean + sd * sd / 2.0),
             Self::Uniform { min, max } => f64::midpoint(min, max),
@@ -54,6 +56,7 @@ impl Distribution {
             Self::LogNormal { sd, .. } => self.mean() * libm::expm1(sd * sd).sqrt(),
             Self::Uniform { min, max } => (max - min) / 12f64.sqrt(),
             Self::Bernoulli { p } => (p * (1.0 - p)).sqrt(),
+            Self::Semicircle => 1.0,
         }
     }
 
@@ -77,6 +80,10 @@ impl Distribution {
         match self {
             Self::Uniform { min, max } => uniform(&|u| min + (max - min) * u),
             Self::Bernoulli { p } => uniform(&|u| f64::from(u < p)),
+            Self::Semicircle => {
+                let mut generator = key.generator();
+                out.fill_with(|| semicircle(&mut generator));
+            }
             Self::StudentT { df } => sample(StudentT::new(df).ok(), key, out),
             Self::ChiSquared { df } => sample(ChiSquared::new(df).ok(), key, out),
             Self::Normal { mean, sd } => {
@@ -91,6 +98,17 @@ impl Distribution {
                     *value = libm::exp(*value);
                 }
             }
+        }
+    }
+}
+
+/// One coordinate of a uniform point in the disc of radius 2.
+fn semicircle(generator: &mut Generator) -> f64 {
+    loop {
+        let x = 4.0 * generator.random::<f64>() - 2.0;
+        let y = 4.0 * generator.random::<f64>() - 2.0;
+        if x * x + y * y < 4.0 {
+            return x;
         }
     }
 }

@@ -413,3 +413,12 @@ fn a_new_seed_gets_a_new_pilot_of_the_fixed_variables() {
         slope(&Experiment::parse(&text).unwrap().with_seed(2))
     );
 }
+
+#[test]
+fn the_semicircle_has_its_moments() {
+    let mut draws = vec![0.0; 50_000];
+    super::Distribution::Semicircle.fill(crate::numeric::random::Key::new(1, 1), &mut draws);
+    for (power, moment) in [(1, 0.0), (2, 1.0), (3, 0.0), (4, 2.0)] {
+        assert_mean(draws.iter().map(|draw| draw.powi(power)), moment);
+    }
+}

@@ -38,6 +38,7 @@ pub enum LawName {
     Lognormal,
     Uniform,
     Bernoulli,
+    Semicircle,
 }
 
 #[derive(Clone, Copy, Debug, Deserialize, JsonSchema, PartialEq, Serialize)]
@@ -49,6 +50,7 @@ pub enum OriginName {
     Lognormal,
     Uniform,
     Bernoulli,
+    Semicircle,
     Groups,
     Dummies,
     Trend,
@@ -65,6 +67,7 @@ impl OriginName {
             Self::Lognormal => Some(LawName::Lognormal),
             Self::Uniform => Some(LawName::Uniform),
             Self::Bernoulli => Some(LawName::Bernoulli),
+            Self::Semicircle => Some(LawName::Semicircle),
             Self::Groups | Self::Dummies | Self::Trend | Self::Data => None,
         }
     }
@@ -154,7 +157,8 @@ impl ExogenousKeys {
 pub struct ErrorKeys {
     /// Of all pairs, or by "first.second".
     pub correlation: Optional<OrTable<Number, Correlations>>,
-    /// The distribution; normal by default.
+    /// The distribution; normal by default. With residuals, that of their multiplier, which is a
+    /// sign by default.
     pub distribution: Optional<LawName>,
     /// The standard deviation of a normal variable, or of the logarithm of a lognormal one.
     pub sd: Optional<Number>,
@@ -164,11 +168,11 @@ pub struct ErrorKeys {
     pub p: Optional<Number>,
     /// The coefficient of a stationary first-order autoregression.
     pub ar: Optional<Number>,
-    /// The variable whose groups share a component of the errors, or a sign of the residuals.
+    /// The variable whose groups share a component of the errors, or a multiplier of the residuals.
     pub cluster: Optional<String>,
     /// The shared component's part of the variance.
     pub share: Optional<Number>,
-    /// The number of consecutive residuals that share a sign.
+    /// The number of consecutive residuals that share a multiplier.
     pub block: Optional<Number>,
 }
 

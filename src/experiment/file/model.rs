@@ -48,7 +48,8 @@ pub struct EquationKeys {
     pub variance: Optional<Number>,
     /// This equation's own error distribution.
     pub errors: Optional<EquationErrorKeys>,
-    /// A column of the data whose values, with random signs, are the errors.
+    /// A column of the data whose values, with random multipliers, are the errors; or choose(i,
+    /// first, second, ...) of several.
     pub residuals: Optional<String>,
     /// True values; one left out is 0.
     pub coefficients: Optional<Named<OrTable<Number, LawKeys>>>,
