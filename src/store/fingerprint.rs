@@ -257,3 +257,20 @@ fn flatten(path: String, value: &Value, flat: &mut Vec<(String, String)>) {
         _ => flat.push((path, value.to_string())),
     }
 }
+
+/// The first few changes, each cut to a line.
+pub(super) fn abridged(changes: &[String]) -> String {
+    const MOST_CHANGES: usize = 8;
+    const MOST_CHARACTERS: usize = 160;
+    let mut shown = Vec::new();
+    for change in changes.iter().take(MOST_CHANGES) {
+        shown.push(match change.char_indices().nth(MOST_CHARACTERS) {
+            Some((end, _)) => format!("{}...", &change[..end]),
+            None => change.clone(),
+        });
+    }
+    if changes.len() > MOST_CHANGES {
+        shown.push(format!("and {} more", changes.len() - MOST_CHANGES));
+    }
+    shown.join("; ")
+}

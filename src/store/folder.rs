@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::checkpoint::Checkpoint;
 use super::durable;
-use super::fingerprint::Fingerprint;
+use super::fingerprint::{Fingerprint, abridged};
 use super::json::{FORMAT_VERSION, read_json};
 use super::lock::Lock;
 use crate::error::{Error, Result};
@@ -85,7 +85,7 @@ impl Folder {
         Ok(names.iter().map(|name| path.join(name)).collect())
     }
 
-    fn check_free(&self, name: &str) -> Result<()> {
+    pub fn check_free(&self, name: &str) -> Result<()> {
         let owned = self
             .stamp
             .as_ref()
@@ -153,7 +153,7 @@ impl Folder {
         Ok(Some(format!(
             "the design changed, so the earlier work was moved to {}: {}",
             aside.display(),
-            changes.join("; ")
+            abridged(&changes)
         )))
     }
 

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
 use super::checkpoint::block_journal;
+use super::fingerprint::abridged;
 use super::folder::{SHARDS, move_aside, remove};
 use super::lock::Lock;
 use super::{Checkpoint, Fingerprint, write_atomically};
@@ -89,7 +90,7 @@ impl Shard {
             notice = Some(format!(
                 "the design changed, so the earlier shard was moved to {}: {}",
                 aside.display(),
-                changes.join("; ")
+                abridged(&changes)
             ));
             own = Lock::take(&folder, true)?;
         }
@@ -179,7 +180,7 @@ fn faults(
                 if !changes.is_empty() {
                     faults.push(format!(
                         "shard {shard} belongs to another run ({})",
-                        changes.join("; ")
+                        abridged(&changes)
                     ));
                 } else if !out.join(shard.name()).join(DONE).exists() {
                     faults.push(format!("shard {shard} is unfinished"));
