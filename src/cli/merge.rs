@@ -10,6 +10,7 @@ use crate::experiment::Overrides;
 use crate::report::publish::{open_for_run, publish_run};
 use crate::store::manifest::Timing;
 use crate::store::results::Results;
+use crate::store::verdict::VERDICT;
 use crate::store::{Folder, Shards};
 use crate::study::Study;
 use crate::study::engine::{Engine, Storage};
@@ -36,7 +37,7 @@ impl MergeCommand {
                 out.display()
             )));
         }
-        let mut folder = open_for_run(&out, job.draws)?;
+        let mut folder = open_for_run(&out, job.draws, false)?;
         let of_shards = Shards::usual_overrides(&out)?;
         let finished = folder.finished_run()?;
         let given = job.overrides();
@@ -56,6 +57,9 @@ impl MergeCommand {
         })?;
         experiment.spare_inputs(Folder::replaceable(&out)?)?;
         let mut study = Study::new(&experiment)?;
+        if study.about.verdict.is_some() {
+            folder.check_free(VERDICT)?;
+        }
         if let Some(corrections) = Shards::common_corrections(&out)? {
             study.accept_uncorrected(corrections);
         }

@@ -5,7 +5,9 @@ use serde::{Deserialize, Serialize};
 
 use super::columns::CASE;
 use super::definition::Experiment;
-use super::file::{ExpectationKeys, Given, List, Number, Optional, OptionalKey, entries, items};
+use super::file::{
+    ExpectationKeys, Given, List, Named, Number, Optional, OptionalKey, entries, items,
+};
 use super::parameters::Parameters;
 use crate::error::{Error, Result, Span};
 use crate::measures;
@@ -112,7 +114,7 @@ impl Experiment {
         let mut expectations = Vec::new();
         for (number, stated) in self.stated_expectations().iter().enumerate() {
             if self
-                .concerns(&stated.value, point)
+                .concerns(&stated.value.cell, point)
                 .map_err(|error| self.quoting(error))?
             {
                 expectations
@@ -122,9 +124,14 @@ impl Experiment {
         Ok(expectations)
     }
 
-    fn concerns(&self, keys: &ExpectationKeys, point: &Parameters) -> Result<bool> {
+    /// Whether a cell has these parameter values.
+    pub(crate) fn concerns(
+        &self,
+        cell: &Optional<Named<Number>>,
+        point: &Parameters,
+    ) -> Result<bool> {
         let mut concerns = true;
-        for condition in entries(&keys.cell) {
+        for condition in entries(cell) {
             if condition.key == CASE
                 && let Some(case) = &point.case
             {

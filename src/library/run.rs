@@ -128,7 +128,7 @@ fn run_into(path: &Path, experiment: &Experiment, options: &RunOptions) -> Resul
     options.observer.warn(&study.about.warnings);
 
     let fingerprint = &mut study.about.fingerprint;
-    let mut folder = open_for_run(path, options.draws)?;
+    let mut folder = open_for_run(path, options.draws, study.about.verdict.is_some())?;
     if let Some(notice) = folder.make_way(Some(fingerprint))? {
         options.observer.warn(&[notice]);
     }

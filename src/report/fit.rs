@@ -7,8 +7,9 @@ use super::distinct::distinct;
 use super::document::{Document, Element, Entry, TextTable};
 use super::{plot, render, responses};
 use crate::error::counted;
-use crate::estimate::Interval;
-use crate::store::fit::{Coefficient, Criterion, CriticalValue, Fit, MultiplierKind, TestResult};
+use crate::store::fit::{
+    Coefficient, Criterion, CriticalValue, Fit, MultiplierKind, TestResult, set_text,
+};
 
 impl fmt::Display for Fit {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -137,35 +138,13 @@ fn sets(fit: &Fit) -> TextTable {
     let rows: Vec<&TestResult> = fit.tests.iter().filter(|row| row.set.is_some()).collect();
     for subject in distinct(rows.iter().map(|row| row.subject())) {
         for row in rows.iter().filter(|row| row.subject() == subject) {
-            let pieces: Vec<String> = row
-                .confidence_set()
-                .into_iter()
-                .flatten()
-                .map(interval)
-                .collect();
-            let set = if pieces.is_empty() {
-                "empty".into()
-            } else {
-                pieces.join(" U ")
-            };
+            let set = set_text(row.set.as_deref().unwrap_or_default(), |end| {
+                significant(end, 4)
+            });
             table.add(&[&subject, &row.test, &set], None::<Entry>);
         }
     }
     table
-}
-
-fn interval(Interval { lower, upper }: Interval) -> String {
-    let lower = if lower.is_finite() {
-        format!("[{}", significant(lower, 4))
-    } else {
-        "(-inf".into()
-    };
-    let upper = if upper.is_finite() {
-        format!("{}]", significant(upper, 4))
-    } else {
-        "inf)".into()
-    };
-    format!("{lower}, {upper}")
 }
 
 /// The line of one equation's critical values by one criterion.

@@ -17,3 +17,4 @@ pub mod render;
 mod responses;
 mod run;
 mod strength;
+pub mod verdict;

@@ -3,11 +3,16 @@
 use super::document::Figure;
 use crate::store::fit::Fit;
 use crate::store::results::Results;
+use crate::store::verdict::Verdict;
 
 pub fn of_fit(_: &Fit) -> Vec<Figure> {
     Vec::new()
 }
 
 pub fn of_run(_: &Results) -> Vec<Figure> {
+    Vec::new()
+}
+
+pub fn of_verdict(_: &Verdict) -> Vec<Figure> {
     Vec::new()
 }

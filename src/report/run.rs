@@ -8,10 +8,11 @@ use super::digits::significant;
 use super::document::{Document, Element, MARK, TextTable};
 use super::pivot::Pivot;
 use super::strength::{STRENGTH_COLUMNS, strength_entries};
-use super::{plot, render};
+use super::{plot, render, verdict};
 use crate::error::counted;
 use crate::measures;
 use crate::store::results::{Results, number_text};
+use crate::store::verdict::Verdict;
 
 const HEADLINE: [&str; 5] = [
     "median_bias",
@@ -29,6 +30,9 @@ const MOST_ROWS: usize = 400;
 impl fmt::Display for Results {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut document = Document::new(&self.about.title);
+        if let Some(verdict) = Verdict::of(self) {
+            verdict::add_words(&mut document, &verdict);
+        }
         document.paragraph(size(self));
         let mut room = MOST_ROWS;
         let mut is_cut = false;
@@ -52,6 +56,14 @@ impl fmt::Display for Results {
 pub fn document(results: &Results) -> Document {
     let (figures, tables) = rayon::join(|| plot::of_run(results), || tables(results, true));
     let mut document = Document::new(&results.about.title);
+    if let Some(verdict) = Verdict::of(results) {
+        verdict::add_words(&mut document, &verdict);
+        document
+            .elements
+            .extend(plot::of_verdict(&verdict).into_iter().map(Element::Figure));
+        document.table(verdict::table(&verdict));
+        document.heading("The simulation");
+    }
     document.paragraph(size(results));
     document.heading("Model");
     document.lines(results.about.model.clone());

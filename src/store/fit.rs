@@ -260,3 +260,18 @@ impl Fit {
         Ok(fit)
     }
 }
+
+/// A confidence set as it is stored, in words. `number` spells a finite end.
+pub(crate) fn set_text(set: &[[Option<f64>; 2]], number: fn(f64) -> String) -> String {
+    let mut pieces = Vec::new();
+    for [lower, upper] in set {
+        let lower = lower.map_or("(-inf".into(), |end| format!("[{}", number(end)));
+        let upper = upper.map_or("inf)".into(), |end| format!("{}]", number(end)));
+        pieces.push(format!("{lower}, {upper}"));
+    }
+    if pieces.is_empty() {
+        "empty".into()
+    } else {
+        pieces.join(" U ")
+    }
+}

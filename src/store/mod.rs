@@ -18,6 +18,7 @@ pub mod results;
 pub mod run_reader;
 pub mod run_tables;
 mod shards;
+pub mod verdict;
 
 pub use checkpoint::Checkpoint;
 pub use durable::write_atomically;

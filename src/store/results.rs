@@ -34,7 +34,32 @@ pub(crate) struct RunInfo {
     pub axes: Vec<String>,
     pub layout: TableLayout,
     pub warnings: Vec<String>,
-    pub expectations: Vec<Verdict>,
+    pub expectations: Vec<ExpectationOutcome>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub verdict: Option<VerdictBrief>,
+}
+
+/// What a verdict is to be about.
+#[derive(Clone, Debug, Deserialize, Serialize)]
+pub(crate) struct VerdictBrief {
+    /// The places of the cells that are its worlds.
+    pub cells: Vec<usize>,
+    pub notes: Vec<String>,
+    /// The confidence level of the observed intervals, if it is stated.
+    pub level: Option<f64>,
+    pub observed: Vec<ObservedResult>,
+}
+
+/// What a method gives on the real data.
+#[derive(Clone, Debug, Deserialize, Serialize)]
+pub(crate) struct ObservedResult {
+    pub is_test: bool,
+    pub label: String,
+    /// As [`Row::subject`] gives it.
+    pub subject: String,
+    pub estimate: Option<f64>,
+    /// JSON has no infinity, so an infinite end is `None`.
+    pub set: Option<Vec<[Option<f64>; 2]>>,
 }
 
 #[derive(Clone, Debug, Deserialize, Serialize)]
@@ -67,7 +92,7 @@ pub struct Row {
 
 /// Whether a run met one expectation in one cell.
 #[derive(Clone, Debug, Deserialize, Serialize)]
-pub(crate) struct Verdict {
+pub(crate) struct ExpectationOutcome {
     pub cell: String,
     pub label: String,
     pub subject: String,

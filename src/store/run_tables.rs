@@ -7,6 +7,7 @@ use rayon::prelude::*;
 use super::columns::{Columns, Sheet};
 use super::folder::TextFile;
 use super::results::{Results, Row};
+use super::verdict::{VERDICT, Verdict};
 use crate::data::Table;
 use crate::estimate::Interval;
 use crate::experiment::columns::CASE;
@@ -51,7 +52,11 @@ pub fn files(results: &Results) -> Vec<TextFile> {
             TESTS => TextFile::new(name, tests(results).csv()),
             _ => TextFile::new(name, histograms(results).csv()),
         });
-    files.collect()
+    let mut files: Vec<TextFile> = files.collect();
+    if let Some(verdict) = Verdict::of(results) {
+        files.push(TextFile::new(VERDICT, verdict.sheet().csv()));
+    }
+    files
 }
 
 /// Something in a cell, which has the text of each parameter as its key.

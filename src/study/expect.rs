@@ -5,7 +5,7 @@ use crate::experiment::Experiment;
 use crate::experiment::reporting::Expectation;
 use crate::measures::Measure;
 use crate::model::syntax::term_name;
-use crate::store::results::{Results, Row, Verdict};
+use crate::store::results::{ExpectationOutcome, Results, Row};
 
 /// The Monte Carlo errors that are added to a tolerance when `--replications` shortens a run.
 const TRIAL_ERRORS: f64 = 5.0;
@@ -36,7 +36,7 @@ fn is_about(expectation: &Expectation, row: &Row) -> bool {
     names.contains(&term) || names.contains(&&term_name(term))
 }
 
-pub fn judge(experiment: &Experiment, results: &Results) -> Result<Vec<Verdict>> {
+pub fn judge(experiment: &Experiment, results: &Results) -> Result<Vec<ExpectationOutcome>> {
     let mut verdicts = Vec::new();
     if experiment.stated_expectations().is_empty() {
         return Ok(verdicts);
@@ -55,7 +55,7 @@ pub fn judge(experiment: &Experiment, results: &Results) -> Result<Vec<Verdict>>
             if experiment.is_shortened(&point)? {
                 tolerance += TRIAL_ERRORS * mcse.unwrap_or(0.0).max(1.0 / row.replications as f64);
             }
-            verdicts.push(Verdict {
+            verdicts.push(ExpectationOutcome {
                 cell: results.describe(cell),
                 label: expectation.label,
                 subject: row.subject(),

@@ -1,5 +1,6 @@
 //! A Monte Carlo study: its replications on rayon, and their summaries.
 
+mod brief;
 mod channels;
 mod corrections;
 mod draws;

@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use indexmap::{IndexMap, IndexSet};
 use rayon::prelude::*;
 
+use super::brief::brief;
 use super::channels::Channels;
 use super::corrections::corrections;
 use super::summary::summarise;
@@ -113,6 +114,8 @@ impl<'a> Study<'a> {
             outlines.iter().map(|outline| outline.signature),
         )?);
         warnings.extend(remarks.warnings);
+        let verdict =
+            brief(experiment, &mut warnings).map_err(|error| experiment.quoting(error))?;
         let about = RunInfo {
             title: experiment.title(),
             seed: experiment.seed,
@@ -129,6 +132,7 @@ impl<'a> Study<'a> {
             layout: experiment.layout()?,
             warnings,
             expectations: Vec::new(),
+            verdict,
         };
         Ok(Self {
             experiment,

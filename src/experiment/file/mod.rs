@@ -24,7 +24,7 @@ pub use methods::{
     StatedOption, WeightName,
 };
 pub use model::{DecimalSign, EquationKeys, ModelKeys};
-pub use presentation::{ExpectationKeys, PresentationKeys};
+pub use presentation::{ExpectationKeys, ObservedKeys, PieceKeys, PresentationKeys, VerdictKeys};
 pub use values::{
     Given, List, Named, Number, Optional, OptionalKey, OrList, OrTable, entries, items, keys_of,
     word,

@@ -18,6 +18,8 @@ pub struct PresentationKeys {
     pub expect: Optional<List<ExpectationKeys>>,
     /// The layout of the tables.
     pub table: Optional<TableKeys>,
+    /// Takes the cells for worlds that might be true, and says which methods hold in all of them.
+    pub verdict: Optional<VerdictKeys>,
 }
 
 #[derive(Clone, Debug, Default, Deserialize, JsonSchema, Serialize)]
@@ -50,4 +52,41 @@ pub struct TableKeys {
     pub columns: Optional<List<String>>,
     /// The measures to show.
     pub measures: Optional<List<String>>,
+}
+
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema, Serialize)]
+#[serde(deny_unknown_fields)]
+pub struct VerdictKeys {
+    /// The parameter values of the cells that count; all cells by default.
+    pub cell: Optional<Named<Number>>,
+    /// What the reader should know of these worlds.
+    pub notes: Optional<List<String>>,
+    /// The confidence level of the observed intervals.
+    pub level: Optional<f64>,
+    /// What the methods give on the real data.
+    pub observed: Optional<List<ObservedKeys>>,
+}
+
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema, Serialize)]
+#[serde(deny_unknown_fields)]
+pub struct ObservedKeys {
+    /// An estimator's label.
+    pub estimator: Optional<String>,
+    /// A test's label.
+    pub test: Optional<String>,
+    /// The coefficient, as equation.term; or the equation, for a joint test of its coefficients.
+    pub term: Optional<String>,
+    /// The estimate.
+    pub estimate: Optional<f64>,
+    /// The confidence set's pieces, of which an interval has one.
+    pub set: Optional<List<PieceKeys>>,
+}
+
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema, Serialize)]
+#[serde(deny_unknown_fields)]
+pub struct PieceKeys {
+    /// Its lower end; left out if it has none.
+    pub lower: Optional<f64>,
+    /// Its upper end; left out if it has none.
+    pub upper: Optional<f64>,
 }

@@ -5,11 +5,21 @@ use serde_json::{Map, Value as Json};
 use crate::error::{Error, Result};
 
 /// The tables that are written as sections, in their order.
-const SECTIONS: [&str; 5] = ["parameters", "exogenous", EQUATIONS, "errors", "table"];
+const SECTIONS: [&str; 6] = [
+    "parameters",
+    "exogenous",
+    EQUATIONS,
+    "errors",
+    "table",
+    "verdict",
+];
 /// Each of its entries is a section of its own.
 const EQUATIONS: &str = "equations";
 /// The tables within a section that may be long, and so get a line for each entry.
 const DOTTED: [&str; 2] = ["coefficients", "correlation"];
+
+/// The lists that get a line for each item.
+const LISTED: [&str; 3] = ["cases", "notes", "observed"];
 
 /// A remark to write above a parameter.
 pub struct Comment {
@@ -95,6 +105,9 @@ fn value_text(key: &str, value: &Json) -> Result<String> {
                 .iter()
                 .map(|item| value_text(key, item))
                 .collect::<Result<_>>()?;
+            if LISTED.contains(&key) && !items.is_empty() {
+                return Ok(format!("[\n    {},\n]", items.join(",\n    ")));
+            }
             Ok(format!("[{}]", items.join(", ")))
         }
         Json::Object(table) => {

@@ -7,6 +7,9 @@ use crate::store::results::{Row, subject};
 /// The panels that one figure shows at most.
 pub const MOST_PANELS: usize = 12;
 
+/// The methods whose labels fit under a panel.
+const MOST_LABELS: usize = 8;
+
 pub struct Chart {
     pub name: String,
     pub caption: String,
@@ -29,6 +32,30 @@ pub struct Panel {
     /// Reference lines.
     pub level: Option<f64>,
     pub truth: Option<f64>,
+}
+
+impl Panel {
+    /// Series of one point each, at x = 0, 1, ..., with their labels below them if those fit.
+    pub fn side_by_side(series: Vec<PlotSeries>) -> Self {
+        let mut ticks = Vec::new();
+        for (i, one) in series.iter().enumerate() {
+            let label = if series.len() > MOST_LABELS {
+                String::new()
+            } else {
+                one.label.clone()
+            };
+            ticks.push(Tick {
+                at: i as f64,
+                label,
+            });
+        }
+        Self {
+            x_range: Some(-0.6..series.len() as f64 - 0.4),
+            series,
+            ticks,
+            ..Self::default()
+        }
+    }
 }
 
 pub struct PlotSeries {

@@ -1,7 +1,7 @@
 //! The plots of a fit: estimates with intervals, p-value curves and impulse responses.
 
 use super::chart::{
-    Chart, MOST_PANELS, Panel, PlotPoint, PlotSeries, PlotSubject, Style, Tick, slug, spread,
+    Chart, MOST_PANELS, Panel, PlotPoint, PlotSeries, PlotSubject, Style, slug, spread,
 };
 use super::palette::Palette;
 use super::svg::figures;
@@ -11,8 +11,6 @@ use crate::report::document::Figure;
 use crate::store::fit::{Coefficient, Fit, Multiplier, MultiplierKind, Responses, TestResult};
 
 const MOST_IMPULSES: usize = 6;
-/// The estimators whose labels fit under a panel.
-const MOST_LABELS: usize = 8;
 
 pub fn of_fit(fit: &Fit) -> Vec<Figure> {
     let estimators = fit.coefficients.iter().map(|row| row.estimator.as_str());
@@ -75,34 +73,24 @@ fn estimates_of(fit: &Fit, subject: PlotSubject) -> Panel {
         .iter()
         .filter(|row| row.equation == subject.equation && row.term == subject.term)
         .collect();
-    let mut panel = Panel {
-        title: subject.name(),
-        y_label: "estimate".into(),
-        x_range: Some(-0.6..rows.len() as f64 - 0.4),
-        ..Panel::default()
-    };
+    let mut series = Vec::new();
     for (i, row) in rows.iter().enumerate() {
         let point = PlotPoint {
             x: i as f64,
             y: row.estimate,
             reach: (row.upper - row.estimate).max(0.0),
         };
-        panel.series.push(PlotSeries {
+        series.push(PlotSeries {
             label: row.estimator.clone(),
             style: Style::Intervals,
             points: vec![point],
         });
-        let label = if rows.len() > MOST_LABELS {
-            String::new()
-        } else {
-            row.estimator.clone()
-        };
-        panel.ticks.push(Tick {
-            at: i as f64,
-            label,
-        });
     }
-    panel
+    Panel {
+        title: subject.name(),
+        y_label: "estimate".into(),
+        ..Panel::side_by_side(series)
+    }
 }
 
 fn p_values(fit: &Fit) -> Chart {

@@ -7,6 +7,8 @@ mod grid_axis;
 mod palette;
 mod run;
 mod svg;
+mod verdict;
 
 pub use fit::of_fit;
 pub use run::of_run;
+pub use verdict::of_verdict;

@@ -1,0 +1,78 @@
+//! The [verdict] section, for the cells that are run.
+
+use crate::error::Result;
+use crate::experiment::Experiment;
+use crate::experiment::file::{Given, ObservedKeys, OptionalKey, PieceKeys, entries, items};
+use crate::store::results::{ObservedResult, VerdictBrief};
+
+/// `None` if the file asks for no verdict or, with a warning, if the run has other cells than those
+/// that it is about.
+pub fn brief(experiment: &Experiment, warnings: &mut Vec<String>) -> Result<Option<VerdictBrief>> {
+    let Some(stated) = &experiment.file.presentation.verdict else {
+        return Ok(None);
+    };
+    let keys = &stated.value;
+    let mut cells = Vec::new();
+    for index in 0..experiment.grid.len() {
+        if experiment.concerns(&keys.cell, &experiment.grid.point(index)?)? {
+            cells.push(index);
+        }
+    }
+    let settings = &experiment.overrides.settings;
+    if cells.is_empty() && settings.is_empty() {
+        return Err(stated
+            .fault("the verdict's `cell` is no cell of the grid")
+            .help("put its values among the parameters'"));
+    }
+    let observed = items(&keys.observed)
+        .iter()
+        .map(observed_result)
+        .collect::<Result<_>>()?;
+
+    // A setting of any other parameter than those that pick the worlds changes the worlds.
+    let keeps_worlds = settings
+        .iter()
+        .all(|(name, _)| entries(&keys.cell).any(|condition| condition.key == *name));
+    if cells.is_empty() || !keeps_worlds {
+        warnings.push("there is no verdict, as --set changes the worlds that it is about".into());
+        return Ok(None);
+    }
+    Ok(Some(VerdictBrief {
+        cells,
+        notes: items(&keys.notes)
+            .iter()
+            .map(|note| note.value.clone())
+            .collect(),
+        level: keys.level.value().copied(),
+        observed,
+    }))
+}
+
+fn ends(piece: &Given<PieceKeys>) -> [Option<f64>; 2] {
+    [
+        piece.value.lower.value().copied(),
+        piece.value.upper.value().copied(),
+    ]
+}
+
+fn observed_result(stated: &Given<ObservedKeys>) -> Result<ObservedResult> {
+    let keys = &stated.value;
+    let ((Some(label), None) | (None, Some(label))) = (keys.estimator.value(), keys.test.value())
+    else {
+        return Err(stated.fault("an observed result names either an `estimator` or a `test`"));
+    };
+    let subject = keys
+        .term
+        .value()
+        .ok_or_else(|| stated.lacks("term", "\"outcome.x\""))?;
+    Ok(ObservedResult {
+        is_test: keys.test.is_some(),
+        label: label.clone(),
+        subject: subject.clone(),
+        estimate: keys.estimate.value().copied(),
+        set: keys
+            .set
+            .value()
+            .map(|pieces| pieces.iter().map(ends).collect()),
+    })
+}
