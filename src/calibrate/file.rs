@@ -1,75 +1,96 @@
 //! The model file of a calibrated experiment.
 
+use super::grid::{CalibratedGrid, by_world, chosen};
+use super::relation::Relation;
+use super::replica::{Replica, Role, sum_text};
+use super::residuals::ResidualColumns;
 use super::settings::{CalibrationSettings, ErrorModel};
 use super::strength::SampleStrength;
-use super::values::{axis, listed, rounded, single, stated};
-use super::world::{Relation, Role, World, sum_text};
+use super::values::{axis, listed, rounded, stated};
+use super::world::World;
 use crate::error::Result;
 use crate::estimate::Covariance;
-use crate::experiment::file::writer::{self, Comment};
+use crate::experiment::file::writer::{self};
 use crate::experiment::file::{
     AnalysisKeys, Correlations, CovarianceChoice, DesignKeys, EquationKeys, ErrorKeys,
-    ExogenousKeys, Given, GridKeys, ModelFile, ModelKeys, Named, Number, OrList, OrTable,
-    OriginName, PresentationKeys, items,
+    ExogenousKeys, Given, ModelFile, ModelKeys, Named, Number, OrTable, OriginName,
+    PresentationKeys, items,
 };
+use crate::experiment::file::{LawName, VerdictKeys};
 use crate::experiment::plan::Plan;
 use crate::experiment::readings::DEFAULT_LEVEL;
 use crate::experiment::{Experiment, SAMPLE_SIZE};
 use crate::model::CoefficientId;
 use crate::model::expression::spelled;
 use crate::model::syntax::{self, term_name};
-use crate::numeric::dot;
+use crate::numeric::{dot, norm};
 
+/// For one world, and for each of several. A coverage then has a Monte Carlo error of at most 0.005,
+/// which is small beside what decides a verdict.
 const REPLICATIONS: f64 = 5000.0;
-const STRENGTHS: [f64; 4] = [0.25, 0.5, 1.0, 2.0];
+const REPLICATIONS_PER_WORLD: f64 = 2000.0;
 
 /// The significant digits that keep a fitted value, and are few enough to read.
 const COEFFICIENT_DIGITS: usize = 12;
 const MOMENT_DIGITS: usize = 8;
-const STRENGTH_DIGITS: usize = 4;
 
 pub struct CalibratedFile<'a> {
     pub source: &'a Experiment,
-    pub world: &'a World<'a>,
+    pub replica: &'a Replica<'a>,
     pub plan: &'a Plan,
     pub settings: &'a CalibrationSettings,
     pub strengths: &'a [SampleStrength],
+    pub worlds: &'a [World],
+    pub residuals: &'a ResidualColumns,
 }
 
 impl CalibratedFile<'_> {
-    pub fn text(&self) -> Result<String> {
+    pub fn text(&self, verdict: Option<VerdictKeys>) -> Result<String> {
         let mut comments = Vec::new();
         let file = ModelFile {
             presentation: PresentationKeys {
                 title: stated(format!("{}: calibrated", self.source.title())),
+                verdict: verdict.map(Given::new),
                 ..PresentationKeys::default()
             },
             model: self.model(),
             analysis: self.analysis(),
-            grid: GridKeys {
-                parameters: stated(self.parameters(&mut comments)),
-                cases: None,
-            },
+            grid: self.grid().keys(&mut comments),
             design: self.design(),
             ..ModelFile::default()
         };
+        let truth = match &self.settings.estimator {
+            Some(name) => format!(
+                "the truth is what {} estimated",
+                name.replace(char::is_control, " ")
+            ),
+            None => "each case is a world that the data leave plausible".to_owned(),
+        };
         let errors = match self.settings.errors {
             ErrorModel::Gaussian => "normal, with the residuals' covariance",
-            ErrorModel::Resampled => "the residuals, with random signs",
+            ErrorModel::Resampled => "the residuals, times random draws with mean 0 and variance 1",
         };
-        let estimator = self.settings.estimator.replace(char::is_control, " ");
         let body = writer::write(&file.content(), &comments)?;
         Ok(format!(
-            "# Which estimator and which interval can be trusted on data like these?\n# The \
-             exogenous variables are the data's own, and the truth is what {estimator} \
-             estimated.\n# The errors are {errors}.\n{body}"
+            "# Which estimator and which interval can be trusted on data like these?\n\
+             # The exogenous variables are the data's own, and {truth}.\n\
+             # The errors are {errors}.\n{body}"
         ))
     }
 
+    pub fn grid(&self) -> CalibratedGrid<'_> {
+        CalibratedGrid {
+            relations: &self.replica.relations,
+            settings: self.settings,
+            strengths: self.strengths,
+            worlds: self.worlds,
+        }
+    }
+
     fn model(&self) -> ModelKeys {
-        let world = self.world;
+        let replica = self.replica;
         let mut equations = Named::new();
-        for (j, relation) in world.relations.iter().enumerate() {
+        for (j, relation) in replica.relations.iter().enumerate() {
             equations.insert(relation.name.clone(), Given::new(self.equation(j)));
         }
         let mut keys = ModelKeys {
@@ -77,13 +98,13 @@ impl CalibratedFile<'_> {
             equations: stated(equations),
             ..ModelKeys::default()
         };
-        if !world.is_complete {
+        if !replica.is_complete {
             return keys;
         }
 
-        let model = world.model;
+        let model = replica.model;
         let mut left_sides = Vec::new();
-        for relation in &world.relations {
+        for relation in &replica.relations {
             let (unit, _) = model.columns[relation.outcome].linear[0];
             left_sides.push(unit);
         }
@@ -93,24 +114,31 @@ impl CalibratedFile<'_> {
             left_sides.push(own);
             let right = identity.linear[1..]
                 .iter()
-                .map(|&(unit, weight)| (world.unit_text(unit), -weight / own_weight));
-            identities.push(format!("{} = {}", world.unit_text(own), sum_text(right)));
+                .map(|&(unit, weight)| (replica.unit_text(unit), -weight / own_weight));
+            identities.push(format!("{} = {}", replica.unit_text(own), sum_text(right)));
         }
         let others = model
             .endogenous_atoms
             .iter()
             .filter(|unit| !left_sides.contains(unit));
         keys.identities = listed(identities);
-        keys.endogenous = listed(others.map(|&unit| world.units[unit].name.clone()));
+        keys.endogenous = listed(others.map(|&unit| replica.units[unit].name.clone()));
         keys
     }
 
     fn equation(&self, j: usize) -> EquationKeys {
-        let relation = &self.world.relations[j];
+        let relation = &self.replica.relations[j];
         let mut coefficients = Named::new();
-        for (&column, value) in relation.regressors.iter().zip(&relation.coefficients) {
-            let value = OrTable::Plain(rounded(*value, COEFFICIENT_DIGITS).into());
-            coefficients.insert(term_name(&self.world.term_text(column)), Given::new(value));
+        for (term, &column) in relation.regressors.iter().enumerate() {
+            let values = self
+                .worlds
+                .iter()
+                .map(|world| rounded(world.relations[j].coefficients[term], COEFFICIENT_DIGITS));
+            let value = OrTable::Plain(by_world(values));
+            coefficients.insert(
+                term_name(&self.replica.term_text(column)),
+                Given::new(value),
+            );
         }
         let mut keys = EquationKeys {
             formula: stated(self.formula(relation)),
@@ -118,23 +146,37 @@ impl CalibratedFile<'_> {
             ..EquationKeys::default()
         };
         if self.strengths.iter().any(|strength| strength.equation == j) {
-            keys.concentration = stated(Number::Expression(self.strength_name(j)));
+            keys.concentration = stated(Number::Expression(self.grid().strength_name(j)));
         }
         match self.settings.errors {
-            ErrorModel::Resampled => keys.residuals = stated(self.world.residual_names[j].clone()),
+            ErrorModel::Resampled => {
+                let names = &self.residuals.names[j];
+                let is_one = names.iter().all(|name| *name == names[0]);
+                keys.residuals = stated(if is_one {
+                    names[0].clone()
+                } else {
+                    chosen(names.iter().map(|name| spelled(name)))
+                });
+            }
             ErrorModel::Gaussian => {
-                let variance = relation.residuals.norm_squared() / relation.residuals.len() as f64;
-                keys.variance = stated(rounded(variance, MOMENT_DIGITS).into());
+                let variances = self.worlds.iter().map(|world| {
+                    let residuals = &world.relations[j].residuals;
+                    rounded(
+                        residuals.norm_squared() / residuals.len() as f64,
+                        MOMENT_DIGITS,
+                    )
+                });
+                keys.variance = stated(by_world(variances));
             }
         }
         keys
     }
 
     fn formula(&self, relation: &Relation) -> String {
-        let world = self.world;
+        let replica = self.replica;
         let specification = &self.source.specification;
-        let needs_list = !world.is_complete
-            || world
+        let needs_list = !replica.is_complete
+            || replica
                 .model
                 .equations
                 .iter()
@@ -145,34 +187,21 @@ impl CalibratedFile<'_> {
                 .iter()
                 .any(|equation| equation.formula.value.instruments.is_some());
         let is_first_stage =
-            relation.regressors == relation.instruments && world.model.equations.len() == 1;
+            relation.regressors == relation.instruments && replica.model.equations.len() == 1;
         let mut formula = format!(
             "{} ~ {}",
-            world.term_text(relation.outcome),
-            world.side_text(&relation.regressors)
+            replica.term_text(relation.outcome),
+            replica.side_text(&relation.regressors)
         );
         if needs_list && !is_first_stage {
-            formula += &format!(" | {}", world.side_text(&relation.instruments));
+            formula += &format!(" | {}", replica.side_text(&relation.instruments));
         }
         formula
     }
 
     fn analysis(&self) -> AnalysisKeys {
         let own = &self.source.file.analysis;
-        let model = self.world.model;
-        let is_instrumented = |coefficient: &CoefficientId| {
-            model.equations[coefficient.equation]
-                .layout
-                .endogenous_terms()
-                .contains(&coefficient.term)
-        };
-        let mut focus: Vec<CoefficientId> = model.estimated_coefficients().collect();
-        if model
-            .coefficients()
-            .any(|coefficient| is_instrumented(&coefficient))
-        {
-            focus.retain(is_instrumented);
-        }
+        let model = self.replica.model;
         let mut restrictions = Vec::new();
         for restriction in model.restrictions() {
             let left = restriction.weights.iter().map(|&(coefficient, weight)| {
@@ -182,11 +211,23 @@ impl CalibratedFile<'_> {
         }
         let has_level = own.level.is_some() || self.plan.level != DEFAULT_LEVEL;
         AnalysisKeys {
-            replications: stated(REPLICATIONS.into()),
-            estimators: stated(self.estimators().into_iter().map(Given::new).collect()),
+            replications: stated(
+                if self.worlds.len() > 1 {
+                    REPLICATIONS_PER_WORLD
+                } else {
+                    REPLICATIONS
+                }
+                .into(),
+            ),
+            estimators: stated(
+                self.estimators()
+                    .iter()
+                    .map(|own| Given::new(self.copied_estimator(own)))
+                    .collect(),
+            ),
             tests: listed(self.tests()),
             focus: listed(
-                focus
+                self.focus()
                     .into_iter()
                     .map(|coefficient| self.coefficient_name(coefficient)),
             ),
@@ -202,10 +243,29 @@ impl CalibratedFile<'_> {
         }
     }
 
+    /// The instrumented coefficients, or all if there are none.
+    pub(super) fn focus(&self) -> Vec<CoefficientId> {
+        let model = self.replica.model;
+        let mut focus: Vec<CoefficientId> = model.estimated_coefficients().collect();
+        focus.retain(|coefficient| {
+            model.equations[coefficient.equation]
+                .layout
+                .endogenous_terms()
+                .contains(&coefficient.term)
+        });
+        if focus.is_empty() {
+            model.estimated_coefficients().collect()
+        } else {
+            focus
+        }
+    }
+
     /// A coefficient's name in the experiment.
-    fn coefficient_name(&self, coefficient: CoefficientId) -> String {
-        let equation = &self.world.model.equations[coefficient.equation];
-        let term = self.world.term_text(equation.regressors[coefficient.term]);
+    pub(super) fn coefficient_name(&self, coefficient: CoefficientId) -> String {
+        let equation = &self.replica.model.equations[coefficient.equation];
+        let term = self
+            .replica
+            .term_text(equation.regressors[coefficient.term]);
         format!("{}.{}", equation.name, term_name(&term))
     }
 
@@ -216,13 +276,13 @@ impl CalibratedFile<'_> {
         };
         if let Some(by) = &mut keys.by
             && let Some(place) = self
-                .world
+                .replica
                 .model
                 .clusters
                 .iter()
                 .position(|name| *name == by.variable().value)
         {
-            by.value = self.world.cluster_names[place].clone();
+            by.value = self.replica.cluster_names[place].clone();
         }
         if let Some(lags) = &mut keys.lags {
             self.put_in_parameters(&mut lags.value);
@@ -249,86 +309,19 @@ impl CalibratedFile<'_> {
         }
     }
 
-    fn strength_name(&self, equation: usize) -> String {
-        let name = &self.world.relations[equation].name;
-        if self.strengths.len() == 1 {
-            "mu2".into()
-        } else if name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_') {
-            format!("mu2_{name}")
-        } else {
-            format!("mu2_{}", equation + 1)
-        }
-    }
-
-    fn parameters(&self, comments: &mut Vec<Comment>) -> Named<OrList<Number, Number>> {
-        let mut parameters = Named::new();
-        let mut add = |name: &str, value: OrList<Number, Number>, comment: Option<String>| {
-            parameters.insert(name.to_owned(), Given::new(value));
-            comments.extend(comment.map(|text| Comment {
-                parameter: name.to_owned(),
-                text,
-            }));
-        };
-        let rows = self.world.relations[0].residuals.len();
-        let mut times_copies = "";
-        if self.settings.copies == [1] {
-            add(SAMPLE_SIZE, single(Number::from(rows as f64)), None);
-        } else {
-            times_copies = " * copies";
-            let copies = self.settings.copies.iter().map(|&copies| copies as f64);
-            add(
-                "copies",
-                axis(copies),
-                Some("How many times over each sample uses the data.".into()),
-            );
-            add(
-                SAMPLE_SIZE,
-                single(Number::Expression(format!("{rows}{times_copies}"))),
-                None,
-            );
-        }
-        if !self.strengths.is_empty() {
-            add(
-                "strength",
-                axis(STRENGTHS),
-                Some("The instruments' strength, as a multiple of what the data suggest.".into()),
-            );
-        }
-        for SampleStrength {
-            equation,
-            f,
-            concentration,
-        } in self.strengths
-        {
-            let value = format!(
-                "{} * strength{times_copies}",
-                rounded(*concentration, STRENGTH_DIGITS)
-            );
-            let comment = format!(
-                "The sample's F of {f:.2} overstates the strength; this is net of the noise in it."
-            );
-            add(
-                &self.strength_name(*equation),
-                single(Number::Expression(value)),
-                Some(comment),
-            );
-        }
-        parameters
-    }
-
     fn design(&self) -> DesignKeys {
-        let world = self.world;
+        let replica = self.replica;
         let from_data = ExogenousKeys {
             distribution: stated(OriginName::Data),
             ..ExogenousKeys::default()
         };
-        let taken = world
+        let taken = replica
             .units
             .iter()
             .filter(|unit| unit.role == Role::Data)
             .map(|unit| &unit.name);
         let mut exogenous = Named::new();
-        for name in taken.chain(&world.cluster_names) {
+        for name in taken.chain(&replica.cluster_names) {
             exogenous.insert(name.clone(), Given::new(OrTable::Table(from_data.clone())));
         }
         let mut keys = DesignKeys {
@@ -336,8 +329,8 @@ impl CalibratedFile<'_> {
             errors: self.errors().map(Given::new),
             ..DesignKeys::default()
         };
-        if !world.initial.is_empty() {
-            let initial = world
+        if !replica.initial.is_empty() {
+            let initial = replica
                 .initial
                 .iter()
                 .map(|(name, values)| (name.clone(), Given::new(axis(values.iter().copied()))));
@@ -347,42 +340,49 @@ impl CalibratedFile<'_> {
         keys
     }
 
+    /// A multiplier m gives a product of two residuals the variance var(m²) times its square. A sign
+    /// would fix every product. The semicircle has var(m²) = 1, which makes the spread of a sum of
+    /// products what its robust standard error says.
     fn errors(&self) -> Option<ErrorKeys> {
         let mut keys = ErrorKeys::default();
-        match (self.settings.errors, self.plan.convention.covariance) {
-            (ErrorModel::Gaussian, _) if self.world.relations.len() > 1 => {
-                keys.correlation = stated(OrTable::Table(self.correlations()))
+        if self.settings.errors == ErrorModel::Gaussian {
+            keys.correlation = stated(OrTable::Table(self.correlations()));
+            return (self.replica.relations.len() > 1).then_some(keys);
+        }
+        keys.distribution = stated(LawName::Semicircle);
+        match self.plan.convention.covariance {
+            Covariance::Cluster(by) => {
+                keys.cluster = stated(self.replica.cluster_names[by].clone())
             }
-            (ErrorModel::Resampled, Covariance::Cluster(by)) => {
-                keys.cluster = stated(self.world.cluster_names[by].clone())
-            }
-            (ErrorModel::Resampled, Covariance::Hac(lags)) => {
-                keys.block = stated(Number::from(lags as f64 + 1.0))
-            }
-            _ => return None,
+            Covariance::Hac(lags) => keys.block = stated(Number::from(lags as f64 + 1.0)),
+            Covariance::Classical | Covariance::Hc(_) => {}
         }
         Some(keys)
     }
 
     fn correlations(&self) -> Correlations {
-        let relations = &self.world.relations;
+        let relations = &self.replica.relations;
         let mut correlations = Named::new();
         for (j, second) in relations.iter().enumerate() {
-            for first in &relations[..j] {
-                let scale =
-                    (first.residuals.norm_squared() * second.residuals.norm_squared()).sqrt();
-                let correlation = dot(&first.residuals, &second.residuals) / scale;
-                let value = if correlation.is_finite() {
-                    rounded(correlation, MOMENT_DIGITS)
-                } else {
-                    0.0
-                };
+            for (i, first) in relations[..j].iter().enumerate() {
+                let values = self.worlds.iter().map(|world| {
+                    correlation(&world.relations[i].residuals, &world.relations[j].residuals)
+                });
                 correlations.insert(
                     format!("{}.{}", first.name, second.name),
-                    Given::new(OrTable::Plain(value.into())),
+                    Given::new(OrTable::Plain(by_world(values))),
                 );
             }
         }
         correlations
+    }
+}
+
+fn correlation(first: &[f64], second: &[f64]) -> f64 {
+    let correlation = dot(first, second) / (norm(first) * norm(second));
+    if correlation.is_finite() {
+        rounded(correlation, MOMENT_DIGITS)
+    } else {
+        0.0
     }
 }

@@ -14,14 +14,14 @@ const USUAL_ESTIMATORS: [&str; 5] = ["ols", "2sls", "liml", "fuller", "gmm"];
 const SYSTEM_ESTIMATORS: [&str; 2] = ["3sls", "fiml"];
 
 impl CalibratedFile<'_> {
-    /// The usual estimators that can take the model, then the user's own.
+    /// The usual estimators that can take the model, then the user's own, as the source has them.
     pub(super) fn estimators(&self) -> Vec<MethodEntry<EstimatorEntry>> {
         let mut own: Vec<_> = items(&self.source.file.analysis.estimators)
             .iter()
-            .map(|listed| self.copied_estimator(&listed.value))
+            .map(|listed| listed.value.clone())
             .collect();
         let mut usual = USUAL_ESTIMATORS.to_vec();
-        if self.world.is_complete && self.world.model.equations.len() > 1 {
+        if self.replica.is_complete && self.replica.model.equations.len() > 1 {
             usual.extend(SYSTEM_ESTIMATORS);
         }
         let mut all = Vec::new();
@@ -40,17 +40,18 @@ impl CalibratedFile<'_> {
     }
 
     fn takes_model(&self, entry: &EstimatorEntry) -> bool {
-        let model = self.world.model;
+        let model = self.replica.model;
         let Ok(method) = (entry.build)(&Options::plain(self.plan.convention)) else {
             return false;
         };
         (0..model.equations.len()).all(|j| method.refusal(model, &method.group(model, j)).is_none())
     }
 
-    /// The tests that give intervals, and the first-stage F, where they apply.
+    /// The tests that give intervals, in the order in which a verdict is to prefer them, and the
+    /// first-stage F, where they apply.
     pub(super) fn tests(&self) -> Vec<MethodEntry<TestEntry>> {
-        let model = self.world.model;
-        let mut names = vec!["ar", "clr", "tf"];
+        let model = self.replica.model;
+        let mut names = vec!["clr", "ar", "tf"];
         if model
             .identification
             .iter()
@@ -77,7 +78,8 @@ impl CalibratedFile<'_> {
         tests
     }
 
-    fn copied_estimator(
+    /// An estimator in the names of the experiment.
+    pub(super) fn copied_estimator(
         &self,
         listed: &MethodEntry<EstimatorEntry>,
     ) -> MethodEntry<EstimatorEntry> {

@@ -1,11 +1,20 @@
 //! From a model and its data to an experiment that resembles them.
 //!
-//! The experiment keeps the data's own exogenous variables, takes the fitted coefficients as the
-//! truth, and draws errors like the residuals. Each endogenous regressor that has no equation gets
-//! a linear first stage.
+//! The experiment keeps the data's own exogenous variables, and draws errors like the residuals.
+//! Each endogenous regressor that has no equation gets a linear first stage. No single estimate
+//! will do as the truth when instruments are weak, so it has several worlds: the corners of a
+//! confidence set for the coefficients, at both ends of one for the instruments' strength.
 
+mod baseline;
+mod corners;
 mod file;
+mod grid;
 mod methods;
+mod names;
+mod observed;
+mod relation;
+mod replica;
+mod residuals;
 mod settings;
 mod strength;
 mod values;
@@ -15,15 +24,23 @@ pub use settings::{CalibrationSettings, ErrorModel};
 
 use crate::data::Table;
 use crate::error::{Error, Result};
+use crate::estimate::families::TWO_STAGE;
+use crate::estimate::leverage::Trimmings;
 use crate::estimate::{FactoredSample, Listed};
 use crate::experiment::Experiment;
+use crate::experiment::file::VerdictKeys;
 use crate::experiment::observed::{ModelOnData, Observed};
 use crate::experiment::plan::Plan;
+use crate::fit::FitData;
 use crate::fit::inspect;
 use crate::study::Study;
+use baseline::Baseline;
 use file::CalibratedFile;
+use replica::Replica;
+use residuals::ResidualColumns;
 use strength::SampleStrength;
-use world::World;
+use values::{listed, stated};
+use world::{World, WorldMaker};
 
 /// An experiment that resembles some data, with the data that it draws on.
 #[derive(Clone, Debug)]
@@ -63,91 +80,114 @@ pub fn calibrate(experiment: &Experiment, settings: &CalibrationSettings) -> Res
         sample,
         factor,
         plan,
-        ..
+        scope,
     } = setting;
     let factored = FactoredSample::with_factor(&model, sample, factor);
     let plan = inspect(&factored, plan).map_err(|error| experiment.quoting(error))?;
-    let world = World::new(
-        &factored,
-        &estimates(&factored, &plan, &settings.estimator)?,
-        &dataset,
-    )?;
-    let data = world.data(&dataset, settings.errors)?;
-
+    let replica = Replica::new(&model, &dataset)?;
     let mut strengths = Vec::new();
     for equation in factored.sound_equations() {
-        if equation.endogenous > 0 && equation.order_holds() && world.can_scale(equation.index) {
+        if equation.endogenous > 0 && equation.order_holds() && replica.can_scale(equation.index) {
             strengths.extend(SampleStrength::new(equation, plan.convention));
         }
     }
+    let instrumented = model
+        .identification
+        .iter()
+        .filter(|found| found.endogenous > 0)
+        .count();
+    let has_likelihood = replica.is_complete
+        && model.likelihood_fault.is_none()
+        && model.cross_restrictions.is_empty();
+    let maker = WorldMaker {
+        factored: &factored,
+        relations: &replica.relations,
+        others_follow: has_likelihood && strengths.len() < instrumented,
+    };
+    let mut notes = Vec::new();
+    let worlds = worlds(&maker, &plan, settings, &mut notes)?;
+    let residuals = match settings.errors {
+        ErrorModel::Resampled => ResidualColumns::new(&replica, &worlds),
+        ErrorModel::Gaussian => ResidualColumns::default(),
+    };
+    let data = replica.data(&dataset, &residuals.columns)?;
+
     let mut file = CalibratedFile {
         source: experiment,
-        world: &world,
+        replica: &replica,
         plan: &plan,
         settings,
         strengths: &strengths,
+        worlds: &worlds,
+        residuals: &residuals,
     };
-    let mut text = checked_text(&file, &data);
-    if text.is_err() {
+    if check(&file, &data).is_err() {
         // Two equations' strengths may be too entangled to set apart.
         file.strengths = &[];
-        text = checked_text(&file, &data);
+        check(&file, &data)
+            .map_err(|error| error.about("this model cannot be turned into an experiment"))?;
     }
-    let text =
-        text.map_err(|error| error.about("this model cannot be turned into an experiment"))?;
-    if file.strengths.len()
-        < model
-            .identification
-            .iter()
-            .filter(|found| found.endogenous > 0)
-            .count()
-    {
+    if file.strengths.len() < instrumented {
+        warnings.push("where identities or lags carry the instruments' strength it stays as fitted, which overstates it".into());
+        notes.push("The instruments' strength stays as fitted where identities or lags carry it. That overstates it, so the verdict may be too kind.".into());
+    }
+
+    let mut verdict = None;
+    if let Some(cell) = file.grid().like_the_data() {
+        let real = FitData {
+            factored: &factored,
+            trimmings: &Trimmings::new(&factored),
+            rows: &dataset.rows,
+        };
+        verdict = Some(VerdictKeys {
+            cell: if cell.is_empty() { None } else { stated(cell) },
+            notes: listed(notes),
+            level: stated(plan.level),
+            observed: listed(
+                observed::observed(&file, &real, &scope)
+                    .map_err(|error| experiment.quoting(error))?,
+            ),
+        });
+    } else {
         warnings.push(
-            "where identities or lags carry the instruments' strength it stays as fitted, which \
-             overstates it"
+            "there will be no verdict, which is for the data's own size: add 1 to the copies"
                 .into(),
         );
     }
     Ok(Calibration {
-        text,
+        text: file.text(verdict)?,
         data,
         warnings,
     })
 }
 
-/// The file's text, if it runs.
-fn checked_text(file: &CalibratedFile, data: &Table) -> Result<String> {
-    let text = file.text()?;
-    Study::new(&Experiment::parse(&text)?.with_table(data.clone()))?;
-    Ok(text)
+/// One world if the settings name an estimator, and otherwise the plausible ones. `notes` gets what
+/// a reader of the verdict should know of them.
+fn worlds(
+    maker: &WorldMaker,
+    plan: &Plan,
+    settings: &CalibrationSettings,
+    notes: &mut Vec<String>,
+) -> Result<Vec<World>> {
+    let model = maker.factored.model;
+    let name = settings.estimator.as_deref().unwrap_or(TWO_STAGE);
+    let method = Listed::choose(&plan.listed, name, plan.convention)?.build()?;
+    let baseline = Baseline::new(maker.factored, &method, name)?;
+    if settings.errors == ErrorModel::Gaussian && !plan.convention.is_classical() {
+        notes.push("The errors are normal, independent and homoskedastic in these worlds, whatever they are in the data.".into());
+    }
+    if settings.estimator.is_some() {
+        notes.push(format!("This is the one world in which `{name}` is right. With weak instruments the data allow very different ones, which `simeq calibrate` simulates without --estimator."));
+        return Ok(vec![maker.as_fitted(&baseline)?]);
+    }
+    if !model.uncorrelated.is_empty() {
+        notes.push("These worlds do not obey `uncorrelated`, so they are unfair to an estimator that uses it.".into());
+    }
+    maker.plausible(&baseline, plan.convention, notes)
 }
 
-/// Every coefficient of the system, by the estimator with this label or name.
-fn estimates(factored: &FactoredSample, plan: &Plan, name: &str) -> Result<Vec<f64>> {
-    let model = factored.model;
-    let method = Listed::choose(&plan.listed, name, plan.convention)?.build()?;
-    let mut coefficients = vec![0.0; model.coefficient_count()];
-    for j in 0..model.equations.len() {
-        let group = method.group(model, j);
-        if group[0] != j {
-            continue;
-        }
-        let outcome = match method.refusal(model, &group) {
-            Some(reason) => Err(reason),
-            None => method
-                .estimate(factored, &group)
-                .map_err(|failure| failure.to_string()),
-        };
-        let estimate = outcome.map_err(|reason| {
-            Error::new(format!("`{name}` cannot estimate this model: {reason}"))
-                .help("choose another with --estimator")
-        })?;
-        let estimated = model
-            .coefficients()
-            .filter(|coefficient| group.contains(&coefficient.equation));
-        for (coefficient, value) in estimated.zip(estimate.coefficients.iter()) {
-            coefficients[model.place(coefficient)] = *value;
-        }
-    }
-    Ok(coefficients)
+/// Refuses a file that would not run.
+fn check(file: &CalibratedFile, data: &Table) -> Result<()> {
+    Study::new(&Experiment::parse(&file.text(None)?)?.with_table(data.clone()))?;
+    Ok(())
 }

@@ -1,10 +1,13 @@
 //! What can be chosen about a calibration.
 
+/// A world is plausible if a test of this size does not reject it.
+pub(super) const PLAUSIBLE_ALPHA: f64 = 0.05;
+
 /// How a calibrated experiment draws its errors.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum ErrorModel {
-    /// The residuals, with random signs.
+    /// The residuals, each times a random draw that a row, a cluster or a block of rows shares.
     Resampled,
     /// Normal, with the residuals' covariance.
     Gaussian,
@@ -14,8 +17,9 @@ pub enum ErrorModel {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct CalibrationSettings {
-    /// The label or name of the estimator whose estimates become the truth; 2SLS by default.
-    pub estimator: String,
+    /// The label or name of an estimator whose estimates become the one truth. By default the
+    /// experiment has all the worlds that the data leave plausible.
+    pub estimator: Option<String>,
     /// How the errors are drawn; resampled by default.
     pub errors: ErrorModel,
     /// How many times over the data are used in each sample; several values make an axis.
@@ -27,7 +31,7 @@ pub struct CalibrationSettings {
 impl Default for CalibrationSettings {
     fn default() -> Self {
         Self {
-            estimator: "2sls".into(),
+            estimator: None,
             errors: ErrorModel::Resampled,
             copies: vec![1],
             data_name: "calibrated.data.csv".into(),

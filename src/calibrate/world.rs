@@ -1,438 +1,239 @@
-//! The system that a calibrated experiment simulates, in variables of its own.
-//!
-//! A complete linear system keeps its atoms and its identities. In any other, each term becomes a
-//! variable. Either way what is predetermined is stored as a column of data, except lags of
-//! simulated variables, which stay lags.
+//! The worlds that a calibrated experiment simulates: values of all coefficients, and the errors
+//! that go with them.
 
-use super::settings::ErrorModel;
-use crate::data::{Column, Table};
+use super::baseline::Baseline;
+use super::corners::{centre, corners};
+use super::relation::Relation;
 use crate::error::{Error, Result};
-use crate::estimate::FactoredSample;
-use crate::experiment::dataset::Dataset;
-use crate::model::expression::{Expr, spelled};
-use crate::model::linear::{Combination, indices};
-use crate::model::{Equation, Model};
-use crate::numeric::Matrix;
+use crate::estimate::families::fiml;
+use crate::estimate::{Convention, EquationSample, FactoredSample};
+use crate::model::IdentifiedBy;
 use crate::numeric::qr::least_squares;
+use crate::numeric::{Matrix, dot};
 
-/// The names that the experiment has other uses for.
-const RESERVED: [&str; 7] = ["const", "n", "row", "pi", "strength", "copies", "mu2"];
+/// A residual is scaled up as if its row's leverage were at most this. Beyond it the residual says
+/// next to nothing of the error.
+const MOST_LEVERAGE: f64 = 0.99;
 
-#[derive(Clone, Copy, PartialEq)]
-pub enum Role {
-    Constant,
-    Simulated,
-    /// Another unit, some rows earlier.
-    Lag {
-        source: usize,
-        lag: usize,
-    },
-    Data,
+pub struct World {
+    pub name: String,
+    /// For each relation.
+    pub relations: Vec<FittedRelation>,
 }
 
-/// A variable of the experiment, and what it is in the user's data.
-pub struct Unit {
-    pub name: String,
-    expr: Expr,
-    pub role: Role,
-}
-
-/// An equation over the model's columns.
-pub struct Relation {
-    pub name: String,
-    pub outcome: usize,
-    pub regressors: Vec<usize>,
-    pub instruments: Vec<usize>,
+pub struct FittedRelation {
     pub coefficients: Vec<f64>,
     pub residuals: Matrix,
 }
 
-pub struct World<'a> {
-    pub model: &'a Model,
-    pub is_complete: bool,
-    pub units: Vec<Unit>,
-    /// Each of the model's columns as a combination of units.
-    columns: Vec<Combination>,
-    /// The model's equations, then the first stages that were added.
-    pub relations: Vec<Relation>,
-    /// The names of the columns of clusters and of each relation's residuals.
-    pub cluster_names: Vec<String>,
-    pub residual_names: Vec<String>,
-    /// The values of each lagged unit before the first row, most recent first.
-    pub initial: Vec<(String, Vec<f64>)>,
+pub struct WorldMaker<'a> {
+    pub factored: &'a FactoredSample<'a>,
+    pub relations: &'a [Relation],
+    /// Whether the other equations' coefficients alone say how strong an equation's instruments are,
+    /// because no strength can be stated. They must then follow it to its corners.
+    pub others_follow: bool,
 }
 
-/// `wanted`, made safe for a formula and a spreadsheet, and different from every name taken.
-pub fn fresh(wanted: &str, taken: &mut Vec<String>) -> String {
-    let cleaned: String = wanted
-        .trim()
-        .chars()
-        .filter(|c| *c != '`' && !c.is_control())
-        .collect();
-    let mut name = if cleaned.starts_with(['=', '+', '-', '@', '#', '"']) {
-        format!("x{cleaned}")
-    } else {
-        cleaned
-    };
-    while taken.contains(&name) {
-        name.push('_');
-    }
-    taken.push(name.clone());
-    name
-}
-
-/// Whether an equation explains one atom, and instruments only what the system determines.
-fn is_structural(model: &Model, equation: &Equation) -> bool {
-    let is_consistent = equation
-        .regressors
-        .iter()
-        .enumerate()
-        .all(|(term, &column)| {
-            model.is_endogenous_column(column) != equation.is_exogenous(term)
-                || equation.instruments.contains(&column)
-        });
-    is_consistent && matches!(model.columns[equation.outcome].linear[..], [(_, 1.0)])
-}
-
-fn role(place: usize, units: &[Unit], simulated: &[usize]) -> Role {
-    if simulated.contains(&place) {
-        return Role::Simulated;
-    }
-    let (base, lag) = units[place].expr.unlagged();
-    match units.iter().position(|unit| unit.expr == base) {
-        Some(source) if simulated.contains(&source) => Role::Lag { source, lag },
-        _ => Role::Data,
-    }
-}
-
-impl<'a> World<'a> {
-    pub fn new(
-        factored: &FactoredSample<'a>,
-        coefficients: &[f64],
-        dataset: &Dataset,
-    ) -> Result<Self> {
-        let model = factored.model;
-        let is_complete = model.loadings.is_ok()
-            && model
-                .equations
-                .iter()
-                .all(|equation| is_structural(model, equation));
-        let mut relations: Vec<Relation> = model
-            .equations
-            .iter()
-            .map(|equation| Relation::of_equation(factored, equation, coefficients))
-            .collect();
-
-        let mut units = Vec::new();
-        let mut columns = Vec::new();
-        let simulated: Vec<usize> = if is_complete {
-            for (atom, expr) in model.atoms.exprs.iter().enumerate() {
-                units.push(Unit {
-                    name: model.atom_name(atom),
-                    expr: expr.clone(),
-                    role: Role::Data,
-                });
-            }
-            columns.extend(model.columns.iter().map(|column| column.linear.clone()));
-            model.endogenous_atoms.clone()
-        } else {
-            add_first_stages(factored, &mut relations)?;
-            for (j, column) in model.columns.iter().enumerate() {
-                units.push(Unit {
-                    name: column.name.clone(),
-                    expr: column.expr.clone(),
-                    role: Role::Data,
-                });
-                columns.push(vec![(j, 1.0)]);
-            }
-            relations.iter().map(|relation| relation.outcome).collect()
-        };
-
-        let mut taken: Vec<String> = RESERVED.map(String::from).into();
-        units[0].role = Role::Constant;
-        for place in 1..units.len() {
-            units[place].role = role(place, &units, &simulated);
-            units[place].name = fresh(&units[place].name, &mut taken);
-        }
-        let cluster_names = model
-            .clusters
-            .iter()
-            .map(|name| fresh(name, &mut taken))
-            .collect();
-        let residual_names = relations
-            .iter()
-            .map(|relation| fresh(&format!("residual_{}", relation.name), &mut taken))
-            .collect();
-        let mut world = Self {
-            model,
-            is_complete,
-            units,
-            columns,
-            relations,
-            cluster_names,
-            residual_names,
-            initial: Vec::new(),
-        };
-        world.initial = world.initial_values(dataset)?;
-        Ok(world)
-    }
-
-    /// The longest lag of a simulated variable, which is the rows of data before the sample.
-    fn lead(&self) -> usize {
-        self.units
-            .iter()
-            .map(|unit| {
-                if let Role::Lag { lag, .. } = unit.role {
-                    lag
-                } else {
-                    0
-                }
-            })
-            .max()
-            .unwrap_or(0)
-    }
-
-    fn initial_values(&self, dataset: &Dataset) -> Result<Vec<(String, Vec<f64>)>> {
-        let mut initial = Vec::new();
-        for (place, unit) in self.units.iter().enumerate() {
-            let lags = self.units.iter().filter_map(|other| {
-                if let Role::Lag { source, lag } = other.role {
-                    (source == place).then_some(lag)
-                } else {
-                    None
-                }
+impl WorldMaker<'_> {
+    /// The world in which some estimates are the truth, and their residuals the errors.
+    pub fn as_fitted(&self, baseline: &Baseline) -> Result<World> {
+        let mut relations = Vec::new();
+        for (place, relation) in self.relations.iter().enumerate() {
+            let coefficients = self.stated_or_fitted(place, &baseline.coefficients)?;
+            let residuals = residuals(relation, &coefficients, |j| self.factored.sample.column(j));
+            relations.push(FittedRelation {
+                coefficients,
+                residuals,
             });
-            let Some(longest) = lags.max() else { continue };
-            let values = dataset.evaluate(&unit.expr)?;
-            let known: Vec<f64> = values
-                .iter()
-                .copied()
-                .filter(|value| value.is_finite())
-                .collect();
-            let mean = known.iter().sum::<f64>() / known.len() as f64;
-            let before = |back: usize| {
-                dataset.rows[0]
-                    .checked_sub(back)
-                    .map(|row| values[row])
-                    .filter(|value| value.is_finite())
-                    .unwrap_or(mean)
-            };
-            initial.push((unit.name.clone(), (1..=longest).map(before).collect()));
         }
-        Ok(initial)
-    }
-
-    /// Whether the other equations' coefficients alone give an equation's instruments their
-    /// strength, and scaling them leaves the dynamics as they are.
-    pub fn can_scale(&self, equation: usize) -> bool {
-        let mut in_identities = Vec::new();
-        if self.is_complete {
-            in_identities.extend(
-                self.model
-                    .identities
-                    .iter()
-                    .flat_map(|identity| indices(&identity.linear)),
-            );
-        }
-        let excluded = &self.model.equations[equation].layout.excluded;
-        let mut units = excluded
-            .iter()
-            .flat_map(|&column| indices(&self.columns[column]));
-        units.all(|unit| {
-            matches!(self.units[unit].role, Role::Data | Role::Constant)
-                && !in_identities.contains(&unit)
+        Ok(World {
+            name: "as fitted".into(),
+            relations,
         })
     }
 
-    pub fn unit_text(&self, unit: usize) -> String {
-        match self.units[unit].role {
-            Role::Constant => "1".into(),
-            Role::Lag { source, lag: 1 } => format!("lag({})", self.unit_text(source)),
-            Role::Lag { source, lag } => format!("lag({}, {lag})", self.unit_text(source)),
-            Role::Simulated | Role::Data => spelled(&self.units[unit].name),
+    /// LIML's world first, and then each corner of each equation's confidence set.
+    /// `notes` gets what they do not allow for.
+    pub fn plausible(
+        &self,
+        baseline: &Baseline,
+        convention: Convention,
+        notes: &mut Vec<String>,
+    ) -> Result<Vec<World>> {
+        let model = self.factored.model;
+        let structural: Vec<EquationSample> = self
+            .factored
+            .sound_equations()
+            .filter(|equation| equation.endogenous > 0)
+            .collect();
+        if structural.is_empty() {
+            return Ok(vec![self.as_fitted(baseline)?]);
         }
-    }
-
-    /// A column as a formula writes it.
-    pub fn term_text(&self, column: usize) -> String {
-        match self.columns[column][..] {
-            [(0, 1.0)] => "const".into(),
-            [(unit, 1.0)] => self.unit_text(unit),
-            ref parts => format!(
-                "I({})",
-                sum_text(
-                    parts
-                        .iter()
-                        .map(|&(unit, weight)| (self.unit_text(unit), weight))
-                )
-            ),
-        }
-    }
-
-    /// Some columns as one side of a formula.
-    pub fn side_text(&self, columns: &[usize]) -> String {
-        let mut terms: Vec<String> = columns
+        let mut central = baseline.coefficients.clone();
+        for &equation in structural
             .iter()
-            .filter(|column| **column != 0)
-            .map(|&column| self.term_text(column))
-            .collect();
-        if !columns.contains(&0) {
-            terms.insert(0, "0".to_owned());
-        } else if terms.is_empty() {
-            terms.push("1".to_owned());
-        }
-        terms.join(" + ")
-    }
-
-    /// The columns of the experiment's data. The rows before the sample hold only their number.
-    pub fn data(&self, dataset: &Dataset, errors: ErrorModel) -> Result<Table> {
-        let lead = self.lead();
-        let mut numbers: Vec<f64> = (0..lead)
-            .map(|row| (dataset.rows[0] + row + 1) as f64 - lead as f64)
-            .collect();
-        numbers.extend(dataset.rows.iter().map(|row| (row + 1) as f64));
-        let mut data = Table::new();
-        data.push("row", Column::Numbers(numbers));
-
-        let mut add = |name: &str, values: &[f64]| {
-            data.push(
-                name,
-                Column::Numbers([&vec![f64::NAN; lead], values].concat()),
-            )
-        };
-        for unit in self.units.iter().filter(|unit| unit.role == Role::Data) {
-            add(&unit.name, &dataset.kept(&unit.expr)?);
-        }
-        for (name, variable) in self.cluster_names.iter().zip(&self.model.clusters) {
-            add(name, &dataset.kept(&Expr::variable(variable))?);
-        }
-        if errors == ErrorModel::Resampled {
-            for (name, relation) in self.residual_names.iter().zip(&self.relations) {
-                add(name, &relation.residuals);
+            .filter(|equation| !model.is_linked(equation.index))
+        {
+            if let Some(moved) = centre(equation)
+                .ok()
+                .and_then(|weights| baseline.moved(&central, equation, &weights))
+            {
+                central = moved;
             }
         }
-        Ok(data)
-    }
-}
 
-/// `a - 2 * b`, from each part's text and weight.
-pub fn sum_text(parts: impl Iterator<Item = (String, f64)>) -> String {
-    let mut text = String::new();
-    for (part, weight) in parts {
-        text += match (text.is_empty(), weight < 0.0) {
-            (true, false) => "",
-            (true, true) => "-",
-            (false, false) => " + ",
-            (false, true) => " - ",
+        let mut worlds = vec![self.implied("central".into(), &central)?];
+        for &equation in &structural {
+            let name = &equation.stated.name;
+            let known = worlds.len();
+            let is_identified = model.identification[equation.index].identified_by
+                == Some(IdentifiedBy::Instruments);
+            let mut found = Vec::new();
+            if is_identified {
+                found = corners(equation, convention).or_else(|reason| {
+                    notes.push(format!(
+                        "The plausible coefficients of `{name}` are those under independent, homoskedastic errors, which may be too few, since there is no robust set: {reason}."
+                    ));
+                    corners(equation, Convention::CLASSICAL)
+                }).unwrap_or_default();
+            }
+            for corner in found {
+                if let Some(moved) = self.at_corner(baseline, &central, equation, &corner.weights) {
+                    let name = if structural.len() > 1 {
+                        format!("{name} {}", corner.name)
+                    } else {
+                        corner.name
+                    };
+                    worlds.push(self.implied(name, &moved)?);
+                }
+            }
+            if worlds.len() == known {
+                notes.push(format!(
+                    "The coefficients of `{name}` stay as fitted, since its own instruments give no confidence set to vary them in. The verdict on it may be too kind."
+                ));
+            }
+        }
+        Ok(worlds)
+    }
+
+    /// The system's coefficients where one equation's residual has these weights on V.
+    fn at_corner(
+        &self,
+        baseline: &Baseline,
+        central: &Matrix,
+        equation: EquationSample,
+        weights: &Matrix,
+    ) -> Option<Matrix> {
+        if self.others_follow {
+            return fiml::conditional::given(equation, weights).ok();
+        }
+        baseline.moved(central, equation, weights)
+    }
+
+    /// The world that the structural equations' coefficients imply.
+    ///
+    /// A first stage is then fitted given the structural residuals, which is maximum likelihood.
+    /// The errors are the residuals net of all instruments, over √(1 − leverage), so that the
+    /// reduced form's errors are the data's in every world.
+    fn implied(&self, name: String, system: &Matrix) -> Result<World> {
+        let factor = &self.factored.factor;
+        let mut controls = Vec::new();
+        for (place, relation) in self.relations.iter().enumerate() {
+            if relation.instrumented().next().is_some() {
+                controls.push(residuals(
+                    relation,
+                    &self.stated_or_fitted(place, system)?,
+                    |j| factor.col(j),
+                ));
+            }
+        }
+        let mut relations = Vec::new();
+        for (place, relation) in self.relations.iter().enumerate() {
+            let mut coefficients = self.stated_or_fitted(place, system)?;
+            if self.is_free_regression(place)
+                && let Some(given) = self.regression(relation, &controls)
+            {
+                coefficients = given;
+            }
+            let raw = residuals(relation, &coefficients, |j| self.factored.sample.column(j));
+            relations.push(FittedRelation {
+                coefficients,
+                residuals: self.net_of_instruments(relation, raw),
+            });
+        }
+        Ok(World { name, relations })
+    }
+
+    /// Whether a relation instruments nothing, and no restriction binds it.
+    fn is_free_regression(&self, place: usize) -> bool {
+        let model = self.factored.model;
+        let Some(equation) = model.equations.get(place) else {
+            return true;
         };
-        text += &if weight.abs() == 1.0 {
-            part
-        } else {
-            format!("{} * {part}", weight.abs())
+        self.relations[place].instrumented().next().is_none()
+            && equation.restrictions.is_empty()
+            && !model.is_linked(place)
+    }
+
+    /// An equation's coefficients among the system's, or a first stage's by least squares.
+    fn stated_or_fitted(&self, place: usize, system: &Matrix) -> Result<Vec<f64>> {
+        let model = self.factored.model;
+        if let Some(equation) = model.equations.get(place) {
+            return Ok(equation
+                .estimated_terms()
+                .map(|term| system[equation.offset + term])
+                .collect());
+        }
+        let relation = &self.relations[place];
+        self.regression(relation, &[]).ok_or_else(|| {
+            Error::new(format!(
+                "the instruments of `{}` are collinear",
+                model.columns[relation.outcome].name
+            ))
+        })
+    }
+
+    /// The slopes on a relation's regressors, given some controls over the rows of the factor.
+    fn regression(&self, relation: &Relation, controls: &[Matrix]) -> Option<Vec<f64>> {
+        let factor = &self.factored.factor;
+        let negated = -Matrix::from_slice(factor.col(relation.outcome));
+        let mut columns: Vec<&[f64]> = relation.regressors.iter().map(|&j| factor.col(j)).collect();
+        columns.extend(controls.iter().map(|control| control.col(0)));
+        columns.push(&negated);
+        if columns.len() > factor.rows() {
+            return None;
+        }
+        let fit = least_squares(Matrix::from_columns(factor.rows(), columns.len(), |j| {
+            columns[j]
+        }))?;
+        Some(fit.solution.col(0)[..relation.regressors.len()].to_vec())
+    }
+
+    fn net_of_instruments(&self, relation: &Relation, mut residuals: Matrix) -> Matrix {
+        let Ok(equation) = self.factored.equation(relation.equation) else {
+            return residuals;
         };
-    }
-    if text.is_empty() { "0".into() } else { text }
-}
-
-impl Relation {
-    /// An equation without its dropped terms and idle instruments, at the system's coefficients.
-    fn of_equation(factored: &FactoredSample, equation: &Equation, coefficients: &[f64]) -> Self {
-        let found = &equation.dependences;
-        let mut instruments = equation.instruments.clone();
-        instruments.extend(found.spanned.iter().map(|&term| equation.regressors[term]));
-        instruments.retain(|column| !found.idle.contains(column));
-        instruments.retain(|column| {
-            found
-                .dropped
-                .iter()
-                .all(|&term| equation.regressors[term] != *column)
-        });
-        let regressors = equation
-            .estimated_terms()
-            .map(|term| equation.regressors[term])
-            .collect();
-        let values = equation
-            .estimated_terms()
-            .map(|term| coefficients[equation.offset + term])
-            .collect();
-        Self::new(
-            factored,
-            equation.name.clone(),
-            equation.outcome,
-            regressors,
-            instruments,
-            values,
-        )
-    }
-
-    fn new(
-        factored: &FactoredSample,
-        name: String,
-        outcome: usize,
-        regressors: Vec<usize>,
-        instruments: Vec<usize>,
-        coefficients: Vec<f64>,
-    ) -> Self {
-        let mut residuals = Matrix::from_slice(factored.sample.column(outcome));
-        for (&column, coefficient) in regressors.iter().zip(&coefficients) {
-            residuals.add_scaled(-coefficient, factored.sample.column(column));
+        let rows = equation.rows();
+        for i in 0..rows.instruments() {
+            residuals.add_scaled(-dot(rows.instrument(i), &residuals), rows.instrument(i));
         }
-        Self {
-            name,
-            outcome,
-            regressors,
-            instruments,
-            coefficients,
-            residuals,
+        let leverages = rows.leverages(0..rows.instruments());
+        for (residual, leverage) in residuals.iter_mut().zip(leverages.iter()) {
+            *residual /= (1.0 - leverage.min(MOST_LEVERAGE)).sqrt();
         }
+        residuals
     }
 }
 
-/// Regresses each instrumented term that no equation explains on its equation's instruments.
-fn add_first_stages(factored: &FactoredSample, relations: &mut Vec<Relation>) -> Result<()> {
-    let mut names: Vec<String> = relations
-        .iter()
-        .map(|relation| relation.name.clone())
-        .collect();
-    let mut wanted = Vec::new();
-    for relation in relations.iter() {
-        for &column in relation
-            .regressors
-            .iter()
-            .filter(|column| !relation.instruments.contains(column))
-        {
-            wanted.push((column, relation.instruments.clone()));
-        }
+/// y − Xb, where `column(j)` is the model's column j.
+fn residuals<'a>(
+    relation: &Relation,
+    coefficients: &[f64],
+    column: impl Fn(usize) -> &'a [f64],
+) -> Matrix {
+    let mut residuals = Matrix::from_slice(column(relation.outcome));
+    for (&j, coefficient) in relation.regressors.iter().zip(coefficients) {
+        residuals.add_scaled(-coefficient, column(j));
     }
-    for (column, instruments) in &wanted {
-        if relations.iter().any(|relation| relation.outcome == *column) {
-            continue;
-        }
-        let term = &factored.model.columns[*column].name;
-        let factor = &factored.factor;
-        let joined = Matrix::from_fn(factor.rows(), instruments.len() + 1, |i, j| {
-            instruments
-                .get(j)
-                .map_or(-factor[(i, *column)], |&z| factor[(i, z)])
-        });
-        let fit = least_squares(joined)
-            .ok_or_else(|| Error::new(format!("the instruments of `{term}` are collinear")))?;
-        let name = fresh(
-            &if wanted.len() == 1 {
-                "first_stage".into()
-            } else {
-                format!("first_stage_{term}")
-            },
-            &mut names,
-        );
-        relations.push(Relation::new(
-            factored,
-            name,
-            *column,
-            instruments.clone(),
-            instruments.clone(),
-            fit.solution.to_vec(),
-        ));
-    }
-    Ok(())
+    residuals
 }

@@ -65,7 +65,7 @@ impl ModelArguments {
     }
 
     pub fn default_out(&self) -> PathBuf {
-        Path::new("results").join(self.file.file_stem().unwrap_or_default())
+        default_out(&self.file)
     }
 }
 
@@ -101,14 +101,20 @@ impl Job {
             ..self.source.overrides()
         }
     }
+}
 
-    pub fn start_threads(&self) -> Result<()> {
-        let pool = rayon::ThreadPoolBuilder::new()
-            .num_threads(self.threads.unwrap_or(0))
-            .use_current_thread();
-        pool.build_global().map_err(|cause| {
-            Error::new(format!("cannot start the threads: {cause}"))
-                .help("ask for fewer with --threads")
-        })
-    }
+/// On one thread for each core by default.
+pub fn start_threads(threads: Option<usize>) -> Result<()> {
+    let pool = rayon::ThreadPoolBuilder::new()
+        .num_threads(threads.unwrap_or(0))
+        .use_current_thread();
+    pool.build_global().map_err(|cause| {
+        Error::new(format!("cannot start the threads: {cause}"))
+            .help("ask for fewer with --threads")
+    })
+}
+
+/// The folder of a model file's results.
+pub fn default_out(file: &Path) -> PathBuf {
+    Path::new("results").join(file.file_stem().unwrap_or_default())
 }

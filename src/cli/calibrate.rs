@@ -2,16 +2,22 @@
 
 use std::path::PathBuf;
 
-use super::arguments::{ModelArguments, count_up_to};
+use super::arguments::{ModelArguments, count_up_to, default_out, start_threads};
 use super::console::{self, Status};
 use super::init::write_new;
+use super::run;
 use crate::calibrate::{CalibrationSettings, ErrorModel, calibrate};
 use crate::error::Result;
+use crate::experiment::{Experiment, Overrides};
+use crate::limits;
+use crate::report::document::Document;
+use crate::report::{render, verdict};
+use crate::store::verdict::Verdict;
 
 /// Turn a model and its data into an experiment: which estimator can be trusted on data like these?
 #[derive(clap::Args)]
 #[command(
-    after_help = "Example:\n  simeq calibrate model.toml --out mine.toml && simeq run mine.toml"
+    after_help = "Examples:\n  simeq calibrate model.toml --run\n  simeq calibrate model.toml --out mine.toml && simeq run mine.toml"
 )]
 pub struct CalibrateCommand {
     #[command(flatten)]
@@ -20,20 +26,32 @@ pub struct CalibrateCommand {
     #[arg(long, value_name = "FILE")]
     data: Option<PathBuf>,
     /// The experiment to write; its data go beside it, as FILE.data.csv
-    #[arg(long, value_name = "FILE.toml")]
+    #[arg(long, value_name = "FILE.toml", default_value = "calibrated.toml")]
     out: PathBuf,
-    /// The errors: residuals with random signs, or normal with their covariance
+    /// The errors: residuals with random multipliers, or normal with their covariance
     #[arg(long, value_enum, default_value_t = ErrorsOption::Resampled)]
     errors: ErrorsOption,
-    /// The estimator whose estimates become the truth, with the options that the file gives it
-    #[arg(long, value_name = "NAME", default_value = "2sls")]
-    estimator: String,
+    /// Simulate only the world in which this estimator is right, with the options that the file gives it
+    #[arg(long, value_name = "NAME")]
+    estimator: Option<String>,
     /// Use the data this many times over in each sample; several values make an axis
     #[arg(long, value_name = "N,...", value_delimiter = ',', default_value = "1", value_parser = count_up_to(1_000_000))]
     copies: Vec<usize>,
     /// Replace existing files, except the model file and its data
     #[arg(long)]
     force: bool,
+    /// Run the experiment too, and print its verdict
+    #[arg(long)]
+    run: bool,
+    /// With --run: the folder for the results [default: results/the experiment's stem]
+    #[arg(long, value_name = "DIR", requires = "run")]
+    results: Option<PathBuf>,
+    /// With --run: the replications in each world
+    #[arg(long, value_name = "R", requires = "run", value_parser = count_up_to(limits::CELL_VALUES))]
+    replications: Option<usize>,
+    /// The number of threads [default: one for each core]
+    #[arg(long, value_name = "N", value_parser = count_up_to(limits::THREADS))]
+    threads: Option<usize>,
 }
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
@@ -44,6 +62,7 @@ enum ErrorsOption {
 
 impl CalibrateCommand {
     pub fn execute(self) -> Result<Status> {
+        start_threads(self.threads)?;
         let data_path = self.out.with_extension("data.csv");
         let data_name = data_path
             .file_name()
@@ -70,6 +89,28 @@ impl CalibrateCommand {
             self.force,
         )?;
         console::warn(&calibration.warnings);
-        console::suggest("run", &self.out).map(|()| Status::Done)
+        if !self.run {
+            return console::suggest("run", &self.out).map(|()| Status::Done);
+        }
+
+        let overrides = Overrides {
+            seed: self.source.seed,
+            replications: self.replications,
+            settings: Vec::new(),
+        };
+        let calibrated = Experiment::load(&self.out)?.with_overrides(&overrides)?;
+        let folder = self.results.unwrap_or_else(|| default_out(&self.out));
+        let results = run::with_progress(&calibrated, &folder, false)?;
+        let Some(verdict) = Verdict::of(&results) else {
+            return run::conclude(&results, &folder);
+        };
+        let mut document = Document::new(&results.about.title);
+        verdict::add_words(&mut document, &verdict);
+        console::print(&format!(
+            "\n{}\n{}",
+            render::text(&document),
+            console::written(&folder)
+        ))?;
+        Ok(Status::unless(!results.has_only_failures()))
     }
 }

@@ -30,7 +30,7 @@ impl MergeCommand {
         let started = Instant::now();
         let job = &self.job;
         let out = self.job.out();
-        job.start_threads()?;
+        super::arguments::start_threads(job.threads)?;
         if !out.is_dir() {
             return Err(Error::new(format!(
                 "there are no shards in {}: the folder does not exist",

@@ -28,20 +28,28 @@ pub struct RunCommand {
 impl RunCommand {
     pub fn execute(self) -> Result<Status> {
         let job = &self.job;
-        job.start_threads()?;
+        super::arguments::start_threads(job.threads)?;
         let experiment = job.source.load_with(&job.overrides())?;
         if let Some(shard) = self.shard {
             return run_shard(&experiment, shard, &job.out(), job.draws);
         }
-        let progress = Progress::default();
-        let options = RunOptions::new()
-            .with_folder(job.out())
-            .with_draws(job.draws)
-            .with_observer(&progress);
-        let results = run_with(&experiment, &options);
-        progress.finish();
-        conclude(&results?, &job.out())
+        conclude(
+            &with_progress(&experiment, &job.out(), job.draws)?,
+            &job.out(),
+        )
     }
+}
+
+/// Runs into a folder, behind a progress bar.
+pub fn with_progress(experiment: &Experiment, out: &Path, draws: bool) -> Result<Results> {
+    let progress = Progress::default();
+    let options = RunOptions::new()
+        .with_folder(out)
+        .with_draws(draws)
+        .with_observer(&progress);
+    let results = run_with(experiment, &options);
+    progress.finish();
+    results
 }
 
 fn run_shard(experiment: &Experiment, shard: Shard, out: &Path, draws: bool) -> Result<Status> {

@@ -1,8 +1,8 @@
 //! Estimating a model on data, with every diagnostic that applies.
 
 mod description;
-mod diagnostics;
-mod estimates;
+pub mod diagnostics;
+pub mod estimates;
 pub mod multipliers;
 mod weakness;
 
@@ -18,7 +18,7 @@ use crate::experiment::plan::Plan;
 use crate::model::Model;
 use crate::store::fit::{Featured, Fit};
 use crate::store::results::subject;
-use estimates::FitData;
+pub use estimates::FitData;
 
 /// Estimates a model on its data.
 pub fn fit(experiment: &Experiment) -> Result<Fit> {

@@ -28,6 +28,7 @@ pub use method::{Setup, TestMethod, Tested};
 
 pub use outcome::TestOutcome;
 pub use sets::Curve;
+pub use weak::ResidualLine;
 
 #[cfg(test)]
 mod tests;

@@ -31,3 +31,5 @@ mod storage;
 mod submit;
 mod textbook;
 mod theory;
+mod verdict;
+mod worlds;

@@ -1,6 +1,6 @@
 //! The estimators, one file for each family, and the table of those that a model file can name.
 
-mod fiml;
+pub mod fiml;
 pub mod gmm;
 mod hlim;
 mod jackknife;

@@ -3,7 +3,10 @@
 
 mod boundaries;
 mod conditional;
+mod plausible;
 mod statistics;
+
+pub use plausible::ResidualLine;
 
 use super::input::TestInput;
 use super::method::{AppliesTo, Setup, TestMethod};

@@ -5,6 +5,7 @@
 //! equation is normalised, and neither does the search: Newton's method climbs from LIML, and from
 //! further starts wherever weak instruments leave room for a second peak.
 
+pub mod conditional;
 mod covariance;
 mod likelihood;
 mod pattern;

@@ -134,7 +134,7 @@ fn fewest_starts(likelihood: &Likelihood) -> usize {
 /// Each equation's LIML estimate, or for the `rival` its second canonical direction. Equations
 /// with no endogenous regressor are then fitted given the others' residuals, which makes this the
 /// maximum itself when they are unrestricted reduced forms.
-fn limited_information(likelihood: &Likelihood, rival: Option<usize>) -> Option<Matrix> {
+pub fn limited_information(likelihood: &Likelihood, rival: Option<usize>) -> Option<Matrix> {
     let group = likelihood.group;
     if group.is_restricted() {
         return None;

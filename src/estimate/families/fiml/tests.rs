@@ -100,3 +100,19 @@ fn the_search_climbs_from_two_stage_least_squares_to_liml() {
         );
     }
 }
+
+#[test]
+fn given_one_equations_own_estimate_the_others_are_fimls() {
+    let cell = cell(&market("", 60, 0.4));
+    for number in 1..=20 {
+        let factored = replication(&cell, number);
+        let group = EquationGroup::new(&factored, &[0, 1]).unwrap();
+        let likelihood = Likelihood::new(&group).unwrap();
+        let point = group.normalised(climb(&likelihood, Effort::Adaptive).unwrap().point);
+        let whole = estimate(&group, Convention::CLASSICAL, Effort::Adaptive).unwrap();
+        let demand = group.members[0];
+        let own = demand.own(&point);
+        let given = conditional::given(demand.equation, demand.equation.weights(&own)).unwrap();
+        assert_close(&given, &whole.coefficients, 1e-6);
+    }
+}

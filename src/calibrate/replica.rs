@@ -1,0 +1,299 @@
+//! The system that a calibrated experiment simulates, in variables of its own.
+//!
+//! A complete linear system keeps its atoms and its identities. In any other, each term becomes a
+//! variable. Either way what is predetermined is stored as a column of data, except lags of
+//! simulated variables, which stay lags.
+
+use super::names::fresh;
+use super::relation::{Relation, add_first_stages};
+use crate::data::{Column, Table};
+use crate::error::Result;
+use crate::experiment::dataset::Dataset;
+use crate::model::expression::{Expr, spelled};
+use crate::model::linear::{Combination, indices};
+use crate::model::{Equation, Model};
+use crate::numeric::Matrix;
+
+/// The names that the experiment has other uses for.
+const RESERVED: [&str; 8] = [
+    "const", "n", "row", "pi", "strength", "copies", "mu2", "world",
+];
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Role {
+    Constant,
+    Simulated,
+    /// Another unit, some rows earlier.
+    Lag {
+        source: usize,
+        lag: usize,
+    },
+    Data,
+}
+
+/// A variable of the experiment, and what it is in the user's data.
+pub struct Unit {
+    pub name: String,
+    expr: Expr,
+    pub role: Role,
+}
+
+pub struct ResidualColumn {
+    pub name: String,
+    pub values: Matrix,
+}
+
+pub struct Replica<'a> {
+    pub model: &'a Model,
+    pub is_complete: bool,
+    pub units: Vec<Unit>,
+    /// Each of the model's columns as a combination of units.
+    columns: Vec<Combination>,
+    /// The model's equations, then the first stages that were added.
+    pub relations: Vec<Relation>,
+    /// The names of the columns of clusters.
+    pub cluster_names: Vec<String>,
+    /// Every name that is in use.
+    pub names: Vec<String>,
+    /// The values of each lagged unit before the first row, most recent first.
+    pub initial: Vec<(String, Vec<f64>)>,
+}
+
+/// Whether an equation explains one atom, and instruments only what the system determines.
+fn is_structural(model: &Model, equation: &Equation) -> bool {
+    let is_consistent = equation
+        .regressors
+        .iter()
+        .enumerate()
+        .all(|(term, &column)| {
+            model.is_endogenous_column(column) != equation.is_exogenous(term)
+                || equation.instruments.contains(&column)
+        });
+    is_consistent && matches!(model.columns[equation.outcome].linear[..], [(_, 1.0)])
+}
+
+fn role(place: usize, units: &[Unit], simulated: &[usize]) -> Role {
+    if simulated.contains(&place) {
+        return Role::Simulated;
+    }
+    let (base, lag) = units[place].expr.unlagged();
+    match units.iter().position(|unit| unit.expr == base) {
+        Some(source) if simulated.contains(&source) => Role::Lag { source, lag },
+        _ => Role::Data,
+    }
+}
+
+impl<'a> Replica<'a> {
+    pub fn new(model: &'a Model, dataset: &Dataset) -> Result<Self> {
+        let is_complete = model.loadings.is_ok()
+            && model
+                .equations
+                .iter()
+                .all(|equation| is_structural(model, equation));
+        let mut relations: Vec<Relation> = (0..model.equations.len())
+            .map(|j| Relation::of_equation(model, j))
+            .collect();
+        let mut units = Vec::new();
+        let mut columns = Vec::new();
+        let simulated: Vec<usize> = if is_complete {
+            for (atom, expr) in model.atoms.exprs.iter().enumerate() {
+                units.push(Unit {
+                    name: model.atom_name(atom),
+                    expr: expr.clone(),
+                    role: Role::Data,
+                });
+            }
+            columns.extend(model.columns.iter().map(|column| column.linear.clone()));
+            model.endogenous_atoms.clone()
+        } else {
+            add_first_stages(model, &mut relations);
+            for (j, column) in model.columns.iter().enumerate() {
+                units.push(Unit {
+                    name: column.name.clone(),
+                    expr: column.expr.clone(),
+                    role: Role::Data,
+                });
+                columns.push(vec![(j, 1.0)]);
+            }
+            relations.iter().map(|relation| relation.outcome).collect()
+        };
+
+        let mut taken: Vec<String> = RESERVED.map(String::from).into();
+        units[0].role = Role::Constant;
+        for place in 1..units.len() {
+            units[place].role = role(place, &units, &simulated);
+            units[place].name = fresh(&units[place].name, &mut taken);
+        }
+        let cluster_names = model
+            .clusters
+            .iter()
+            .map(|name| fresh(name, &mut taken))
+            .collect();
+        let mut replica = Self {
+            model,
+            is_complete,
+            units,
+            columns,
+            relations,
+            cluster_names,
+            names: taken,
+            initial: Vec::new(),
+        };
+        replica.initial = replica.initial_values(dataset)?;
+        Ok(replica)
+    }
+
+    /// The longest lag of a simulated variable, which is the rows of data before the sample.
+    fn lead(&self) -> usize {
+        self.units
+            .iter()
+            .map(|unit| {
+                if let Role::Lag { lag, .. } = unit.role {
+                    lag
+                } else {
+                    0
+                }
+            })
+            .max()
+            .unwrap_or(0)
+    }
+
+    fn initial_values(&self, dataset: &Dataset) -> Result<Vec<(String, Vec<f64>)>> {
+        let mut initial = Vec::new();
+        for (place, unit) in self.units.iter().enumerate() {
+            let lags = self.units.iter().filter_map(|other| {
+                if let Role::Lag { source, lag } = other.role {
+                    (source == place).then_some(lag)
+                } else {
+                    None
+                }
+            });
+            let Some(longest) = lags.max() else { continue };
+            let values = dataset.evaluate(&unit.expr)?;
+            let known: Vec<f64> = values
+                .iter()
+                .copied()
+                .filter(|value| value.is_finite())
+                .collect();
+            let mean = known.iter().sum::<f64>() / known.len() as f64;
+            let before = |back: usize| {
+                dataset.rows[0]
+                    .checked_sub(back)
+                    .map(|row| values[row])
+                    .filter(|value| value.is_finite())
+                    .unwrap_or(mean)
+            };
+            initial.push((unit.name.clone(), (1..=longest).map(before).collect()));
+        }
+        Ok(initial)
+    }
+
+    /// Whether the other equations' coefficients alone give an equation's instruments their
+    /// strength, and scaling them leaves the dynamics as they are.
+    pub fn can_scale(&self, equation: usize) -> bool {
+        let mut in_identities = Vec::new();
+        if self.is_complete {
+            in_identities.extend(
+                self.model
+                    .identities
+                    .iter()
+                    .flat_map(|identity| indices(&identity.linear)),
+            );
+        }
+        let excluded = &self.model.equations[equation].layout.excluded;
+        let mut units = excluded
+            .iter()
+            .flat_map(|&column| indices(&self.columns[column]));
+        units.all(|unit| {
+            matches!(self.units[unit].role, Role::Data | Role::Constant)
+                && !in_identities.contains(&unit)
+        })
+    }
+
+    pub fn unit_text(&self, unit: usize) -> String {
+        match self.units[unit].role {
+            Role::Constant => "1".into(),
+            Role::Lag { source, lag: 1 } => format!("lag({})", self.unit_text(source)),
+            Role::Lag { source, lag } => format!("lag({}, {lag})", self.unit_text(source)),
+            Role::Simulated | Role::Data => spelled(&self.units[unit].name),
+        }
+    }
+
+    /// A column as a formula writes it.
+    pub fn term_text(&self, column: usize) -> String {
+        match self.columns[column][..] {
+            [(0, 1.0)] => "const".into(),
+            [(unit, 1.0)] => self.unit_text(unit),
+            ref parts => format!(
+                "I({})",
+                sum_text(
+                    parts
+                        .iter()
+                        .map(|&(unit, weight)| (self.unit_text(unit), weight))
+                )
+            ),
+        }
+    }
+
+    /// Some columns as one side of a formula.
+    pub fn side_text(&self, columns: &[usize]) -> String {
+        let mut terms: Vec<String> = columns
+            .iter()
+            .filter(|column| **column != 0)
+            .map(|&column| self.term_text(column))
+            .collect();
+        if !columns.contains(&0) {
+            terms.insert(0, "0".to_owned());
+        } else if terms.is_empty() {
+            terms.push("1".to_owned());
+        }
+        terms.join(" + ")
+    }
+
+    /// The columns of the experiment's data. The rows before the sample hold only their number.
+    pub fn data(&self, dataset: &Dataset, residuals: &[ResidualColumn]) -> Result<Table> {
+        let lead = self.lead();
+        let mut numbers: Vec<f64> = (0..lead)
+            .map(|row| (dataset.rows[0] + row + 1) as f64 - lead as f64)
+            .collect();
+        numbers.extend(dataset.rows.iter().map(|row| (row + 1) as f64));
+        let mut data = Table::new();
+        data.push("row", Column::Numbers(numbers));
+
+        let mut add = |name: &str, values: &[f64]| {
+            data.push(
+                name,
+                Column::Numbers([&vec![f64::NAN; lead], values].concat()),
+            )
+        };
+        for unit in self.units.iter().filter(|unit| unit.role == Role::Data) {
+            add(&unit.name, &dataset.kept(&unit.expr)?);
+        }
+        for (name, variable) in self.cluster_names.iter().zip(&self.model.clusters) {
+            add(name, &dataset.kept(&Expr::variable(variable))?);
+        }
+        for column in residuals {
+            add(&column.name, &column.values);
+        }
+        Ok(data)
+    }
+}
+
+/// `a - 2 * b`, from each part's text and weight.
+pub fn sum_text(parts: impl Iterator<Item = (String, f64)>) -> String {
+    let mut text = String::new();
+    for (part, weight) in parts {
+        text += match (text.is_empty(), weight < 0.0) {
+            (true, false) => "",
+            (true, true) => "-",
+            (false, false) => " + ",
+            (false, true) => " - ",
+        };
+        text += &if weight.abs() == 1.0 {
+            part
+        } else {
+            format!("{} * {part}", weight.abs())
+        };
+    }
+    if text.is_empty() { "0".into() } else { text }
+}
