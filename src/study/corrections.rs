@@ -95,3 +95,33 @@ fn missed_optima(cell: &Cell, method: &Method, equations: &[usize]) -> bool {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::corrections;
+    use crate::testing::{cell, instrumented};
+
+    #[test]
+    fn stored_work_is_kept_where_the_narrower_search_sufficed() {
+        for (n, k, estimators, is_corrected) in [
+            (200, 10, "'2sls', 'cue', 'fiml'", false),
+            (40, 10, "'2sls', 'fiml'", false),
+            (40, 1, "'cue', 'el'", false),
+            (40, 10, "'cue'", true),
+            (200, 10, "'el'", true),
+        ] {
+            let cell = cell(&instrumented(
+                n,
+                k,
+                10.0,
+                &format!("estimators = [{estimators}]"),
+                "",
+            ));
+            assert_eq!(
+                !corrections(&cell).is_empty(),
+                is_corrected,
+                "{n}, {k}: {estimators}"
+            );
+        }
+    }
+}
