@@ -22,7 +22,7 @@ const STARTS_IF_TIGHT: usize = 24;
 const MOST_STARTS: usize = 128;
 const FEWEST_STARTS: usize = 4;
 /// The starts times the multiplications that S takes from the rows. At this a search of a large
-/// model takes about a second.
+/// model takes seconds: two or three with 120 dummies in 600 rows.
 const MOST_WORK: usize = 40_000_000;
 
 /// The starts that a search can afford where each step is a pass over the rows.
