@@ -84,6 +84,10 @@ pub fn calibrate(experiment: &Experiment, settings: &CalibrationSettings) -> Res
     } = setting;
     let factored = FactoredSample::with_factor(&model, sample, factor);
     let plan = inspect(&factored, plan).map_err(|error| experiment.quoting(error))?;
+    if experiment.file.analysis.estimators.is_none() {
+        // Those are about the estimators that a fit has by default, and the experiment has others.
+        warnings.retain(|warning| !plan.notes.contains(warning));
+    }
     let replica = Replica::new(&model, &dataset)?;
     let mut strengths = Vec::new();
     for equation in factored.sound_equations() {

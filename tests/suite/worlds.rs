@@ -21,7 +21,12 @@ pub fn sampled(concentration: f64, head: &str, design: &str) -> Sandbox {
 fn the_corners_are_the_ends_of_the_clr_set_and_the_centre_is_liml() {
     for covariance in ["classical", "hc0"] {
         let sandbox = sampled(60.0, &format!("covariance = '{covariance}'"), "");
-        sandbox.ok("calibrate model.toml --run --replications 10");
+        let outcome = sandbox.ok("calibrate model.toml --run --replications 10");
+        assert!(
+            !outcome.stderr.contains("`fiml` is left out"),
+            "{}",
+            outcome.stderr
+        );
         sandbox.ok("fit model.toml --out fit");
         let summary = sandbox.table("results/calibrated/summary.csv");
         let truth =
