@@ -261,7 +261,9 @@ impl<'a> Parser<'a> {
         self.expect(",")?;
         let mut chosen = Expr::Number(0.0);
         let mut matches = Expr::Number(0.0);
-        for place in 1.. {
+        let mut place = 0;
+        loop {
+            place += 1;
             self.count_operation()?;
             let is_chosen = Expr::binary(
                 Operator::Equal,
@@ -280,6 +282,12 @@ impl<'a> Parser<'a> {
             }
         }
         self.expect(")")?;
+        if place == 1 {
+            return Err(Error::new(
+                "`choose` picks one of two or more values, and is not R's binomial coefficient",
+            )
+            .help("write choose(x, 2) as I(x * (x - 1) / 2)"));
+        }
         Ok(Expr::binary(Operator::Divide, chosen, matches))
     }
 

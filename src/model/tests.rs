@@ -225,6 +225,14 @@ fn arithmetic_has_the_usual_precedence() {
 }
 
 #[test]
+fn choose_picks_a_value_and_is_not_taken_for_a_binomial_coefficient() {
+    let picked = syntax::expression("choose(2, 10, 20, 30)").unwrap();
+    assert_eq!(picked.as_number(), Some(20.0));
+    let refusal = syntax::expression("choose(g, 2)").unwrap_err();
+    assert!(refusal.message().contains("binomial"));
+}
+
+#[test]
 fn deep_and_long_expressions_are_refused() {
     for text in [
         "(".repeat(100_000),
