@@ -20,6 +20,9 @@ fn documented_order() -> Vec<String> {
 
 /// The source files at or under a path, without those of tests.
 fn sources(path: &Path) -> Vec<PathBuf> {
+    if path.ends_with("tests") {
+        return Vec::new();
+    }
     if path.is_dir() {
         let entries = std::fs::read_dir(path).unwrap();
         return entries

@@ -1,66 +1,13 @@
-use proptest::prelude::*;
+//! Formulas and expressions.
 
-use super::Model;
-use super::dynamics::Dynamics;
-use super::expand::{Level, Scope};
-use super::expression::{Expr, Slot};
-use super::formula::Formula;
-use super::syntax;
+use super::{KLEIN, KLEIN_IDENTITIES, model, names, scope};
 use crate::experiment::Experiment;
-use crate::testing::{assert_close, normals};
-
-fn scope() -> Scope {
-    let levels = |names: &[&str]| {
-        names
-            .iter()
-            .zip(1..)
-            .map(|(name, value)| Level {
-                name: (*name).into(),
-                value: f64::from(value),
-            })
-            .collect()
-    };
-    Scope {
-        blocks: [("z".into(), 3)].into(),
-        levels: [
-            ("g".into(), levels(&["a", "b", "c"])),
-            ("h".into(), levels(&["1", "2"])),
-        ]
-        .into(),
-        ..Scope::default()
-    }
-}
-
-/// A model from the top of a file and formulas for equations named a, b, c, ...
-fn model(head: &str, formulas: &[&str]) -> Model {
-    let equations: String = ('a'..)
-        .zip(formulas)
-        .map(|(name, formula)| format!("equations.{name}.formula = '{formula}'\n"))
-        .collect();
-    Model::new(
-        &Experiment::parse(&format!("{head}\n{equations}"))
-            .unwrap()
-            .specification,
-        &scope(),
-    )
-    .unwrap()
-}
-
-fn names(model: &Model, columns: &[usize]) -> String {
-    columns
-        .iter()
-        .map(|&column| model.columns[column].name.as_str())
-        .collect::<Vec<_>>()
-        .join(" ")
-}
-
-const KLEIN_IDENTITIES: &str =
-    r#"identities = ["X = C + I + G", "P = X - T - Wp", "K = lag(K) + I"]"#;
-const KLEIN: [&str; 3] = [
-    "C ~ P + lag(P) + I(Wp + Wg)",
-    "I ~ P + lag(P) + lag(K)",
-    "Wp ~ X + lag(X) + A",
-];
+use crate::model::Model;
+use crate::model::expression::{Expr, Slot};
+use crate::model::formula::Formula;
+use crate::model::syntax;
+use crate::testing::normals;
+use proptest::prelude::*;
 
 #[test]
 fn formulas_expand_as_in_r() {
@@ -146,7 +93,7 @@ fn other_packages_formulas_are_rewritten() {
         ),
         ("y ~ x + i.g##c.w", "y ~ x + (factor(g) + w + factor(g):w)"),
     ] {
-        assert_eq!(super::dialects::rewrite(text).unwrap(), expected);
+        assert_eq!(crate::model::dialects::rewrite(text).unwrap(), expected);
     }
 }
 
@@ -263,197 +210,6 @@ fn deep_and_long_expressions_are_refused() {
                 .contains("limit")
         );
     }
-}
-
-/// Each equation's verdict: `-` if it is not identified, else its over-identifying restrictions.
-fn verdicts(head: &str, formulas: &[&str]) -> String {
-    let verdict = |found: &super::Identification| {
-        found
-            .identified_by
-            .map_or("-".into(), |_| found.overidentification.to_string())
-    };
-    model(head, formulas)
-        .identification
-        .iter()
-        .map(verdict)
-        .collect()
-}
-
-/// Greene's exercise 1, whose b_kj is the coefficient of x_k in equation j.
-#[test]
-fn greenes_nine_cases() {
-    const UNCORRELATED: &str = "uncorrelated = [['a', 'b']]";
-    let first = "y1 ~ 0 + y2 + x1 + x2 + x3";
-    let second = "y2 ~ 0 + y1 + x1 + x2 + x3";
-    assert_eq!(verdicts("", &[first, second]), "--");
-    for (head, formulas, expected) in [
-        (
-            "restrictions = ['a.x2 = 0', 'b.x3 = 0']",
-            [first, second],
-            "00",
-        ),
-        (
-            "restrictions = ['b.x1 = 0', 'b.x2 = 0']",
-            [first, second],
-            "-1",
-        ),
-        ("restrictions = ['a.y2 = 0']", [first, second], "0-"),
-        (
-            "restrictions = ['a.y2 = b.y1', 'b.x3 = 0']",
-            [first, second],
-            "00",
-        ),
-        (UNCORRELATED, ["y1 ~ 0 + y2 + x1 + x2", second], "00"),
-        (UNCORRELATED, ["y1 ~ 0 + x1 + x2 + x3", second], "00"),
-        ("restrictions = ['a.x2 + b.x2 = 1']", [first, second], "--"),
-        (UNCORRELATED, ["y1 ~ 0 + y2 + x1", "y2 ~ 0 + y1 + x1"], "--"),
-        (UNCORRELATED, ["y1 ~ 0 + y2", "y2 ~ 0 + y1 + x1"], "00"),
-    ] {
-        assert_eq!(verdicts(head, &formulas), expected, "{head} {formulas:?}");
-    }
-}
-
-#[test]
-fn kleins_model_is_over_identified_by_four_in_each_equation() {
-    assert_eq!(verdicts(KLEIN_IDENTITIES, &KLEIN), "444");
-}
-
-#[test]
-fn nymoens_structures() {
-    let market = |head: &str, demand, supply| {
-        verdicts(&format!("endogenous = ['P']\n{head}"), &[demand, supply])
-    };
-    assert_eq!(market("", "Q ~ P", "Q ~ P"), "--");
-    assert_eq!(market("", "Q ~ P", "Q ~ 1"), "-0");
-    assert_eq!(
-        market("uncorrelated = [['a', 'b']]", "Q ~ P", "Q ~ 1"),
-        "00"
-    );
-    assert_eq!(market("", "Q ~ P + Xd", "Q ~ P"), "-0");
-    assert_eq!(market("", "Q ~ P", "Q ~ P + Xs"), "0-");
-    assert_eq!(market("", "Q ~ P + Xd", "Q ~ P + Xs"), "00");
-}
-
-#[test]
-fn the_rank_condition_can_fail_where_the_order_condition_holds() {
-    let found = model("", &["y1 ~ y2 + x1", "y2 ~ y1 + x1", "y3 ~ y1 + x2 + x3"]).identification;
-    assert!(found[0].order_holds() && found[0].identified_by.is_none());
-    assert!(found[2].identified_by.is_some());
-}
-
-#[test]
-fn instrumented_terms_are_identified_like_instrumented_variables() {
-    for formula in [
-        "y ~ lag(y) + x | x + lag(x)",
-        "y ~ x + w + x:w | x + w + v:w",
-        "y ~ x + I(x^2) | x + v",
-    ] {
-        assert_eq!(verdicts("", &[formula]), "0", "{formula}");
-        assert!(
-            model("", &[formula])
-                .likelihood_fault
-                .is_some_and(|fault| fault.contains("predetermined"))
-        );
-    }
-    assert_eq!(verdicts("", &["y ~ lag(y) + x | x"]), "-");
-    assert_eq!(verdicts("", &["y ~ x | proxy", "x ~ v"]), "01");
-}
-
-#[test]
-fn specifications_in_one_file_are_no_system() {
-    for formulas in [
-        ["y ~ w + x | w + v1 + v2", "y ~ w + x | w + v1"],
-        ["y ~ w + x | w + v1 + v2", "y ~ x | w"],
-        ["y ~ x | v1 + v2", "x ~ y | v1"],
-    ] {
-        assert!(!verdicts("", &formulas).contains('-'), "{formulas:?}");
-        assert!(
-            model("", &formulas)
-                .loadings
-                .is_err_and(|fault| fault.contains("separate specifications"))
-        );
-    }
-    // A system that lists all its own instruments is still one.
-    let listed = [
-        "y1 ~ y2 + x1 | x1 + x2 + x3",
-        "y2 ~ y1 + x1 | x1 + x2 + x3",
-        "y3 ~ y1 + x2 + x3 | x1 + x2 + x3",
-    ];
-    assert_eq!(verdicts("", &listed), "--0");
-}
-
-#[test]
-fn common_coefficients_identify_a_system_of_unidentified_equations() {
-    let formulas = ["y1 ~ 0 + p1 + r1 | 0 + v1", "y2 ~ 0 + p2 + r2 | 0 + v2"];
-    assert_eq!(verdicts("", &formulas), "--");
-    assert_eq!(
-        verdicts("restrictions = ['a.p1 = b.p2', 'a.r1 = b.r2']", &formulas),
-        "00"
-    );
-}
-
-/// Greene's Example 15.9, from the unrounded 2SLS estimates.
-#[test]
-fn kleins_model_has_greenes_roots() {
-    let coefficients = [
-        16.5547557654,
-        0.0173022118,
-        0.2162340405,
-        0.8101826976,
-        20.2782089394,
-        0.1502218239,
-        0.6159435773,
-        -0.1577876365,
-        1.5002968860,
-        0.4388590651,
-        0.1466738215,
-        0.1303956872,
-    ];
-    let dynamics = Dynamics::new(&model(KLEIN_IDENTITIES, &KLEIN), &coefficients, &[]).unwrap();
-    let roots: Vec<f64> = dynamics
-        .roots()
-        .iter()
-        .flat_map(|root| [root.re, root.im])
-        .collect();
-    assert_close(
-        &roots,
-        &[0.7702, 0.3494, 0.7702, -0.3494, 0.2973, 0.0],
-        5e-5,
-    );
-    let total = dynamics
-        .multipliers(400)
-        .iter()
-        .fold(crate::numeric::Matrix::zeros(6, 4), |sum, step| sum + step);
-    assert_close(&total, &dynamics.long_run().unwrap(), 1e-10);
-}
-
-#[test]
-fn multipliers_of_a_distributed_lag() {
-    let dynamics = Dynamics::new(
-        &model("", &["y ~ 0 + lag(y) + lag(y, 2) + x + lag(x)"]),
-        &[0.5, 0.24, 1.0, 2.0],
-        &[],
-    )
-    .unwrap();
-    assert_close(
-        &dynamics
-            .roots()
-            .iter()
-            .map(|root| root.re)
-            .collect::<Vec<_>>(),
-        &[0.8, -0.3],
-        1e-12,
-    );
-    assert_close(
-        &dynamics
-            .multipliers(2)
-            .iter()
-            .map(|step| step[0])
-            .collect::<Vec<_>>(),
-        &[1.0, 2.5, 1.49],
-        1e-12,
-    );
-    assert_close(&dynamics.long_run().unwrap(), &[3.0 / 0.26], 1e-12);
 }
 
 fn expressions() -> impl Strategy<Value = String> {
