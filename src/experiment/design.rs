@@ -10,7 +10,7 @@ use super::file::{ModelFile, OptionalKey, SamplerName, entries};
 use super::parameters::{Parameters, SAMPLE_SIZE, whole};
 use super::plan::{Plan, Request};
 use super::{disturbances, truth, variables};
-use crate::error::{Error, Located, Result, Span, counted, nearest};
+use crate::error::{Error, Located, Result, counted, nearest};
 use crate::limits;
 use crate::model::Model;
 use crate::model::expand::{Level, Scope};
@@ -127,13 +127,7 @@ impl Experiment {
         known.extend(model.endogenous.iter().cloned());
         let known: Vec<&str> = known.iter().map(String::as_str).collect();
 
-        let mut named: Vec<(&str, &Span)> = Vec::new();
-        named.extend(
-            specification
-                .mentions()
-                .iter()
-                .map(|mention| (mention.variable.name.as_str(), mention.span)),
-        );
+        let mut named = specification.mentioned_names();
         named.extend(
             specification
                 .identity_names()

@@ -9,7 +9,7 @@ use super::plan::{Plan, Request};
 use super::variables::declared;
 use super::warnings::{broken_identities, model_warnings};
 use crate::data::{Sample, Usage, Wanted};
-use crate::error::{Error, Result, Span, counted, quoted_list};
+use crate::error::{Error, Result, counted, quoted_list};
 use crate::estimate::dependences::{self, Droppable};
 use crate::estimate::{FactoredSample, leverage};
 use crate::limits;
@@ -240,13 +240,7 @@ impl Experiment {
             }
         }
 
-        let mut named: Vec<(&str, &Span)> = Vec::new();
-        named.extend(
-            specification
-                .mentions()
-                .iter()
-                .map(|mention| (mention.variable.name.as_str(), mention.span)),
-        );
+        let mut named = specification.mentioned_names();
         named.extend(
             specification
                 .clusters

@@ -128,6 +128,14 @@ impl Specification {
             .collect()
     }
 
+    /// The name and the place of each of the [`Self::mentions`].
+    pub fn mentioned_names(&self) -> Vec<(&str, &Span)> {
+        self.mentions()
+            .iter()
+            .map(|mention| (mention.variable.name.as_str(), mention.span))
+            .collect()
+    }
+
     /// Every variable of the terms in [`Self::unmatched`].
     pub fn unmatched_names(&self) -> Vec<(&str, &Span)> {
         let mut names = Vec::new();
