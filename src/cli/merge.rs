@@ -7,10 +7,9 @@ use super::console::{self, Status};
 use super::run;
 use crate::error::{Error, Result};
 use crate::experiment::Overrides;
-use crate::report::publish::{open_for_run, publish_run};
+use crate::report::publish::{check_verdict_is_free, open_for_run, publish_run};
 use crate::store::manifest::Timing;
 use crate::store::results::Results;
-use crate::store::verdict::VERDICT;
 use crate::store::{Folder, Shards};
 use crate::study::Study;
 use crate::study::engine::{Engine, Storage};
@@ -37,7 +36,7 @@ impl MergeCommand {
                 out.display()
             )));
         }
-        let mut folder = open_for_run(&out, job.draws, false)?;
+        let mut folder = open_for_run(&out, job.draws)?;
         let of_shards = Shards::usual_overrides(&out)?;
         let finished = folder.finished_run()?;
         let given = job.overrides();
@@ -57,9 +56,7 @@ impl MergeCommand {
         })?;
         experiment.spare_inputs(Folder::replaceable(&out)?)?;
         let mut study = Study::new(&experiment)?;
-        if study.about.verdict.is_some() {
-            folder.check_free(VERDICT)?;
-        }
+        check_verdict_is_free(&folder, &study.about)?;
         if let Some(corrections) = Shards::common_corrections(&out)? {
             study.accept_uncorrected(corrections);
         }

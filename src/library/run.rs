@@ -7,7 +7,7 @@ use crate::data::Table;
 use crate::error::{Error, Result};
 use crate::experiment::Experiment;
 use crate::limits;
-use crate::report::publish::{open_for_run, publish_run};
+use crate::report::publish::{check_verdict_is_free, open_for_run, publish_run};
 use crate::store::manifest::Timing;
 use crate::store::results::Results;
 use crate::store::{Checkpoint, Folder};
@@ -127,8 +127,9 @@ fn run_into(path: &Path, experiment: &Experiment, options: &RunOptions) -> Resul
     let mut study = Study::new(experiment)?;
     options.observer.warn(&study.about.warnings);
 
+    let mut folder = open_for_run(path, options.draws)?;
+    check_verdict_is_free(&folder, &study.about)?;
     let fingerprint = &mut study.about.fingerprint;
-    let mut folder = open_for_run(path, options.draws, study.about.verdict.is_some())?;
     if let Some(notice) = folder.make_way(Some(fingerprint))? {
         options.observer.warn(&[notice]);
     }

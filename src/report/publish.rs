@@ -8,7 +8,7 @@ use crate::error::{Error, Result};
 use crate::store::csv::CsvFile;
 use crate::store::fit::Fit;
 use crate::store::manifest::{self, Timing};
-use crate::store::results::Results;
+use crate::store::results::{Results, RunInfo};
 use crate::store::run_tables::{self, DRAWS, HISTOGRAMS, SUMMARY, TESTS};
 use crate::store::verdict::VERDICT;
 use crate::store::{Folder, ResultKind, Staging, TextFile, fit_tables};
@@ -20,11 +20,8 @@ const FIT_REPORT: [&str; 3] = ["coefficients.md", "coefficients.tex", "report.ht
 impl Results {
     /// Writes what `simeq run` writes. Another design's results in the folder are moved aside.
     pub fn save(&self, folder: impl AsRef<Path>) -> Result<()> {
-        let mut folder = open_for_run(
-            folder.as_ref(),
-            self.draws.is_some(),
-            self.about.verdict.is_some(),
-        )?;
+        let mut folder = open_for_run(folder.as_ref(), self.draws.is_some())?;
+        check_verdict_is_free(&folder, &self.about)?;
         folder.make_way(Some(&self.about.fingerprint))?;
         publish_run(&mut folder, self, Timing::default(), None)
     }
@@ -39,15 +36,22 @@ impl Fit {
     }
 }
 
-pub fn open_for_run(path: &Path, draws: bool, verdict: bool) -> Result<Folder> {
+pub fn open_for_run(path: &Path, draws: bool) -> Result<Folder> {
     let mut names = [[SUMMARY, TESTS, HISTOGRAMS], RUN_REPORT].concat();
     if draws {
         names.insert(0, DRAWS);
     }
-    if verdict {
-        names.push(VERDICT);
-    }
+
     Folder::open(path, &names)
+}
+
+/// Whether a run writes a verdict is known only once it is planned, which may be after its folder
+/// is opened.
+pub fn check_verdict_is_free(folder: &Folder, about: &RunInfo) -> Result<()> {
+    if about.verdict.is_some() {
+        folder.check_free(VERDICT)?;
+    }
+    Ok(())
 }
 
 pub fn open_for_fit(path: &Path) -> Result<Folder> {

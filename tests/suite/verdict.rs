@@ -216,3 +216,16 @@ fn calibrating_again_names_only_the_first_changes() {
         .is(0, &["was moved to", "more"]);
     assert!(outcome.stderr.len() < 2000, "{}", outcome.stderr);
 }
+
+#[test]
+fn a_verdict_of_the_users_own_is_not_replaced() {
+    let sandbox = Sandbox::with(&(weak_design("replications = 10") + "[verdict]"));
+    sandbox.write("out/verdict.csv", "mine");
+    sandbox.ok("run --shard 1/1 --out out");
+    for command in ["merge", "run"] {
+        sandbox
+            .simeq(&format!("{command} --out out"))
+            .is(2, &["verdict.csv is in the way"]);
+    }
+    assert_eq!(sandbox.read("out/verdict.csv"), "mine");
+}
