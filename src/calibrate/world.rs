@@ -2,7 +2,7 @@
 //! that go with them.
 
 use super::baseline::Baseline;
-use super::corners::{centre, corners};
+use super::corners::{Corner, centre, corners};
 use super::relation::Relation;
 use crate::error::{Error, Result};
 use crate::estimate::families::fiml;
@@ -86,18 +86,7 @@ impl WorldMaker<'_> {
         for &equation in &structural {
             let name = &equation.stated.name;
             let known = worlds.len();
-            let is_identified = model.identification[equation.index].identified_by
-                == Some(IdentifiedBy::Instruments);
-            let mut found = Vec::new();
-            if is_identified {
-                found = corners(equation, convention).or_else(|reason| {
-                    notes.push(format!(
-                        "The plausible coefficients of `{name}` are those under independent, homoskedastic errors, which may be too few, since there is no robust set: {reason}."
-                    ));
-                    corners(equation, Convention::CLASSICAL)
-                }).unwrap_or_default();
-            }
-            for corner in found {
+            for corner in corners_or_classical(equation, convention, notes) {
                 if let Some(moved) = self.at_corner(baseline, &central, equation, &corner.weights) {
                     let name = if structural.len() > 1 {
                         format!("{name} {}", corner.name)
@@ -149,12 +138,13 @@ impl WorldMaker<'_> {
         }
         let mut relations = Vec::new();
         for (place, relation) in self.relations.iter().enumerate() {
-            let mut coefficients = self.stated_or_fitted(place, system)?;
-            if self.is_free_regression(place)
+            let coefficients = if self.is_free_regression(place)
                 && let Some(given) = self.regression(relation, &controls)
             {
-                coefficients = given;
-            }
+                given
+            } else {
+                self.stated_or_fitted(place, system)?
+            };
             let raw = residuals(relation, &coefficients, |j| self.factored.sample.column(j));
             relations.push(FittedRelation {
                 coefficients,
@@ -222,6 +212,29 @@ impl WorldMaker<'_> {
             *residual /= (1.0 - leverage.min(MOST_LEVERAGE)).sqrt();
         }
         residuals
+    }
+}
+
+/// The corners of an equation's robust set or, with a note, of its classical one. There are none
+/// unless its own instruments identify it.
+fn corners_or_classical(
+    equation: EquationSample,
+    convention: Convention,
+    notes: &mut Vec<String>,
+) -> Vec<Corner> {
+    let identification = &equation.factored.model.identification[equation.index];
+    if identification.identified_by != Some(IdentifiedBy::Instruments) {
+        return Vec::new();
+    }
+    match corners(equation, convention) {
+        Ok(found) => found,
+        Err(reason) => {
+            notes.push(format!(
+                "The plausible coefficients of `{}` are those under independent, homoskedastic errors, which may be too few, since there is no robust set: {reason}.",
+                equation.stated.name
+            ));
+            corners(equation, Convention::CLASSICAL).unwrap_or_default()
+        }
     }
 }
 
