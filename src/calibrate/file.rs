@@ -72,9 +72,9 @@ impl CalibratedFile<'_> {
         };
         let body = writer::write(&file.content(), &comments)?;
         Ok(format!(
-            "# Which estimator and which interval can be trusted on data like these?\n\
-             # The exogenous variables are the data's own, and {truth}.\n\
-             # The errors are {errors}.\n{body}"
+            "# Which estimator and which interval can be trusted on data like these?\n# The \
+             exogenous variables are the data's own, and {truth}.\n# The errors are \
+             {errors}.\n{body}"
         ))
     }
 

@@ -132,8 +132,16 @@ pub fn calibrate(experiment: &Experiment, settings: &CalibrationSettings) -> Res
             .map_err(|error| error.about("this model cannot be turned into an experiment"))?;
     }
     if file.strengths.len() < instrumented {
-        warnings.push("where identities or lags carry the instruments' strength it stays as fitted, which overstates it".into());
-        notes.push("The instruments' strength stays as fitted where identities or lags carry it. That overstates it, so the verdict may be too kind.".into());
+        warnings.push(
+            "where identities or lags carry the instruments' strength it stays as fitted, which \
+             overstates it"
+                .into(),
+        );
+        notes.push(
+            "The instruments' strength stays as fitted where identities or lags carry it. That \
+             overstates it, so the verdict may be too kind."
+                .into(),
+        );
     }
 
     let mut verdict = None;
@@ -178,14 +186,25 @@ fn worlds(
     let method = Listed::choose(&plan.listed, name, plan.convention)?.build()?;
     let baseline = Baseline::new(maker.factored, &method, name)?;
     if settings.errors == ErrorModel::Gaussian && !plan.convention.is_classical() {
-        notes.push("The errors are normal, independent and homoskedastic in these worlds, whatever they are in the data.".into());
+        notes.push(
+            "The errors are normal, independent and homoskedastic in these worlds, whatever they \
+             are in the data."
+                .into(),
+        );
     }
     if settings.estimator.is_some() {
-        notes.push(format!("This is the one world in which `{name}` is right. With weak instruments the data allow very different ones, which `simeq calibrate` simulates without --estimator."));
+        notes.push(format!(
+            "This is the one world in which `{name}` is right. With weak instruments the data \
+             allow very different ones, which `simeq calibrate` simulates without --estimator."
+        ));
         return Ok(vec![maker.as_fitted(&baseline)?]);
     }
     if !model.uncorrelated.is_empty() {
-        notes.push("These worlds do not obey `uncorrelated`, so they are unfair to an estimator that uses it.".into());
+        notes.push(
+            "These worlds do not obey `uncorrelated`, so they are unfair to an estimator that \
+             uses it."
+                .into(),
+        );
     }
     maker.plausible(&baseline, plan.convention, notes)
 }

@@ -98,7 +98,8 @@ impl WorldMaker<'_> {
             }
             if worlds.len() == known {
                 notes.push(format!(
-                    "The coefficients of `{name}` stay as fitted, since its own instruments give no confidence set to vary them in. The verdict on it may be too kind."
+                    "The coefficients of `{name}` stay as fitted, since its own instruments give \
+                     no confidence set to vary them in. The verdict on it may be too kind."
                 ));
             }
         }
@@ -230,7 +231,8 @@ fn corners_or_classical(
         Ok(found) => found,
         Err(reason) => {
             notes.push(format!(
-                "The plausible coefficients of `{}` are those under independent, homoskedastic errors, which may be too few, since there is no robust set: {reason}.",
+                "The plausible coefficients of `{}` are those under independent, homoskedastic \
+                 errors, which may be too few, since there is no robust set: {reason}.",
                 equation.stated.name
             ));
             corners(equation, Convention::CLASSICAL).unwrap_or_default()

@@ -17,7 +17,8 @@ use crate::store::verdict::Verdict;
 /// Turn a model and its data into an experiment: which estimator can be trusted on data like these?
 #[derive(clap::Args)]
 #[command(
-    after_help = "Examples:\n  simeq calibrate model.toml --run\n  simeq calibrate model.toml --out mine.toml && simeq run mine.toml"
+    after_help = "Examples:\n  simeq calibrate model.toml --run\n  simeq calibrate model.toml \
+                  --out mine.toml && simeq run mine.toml"
 )]
 pub struct CalibrateCommand {
     #[command(flatten)]

@@ -9,7 +9,8 @@ use crate::common::{Sandbox, Table, assert_close};
 const SKEWED: &str = "covariance = 'hc0'
 focus = ['e.x']
 parameters.n = 50
-exogenous = { z = { distribution = 'lognormal', count = 6 }, w = { distribution = 'lognormal', count = 2 } }
+exogenous = { z = { distribution = 'lognormal', count = 6 }, w = { distribution = 'lognormal', \
+                      count = 2 } }
 errors.correlation = 0.6
 equations.e = { formula = 'y ~ x + w', concentration = 4 }
 equations.f = { formula = 'x ~ z + w', coefficients.z = 1 }";
@@ -94,8 +95,10 @@ fn the_adaptive_search_finds_what_the_thorough_one_does_and_the_local_one_does_n
 
 #[test]
 fn every_search_agrees_where_the_instruments_are_strong() {
-    let design = "focus = ['e.x']\nparameters.n = 300\nexogenous.z.count = 4\nerrors.correlation = 0.6
-        equations.e = { formula = 'y ~ x', concentration = 300 }\nequations.f = { formula = 'x ~ z', coefficients.z = 1 }";
+    let design = "focus = ['e.x']\nparameters.n = 300\nexogenous.z.count = 4\nerrors.correlation \
+                  = 0.6
+        equations.e = { formula = 'y ~ x', concentration = 300 }\nequations.f = { formula = 'x ~ \
+                  z', coefficients.z = 1 }";
     for name in ["cue", "el", "et", "system_cue", "fiml"] {
         let (_, draws) = run(
             &format!("'{name}', {{ name = '{name}', search = 'local', label = 'local' }}"),
@@ -131,8 +134,10 @@ fn empirical_likelihood(scores: &Mat<f64>) -> f64 {
 #[test]
 fn no_point_of_a_grid_has_a_lower_empirical_likelihood() {
     const ANGLES: usize = 90;
-    let design = "focus = ['e.x']\nparameters.n = 30\nexogenous.z.count = 8\nerrors.correlation = 0.6
-        equations.e = { formula = 'y ~ 0 + x', concentration = 1 }\nequations.f = { formula = 'x ~ 0 + z', coefficients.z = 1 }";
+    let design = "focus = ['e.x']\nparameters.n = 30\nexogenous.z.count = 8\nerrors.correlation = \
+                  0.6
+        equations.e = { formula = 'y ~ 0 + x', concentration = 1 }\nequations.f = { formula = 'x ~ \
+                  0 + z', coefficients.z = 1 }";
     let (sandbox, draws) = run(
         "'el', { name = 'el', search = 'local', label = 'local' }",
         design,
@@ -176,9 +181,13 @@ fn fiml_keeps_its_digits_far_out() {
     let head =
         "focus = ['e.x']\nparameters.n = 100\nexogenous.z.count = 5\nerrors.correlation = 0.6";
     for system in [
-        "identities = ['s = x + y']\nequations.e = { formula = 'y ~ x', concentration = 2 }\nequations.f = { formula = 'x ~ z', coefficients.z = 1 }",
-        "identities = ['x = s + y']\nequations.e = { formula = 'y ~ x', coefficients.x = 0.5 }\nequations.f = { formula = 's ~ z', coefficients.z = 0.06 }",
-        "exogenous.w = {}\nendogenous = ['x']\nequations.e = { formula = 'y ~ x + w', coefficients = { x = -1, w = 0.2 } }\nequations.f = { formula = 'y ~ x + z', coefficients = { x = 1, z = 0.06 } }",
+        "identities = ['s = x + y']\nequations.e = { formula = 'y ~ x', concentration = 2 \
+         }\nequations.f = { formula = 'x ~ z', coefficients.z = 1 }",
+        "identities = ['x = s + y']\nequations.e = { formula = 'y ~ x', coefficients.x = 0.5 \
+         }\nequations.f = { formula = 's ~ z', coefficients.z = 0.06 }",
+        "exogenous.w = {}\nendogenous = ['x']\nequations.e = { formula = 'y ~ x + w', \
+         coefficients = { x = -1, w = 0.2 } }\nequations.f = { formula = 'y ~ x + z', \
+         coefficients = { x = 1, z = 0.06 } }",
     ] {
         let (_, draws) = run("'liml', 'fiml'", &format!("{head}\n{system}"), 3000);
         assert_eq!(differences(&draws, "fiml", "liml"), 0, "{system}");

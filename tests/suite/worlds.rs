@@ -8,7 +8,8 @@ const MODEL: &str = "equations.e.formula = 'y ~ x | z1 + z2 + z3 + z4 + z5'";
 /// as model.toml. `head` is for both files, and `design` for the first.
 pub fn sampled(concentration: f64, head: &str, design: &str) -> Sandbox {
     let sandbox = Sandbox::with(&format!(
-        "{head}\n{design}\nfocus = ['e.x']\nparameters.n = 300\nexogenous.z.count = 5\nerrors.correlation = 0.8
+        "{head}\n{design}\nfocus = ['e.x']\nparameters.n = 300\nexogenous.z.count = \
+         5\nerrors.correlation = 0.8
         equations.e.formula = 'y ~ x'\nequations.e.concentration = {concentration}
         equations.f = {{ formula = 'x ~ z', coefficients.z = 1 }}"
     ));
@@ -80,7 +81,8 @@ fn the_spread_of_ols_is_within_a_quarter_of_the_true_one() {
         ),
         (
             "covariance = { kind = 'cluster', by = 'g' }",
-            "exogenous.g = { distribution = 'groups', groups = 100 }\nerrors.cluster = 'g'\nerrors.share = 0.6",
+            "exogenous.g = { distribution = 'groups', groups = 100 }\nerrors.cluster = \
+             'g'\nerrors.share = 0.6",
         ),
         ("covariance = { kind = 'hac', lags = 4 }", "errors.ar = 0.4"),
     ] {
@@ -107,7 +109,8 @@ fn every_world_obeys_the_restrictions() {
     sandbox.copy("examples/data/fish.csv", "fish.csv");
     sandbox.write(
         "model.toml",
-        "data = 'fish.csv'\nendogenous = ['lavgprc']\nrestrictions = ['demand.lavgprc + supply.lavgprc = 1']
+        "data = 'fish.csv'\nendogenous = ['lavgprc']\nrestrictions = ['demand.lavgprc + \
+         supply.lavgprc = 1']
         equations.demand.formula = 'ltotqty ~ lavgprc + mon + tues + wed + thurs'
         equations.supply.formula = 'ltotqty ~ lavgprc + wave2 + wave3'",
     );
@@ -128,8 +131,10 @@ fn every_world_obeys_the_restrictions() {
 #[test]
 fn the_corners_of_several_regressors_are_on_the_boundary_of_the_joint_set() {
     let sandbox = Sandbox::with(
-        "parameters.n = 300\nexogenous.z.count = 2\nerrors.correlation = 0.4\nequations.e.formula = 'y ~ x1 + x2'
-        equations.f = { formula = 'x1 ~ z', coefficients.z1 = 0.5 }\nequations.g = { formula = 'x2 ~ z', coefficients.z2 = 0.4 }",
+        "parameters.n = 300\nexogenous.z.count = 2\nerrors.correlation = 0.4\nequations.e.formula \
+         = 'y ~ x1 + x2'
+        equations.f = { formula = 'x1 ~ z', coefficients.z1 = 0.5 }\nequations.g = { formula = 'x2 \
+         ~ z', coefficients.z2 = 0.4 }",
     );
     sandbox.ok("draw --out data.csv");
     sandbox.write(
@@ -148,7 +153,8 @@ fn the_corners_of_several_regressors_are_on_the_boundary_of_the_joint_set() {
             )[0]
         });
         let model = format!(
-            "estimators = ['2sls']\nequations.e.formula = 'I(y - ({first}) * x1 - ({second}) * x2) ~ x1 + x2 | z1 + z2'"
+            "estimators = ['2sls']\nequations.e.formula = 'I(y - ({first}) * x1 - ({second}) * \
+             x2) ~ x1 + x2 | z1 + z2'"
         );
         let (_, tests) = sandbox.fit(&model, "data.csv");
         assert_close(&[tests.one("test=ar").number("p_value")], &[0.05], 1e-6);
@@ -158,8 +164,10 @@ fn the_corners_of_several_regressors_are_on_the_boundary_of_the_joint_set() {
 #[test]
 fn choose_picks_a_number_or_a_column_of_residuals() {
     let sandbox = Sandbox::with(
-        "data = 'data.csv'\nparameters = { n = 3, world = [1, 2] }\nexogenous.x.distribution = 'data'
-        equations.e = { formula = 'y ~ 0 + x', coefficients.x = 'choose(world, 2, -0.5)', residuals = 'choose(world, u, `v, w`)' }",
+        "data = 'data.csv'\nparameters = { n = 3, world = [1, 2] }\nexogenous.x.distribution = \
+         'data'
+        equations.e = { formula = 'y ~ 0 + x', coefficients.x = 'choose(world, 2, -0.5)', \
+         residuals = 'choose(world, u, `v, w`)' }",
     );
     sandbox.write("data.csv", "x,u,\"v, w\"\n1,1,4\n2,2,5\n4,3,6\n");
     for (world, slope, sizes) in [(1, 2.0, [1.0, 2.0, 3.0]), (2, -0.5, [4.0, 5.0, 6.0])] {

@@ -51,7 +51,8 @@ pub fn of_verdict(verdict: &Verdict) -> Vec<Figure> {
         });
     }
     let caption = format!(
-        "Each method's coverage, from its worst world to its best. A method is trusted if its bar lies above the dashed line.{shown}"
+        "Each method's coverage, from its worst world to its best. A method is trusted if its bar \
+         lies above the dashed line.{shown}"
     );
     figures(
         vec![Chart::new("verdict".into(), caption, panels)],
