@@ -51,6 +51,7 @@ mod measures;
 mod model;
 #[allow(missing_docs, reason = "reachable only through the hidden `internals`")]
 mod numeric;
+mod observer;
 mod report;
 mod simulate;
 mod store;
@@ -80,6 +81,6 @@ pub use inference::TestOutcome;
 pub use inference::custom::Test;
 pub use library::{DrawnSample, RunOptions, Samples, run, run_with, samples};
 pub use measures::Measure;
+pub use observer::Observer;
 pub use store::fit::{Coefficient, CovarianceMatrix, Fit, TestResult};
 pub use store::results::{Results, Row};
-pub use study::Observer;

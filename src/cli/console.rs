@@ -9,8 +9,8 @@ use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::flag;
 
 use crate::error::{Error, Result, counted};
+use crate::observer::Observer;
 use crate::report::render::{printable, wrapped};
-use crate::study::Observer;
 
 /// How a command ended, short of bad input.
 #[derive(Clone, Copy)]

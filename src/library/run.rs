@@ -7,12 +7,13 @@ use crate::data::Table;
 use crate::error::{Error, Result};
 use crate::experiment::Experiment;
 use crate::limits;
+use crate::observer::Observer;
 use crate::report::publish::{check_verdict_is_free, open_for_run, publish_run};
 use crate::store::manifest::Timing;
 use crate::store::results::Results;
 use crate::store::{Checkpoint, Folder};
+use crate::study::Study;
 use crate::study::engine::{Engine, Storage};
-use crate::study::{Observer, Study};
 
 /// How to run an experiment. None of it changes a result.
 #[derive(Clone)]

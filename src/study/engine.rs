@@ -14,12 +14,12 @@ use rayon::prelude::*;
 
 use super::channels::Channels;
 use super::draws::draws;
-use super::observer::Observer;
 use super::outline::Study;
 use super::precision::{FIRST_ROUND, next_goal};
 use super::replicate::Worker;
 use super::summary::summarise;
 use crate::error::{Error, Result};
+use crate::observer::Observer;
 use crate::store::block::{Block, Blocks};
 use crate::store::columns::Sink;
 use crate::store::results::{CellResults, Results};

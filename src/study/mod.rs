@@ -6,7 +6,7 @@ mod corrections;
 mod draws;
 pub mod engine;
 mod expect;
-mod observer;
+
 mod oddities;
 mod outline;
 mod precision;
@@ -15,5 +15,4 @@ mod replicate;
 mod summary;
 mod twins;
 
-pub use observer::Observer;
 pub use outline::{PilotEffort, Study};
