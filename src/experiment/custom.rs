@@ -1,11 +1,11 @@
 //! The estimators and tests that a program adds to an experiment.
 
+use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-
-use indexmap::IndexSet;
 
 use crate::estimate::custom::Estimator;
 use crate::inference::custom::Test;
+use crate::numeric::random::Key;
 
 /// Each with its label.
 #[derive(Default)]
@@ -18,20 +18,25 @@ pub struct CustomMethods {
 /// The reasons that those have given for failing, numbered so that a replication can record one.
 #[derive(Default)]
 pub struct CustomReasons {
-    texts: Mutex<IndexSet<String>>,
+    texts: Mutex<HashMap<u64, String>>,
 }
 
 impl CustomReasons {
-    fn texts(&self) -> MutexGuard<'_, IndexSet<String>> {
+    fn texts(&self) -> MutexGuard<'_, HashMap<u64, String>> {
         self.texts.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    pub fn number(&self, reason: String) -> usize {
-        let (number, _) = self.texts().insert_full(reason);
+    /// 52 bits of a hash of the text. A float holds that number exactly, and it is the same in
+    /// every process, as checkpoints and shards need.
+    pub fn number(&self, reason: &str) -> u64 {
+        let number = Key::label(reason) >> 12;
+        self.texts()
+            .entry(number)
+            .or_insert_with(|| reason.to_owned());
         number
     }
 
-    pub fn text(&self, number: usize) -> Option<String> {
-        self.texts().get_index(number).cloned()
+    pub fn text(&self, number: u64) -> Option<String> {
+        self.texts().get(&number).cloned()
     }
 }

@@ -1,17 +1,21 @@
 //! The recorded values of consecutive replications.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 /// A value of every channel for each replication in a range, counted from 0, channel by channel.
 pub struct Block {
     pub range: Range<usize>,
     pub values: Vec<f64>,
+    /// The words of the failures that users' own methods had here, which the values only number.
+    pub reasons: BTreeSet<String>,
 }
 
 impl Block {
     pub fn new(range: Range<usize>, channels: usize) -> Self {
         Self {
             values: vec![0.0; channels * range.len()],
+            reasons: BTreeSet::new(),
             range,
         }
     }
@@ -27,6 +31,7 @@ impl Block {
         self.values[channel * self.range.len() + i] = value;
     }
 
+    /// The bounds and the values, little-endian, and then any reasons as a JSON list.
     pub fn encode(&self, bytes: &mut Vec<u8>) {
         bytes.extend(
             [self.range.start, self.range.end]
@@ -34,22 +39,36 @@ impl Block {
                 .flat_map(|bound| (*bound as u64).to_le_bytes()),
         );
         bytes.extend(self.values.iter().flat_map(|value| value.to_le_bytes()));
+        if !self.reasons.is_empty() {
+            // Memory takes every write.
+            let _ = serde_json::to_writer(bytes, &self.reasons);
+        }
     }
 
     /// `None` unless the bytes are a block with this many channels.
     pub fn decode(bytes: &[u8], channels: usize) -> Option<Self> {
-        let ([start, end, values @ ..], []) = bytes.as_chunks::<8>() else {
+        let (start, rest) = bytes.split_first_chunk::<8>()?;
+        let (end, rest) = rest.split_first_chunk::<8>()?;
+        let start = usize::try_from(u64::from_le_bytes(*start)).ok()?;
+        let end = usize::try_from(u64::from_le_bytes(*end)).ok()?;
+        if end <= start {
             return None;
-        };
-        let [start, end] =
-            [start, end].map(|bound| usize::try_from(u64::from_le_bytes(*bound)).ok());
-        let range = start?..end?;
-        let values: Vec<f64> = values
-            .iter()
-            .map(|value| f64::from_le_bytes(*value))
-            .collect();
-        (!range.is_empty() && range.len().checked_mul(channels) == Some(values.len()))
-            .then_some(Self { range, values })
+        }
+        let length = (end - start).checked_mul(channels)?.checked_mul(8)?;
+        let (values, words) = rest.split_at_checked(length)?;
+        let (values, _) = values.as_chunks::<8>();
+        let mut reasons = BTreeSet::new();
+        if !words.is_empty() {
+            reasons = serde_json::from_slice(words).ok()?;
+        }
+        Some(Self {
+            range: start..end,
+            values: values
+                .iter()
+                .map(|value| f64::from_le_bytes(*value))
+                .collect(),
+            reasons,
+        })
     }
 }
 
@@ -69,6 +88,10 @@ impl Blocks {
 
     pub fn into_vec(self) -> Vec<Block> {
         self.blocks
+    }
+
+    pub fn reasons(&self) -> impl Iterator<Item = &String> {
+        self.blocks.iter().flat_map(|block| &block.reasons)
     }
 
     /// The parts of a range that no block covers.

@@ -60,6 +60,21 @@ proptest! {
     }
 
     #[test]
+    fn a_block_keeps_its_values_and_its_reasons(
+        start in 0usize..1000,
+        values in prop::collection::vec(-1e9..1e9, 1..20),
+        reasons in prop::collection::btree_set(".{0,12}", 0..4),
+    ) {
+        let block = Block { range: start..start + values.len(), values, reasons };
+        let mut bytes = Vec::new();
+        block.encode(&mut bytes);
+        let read = Block::decode(&bytes, 1).unwrap();
+        assert_eq!(read.range, block.range);
+        assert_eq!(read.values, block.values);
+        assert_eq!(read.reasons, block.reasons);
+    }
+
+    #[test]
     fn shards_split_every_cell_evenly(
         count in 1usize..40,
         cell in 0usize..50,

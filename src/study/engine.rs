@@ -203,6 +203,9 @@ impl<'a> Engine<'a> {
                 blocks.add(shards.blocks(index, outline.channels, outline.replications)?)
             }
         }
+        for reason in blocks.reasons() {
+            self.study.experiment.custom.reasons.number(reason);
+        }
         Ok(blocks)
     }
 

@@ -13,13 +13,13 @@ const REJECTED: u8 = 1;
 const HAS_SET: u8 = 2;
 const UNBOUNDED: u8 = 4;
 
-/// The code of a custom method's first reason. Runs that have those are never stored.
-const FIRST_CUSTOM: usize = 1000;
+/// A custom method's reason has this code, plus its number.
+const FIRST_CUSTOM: u64 = 1000;
 
 /// Why there is no result, or no standard error.
 #[derive(Clone, Copy, Eq, Ord, PartialEq, PartialOrd)]
 pub struct Reason {
-    code: usize,
+    code: u64,
 }
 
 impl Reason {
@@ -27,12 +27,20 @@ impl Reason {
     #[cold]
     pub fn new(failure: Failure, factored: &FactoredSample, custom: &CustomReasons) -> Self {
         match failure {
-            Failure::Custom => Self {
-                code: FIRST_CUSTOM + custom.number(factored.reason(failure)),
-            },
-            _ => Self {
-                code: failure.code(),
-            },
+            Failure::Custom => Self::custom(&factored.reason(failure), custom),
+            _ => Self::built_in(failure),
+        }
+    }
+
+    fn built_in(failure: Failure) -> Self {
+        Self {
+            code: failure.code() as u64,
+        }
+    }
+
+    pub fn custom(text: &str, custom: &CustomReasons) -> Self {
+        Self {
+            code: FIRST_CUSTOM + custom.number(text),
         }
     }
 
@@ -45,7 +53,7 @@ impl Reason {
             .code
             .checked_sub(FIRST_CUSTOM)
             .and_then(|number| custom.text(number));
-        own.unwrap_or_else(|| Failure::from_code(self.code).to_string())
+        own.unwrap_or_else(|| Failure::from_code(self.code as usize).to_string())
     }
 }
 
@@ -110,7 +118,7 @@ impl Recorded {
         self.check()?;
         let std_error = if self.second < 0.0 {
             Err(Reason {
-                code: (-1.0 - self.second) as usize,
+                code: (-1.0 - self.second) as u64,
             })
         } else {
             Ok(self.second)
@@ -137,7 +145,7 @@ impl Recorded {
     fn check(self) -> Result<(), Reason> {
         if self.first.is_nan() {
             Err(Reason {
-                code: self.second as usize,
+                code: self.second as u64,
             })
         } else {
             Ok(())

@@ -193,7 +193,7 @@ impl Summary<'_> {
         }
     }
 
-    /// Custom reasons are numbered as threads meet them, so they are sorted by count and text.
+    /// The numbers of custom reasons mean nothing, so those are sorted by count and text.
     fn in_words(&self, failures: ReasonCounts) -> Vec<(String, usize)> {
         let mut built_in = Vec::new();
         let mut custom = Vec::new();
