@@ -39,7 +39,12 @@ pub fn written(out: &std::path::Path) -> String {
 
 /// Prints a result. A reader that has seen enough, such as `head`, is no error.
 pub fn print(text: &str) -> Result<()> {
-    match std::io::stdout().write_all(text.as_bytes()) {
+    printed(std::io::stdout().write_all(text.as_bytes()))
+}
+
+/// What a write to standard output came to.
+pub fn printed(written: std::io::Result<()>) -> Result<()> {
+    match written {
         Err(cause) if cause.kind() != ErrorKind::BrokenPipe => Err(Error::new(format!(
             "cannot write to standard output: {cause}"
         ))),

@@ -5,6 +5,8 @@ use crate::measures::is_measure;
 /// The column that names a cell's case.
 pub const CASE: &str = "case";
 
+pub const REPLICATION: &str = "replication";
+
 const OTHERS: [&str; 17] = [
     CASE,
     "estimator",
@@ -13,7 +15,7 @@ const OTHERS: [&str; 17] = [
     "term",
     "measure",
     "truth",
-    "replication",
+    REPLICATION,
     "replications",
     "failures",
     "finite_moments",

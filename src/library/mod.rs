@@ -2,6 +2,7 @@
 
 mod run;
 mod samples;
+pub mod stacked;
 
 pub use run::{RunOptions, run, run_with};
 pub use samples::{DrawnSample, Samples, samples};

@@ -216,20 +216,24 @@ impl Simulator {
         undefined.min_by_key(|atom| self.system.solved.contains(atom))
     }
 
+    /// The variables that a sample has, as users see it.
+    pub fn variable_names(&self) -> impl Iterator<Item = &str> {
+        let blocks = self.design.exogenous.iter().filter(|block| !block.hidden);
+        let exogenous = blocks.flat_map(|block| &block.names);
+        let names = self.model.endogenous.iter().chain(exogenous);
+        names
+            .map(String::as_str)
+            .filter(|name| self.variables.slot(name).is_ok())
+    }
+
     /// The variables of a sample by name, from as far before its first row as the model's lags
     /// reach, so that estimating on them uses exactly the sample's rows.
     pub fn named_columns<'a>(&'a self, sample: &'a Sample) -> Vec<(&'a str, &'a [f64])> {
         let from = sample.first - self.model.longest_lag();
-        let shown = self
-            .design
-            .exogenous
-            .iter()
-            .filter(|block| !block.hidden)
-            .flat_map(|block| &block.names);
         let mut columns = Vec::new();
-        for name in self.model.endogenous.iter().chain(shown) {
+        for name in self.variable_names() {
             if let Ok(slot) = self.variables.slot(name) {
-                columns.push((name.as_str(), &sample.store.col(slot)[from..]));
+                columns.push((name, &sample.store.col(slot)[from..]));
             }
         }
         columns

@@ -68,8 +68,12 @@ impl<W: Write> CsvFile<W> {
     }
 
     pub fn finish(mut self) -> std::io::Result<()> {
-        self.status?;
-        self.writer.flush()
+        // The kind of a failure to write tells a closed pipe from a full disk.
+        match self.status.map_err(csv::Error::into_kind) {
+            Ok(()) => self.writer.flush(),
+            Err(csv::ErrorKind::Io(cause)) => Err(cause),
+            Err(other) => Err(std::io::Error::other(format!("{other:?}"))),
+        }
     }
 }
 

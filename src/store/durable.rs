@@ -4,7 +4,7 @@
 //! synced or closed, and closing a file in Rust drops that error.
 
 use std::fs::{self, File};
-use std::io::{self, ErrorKind, Seek, Write};
+use std::io::{self, BufWriter, ErrorKind, Seek, Write};
 use std::path::Path;
 
 use crate::error::{Error, Result};
@@ -49,24 +49,49 @@ pub(super) fn sync_folder(folder: &Path) -> Result<()> {
 
 /// Writes a file so that it is either whole or as it was.
 pub fn write_atomically(path: &Path, bytes: &[u8]) -> Result<()> {
+    stream_atomically(path, |out| {
+        out.write_all(bytes)
+            .map_err(|cause| Error::io("write", path, cause))
+    })
+}
+
+/// The same for content that `fill` writes bit by bit.
+pub fn stream_atomically(
+    path: &Path,
+    fill: impl FnOnce(&mut dyn Write) -> Result<()>,
+) -> Result<()> {
+    let failed = |cause| Error::io("write", path, cause);
     // A device or a pipe must be written to, not replaced.
     if path.metadata().is_ok_and(|existing| !existing.is_file()) {
-        return fs::write(path, bytes).map_err(|cause| Error::io("write", path, cause));
+        let mut out = BufWriter::new(File::create(path).map_err(failed)?);
+        fill(&mut out)?;
+        return out.flush().map_err(failed);
     }
     let mut partial = path.as_os_str().to_owned();
     partial.push(format!(".{}.partial", std::process::id()));
     let partial = Path::new(&partial);
-    let write = || {
-        if let Some(folder) = path.parent() {
-            fs::create_dir_all(folder)?;
-        }
-        let mut file = File::create(partial)?;
-        file.write_all(bytes)?;
-        close(file, partial)?;
-        fs::rename(partial, path)
-    };
-    write().map_err(|cause| {
+    let written =
+        stream(partial, path, fill).and_then(|()| fs::rename(partial, path).map_err(failed));
+    if written.is_err() {
         let _ = fs::remove_file(partial);
-        Error::io("write", path, cause)
-    })
+    }
+    written
+}
+
+/// Lets `fill` write a new file, which errors call `shown`.
+pub(super) fn stream(
+    path: &Path,
+    shown: &Path,
+    fill: impl FnOnce(&mut dyn Write) -> Result<()>,
+) -> Result<()> {
+    let failed = |cause| Error::io("write", shown, cause);
+    if let Some(folder) = path.parent() {
+        fs::create_dir_all(folder).map_err(failed)?;
+    }
+    let mut out = BufWriter::with_capacity(1 << 16, File::create(path).map_err(failed)?);
+    fill(&mut out)?;
+    let file = out
+        .into_inner()
+        .map_err(|unflushed| failed(unflushed.into_error()))?;
+    close(file, path).map_err(failed)
 }

@@ -1,8 +1,8 @@
 //! An output folder. Its manifest lists the files that the program wrote, and only those are ever
 //! replaced or moved. Results are finished exactly when the manifest is there.
 
-use std::fs::{self, File};
-use std::io::{BufWriter, ErrorKind, Write};
+use std::fs;
+use std::io::{ErrorKind, Write};
 use std::path::{Component, Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
@@ -253,16 +253,7 @@ impl Staging {
         fill: impl FnOnce(&mut dyn Write, &Path) -> Result<()>,
     ) -> Result<()> {
         let path = self.path.join(name);
-        let failed = |cause| Error::io("write", &path, cause);
-        path.parent()
-            .map_or(Ok(()), fs::create_dir_all)
-            .map_err(failed)?;
-        let mut out = BufWriter::with_capacity(1 << 16, File::create(&path).map_err(failed)?);
-        fill(&mut out, &path)?;
-        let file = out
-            .into_inner()
-            .map_err(|unflushed| failed(unflushed.into_error()))?;
-        durable::close(file, &path).map_err(failed)?;
+        durable::stream(&path, &path, |out| fill(out, &path))?;
         self.files.push(name.to_owned());
         Ok(())
     }

@@ -10,6 +10,7 @@ mod data;
 mod definitions;
 mod definitions_gmm;
 mod docs;
+mod draw;
 mod errors;
 mod faults;
 mod layers;
