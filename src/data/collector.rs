@@ -2,7 +2,8 @@
 
 use super::column::{ColumnReader, RawValue};
 use super::number::{DecimalMark, is_number};
-use super::{DataTable, Usage, Wanted, totals};
+use super::series::usage_of;
+use super::{DataTable, Format, Usage, Wanted, totals};
 use crate::error::{Error, Result};
 use crate::limits;
 
@@ -39,7 +40,10 @@ pub struct Collector {
     header: Vec<String>,
     /// Each column with its place in the file's rows.
     columns: Vec<(usize, ColumnReader)>,
+    /// The same of the other columns, if they are kept and until they prove unreadable.
+    others: Vec<(usize, ColumnReader)>,
     habit: Habit,
+    has_no_totals: bool,
     rows: usize,
     /// The empty rows since the last that held something.
     empty_rows: usize,
@@ -52,7 +56,7 @@ impl Collector {
     pub fn new(
         header: Vec<String>,
         wanted: &[Wanted],
-        stated: Option<DecimalMark>,
+        format: &Format,
         habit: Habit,
     ) -> Result<Self> {
         if header_score(&header, wanted) == 0
@@ -64,16 +68,14 @@ impl Collector {
             );
         }
         let mut columns: Vec<(usize, ColumnReader)> = Vec::new();
+        let mut others = Vec::new();
         for (field, name) in header.iter().enumerate() {
-            let uses = wanted.iter().filter(|wanted| wanted.matches(name));
-            let usages = uses.map(|wanted| {
-                if wanted.name == *name {
-                    wanted.usage
-                } else {
-                    Usage::Numbers
+            let Some(usage) = usage_of(name, wanted) else {
+                if format.keeps_others && !name.is_empty() && !header[..field].contains(name) {
+                    others.push((field, ColumnReader::new(name, Usage::Term, format.decimal)));
                 }
-            });
-            let Some(usage) = usages.max() else { continue };
+                continue;
+            };
             if let Some((first, _)) = columns.iter().find(|(_, column)| column.name == *name) {
                 let message = format!(
                     "columns {} and {} are both named `{name}`",
@@ -82,12 +84,14 @@ impl Collector {
                 );
                 return Err(Error::new(message).help("rename or remove one"));
             }
-            columns.push((field, ColumnReader::new(name, usage, stated)));
+            columns.push((field, ColumnReader::new(name, usage, format.decimal)));
         }
         Ok(Self {
             header,
             columns,
+            others,
             habit,
+            has_no_totals: format.has_no_totals,
             rows: 0,
             empty_rows: 0,
             totals: Vec::new(),
@@ -107,7 +111,7 @@ impl Collector {
     pub fn push(&mut self, record: &impl Record) -> Result<()> {
         let empty_rows = std::mem::take(&mut self.empty_rows);
         self.rows += empty_rows + 1;
-        if self.rows * self.columns.len() > limits::SAMPLE_VALUES {
+        if self.rows * (self.columns.len() + self.others.len()) > limits::SAMPLE_VALUES {
             return Err(Error::new(format!(
                 "the data exceed the limit of {} values",
                 limits::SAMPLE_VALUES
@@ -124,6 +128,15 @@ impl Collector {
             let cell = record.cell(*field).map_err(in_column)?;
             column.push(cell, &place)?;
         }
+        self.others.retain_mut(|(field, column)| {
+            for _ in 0..empty_rows {
+                column.push_missing();
+            }
+            record
+                .cell(*field)
+                .and_then(|cell| column.push(cell, &place))
+                .is_ok()
+        });
         let is_label = |field: usize| match record.cell(field) {
             Ok(RawValue::Text(bytes) | RawValue::Literal(bytes)) => totals::is_label(&bytes),
             _ => false,
@@ -146,11 +159,10 @@ impl Collector {
             .first()
             .copied()
             .filter(|first| proved.iter().all(|mark| mark == first));
-        for (_, column) in self
-            .columns
-            .iter_mut()
-            .filter(|(_, column)| column.mark.is_none())
-        {
+        for (_, column) in self.columns.iter_mut().chain(&mut self.others) {
+            if column.mark.is_some() {
+                continue;
+            }
             match (common, column.ambiguous_text(), self.habit) {
                 (Some(mark), ..) => column.set_mark(mark),
                 (None, Some(text), Habit::Point) if !text.contains(',') => {
@@ -177,13 +189,19 @@ impl Collector {
         let mut table = DataTable {
             header: self.header,
             series: Vec::new(),
+            others: Vec::new(),
             rows: self.rows,
             warnings: self.warnings,
         };
         for (_, column) in self.columns {
             table.series.push(column.finish(&mut table.warnings)?);
         }
-        totals::remove_totals(&mut table, &self.totals);
+        for (_, column) in self.others {
+            table.others.extend(column.finish(&mut Vec::new()));
+        }
+        if !self.has_no_totals {
+            totals::remove_totals(&mut table, &self.totals);
+        }
         Ok(table)
     }
 }

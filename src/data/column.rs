@@ -67,6 +67,12 @@ impl ColumnReader {
         }
     }
 
+    /// Whether even a number is only a word here.
+    #[inline]
+    fn holds_words(&self) -> bool {
+        matches!(self.usage, Usage::Verbatim | Usage::Labels)
+    }
+
     pub fn push_missing(&mut self) {
         self.values.push(f64::NAN);
     }
@@ -76,7 +82,7 @@ impl ColumnReader {
     pub fn push(&mut self, cell: RawValue, place: &dyn Fn() -> String) -> Result<()> {
         match cell {
             RawValue::Number(value) if value.is_nan() => self.push_missing(),
-            RawValue::Number(value) if self.usage == Usage::Labels => {
+            RawValue::Number(value) if self.holds_words() => {
                 self.push_word(&value.to_string(), false, place)
             }
             RawValue::Number(value) => self.push_number(value),
@@ -93,7 +99,7 @@ impl ColumnReader {
     #[inline]
     fn plain_number(&self, bytes: &[u8]) -> Option<f64> {
         let is_plain = self.mark == Some(DecimalMark::Point) || !bytes.contains(&b'.');
-        if self.usage == Usage::Labels || !is_plain {
+        if self.holds_words() || !is_plain {
             return None;
         }
         fast_float2::parse(bytes)
@@ -114,9 +120,10 @@ impl ColumnReader {
     ) -> Result<()> {
         let decoded = text::eight_bit(bytes);
         let text = text::trim(&decoded);
+        let is_literal = is_literal || self.usage == Usage::Verbatim;
         if text.is_empty() || !is_literal && is_missing(text) {
             self.push_missing();
-        } else if self.usage == Usage::Labels || self.word_places.contains_key(text) {
+        } else if self.holds_words() || self.word_places.contains_key(text) {
             self.push_word(text, is_literal, place);
         } else if let Some(value) = self.read_number(text, place)? {
             self.push_number(value);
@@ -135,7 +142,7 @@ impl ColumnReader {
             .copied()
             .unwrap_or(self.words.len());
         if number == self.words.len() {
-            let place = if self.usage == Usage::Labels {
+            let place = if self.holds_words() {
                 String::new()
             } else {
                 place()
@@ -241,6 +248,13 @@ impl ColumnReader {
             return Err(self.placed(error, place));
         }
         self.values.shrink_to_fit();
+        if self.usage == Usage::Verbatim {
+            return Ok(Series {
+                name: self.name,
+                values: self.values,
+                labels: Some(self.words.into_iter().map(|word| word.text).collect()),
+            });
+        }
         if self.usage == Usage::Labels {
             return Ok(self.into_labels(warnings));
         }

@@ -65,7 +65,7 @@ fn collect(
     } else {
         Habit::Point
     };
-    let mut collector = Collector::new(dialect.header.clone(), wanted, format.decimal, habit)?;
+    let mut collector = Collector::new(dialect.header.clone(), wanted, format, habit)?;
     let width = dialect.width();
     let mut rows = Rows::new(source, dialect.punctuation, dialect.skipped_lines);
     let mut row = Fields::default();

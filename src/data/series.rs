@@ -15,6 +15,8 @@ pub struct Wanted {
 /// What a model does with a column. Of several uses, the latest in this list decides.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Usage {
+    /// Its values are words as they stand, even 01 or NULL. Only an empty cell is missing.
+    Verbatim,
     /// Its values only name groups.
     Labels,
     /// It is a term by itself: numbers, or a factor if it holds text.
@@ -31,11 +33,28 @@ impl Wanted {
     }
 }
 
-/// How to read a file where it does not say so itself.
+/// What the `wanted` columns of a model ask of the one with this header, if anything.
+pub(super) fn usage_of(header: &str, wanted: &[Wanted]) -> Option<Usage> {
+    let uses = wanted.iter().filter(|wanted| wanted.matches(header));
+    let usages = uses.map(|wanted| {
+        if wanted.name == header {
+            wanted.usage
+        } else {
+            Usage::Numbers
+        }
+    });
+    usages.max()
+}
+
+/// How to read a file, where it does not say so itself.
 #[derive(Clone, Debug, Default)]
 pub struct Format {
     pub decimal: Option<DecimalMark>,
     pub sheet: Option<String>,
+    /// Whether to read the columns that are not wanted too, as [`DataTable::others`].
+    pub keeps_others: bool,
+    /// Whether a program wrote it, so that no row is a total, whatever its label.
+    pub has_no_totals: bool,
 }
 
 /// A column's values, with NaN for missing ones; they may be infinite. Text is coded by its place
@@ -53,6 +72,9 @@ pub struct DataTable {
     /// The names of all of the file's columns.
     pub header: Vec<String>,
     pub series: Vec<Series>,
+    /// If they were asked for, the other columns that hold only numbers or only text. They have no
+    /// bearing on how the wanted ones are read.
+    pub others: Vec<Series>,
     pub rows: usize,
     /// What the reader decided that the user should know of.
     pub warnings: Vec<String>,

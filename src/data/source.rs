@@ -26,7 +26,7 @@ impl DataTable {
         let table = if start.starts_with(b"PK\x03\x04") || start.starts_with(b"\xd0\xcf\x11\xe0") {
             read_workbook(source.whole(), wanted, format)
         } else if start.starts_with(b"<stata_dta>") || matches!(start, [102..=115, 0..=2, 1, ..]) {
-            stata::read(source.whole(), wanted)
+            stata::read(source.whole(), wanted, format)
         } else {
             let encoding = text::declared(start);
             delimited::read(source.whole(), encoding, wanted, format)

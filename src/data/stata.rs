@@ -8,10 +8,10 @@ use encoding_rs::WINDOWS_1252;
 
 use super::collector::{Collector, Habit, Record};
 use super::column::RawValue;
-use super::{DataTable, DecimalMark, Wanted, text};
+use super::{DataTable, DecimalMark, Format, Wanted, text};
 use crate::error::{Error, Result};
 
-pub fn read(source: impl Read, wanted: &[Wanted]) -> Result<DataTable> {
+pub fn read(source: impl Read, wanted: &[Wanted], format: &Format) -> Result<DataTable> {
     let failed = |cause| Error::new(format!("cannot read the Stata file: {cause}"));
     // Strings in a file that says UTF-8 are often not. Windows-1252 takes any bytes and gives them
     // back unchanged, so that each string that is used can be judged by itself.
@@ -28,7 +28,11 @@ pub fn read(source: impl Read, wanted: &[Wanted]) -> Result<DataTable> {
     for variable in records.schema().variables() {
         header.push(text::eight_bit(&WINDOWS_1252.encode(variable.name()).0).into_owned());
     }
-    let mut collector = Collector::new(header, wanted, Some(DecimalMark::Point), Habit::Point)?;
+    let format = Format {
+        decimal: Some(DecimalMark::Point),
+        ..format.clone()
+    };
+    let mut collector = Collector::new(header, wanted, &format, Habit::Point)?;
     while let Some(record) = records.read_record().map_err(failed)? {
         collector.push(&Observation {
             values: record.values(),

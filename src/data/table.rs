@@ -4,8 +4,8 @@ use std::borrow::Cow;
 
 use super::collector::{Collector, Habit, Record};
 use super::column::RawValue;
-use super::number::DecimalMark;
-use super::series::{DataTable, Wanted};
+
+use super::series::{DataTable, Format, Wanted};
 use crate::error::{Error, Result, counted};
 
 /// Named columns of equal length.
@@ -125,15 +125,11 @@ impl Table {
     }
 
     /// The wanted columns, read by the same rules as those of a file.
-    pub(crate) fn read(
-        &self,
-        wanted: &[Wanted],
-        decimal: Option<DecimalMark>,
-    ) -> Result<DataTable> {
+    pub(crate) fn read(&self, wanted: &[Wanted], format: &Format) -> Result<DataTable> {
         if self.rows() == 0 {
             return Err(Error::new("the table has no rows of data"));
         }
-        let mut collector = Collector::new(self.names.clone(), wanted, decimal, Habit::Point)?;
+        let mut collector = Collector::new(self.names.clone(), wanted, format, Habit::Point)?;
         for row in 0..self.rows() {
             collector.push(&TableRecord {
                 columns: &self.columns,

@@ -116,7 +116,7 @@ fn faults_name_their_place_and_cause() {
     }
     let stated = Format {
         decimal: Some(DecimalMark::Comma),
-        sheet: None,
+        ..Format::default()
     };
     assert_eq!(
         read_with(b"y;g\n1.234;a\n", &stated).unwrap().series[0].values,
@@ -368,4 +368,50 @@ proptest! {
             Err(error) => assert!(error.message().contains("(in ")),
         }
     }
+}
+
+#[test]
+fn other_columns_are_kept_where_they_can_be_read_and_change_nothing() {
+    let text = "y;w;id;note;größe;g\n1,5;1,250;7;a;2;n\n2,5;;A8;b;3;s\n3;2,000;9;a;4;n\n";
+    let format = Format {
+        keeps_others: true,
+        ..Format::default()
+    };
+    let table = read_with(text.as_bytes(), &format).unwrap();
+    let [w, note] = &table.others[..] else {
+        panic!("{:?}", table.others)
+    };
+    assert_eq!([w.values[0], w.values[2]], [1.25, 2.0]);
+    assert!(w.values[1].is_nan());
+    assert_eq!(note.name_of(note.values[1]), "b");
+    let without = read_with(text.as_bytes(), &Format::default()).unwrap();
+    assert_eq!(
+        format!("{:?}", table.series),
+        format!("{:?}", without.series)
+    );
+    assert!(table.warnings.is_empty() && without.others.is_empty());
+}
+
+#[test]
+fn verbatim_words_stay_as_they_are() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("data");
+    std::fs::write(&path, "word,y\n01,2\nnull,2\n,2\n1,2\nmean,2\n").unwrap();
+    let wanted = [("word", Usage::Verbatim), ("y", Usage::Numbers)].map(|(name, usage)| Wanted {
+        name: name.into(),
+        usage,
+        block: false,
+    });
+    let format = Format {
+        has_no_totals: true,
+        ..Format::default()
+    };
+    let table = DataTable::read(&path, &wanted, &format).unwrap();
+    assert_eq!(
+        table.series[0].labels.as_ref().unwrap(),
+        &["01", "null", "1", "mean"]
+    );
+    assert!(table.series[0].values[2].is_nan());
+    assert_eq!(table.rows, 5);
+    assert!(table.warnings.is_empty());
 }

@@ -69,7 +69,7 @@ pub fn remove_totals(table: &mut DataTable, labelled: &[usize]) {
             "left out {} of totals below the data",
             counted(foot.len(), "row")
         ));
-        for series in table.series.iter_mut() {
+        for series in table.series.iter_mut().chain(&mut table.others) {
             series.values.truncate(body);
         }
         table.rows = body;

@@ -64,7 +64,7 @@ pub fn read(source: impl Read, wanted: &[Wanted], format: &Format) -> Result<Dat
     let codes: Vec<bool> = (0..header.len())
         .map(|field| holds_codes(&cells, header_row, field))
         .collect();
-    let mut collector = Collector::new(header, wanted, format.decimal, Habit::None)?;
+    let mut collector = Collector::new(header, wanted, format, Habit::None)?;
     for (cells, number) in rows {
         if cells.iter().all(is_blank) {
             collector.push_empty();

@@ -45,7 +45,7 @@ impl Experiment {
         let table = if wanted.is_empty() {
             None
         } else {
-            Some(Arc::new(self.read_data(&wanted)?))
+            Some(Arc::new(self.read_data(&wanted, false)?))
         };
         Ok(self.design_data.get_or_init(|| table).clone())
     }

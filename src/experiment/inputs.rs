@@ -37,22 +37,25 @@ impl Experiment {
         })
     }
 
-    pub(super) fn read_data(&self, wanted: &[Wanted]) -> Result<DataTable> {
+    /// The wanted columns of the data and, if it `keeps_others`, the rest too.
+    pub(super) fn read_data(&self, wanted: &[Wanted], keeps_others: bool) -> Result<DataTable> {
         let keys = &self.file.model;
         let decimal = keys.decimal.value().map(|sign| match sign {
             DecimalSign::Point => DecimalMark::Point,
             DecimalSign::Comma => DecimalMark::Comma,
         });
+        let format = Format {
+            decimal,
+            sheet: keys.sheet.value().cloned(),
+            keeps_others,
+            has_no_totals: false,
+        };
         if let Some(GivenData::Table(table)) = &self.data {
-            return table.read(wanted, decimal);
+            return table.read(wanted, &format);
         }
         let Some(path) = self.given_path().or_else(|| self.named_data()) else {
             return Err(Error::new("no data file is given")
                 .help("add data = \"file.csv\" at the top of the model file, or pass --data"));
-        };
-        let format = Format {
-            decimal,
-            sheet: keys.sheet.value().cloned(),
         };
         DataTable::read(&path, wanted, &format).map_err(|error| match &keys.data {
             Some(named) if self.data.is_none() && !path.exists() => error.at(&named.span),

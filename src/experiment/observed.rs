@@ -204,7 +204,7 @@ impl Experiment {
                 .iter()
                 .map(|by| wanted(&by.value, Usage::Labels)),
         );
-        Ok(Dataset::new(self.read_data(&all)?))
+        Ok(Dataset::new(self.read_data(&all, false)?))
     }
 
     /// What the names stand for in the data, but for the levels of factors. All must be there.
