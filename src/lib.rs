@@ -43,6 +43,7 @@ mod data;
 mod error;
 mod estimate;
 mod experiment;
+mod external;
 mod fit;
 mod inference;
 mod library;

@@ -106,6 +106,7 @@ fn plan(file: &CalibratedFile, data: &FitData, scope: &Scope) -> Result<Plan> {
         point: &point,
         level: source.readings.level(&point)?,
         custom: &CustomMethods::default(),
+        imported: &[],
         exhaustive: false,
     })
 }

@@ -40,8 +40,8 @@ impl ModelArguments {
     pub fn overrides(&self) -> Overrides {
         Overrides {
             seed: self.seed,
-            replications: None,
             settings: self.settings.clone(),
+            ..Overrides::default()
         }
     }
 
@@ -86,6 +86,9 @@ pub struct Job {
     /// Also write every replication's estimates to draws.csv
     #[arg(long)]
     pub draws: bool,
+    /// Add another program's estimates of these samples, in the layout of draws.csv; may be repeated
+    #[arg(long = "import", value_name = "FILE.csv")]
+    imports: Vec<PathBuf>,
 }
 
 impl Job {
@@ -98,6 +101,7 @@ impl Job {
     pub fn overrides(&self) -> Overrides {
         Overrides {
             replications: self.replications,
+            imports: self.imports.clone(),
             ..self.source.overrides()
         }
     }

@@ -97,7 +97,7 @@ impl CalibrateCommand {
         let overrides = Overrides {
             seed: self.source.seed,
             replications: self.replications,
-            settings: Vec::new(),
+            ..Overrides::default()
         };
         let calibrated = Experiment::load(&self.out)?.with_overrides(&overrides)?;
         let folder = self.results.unwrap_or_else(|| default_out(&self.out));

@@ -16,7 +16,7 @@ use crate::study::engine::{Engine, Storage};
 
 /// Join the shards that ran with the same --out into the results of one run
 ///
-/// The shards' own --seed, --replications and --set apply unless they are given here.
+/// The shards' own --seed, --replications, --set and --import apply unless they are given here.
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  simeq merge study.toml --out results/study")]
 pub struct MergeCommand {
@@ -49,10 +49,16 @@ impl MergeCommand {
         } else {
             given.settings
         };
+        let imports = if given.imports.is_empty() {
+            usual.imports
+        } else {
+            given.imports
+        };
         let experiment = job.source.load_with(&Overrides {
             seed: given.seed.or(usual.seed),
             replications: given.replications.or(usual.replications),
             settings,
+            imports,
         })?;
         experiment.spare_inputs(Folder::replaceable(&out)?)?;
         let mut study = Study::new(&experiment)?;
@@ -79,6 +85,7 @@ impl MergeCommand {
             Timing::since(started),
             (job.draws || shards.want_draws()).then_some(&engine),
         )?;
+        drop(engine);
         shards.remove()?;
         run::conclude(&results, &out)
     }

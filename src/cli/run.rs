@@ -16,6 +16,7 @@ use crate::{Experiment, Result, Results, RunOptions, run_with};
 #[command(after_help = "Examples:
   simeq run study.toml
   simeq run study.toml --replications 500 --set k=3,10 --out /tmp/trial
+  simeq run study.toml --replications 500 --import mine.csv
   simeq run study.toml --shard 1/2; simeq run study.toml --shard 2/2; simeq merge study.toml")]
 pub struct RunCommand {
     #[command(flatten)]
@@ -56,12 +57,14 @@ fn run_shard(experiment: &Experiment, shard: Shard, out: &Path, draws: bool) -> 
     experiment.spare_inputs(Folder::replaceable(out)?)?;
     let mut study = Study::new(experiment)?;
     console::warn_of_run(&study.about.warnings);
+    let suppliers = experiment.suppliers()?;
     let claim = shard.open(out, &mut study.about.fingerprint)?;
     console::warn(&claim.notice);
 
     let progress = Progress::default();
-    let ran =
-        Engine::new(&study, Storage::Checkpoint(&claim.checkpoint), &progress).run_shard(shard);
+    let ran = Engine::new(&study, Storage::Checkpoint(&claim.checkpoint), &progress)
+        .consulting(suppliers)
+        .run_shard(shard);
     progress.finish();
     ran?;
     shard.mark_done(out, draws)?;

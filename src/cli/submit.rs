@@ -222,6 +222,9 @@ impl SubmitCommand {
                 .iter()
                 .map(|(name, value)| format!("--set={name}={value}")),
         );
+        for path in &overrides.imports {
+            words.push(format!("--import={}", absolute(path)?));
+        }
         if job.draws {
             words.push("--draws".into());
         }

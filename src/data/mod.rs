@@ -17,7 +17,7 @@ mod totals;
 #[cfg(feature = "workbooks")]
 mod workbook;
 
-pub use number::DecimalMark;
+pub use number::{DecimalMark, is_missing};
 pub use sample::{Groups, Sample};
 pub use series::{DataTable, Format, Series, Usage, Wanted};
 pub use table::{Column, Table};

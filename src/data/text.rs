@@ -44,3 +44,17 @@ pub fn decode(bytes: &[u8]) -> String {
 pub fn trim(text: &str) -> &str {
     text.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}' | '\x1a'))
 }
+
+/// Whether a spreadsheet would take the text for a formula, with or without its leading
+/// apostrophes.
+pub fn is_risky(text: &str) -> bool {
+    text.trim_start_matches('\'')
+        .starts_with(['=', '+', '-', '@', '\t', '\r'])
+}
+
+/// The text of a CSV file that simeq wrote, without the apostrophe that guards a risky one.
+pub fn unguarded(text: &str) -> &str {
+    text.strip_prefix('\'')
+        .filter(|rest| is_risky(rest))
+        .unwrap_or(text)
+}

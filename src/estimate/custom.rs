@@ -20,11 +20,7 @@ pub trait Estimator: Send + Sync {
 }
 
 pub(crate) fn method(estimator: Arc<dyn Estimator>, convention: Convention, level: f64) -> Method {
-    let finite_moments = if estimator.has_moments() {
-        FiniteMoments::All
-    } else {
-        FiniteMoments::None
-    };
+    let has_moments = estimator.has_moments();
     let method = Method::new(convention, move |group| {
         let equation = group.only();
         let estimate = observe(equation, convention, level, |observations| {
@@ -32,17 +28,35 @@ pub(crate) fn method(estimator: Arc<dyn Estimator>, convention: Convention, leve
         })?;
         checked(estimate, equation.stated)
     });
-    let mut method = method
+    of_a_user(method, has_moments).objecting(|model, equations| {
+        let is_restricted = !model.equations[equations[0]].restrictions.is_empty();
+        is_restricted.then(|| "a custom estimator is not told of restrictions".into())
+    })
+}
+
+/// What a plan knows of an estimator that is computed outside simeq.
+pub(crate) fn external(convention: Convention, has_moments: bool) -> Method {
+    let mut method = of_a_user(
+        Method::new(convention, |_| Err(Failure::Custom)),
+        has_moments,
+    );
+    method.is_external = true;
+    method
+}
+
+/// A method that may do anything with the rows, and has standard errors or intervals of its own.
+fn of_a_user(mut method: Method, has_moments: bool) -> Method {
+    let finite_moments = if has_moments {
+        FiniteMoments::All
+    } else {
+        FiniteMoments::None
+    };
+    method.may_give_intervals = true;
+    method
         .identified_by(None)
         .finite_moments(finite_moments)
         .reading_rows()
         .corrected(Correction::Replaced("its own"))
-        .objecting(|model, equations| {
-            let is_restricted = !model.equations[equations[0]].restrictions.is_empty();
-            is_restricted.then(|| "a custom estimator is not told of restrictions".into())
-        });
-    method.may_give_intervals = true;
-    method
 }
 
 fn checked(estimate: Estimate, equation: &Equation) -> Result<Estimate, Failure> {

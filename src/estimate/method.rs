@@ -55,6 +55,8 @@ pub struct Method {
     pub needs_rows: bool,
     /// Whether its estimates may come with intervals of their own.
     pub may_give_intervals: bool,
+    /// Whether its estimates come in batches from elsewhere, and not from [`Self::estimate`].
+    pub is_external: bool,
     pub convention: Convention,
     /// What its standard errors are, where `convention` does not say all.
     pub correction: Option<Correction>,
@@ -78,6 +80,7 @@ impl Method {
             finite_moments: FiniteMoments::None,
             needs_rows: !convention.is_classical(),
             may_give_intervals: false,
+            is_external: false,
             convention,
             correction: None,
             searched: None,

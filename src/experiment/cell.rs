@@ -9,12 +9,15 @@ use super::parameters::Parameters;
 use super::plan::{Plan, Request};
 use crate::error::{Error, Result, quoted_list};
 use crate::estimate::leverage::exactly_fitted;
+use crate::external::Batch;
 use crate::limits;
 use crate::simulate::{Sampler, Simulator};
 
 pub const DEFAULT_REPLICATIONS: usize = 10_000;
 
 pub struct Cell {
+    /// Its number in the grid.
+    pub index: usize,
     pub point: Parameters,
     pub simulator: Simulator,
     pub plan: Plan,
@@ -28,17 +31,24 @@ pub struct Cell {
     pub custom_reasons: Arc<CustomReasons>,
 }
 
+impl Cell {
+    /// An empty batch for its samples.
+    pub fn batch(&self) -> Batch {
+        Batch::new(self.index)
+    }
+}
+
 impl Experiment {
     pub(crate) fn cell(&self, index: usize) -> Result<Cell> {
         let point = self
             .grid
             .point(index)
             .map_err(|error| self.quoting(error))?;
-        self.cell_at(&point)
+        self.cell_at(index, &point)
             .map_err(|error| self.in_cell(error, &point))
     }
 
-    fn cell_at(&self, point: &Parameters) -> Result<Cell> {
+    fn cell_at(&self, index: usize, point: &Parameters) -> Result<Cell> {
         let expanded = self.simulated_model(point)?;
         let unscaled = self.unscaled_simulator(point, &expanded, self.sampler())?;
         let request = Request {
@@ -48,6 +58,7 @@ impl Experiment {
             point,
             level: self.readings.level(point)?,
             custom: &self.custom,
+            imported: &self.imports()?.estimators,
             exhaustive: false,
         };
         let plan = Plan::new(&request)?;
@@ -66,11 +77,9 @@ impl Experiment {
             ));
         }
         Ok(Cell {
+            index,
             point: point.clone(),
-            replications: self
-                .overrides
-                .replications
-                .unwrap_or(self.stated_replications(point)?),
+            replications: self.replications(point)?,
             null_offset: self.readings.null_offset(point)?,
             level_is_parameter,
             full_leverage_rows: if plan.needs_rows() {
@@ -82,6 +91,11 @@ impl Experiment {
             simulator,
             plan,
         })
+    }
+
+    pub(super) fn replications(&self, point: &Parameters) -> Result<usize> {
+        let stated = self.stated_replications(point)?;
+        Ok(self.overrides.replications.unwrap_or(stated))
     }
 
     fn stated_replications(&self, point: &Parameters) -> Result<usize> {

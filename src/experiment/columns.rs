@@ -31,3 +31,18 @@ pub fn is_output_column(name: &str) -> bool {
     let measure = name.strip_suffix("_mcse").unwrap_or(name);
     OTHERS.contains(&name) || is_measure(measure)
 }
+
+/// What the status of a draw starts with where there is an estimate, but no standard error.
+pub const NO_STD_ERROR: &str = "no standard error: ";
+
+/// The columns of an estimator's own interval, which make way for parameters of their names.
+pub fn interval_columns(parameters: &[String]) -> [&'static str; 2] {
+    if parameters
+        .iter()
+        .any(|name| name == "lower" || name == "upper")
+    {
+        ["interval_lower", "interval_upper"]
+    } else {
+        ["lower", "upper"]
+    }
+}

@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::custom::CustomMethods;
 use super::file::{ModelFile, Number, OptionalKey, entries, writer};
 use super::grid::Grid;
+use super::imports::Imports;
 use super::parameters::{Parameters, SAMPLE_SIZE, whole};
 use super::planner;
 use super::readings::Readings;
@@ -43,6 +44,7 @@ pub struct Experiment {
     /// What has been worked out, and serves several cells.
     pub(super) models: Mutex<Vec<ExpandedModel>>,
     pub(super) design_data: OnceLock<Option<Arc<DataTable>>>,
+    pub(super) imports: OnceLock<Imports>,
     pub(crate) pilots: Pilots,
 }
 
@@ -65,6 +67,9 @@ pub(crate) struct Overrides {
     pub replications: Option<usize>,
     /// Each parameter's name, and the text of its values.
     pub settings: Vec<(String, String)>,
+    /// Files of other programs' estimates.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub imports: Vec<PathBuf>,
 }
 
 impl Experiment {
@@ -150,6 +155,7 @@ impl Experiment {
             custom: CustomMethods::default(),
             models: Mutex::default(),
             design_data: OnceLock::new(),
+            imports: OnceLock::new(),
             pilots: Pilots::default(),
         })
     }
@@ -164,6 +170,7 @@ impl Experiment {
     /// Replaces the file's number of replications.
     pub fn with_replications(mut self, replications: usize) -> Self {
         self.overrides.replications = Some(replications);
+        self.imports.take();
         self
     }
 
@@ -178,6 +185,7 @@ impl Experiment {
         let settings = &self.overrides.settings;
         self.grid = Grid::new(&self.file.grid, settings).map_err(|error| self.quoting(error))?;
         self.readings = Readings::new(&self.file, &self.specification, &self.grid, settings);
+        self.imports.take();
         Ok(self)
     }
 
@@ -194,6 +202,7 @@ impl Experiment {
     fn with_given_data(self, data: GivenData) -> Self {
         Self {
             data: Some(data),
+            imports: OnceLock::new(),
             design_data: OnceLock::new(),
             pilots: Pilots::default(),
             ..self
@@ -214,6 +223,13 @@ impl Experiment {
         self
     }
 
+    /// Adds to a run the estimates that another program made of its samples, as `--import` does.
+    pub fn with_import(mut self, path: impl Into<PathBuf>) -> Self {
+        self.overrides.imports.push(path.into());
+        self.imports.take();
+        self
+    }
+
     pub(crate) fn with_overrides(mut self, overrides: &Overrides) -> Result<Self> {
         if let Some(seed) = overrides.seed {
             self = self.with_seed(seed);
@@ -223,6 +239,9 @@ impl Experiment {
         }
         for (name, values) in &overrides.settings {
             self = self.with_parameter(name, values)?;
+        }
+        for path in &overrides.imports {
+            self = self.with_import(path);
         }
         Ok(self)
     }

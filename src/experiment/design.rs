@@ -92,6 +92,7 @@ impl Experiment {
             point,
             level: self.readings.level(point)?,
             custom: &CustomMethods::default(),
+            imported: &[],
             exhaustive: false,
         };
         let notes = match Plan::new(&request) {
@@ -248,7 +249,11 @@ impl Experiment {
             .map(|table| table.warnings.clone())
             .unwrap_or_default();
         warnings.extend(self.specification.warnings());
-        warnings.extend(self.readings.warnings.iter().cloned());
+        if self.has_external_methods() {
+            warnings.extend(self.readings.misplaced_keys.iter().cloned());
+        } else {
+            warnings.extend(self.readings.warnings.iter().cloned());
+        }
         let factors = self.specification.factors();
         if factors.iter().any(|(factor, _)| {
             factor

@@ -63,13 +63,16 @@ impl Experiment {
         })
     }
 
-    /// Refuses if any of these paths is, or is a folder that holds, the model file or its data.
+    /// Refuses if any of these paths is, or is a folder that holds, a file that is read.
     pub(crate) fn spare_inputs(&self, replaced: impl IntoIterator<Item = PathBuf>) -> Result<()> {
-        let inputs = [
+        let mut inputs = vec![
             ("the model file", self.path.clone()),
             ("the model's data", self.named_data()),
             ("the data", self.given_path()),
         ];
+        for path in &self.overrides.imports {
+            inputs.push(("the imported estimates", Some(path.clone())));
+        }
         for path in replaced {
             let Ok(path) = path.canonicalize() else {
                 continue;

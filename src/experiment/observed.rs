@@ -359,6 +359,7 @@ impl Experiment {
             point: &point,
             level: self.readings.level(&point)?,
             custom: &self.custom,
+            imported: &[],
             exhaustive: true,
         };
         let mut plan = Plan::new(&request)?;

@@ -7,6 +7,7 @@ use super::readings::ConfidenceLevel;
 use crate::error::{Error, Span};
 
 use crate::estimate::{Convention, Listed, Method};
+use crate::external::{ImportedEstimator, Inquiry, MethodKind};
 use crate::inference::{Subject, TestMethod};
 use crate::model::expand::Scope;
 use crate::model::{CoefficientId, Model};
@@ -88,6 +89,7 @@ pub struct Request<'a> {
     pub point: &'a Parameters,
     pub level: ConfidenceLevel,
     pub custom: &'a CustomMethods,
+    pub imported: &'a [ImportedEstimator],
     /// Whether this is for data, where every coefficient and every test that applies is reported.
     pub exhaustive: bool,
 }
@@ -109,6 +111,30 @@ impl Plan {
 
     pub fn needs_rows(&self) -> bool {
         !self.readers_of_rows().is_empty()
+    }
+
+    /// What the external methods are to be asked.
+    pub fn inquiries(&self) -> Vec<Inquiry<'_>> {
+        let mut inquiries = Vec::new();
+        for estimation in self
+            .estimations
+            .iter()
+            .filter(|estimation| estimation.method.is_external)
+        {
+            for group in &estimation.groups {
+                inquiries.push(Inquiry {
+                    kind: MethodKind::Estimator,
+                    label: &estimation.label,
+                    equation: group.equations[0],
+                    terms: group
+                        .reported
+                        .iter()
+                        .map(|reported| reported.coefficient.term)
+                        .collect(),
+                });
+            }
+        }
+        inquiries
     }
 
     pub fn alpha(&self) -> f64 {

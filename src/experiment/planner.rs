@@ -124,19 +124,62 @@ impl<'a> Planner<'a> {
             }
         }
         for (label, estimator) in &self.request.custom.estimators {
-            if self
-                .plan
-                .estimations
-                .iter()
-                .any(|estimation| estimation.label == *label)
-            {
-                return Err(Error::new(format!("duplicate label `{label}`")));
-            }
+            self.check_estimator_label(label)?;
             let method =
                 estimate::custom::method(estimator.clone(), self.plan.convention, self.plan.level);
             self.add_estimation(label, method, None)?;
         }
+        for imported in self.request.imported {
+            self.check_estimator_label(&imported.label)
+                .map_err(|error| {
+                    error.help(
+                        "give the imported estimator another, or take that one out of `estimators`",
+                    )
+                })?;
+            let model = self.model;
+            let method = estimate::custom::external(self.plan.convention, true);
+            self.add_external(&imported.label, method, |coefficient| {
+                imported.covers(model, coefficient)
+            });
+        }
         Ok(())
+    }
+
+    fn check_estimator_label(&self, label: &str) -> Result<()> {
+        if self
+            .plan
+            .estimations
+            .iter()
+            .any(|estimation| estimation.label == label)
+        {
+            return Err(Error::new(format!("duplicate label `{label}`")));
+        }
+        Ok(())
+    }
+
+    /// An external estimator takes one equation at a time, and refuses none. It gets rows for the
+    /// coefficients that it `covers`.
+    fn add_external(
+        &mut self,
+        label: &str,
+        method: Method,
+        covers: impl Fn(CoefficientId) -> bool,
+    ) {
+        let mut groups = Vec::new();
+        for equation in 0..self.model.equations.len() {
+            let mut group = self.planned_group(vec![equation]);
+            group
+                .reported
+                .retain(|reported| covers(reported.coefficient));
+            if !group.reported.is_empty() {
+                groups.push(group);
+            }
+        }
+        self.plan.estimations.push(Estimation {
+            label: label.to_owned(),
+            method,
+            groups,
+        });
     }
 
     /// `listed` is where the file lists it, if it does.

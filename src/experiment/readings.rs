@@ -34,6 +34,8 @@ pub struct Readings {
     distinguishing: BTreeSet<String>,
     /// Of parameters that seem meant to have an effect, and have none.
     pub warnings: Vec<String>,
+    /// Those of the warnings that are about a parameter with the name of a key.
+    pub misplaced_keys: Vec<String>,
 }
 
 impl Readings {
@@ -66,6 +68,7 @@ impl Readings {
         let axes = grid.axes();
         let mut distinguishing = by_analysis;
         let mut warnings = Vec::new();
+        let mut misplaced_keys = Vec::new();
         for name in grid.names().filter(|name| !read.contains(*name)) {
             let misplaced = misplaced_key(file, name);
             let is_key = misplaced.is_some();
@@ -79,6 +82,9 @@ impl Readings {
             } else if is_key || is_set(name) {
                 warnings.push(format!("nothing reads the parameter `{name}`; {hint}"));
             }
+            if is_key {
+                misplaced_keys.extend(warnings.last().cloned());
+            }
         }
         Self {
             stated_level: analysis.level.clone(),
@@ -87,6 +93,7 @@ impl Readings {
             level_is_parameter,
             distinguishing,
             warnings,
+            misplaced_keys,
         }
     }
 

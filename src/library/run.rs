@@ -112,7 +112,8 @@ fn run_on_current_threads(experiment: &Experiment, options: &RunOptions) -> Resu
 fn run_in_memory(experiment: &Experiment, options: &RunOptions) -> Result<Results> {
     let study = Study::new(experiment)?;
     options.observer.warn(&study.about.warnings);
-    let engine = Engine::new(&study, options.storage_in_memory(), options.observer);
+    let engine = Engine::new(&study, options.storage_in_memory(), options.observer)
+        .consulting(experiment.suppliers()?);
     let mut results = engine.run()?;
     if options.draws {
         let mut draws = Table::new();
@@ -128,6 +129,7 @@ fn run_into(path: &Path, experiment: &Experiment, options: &RunOptions) -> Resul
     let mut study = Study::new(experiment)?;
     options.observer.warn(&study.about.warnings);
 
+    let suppliers = experiment.suppliers()?;
     let mut folder = open_for_run(path, options.draws)?;
     check_verdict_is_free(&folder, &study.about)?;
     let fingerprint = &mut study.about.fingerprint;
@@ -146,7 +148,7 @@ fn run_into(path: &Path, experiment: &Experiment, options: &RunOptions) -> Resul
         .as_ref()
         .map_or(options.storage_in_memory(), Storage::Checkpoint);
 
-    let engine = Engine::new(&study, storage, options.observer);
+    let engine = Engine::new(&study, storage, options.observer).consulting(suppliers);
     let results = engine.run()?;
     publish_run(
         &mut folder,

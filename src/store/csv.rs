@@ -3,21 +3,8 @@
 use std::io::Write;
 
 use super::columns::{Columns, Sheet, Sink};
+use crate::data::text::is_risky;
 use crate::data::{Column, Table};
-
-/// Whether a spreadsheet would take the text for a formula, with or without its leading
-/// apostrophes.
-fn is_risky(text: &str) -> bool {
-    text.trim_start_matches('\'')
-        .starts_with(['=', '+', '-', '@', '\t', '\r'])
-}
-
-/// The text as it was before it was guarded.
-pub fn unguarded(text: &str) -> &str {
-    text.strip_prefix('\'')
-        .filter(|rest| is_risky(rest))
-        .unwrap_or(text)
-}
 
 /// A CSV file being written. The first error ends the writing, and is kept for [`Self::finish`].
 pub struct CsvFile<W: Write> {

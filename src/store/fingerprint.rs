@@ -22,6 +22,8 @@ const EQUATION_ORDER: &str = "equation_order";
 const CUSTOM_ESTIMATORS: &str = "custom_estimators";
 const CUSTOM_TESTS: &str = "custom_tests";
 const DATA_CHECKSUM: &str = "data_checksum";
+/// Those of scripts and of imported estimates, each under its name in words.
+const CHECKSUMS: &str = "checksums";
 
 /// The keys that change no result. The data count by their checksum, and not by their path.
 fn presentation_keys() -> Vec<String> {
@@ -34,7 +36,16 @@ fn presentation_keys() -> Vec<String> {
 fn analysis_keys() -> Vec<String> {
     let mut keys = keys_of::<AnalysisKeys>();
     keys.extend(keys_of::<GridKeys>());
-    keys.extend([SET, PARAMETER_ORDER, CUSTOM_ESTIMATORS, CUSTOM_TESTS].map(str::to_owned));
+    keys.extend(
+        [
+            SET,
+            PARAMETER_ORDER,
+            CUSTOM_ESTIMATORS,
+            CUSTOM_TESTS,
+            CHECKSUMS,
+        ]
+        .map(str::to_owned),
+    );
     keys
 }
 
@@ -103,6 +114,10 @@ impl Fingerprint {
             content.insert(DATA_CHECKSUM.into(), json!(checksum));
         }
 
+        for imported in &experiment.imports()?.estimators {
+            let name = format!("the imported `{}`", imported.label);
+            content.entry(CHECKSUMS).or_insert(json!({}))[name] = json!(imported.checksum());
+        }
         let version = env!("CARGO_PKG_VERSION").to_owned();
         Ok(Self {
             program_versions: BTreeSet::from([version.clone()]),
@@ -162,16 +177,20 @@ impl Fingerprint {
         let new = BTreeMap::from_iter(later.flat(&[]));
         let mut edits = Vec::new();
         for (path, now) in &new {
-            match old.get(path) {
-                None => edits.push(format!("{path} = {now} is new")),
-                Some(before) if before == now => {}
-                Some(_) if path == DATA_CHECKSUM => edits.push("the data changed".into()),
-                Some(before) => edits.push(format!("{path} was {before} and is {now}")),
+            match (old.get(path), checked_input(path)) {
+                (Some(before), _) if before == now => {}
+                (None, Some(input)) => edits.push(format!("{input} is new")),
+                (None, None) => edits.push(format!("{path} = {now} is new")),
+                (Some(_), Some(input)) => edits.push(format!("{input} changed")),
+                (Some(_), None) if path == DATA_CHECKSUM => edits.push("the data changed".into()),
+                (Some(before), None) => edits.push(format!("{path} was {before} and is {now}")),
             }
         }
         for (path, before) in &old {
-            if !new.contains_key(path) {
-                edits.push(format!("{path} = {before} is gone"));
+            match (new.get(path), checked_input(path)) {
+                (Some(_), _) => {}
+                (None, Some(input)) => edits.push(format!("{input} is gone")),
+                (None, None) => edits.push(format!("{path} = {before} is gone")),
             }
         }
         if edits.is_empty() && self.wishart_order() != later.wishart_order() {
@@ -230,6 +249,11 @@ impl Fingerprint {
                 .as_bytes(),
         )
     }
+}
+
+/// The script or the import whose checksum is under this path, if one is.
+fn checked_input(path: &str) -> Option<&str> {
+    path.strip_prefix(CHECKSUMS)?.strip_prefix('.')
 }
 
 /// The value of a `--set`: a number, a list of numbers, or else its text.

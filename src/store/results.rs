@@ -4,12 +4,10 @@ use serde::{Deserialize, Serialize};
 
 use super::Fingerprint;
 use crate::data::Table;
+use crate::experiment::columns::NO_STD_ERROR;
 use crate::experiment::reporting::TableLayout;
 use crate::measures::{self, Histogram, Measure, MeasureDefinition};
 use crate::simulate::Strength;
-
-/// What the reason starts with where a replication gave an estimate, but no standard error.
-pub(crate) const NO_STD_ERROR: &str = "no standard error: ";
 
 /// The results of an experiment. Displaying them gives the tables that `simeq run` prints.
 #[derive(Debug)]

@@ -5,13 +5,13 @@ use std::path::Path;
 
 use serde_json::Value;
 
-use super::csv::unguarded;
 use super::folder::MANIFEST;
 use super::json::read_json;
 use super::manifest::{CellEntry, MethodLabel, RunManifest, Timing};
 use super::results::{CellResults, Results, Row, number_text};
 use super::run_tables::{HISTOGRAMS, SUMMARY, TESTS};
 use crate::data::text;
+use crate::data::text::unguarded;
 use crate::error::{Error, Result};
 use crate::experiment::columns::CASE;
 use crate::limits;

@@ -10,7 +10,7 @@ use super::results::{Results, Row};
 use super::verdict::{VERDICT, Verdict};
 use crate::data::Table;
 use crate::estimate::Interval;
-use crate::experiment::columns::CASE;
+use crate::experiment::columns::{CASE, interval_columns};
 use crate::measures::{self, Histogram};
 
 pub const SUMMARY: &str = "summary.csv";
@@ -175,8 +175,9 @@ pub fn draw_columns<'a>(
     columns.text("status", |row| &row.item.status);
     columns.number("truth", |row| row.item.truth);
     if with_intervals {
-        columns.number("lower", |row| row.item.interval.lower);
-        columns.number("upper", |row| row.item.interval.upper);
+        let [lower, upper] = interval_columns(parameters);
+        columns.number(lower, |row| row.item.interval.lower);
+        columns.number(upper, |row| row.item.interval.upper);
     }
     columns
 }

@@ -8,6 +8,7 @@ use super::recorded::Recorded;
 use crate::estimate::Interval;
 use crate::experiment::cell::Cell;
 use crate::experiment::plan::{Estimation, Testing};
+use crate::external::Inquiry;
 use crate::inference::Subject;
 use crate::model::CoefficientId;
 use crate::store::block::Block;
@@ -17,6 +18,8 @@ pub struct Channels<'a> {
     /// In the order in which a replication works through the plan.
     pub estimates: Vec<EstimateRow<'a>>,
     pub tests: Vec<TestRow<'a>>,
+    /// Those of these rows that external methods fill.
+    pub external: Vec<ExternalRows<'a>>,
     pub count: usize,
 }
 
@@ -36,6 +39,17 @@ pub struct TestRow<'a> {
     pub testing: &'a Testing,
     pub subject: Subject,
     pub channel: usize,
+}
+
+/// Where the answers to an inquiry go, in their order.
+pub struct ExternalRows<'a> {
+    pub inquiry: Inquiry<'a>,
+    pub places: Vec<AnswerPlace>,
+}
+
+pub struct AnswerPlace {
+    pub channel: usize,
+    pub interval_channel: Option<usize>,
 }
 
 impl<'a> Channels<'a> {
@@ -79,12 +93,32 @@ impl<'a> Channels<'a> {
                 row.interval_channel = Some(take(2));
             }
         }
-        Self {
+        let mut channels = Self {
             cell,
             estimates,
             tests,
+            external: Vec::new(),
             count,
+        };
+        for inquiry in cell.plan.inquiries() {
+            let places = channels.places(&inquiry);
+            channels.external.push(ExternalRows { inquiry, places });
         }
+        channels
+    }
+
+    fn places(&self, inquiry: &Inquiry) -> Vec<AnswerPlace> {
+        let mut places = Vec::new();
+        for row in &self.estimates {
+            if row.estimation.label == inquiry.label && row.coefficient.equation == inquiry.equation
+            {
+                places.push(AnswerPlace {
+                    channel: row.channel,
+                    interval_channel: row.interval_channel,
+                });
+            }
+        }
+        places
     }
 }
 
@@ -95,6 +129,13 @@ pub fn recorded(block: &Block, channel: usize, i: usize) -> Recorded {
         first: block.value(channel, i),
         second: block.value(channel + 1, i),
     }
+}
+
+/// Puts that there.
+#[inline]
+pub fn record(block: &mut Block, channel: usize, i: usize, recorded: Recorded) {
+    block.set(channel, i, recorded.first);
+    block.set(channel + 1, i, recorded.second);
 }
 
 impl EstimateRow<'_> {

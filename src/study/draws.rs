@@ -3,8 +3,8 @@
 use super::channels::{Channels, EstimateRow, recorded};
 use crate::estimate::Interval;
 use crate::experiment::cell::Cell;
+use crate::experiment::columns::NO_STD_ERROR;
 use crate::store::block::{Block, Blocks};
-use crate::store::results::NO_STD_ERROR;
 use crate::store::run_tables::Draw;
 
 /// Each estimate of the first `count` replications.

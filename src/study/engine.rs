@@ -19,6 +19,7 @@ use super::precision::{FIRST_ROUND, next_goal};
 use super::replicate::Worker;
 use super::summary::summarise;
 use crate::error::{Error, Result};
+use crate::external::Suppliers;
 use crate::observer::Observer;
 use crate::store::block::{Block, Blocks};
 use crate::store::columns::Sink;
@@ -46,6 +47,7 @@ pub struct Engine<'a> {
     study: &'a Study<'a>,
     storage: Storage<'a>,
     observer: &'a dyn Observer,
+    suppliers: Suppliers<'a>,
     /// The blocks of each cell under [`Storage::Memory`].
     in_memory: Mutex<BTreeMap<usize, Blocks>>,
     failed: AtomicBool,
@@ -73,9 +75,15 @@ impl<'a> Engine<'a> {
             study,
             storage,
             observer,
+            suppliers: Suppliers::default(),
             in_memory: Mutex::default(),
             failed: AtomicBool::new(false),
         }
+    }
+
+    /// Whom to ask for the external methods. Merging needs no one.
+    pub fn consulting(self, suppliers: Suppliers<'a>) -> Self {
+        Self { suppliers, ..self }
     }
 
     /// Runs every cell. If the observer cancels, what was done is checkpointed.
@@ -112,7 +120,11 @@ impl<'a> Engine<'a> {
 
     /// Writes each stored replication of each cell.
     pub fn write_draws(&self, results: &Results, sink: &mut impl Sink) -> Result<()> {
-        let with_intervals = !self.study.experiment.custom.estimators.is_empty();
+        let with_intervals = self
+            .study
+            .outlines
+            .iter()
+            .any(|outline| outline.has_own_intervals);
         for (index, done) in results.cells.iter().enumerate() {
             let cell = self.study.experiment.cell(index)?;
             let channels = Channels::new(&cell);
@@ -318,11 +330,13 @@ impl<'a> Engine<'a> {
             };
             let started = Instant::now();
             let worker = worker.get_or_insert_with(|| Worker::new(round.channels));
-            let block = worker.block(claimed.clone()).map_err(|error| {
-                self.study
-                    .experiment
-                    .in_cell(error, &round.channels.cell.point)
-            })?;
+            let block = worker
+                .block(claimed.clone(), &self.suppliers)
+                .map_err(|error| {
+                    self.study
+                        .experiment
+                        .in_cell(error, &round.channels.cell.point)
+                })?;
             if started.elapsed() < BLOCK_TIME && claimed.len() == size {
                 size *= 2;
             }

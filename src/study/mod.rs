@@ -2,6 +2,7 @@
 
 mod brief;
 mod channels;
+mod consult;
 mod corrections;
 mod draws;
 pub mod engine;

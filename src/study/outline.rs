@@ -36,6 +36,8 @@ pub struct Study<'a> {
 pub struct Outline {
     pub replications: usize,
     pub channels: usize,
+    /// Whether an estimator may give intervals of its own.
+    pub has_own_intervals: bool,
     pub strengths: Vec<Strength>,
     /// The number of clusters of each variable that covariances cluster by.
     pub clusters: Vec<usize>,
@@ -109,10 +111,13 @@ impl<'a> Study<'a> {
 
         fingerprint.corrections = remarks.corrections.into_iter().map(str::to_owned).collect();
         let mut warnings = experiment.design_warnings()?;
-        warnings.extend(twins::warning(
-            experiment,
-            outlines.iter().map(|outline| outline.signature),
-        )?);
+        if !experiment.has_external_methods() {
+            warnings.extend(twins::warning(
+                experiment,
+                outlines.iter().map(|outline| outline.signature),
+            )?);
+        }
+        warnings.extend(experiment.imports()?.warnings.iter().cloned());
         warnings.extend(remarks.warnings);
         let verdict =
             brief(experiment, &mut warnings).map_err(|error| experiment.quoting(error))?;
@@ -258,6 +263,11 @@ impl Checker<'_> {
         let outline = Outline {
             replications: cell.replications,
             channels: channels.count,
+            has_own_intervals: cell
+                .plan
+                .estimations
+                .iter()
+                .any(|estimation| estimation.method.may_give_intervals),
             strengths: cell
                 .simulator
                 .strengths(&self.experiment.pilots, self.effort.pilot_rows(cell))?,

@@ -4,7 +4,7 @@
 //! verdict. A failure is NaN and the code of its reason. An estimate without a standard error has
 //! minus one less that code in the error's place.
 
-use crate::estimate::{Estimate, FactoredSample, Failure};
+use crate::estimate::{Estimate, FactoredSample, Failure, Interval};
 use crate::experiment::custom::CustomReasons;
 use crate::inference::Tested;
 
@@ -84,17 +84,33 @@ impl Recorded {
         }
     }
 
+    #[inline]
+    pub fn of_value(estimate: RecordedEstimate) -> Self {
+        Self {
+            first: estimate.value,
+            second: estimate
+                .std_error
+                .unwrap_or_else(|reason| -1.0 - reason.code as f64),
+        }
+    }
+
+    pub fn of_interval(interval: Interval) -> Self {
+        Self {
+            first: interval.lower,
+            second: interval.upper,
+        }
+    }
+
     /// The coefficient at this place in an estimate.
     #[inline]
     pub fn of_estimate(estimate: &Estimate, place: usize) -> Self {
-        let second = match estimate.lacks_errors {
-            None => estimate.std_error(place),
-            Some(failure) => -1.0 - failure.code() as f64,
-        };
-        Self {
-            first: estimate.coefficients[place],
-            second,
-        }
+        Self::of_value(RecordedEstimate {
+            value: estimate.coefficients[place],
+            std_error: match estimate.lacks_errors {
+                None => Ok(estimate.std_error(place)),
+                Some(failure) => Err(Reason::built_in(failure)),
+            },
+        })
     }
 
     #[inline]

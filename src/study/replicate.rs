@@ -2,13 +2,15 @@
 
 use std::ops::Range;
 
-use super::channels::{Channels, EstimateRow, TestRow};
+use super::channels::{Channels, EstimateRow, TestRow, record};
+use super::consult::consult;
 use super::recorded::{Reason, Recorded};
 use crate::error::Result;
 use crate::estimate::leverage::Trimmings;
 use crate::estimate::{Estimate, FactoredSample, Failure, Interval};
 use crate::experiment::cell::Cell;
 use crate::experiment::plan::PlannedGroup;
+use crate::external::{Batch, Suppliers};
 use crate::inference::{TestInput, Tested};
 use crate::numeric::Matrix;
 use crate::store::block::Block;
@@ -17,6 +19,8 @@ use crate::store::block::Block;
 pub struct Worker<'a> {
     channels: &'a Channels<'a>,
     factored: FactoredSample<'a>,
+    /// The samples that the external methods have yet to see; `None` if there are no such methods.
+    batch: Option<Batch>,
 }
 
 impl<'a> Worker<'a> {
@@ -25,49 +29,70 @@ impl<'a> Worker<'a> {
         Self {
             channels,
             factored: FactoredSample::new(&simulator.model, simulator.blank_sample()),
+            batch: (!channels.external.is_empty()).then(|| channels.cell.batch()),
         }
     }
 
     /// Runs a range of replications, counted from 0.
-    pub fn block(&mut self, range: Range<usize>) -> Result<Block> {
+    pub fn block(&mut self, range: Range<usize>, suppliers: &Suppliers) -> Result<Block> {
         let mut block = Block::new(range.clone(), self.channels.count);
-        for (place, replication) in range.enumerate() {
-            self.replicate(replication as u64 + 1, &mut block, place)?;
+        for (place, replication) in range.clone().enumerate() {
+            self.replicate(replication + 1, &mut block, place)?;
+            if let Some(batch) = &mut self.batch
+                && replication + 1 == range.end
+            {
+                consult(suppliers, self.channels, batch, &mut block)?;
+                batch.clear();
+            }
         }
         Ok(block)
     }
 
     /// Runs a replication, counted from 1, and records it at a place in the block.
-    fn replicate(&mut self, number: u64, block: &mut Block, place: usize) -> Result<()> {
+    fn replicate(&mut self, number: usize, block: &mut Block, place: usize) -> Result<()> {
         let Channels {
             cell,
             estimates,
             tests,
             ..
         } = self.channels;
-        let random_truth = cell.simulator.draw(number, &mut self.factored.sample)?;
+        let random_truth = cell
+            .simulator
+            .draw(number as u64, &mut self.factored.sample)?;
         let truth = random_truth.as_deref().unwrap_or(cell.simulator.truth());
+        if let Some(batch) = &mut self.batch {
+            batch.push(number);
+        }
+        if random_truth.is_some() {
+            for row in estimates {
+                if let Some(channel) = row.truth_channel {
+                    block.set(
+                        channel,
+                        place,
+                        truth[self.factored.model.place(row.coefficient)],
+                    );
+                }
+            }
+        }
         self.factored.refresh();
         let trimmings = (cell.full_leverage_rows > 0).then(|| Trimmings::new(&self.factored));
         let mut replication = Replication {
             cell,
             factored: &self.factored,
             trimmings: trimmings.as_ref(),
-            truth,
             block,
             place,
         };
 
         let mut rows = estimates.as_slice();
-        for group in cell
-            .plan
-            .estimations
-            .iter()
-            .flat_map(|estimation| &estimation.groups)
-        {
-            let (own, rest) = rows.split_at(group.reported.len());
-            replication.estimate(group, own);
-            rows = rest;
+        for estimation in &cell.plan.estimations {
+            for group in &estimation.groups {
+                let (own, rest) = rows.split_at(group.reported.len());
+                if !estimation.method.is_external {
+                    replication.estimate(group, own);
+                }
+                rows = rest;
+            }
         }
         if !tests.is_empty() {
             let null = Matrix::vector(truth.len(), |i| truth[i] + cell.null_offset);
@@ -85,7 +110,7 @@ struct Replication<'a> {
     factored: &'a FactoredSample<'a>,
     /// `None` unless the design has rows of leverage one.
     trimmings: Option<&'a Trimmings<'a>>,
-    truth: &'a [f64],
+
     block: &'a mut Block,
     place: usize,
 }
@@ -93,8 +118,7 @@ struct Replication<'a> {
 impl Replication<'_> {
     #[inline]
     fn record(&mut self, channel: usize, recorded: Recorded) {
-        self.block.set(channel, self.place, recorded.first);
-        self.block.set(channel + 1, self.place, recorded.second);
+        record(self.block, channel, self.place, recorded);
     }
 
     fn reason(&self, failure: Failure) -> Reason {
@@ -132,21 +156,13 @@ impl Replication<'_> {
             Ok(estimate) => self.record(row.channel, Recorded::of_estimate(estimate, place)),
             Err(reason) => self.record(row.channel, Recorded::of_failure(reason)),
         }
-        if let Some(channel) = row.truth_channel {
-            let truth = self.truth[self.factored.model.place(row.coefficient)];
-            self.block.set(channel, self.place, truth);
-        }
         if let Some(channel) = row.interval_channel {
             let own = outcome
                 .ok()
                 .and_then(|estimate| estimate.own_interval(place));
-            let Interval { lower, upper } = own.unwrap_or(Interval::UNDEFINED);
             self.record(
                 channel,
-                Recorded {
-                    first: lower,
-                    second: upper,
-                },
+                Recorded::of_interval(own.unwrap_or(Interval::UNDEFINED)),
             );
         }
     }

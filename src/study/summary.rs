@@ -8,10 +8,11 @@ use rayon::prelude::*;
 use super::channels::{Channels, EstimateRow, TestRow, recorded};
 use super::recorded::Reason;
 use crate::experiment::cell::Cell;
+use crate::experiment::columns::NO_STD_ERROR;
 use crate::measures::{self, Histogram, Measure, Outcomes, Values};
 use crate::numeric::distribution::two_sided_critical;
 use crate::store::block::Blocks;
-use crate::store::results::{NO_STD_ERROR, Row};
+use crate::store::results::Row;
 
 /// The replications of all rows that are summarised at one time. Each takes up to four numbers.
 const AT_ONE_TIME: usize = 6_000_000;

@@ -1,0 +1,15 @@
+//! Estimators and tests that are computed outside simeq: by a script, by a function of the Python
+//! package, or beforehand into a file.
+//!
+//! All work the same way. Samples are gathered in a [`Batch`], a [`Supplier`] is put an [`Inquiry`]
+//! about them, and its [`Answer`]s are recorded as a built-in method's results are.
+
+mod answer;
+mod batch;
+mod imported;
+mod supplier;
+
+pub use answer::{Answer, one_line};
+pub use batch::Batch;
+pub use imported::{EstimateKey, ImportedEstimator};
+pub use supplier::{Inquiry, MethodKind, Suppliers};
