@@ -58,6 +58,7 @@ pub fn check(experiment: &Experiment) -> Result<Analysis> {
         title: experiment.title(),
         ..Analysis::default()
     };
+    experiment.scripts()?;
     let added = if experiment.is_simulation() {
         analysis.add_design(experiment)
     } else if experiment.has_data() {

@@ -1,7 +1,7 @@
 //! Bounds on input, far above real use, past which simeq refuses instead of running out of
 //! memory or stack. docs/file-format.md lists them.
 
-/// Bytes in a model file.
+/// Bytes in a model file, or in a script.
 pub const FILE_BYTES: u64 = 4 << 20;
 /// Levels of parentheses, calls and signs in an expression.
 pub const NESTING: usize = 64;

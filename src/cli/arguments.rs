@@ -69,6 +69,14 @@ impl ModelArguments {
     }
 }
 
+/// The permission without which no file runs code.
+#[derive(Args)]
+pub struct ScriptPermission {
+    /// Run the Python and R scripts that the file lists as estimators or tests
+    #[arg(long)]
+    pub allow_scripts: bool,
+}
+
 /// What `run`, `merge` and `submit` share.
 #[derive(Args)]
 pub struct Job {
@@ -89,9 +97,16 @@ pub struct Job {
     /// Add another program's estimates of these samples, in the layout of draws.csv; may be repeated
     #[arg(long = "import", value_name = "FILE.csv")]
     imports: Vec<PathBuf>,
+    #[command(flatten)]
+    pub scripts: ScriptPermission,
 }
 
 impl Job {
+    pub fn load(&self, overrides: &Overrides) -> Result<Experiment> {
+        let experiment = self.source.load_with(overrides)?;
+        Ok(experiment.with_scripts_allowed(self.scripts.allow_scripts))
+    }
+
     pub fn out(&self) -> PathBuf {
         self.out
             .clone()

@@ -130,6 +130,15 @@ impl Observer for Progress {
         warn_of_run(warnings);
     }
 
+    fn relay(&self, text: &str) {
+        let lines: Vec<_> = text.lines().map(printable).collect();
+        let show = || say(&lines.join("\n"));
+        match self.bar.get() {
+            Some(bar) => bar.suspend(show),
+            None => show(),
+        }
+    }
+
     fn start(&self, replications: usize) {
         self.interrupted.get_or_init(interruption);
         self.bar

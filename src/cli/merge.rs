@@ -54,7 +54,7 @@ impl MergeCommand {
         } else {
             given.imports
         };
-        let experiment = job.source.load_with(&Overrides {
+        let experiment = job.load(&Overrides {
             seed: given.seed.or(usual.seed),
             replications: given.replications.or(usual.replications),
             settings,

@@ -30,7 +30,7 @@ impl RunCommand {
     pub fn execute(self) -> Result<Status> {
         let job = &self.job;
         super::arguments::start_threads(job.threads)?;
-        let experiment = job.source.load_with(&job.overrides())?;
+        let experiment = job.load(&job.overrides())?;
         if let Some(shard) = self.shard {
             return run_shard(&experiment, shard, &job.out(), job.draws);
         }
@@ -57,11 +57,10 @@ fn run_shard(experiment: &Experiment, shard: Shard, out: &Path, draws: bool) -> 
     experiment.spare_inputs(Folder::replaceable(out)?)?;
     let mut study = Study::new(experiment)?;
     console::warn_of_run(&study.about.warnings);
-    let suppliers = experiment.suppliers()?;
+    let progress = Progress::default();
+    let suppliers = experiment.suppliers(&progress)?;
     let claim = shard.open(out, &mut study.about.fingerprint)?;
     console::warn(&claim.notice);
-
-    let progress = Progress::default();
     let ran = Engine::new(&study, Storage::Checkpoint(&claim.checkpoint), &progress)
         .consulting(suppliers)
         .run_shard(shard);

@@ -106,7 +106,8 @@ impl SubmitCommand {
             return Err(Error::new("simeq sets sbatch's --array itself").help("use --shards"));
         }
         let out = self.job.out();
-        let experiment = self.job.source.load_with(&self.job.overrides())?;
+        let experiment = self.job.load(&self.job.overrides())?;
+        experiment.check_scripts_allowed()?;
         let study = Study::new(&experiment)?;
         console::warn_of_run(&study.about.warnings);
         let fingerprint = &study.about.fingerprint;
@@ -224,6 +225,9 @@ impl SubmitCommand {
         );
         for path in &overrides.imports {
             words.push(format!("--import={}", absolute(path)?));
+        }
+        if job.scripts.allow_scripts && matches!(task, Task::Run(_)) {
+            words.push("--allow-scripts".into());
         }
         if job.draws {
             words.push("--draws".into());

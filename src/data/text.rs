@@ -1,6 +1,9 @@
 //! The encodings that people's text files come in.
 
 use std::borrow::Cow;
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
@@ -29,6 +32,21 @@ pub fn eight_bit(bytes: &[u8]) -> Cow<'_, str> {
         |_| WINDOWS_1252.decode_without_bom_handling(bytes).0,
         Cow::Borrowed,
     )
+}
+
+/// The [decoded](decode) text of a file that may have at most so many bytes.
+pub fn read(path: &Path, most_bytes: u64) -> io::Result<String> {
+    let mut bytes = Vec::new();
+    File::open(path)?
+        .take(most_bytes + 1)
+        .read_to_end(&mut bytes)?;
+    if bytes.len() as u64 > most_bytes {
+        return Err(io::Error::other(format!(
+            "such a file may not exceed the limit of {} MB",
+            most_bytes >> 20
+        )));
+    }
+    Ok(decode(&bytes))
 }
 
 /// A whole file's text, with every line ending as a line feed.

@@ -137,6 +137,14 @@ impl<'a> Observations<'a> {
     }
 }
 
+/// The seed of a user's method, from the key that a sample has for methods.
+pub(crate) fn own_seed(key: Key, equation: usize) -> u64 {
+    key.child(Key::label("custom"))
+        .child(equation as u64)
+        .generator()
+        .word()
+}
+
 /// Calls a custom method with an equation's observations, and leaves its reason for failing with
 /// the sample.
 pub(crate) fn observe<T>(
@@ -149,12 +157,7 @@ pub(crate) fn observe<T>(
         factored, stated, ..
     } = equation;
     let sample = equation.sample();
-    let seed = sample
-        .key
-        .child(Key::label("custom"))
-        .child(equation.index as u64)
-        .generator()
-        .word();
+    let seed = own_seed(sample.key, equation.index);
     let mut observations = Observations {
         equation: &stated.name,
         level,

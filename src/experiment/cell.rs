@@ -7,9 +7,10 @@ use super::custom::CustomReasons;
 use super::definition::Experiment;
 use super::parameters::Parameters;
 use super::plan::{Plan, Request};
+use crate::data::Sample;
 use crate::error::{Error, Result, quoted_list};
 use crate::estimate::leverage::exactly_fitted;
-use crate::external::Batch;
+use crate::external::{Batch, BatchSetting, BatchVariable};
 use crate::limits;
 use crate::simulate::{Sampler, Simulator};
 
@@ -18,6 +19,8 @@ pub const DEFAULT_REPLICATIONS: usize = 10_000;
 pub struct Cell {
     /// Its number in the grid.
     pub index: usize,
+    /// In words, by the axes; nothing outside a grid.
+    pub description: String,
     pub point: Parameters,
     pub simulator: Simulator,
     pub plan: Plan,
@@ -33,8 +36,43 @@ pub struct Cell {
 
 impl Cell {
     /// An empty batch for its samples.
-    pub fn batch(&self) -> Batch {
-        Batch::new(self.index)
+    pub fn batch(&self) -> Batch<'_> {
+        let simulator = &self.simulator;
+        let mut variables = Vec::new();
+        for name in simulator.variable_names() {
+            variables.push(BatchVariable { name, labels: None });
+        }
+        Batch::new(BatchSetting {
+            model: &simulator.model,
+            cell: self.index,
+            description: &self.description,
+            case: self.point.case.as_deref(),
+            parameters: self.point.pairs(),
+            level: self.plan.level,
+            n: simulator.design.n.value,
+            variables,
+        })
+    }
+
+    /// Adds a sample that was drawn with these true coefficients.
+    pub fn add_to(&self, batch: &mut Batch, replication: usize, sample: &Sample, truth: &[f64]) {
+        let variables = self.simulator.named_columns(sample).into_iter();
+        batch.push(
+            replication,
+            sample,
+            variables.map(|(_, values)| &values[values.len() - sample.n..]),
+            truth.iter().map(|value| value + self.null_offset),
+        );
+    }
+
+    /// A batch of one replication, counted from 1.
+    pub fn batch_of(&self, replication: usize) -> Result<Batch<'_>> {
+        let mut sample = self.simulator.blank_sample();
+        let random_truth = self.simulator.draw(replication as u64, &mut sample)?;
+        let truth = random_truth.as_deref().unwrap_or(self.simulator.truth());
+        let mut batch = self.batch();
+        self.add_to(&mut batch, replication, &sample, truth);
+        Ok(batch)
     }
 }
 
@@ -78,6 +116,7 @@ impl Experiment {
         }
         Ok(Cell {
             index,
+            description: self.grid.describe(point),
             point: point.clone(),
             replications: self.replications(point)?,
             null_offset: self.readings.null_offset(point)?,

@@ -1,6 +1,5 @@
 //! An experiment, and the changes that a caller may make to it.
 
-use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, OnceLock};
 
@@ -17,6 +16,7 @@ use super::specification;
 use crate::data::{DataTable, Table, text};
 use crate::error::{Error, Result, Source};
 use crate::estimate::custom::Estimator;
+use crate::external::Script;
 use crate::inference::custom::Test;
 use crate::limits;
 use crate::model::Model;
@@ -41,10 +41,12 @@ pub struct Experiment {
     pub(crate) overrides: Overrides,
     pub(crate) seed: u64,
     pub(crate) custom: CustomMethods,
+    pub(crate) allows_scripts: bool,
     /// What has been worked out, and serves several cells.
     pub(super) models: Mutex<Vec<ExpandedModel>>,
     pub(super) design_data: OnceLock<Option<Arc<DataTable>>>,
     pub(super) imports: OnceLock<Imports>,
+    pub(super) scripts: OnceLock<Vec<Script>>,
     pub(crate) pilots: Pilots,
 }
 
@@ -76,20 +78,10 @@ impl Experiment {
     /// Reads a model file.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
-        let mut bytes = Vec::new();
-        std::fs::File::open(path)
-            .and_then(|file| file.take(limits::FILE_BYTES + 1).read_to_end(&mut bytes))
-            .map_err(|cause| Error::io("read", path, cause))?;
-        if bytes.len() as u64 > limits::FILE_BYTES {
-            let cause = format!(
-                "a model file may not exceed the limit of {} MB",
-                limits::FILE_BYTES >> 20
-            );
-            return Err(Error::io("read", path, cause));
-        }
         let source = Source {
             name: path.display().to_string(),
-            text: text::decode(&bytes),
+            text: text::read(path, limits::FILE_BYTES)
+                .map_err(|cause| Error::io("read", path, cause))?,
         };
         Ok(Self {
             path: Some(path.to_owned()),
@@ -153,6 +145,8 @@ impl Experiment {
             grid,
             overrides: Overrides::default(),
             custom: CustomMethods::default(),
+            allows_scripts: false,
+            scripts: OnceLock::new(),
             models: Mutex::default(),
             design_data: OnceLock::new(),
             imports: OnceLock::new(),
@@ -220,6 +214,13 @@ impl Experiment {
     /// Adds a test of one's own, which tables call `label`.
     pub fn with_test(mut self, label: &str, test: impl Test + 'static) -> Self {
         self.custom.tests.push((label.to_owned(), Arc::new(test)));
+        self
+    }
+
+    /// Whether the scripts that the file lists may run, as with `--allow-scripts`. They are code,
+    /// and can do whatever the program can.
+    pub fn with_scripts_allowed(mut self, is_allowed: bool) -> Self {
+        self.allows_scripts = is_allowed;
         self
     }
 

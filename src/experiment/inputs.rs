@@ -19,9 +19,13 @@ impl Experiment {
         }
     }
 
-    /// The data that the file itself names, relative to its folder.
+    /// The data that the file itself names.
     fn named_data(&self) -> Option<PathBuf> {
-        let text = self.file.model.data.value()?;
+        Some(self.beside_the_file(self.file.model.data.value()?))
+    }
+
+    /// A path that the file has, which is relative to its folder.
+    pub(super) fn beside_the_file(&self, text: &str) -> PathBuf {
         let folder = self
             .path
             .as_deref()
@@ -30,11 +34,11 @@ impl Experiment {
         let written = folder.join(text);
         // A file written on Windows may separate folders by backslashes.
         let mended = folder.join(text.replace('\\', "/"));
-        Some(if !written.exists() && mended.exists() {
+        if !written.exists() && mended.exists() {
             mended
         } else {
             written
-        })
+        }
     }
 
     /// The wanted columns of the data and, if it `keeps_others`, the rest too.
@@ -70,6 +74,9 @@ impl Experiment {
             ("the model's data", self.named_data()),
             ("the data", self.given_path()),
         ];
+        for script in self.named_scripts() {
+            inputs.push(("a script", Some(self.beside_the_file(&script.value))));
+        }
         for path in &self.overrides.imports {
             inputs.push(("the imported estimates", Some(path.clone())));
         }

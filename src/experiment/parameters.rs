@@ -27,6 +27,13 @@ impl Parameters {
         self.values.get(name).copied()
     }
 
+    pub fn pairs(&self) -> Vec<(&str, f64)> {
+        self.values
+            .iter()
+            .map(|(name, value)| (name.as_str(), *value))
+            .collect()
+    }
+
     /// `expr` with the parameters, `indices` and pi put in. Other names must be among `keeps`.
     pub fn resolve(&self, expr: &Expr, indices: &[(&str, usize)], keeps: &[&str]) -> Result<Expr> {
         expr.substitute(&mut |variable| {

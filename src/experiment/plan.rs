@@ -131,6 +131,22 @@ impl Plan {
                         .iter()
                         .map(|reported| reported.coefficient.term)
                         .collect(),
+                    convention: estimation.method.convention,
+                });
+            }
+        }
+        for testing in self.tests.iter().filter(|testing| testing.test.is_external) {
+            for equation in testing
+                .subjects
+                .iter()
+                .filter_map(|subject| subject.equation)
+            {
+                inquiries.push(Inquiry {
+                    kind: MethodKind::Test,
+                    label: &testing.label,
+                    equation,
+                    terms: Vec::new(),
+                    convention: testing.test.convention,
                 });
             }
         }

@@ -1,6 +1,6 @@
 //! Makes a plan, and says what is left out of it and why.
 
-use super::file::{AnalysisKeys, Catalogued, Given, MethodEntry, items};
+use super::file::{AnalysisKeys, Catalogued, Given, MethodEntry, OptionalKey, items};
 use super::focus::{focus, with_true_values};
 use super::options::{convention, options};
 use super::plan::{Estimation, Idle, Plan, PlannedGroup, Reported, Request, Testing};
@@ -38,9 +38,13 @@ fn check_labels_of<E: Catalogued>(methods: &[Given<MethodEntry<E>>]) -> Result<(
             .iter()
             .any(|earlier| earlier.value.label() == label)
         {
-            let name = method.value.entry.name();
-            let help =
-                format!("give one of them its own: {{ name = \"{name}\", label = \"{name}_2\" }}");
+            let help = match method.value.entry {
+                Some(entry) => format!(
+                    "give one of them its own: {{ name = \"{0}\", label = \"{0}_2\" }}",
+                    entry.name()
+                ),
+                None => format!("give the script its own: label = \"{label}_2\""),
+            };
             return Err(method
                 .fault(format!("duplicate label `{label}`"))
                 .help(help));
@@ -97,7 +101,7 @@ impl<'a> Planner<'a> {
     fn options<E: Catalogued>(&self, method: &MethodEntry<E>) -> Result<Options> {
         options(
             &method.keys,
-            method.entry.options(),
+            method.entry.map_or(&[], E::options),
             self.plan.convention,
             self.model,
             self.request.point,
@@ -114,12 +118,12 @@ impl<'a> Planner<'a> {
         match &self.request.keys.estimators {
             Some(listed) => {
                 for estimator in &listed.value {
-                    self.add_built_in(&estimator.value, Some(&estimator.span))?;
+                    self.add_listed(&estimator.value, Some(&estimator.span))?;
                 }
             }
             None => {
                 for entry in families::DEFAULT.into_iter().filter_map(families::find) {
-                    self.add_built_in(&MethodEntry::plain(entry), None)?;
+                    self.add_listed(&MethodEntry::plain(entry), None)?;
                 }
             }
         }
@@ -157,6 +161,25 @@ impl<'a> Planner<'a> {
         Ok(())
     }
 
+    /// A user's function in Python or R.
+    fn add_function(&mut self, label: &str, convention: Convention, has_moments: bool) {
+        if self.reported.iter().any(|&coefficient| {
+            self.model
+                .restrictions()
+                .any(|restriction| restriction.involves(coefficient.equation))
+        }) {
+            self.plan.notes.push(format!(
+                "`{label}` is not told of the restrictions, and obeys them only if its own code \
+                 does"
+            ));
+        }
+        self.add_external(
+            label,
+            estimate::custom::external(convention, has_moments),
+            |_| true,
+        );
+    }
+
     /// An external estimator takes one equation at a time, and refuses none. It gets rows for the
     /// coefficients that it `covers`.
     fn add_external(
@@ -183,16 +206,22 @@ impl<'a> Planner<'a> {
     }
 
     /// `listed` is where the file lists it, if it does.
-    fn add_built_in(
+    fn add_listed(
         &mut self,
         estimator: &MethodEntry<EstimatorEntry>,
         listed: Option<&Span>,
     ) -> Result<()> {
         let label = estimator.label();
+        let options = self.options(estimator)?;
+        let Some(entry) = estimator.entry else {
+            let has_moments = estimator.keys.own.has_moments.value() != Some(&false);
+            self.add_function(label, options.convention, has_moments);
+            return Ok(());
+        };
         let chosen = Listed {
             label: label.to_owned(),
-            entry: estimator.entry,
-            options: self.options(estimator)?,
+            entry,
+            options,
         };
         let method = chosen
             .build()
@@ -339,8 +368,12 @@ impl<'a> Planner<'a> {
         setup: &Setup,
     ) -> Result<()> {
         let options = self.options(&listed.value)?;
-        let test =
-            (listed.value.entry.build)(&options, setup).map_err(|error| error.at(&listed.span))?;
+        let test = match listed.value.entry {
+            Some(entry) => {
+                (entry.build)(&options, setup).map_err(|error| error.at(&listed.span))?
+            }
+            None => inference::custom::external(options.convention),
+        };
         self.note_ignored(listed.value.label(), &options, test.convention);
         self.add_test(listed.value.label(), test, Some(&listed.span));
         Ok(())

@@ -1,11 +1,17 @@
 //! What an external method says of one sample.
 
 use crate::estimate::{Failure, Interval};
+use crate::inference::custom::BAD_P_VALUE;
 
 /// About one term for an estimator, and about the equation for a test.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Answer {
     Estimate(TermEstimate),
+    /// The statistic is NaN if the test gave none.
+    Test {
+        statistic: f64,
+        p_value: f64,
+    },
     Failure(String),
 }
 
@@ -45,6 +51,20 @@ impl Answer {
                 Interval::UNDEFINED
             },
         })
+    }
+
+    pub fn of_test(statistic: f64, p_value: f64) -> Self {
+        if !(0.0..=1.0).contains(&p_value) {
+            Self::of_failure(BAD_P_VALUE)
+        } else if statistic.is_infinite() {
+            Self::of_failure("the statistic is infinite")
+        } else {
+            Self::Test { statistic, p_value }
+        }
+    }
+
+    pub fn is_failure(&self) -> bool {
+        matches!(self, Self::Failure(_))
     }
 
     pub fn of_failure(reason: &str) -> Self {

@@ -1,26 +1,133 @@
 //! Samples that wait to be put to the external methods.
 
-/// Consecutive replications of one cell.
-pub struct Batch {
+use crate::data::Sample;
+use crate::model::Model;
+use crate::numeric::random::Key;
+
+/// A batch is full at this many values, which still fit in a processor's cache.
+const FULL: usize = 100_000;
+
+/// What all samples of a batch have in common.
+pub struct BatchSetting<'a> {
+    pub model: &'a Model,
     /// The number of the cell.
     pub cell: usize,
-    /// Counted from 1.
-    pub replications: Vec<usize>,
+    /// The cell in words, which are none outside a grid.
+    pub description: &'a str,
+    pub case: Option<&'a str>,
+    pub parameters: Vec<(&'a str, f64)>,
+    pub level: f64,
+    /// The number of observations.
+    pub n: usize,
+    /// The variables that a method may ask for by name.
+    pub variables: Vec<BatchVariable<'a>>,
 }
 
-impl Batch {
-    pub fn new(cell: usize) -> Self {
+pub struct BatchVariable<'a> {
+    pub name: &'a str,
+    /// If it holds text, what its values 0, 1, ... stand for.
+    pub labels: Option<&'a [String]>,
+}
+
+/// Consecutive replications of one cell, or the one sample of a fit.
+///
+/// A sample's columns are those of the model, then the cluster of each row for each variable that
+/// covariances cluster by, then the variables that are not among the model's columns.
+pub struct Batch<'a> {
+    pub setting: BatchSetting<'a>,
+    /// The column of each variable.
+    pub(super) places: Vec<usize>,
+    /// The number of columns in a sample.
+    pub(super) width: usize,
+    /// Counted from 1; real data are 0.
+    pub replications: Vec<usize>,
+    /// Each sample's stream for methods that are random themselves.
+    pub(super) keys: Vec<Key>,
+    /// Each sample's hypothesised value of every coefficient of the system.
+    nulls: Vec<f64>,
+    /// Column after column, and sample after sample.
+    values: Vec<f64>,
+}
+
+impl<'a> Batch<'a> {
+    pub fn new(setting: BatchSetting<'a>) -> Self {
+        let model = setting.model;
+        let mut width = model.columns.len() + model.clusters.len();
+        let mut places = Vec::new();
+        for variable in &setting.variables {
+            let mut columns = model.columns.iter();
+            match columns.position(|column| column.expr.as_variable() == Some(variable.name)) {
+                Some(column) => places.push(column),
+                None => {
+                    places.push(width);
+                    width += 1;
+                }
+            }
+        }
         Self {
-            cell,
+            setting,
+            places,
+            width,
             replications: Vec::new(),
+            keys: Vec::new(),
+            nulls: Vec::new(),
+            values: Vec::new(),
         }
     }
 
-    pub fn push(&mut self, replication: usize) {
+    /// Adds a sample, with the values of each of the setting's variables in its rows.
+    pub fn push<'v>(
+        &mut self,
+        replication: usize,
+        sample: &Sample,
+        variables: impl Iterator<Item = &'v [f64]>,
+        null: impl Iterator<Item = f64>,
+    ) {
         self.replications.push(replication);
+        self.keys.push(sample.key);
+        self.nulls.extend(null);
+        let columns = self.setting.model.columns.len();
+        for j in 0..columns {
+            self.values.extend_from_slice(sample.column(j));
+        }
+        for groups in &sample.clusters {
+            self.values
+                .extend(groups.numbers().into_iter().map(|number| number as f64));
+        }
+        for (values, &place) in variables.zip(&self.places) {
+            if place >= columns {
+                self.values.extend_from_slice(values);
+            }
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        self.replications.len()
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.values.len() >= FULL
     }
 
     pub fn clear(&mut self) {
         self.replications.clear();
+        self.keys.clear();
+        self.nulls.clear();
+        self.values.clear();
+    }
+
+    /// The column that numbers the clusters of this variable.
+    pub(super) fn cluster_column(&self, by: usize) -> usize {
+        self.setting.model.columns.len() + by
+    }
+
+    pub(super) fn null(&self, sample: usize) -> &[f64] {
+        let count = self.setting.model.coefficient_count();
+        &self.nulls[sample * count..][..count]
+    }
+
+    pub(super) fn values(&self, samples: &std::ops::Range<usize>) -> &[f64] {
+        let size = self.width * self.setting.n;
+        &self.values[samples.start * size..samples.end * size]
     }
 }

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::answer::Answer;
 use super::batch::Batch;
-use super::supplier::{Inquiry, Supplier};
+use super::supplier::{Inquiry, ShouldStop, Supplier};
 use crate::error::Result;
 use crate::model::{CoefficientId, Model};
 
@@ -49,6 +49,7 @@ impl ImportedEstimator {
                     }
                 }
                 Answer::Failure(reason) => hasher.update(reason.as_bytes()),
+                Answer::Test { .. } => {}
             }
         }
         hasher.finalize()
@@ -56,12 +57,16 @@ impl ImportedEstimator {
 }
 
 impl Supplier for &ImportedEstimator {
-    fn answer(&self, inquiry: &Inquiry, batch: &Batch) -> Result<Vec<Answer>> {
+    fn runs_code(&self) -> bool {
+        false
+    }
+
+    fn answer(&self, inquiry: &Inquiry, batch: &Batch, _: ShouldStop) -> Result<Vec<Answer>> {
         let mut answers = Vec::new();
         for &replication in &batch.replications {
             for &term in &inquiry.terms {
                 let key = EstimateKey {
-                    cell: batch.cell,
+                    cell: batch.setting.cell,
                     replication,
                     coefficient: CoefficientId {
                         equation: inquiry.equation,

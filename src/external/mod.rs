@@ -6,10 +6,16 @@
 
 mod answer;
 mod batch;
+mod function;
 mod imported;
+mod message;
+mod process;
+mod script;
 mod supplier;
 
 pub use answer::{Answer, one_line};
-pub use batch::Batch;
+pub use batch::{Batch, BatchSetting, BatchVariable};
+pub use function::{DIED, Function};
 pub use imported::{EstimateKey, ImportedEstimator};
-pub use supplier::{Inquiry, MethodKind, Suppliers};
+pub use script::{Language, Script, Workers};
+pub use supplier::{Inquiry, MethodKind, ShouldStop, SuppliedMethod, Suppliers};

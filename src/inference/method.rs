@@ -53,6 +53,8 @@ pub struct TestMethod {
     pub needs_rows: bool,
     /// Whether it is the user's own, and so uses what covariance it likes.
     pub is_custom: bool,
+    /// Whether its outcomes come in batches from elsewhere, and not from [`Self::run`].
+    pub is_external: bool,
     /// Whether version 0.1.0 computed something else for these options and this model.
     pub is_corrected: bool,
     /// Whether it is too slow to run unasked, on an equation with so many observations.
@@ -78,6 +80,7 @@ impl TestMethod {
             convention,
             needs_rows: !convention.is_classical(),
             is_custom: false,
+            is_external: false,
             is_corrected: false,
             is_costly: |_, _| false,
             direct: None,

@@ -103,6 +103,7 @@ pub fn run_with(experiment: &Experiment, options: &RunOptions) -> Result<Results
 }
 
 fn run_on_current_threads(experiment: &Experiment, options: &RunOptions) -> Result<Results> {
+    experiment.check_scripts_allowed()?;
     match &options.folder {
         Some(path) => run_into(path, experiment, options),
         None => run_in_memory(experiment, options),
@@ -113,7 +114,7 @@ fn run_in_memory(experiment: &Experiment, options: &RunOptions) -> Result<Result
     let study = Study::new(experiment)?;
     options.observer.warn(&study.about.warnings);
     let engine = Engine::new(&study, options.storage_in_memory(), options.observer)
-        .consulting(experiment.suppliers()?);
+        .consulting(experiment.suppliers(options.observer)?);
     let mut results = engine.run()?;
     if options.draws {
         let mut draws = Table::new();
@@ -129,7 +130,7 @@ fn run_into(path: &Path, experiment: &Experiment, options: &RunOptions) -> Resul
     let mut study = Study::new(experiment)?;
     options.observer.warn(&study.about.warnings);
 
-    let suppliers = experiment.suppliers()?;
+    let suppliers = experiment.suppliers(options.observer)?;
     let mut folder = open_for_run(path, options.draws)?;
     check_verdict_is_free(&folder, &study.about)?;
     let fingerprint = &mut study.about.fingerprint;

@@ -114,6 +114,11 @@ impl Fingerprint {
             content.insert(DATA_CHECKSUM.into(), json!(checksum));
         }
 
+        for script in experiment.scripts()? {
+            let name = format!("the script {}", script.name);
+            content.entry(CHECKSUMS).or_insert(json!({}))[name] =
+                json!(crc32fast::hash(script.source.as_bytes()));
+        }
         for imported in &experiment.imports()?.estimators {
             let name = format!("the imported `{}`", imported.label);
             content.entry(CHECKSUMS).or_insert(json!({}))[name] = json!(imported.checksum());

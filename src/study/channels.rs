@@ -8,7 +8,7 @@ use super::recorded::Recorded;
 use crate::estimate::Interval;
 use crate::experiment::cell::Cell;
 use crate::experiment::plan::{Estimation, Testing};
-use crate::external::Inquiry;
+use crate::external::{Inquiry, MethodKind};
 use crate::inference::Subject;
 use crate::model::CoefficientId;
 use crate::store::block::Block;
@@ -109,6 +109,19 @@ impl<'a> Channels<'a> {
 
     fn places(&self, inquiry: &Inquiry) -> Vec<AnswerPlace> {
         let mut places = Vec::new();
+        if inquiry.kind == MethodKind::Test {
+            for row in &self.tests {
+                if row.testing.label == inquiry.label
+                    && row.subject.equation == Some(inquiry.equation)
+                {
+                    places.push(AnswerPlace {
+                        channel: row.channel,
+                        interval_channel: None,
+                    });
+                }
+            }
+            return places;
+        }
         for row in &self.estimates {
             if row.estimation.label == inquiry.label && row.coefficient.equation == inquiry.equation
             {

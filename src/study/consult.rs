@@ -5,7 +5,8 @@ use super::recorded::{Reason, Recorded, RecordedEstimate};
 use crate::error::Result;
 use crate::estimate::Interval;
 use crate::experiment::cell::Cell;
-use crate::external::{Answer, Batch, Suppliers};
+use crate::external::{Answer, Batch, ShouldStop, Suppliers};
+use crate::inference::{TestOutcome, Tested};
 use crate::store::block::Block;
 
 /// The block holds the batch's replications, and perhaps others.
@@ -14,9 +15,10 @@ pub fn consult(
     channels: &Channels,
     batch: &Batch,
     block: &mut Block,
+    should_stop: ShouldStop,
 ) -> Result<()> {
     for rows in &channels.external {
-        let answers = suppliers.ask(&rows.inquiry, batch)?;
+        let answers = suppliers.ask(&rows.inquiry, batch, should_stop)?;
         let by_sample = answers.chunks(rows.inquiry.answers_per_sample());
         for (replication, answers) in batch.replications.iter().zip(by_sample) {
             let mut recorder = Recorder {
@@ -44,6 +46,13 @@ impl Recorder<'_> {
         let mut interval = Interval::UNDEFINED;
         let recorded = match answer {
             Answer::Failure(reason) => Recorded::of_failure(self.reason(reason)),
+            &Answer::Test { statistic, p_value } => {
+                let tested = Tested {
+                    outcome: TestOutcome::with_p_value(statistic, p_value),
+                    is_unbounded: None,
+                };
+                Recorded::of_test(&tested, self.cell.plan.alpha())
+            }
             Answer::Estimate(estimate) => {
                 interval = estimate.interval;
                 Recorded::of_value(RecordedEstimate {

@@ -18,6 +18,7 @@ use super::outline::Study;
 use super::precision::{FIRST_ROUND, next_goal};
 use super::replicate::Worker;
 use super::summary::summarise;
+use super::trial::check_doubtful;
 use crate::error::{Error, Result};
 use crate::external::Suppliers;
 use crate::observer::Observer;
@@ -29,6 +30,8 @@ use crate::store::{Checkpoint, Shard, Shards};
 
 /// Long enough that claiming a block costs nothing, and short enough that threads end together.
 const BLOCK_TIME: Duration = Duration::from_millis(1);
+/// The same where each block is an exchange with another process.
+const EXTERNAL_BLOCK_TIME: Duration = Duration::from_millis(10);
 /// The recorded values that the cells in progress may hold between them.
 const HELD_VALUES: usize = 100_000_000;
 
@@ -324,20 +327,22 @@ impl<'a> Engine<'a> {
     fn draw_blocks(&self, round: &Round) -> Result<()> {
         let mut worker = None;
         let mut size = 1;
+        let block_time = if round.channels.external.is_empty() {
+            BLOCK_TIME
+        } else {
+            EXTERNAL_BLOCK_TIME
+        };
         while !self.should_stop() {
             let Some(claimed) = claim(&mut lock(&round.gaps), size) else {
                 break;
             };
             let started = Instant::now();
             let worker = worker.get_or_insert_with(|| Worker::new(round.channels));
-            let block = worker
-                .block(claimed.clone(), &self.suppliers)
-                .map_err(|error| {
-                    self.study
-                        .experiment
-                        .in_cell(error, &round.channels.cell.point)
-                })?;
-            if started.elapsed() < BLOCK_TIME && claimed.len() == size {
+            let block = match self.draw_block(worker, claimed.clone(), round) {
+                Err(error) if error.is_cancelled() => break,
+                drawn => drawn?,
+            };
+            if started.elapsed() < block_time && claimed.len() == size {
                 size *= 2;
             }
             self.observer.advance(claimed.len());
@@ -349,6 +354,16 @@ impl<'a> Engine<'a> {
             }
         }
         Ok(())
+    }
+
+    fn draw_block(&self, worker: &mut Worker, range: Range<usize>, round: &Round) -> Result<Block> {
+        let experiment = self.study.experiment;
+        let should_stop = || self.should_stop();
+        let block = worker
+            .block(range, &self.suppliers, &should_stop)
+            .map_err(|error| experiment.in_cell(error, &round.channels.cell.point))?;
+        check_doubtful(experiment, &self.suppliers, &should_stop)?;
+        Ok(block)
     }
 
     fn save(&self, index: usize, drawn: &mut NewBlocks) -> Result<()> {

@@ -14,6 +14,7 @@ mod precision;
 mod recorded;
 mod replicate;
 mod summary;
+mod trial;
 mod twins;
 
 pub use outline::{PilotEffort, Study};

@@ -12,6 +12,8 @@ use crate::inference::Tested;
 const REJECTED: u8 = 1;
 const HAS_SET: u8 = 2;
 const UNBOUNDED: u8 = 4;
+/// A user's test gave only a p-value, and 0 is in the statistic's place.
+const NO_STATISTIC: u8 = 8;
 
 /// A custom method's reason has this code, plus its number.
 const FIRST_CUSTOM: u64 = 1000;
@@ -70,7 +72,7 @@ pub struct RecordedEstimate {
 }
 
 pub struct RecordedTest {
-    pub statistic: f64,
+    pub statistic: Option<f64>,
     pub is_rejected: bool,
     /// `None` for a test without a confidence set.
     pub is_unbounded: Option<bool>,
@@ -123,8 +125,13 @@ impl Recorded {
         if tested.outcome.rejects(alpha) {
             bits |= REJECTED;
         }
+        let mut statistic = tested.outcome.statistic;
+        if statistic.is_nan() {
+            statistic = 0.0;
+            bits |= NO_STATISTIC;
+        }
         Self {
-            first: tested.outcome.statistic,
+            first: statistic,
             second: f64::from(bits),
         }
     }
@@ -151,7 +158,7 @@ impl Recorded {
         let bits = self.second as u8;
         let has_set = bits & HAS_SET != 0;
         Ok(RecordedTest {
-            statistic: self.first,
+            statistic: (bits & NO_STATISTIC == 0).then_some(self.first),
             is_rejected: bits & REJECTED != 0,
             is_unbounded: has_set.then_some(bits & UNBOUNDED != 0),
         })

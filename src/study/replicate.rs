@@ -10,7 +10,7 @@ use crate::estimate::leverage::Trimmings;
 use crate::estimate::{Estimate, FactoredSample, Failure, Interval};
 use crate::experiment::cell::Cell;
 use crate::experiment::plan::PlannedGroup;
-use crate::external::{Batch, Suppliers};
+use crate::external::{Batch, ShouldStop, Suppliers};
 use crate::inference::{TestInput, Tested};
 use crate::numeric::Matrix;
 use crate::store::block::Block;
@@ -20,7 +20,7 @@ pub struct Worker<'a> {
     channels: &'a Channels<'a>,
     factored: FactoredSample<'a>,
     /// The samples that the external methods have yet to see; `None` if there are no such methods.
-    batch: Option<Batch>,
+    batch: Option<Batch<'a>>,
 }
 
 impl<'a> Worker<'a> {
@@ -34,14 +34,19 @@ impl<'a> Worker<'a> {
     }
 
     /// Runs a range of replications, counted from 0.
-    pub fn block(&mut self, range: Range<usize>, suppliers: &Suppliers) -> Result<Block> {
+    pub fn block(
+        &mut self,
+        range: Range<usize>,
+        suppliers: &Suppliers,
+        should_stop: ShouldStop,
+    ) -> Result<Block> {
         let mut block = Block::new(range.clone(), self.channels.count);
         for (place, replication) in range.clone().enumerate() {
             self.replicate(replication + 1, &mut block, place)?;
             if let Some(batch) = &mut self.batch
-                && replication + 1 == range.end
+                && (batch.is_full() || replication + 1 == range.end)
             {
-                consult(suppliers, self.channels, batch, &mut block)?;
+                consult(suppliers, self.channels, batch, &mut block, should_stop)?;
                 batch.clear();
             }
         }
@@ -61,7 +66,7 @@ impl<'a> Worker<'a> {
             .draw(number as u64, &mut self.factored.sample)?;
         let truth = random_truth.as_deref().unwrap_or(cell.simulator.truth());
         if let Some(batch) = &mut self.batch {
-            batch.push(number);
+            cell.add_to(batch, number, &self.factored.sample, truth);
         }
         if random_truth.is_some() {
             for row in estimates {
@@ -96,7 +101,7 @@ impl<'a> Worker<'a> {
         }
         if !tests.is_empty() {
             let null = Matrix::vector(truth.len(), |i| truth[i] + cell.null_offset);
-            for row in tests {
+            for row in tests.iter().filter(|row| !row.testing.test.is_external) {
                 replication.test(row, &null);
             }
         }

@@ -159,7 +159,7 @@ impl Summary<'_> {
         for (block, i) in self.blocks.replications(self.count) {
             match recorded(block, row.channel, i).test() {
                 Ok(test) => {
-                    statistics.push(test.statistic);
+                    statistics.extend(test.statistic);
                     outcomes.rejected.add(test.is_rejected);
                     if let Some(is_unbounded) = test.is_unbounded {
                         outcomes.unbounded.add(is_unbounded);

@@ -20,7 +20,7 @@ fn documented_order() -> Vec<String> {
 
 /// The source files at or under a path, without those of tests.
 fn sources(path: &Path) -> Vec<PathBuf> {
-    if path.ends_with("tests") {
+    if path.ends_with("tests") || path.extension().is_some_and(|extension| extension != "rs") {
         return Vec::new();
     }
     if path.is_dir() {

@@ -1,4 +1,5 @@
-//! An estimator or a test as a file lists it: a name, or a table of the name and options.
+//! An estimator or a test as a file lists it: a name, a table of the name and options, or a table
+//! that names a script.
 //!
 //! Which options a table may have depends on its name, so it is read by the declarations in the
 //! method's own file, and not by a derive.
@@ -6,13 +7,14 @@
 use std::borrow::Cow;
 use std::fmt;
 use std::marker::PhantomData;
+use std::path::Path;
 
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::de::{DeserializeSeed, MapAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use serde_json::json;
 
-use super::reader::refusal;
+use super::reader::{METHOD, refusal};
 use super::values::{Given, List, Named, Number, Optional, OptionalKey, OrList, OrTable, missing};
 use crate::error::Error;
 use crate::estimate::families::{ESTIMATORS, EstimatorEntry};
@@ -20,6 +22,9 @@ use crate::estimate::options::{Declaration, OptionKind};
 use crate::inference::registry::{TESTS, TestEntry};
 
 const NAME: &str = "name";
+const SCRIPT: &str = "script";
+const FUNCTION: &str = "function";
+const HAS_MOMENTS: &str = "has_moments";
 const LABEL: &str = "label";
 const COVARIANCE: &str = "covariance";
 const SMALL_SAMPLE: &str = "small_sample";
@@ -83,6 +88,20 @@ pub struct MethodKeys {
     #[serde(flatten)]
     #[schemars(skip)]
     pub options: Named<StatedOption>,
+    #[serde(flatten)]
+    #[schemars(skip)]
+    pub own: ScriptKeys,
+}
+
+/// The keys that a user's script has in place of a name and options.
+#[derive(Clone, Debug, Default, JsonSchema, Serialize)]
+pub struct ScriptKeys {
+    /// A .py or .R file, relative to this file. It runs only with --allow-scripts.
+    pub script: Optional<String>,
+    /// The function to call; by default `estimate`, or `test` for a test.
+    pub function: Optional<String>,
+    /// Whether an estimator has finite moments. If not, tables mark its mean bias and RMSE.
+    pub has_moments: Optional<bool>,
 }
 
 /// A row of the table of estimators, or of that of tests.
@@ -90,6 +109,8 @@ pub trait Catalogued: Sized + 'static {
     /// What errors call it.
     const KIND: &str;
     const ALL: &[Self];
+    /// The keys that only a script of this kind has.
+    const SCRIPT_KEYS: &[&str];
     fn name(&self) -> &'static str;
     fn summary(&self) -> &'static str;
     fn options(&self) -> &'static [Declaration];
@@ -103,6 +124,7 @@ pub trait Catalogued: Sized + 'static {
 impl Catalogued for EstimatorEntry {
     const KIND: &str = "estimator";
     const ALL: &[Self] = ESTIMATORS;
+    const SCRIPT_KEYS: &[&str] = &[SCRIPT, FUNCTION, HAS_MOMENTS];
 
     fn name(&self) -> &'static str {
         self.name
@@ -120,6 +142,7 @@ impl Catalogued for EstimatorEntry {
 impl Catalogued for TestEntry {
     const KIND: &str = "test";
     const ALL: &[Self] = TESTS;
+    const SCRIPT_KEYS: &[&str] = &[SCRIPT, FUNCTION];
 
     fn name(&self) -> &'static str {
         self.name
@@ -135,7 +158,8 @@ impl Catalogued for TestEntry {
 }
 
 pub struct MethodEntry<E: Catalogued> {
-    pub entry: &'static E,
+    /// `None` for a script.
+    pub entry: Option<&'static E>,
     pub keys: MethodKeys,
 }
 
@@ -143,16 +167,24 @@ impl<E: Catalogued> MethodEntry<E> {
     /// The method by its name alone.
     pub fn plain(entry: &'static E) -> Self {
         Self {
-            entry,
+            entry: Some(entry),
             keys: MethodKeys::default(),
         }
     }
 
+    /// By default its name, or that of its script without the extension.
     pub fn label(&self) -> &str {
-        self.keys
-            .label
-            .value()
-            .map_or(self.entry.name(), String::as_str)
+        if let Some(label) = self.keys.label.value() {
+            return label;
+        }
+        match (self.entry, self.keys.own.script.value()) {
+            (Some(entry), _) => entry.name(),
+            (None, Some(path)) => Path::new(path)
+                .file_stem()
+                .and_then(|stem| stem.to_str())
+                .unwrap_or(path),
+            (None, None) => "",
+        }
     }
 }
 
@@ -167,9 +199,9 @@ impl<E: Catalogued> Clone for MethodEntry<E> {
 
 impl<E: Catalogued> Serialize for MethodEntry<E> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        match self.keys.name {
-            Some(_) => self.keys.serialize(serializer),
-            None => serializer.serialize_str(self.entry.name()),
+        match (self.entry, &self.keys.name) {
+            (Some(entry), None) => serializer.serialize_str(entry.name()),
+            _ => self.keys.serialize(serializer),
         }
     }
 }
@@ -198,7 +230,7 @@ struct WithOptions<E: Catalogued>(MethodEntry<E>);
 impl<'de, E: Catalogued> Deserialize<'de> for WithOptions<E> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         deserializer
-            .deserialize_struct("MethodKeys", &[NAME], MethodVisitor(PhantomData))
+            .deserialize_struct(METHOD, &[SCRIPT, NAME], MethodVisitor(PhantomData))
             .map(Self)
     }
 }
@@ -213,35 +245,41 @@ impl<'de, E: Catalogued> Visitor<'de> for MethodVisitor<E> {
     }
 
     fn visit_map<A: MapAccess<'de>>(self, mut table: A) -> Result<Self::Value, A::Error> {
-        if table.next_key::<String>()?.as_deref() != Some(NAME) {
-            return Err(refusal(&missing(NAME, "\"...\"")));
-        }
-        let name: Given<ByName<E>> = table.next_value()?;
-        let ByName(entry) = name.value;
-        let mut keys = MethodKeys {
-            name: Some(name.with(entry.name().to_owned())),
-            ..MethodKeys::default()
+        let mut keys = MethodKeys::default();
+        let mut entry = None;
+        let mut known = match table.next_key::<String>()?.as_deref() {
+            Some(NAME) => {
+                let name: Given<ByName<E>> = table.next_value()?;
+                let ByName(named) = name.value;
+                keys.name = Some(name.with(named.name().to_owned()));
+                entry = Some(named);
+                vec![NAME]
+            }
+            Some(SCRIPT) => {
+                keys.own.script = table.next_value()?;
+                E::SCRIPT_KEYS.to_vec()
+            }
+            _ => return Err(refusal(&missing(NAME, "\"...\", or script = \"mine.py\""))),
         };
+        let options = entry.map_or(&[][..], E::options);
+        known.extend([LABEL, COVARIANCE, SMALL_SAMPLE]);
+        known.extend(options.iter().map(|option| option.key));
 
-        let mut known = vec![NAME, LABEL, COVARIANCE, SMALL_SAMPLE];
-        known.extend(entry.options().iter().map(|option| option.key));
         while let Some(key) = table.next_key_seed(OneOf {
             kind: "key",
             words: &known,
         })? {
-            if let Some(option) = entry
-                .options()
-                .iter()
-                .find(|option| option.key == key.as_str())
-            {
+            if let Some(option) = options.iter().find(|option| option.key == key.as_str()) {
                 keys.options
                     .insert(key, table.next_value_seed(option.kind)?);
-            } else if key == LABEL {
-                keys.label = table.next_value()?;
-            } else if key == COVARIANCE {
-                keys.covariance = table.next_value()?;
-            } else {
-                keys.small_sample = table.next_value()?;
+                continue;
+            }
+            match key.as_str() {
+                LABEL => keys.label = table.next_value()?,
+                COVARIANCE => keys.covariance = table.next_value()?,
+                FUNCTION => keys.own.function = table.next_value()?,
+                HAS_MOMENTS => keys.own.has_moments = table.next_value()?,
+                _ => keys.small_sample = table.next_value()?,
             }
         }
         Ok(MethodEntry { entry, keys })
@@ -315,6 +353,16 @@ impl<E: Catalogued> JsonSchema for MethodEntry<E> {
             }
             forms.extend([name, table]);
         }
+        let own = generator.subschema_for::<ScriptKeys>().to_value();
+        let mut script = generator.subschema_for::<MethodKeys>().to_value();
+        script["required"] = json!([SCRIPT]);
+        if let Some(keys) = script["properties"].as_object_mut() {
+            keys.shift_remove(NAME);
+            for &key in E::SCRIPT_KEYS {
+                keys.insert(key.to_owned(), own["properties"][key].clone());
+            }
+        }
+        forms.push(script);
         json_schema!({ "anyOf": forms })
     }
 }

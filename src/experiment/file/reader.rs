@@ -16,6 +16,8 @@ use super::tree::{Node, NodeValue};
 use crate::error::{Error, Result, Span};
 
 const GIVEN: &str = "Given";
+/// The name of a struct all of whose fields are read before its other keys.
+pub const METHOD: &str = "MethodKeys";
 const PLAIN: &str = "Plain";
 const TABLE: &str = "Table";
 const LIST: &str = "List";
@@ -127,17 +129,22 @@ impl<'a> Reader<'a> {
             .map_err(|fault| fault.at(&node.span))
     }
 
-    /// Visits a table. The key `first` comes before the others, since it may say what they can be.
+    /// Visits a table. The `leading` keys come first, since they may say what the others can be.
     fn visit_table<'de, V: Visitor<'de>>(
         self,
-        first: Option<&str>,
+        leading: &[&str],
         visitor: V,
     ) -> Result<V::Value, Fault> {
         let NodeValue::Table(entries) = &self.node.value else {
             return expected("a table");
         };
         let mut entries: Vec<&Node> = entries.iter().collect();
-        entries.sort_by_key(|entry| Some(entry.key.as_str()) != first);
+        entries.sort_by_key(|entry| {
+            leading
+                .iter()
+                .position(|key| *key == entry.key)
+                .unwrap_or(leading.len())
+        });
         visitor.visit_map(TableAccess {
             table: self,
             waiting: entries.into_iter(),
@@ -199,7 +206,7 @@ impl<'de> Deserializer<'de> for Reader<'_> {
     }
 
     fn deserialize_map<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Fault> {
-        self.visit_table(None, visitor)
+        self.visit_table(&[], visitor)
     }
 
     fn deserialize_struct<V: Visitor<'de>>(
@@ -214,7 +221,12 @@ impl<'de> Deserializer<'de> for Reader<'_> {
                 field: 0,
             });
         }
-        self.visit_table(fields.first().copied(), visitor)
+        let leading = if name == METHOD {
+            fields.len()
+        } else {
+            fields.len().min(1)
+        };
+        self.visit_table(&fields[..leading], visitor)
     }
 
     fn deserialize_enum<V: Visitor<'de>>(
