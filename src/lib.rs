@@ -77,7 +77,7 @@ pub use estimate::custom::Estimator;
 pub use estimate::observations::{Observations, RandomStream};
 pub use estimate::{Estimate, Failure, Interval};
 pub use experiment::Experiment;
-pub use fit::fit;
+pub use fit::{fit, fit_with};
 pub use inference::TestOutcome;
 pub use inference::custom::Test;
 pub use library::{DrawnSample, RunOptions, Samples, run, run_with, samples};

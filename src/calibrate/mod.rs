@@ -31,8 +31,8 @@ use crate::experiment::Experiment;
 use crate::experiment::file::VerdictKeys;
 use crate::experiment::observed::{ModelOnData, Observed};
 use crate::experiment::plan::Plan;
-use crate::fit::FitData;
 use crate::fit::inspect;
+use crate::fit::{ExternalAnswers, FitData};
 use crate::study::Study;
 use baseline::Baseline;
 use file::CalibratedFile;
@@ -150,6 +150,7 @@ pub fn calibrate(experiment: &Experiment, settings: &CalibrationSettings) -> Res
             factored: &factored,
             trimmings: &Trimmings::new(&factored),
             rows: &dataset.rows,
+            external: &ExternalAnswers::default(),
         };
         verdict = Some(VerdictKeys {
             cell: if cell.is_empty() { None } else { stated(cell) },

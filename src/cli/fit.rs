@@ -2,8 +2,8 @@
 
 use std::path::PathBuf;
 
-use super::arguments::ModelArguments;
-use super::console::{self, Status};
+use super::arguments::{ModelArguments, ScriptPermission};
+use super::console::{self, Progress, Status};
 use crate::error::Result;
 use crate::report::publish::{open_for_fit, publish_fit};
 use crate::store::{Folder, ResultKind, Stamp};
@@ -23,12 +23,15 @@ pub struct FitCommand {
     /// The folder for the results [default: results/FILE's stem]
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
+    #[command(flatten)]
+    scripts: ScriptPermission,
 }
 
 impl FitCommand {
     pub fn execute(self) -> Result<Status> {
         let experiment = self.source.load(self.data.as_ref())?;
-        let fit = crate::fit(&experiment)?;
+        let experiment = experiment.with_scripts_allowed(self.scripts.allow_scripts);
+        let fit = crate::fit_with(&experiment, &Progress::default())?;
         let mut out = self
             .out
             .clone()

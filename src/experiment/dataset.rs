@@ -61,6 +61,24 @@ impl Dataset {
         })
     }
 
+    /// Every column that was read, with its values in the rows that are estimated on.
+    pub fn all_columns(&self) -> Vec<(&Series, Vec<f64>)> {
+        let mut columns = Vec::new();
+        for (j, series) in self.table.series.iter().enumerate() {
+            columns.push((
+                series,
+                self.rows.iter().map(|&row| self.store[(row, j)]).collect(),
+            ));
+        }
+        for series in &self.table.others {
+            columns.push((
+                series,
+                self.rows.iter().map(|&row| series.values[row]).collect(),
+            ));
+        }
+        columns
+    }
+
     pub fn levels(&self, name: &str) -> Option<Vec<Level>> {
         let position = self.table.position(name)?;
         let values = self.rows.iter().map(|&row| self.store[(row, position)]);

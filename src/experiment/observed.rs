@@ -204,7 +204,9 @@ impl Experiment {
                 .iter()
                 .map(|by| wanted(&by.value, Usage::Labels)),
         );
-        Ok(Dataset::new(self.read_data(&all, false)?))
+        Ok(Dataset::new(
+            self.read_data(&all, self.has_external_methods())?,
+        ))
     }
 
     /// What the names stand for in the data, but for the levels of factors. All must be there.

@@ -9,16 +9,25 @@ use crate::limits;
 use crate::observer::Observer;
 
 impl Experiment {
-    /// Starts a worker for each script, if that is allowed. Nothing else runs a user's code.
+    /// Those of a run.
     pub(crate) fn suppliers<'a>(&'a self, observer: &'a dyn Observer) -> Result<Suppliers<'a>> {
+        let mut suppliers = self.code_suppliers(observer)?;
+        for imported in &self.imports()?.estimators {
+            suppliers.add(MethodKind::Estimator, &imported.label, imported);
+        }
+        Ok(suppliers)
+    }
+
+    /// Starts a worker for each script, if that is allowed. Nothing else runs a user's code.
+    pub(crate) fn code_suppliers<'a>(
+        &'a self,
+        observer: &'a dyn Observer,
+    ) -> Result<Suppliers<'a>> {
         self.check_scripts_allowed()?;
         let mut suppliers = Suppliers::default();
         for script in self.scripts()? {
             let workers = Workers::new(script, observer).map_err(|error| self.quoting(error))?;
             suppliers.add(script.kind, &script.label, Function::new(workers, observer));
-        }
-        for imported in &self.imports()?.estimators {
-            suppliers.add(MethodKind::Estimator, &imported.label, imported);
         }
         Ok(suppliers)
     }

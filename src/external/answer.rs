@@ -29,9 +29,9 @@ const LONGEST_REASON: usize = 300;
 
 impl Answer {
     /// The numbers that a method gave for a term, of which NaN is one that it left out.
-    pub fn of_estimate(term: &str, value: f64, std_error: f64, interval: Interval) -> Self {
+    pub fn of_estimate(value: f64, std_error: f64, interval: Interval) -> Self {
         if !value.is_finite() {
-            return Self::of_failure(&format!("no finite estimate of {term}"));
+            return Self::of_failure("no finite estimate was given");
         }
         let std_error = if std_error.is_nan() {
             Err("none was given".to_owned())

@@ -213,17 +213,17 @@ pub fn request(inquiry: &Inquiry, batch: &Batch, samples: &Range<usize>) -> Vec<
 
 /// How one sample's numbers in a reply are read. A test has a statistic and a p-value. An estimator
 /// has the estimates of all terms, then their standard errors, lower ends and upper ends.
-enum Reading<'a> {
+enum Reading {
     Test,
     Estimates {
         count: usize,
-        /// The place and the name of each term that is wanted.
-        wanted: Vec<(usize, &'a str)>,
+        /// The places of the terms that are wanted.
+        wanted: Vec<usize>,
     },
 }
 
-impl<'a> Reading<'a> {
-    fn new(inquiry: &Inquiry, batch: &Batch<'a>) -> Self {
+impl Reading {
+    fn new(inquiry: &Inquiry, batch: &Batch) -> Self {
         if inquiry.kind == MethodKind::Test {
             return Self::Test;
         }
@@ -231,7 +231,7 @@ impl<'a> Reading<'a> {
         let mut wanted = Vec::new();
         for (place, term) in equation.estimated_terms().enumerate() {
             if inquiry.terms.contains(&term) {
-                wanted.push((place, equation.terms[term].name.as_str()));
+                wanted.push(place);
             }
         }
         Self::Estimates {
@@ -251,11 +251,10 @@ impl<'a> Reading<'a> {
         let Self::Estimates { count, wanted } = self else {
             return answers.push(Answer::of_test(numbers[0], numbers[1]));
         };
-        for &(place, name) in wanted {
+        for place in wanted {
             let [value, std_error, lower, upper] =
                 [0, 1, 2, 3].map(|part| numbers[part * count + place]);
             answers.push(Answer::of_estimate(
-                name,
                 value,
                 std_error,
                 Interval { lower, upper },

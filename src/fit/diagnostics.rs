@@ -8,8 +8,10 @@ use super::estimates::FitData;
 use crate::error::quoted_list;
 use crate::estimate::{FactoredSample, Failure, Interval};
 use crate::experiment::plan::{Plan, Testing};
+use crate::external::{Answer, MethodKind};
 use crate::inference::sets::confidence_set;
-use crate::inference::{Curve, Subject, TestInput};
+use crate::inference::{Curve, Subject, TestInput, TestOutcome};
+use crate::model::Model;
 use crate::store::fit::TestResult;
 
 /// The points of a p-value curve.
@@ -34,6 +36,30 @@ pub fn run(data: &FitData, plan: &Plan, warnings: &mut Vec<String>) -> Vec<TestR
     for testing in &plan.tests {
         for &subject in &testing.subjects {
             if !testing.requested && is_costly(testing, factored, subject) {
+                continue;
+            }
+            if testing.test.is_external {
+                let answers = data.external.of(
+                    MethodKind::Test,
+                    &testing.label,
+                    subject.equation.unwrap_or(0),
+                );
+                match answers {
+                    &[Answer::Test { statistic, p_value }] => {
+                        let outcome = TestOutcome::with_p_value(statistic, p_value);
+                        found.push(Diagnostic {
+                            result: result_of(testing, subject, factored.model, &outcome),
+                            curve: None,
+                        });
+                    }
+                    [Answer::Failure(reason)] => {
+                        _ = failed
+                            .entry(reason.clone())
+                            .or_default()
+                            .insert(&testing.label)
+                    }
+                    _ => {}
+                }
                 continue;
             }
             let failure = match diagnose(
@@ -113,8 +139,22 @@ fn diagnose<'a>(
         Some(curve) => curve.at(0.0)?.checked()?,
         None => testing.test.run(input, alpha)?.outcome,
     };
-    let (equation, term) = input.subject.names(input.factored.model);
-    let mut result = TestResult {
+    let mut result = result_of(testing, input.subject, input.factored.model, &outcome);
+    if let Some(curve) = &curve {
+        result.store_set(&confidence_set(curve.as_ref(), alpha)?);
+    }
+    Ok(Diagnostic { result, curve })
+}
+
+/// A test's row, so far without a confidence set.
+fn result_of(
+    testing: &Testing,
+    subject: Subject,
+    model: &Model,
+    outcome: &TestOutcome,
+) -> TestResult {
+    let (equation, term) = subject.names(model);
+    TestResult {
         test: testing.label.clone(),
         equation: equation.into(),
         term: term.into(),
@@ -124,11 +164,7 @@ fn diagnose<'a>(
         p_value: outcome.p_value(),
         set: None,
         curve: Vec::new(),
-    };
-    if let Some(curve) = &curve {
-        result.store_set(&confidence_set(curve.as_ref(), alpha)?);
     }
-    Ok(Diagnostic { result, curve })
 }
 
 /// The result with its p-values over the same window as the others of its coefficient.

@@ -1,11 +1,15 @@
 //! Every estimator of a fit, with its rows of coefficients.
 
+use indexmap::IndexMap;
+
+use super::external::ExternalAnswers;
 use super::multipliers::{self, GroupEstimate};
 use crate::error::quoted_list;
 use crate::estimate::leverage::Trimmings;
 use crate::estimate::{Estimate, FactoredSample, Interval};
 use crate::experiment::observed::row_numbers;
 use crate::experiment::plan::{Estimation, Plan, PlannedGroup, Reported};
+use crate::external::{Answer, MethodKind};
 use crate::numeric::distribution::{two_sided_critical, two_sided_tail};
 use crate::store::fit::{Coefficient, CovarianceMatrix, Responses};
 use crate::store::results::subject;
@@ -24,6 +28,7 @@ pub struct FitData<'a> {
     pub trimmings: &'a Trimmings<'a>,
     /// The row of the data that each of the sample's is.
     pub rows: &'a [usize],
+    pub external: &'a ExternalAnswers<'a>,
 }
 
 impl FitData<'_> {
@@ -42,7 +47,12 @@ pub fn run(data: &FitData, plan: &Plan, horizon: usize) -> Estimates {
     for estimation in &plan.estimations {
         let mut on_whole_sample = Vec::new();
         for group in &estimation.groups {
-            if let Some(estimate) = all.add_group(data, estimation, group, plan.alpha()) {
+            let estimate = if estimation.method.is_external {
+                all.add_answers(data, estimation, group, plan.alpha())
+            } else {
+                all.add_group(data, estimation, group, plan.alpha())
+            };
+            if let Some(estimate) = estimate {
                 on_whole_sample.push(GroupEstimate { group, estimate });
             }
         }
@@ -113,6 +123,61 @@ impl Estimates {
                 None
             }
         }
+    }
+
+    /// The same for an external estimator, which may answer for some terms only. It returns the
+    /// estimate if it has them all.
+    fn add_answers(
+        &mut self,
+        data: &FitData,
+        estimation: &Estimation,
+        group: &PlannedGroup,
+        alpha: f64,
+    ) -> Option<Estimate> {
+        let label = &estimation.label;
+        let equation = &data.factored.model.equations[group.equations[0]];
+        let answers = data
+            .external
+            .of(MethodKind::Estimator, label, group.equations[0]);
+        let mut pairs = vec![(0.0, 0.0); equation.terms.len()];
+        let mut intervals = vec![Interval::UNDEFINED; equation.terms.len()];
+        let mut answered = Vec::new();
+        // The terms that lack something, by what it is and why.
+        let mut gaps: IndexMap<(&str, &str), Vec<&str>> = IndexMap::new();
+        for (answer, reported) in answers.iter().zip(&group.reported) {
+            let term = &equation.terms[reported.coefficient.term].name;
+            match answer {
+                Answer::Estimate(found) => {
+                    pairs[reported.place] =
+                        (found.value, found.std_error.clone().unwrap_or(f64::NAN));
+                    intervals[reported.place] = found.interval;
+                    answered.push(*reported);
+                    if let Err(reason) = &found.std_error
+                        && !found.interval.is_defined()
+                    {
+                        gaps.entry(("standard error", reason))
+                            .or_default()
+                            .push(term);
+                    }
+                }
+                Answer::Failure(reason) => gaps.entry(("estimate", reason)).or_default().push(term),
+                Answer::Test { .. } => {}
+            }
+        }
+        for ((what, reason), terms) in gaps {
+            self.warnings.push(format!(
+                "`{label}` gave no {what} of {} in `{}`: {reason}",
+                quoted_list(terms),
+                equation.name
+            ));
+        }
+
+        if answered.is_empty() {
+            return None;
+        }
+        let estimate = Estimate::new(&pairs).with_intervals(&intervals).ok()?;
+        self.add_rows(estimation, &answered, &estimate, data.factored, alpha);
+        (answered.len() == group.reported.len()).then_some(estimate)
     }
 
     fn add_rows(

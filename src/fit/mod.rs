@@ -3,6 +3,7 @@
 mod description;
 pub mod diagnostics;
 pub mod estimates;
+mod external;
 pub mod multipliers;
 mod weakness;
 
@@ -16,12 +17,20 @@ use crate::experiment::description::{conventions, model_lines};
 use crate::experiment::observed::{ModelOnData, Observed};
 use crate::experiment::plan::Plan;
 use crate::model::Model;
+use crate::observer::Observer;
 use crate::store::fit::{Featured, Fit};
 use crate::store::results::subject;
 pub use estimates::FitData;
+pub use external::ExternalAnswers;
 
 /// Estimates a model on its data.
 pub fn fit(experiment: &Experiment) -> Result<Fit> {
+    fit_with(experiment, &())
+}
+
+/// The same with an observer, which hears what the file's scripts print, and may stop them.
+pub fn fit_with(experiment: &Experiment, observer: &dyn Observer) -> Result<Fit> {
+    experiment.check_scripts_allowed()?;
     let Observed {
         dataset,
         setting,
@@ -35,15 +44,17 @@ pub fn fit(experiment: &Experiment) -> Result<Fit> {
         factor,
         plan,
     } = setting;
+    let factored = FactoredSample::with_factor(&model, sample, factor);
+    let plan = inspect(&factored, plan).map_err(|error| experiment.quoting(error))?;
+    let external = ExternalAnswers::new(experiment, &plan, &factored, &dataset, observer)?;
     let rows_in_file = dataset.len();
     let rows = dataset.rows.clone();
     drop(dataset);
-    let factored = FactoredSample::with_factor(&model, sample, factor);
-    let plan = inspect(&factored, plan).map_err(|error| experiment.quoting(error))?;
     let data = FitData {
         factored: &factored,
         trimmings: &Trimmings::new(&factored),
         rows: &rows,
+        external: &external,
     };
 
     let estimates = estimates::run(&data, &plan, experiment.horizon()?);

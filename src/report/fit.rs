@@ -117,10 +117,15 @@ fn tests(fit: &Fit, equation: &str) -> TextTable {
             .flatten()
             .map(|df| ((df * 100.0).round() / 100.0).to_string())
             .collect();
+        let statistic = if row.statistic.is_nan() {
+            String::new()
+        } else {
+            significant(row.statistic, 4)
+        };
         table.add(
             &[&row.test, &row.term],
             [
-                significant(row.statistic, 4),
+                statistic,
                 df.join(", "),
                 row.p_value.map(p_value).unwrap_or_default(),
             ],

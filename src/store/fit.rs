@@ -107,7 +107,8 @@ pub struct TestResult {
     pub equation: String,
     /// The term; empty for a test of a whole equation.
     pub term: String,
-    /// The statistic.
+    /// The statistic; NaN if a script's test gave only a p-value.
+    #[serde(deserialize_with = "nan_if_null")]
     pub statistic: f64,
     /// Its degrees of freedom.
     pub df: Option<f64>,

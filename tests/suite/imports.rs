@@ -153,7 +153,7 @@ fn what_is_missing_or_failed_is_counted_with_its_reason() {
             "ok",
             "ok",
             "'=not converged",
-            "no finite estimate of x",
+            "no finite estimate was given",
             "no standard error: singular",
             "no standard error: it is negative",
             "missing from the imported file"

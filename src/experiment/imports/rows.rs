@@ -142,21 +142,20 @@ impl ImportFile {
         if replication.is_nan() {
             return Err(empty(REPLICATION));
         }
-        let term = self.text(TERM, row)?;
+
         Ok(ImportRow {
             replication: whole(REPLICATION, replication, 1..=limits::CELL_VALUES)?,
             estimator: self.text(ESTIMATOR, row)?,
             equation: self.text(EQUATION, row)?,
-            term,
-            answer: self.answer(term, row),
+            term: self.text(TERM, row)?,
+            answer: self.answer(row),
         })
     }
 
     /// Any status but `ok` is the reason of a failure, or of a lack of a standard error.
-    fn answer(&self, term: &str, row: usize) -> Answer {
+    fn answer(&self, row: usize) -> Answer {
         let [lower, upper] = self.interval_columns.map(|name| self.number(name, row));
         let mut answer = Answer::of_estimate(
-            term,
             self.number(ESTIMATE, row),
             self.number(STD_ERROR, row),
             Interval { lower, upper },
