@@ -6,7 +6,7 @@ use super::replica::{Replica, Role, sum_text};
 use super::residuals::ResidualColumns;
 use super::settings::{CalibrationSettings, ErrorModel};
 use super::strength::SampleStrength;
-use super::values::{axis, listed, rounded, stated};
+use super::values::{axis, listed, rounded, single, stated};
 use super::world::World;
 use crate::error::Result;
 use crate::estimate::Covariance;
@@ -16,7 +16,7 @@ use crate::experiment::file::{
     ExogenousKeys, Given, ModelFile, ModelKeys, Named, Number, OrTable, OriginName,
     PresentationKeys, items,
 };
-use crate::experiment::file::{LawName, VerdictKeys};
+use crate::experiment::file::{GridKeys, LawName, VerdictKeys, keys_of};
 use crate::experiment::plan::Plan;
 use crate::experiment::readings::DEFAULT_LEVEL;
 use crate::experiment::{Experiment, SAMPLE_SIZE};
@@ -55,7 +55,7 @@ impl CalibratedFile<'_> {
             },
             model: self.model(),
             analysis: self.analysis(),
-            grid: self.grid().keys(&mut comments),
+            grid: self.with_own_parameters(self.grid().keys(&mut comments))?,
             design: self.design(),
             ..ModelFile::default()
         };
@@ -85,6 +85,30 @@ impl CalibratedFile<'_> {
             strengths: self.strengths,
             worlds: self.worlds,
         }
+    }
+
+    /// Adds the source's parameters, where a user's function may read them and their names are free.
+    fn with_own_parameters(&self, mut keys: GridKeys) -> Result<GridKeys> {
+        if !self.source.has_external_methods() {
+            return Ok(keys);
+        }
+        let Some(parameters) = &mut keys.parameters else {
+            return Ok(keys);
+        };
+        for (name, value) in self.source.grid.common()?.values {
+            let is_taken = parameters.value.contains_key(&name)
+                || self.replica.names.contains(&name)
+                || items(&keys.cases)
+                    .iter()
+                    .any(|case| case.value.contains_key(&name))
+                || keys_of::<ModelFile>().contains(&name);
+            if !is_taken {
+                parameters
+                    .value
+                    .insert(name, Given::new(single(value.into())));
+            }
+        }
+        Ok(keys)
     }
 
     fn model(&self) -> ModelKeys {
@@ -222,10 +246,10 @@ impl CalibratedFile<'_> {
             estimators: stated(
                 self.estimators()
                     .iter()
-                    .map(|own| Given::new(self.copied_estimator(own)))
+                    .map(|own| Given::new(self.copied(own)))
                     .collect(),
             ),
-            tests: listed(self.tests()),
+            tests: listed(self.tests().into_iter().chain(self.scripted_tests())),
             focus: listed(
                 self.focus()
                     .into_iter()

@@ -3,7 +3,7 @@
 use super::file::CalibratedFile;
 use crate::estimate::families::{self, EstimatorEntry};
 use crate::estimate::options::Options;
-use crate::experiment::file::{MethodEntry, OrList, StatedOption, items};
+use crate::experiment::file::{Catalogued, MethodEntry, OrList, StatedOption, items};
 use crate::inference::Setup;
 use crate::inference::registry::{self, TestEntry};
 use crate::model::CoefficientId;
@@ -71,23 +71,43 @@ impl CalibratedFile<'_> {
         let mut tests = Vec::new();
         for entry in names.into_iter().filter_map(registry::find) {
             let test = (entry.build)(&Options::plain(self.plan.convention), &setup);
-            if test.is_ok_and(|test| !test.subjects(model, &coefficients).is_empty()) {
+            let is_label_free = self.scripted_tests().all(|own| own.label() != entry.name);
+            if is_label_free
+                && test.is_ok_and(|test| !test.subjects(model, &coefficients).is_empty())
+            {
                 tests.push(MethodEntry::plain(entry));
             }
         }
         tests
     }
 
-    /// An estimator in the names of the experiment.
-    pub(super) fn copied_estimator(
-        &self,
-        listed: &MethodEntry<EstimatorEntry>,
-    ) -> MethodEntry<EstimatorEntry> {
+    /// The source's tests that are scripts. What they test is not known, so no verdict is on them.
+    pub(super) fn scripted_tests(&self) -> impl Iterator<Item = MethodEntry<TestEntry>> {
+        let own = items(&self.source.file.analysis.tests).iter();
+        own.filter(|listed| listed.value.entry.is_none())
+            .map(|listed| self.copied(&listed.value))
+    }
+
+    /// The path by which the experiment finds a script of the source.
+    fn moved_script(&self, stated: &str) -> Option<String> {
+        let script = std::path::absolute(self.source.beside_the_file(stated)).ok()?;
+        let own = std::path::absolute(&self.settings.path).ok()?;
+        let path = script.strip_prefix(own.parent()?).unwrap_or(&script);
+        Some(path.to_string_lossy().into_owned())
+    }
+
+    /// A method in the names of the experiment.
+    pub(super) fn copied<E: Catalogued>(&self, listed: &MethodEntry<E>) -> MethodEntry<E> {
         let mut copy = listed.clone();
         copy.keys.covariance = copy
             .keys
             .covariance
             .map(|given| given.map(|covariance| self.copied_covariance(covariance)));
+        if let Some(script) = &mut copy.keys.own.script
+            && let Some(moved) = self.moved_script(&script.value)
+        {
+            script.value = moved;
+        }
         for option in copy.keys.options.values_mut() {
             match &mut option.value {
                 StatedOption::Number(number) => self.put_in_parameters(number),

@@ -22,17 +22,20 @@ mod world;
 
 pub use settings::{CalibrationSettings, ErrorModel};
 
+use std::path::PathBuf;
+
 use crate::data::Table;
 use crate::error::{Error, Result};
 use crate::estimate::families::TWO_STAGE;
-use crate::estimate::leverage::Trimmings;
+
 use crate::estimate::{FactoredSample, Listed};
 use crate::experiment::Experiment;
 use crate::experiment::file::VerdictKeys;
 use crate::experiment::observed::{ModelOnData, Observed};
 use crate::experiment::plan::Plan;
 use crate::fit::inspect;
-use crate::fit::{ExternalAnswers, FitData};
+
+use crate::store::write_new;
 use crate::study::Study;
 use baseline::Baseline;
 use file::CalibratedFile;
@@ -52,12 +55,29 @@ pub struct Calibration {
     pub data: Table,
     /// What the user should know of the data and of the experiment.
     pub warnings: Vec<String>,
+    settings: CalibrationSettings,
 }
 
 impl Calibration {
-    /// The experiment with its data, ready to run.
+    /// The experiment with its data, ready to run. Any scripts in it need
+    /// [permission](Experiment::with_scripts_allowed) again.
     pub fn experiment(&self) -> Result<Experiment> {
-        Ok(Experiment::parse(&self.text)?.with_table(self.data.clone()))
+        experiment_of(&self.text, &self.data, &self.settings)
+    }
+
+    /// Writes the experiment and its data where the settings said, unless that would replace an
+    /// input of the `source`, or other content without `force`. It gives the two paths.
+    pub fn save(&self, source: &Experiment, force: bool) -> Result<[PathBuf; 2]> {
+        let paths = [self.settings.data_path(), self.settings.path.clone()];
+        source.spare_inputs(paths.clone())?;
+        write_new(
+            &[
+                (paths[0].clone(), &self.data.to_csv()),
+                (paths[1].clone(), &self.text),
+            ],
+            force,
+        )?;
+        Ok(paths)
     }
 }
 
@@ -69,6 +89,7 @@ pub fn calibrate(experiment: &Experiment, settings: &CalibrationSettings) -> Res
             "`copies` needs one or more numbers, each at least 1",
         ));
     }
+    experiment.scripts()?;
     let Observed {
         dataset,
         setting,
@@ -144,20 +165,21 @@ pub fn calibrate(experiment: &Experiment, settings: &CalibrationSettings) -> Res
         );
     }
 
+    if experiment.check_scripts_allowed().is_err() {
+        warnings.push(
+            "the scripts did not run without --allow-scripts, so the verdict will not say what \
+             they give on your data"
+                .into(),
+        );
+    }
     let mut verdict = None;
     if let Some(cell) = file.grid().like_the_data() {
-        let real = FitData {
-            factored: &factored,
-            trimmings: &Trimmings::new(&factored),
-            rows: &dataset.rows,
-            external: &ExternalAnswers::default(),
-        };
         verdict = Some(VerdictKeys {
             cell: if cell.is_empty() { None } else { stated(cell) },
             notes: listed(notes),
             level: stated(plan.level),
             observed: listed(
-                observed::observed(&file, &real, &scope)
+                observed::observed(&file, &factored, &dataset, &scope)
                     .map_err(|error| experiment.quoting(error))?,
             ),
         });
@@ -171,6 +193,7 @@ pub fn calibrate(experiment: &Experiment, settings: &CalibrationSettings) -> Res
         text: file.text(verdict)?,
         data,
         warnings,
+        settings: settings.clone(),
     })
 }
 
@@ -212,6 +235,12 @@ fn worlds(
 
 /// Refuses a file that would not run.
 fn check(file: &CalibratedFile, data: &Table) -> Result<()> {
-    Study::new(&Experiment::parse(&file.text(None)?)?.with_table(data.clone()))?;
+    Study::new(&experiment_of(&file.text(None)?, data, file.settings)?)?;
     Ok(())
+}
+
+fn experiment_of(text: &str, data: &Table, settings: &CalibrationSettings) -> Result<Experiment> {
+    let mut experiment = Experiment::parse(text)?.with_table(data.clone());
+    experiment.path = Some(settings.path.clone());
+    Ok(experiment)
 }

@@ -3,19 +3,36 @@
 use super::file::CalibratedFile;
 use super::values::{listed, rounded, stated};
 use crate::error::Result;
-use crate::estimate::Interval;
+use crate::estimate::leverage::Trimmings;
+use crate::estimate::{FactoredSample, Interval};
 use crate::experiment::SAMPLE_SIZE;
 use crate::experiment::custom::CustomMethods;
+use crate::experiment::dataset::Dataset;
 use crate::experiment::file::{AnalysisKeys, Given, List, ObservedKeys, Optional, PieceKeys};
 use crate::experiment::plan::{Plan, Request};
-use crate::fit::{FitData, diagnostics, estimates};
+use crate::fit::{ExternalAnswers, FitData, diagnostics, estimates};
 use crate::model::expand::Scope;
 use crate::store::results::subject;
 
 const ESTIMATE_DIGITS: usize = 8;
 
-pub fn observed(file: &CalibratedFile, data: &FitData, scope: &Scope) -> Result<Vec<ObservedKeys>> {
-    let plan = plan(file, data, scope)?;
+pub fn observed(
+    file: &CalibratedFile,
+    factored: &FactoredSample,
+    dataset: &Dataset,
+    scope: &Scope,
+) -> Result<Vec<ObservedKeys>> {
+    let plan = plan(file, factored, scope)?;
+    let mut external = ExternalAnswers::default();
+    if file.source.check_scripts_allowed().is_ok() {
+        external = ExternalAnswers::new(file.source, &plan, factored, dataset, &())?;
+    }
+    let data = &FitData {
+        factored,
+        trimmings: &Trimmings::new(factored),
+        rows: &dataset.rows,
+        external: &external,
+    };
     let estimates = estimates::run(data, &plan, 0).coefficients;
     let tests = diagnostics::run(data, &plan, &mut Vec::new());
     let model = data.factored.model;
@@ -34,7 +51,7 @@ pub fn observed(file: &CalibratedFile, data: &FitData, scope: &Scope) -> Result<
                 estimate: stated(rounded(row.estimate, ESTIMATE_DIGITS)),
                 ..ObservedKeys::default()
             };
-            if row.std_error.is_finite() {
+            if !row.lower.is_nan() && !row.upper.is_nan() {
                 keys.set = stated(pieces(&[Interval {
                     lower: row.lower,
                     upper: row.upper,
@@ -87,7 +104,7 @@ fn end(value: f64) -> Optional<f64> {
 }
 
 /// The experiment's methods, for the user's own model.
-fn plan(file: &CalibratedFile, data: &FitData, scope: &Scope) -> Result<Plan> {
+fn plan(file: &CalibratedFile, factored: &FactoredSample, scope: &Scope) -> Result<Plan> {
     let source = file.source;
     let keys = AnalysisKeys {
         estimators: stated(file.estimators().into_iter().map(Given::new).collect()),
@@ -98,10 +115,10 @@ fn plan(file: &CalibratedFile, data: &FitData, scope: &Scope) -> Result<Plan> {
     let mut point = source.grid.common()?;
     point
         .values
-        .insert(SAMPLE_SIZE.into(), data.factored.sample.n as f64);
+        .insert(SAMPLE_SIZE.into(), factored.sample.n as f64);
     Plan::new(&Request {
         keys: &keys,
-        model: data.factored.model,
+        model: factored.model,
         scope,
         point: &point,
         level: source.readings.level(&point)?,

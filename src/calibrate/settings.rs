@@ -1,5 +1,7 @@
 //! What can be chosen about a calibration.
 
+use std::path::PathBuf;
+
 /// A world is plausible if a test of this size does not reject it.
 pub(super) const PLAUSIBLE_ALPHA: f64 = 0.05;
 
@@ -26,6 +28,8 @@ pub struct CalibrationSettings {
     pub copies: Vec<usize>,
     /// The file in which the experiment's text looks for its data.
     pub data_name: String,
+    /// Where that text is to be saved, which the paths of any scripts in it are relative to.
+    pub path: PathBuf,
 }
 
 impl Default for CalibrationSettings {
@@ -35,6 +39,28 @@ impl Default for CalibrationSettings {
             errors: ErrorModel::Resampled,
             copies: vec![1],
             data_name: "calibrated.data.csv".into(),
+            path: "calibrated.toml".into(),
         }
+    }
+}
+
+impl CalibrationSettings {
+    /// The defaults, for an experiment at this path with its data beside it as FILE.data.csv.
+    pub fn for_file(path: impl Into<PathBuf>) -> Self {
+        let path = path.into();
+        let data_path = path.with_extension("data.csv");
+        Self {
+            data_name: data_path
+                .file_name()
+                .unwrap_or_default()
+                .to_string_lossy()
+                .into_owned(),
+            path,
+            ..Self::default()
+        }
+    }
+
+    pub(crate) fn data_path(&self) -> PathBuf {
+        self.path.with_file_name(&self.data_name)
     }
 }

@@ -2,9 +2,9 @@
 
 use std::path::PathBuf;
 
-use super::arguments::{ModelArguments, count_up_to, default_out, start_threads};
+use super::arguments::{ModelArguments, ScriptPermission, count_up_to, default_out, start_threads};
 use super::console::{self, Status};
-use super::init::write_new;
+
 use super::run;
 use crate::calibrate::{CalibrationSettings, ErrorModel, calibrate};
 use crate::error::Result;
@@ -53,6 +53,8 @@ pub struct CalibrateCommand {
     /// The number of threads [default: one for each core]
     #[arg(long, value_name = "N", value_parser = count_up_to(limits::THREADS))]
     threads: Option<usize>,
+    #[command(flatten)]
+    scripts: ScriptPermission,
 }
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
@@ -64,12 +66,6 @@ enum ErrorsOption {
 impl CalibrateCommand {
     pub fn execute(self) -> Result<Status> {
         start_threads(self.threads)?;
-        let data_path = self.out.with_extension("data.csv");
-        let data_name = data_path
-            .file_name()
-            .unwrap_or_default()
-            .to_string_lossy()
-            .into_owned();
         let settings = CalibrationSettings {
             estimator: self.estimator,
             errors: match self.errors {
@@ -77,29 +73,32 @@ impl CalibrateCommand {
                 ErrorsOption::Gaussian => ErrorModel::Gaussian,
             },
             copies: self.copies,
-            data_name,
+            ..CalibrationSettings::for_file(&self.out)
         };
         let experiment = self.source.load(self.data.as_ref())?;
-        experiment.spare_inputs([self.out.clone(), data_path.clone()])?;
+        let experiment = experiment.with_scripts_allowed(self.scripts.allow_scripts);
+        if self.run {
+            experiment.check_scripts_allowed()?;
+        }
         let calibration = calibrate(&experiment, &settings)?;
-        write_new(
-            &[
-                (data_path, &calibration.data.to_csv()),
-                (self.out.clone(), &calibration.text),
-            ],
-            self.force,
-        )?;
+        console::wrote(&calibration.save(&experiment, self.force)?)?;
         console::warn(&calibration.warnings);
         if !self.run {
-            return console::suggest("run", &self.out).map(|()| Status::Done);
+            let options = if experiment.has_external_methods() {
+                " --allow-scripts"
+            } else {
+                ""
+            };
+            return console::suggest("run", &self.out, options).map(|()| Status::Done);
         }
-
         let overrides = Overrides {
             seed: self.source.seed,
             replications: self.replications,
             ..Overrides::default()
         };
-        let calibrated = Experiment::load(&self.out)?.with_overrides(&overrides)?;
+        let calibrated = Experiment::load(&self.out)?
+            .with_overrides(&overrides)?
+            .with_scripts_allowed(self.scripts.allow_scripts);
         let folder = self.results.unwrap_or_else(|| default_out(&self.out));
         let results = run::with_progress(&calibrated, &folder, false)?;
         let Some(verdict) = Verdict::of(&results) else {

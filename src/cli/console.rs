@@ -1,6 +1,7 @@
 //! Tables go to standard output; progress, notes and warnings to standard error.
 
 use std::io::{ErrorKind, Write};
+use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
 
@@ -27,7 +28,7 @@ impl Status {
 }
 
 /// The last line of a command that wrote a report.
-pub fn written(out: &std::path::Path) -> String {
+pub fn written(out: &Path) -> String {
     wrapped(
         &format!(
             "The tables, the plots and report.html are in {}",
@@ -192,10 +193,17 @@ pub fn quoted(word: &str) -> String {
     }
 }
 
-/// Prints the command that the user is likely to want next.
-pub fn suggest(command: &str, file: &std::path::Path) -> Result<()> {
+pub fn wrote<'a>(paths: impl IntoIterator<Item = &'a PathBuf>) -> Result<()> {
+    for path in paths {
+        print(&format!("Wrote {}\n", path.display()))?;
+    }
+    Ok(())
+}
+
+/// Prints the command that the user is likely to want next. Any `options` start with a space.
+pub fn suggest(command: &str, file: &Path, options: &str) -> Result<()> {
     print(&format!(
-        "Next: simeq {command} {}\n",
+        "Next: simeq {command} {}{options}\n",
         quoted(&file.to_string_lossy())
     ))
 }

@@ -6,7 +6,7 @@ use super::arguments::STARTER;
 use super::bundled::{BUNDLED, STARTER_TEXT};
 use super::console::{self, Status};
 use crate::error::{Error, Result};
-use crate::store::write_atomically;
+use crate::store::write_new;
 
 /// Write a commented starter file, or a bundled experiment with its data
 #[derive(clap::Args)]
@@ -67,25 +67,8 @@ impl InitCommand {
         }
         files.push((out.clone(), text));
         write_new(&files, self.force)?;
-        console::suggest(command, &out)?;
+        console::wrote(files.iter().map(|(path, _)| path))?;
+        console::suggest(command, &out, "")?;
         Ok(Status::Done)
     }
-}
-
-/// Writes files, or none of them if that would replace other content without `force`.
-pub fn write_new(files: &[(PathBuf, &str)], force: bool) -> Result<()> {
-    for (path, text) in files {
-        if !force
-            && path.exists()
-            && !std::fs::read(path).is_ok_and(|content| content == text.as_bytes())
-        {
-            return Err(Error::new(format!("{} exists already", path.display()))
-                .help("choose another --out, or replace it with --force"));
-        }
-    }
-    for (path, text) in files {
-        write_atomically(path, text.as_bytes())?;
-        console::print(&format!("Wrote {}\n", path.display()))?;
-    }
-    Ok(())
 }

@@ -31,7 +31,7 @@ const DEFAULT_HORIZON: usize = 20;
 pub struct Experiment {
     source: Arc<Source>,
     /// The file, unless the text came from elsewhere.
-    pub(super) path: Option<PathBuf>,
+    pub(crate) path: Option<PathBuf>,
     /// The data that replace the file's own.
     pub(super) data: Option<GivenData>,
     pub(crate) file: ModelFile,

@@ -25,7 +25,7 @@ impl Experiment {
     }
 
     /// A path that the file has, which is relative to its folder.
-    pub(super) fn beside_the_file(&self, text: &str) -> PathBuf {
+    pub(crate) fn beside_the_file(&self, text: &str) -> PathBuf {
         let folder = self
             .path
             .as_deref()

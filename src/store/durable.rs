@@ -5,7 +5,7 @@
 
 use std::fs::{self, File};
 use std::io::{self, BufWriter, ErrorKind, Seek, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use crate::error::{Error, Result};
 
@@ -94,4 +94,21 @@ pub(super) fn stream(
         .into_inner()
         .map_err(|unflushed| failed(unflushed.into_error()))?;
     close(file, path).map_err(failed)
+}
+
+/// Writes files, or none of them if that would replace other content without `force`.
+pub fn write_new(files: &[(PathBuf, &str)], force: bool) -> Result<()> {
+    for (path, text) in files {
+        if !force
+            && path.exists()
+            && !std::fs::read(path).is_ok_and(|content| content == text.as_bytes())
+        {
+            return Err(Error::new(format!("{} exists already", path.display()))
+                .help("choose another --out, or replace it with --force"));
+        }
+    }
+    for (path, text) in files {
+        write_atomically(path, text.as_bytes())?;
+    }
+    Ok(())
 }

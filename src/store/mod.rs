@@ -21,7 +21,7 @@ mod shards;
 pub mod verdict;
 
 pub use checkpoint::Checkpoint;
-pub use durable::{stream_atomically, write_atomically};
+pub use durable::{stream_atomically, write_atomically, write_new};
 pub use fingerprint::Fingerprint;
 pub use folder::{Folder, MANIFEST, ResultKind, Staging, Stamp, TextFile};
 pub use lock::Lock;
