@@ -1,11 +1,12 @@
 //! A table in memory: the caller's data, and the form of every result.
 
 use std::borrow::Cow;
+use std::collections::HashSet;
 
 use super::collector::{Collector, Habit, Record};
 use super::column::RawValue;
 
-use super::series::{DataTable, Format, Wanted};
+use super::series::{DataTable, Format, Usage, Wanted, usage_of};
 use crate::error::{Error, Result, counted};
 
 /// Named columns of equal length.
@@ -31,6 +32,13 @@ pub enum Column {
     Numbers(Vec<f64>),
     /// An empty text is a missing value. As data, these are read like a Stata file's strings.
     Texts(Vec<String>),
+    /// As data, a factor whose levels have this order, even if they look like numbers.
+    Categories {
+        /// No two are the same.
+        levels: Vec<String>,
+        /// The place of each row's level; `None` is a missing value.
+        codes: Vec<Option<usize>>,
+    },
 }
 
 impl Column {
@@ -38,6 +46,7 @@ impl Column {
         match self {
             Self::Numbers(numbers) => numbers.len(),
             Self::Texts(texts) => texts.len(),
+            Self::Categories { codes, .. } => codes.len(),
         }
     }
 }
@@ -61,6 +70,14 @@ impl Table {
                 "the column `{name}` has {rows}, and the table has {}",
                 self.rows()
             )));
+        }
+        if let Column::Categories { levels, codes } = &column {
+            let are_distinct = levels.iter().collect::<HashSet<_>>().len() == levels.len();
+            if !are_distinct || codes.iter().flatten().any(|&code| code >= levels.len()) {
+                return Err(Error::new(format!(
+                    "the column `{name}` has a level twice, or a code without a level"
+                )));
+            }
         }
         self.push(name, column);
         Ok(self)
@@ -103,7 +120,7 @@ impl Table {
     pub fn numbers(&self, name: &str) -> Option<&[f64]> {
         match self.column(name)? {
             Column::Numbers(numbers) => Some(numbers),
-            Column::Texts(_) => None,
+            _ => None,
         }
     }
 
@@ -111,7 +128,7 @@ impl Table {
     pub fn texts(&self, name: &str) -> Option<&[String]> {
         match self.column(name)? {
             Column::Texts(texts) => Some(texts),
-            Column::Numbers(_) => None,
+            _ => None,
         }
     }
 
@@ -130,18 +147,33 @@ impl Table {
             return Err(Error::new("the table has no rows of data"));
         }
         let mut collector = Collector::new(self.names.clone(), wanted, format, Habit::Point)?;
+        // Categories are read by their codes, unless the model calculates with them.
+        let mut by_codes = Vec::new();
+        for name in &self.names {
+            by_codes.push(usage_of(name, wanted) != Some(Usage::Numbers));
+        }
         for row in 0..self.rows() {
             collector.push(&TableRecord {
                 columns: &self.columns,
+                by_codes: &by_codes,
                 row,
             })?;
         }
-        collector.finish()
+        let mut table = collector.finish()?;
+        for series in table.series.iter_mut().chain(&mut table.others) {
+            if let Some(Column::Categories { levels, .. }) = self.column(&series.name)
+                && usage_of(&series.name, wanted) != Some(Usage::Numbers)
+            {
+                series.labels = Some(levels.clone());
+            }
+        }
+        Ok(table)
     }
 }
 
 struct TableRecord<'a> {
     columns: &'a [Column],
+    by_codes: &'a [bool],
     row: usize,
 }
 
@@ -153,6 +185,11 @@ impl Record for TableRecord<'_> {
     fn cell(&self, field: usize) -> Result<RawValue<'_>> {
         match &self.columns[field] {
             Column::Numbers(numbers) => Ok(RawValue::Number(numbers[self.row])),
+            Column::Categories { levels, codes } => Ok(match codes[self.row] {
+                None => RawValue::Number(f64::NAN),
+                Some(code) if self.by_codes[field] => RawValue::Number(code as f64),
+                Some(code) => RawValue::Literal(Cow::Borrowed(levels[code].as_bytes())),
+            }),
             Column::Texts(texts) => {
                 Ok(RawValue::Literal(Cow::Borrowed(texts[self.row].as_bytes())))
             }

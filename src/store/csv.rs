@@ -95,6 +95,11 @@ impl Table {
             match column {
                 Column::Numbers(numbers) => columns.number(name, |&row| numbers[row]),
                 Column::Texts(texts) => columns.composed(name, |&row| texts[row].clone()),
+                Column::Categories { levels, codes } => columns.composed(name, |&row| {
+                    codes[row]
+                        .map(|code| levels[code].clone())
+                        .unwrap_or_default()
+                }),
             }
         }
         Sheet {

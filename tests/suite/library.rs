@@ -475,3 +475,38 @@ fn calibrate_lists_only_the_tests_that_apply_as_it_writes_them() {
         calibration.text
     );
 }
+
+#[test]
+fn categories_are_a_factor_in_their_own_order() {
+    // The groups 30, 10 and 20 have the means 1, 5 and 3; no row is in 40.
+    let levels = ["40", "30", "10", "20"].map(String::from).to_vec();
+    let codes = vec![Some(1), Some(1), Some(2), Some(2), Some(3), Some(3), None];
+    let groups = simeq::Column::Categories { levels, codes };
+    let table = simeq::Table::new()
+        .with_numbers("y", [0.0, 2.0, 4.0, 6.0, 2.0, 4.0, 9.0])
+        .unwrap();
+    let table = table.with_column("g", groups).unwrap();
+    assert!(table.to_csv().ends_with("4,20\n9,\n"));
+
+    let fitted = |formula: &str| {
+        let text = format!("estimators = ['ols']\nequations.a.formula = '{formula}'");
+        let fit = simeq::fit(&Experiment::parse(&text).unwrap().with_table(table.clone())).unwrap();
+        fit.coefficients_table()
+    };
+    for formula in ["y ~ g", "y ~ factor(g)"] {
+        let found = fitted(formula);
+        assert_close(found.numbers("estimate").unwrap(), &[1.0, 4.0, 2.0], 1e-12);
+        assert!(found.texts("term").unwrap()[1].contains("10"));
+    }
+    assert_close(
+        fitted("y ~ I(g / 10)").numbers("estimate").unwrap(),
+        &[7.0, -2.0],
+        1e-12,
+    );
+
+    let wrong = simeq::Column::Categories {
+        levels: vec!["a".into()],
+        codes: vec![Some(1)],
+    };
+    assert!(simeq::Table::new().with_column("g", wrong).is_err());
+}
