@@ -110,16 +110,34 @@ impl Experiment {
     /// # Ok::<(), simeq::Error>(())
     /// ```
     pub fn from_value(value: &impl Serialize) -> Result<Self> {
-        match serde_json::to_value(value) {
-            Ok(serde_json::Value::Object(content)) => Self::parse(&writer::write(&content, &[])?),
-            Ok(_) => Err(Error::new("an experiment must be a table of keys")),
-            Err(cause) => Err(Error::new(format!(
-                "cannot use this value as an experiment: {cause}"
-            ))),
-        }
+        Self::parse(&writer::write(&keys_in(value)?, &[])?)
     }
 
-    /// The model file's text, without the changes that the `with_` methods made.
+    /// Replaces or adds top-level keys of the file, given as in [`Self::from_value`]. Errors then
+    /// quote the file as it would be written with them.
+    pub fn with_keys(self, keys: &impl Serialize) -> Result<Self> {
+        let keys = keys_in(keys)?;
+        if keys.is_empty() {
+            return Ok(self);
+        }
+        let mut content = self.file.content();
+        content.extend(keys);
+        let changed = Self::from_source(Source {
+            name: self.source.name.clone(),
+            text: writer::write(&content, &[])?,
+        })?;
+        let changed = Self {
+            path: self.path,
+            data: self.data,
+            custom: self.custom,
+            allows_scripts: self.allows_scripts,
+            ..changed
+        };
+        changed.with_overrides(&self.overrides)
+    }
+
+    /// The model file's text, without the changes that the `with_` methods made, but for
+    /// [`Self::with_keys`].
     pub fn text(&self) -> &str {
         &self.source.text
     }
@@ -288,6 +306,16 @@ impl Experiment {
         };
         whole(&stated.key, stated.value, 0..=limits::LAG)
             .map_err(|error| self.quoting(error.at(&stated.span)))
+    }
+}
+
+fn keys_in(value: &impl Serialize) -> Result<serde_json::Map<String, serde_json::Value>> {
+    match serde_json::to_value(value) {
+        Ok(serde_json::Value::Object(content)) => Ok(content),
+        Ok(_) => Err(Error::new("an experiment must be a table of keys")),
+        Err(cause) => Err(Error::new(format!(
+            "cannot use this value as an experiment: {cause}"
+        ))),
     }
 }
 

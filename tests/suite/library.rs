@@ -510,3 +510,37 @@ fn categories_are_a_factor_in_their_own_order() {
     };
     assert!(simeq::Table::new().with_column("g", wrong).is_err());
 }
+
+#[test]
+fn a_replaced_key_gives_what_the_edited_file_gives() {
+    // This one has data beside it, identities and lags.
+    let klein = || {
+        Experiment::load(project("experiments/klein.toml"))
+            .unwrap()
+            .with_replications(30)
+            .with_seed(5)
+    };
+    let whole = simeq::run(&klein()).unwrap();
+    let changed = klein()
+        .with_keys(&serde_json::json!({ "estimators": ["2sls"], "expect": [] }))
+        .unwrap();
+    let part = simeq::run(&changed).unwrap();
+    assert!(part.rows().any(|(_, row)| !row.is_test()));
+    assert!(
+        part.rows()
+            .all(|(_, row)| row.is_test() || row.label() == "2sls")
+    );
+    let whole = whole.summary_table().to_csv();
+    assert!(
+        part.summary_table()
+            .to_csv()
+            .lines()
+            .all(|line| whole.contains(line))
+    );
+
+    let error = klein()
+        .with_keys(&serde_json::json!({ "covarience": "hc0" }))
+        .err()
+        .unwrap();
+    assert!(error.to_string().contains("did you mean `covariance`?"));
+}
