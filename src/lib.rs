@@ -83,5 +83,6 @@ pub use inference::custom::Test;
 pub use library::{DrawnSample, RunOptions, Samples, run, run_with, samples};
 pub use measures::Measure;
 pub use observer::Observer;
+pub use report::document::Figure;
 pub use store::fit::{Coefficient, CovarianceMatrix, Fit, TestResult};
 pub use store::results::{Results, Row};

@@ -19,10 +19,15 @@ pub enum Element {
     Figure(Figure),
 }
 
+/// A plot of a report.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
 pub struct Figure {
-    /// The stem of its file.
+    /// The stem of its file in plots/.
     pub name: String,
+    /// What it shows.
     pub caption: String,
+    /// The image.
     pub svg: String,
 }
 

@@ -5,6 +5,7 @@ mod compare;
 mod digits;
 mod distinct;
 pub mod document;
+mod embedded;
 mod fit;
 mod pivot;
 #[cfg(feature = "plots")]

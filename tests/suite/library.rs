@@ -544,3 +544,26 @@ fn a_replaced_key_gives_what_the_edited_file_gives() {
         .unwrap();
     assert!(error.to_string().contains("did you mean `covariance`?"));
 }
+
+#[test]
+fn a_report_can_be_put_into_another_page() {
+    let text = weak_design("title = '<b>Mine</b>'\nreplications = 50\nestimators = ['2sls']");
+    let results = simeq::run(&Experiment::parse(&text).unwrap()).unwrap();
+    let sandbox = Sandbox::new();
+    results.save(sandbox.path("out")).unwrap();
+
+    let html = results.to_html();
+    let (head, body) = html.split_once("</h1>\n").unwrap();
+    assert!(head.ends_with("&lt;b&gt;Mine&lt;/b&gt;") && !head.contains("body"));
+    assert!(
+        sandbox
+            .read("out/report.html")
+            .contains(body.strip_suffix("</div>\n").unwrap())
+    );
+    let plots = results.plots();
+    assert_eq!(plots.len(), body.matches("<figure>").count());
+    assert_eq!(
+        plots[0].svg,
+        sandbox.read(&format!("out/plots/{}.svg", plots[0].name))
+    );
+}

@@ -9,32 +9,41 @@ const HEAD: &str = r#"<!DOCTYPE html>
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
-<style>
-body { max-width: 64rem; margin: 2rem auto; padding: 0 1rem; font: 15px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff; overflow-wrap: anywhere }
-h1 { font-size: 1.6rem } h2 { font-size: 1.2rem; margin-top: 2.2rem }
-nav a { margin-right: 1rem; color: #0072b2 }
-ul { padding: .6rem 1rem; list-style: none; background: #f5f5f5; font-family: ui-monospace, monospace; font-size: 13px }
-.caption { margin: 1.4rem 0 .3rem; font-weight: 600 }
-.scroll { max-height: 36rem; overflow: auto }
-table { border-collapse: collapse; border-block: 2px solid #333; font-size: 13px; font-variant-numeric: tabular-nums; white-space: pre }
-thead { position: sticky; top: 0; background: #fff; box-shadow: 0 1px #333 }
-th, td { padding: .1rem .6rem; text-align: right } th { font-weight: 600 }
-.label { text-align: left } th[colspan] { text-align: center }
-tr.group { border-top: 1px solid #ddd } td span { color: #666 }
-figure { margin: 1.5rem 0 } figcaption { color: #444; font-size: 13px } svg { max-width: 100%; height: auto }
-</style>
 "#;
+
+/// The style of the page's body, and that of what is in it.
+const BODY_STYLE: &str = "max-width: 64rem; margin: 2rem auto; padding: 0 1rem; font: 15px/1.5 \
+                          system-ui, sans-serif; color: #1a1a1a; background: #fff; overflow-wrap: \
+                          anywhere";
+const STYLE: &str = include_str!("style.css");
 
 pub fn html(document: &Document) -> String {
     let title = escaped(&document.title);
-    let mut page =
-        format!("{HEAD}<title>{title}</title>\n</head>\n<body>\n<h1>{title}</h1>\n<nav>");
+    let style = format!("<style>\nbody {{ {BODY_STYLE} }}\n{STYLE}</style>");
+    let mut page = format!("{HEAD}{style}\n<title>{title}</title>\n</head>\n<body>\n");
+    page += &format!("<h1>{title}</h1>\n<nav>");
     for (i, block) in document.elements.iter().enumerate() {
         if let Element::Heading(text) = block {
             page += &format!("<a href=\"#section-{i}\">{}</a> ", escaped(text));
         }
     }
-    page += "</nav>\n";
+    page + "</nav>\n" + &elements(document) + "</body>\n</html>\n"
+}
+
+/// The same for another page to hold, such as a notebook. Its style reaches nothing else there, and
+/// MathJax is told to leave users' dollar signs alone.
+pub fn html_fragment(document: &Document) -> String {
+    const CLASSES: &str = "simeq-report tex2jax_ignore mathjax_ignore";
+    let style = format!("<style>\n.simeq-report {{ {BODY_STYLE};\n{STYLE}}}\n</style>");
+    let title = escaped(&document.title);
+    format!(
+        "<div class=\"{CLASSES}\">\n{style}\n<h1>{title}</h1>\n{}</div>\n",
+        elements(document)
+    )
+}
+
+fn elements(document: &Document) -> String {
+    let mut page = String::new();
     for (i, block) in document.elements.iter().enumerate() {
         page += &match block {
             Element::Heading(text) => format!("<h2 id=\"section-{i}\">{}</h2>\n", escaped(text)),
@@ -56,7 +65,7 @@ pub fn html(document: &Document) -> String {
             }
         };
     }
-    page + "</body>\n</html>\n"
+    page
 }
 
 fn escaped(text: &str) -> String {

@@ -6,7 +6,7 @@ mod markdown;
 mod printable;
 mod text;
 
-pub use html::html;
+pub use html::{html, html_fragment};
 pub use latex::latex;
 pub use markdown::markdown;
 pub use printable::printable;
