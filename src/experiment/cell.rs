@@ -56,11 +56,10 @@ impl Cell {
 
     /// Adds a sample that was drawn with these true coefficients.
     pub fn add_to(&self, batch: &mut Batch, replication: usize, sample: &Sample, truth: &[f64]) {
-        let variables = self.simulator.named_columns(sample).into_iter();
         batch.push(
             replication,
             sample,
-            variables.map(|(_, values)| &values[values.len() - sample.n..]),
+            |place| &sample.store.col(self.simulator.shown[place].slot)[sample.first..],
             truth.iter().map(|value| value + self.null_offset),
         );
     }

@@ -4,8 +4,9 @@ use crate::data::Sample;
 use crate::model::Model;
 use crate::numeric::random::Key;
 
-/// A batch is full at this many values, which still fit in a processor's cache.
-const FULL: usize = 100_000;
+/// A batch is full at this many values: enough that waking a worker costs little beside them, and
+/// few enough for a processor's cache.
+const FULL: usize = 250_000;
 
 /// What all samples of a batch have in common.
 pub struct BatchSetting<'a> {
@@ -38,7 +39,7 @@ pub struct Batch<'a> {
     /// The column of each variable.
     pub(super) places: Vec<usize>,
     /// The number of columns in a sample.
-    pub(super) width: usize,
+    width: usize,
     /// Counted from 1; real data are 0.
     pub replications: Vec<usize>,
     /// Each sample's stream for methods that are random themselves.
@@ -75,12 +76,12 @@ impl<'a> Batch<'a> {
         }
     }
 
-    /// Adds a sample, with the values of each of the setting's variables in its rows.
+    /// Adds a sample. `variable` gives the values, in its rows, of the setting's variable at a place.
     pub fn push<'v>(
         &mut self,
         replication: usize,
         sample: &Sample,
-        variables: impl Iterator<Item = &'v [f64]>,
+        variable: impl Fn(usize) -> &'v [f64],
         null: impl Iterator<Item = f64>,
     ) {
         self.replications.push(replication);
@@ -94,9 +95,9 @@ impl<'a> Batch<'a> {
             self.values
                 .extend(groups.numbers().into_iter().map(|number| number as f64));
         }
-        for (values, &place) in variables.zip(&self.places) {
-            if place >= columns {
-                self.values.extend_from_slice(values);
+        for (place, &column) in self.places.iter().enumerate() {
+            if column >= columns {
+                self.values.extend_from_slice(variable(place));
             }
         }
     }
@@ -126,8 +127,8 @@ impl<'a> Batch<'a> {
         &self.nulls[sample * count..][..count]
     }
 
-    pub(super) fn values(&self, samples: &std::ops::Range<usize>) -> &[f64] {
-        let size = self.width * self.setting.n;
-        &self.values[samples.start * size..samples.end * size]
+    pub(super) fn column(&self, sample: usize, column: usize) -> &[f64] {
+        let n = self.setting.n;
+        &self.values[(sample * self.width + column) * n..][..n]
     }
 }

@@ -1,5 +1,5 @@
 # The R end of the bridge: a worker that takes requests to a script's function, and replies with
-# its results. message.rs and function.rs describe what is sent. It needs no package.
+# its results. request.rs and function.rs describe what is sent. It needs no package.
 #
 # The script gets the global environment to itself, and nothing that it defines is seen here.
 local(envir = new.env(parent = baseenv()), {
@@ -7,14 +7,16 @@ local(envir = new.env(parent = baseenv()), {
   TEST_PARTS <- c("statistic", "p_value")
   MOST_NAMES <- 12
 
-  # The fields of the next message and the count of its numbers, which follow; NULL if there is none.
-  read_fields <- function(requests) {
+  # The words of the next message and the count of its numbers, which follow; NULL if there is none.
+  read_start <- function(requests) {
     sizes <- readBin(requests, "integer", 2, size = 4)
-    if (length(sizes) < 2) return(NULL)
-    bytes <- readBin(requests, "raw", sizes[1])
+    if (length(sizes) == 2) list(bytes = readBin(requests, "raw", sizes[1]), numbers = sizes[2])
+  }
+
+  fields_of <- function(bytes) {
     words <- readBin(bytes, "character", sum(bytes == 0))
     Encoding(words) <- "UTF-8"
-    fields <- list(count = sizes[2])
+    fields <- list()
     start <- 1
     while (start < length(words)) {
       size <- as.integer(words[start + 1])
@@ -22,6 +24,14 @@ local(envir = new.env(parent = baseenv()), {
       start <- start + 2 + size
     }
     fields
+  }
+
+  # A new connection has none of an earlier batch in its buffer.
+  read_columns <- function() {
+    samples <- file("/dev/fd/5", "rb")
+    on.exit(close(samples))
+    seek(samples, 0)
+    unserialize(samples)
   }
 
   write_message <- function(replies, fields, numbers) {
@@ -34,28 +44,31 @@ local(envir = new.env(parent = baseenv()), {
     flush(replies)
   }
 
-  # What the samples of a request have in common. Columns are counted from 1 here.
+  # What the samples of a request have in common.
   layout_of <- function(fields) {
-    column <- function(name) as.integer(fields[[name]]) + 1L
+    n <- as.integer(fields[["n"]])
+    columns <- function(name) as.integer(fields[[name]]) + 1L
+    matrix_of <- function(names) list(dim = c(n, length(names)), dimnames = list(NULL, names))
     parameters <- as.list(as.numeric(fields[["values"]]))
     names(parameters) <- fields[["parameters"]]
     if (length(fields[["case"]]) > 0) parameters <- c(list(case = fields[["case"]]), parameters)
-    columns <- column("columns")
-    names(columns) <- fields[["variables"]]
+    variables <- fields[["variables"]]
+    labels <- fields[paste("labels of", variables)]
+    names(labels) <- variables
+
     list(
       is_test = fields[["is_test"]] == "1",
-      n = as.integer(fields[["n"]]),
       width = as.integer(fields[["width"]]),
-      y = column("y"),
-      X = column("X"),
-      Z = column("Z"),
-      clusters = column("clusters"),
-      columns = columns,
-      texts = names(columns)[paste("labels of", names(columns)) %in% names(fields)],
-      terms = fields[["terms"]],
-      fields = fields,
+      X = 1L + seq_along(fields[["terms"]]),
+      Z = 1L + length(fields[["terms"]]) + seq_along(fields[["instruments"]]),
+      clusters = columns("clusters"),
+      data = columns("columns"),
+      labels = labels[lengths(labels) > 0],
+      X_attributes = matrix_of(fields[["terms"]]),
+      Z_attributes = matrix_of(fields[["instruments"]]),
+      data_attributes = list(names = variables, row.names = .set_row_names(n), class = "data.frame"),
       common = list(
-        n = as.integer(fields[["n"]]),
+        n = n,
         equation = fields[["equation"]],
         terms = fields[["terms"]],
         endogenous = fields[["endogenous"]],
@@ -66,33 +79,28 @@ local(envir = new.env(parent = baseenv()), {
     )
   }
 
-  # Reads the next sample's columns. `head` has its replication, its seed and its null.
-  read_sample <- function(requests, layout, head) {
-    n <- layout$n
-    columns <- vector("list", layout$width)
-    for (j in seq_along(columns)) columns[[j]] <- readBin(requests, "double", n)
-
-    X <- unlist(columns[layout$X])
-    attributes(X) <- list(dim = c(n, length(layout$X)), dimnames = list(NULL, layout$terms))
-    Z <- as.double(unlist(columns[layout$Z]))
-    attributes(Z) <- list(dim = c(n, length(layout$Z)), dimnames = list(NULL, layout$common$instruments))
-    data <- columns[layout$columns]
-    names(data) <- names(layout$columns)
-    for (name in layout$texts) {
-      labels <- layout$fields[[paste("labels of", name)]]
+  # A sample from its columns. `head` has its replication, its seed and its null. R would not
+  # compile so small a function by itself.
+  sample_of <- compiler::cmpfun(function(columns, layout, head) {
+    X <- as.double(unlist(columns[layout$X], FALSE, FALSE))
+    attributes(X) <- layout$X_attributes
+    Z <- as.double(unlist(columns[layout$Z], FALSE, FALSE))
+    attributes(Z) <- layout$Z_attributes
+    data <- columns[layout$data]
+    attributes(data) <- layout$data_attributes
+    for (name in names(layout$labels)) {
+      labels <- layout$labels[[name]]
       data[[name]] <- droplevels(factor(labels[data[[name]] + 1], levels = labels))
     }
-    attr(data, "row.names") <- .set_row_names(n)
-    class(data) <- "data.frame"
 
     own <- list(
-      y = columns[[layout$y]], X = X, Z = Z, data = data,
+      y = columns[[1]], X = X, Z = Z, data = data,
       replication = as.integer(head[1]), seed = as.integer(head[2])
     )
-    if (layout$is_test) own$null <- structure(head[-(1:2)], names = layout$terms)
+    if (layout$is_test) own$null <- `names<-`(head[-(1:2)], layout$common$terms)
     if (length(layout$clusters) > 0) own$clusters <- as.integer(columns[[layout$clusters]]) + 1L
     c(own, layout$common)
-  }
+  })
 
   wrong <- function(...) {
     stop(structure(list(message = paste0(...), call = NULL), class = c("wrong_result", "error", "condition")))
@@ -128,39 +136,34 @@ local(envir = new.env(parent = baseenv()), {
     as.double(value)
   }
 
-  # A value for each term: by name if it has the terms' names, and otherwise in order.
-  part_of <- function(value, part, terms) {
-    out <- rep(NA_real_, length(terms))
-    if (is.null(value)) return(out)
-    is_by_name <- is.list(value) && !is.null(names(value))
-    value <- if (is.list(value)) vapply(value, number_of, 0, part) else numbers_of(value, part)
-
-    given <- names(value)
+  # The place among the terms of each of some numbers: by name if they have the terms' names, and
+  # otherwise in order. Names that another package made up say nothing, unless they `must_match`.
+  places_of <- function(numbers, must_match, part, terms) {
+    given <- names(numbers)
     places <- match(given, terms)
     places[is.na(places) & given %in% c("(Intercept)", "Intercept")] <- match("const", terms)
-    if (length(places) > 0 && !anyNA(places) && !anyDuplicated(places)) {
-      out[places] <- value
-    } else if (is_by_name && anyNA(places)) {
+    if (length(places) > 0 && !anyNA(places) && !anyDuplicated(places)) return(places)
+    if (must_match && anyNA(places)) {
       wrong("`", part, "` names `", given[is.na(places)][1], "`, which is not among the terms: ", listed(terms))
-    } else if (length(value) != length(terms)) {
-      wrong("`", part, "` has length ", length(value), ", but the terms are ", length(terms), ": ", listed(terms))
-    } else if (any(places != seq_along(places), na.rm = TRUE)) {
-      wrong("`", part, "` is for ", listed(given), ", but the terms are ", listed(terms))
-    } else {
-      out[] <- value
     }
-    out
+    if (length(numbers) != length(terms)) {
+      wrong("`", part, "` has length ", length(numbers), ", but the terms are ", length(terms), ": ", listed(terms))
+    }
+    if (any(places != seq_along(places), na.rm = TRUE)) {
+      wrong("`", part, "` is for ", listed(given), ", but the terms are ", listed(terms))
+    }
+    seq_along(terms)
   }
 
   check_keys <- function(result, known, needed) {
-    unknown <- names(result)[!names(result) %in% known]
-    if (length(unknown) > 0) {
-      wrong("the result has `", unknown[1], "`, which is none of ", paste(known, collapse = ", "))
+    for (key in names(result)) {
+      if (!any(key == known)) wrong("the result has `", key, "`, which is none of ", paste(known, collapse = ", "))
     }
     if (is.null(result[[needed]])) wrong("the result has no `", needed, "`")
   }
 
-  estimate_of <- function(result, terms) {
+  # An estimator's numbers in the order given, and the place of each in the reply.
+  read_estimate <- function(result, terms) {
     if (!is.list(result)) {
       wrong("the result is of type ", class(result)[1], ", and should be a list with `estimate`")
     }
@@ -168,19 +171,28 @@ local(envir = new.env(parent = baseenv()), {
     if (is.null(result[["lower"]]) != is.null(result[["upper"]])) {
       wrong("the result has only one of `lower` and `upper`")
     }
-    out <- NULL
-    for (part in PARTS) out <- c(out, part_of(result[[part]], part, terms))
-    out
+    read <- list(numbers = NULL, places = NULL)
+    for (part in names(result)) {
+      value <- result[[part]]
+      if (is.null(value)) next
+      numbers <- if (is.list(value)) vapply(value, number_of, 0, part) else numbers_of(value, part)
+      places <- places_of(numbers, is.list(value), part, terms)
+      read$numbers <- c(read$numbers, numbers)
+      read$places <- c(read$places, (match(part, PARTS) - 1) * length(terms) + places)
+    }
+    read
   }
 
-  test_of <- function(result) {
+  # The same of a test.
+  read_test <- function(result) {
     if (is.null(result) || isTRUE(result) || isFALSE(result)) {
       wrong("the result is no p-value, but NULL, TRUE or FALSE")
     }
-    if (!is.list(result)) return(c(NA_real_, number_of(result, "p_value")))
-    if (!inherits(result, "htest")) check_keys(result, TEST_PARTS, "p_value")
-    p_value <- result[[if (inherits(result, "htest")) "p.value" else "p_value"]]
-    c(number_of(result[["statistic"]], "statistic"), number_of(p_value, "p_value"))
+    if (inherits(result, "htest")) result <- list(statistic = result[["statistic"]], p_value = result[["p.value"]])
+    if (!is.list(result)) result <- list(p_value = result)
+    check_keys(result, TEST_PARTS, "p_value")
+    numbers <- vapply(names(result), function(part) number_of(result[[part]], part), 0)
+    list(numbers = numbers, places = match(names(result), TEST_PARTS))
   }
 
   # The calls from the one that starts with `first` down to the error, which is being signalled.
@@ -192,13 +204,14 @@ local(envir = new.env(parent = baseenv()), {
     paste(c(lines, paste("Error:", conditionMessage(error))), collapse = "\n")
   }
 
-  # Calls the function on each sample of a request, as the samples arrive.
-  reply <- function(script, fields, requests, replies) {
-    layout <- layout_of(fields)
-    terms <- layout$terms
+  # Calls the function on each sample of a request.
+  reply <- function(script, layout, head_numbers, requests, replies) {
+    terms <- layout$common$terms
     head_size <- 2 + length(terms)
-    count <- fields[["count"]] %/% (head_size + layout$width * layout$n)
+    count <- head_numbers %/% head_size
     heads <- matrix(readBin(requests, "double", count * head_size), head_size)
+    columns <- read_columns()
+    first <- seq_len(layout$width)
     results <- matrix(NA_real_, if (layout$is_test) length(TEST_PARTS) else length(PARTS) * length(terms), count)
     failures <- list(failed = integer(), reasons = character(), traceback = character())
 
@@ -213,14 +226,22 @@ local(envir = new.env(parent = baseenv()), {
     }
     # Handlers are slow to set up, so one pair serves until an error ends it.
     done <- 0L
+    read <- NULL
     while (done < count) {
       tryCatch(error = note_failure, withCallingHandlers(error = note_calls, {
         while (done < count) {
           done <- done + 1L
-          sample <- read_sample(requests, layout, heads[, done])
+          sample <- sample_of(columns[first + (done - 1L) * layout$width], layout, heads[, done])
           set.seed(sample$seed)
           result <- script(sample)
-          results[, done] <- if (layout$is_test) test_of(result) else estimate_of(result, terms)
+          # Reading a result is slow, so it is done only if its names or lengths differ from the last.
+          shape <- if (is.list(result)) list(lengths(result), lapply(result, attributes)) else list()
+          numbers <- unlist(result, use.names = FALSE)
+          if (!is.double(numbers) || length(numbers) != length(read$places) || !identical(shape, read$shape)) {
+            read <- c(if (layout$is_test) read_test(result) else read_estimate(result, terms), list(shape = shape))
+            numbers <- read$numbers
+          }
+          results[read$places, done] <- numbers
         }
       }))
     }
@@ -236,7 +257,8 @@ local(envir = new.env(parent = baseenv()), {
     tryCatch(error = function(error) paste0("loading it failed\nError: ", conditionMessage(error)), {
       file <- srcfilecopy(basename(fields[["path"]]), source)
       eval(parse(text = source, srcfile = file, keep.source = TRUE, encoding = "UTF-8"), globalenv())
-      get0(name, globalenv(), mode = "function", inherits = FALSE, ifnotfound = paste0("it defines no function `", name, "`"))
+      fault <- paste0("it defines no function `", name, "`")
+      get0(name, globalenv(), mode = "function", inherits = FALSE, ifnotfound = fault)
     })
   }
 
@@ -246,15 +268,18 @@ local(envir = new.env(parent = baseenv()), {
     options(warn = 1)
     # No connection is open while the script loads, since it may close them all.
     requests <- file("/dev/fd/3", "rb", raw = TRUE)
-    fields <- read_fields(requests)
+    fields <- fields_of(read_start(requests)$bytes)
     close(requests)
     script <- load(fields)
 
     requests <- file("/dev/fd/3", "rb", raw = TRUE)
     replies <- file("/dev/fd/4", "wb", raw = TRUE)
     write_message(replies, list(fault = if (is.character(script)) script else character()), numeric())
-    while (is.function(script) && !is.null(fields <- read_fields(requests))) {
-      reply(script, fields, requests, replies)
+    described <- NULL
+    while (is.function(script) && !is.null(start <- read_start(requests))) {
+      if (!identical(start$bytes, described)) layout <- layout_of(fields_of(start$bytes))
+      described <- start$bytes
+      reply(script, layout, start$numbers, requests, replies)
     }
   }
 

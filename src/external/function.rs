@@ -1,4 +1,4 @@
-//! A user's function in Python or R: the requests that it gets, and what its replies mean.
+//! A user's function in Python or R: asking it, and what its replies mean.
 //! bridge.py and bridge.R are the other end.
 
 use std::ops::Range;
@@ -7,20 +7,19 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use super::answer::Answer;
 use super::batch::Batch;
 use super::message::Message;
+use super::request::SampleRequest;
 use super::supplier::{Inquiry, MethodKind, ShouldStop, Supplier};
 use crate::error::{Error, Result};
-use crate::estimate::observations::own_seed;
-use crate::estimate::{Covariance, Interval};
+
+use crate::estimate::Interval;
 use crate::observer::Observer;
 
 /// What the reason starts with where a sample ends the process that it is given to.
 pub const DIED: &str = "the worker died";
-/// The bits of a seed, all of which R's `set.seed` and NumPy take.
-const SEED_BITS: u32 = 31;
 
 /// The way to a bridge, in this process or in others.
 pub trait Link: Sync {
-    fn exchange(&self, request: &[u8], should_stop: ShouldStop) -> Result<Reply>;
+    fn exchange(&self, request: &SampleRequest, should_stop: ShouldStop) -> Result<Reply>;
 }
 
 pub enum Reply {
@@ -51,7 +50,7 @@ impl<L: Link> Supplier for Function<'_, L> {
         let all = 0..batch.len();
         if let Reply::Given(reply) = self
             .link
-            .exchange(&request(inquiry, batch, &all), should_stop)?
+            .exchange(&SampleRequest::new(inquiry, batch, &all), should_stop)?
         {
             return self.answers(inquiry, batch, &all, &reply);
         }
@@ -86,7 +85,7 @@ impl<'a, L: Link> Function<'a, L> {
         should_stop: ShouldStop,
     ) -> Result<Vec<Answer>> {
         let alone = sample..sample + 1;
-        let request = request(inquiry, batch, &alone);
+        let request = SampleRequest::new(inquiry, batch, &alone);
         loop {
             match self.link.exchange(&request, should_stop)? {
                 Reply::Given(reply) => return self.answers(inquiry, batch, &alone, &reply),
@@ -154,61 +153,6 @@ impl<'a, L: Link> Function<'a, L> {
             details.trim_end()
         ));
     }
-}
-
-/// The fields say which column is what. The numbers are each sample's replication, seed and null,
-/// and then all samples' columns.
-pub fn request(inquiry: &Inquiry, batch: &Batch, samples: &Range<usize>) -> Vec<u8> {
-    let setting = &batch.setting;
-    let model = setting.model;
-    let equation = &model.equations[inquiry.equation];
-    let terms: Vec<usize> = equation.estimated_terms().collect();
-
-    let mut message = Message::default();
-    message.set("is_test", [u8::from(inquiry.kind == MethodKind::Test)]);
-    message.set("n", [setting.n]);
-    message.set("width", [batch.width]);
-    message.set("level", [setting.level]);
-    message.set("case", setting.case);
-    message.set(
-        "parameters",
-        setting.parameters.iter().map(|(name, _)| name),
-    );
-    message.set("values", setting.parameters.iter().map(|(_, value)| value));
-    message.set("equation", [&equation.name]);
-    message.set("terms", equation.term_names(&terms));
-    let instrumented = terms.iter().filter(|&&term| !equation.is_exogenous(term));
-    message.set(
-        "endogenous",
-        instrumented.map(|&term| &equation.terms[term].name),
-    );
-    message.set("instruments", model.column_names(&equation.instruments));
-    message.set("y", [equation.outcome]);
-    message.set("X", terms.iter().map(|&term| equation.regressors[term]));
-    message.set("Z", &equation.instruments);
-    if let Covariance::Cluster(by) = inquiry.convention.covariance {
-        message.set("clusters", [batch.cluster_column(by)]);
-    }
-    message.set(
-        "variables",
-        setting.variables.iter().map(|variable| variable.name),
-    );
-    message.set("columns", &batch.places);
-    for variable in &setting.variables {
-        if let Some(labels) = variable.labels {
-            message.set(&format!("labels of {}", variable.name), labels);
-        }
-    }
-
-    for sample in samples.clone() {
-        let seed = own_seed(batch.keys[sample], inquiry.equation) >> (u64::BITS - SEED_BITS);
-        message
-            .numbers
-            .extend([batch.replications[sample] as f64, seed as f64]);
-        let null = &batch.null(sample)[equation.offset..];
-        message.numbers.extend(terms.iter().map(|&term| null[term]));
-    }
-    message.encode(batch.values(samples))
 }
 
 /// How one sample's numbers in a reply are read. A test has a statistic and a p-value. An estimator

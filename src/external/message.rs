@@ -26,8 +26,7 @@ impl Message {
         self.fields.get(name).map_or(&[], Vec::as_slice)
     }
 
-    /// The bytes of the message, with `more` after its own numbers.
-    pub fn encode(&self, more: &[f64]) -> Vec<u8> {
+    pub fn encode(&self) -> Vec<u8> {
         let mut words = Vec::new();
         for (name, values) in &self.fields {
             for word in [name, &values.len().to_string()].into_iter().chain(values) {
@@ -35,13 +34,11 @@ impl Message {
                 words.push(0);
             }
         }
-        // The limits on a sample keep both sizes below 2³¹.
-        let sizes = [words.len() as u32, (self.numbers.len() + more.len()) as u32];
+        let sizes = [words.len() as u32, self.numbers.len() as u32];
         [
             bytemuck::cast_slice(&sizes),
             &words[..],
             bytemuck::cast_slice(&self.numbers),
-            bytemuck::cast_slice(more),
         ]
         .concat()
     }
@@ -104,8 +101,8 @@ mod tests {
             for (name, values) in &fields {
                 message.set(name, values);
             }
-            let mut bytes = message.encode(&numbers);
             message.numbers = numbers;
+            let mut bytes = message.encode();
             assert_eq!(Message::read(&mut &bytes[..]).unwrap(), message);
 
             let place = place.index(bytes.len());

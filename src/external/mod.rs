@@ -10,6 +10,7 @@ mod function;
 mod imported;
 mod message;
 mod process;
+mod request;
 mod script;
 mod supplier;
 

@@ -1,22 +1,30 @@
 //! One worker process, which never outlives simeq.
 //!
-//! It reads requests from its descriptor 3 and writes replies to 4, so that nothing which a script
-//! prints or reads can get in their way. It has a process group of its own, which Ctrl-C does not
-//! reach. That group's leader is a watchdog, which waits on a pipe from simeq. However simeq ends,
-//! the pipe closes, and the watchdog kills the group with whatever the script has started.
+//! It reads messages from its descriptor 3 and writes replies to 4, so that nothing which a script
+//! prints or reads can get in their way. The samples are in a temporary file, its descriptor 5,
+//! which takes half the time that a pipe does.
+//!
+//! It has a process group of its own, which Ctrl-C does not reach. That group's leader is a
+//! watchdog, which waits on a pipe from simeq. However simeq ends, the pipe closes, and the watchdog
+//! kills the group with whatever the script has started.
 
-use std::io::{self, BufRead, BufReader, Read, Write};
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, IoSlice, Read, Seek, Write};
 use std::process::{Child, Command, ExitStatus, Stdio};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::thread;
 use std::time::{Duration, Instant};
 
+use tempfile::TempPath;
+
 use super::message::Message;
 use super::supplier::ShouldStop;
 
 const SHELL: &str = "/bin/sh";
-const WATCHDOG: &str = "read _; kill -s KILL 0";
-const REDIRECTED: &str = r#"exec "$@" 3<&0 4>&1 </dev/null >&2"#;
+/// The variable of the environment that has the file's path.
+const SAMPLES: &str = "SIMEQ_SAMPLES";
+const WATCHDOG: &str = r#"read _; [ -e "$SIMEQ_SAMPLES" ] && rm "$SIMEQ_SAMPLES"; kill -s KILL 0"#;
+const REDIRECTED: &str = r#"exec "$@" 3<&0 4>&1 5<"$SIMEQ_SAMPLES" </dev/null >&2"#;
 
 /// How often a silent worker is looked at.
 const PATIENCE: Duration = Duration::from_millis(20);
@@ -29,6 +37,9 @@ pub struct Process {
     worker: Child,
     watchdog: Child,
     events: Receiver<Event>,
+    samples: File,
+    /// The file loses its name once the worker has surely opened it.
+    name: Option<TempPath>,
 }
 
 enum Event {
@@ -56,7 +67,13 @@ impl Process {
     }
 
     pub fn start(mut command: Command) -> io::Result<Self> {
+        let (samples, name) = tempfile::Builder::new()
+            .prefix("simeq-")
+            .tempfile()?
+            .into_parts();
+        command.env(SAMPLES, &name);
         let mut watchdog = Command::new(SHELL);
+        watchdog.env(SAMPLES, &name);
         watchdog
             .args(["-c", WATCHDOG])
             .stdin(Stdio::piped())
@@ -75,6 +92,8 @@ impl Process {
             worker,
             watchdog,
             events,
+            samples,
+            name: Some(name),
         };
         if let Some(replies) = process.worker.stdout.take() {
             let sender = sender.clone();
@@ -86,20 +105,25 @@ impl Process {
         Ok(process)
     }
 
-    /// Sends a request, and waits for what comes of it. Only after a reply can there be another.
+    /// Sends a message with its samples, and waits for what comes of it. Only after a reply can there be another.
     pub fn exchange(
         &mut self,
-        request: &[u8],
+        message: &[u8],
+        samples: &[&[u8]],
         should_stop: ShouldStop,
         listener: Listener,
     ) -> io::Result<Outcome> {
+        self.overwrite_samples(samples)?;
         if let Some(requests) = &mut self.worker.stdin {
             // This fails only if the worker is dead, which shows below.
-            let _ = requests.write_all(request);
+            let _ = requests.write_all(message);
         }
         loop {
             match self.events.recv_timeout(PATIENCE) {
-                Ok(Event::Replied(reply)) => return Ok(Outcome::Replied(reply)),
+                Ok(Event::Replied(reply)) => {
+                    self.name.take();
+                    return Ok(Outcome::Replied(reply));
+                }
                 Ok(Event::Printed(line)) => listener(line),
                 Ok(Event::HungUp) | Err(RecvTimeoutError::Disconnected) => break,
                 // A child of the worker may hold its pipes open after its death.
@@ -111,6 +135,24 @@ impl Process {
             }
         }
         self.finish(listener).map(Outcome::Died)
+    }
+
+    fn overwrite_samples(&mut self, pieces: &[&[u8]]) -> io::Result<()> {
+        self.samples.rewind()?;
+        let mut pieces: Vec<IoSlice> = pieces.iter().map(|piece| IoSlice::new(piece)).collect();
+        let mut rest = &mut pieces[..];
+        while !rest.is_empty() {
+            match self.samples.write_vectored(rest) {
+                Ok(0) => return Err(io::ErrorKind::WriteZero.into()),
+                Ok(written) => IoSlice::advance_slices(&mut rest, written),
+                Err(cause) => {
+                    return Err(io::Error::other(format!(
+                        "cannot write its samples to a temporary file: {cause}"
+                    )));
+                }
+            }
+        }
+        Ok(())
     }
 
     /// Tells the worker that no more requests will come.

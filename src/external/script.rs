@@ -9,10 +9,12 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use super::function::{Link, Reply};
 use super::message::Message;
 use super::process::{Outcome, Process};
+use super::request::SampleRequest;
 use super::supplier::{MethodKind, ShouldStop};
 use crate::error::{Error, Result, Span};
 use crate::observer::Observer;
 
+/// The code of bridge.py, which the Python package runs too.
 pub const PYTHON_BRIDGE: &str = include_str!("bridge.py");
 const R_BRIDGE: &str = include_str!("bridge.R");
 
@@ -159,7 +161,7 @@ impl<'a> Workers<'a> {
         request.set("path", [script.path.display()]);
         request.set("source", [&script.source]);
         request.set("function", [&script.function]);
-        let outcome = process.exchange(&request.encode(&[]), should_stop, &mut |line| {
+        let outcome = process.exchange(&request.encode(), &[], should_stop, &mut |line| {
             printed.push(line)
         });
         let interpreter = script.language.interpreter();
@@ -194,7 +196,7 @@ impl<'a> Workers<'a> {
 }
 
 impl Link for Workers<'_> {
-    fn exchange(&self, request: &[u8], should_stop: ShouldStop) -> Result<Reply> {
+    fn exchange(&self, request: &SampleRequest, should_stop: ShouldStop) -> Result<Reply> {
         let waiting = self.idle().pop();
         let was_new = waiting.is_none();
         let mut process = match waiting {
@@ -202,7 +204,11 @@ impl Link for Workers<'_> {
             None => self.start(should_stop, &mut LastLines::default())?,
         };
         let mut unshown = LastLines::default();
-        let outcome = process.exchange(request, should_stop, &mut |line| {
+        let columns = match self.script.language {
+            Language::Python => request.columns(),
+            Language::R => request.columns_for_r(),
+        };
+        let outcome = process.exchange(&request.message, &columns, should_stop, &mut |line| {
             if !self.show(&line) {
                 unshown.push(line);
             }

@@ -53,7 +53,10 @@ impl<'a> ExternalAnswers<'a> {
         batch.push(
             0,
             &factored.sample,
-            columns.iter().map(|(_, values)| &values[..]),
+            |place| {
+                let (_, values) = &columns[place];
+                values
+            },
             std::iter::repeat_n(0.0, factored.model.coefficient_count()),
         );
 

@@ -30,6 +30,14 @@ pub struct Simulator {
     pub(super) solution: SolvedSystem,
     /// The store's column for each variable that covariances cluster by.
     clusters: Vec<usize>,
+    /// The variables that a sample has, as users see it.
+    pub shown: Vec<ShownVariable>,
+}
+
+pub struct ShownVariable {
+    pub name: String,
+    /// Its column in the store.
+    pub slot: usize,
 }
 
 /// The streams of one replication.
@@ -78,6 +86,20 @@ impl Simulator {
                 .truth
                 .draw(Key::new(design.seed, 1).child(COEFFICIENTS)),
         )?;
+        let blocks = design.exogenous.iter().filter(|block| !block.hidden);
+        let mut shown = Vec::new();
+        for name in model
+            .endogenous
+            .iter()
+            .chain(blocks.flat_map(|block| &block.names))
+        {
+            if let Ok(slot) = variables.slot(name) {
+                shown.push(ShownVariable {
+                    name: name.clone(),
+                    slot,
+                });
+            }
+        }
         let mut simulator = Self {
             model,
             design,
@@ -89,6 +111,7 @@ impl Simulator {
             accuracy: Accuracy::default(),
             solution,
             clusters,
+            shown,
         };
         simulator.settle_dependences();
         Ok(simulator)
@@ -216,14 +239,8 @@ impl Simulator {
         undefined.min_by_key(|atom| self.system.solved.contains(atom))
     }
 
-    /// The variables that a sample has, as users see it.
     pub fn variable_names(&self) -> impl Iterator<Item = &str> {
-        let blocks = self.design.exogenous.iter().filter(|block| !block.hidden);
-        let exogenous = blocks.flat_map(|block| &block.names);
-        let names = self.model.endogenous.iter().chain(exogenous);
-        names
-            .map(String::as_str)
-            .filter(|name| self.variables.slot(name).is_ok())
+        self.shown.iter().map(|variable| variable.name.as_str())
     }
 
     /// The variables of a sample by name, from as far before its first row as the model's lags
@@ -231,10 +248,8 @@ impl Simulator {
     pub fn named_columns<'a>(&'a self, sample: &'a Sample) -> Vec<(&'a str, &'a [f64])> {
         let from = sample.first - self.model.longest_lag();
         let mut columns = Vec::new();
-        for name in self.variable_names() {
-            if let Ok(slot) = self.variables.slot(name) {
-                columns.push((name, &sample.store.col(slot)[from..]));
-            }
+        for ShownVariable { name, slot } in &self.shown {
+            columns.push((name.as_str(), &sample.store.col(*slot)[from..]));
         }
         columns
     }
