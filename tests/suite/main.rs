@@ -25,6 +25,7 @@ mod reference;
 mod released;
 mod report;
 mod run;
+mod scripts;
 mod size;
 mod spans;
 mod statistics;
