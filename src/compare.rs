@@ -4,9 +4,11 @@ use std::collections::BTreeSet;
 
 use indexmap::IndexMap;
 
+use crate::data::Table;
 use crate::error::{Error, Result};
 use crate::measures::{Compared, Measure, Over};
 use crate::numeric::distribution::{Share, fisher_exact, two_sided_tail};
+use crate::store::columns::{Columns, Sheet};
 use crate::store::results::{Results, Row};
 
 /// Values from the same draws may differ by this share of their size, which is the rounding of an
@@ -63,6 +65,21 @@ impl Comparison {
     /// The values that moved.
     pub fn differences(&self) -> &[Difference] {
         &self.differences
+    }
+
+    /// The same as a table, with a column for each field of a [`Difference`].
+    pub fn differences_table(&self) -> Table {
+        let mut columns: Columns<&Difference> = Columns::new();
+        columns.text("row", |found| &found.row);
+        columns.text("measure", |found| found.measure);
+        columns.number("old", |found| found.old);
+        columns.number("new", |found| found.new);
+        columns.number("p_value", |found| found.p_value);
+        Sheet {
+            columns,
+            rows: self.differences.iter().collect(),
+        }
+        .table()
     }
 
     /// The rows that only the old run has.

@@ -35,6 +35,34 @@ impl Results {
         self.draws.as_ref()
     }
 
+    /// Why replications gave no result or no standard error: each parameter, then `method`,
+    /// `equation`, `term`, `reason` and `count`.
+    pub fn failures_table(&self) -> Table {
+        struct Reason<'a> {
+            row: &'a Row,
+            text: &'a str,
+            count: usize,
+        }
+        let mut rows = Vec::new();
+        for cell in &self.cells {
+            for row in &cell.rows {
+                for (text, count) in row.reasons() {
+                    rows.push(InCell {
+                        key: &cell.key,
+                        item: Reason { row, text, count },
+                    });
+                }
+            }
+        }
+        let mut columns = cell_columns::<Reason>(&self.about.parameters);
+        columns.text("method", |found| &found.item.row.label);
+        columns.text("equation", |found| &found.item.row.equation);
+        columns.text("term", |found| &found.item.row.term);
+        columns.text("reason", |found| found.item.text);
+        columns.count("count", |found| found.item.count);
+        Sheet { columns, rows }.table()
+    }
+
     /// The sampling distributions, with the columns of histograms.csv.
     pub fn histograms_table(&self) -> Table {
         histograms(self).table()
