@@ -13,11 +13,12 @@ use crate::error::{Error, Result, counted};
 use crate::observer::Observer;
 use crate::report::render::{printable, wrapped};
 
-/// How a command ended, short of bad input.
+/// How a command ended.
 #[derive(Clone, Copy)]
 pub enum Status {
     Done = 0,
     Fault = 1,
+    BadInput = 2,
     Interrupted = 130,
 }
 

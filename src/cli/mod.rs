@@ -16,6 +16,8 @@ mod run;
 mod slurm;
 mod submit;
 
+use std::ffi::OsString;
+use std::io::Write;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
@@ -68,20 +70,28 @@ enum Command {
 
 /// Runs the program.
 pub fn main() -> ExitCode {
-    match execute(Cli::parse().command) {
-        Ok(status) => ExitCode::from(status as u8),
+    ExitCode::from(main_with(std::env::args_os().collect(), &[]))
+}
+
+/// Runs it on some arguments, the first of which is its name, and gives its exit status. A Slurm
+/// job starts it again by the words of `relaunch` or, if there are none, as the current executable.
+pub fn main_with(arguments: Vec<OsString>, relaunch: &[String]) -> u8 {
+    let status = match execute(Cli::parse_from(arguments).command, relaunch) {
+        Ok(status) => status,
         Err(error) if error.is_cancelled() => {
             console::note("interrupted; the same command resumes");
-            ExitCode::from(Status::Interrupted as u8)
+            Status::Interrupted
         }
         Err(error) => {
             console::say(&error.to_string());
-            ExitCode::from(2)
+            Status::BadInput
         }
-    }
+    };
+    let _ = std::io::stdout().flush();
+    status as u8
 }
 
-fn execute(command: Command) -> Result<Status> {
+fn execute(command: Command, relaunch: &[String]) -> Result<Status> {
     let printed = |text: &str| console::print(text).map(|()| Status::Done);
     match command {
         Command::Run(command) => command.execute(),
@@ -92,7 +102,7 @@ fn execute(command: Command) -> Result<Status> {
         Command::Report(command) => command.execute(),
         Command::Compare(command) => command.execute(),
         Command::Merge(command) => command.execute(),
-        Command::Submit(command) => command.execute(),
+        Command::Submit(command) => command.execute(relaunch),
         Command::Init(command) => command.execute(),
         Command::List => printed(&list::text()),
         Command::Schema => printed(&format!(

@@ -34,6 +34,9 @@ pub struct SubmitCommand {
     /// Options for sbatch, after `--`
     #[arg(last = true, value_name = "SBATCH OPTIONS")]
     options: Vec<String>,
+    /// The words that start this program.
+    #[arg(skip)]
+    program: Vec<String>,
 }
 
 /// The folder, within the results', for the scripts, the logs and the record of the jobs.
@@ -97,7 +100,14 @@ impl Task<'_> {
 }
 
 impl SubmitCommand {
-    pub fn execute(self) -> Result<Status> {
+    pub fn execute(mut self, relaunch: &[String]) -> Result<Status> {
+        self.program = relaunch.to_vec();
+        if relaunch.is_empty() {
+            let program = std::env::current_exe().map_err(|cause| {
+                Error::new(format!("cannot find this program's own path: {cause}"))
+            })?;
+            self.program.push(absolute(&program)?);
+        }
         if self
             .options
             .iter()
@@ -200,17 +210,15 @@ impl SubmitCommand {
 
     /// The script of a job, which runs one of simeq's commands.
     fn script(&self, task: Task) -> Result<String> {
-        let program = std::env::current_exe()
-            .map_err(|cause| Error::new(format!("cannot find this program's own path: {cause}")))?;
         let job = &self.job;
         let overrides = job.overrides();
-        let mut words = vec![
-            absolute(&program)?,
+        let mut words = self.program.clone();
+        words.extend([
             task.command().into(),
             absolute(&job.source.file)?,
             "--out".into(),
             absolute(&job.out())?,
-        ];
+        ]);
         words.extend(overrides.seed.map(|seed| format!("--seed={seed}")));
         words.extend(
             overrides
