@@ -1,13 +1,14 @@
-//! What the program and the benchmarks need from the library. None of it is a supported API.
+//! What the program, the Python package and the benchmarks need from the library. None of it is a supported API.
 
 #![allow(missing_docs)]
 
 use std::hint::black_box;
 
 #[cfg(feature = "cli")]
-pub use crate::cli::main;
+pub use crate::cli::{main, main_with};
 use crate::estimate::FactoredSample;
 use crate::experiment::cell::Cell;
+pub use crate::library::python;
 pub use crate::numeric::random::Key;
 pub use crate::numeric::{Cholesky, Matrix, eigen, kernels, lanes, lu, qr};
 use crate::{Experiment, Result};

@@ -4,6 +4,7 @@ use super::file::CalibratedFile;
 use crate::estimate::families::{self, EstimatorEntry};
 use crate::estimate::options::Options;
 use crate::experiment::file::{Catalogued, MethodEntry, OrList, StatedOption, items};
+use crate::external::MethodKind;
 use crate::inference::Setup;
 use crate::inference::registry::{self, TestEntry};
 use crate::model::CoefficientId;
@@ -26,7 +27,7 @@ impl CalibratedFile<'_> {
         }
         let mut all = Vec::new();
         for entry in usual.into_iter().filter_map(families::find) {
-            if !self.takes_model(entry) {
+            if !self.takes_model(entry) || self.is_a_function(MethodKind::Estimator, entry.name) {
                 continue;
             }
             // No two may have the same label.
@@ -37,6 +38,14 @@ impl CalibratedFile<'_> {
         }
         all.extend(own);
         all
+    }
+
+    /// Whether a Python function has this label, and so will have it in the experiment's run.
+    fn is_a_function(&self, kind: MethodKind, label: &str) -> bool {
+        self.source
+            .custom
+            .functions(kind)
+            .any(|function| function.label == label)
     }
 
     fn takes_model(&self, entry: &EstimatorEntry) -> bool {
@@ -71,7 +80,8 @@ impl CalibratedFile<'_> {
         let mut tests = Vec::new();
         for entry in names.into_iter().filter_map(registry::find) {
             let test = (entry.build)(&Options::plain(self.plan.convention), &setup);
-            let is_label_free = self.scripted_tests().all(|own| own.label() != entry.name);
+            let is_label_free = self.scripted_tests().all(|own| own.label() != entry.name)
+                && !self.is_a_function(MethodKind::Test, entry.name);
             if is_label_free
                 && test.is_ok_and(|test| !test.subjects(model, &coefficients).is_empty())
             {

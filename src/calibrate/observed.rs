@@ -10,6 +10,7 @@ use crate::experiment::custom::CustomMethods;
 use crate::experiment::dataset::Dataset;
 use crate::experiment::file::{AnalysisKeys, Given, List, ObservedKeys, Optional, PieceKeys};
 use crate::experiment::plan::{Plan, Request};
+use crate::external::MethodKind;
 use crate::fit::{ExternalAnswers, FitData, diagnostics, estimates};
 use crate::model::expand::Scope;
 use crate::store::results::subject;
@@ -122,7 +123,14 @@ fn plan(file: &CalibratedFile, factored: &FactoredSample, scope: &Scope) -> Resu
         scope,
         point: &point,
         level: source.readings.level(&point)?,
-        custom: &CustomMethods::default(),
+        custom: &CustomMethods {
+            functions: source
+                .custom
+                .functions(MethodKind::Estimator)
+                .cloned()
+                .collect(),
+            ..CustomMethods::default()
+        },
         imported: &[],
         exhaustive: false,
     })

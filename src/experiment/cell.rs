@@ -5,6 +5,8 @@ use std::sync::Arc;
 
 use super::custom::CustomReasons;
 use super::definition::Experiment;
+use super::file::{AnalysisKeys, Given};
+use super::focus::focus;
 use super::parameters::Parameters;
 use super::plan::{Plan, Request};
 use crate::data::Sample;
@@ -12,6 +14,7 @@ use crate::error::{Error, Result, quoted_list};
 use crate::estimate::leverage::exactly_fitted;
 use crate::external::{Batch, BatchSetting, BatchVariable};
 use crate::limits;
+use crate::model::Model;
 use crate::simulate::{Sampler, Simulator};
 
 pub const DEFAULT_REPLICATIONS: usize = 10_000;
@@ -77,19 +80,39 @@ impl Cell {
 
 impl Experiment {
     pub(crate) fn cell(&self, index: usize) -> Result<Cell> {
+        self.cell_with(index, &self.file.analysis)
+    }
+
+    /// A cell that is only drawn from, which the file's estimators need not be able to take.
+    pub(crate) fn cell_without_methods(&self, index: usize) -> Result<Cell> {
+        let keys = AnalysisKeys {
+            estimators: Some(Given::new(Vec::new())),
+            tests: None,
+            ..self.file.analysis.clone()
+        };
+        self.cell_with(index, &keys)
+    }
+
+    /// The number of the first equation that has a coefficient in focus.
+    pub(crate) fn first_in_focus(&self, model: &Model) -> Result<usize> {
+        let focus = focus(&self.file.analysis, model).map_err(|error| self.quoting(error))?;
+        Ok(focus.first().map_or(0, |coefficient| coefficient.equation))
+    }
+
+    fn cell_with(&self, index: usize, keys: &AnalysisKeys) -> Result<Cell> {
         let point = self
             .grid
             .point(index)
             .map_err(|error| self.quoting(error))?;
-        self.cell_at(index, &point)
+        self.cell_at(index, &point, keys)
             .map_err(|error| self.in_cell(error, &point))
     }
 
-    fn cell_at(&self, index: usize, point: &Parameters) -> Result<Cell> {
+    fn cell_at(&self, index: usize, point: &Parameters, keys: &AnalysisKeys) -> Result<Cell> {
         let expanded = self.simulated_model(point)?;
         let unscaled = self.unscaled_simulator(point, &expanded, self.sampler())?;
         let request = Request {
-            keys: &self.file.analysis,
+            keys,
             model: &unscaled.model,
             scope: &expanded.scope,
             point,

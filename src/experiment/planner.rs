@@ -8,6 +8,7 @@ use crate::error::{Error, Result, Span, quoted_list};
 use crate::estimate::families::{self, EstimatorEntry};
 use crate::estimate::options::Options;
 use crate::estimate::{self, Convention, Listed, Method};
+use crate::external::MethodKind;
 use crate::inference::registry::{TESTS, TestEntry};
 use crate::inference::{self, Setup, TestMethod};
 use crate::model::expand::Scope;
@@ -133,13 +134,12 @@ impl<'a> Planner<'a> {
                 estimate::custom::method(estimator.clone(), self.plan.convention, self.plan.level);
             self.add_estimation(label, method, None)?;
         }
+        for function in self.request.custom.functions(MethodKind::Estimator) {
+            self.check_estimator_label(&function.label)?;
+            self.add_function(&function.label, self.plan.convention, function.has_moments);
+        }
         for imported in self.request.imported {
-            self.check_estimator_label(&imported.label)
-                .map_err(|error| {
-                    error.help(
-                        "give the imported estimator another, or take that one out of `estimators`",
-                    )
-                })?;
+            self.check_estimator_label(&imported.label)?;
             let model = self.model;
             let method = estimate::custom::external(self.plan.convention, true);
             self.add_external(&imported.label, method, |coefficient| {
@@ -156,7 +156,7 @@ impl<'a> Planner<'a> {
             .iter()
             .any(|estimation| estimation.label == label)
         {
-            return Err(Error::new(format!("duplicate label `{label}`")));
+            return Err(duplicate_label(label, "estimators"));
         }
         Ok(())
     }
@@ -325,11 +325,10 @@ impl<'a> Planner<'a> {
         if request.exhaustive {
             for entry in TESTS {
                 let is_label_free = listed.iter().all(|test| test.value.label() != entry.name)
-                    && request
+                    && !request
                         .custom
-                        .tests
-                        .iter()
-                        .all(|(label, _)| label != entry.name);
+                        .labels(MethodKind::Test)
+                        .contains(&entry.name);
                 if is_label_free
                     && let Ok(test) = (entry.build)(&Options::plain(self.plan.convention), &setup)
                 {
@@ -340,25 +339,30 @@ impl<'a> Planner<'a> {
         for test in listed {
             self.add_listed_test(test, &setup)?;
         }
+        let convention = self.plan.convention;
         for (label, test) in &request.custom.tests {
-            if self
-                .plan
-                .tests
-                .iter()
-                .any(|testing| testing.label == *label)
-            {
-                return Err(Error::new(format!("duplicate label `{label}`")));
-            }
-            let test =
-                inference::custom::method(test.clone(), self.plan.convention, self.plan.level);
-            let subjects = test.subjects(self.model, &self.reported);
-            self.plan.tests.push(Testing {
-                label: label.clone(),
-                test,
-                subjects,
-                requested: true,
-            });
+            self.add_custom_test(
+                label,
+                inference::custom::method(test.clone(), convention, self.plan.level),
+            )?;
         }
+        for function in request.custom.functions(MethodKind::Test) {
+            self.add_custom_test(&function.label, inference::custom::external(convention))?;
+        }
+        Ok(())
+    }
+
+    fn add_custom_test(&mut self, label: &str, test: TestMethod) -> Result<()> {
+        if self.plan.tests.iter().any(|testing| testing.label == label) {
+            return Err(duplicate_label(label, "tests"));
+        }
+        let subjects = test.subjects(self.model, &self.reported);
+        self.plan.tests.push(Testing {
+            label: label.to_owned(),
+            test,
+            subjects,
+            requested: true,
+        });
         Ok(())
     }
 
@@ -404,6 +408,13 @@ impl<'a> Planner<'a> {
             requested: listed.is_some(),
         });
     }
+}
+
+/// For a method from outside the file, whose `list` has the label already.
+fn duplicate_label(label: &str, list: &str) -> Error {
+    Error::new(format!("duplicate label `{label}`")).help(format!(
+        "give yours another, or take that one out of `{list}`"
+    ))
 }
 
 fn under_identified(model: &Model, equation: usize) -> Error {

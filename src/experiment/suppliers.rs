@@ -29,12 +29,21 @@ impl Experiment {
             let workers = Workers::new(script, observer).map_err(|error| self.quoting(error))?;
             suppliers.add(script.kind, &script.label, Function::new(workers, observer));
         }
+        for function in &self.custom.functions {
+            suppliers.add(
+                function.kind,
+                &function.label,
+                Function::new(&function.callback, observer),
+            );
+        }
         Ok(suppliers)
     }
 
     /// Whether some method may read any parameter or variable, for all that simeq can tell.
     pub(crate) fn has_external_methods(&self) -> bool {
-        self.named_scripts().next().is_some() || !self.overrides.imports.is_empty()
+        self.named_scripts().next().is_some()
+            || !self.custom.functions.is_empty()
+            || !self.overrides.imports.is_empty()
     }
 
     /// The `script` of each estimator and test that has one.

@@ -34,6 +34,19 @@ pub enum Reply {
     },
 }
 
+/// Hands a request to bridge.py in this process, and gives its reply; `None` once cancelled.
+pub type Callback = Box<dyn Fn(Vec<u8>) -> Option<Vec<u8>> + Send + Sync>;
+
+impl Link for &Callback {
+    fn exchange(&self, request: &SampleRequest, _: ShouldStop) -> Result<Reply> {
+        let reply = self(request.joined()).ok_or_else(Error::cancelled)?;
+        // An empty message is refused as garbled.
+        Ok(Reply::Given(
+            Message::read(&mut &reply[..]).unwrap_or_default(),
+        ))
+    }
+}
+
 pub struct Function<'a, L> {
     link: L,
     observer: &'a dyn Observer,

@@ -16,7 +16,8 @@ mod supplier;
 
 pub use answer::{Answer, one_line};
 pub use batch::{Batch, BatchSetting, BatchVariable};
-pub use function::{DIED, Function};
+pub use function::{Callback, DIED, Function};
 pub use imported::{EstimateKey, ImportedEstimator};
-pub use script::{Language, Script, Workers};
+pub use request::SampleRequest;
+pub use script::{Language, PYTHON_BRIDGE, Script, Workers};
 pub use supplier::{Inquiry, MethodKind, ShouldStop, SuppliedMethod, Suppliers};

@@ -88,6 +88,11 @@ impl<'a> SampleRequest<'a> {
         }
         pieces
     }
+
+    /// The message, and then the columns.
+    pub fn joined(&self) -> Vec<u8> {
+        [vec![&self.message[..]], self.columns()].concat().concat()
+    }
 }
 
 /// A message with the names and the values that all samples share.

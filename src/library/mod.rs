@@ -1,5 +1,6 @@
 //! The parts of the public API that draw on several folders. The command line uses them too.
 
+pub mod python;
 mod run;
 mod samples;
 pub mod stacked;

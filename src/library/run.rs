@@ -130,6 +130,9 @@ fn run_into(path: &Path, experiment: &Experiment, options: &RunOptions) -> Resul
     let mut study = Study::new(experiment)?;
     options.observer.warn(&study.about.warnings);
 
+    if options.observer.is_cancelled() {
+        return Err(Error::cancelled());
+    }
     let suppliers = experiment.suppliers(options.observer)?;
     let mut folder = open_for_run(path, options.draws)?;
     check_verdict_is_free(&folder, &study.about)?;

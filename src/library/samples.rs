@@ -47,18 +47,23 @@ pub fn samples(
     if replications.contains(&0) {
         return Err(Error::new("replications are counted from 1"));
     }
-    if experiment.sampler() == Sampler::Wishart {
-        return Err(Error::new(
-            "the Wishart sampler draws cross-products, so there are no rows to write",
-        )
-        .help("remove `sampler` to draw rows of the same design"));
-    }
+    check_has_rows(experiment)?;
     Ok(Samples {
         experiment,
         replications,
         next_cell: 0,
         current: None,
     })
+}
+
+pub(super) fn check_has_rows(experiment: &Experiment) -> Result<()> {
+    if experiment.sampler() == Sampler::Wishart {
+        return Err(Error::new(
+            "the Wishart sampler draws cross-products, so there are no rows to write",
+        )
+        .help("remove `sampler` to draw rows of the same design"));
+    }
+    Ok(())
 }
 
 impl Iterator for Samples<'_> {

@@ -11,6 +11,7 @@ use crate::experiment::cell::DEFAULT_REPLICATIONS;
 use crate::experiment::file::{AnalysisKeys, GridKeys, PresentationKeys, keys_of};
 use crate::experiment::readings::DEFAULT_LEVEL;
 use crate::experiment::{Experiment, Overrides};
+use crate::external::MethodKind;
 
 /// Part of every checksum in format 1, whichever version of the program computes it.
 const FORMAT_1_SALT: &str = "0.1.0";
@@ -89,26 +90,14 @@ impl Fingerprint {
         // JSON objects have no order, but that of these tables sets the columns and the streams.
         content.insert(PARAMETER_ORDER.into(), names_in(content.get("parameters")));
         content.insert(EQUATION_ORDER.into(), names_in(content.get("equations")));
-        let custom = &experiment.custom;
-        if !custom.estimators.is_empty() {
-            content.insert(
-                CUSTOM_ESTIMATORS.into(),
-                custom
-                    .estimators
-                    .iter()
-                    .map(|(label, _)| label.as_str())
-                    .collect(),
-            );
-        }
-        if !custom.tests.is_empty() {
-            content.insert(
-                CUSTOM_TESTS.into(),
-                custom
-                    .tests
-                    .iter()
-                    .map(|(label, _)| label.as_str())
-                    .collect(),
-            );
+        for (key, kind) in [
+            (CUSTOM_ESTIMATORS, MethodKind::Estimator),
+            (CUSTOM_TESTS, MethodKind::Test),
+        ] {
+            let labels = experiment.custom.labels(kind);
+            if !labels.is_empty() {
+                content.insert(key.into(), json!(labels));
+            }
         }
         if let Some(checksum) = experiment.data_checksum()? {
             content.insert(DATA_CHECKSUM.into(), json!(checksum));
