@@ -72,7 +72,7 @@ impl Collector {
         for (field, name) in header.iter().enumerate() {
             let Some(usage) = usage_of(name, wanted) else {
                 if format.keeps_others && !name.is_empty() && !header[..field].contains(name) {
-                    others.push((field, ColumnReader::new(name, Usage::Term, format.decimal)));
+                    others.push((field, ColumnReader::new(name, Usage::Term, format)));
                 }
                 continue;
             };
@@ -84,7 +84,7 @@ impl Collector {
                 );
                 return Err(Error::new(message).help("rename or remove one"));
             }
-            columns.push((field, ColumnReader::new(name, usage, format.decimal)));
+            columns.push((field, ColumnReader::new(name, usage, format)));
         }
         Ok(Self {
             header,

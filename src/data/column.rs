@@ -4,8 +4,9 @@
 use std::borrow::Cow;
 use std::collections::HashMap;
 
+use super::missing::MissingCodes;
 use super::number::{DecimalMark, is_dressed_number, is_missing, word_value};
-use super::{Series, Usage, text};
+use super::{Format, Series, Usage, text};
 use crate::error::{Error, Result, quoted_list};
 
 /// A whole number from here on loses digits, so that distinct identifiers could merge.
@@ -18,6 +19,8 @@ pub enum RawValue<'a> {
     Text(Cow<'a, [u8]>),
     /// Characters that the file marks as a string. As a label, even NA is a value.
     Literal(Cow<'a, [u8]>),
+    /// The place of a level, in a column whose labels its table supplies.
+    Category(usize),
 }
 
 /// A distinct text in a column.
@@ -38,9 +41,11 @@ struct Ambiguous {
 pub struct ColumnReader {
     pub name: String,
     usage: Usage,
+    missing: MissingCodes,
     /// Numbers as read with a decimal point, and for each word its place in `words`.
     values: Vec<f64>,
     has_numbers: bool,
+    has_categories: bool,
     words: Vec<Word>,
     word_places: HashMap<String, usize>,
     word_rows: Vec<usize>,
@@ -52,16 +57,18 @@ pub struct ColumnReader {
 }
 
 impl ColumnReader {
-    pub fn new(name: &str, usage: Usage, mark: Option<DecimalMark>) -> Self {
+    pub fn new(name: &str, usage: Usage, format: &Format) -> Self {
         Self {
             name: name.to_owned(),
             usage,
             values: Vec::new(),
             has_numbers: false,
+            has_categories: false,
             words: Vec::new(),
             word_places: HashMap::new(),
             word_rows: Vec::new(),
-            mark,
+            mark: format.decimal,
+            missing: MissingCodes::new(&format.missing),
             ambiguous: Vec::new(),
             example: None,
         }
@@ -81,7 +88,9 @@ impl ColumnReader {
     #[inline]
     pub fn push(&mut self, cell: RawValue, place: &dyn Fn() -> String) -> Result<()> {
         match cell {
-            RawValue::Number(value) if value.is_nan() => self.push_missing(),
+            RawValue::Number(value) if value.is_nan() || self.missing.has_number(value) => {
+                self.push_missing()
+            }
             RawValue::Number(value) if self.holds_words() => {
                 self.push_word(&value.to_string(), false, place)
             }
@@ -91,6 +100,10 @@ impl ColumnReader {
                 None => self.push_text(&bytes, false, place)?,
             },
             RawValue::Literal(bytes) => self.push_text(&bytes, true, place)?,
+            RawValue::Category(code) => {
+                self.has_categories = true;
+                self.values.push(code as f64);
+            }
         }
         Ok(())
     }
@@ -108,7 +121,8 @@ impl ColumnReader {
     }
 
     fn push_number(&mut self, value: f64) {
-        self.has_numbers = true;
+        // A code among words does not make numbers of them.
+        self.has_numbers |= !self.missing.has_number(value);
         self.values.push(value);
     }
 
@@ -121,7 +135,9 @@ impl ColumnReader {
         let decoded = text::eight_bit(bytes);
         let text = text::trim(&decoded);
         let is_literal = is_literal || self.usage == Usage::Verbatim;
-        if text.is_empty() || !is_literal && is_missing(text) {
+        let is_code =
+            self.missing.has_text(text) || self.holds_words() && self.missing.has_label(text);
+        if text.is_empty() || is_code || !is_literal && is_missing(text) {
             self.push_missing();
         } else if self.holds_words() || self.word_places.contains_key(text) {
             self.push_word(text, is_literal, place);
@@ -227,14 +243,23 @@ impl ColumnReader {
     fn not_a_number(&self, text: &str, place: &str) -> Error {
         let shown: String = text.chars().take(60).collect();
         let help = format!(
-            "mark a missing value as NA, `.` or an empty cell; if the column holds categories, \
-             write factor({})",
+            "mark a missing value as NA, `.` or an empty cell, or list its mark in `missing`; if \
+             the column holds categories, write factor({})",
             self.name
         );
         self.placed(
             Error::new(format!("`{shown}` is not a number")).help(help),
             place,
         )
+    }
+
+    /// Only once the decimal mark is settled is it known which numbers are codes.
+    fn blank_codes(&mut self) {
+        for (row, value) in self.values.iter_mut().enumerate() {
+            if self.missing.has_number(*value) && self.word_rows.binary_search(&row).is_err() {
+                *value = f64::NAN;
+            }
+        }
     }
 
     pub fn finish(mut self, warnings: &mut Vec<String>) -> Result<Series> {
@@ -247,6 +272,10 @@ impl ColumnReader {
             .help("state the decimal mark in the model file: decimal = \".\" or decimal = \",\"");
             return Err(self.placed(error, place));
         }
+        if self.has_categories {
+            return Ok(self.recoded(&[], None));
+        }
+        self.blank_codes();
         self.values.shrink_to_fit();
         if self.usage == Usage::Verbatim {
             return Ok(Series {

@@ -5,6 +5,7 @@ mod column;
 mod delimited;
 mod dialect;
 mod fields;
+mod missing;
 mod number;
 mod rows;
 mod sample;

@@ -51,6 +51,8 @@ pub(super) fn usage_of(header: &str, wanted: &[Wanted]) -> Option<Usage> {
 pub struct Format {
     pub decimal: Option<DecimalMark>,
     pub sheet: Option<String>,
+    /// What marks a missing value, besides the usual.
+    pub missing: Vec<String>,
     /// Whether to read the columns that are not wanted too, as [`DataTable::others`].
     pub keeps_others: bool,
     /// Whether a program wrote it, so that no row is a total, whatever its label.

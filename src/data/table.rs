@@ -6,6 +6,7 @@ use std::collections::HashSet;
 use super::collector::{Collector, Habit, Record};
 use super::column::RawValue;
 
+use super::missing::MissingCodes;
 use super::series::{DataTable, Format, Usage, Wanted, usage_of};
 use crate::error::{Error, Result, counted};
 
@@ -148,6 +149,7 @@ impl Table {
         }
         let mut collector = Collector::new(self.names.clone(), wanted, format, Habit::Point)?;
         // Categories are read by their codes, unless the model calculates with them.
+        let missing = MissingCodes::new(&format.missing);
         let mut by_codes = Vec::new();
         for name in &self.names {
             by_codes.push(usage_of(name, wanted) != Some(Usage::Numbers));
@@ -156,6 +158,7 @@ impl Table {
             collector.push(&TableRecord {
                 columns: &self.columns,
                 by_codes: &by_codes,
+                missing: &missing,
                 row,
             })?;
         }
@@ -174,6 +177,7 @@ impl Table {
 struct TableRecord<'a> {
     columns: &'a [Column],
     by_codes: &'a [bool],
+    missing: &'a MissingCodes,
     row: usize,
 }
 
@@ -187,7 +191,13 @@ impl Record for TableRecord<'_> {
             Column::Numbers(numbers) => Ok(RawValue::Number(numbers[self.row])),
             Column::Categories { levels, codes } => Ok(match codes[self.row] {
                 None => RawValue::Number(f64::NAN),
-                Some(code) if self.by_codes[field] => RawValue::Number(code as f64),
+                Some(code)
+                    if self.missing.has_text(&levels[code])
+                        || self.missing.has_label(&levels[code]) =>
+                {
+                    RawValue::Number(f64::NAN)
+                }
+                Some(code) if self.by_codes[field] => RawValue::Category(code),
                 Some(code) => RawValue::Literal(Cow::Borrowed(levels[code].as_bytes())),
             }),
             Column::Texts(texts) => {

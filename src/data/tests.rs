@@ -415,3 +415,22 @@ fn verbatim_words_stay_as_they_are() {
     assert_eq!(table.rows, 5);
     assert!(table.warnings.is_empty());
 }
+
+#[test]
+fn stated_codes_are_missing_however_they_are_spelled() {
+    let format = Format {
+        missing: ["..", "-999", "0"].map(String::from).to_vec(),
+        ..Format::default()
+    };
+    for text in [
+        "y,größe,g\n1.5,a,7\n..,-999,-999.0\n-999.00,b,..\n2,0,8\n",
+        "y;größe;g\n1,5;a;7\n .. ;-999;-999\n-999,000;b;\"..\"\n2;0;8\n",
+    ] {
+        let table = read_with(text.as_bytes(), &format).unwrap();
+        let values: Vec<&Vec<f64>> = table.series.iter().map(|series| &series.values).collect();
+        assert_eq!(
+            format!("{values:?}"),
+            "[[1.5, NaN, NaN, 2.0], [0.0, NaN, 1.0, NaN], [7.0, NaN, NaN, 8.0]]"
+        );
+    }
+}

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::definition::{Experiment, GivenData};
-use super::file::{DecimalSign, OptionalKey};
+use super::file::{DecimalSign, Number, OptionalKey, items};
 use crate::data::{DataTable, DecimalMark, Format, Wanted};
 use crate::error::{Error, Result};
 
@@ -51,6 +51,13 @@ impl Experiment {
         let format = Format {
             decimal,
             sheet: keys.sheet.value().cloned(),
+            missing: items(&keys.missing)
+                .iter()
+                .map(|code| match &code.value {
+                    Number::Literal(number) => number.to_string(),
+                    Number::Expression(text) => text.clone(),
+                })
+                .collect(),
             keeps_others,
             has_no_totals: false,
         };

@@ -504,6 +504,15 @@ fn categories_are_a_factor_in_their_own_order() {
         1e-12,
     );
 
+    // A mark of missing values is about the levels, and not about their codes.
+    let text = "estimators = ['ols']\nmissing = [1, 20]\nequations.a.formula = 'y ~ g'";
+    let fit = simeq::fit(&Experiment::parse(text).unwrap().with_table(table.clone())).unwrap();
+    assert_close(
+        fit.coefficients_table().numbers("estimate").unwrap(),
+        &[1.0, 4.0],
+        1e-12,
+    );
+
     let wrong = simeq::Column::Categories {
         levels: vec!["a".into()],
         codes: vec![Some(1)],

@@ -14,6 +14,8 @@ pub struct ModelKeys {
     pub decimal: Optional<DecimalSign>,
     /// The workbook's sheet that holds the data.
     pub sheet: Optional<String>,
+    /// Further texts or numbers that mark a missing value in the data.
+    pub missing: Optional<List<Number>>,
     /// Exact linear equations.
     pub identities: Optional<List<String>>,
     /// Endogenous variables that are on no left side.
