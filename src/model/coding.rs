@@ -31,10 +31,13 @@ impl Specification {
 }
 
 fn is_comparison(factor: &Factor) -> bool {
-    use Operator::{AtLeast, AtMost, Equal, Greater, Less, Unequal};
+    use Operator::{And, AtLeast, AtMost, Equal, Greater, Less, Or, Unequal};
     matches!(
         factor.expr,
-        Expr::Binary(Less | AtMost | Greater | AtLeast | Equal | Unequal, ..)
+        Expr::Binary(
+            Less | AtMost | Greater | AtLeast | Equal | Unequal | And | Or,
+            ..
+        )
     )
 }
 

@@ -67,6 +67,8 @@ pub enum Operator {
     AtLeast,
     Equal,
     Unequal,
+    And,
+    Or,
     Min,
     Max,
 }
@@ -92,7 +94,7 @@ pub const FUNCTIONS: [(&str, Function); 18] = [
     ("mean", Function::Mean),
 ];
 
-pub const OPERATORS: [(&str, Operator); 13] = [
+pub const OPERATORS: [(&str, Operator); 15] = [
     ("+", Operator::Add),
     ("-", Operator::Subtract),
     ("*", Operator::Multiply),
@@ -104,6 +106,8 @@ pub const OPERATORS: [(&str, Operator); 13] = [
     (">=", Operator::AtLeast),
     ("==", Operator::Equal),
     ("!=", Operator::Unequal),
+    ("&", Operator::And),
+    ("|", Operator::Or),
     ("min", Operator::Min),
     ("max", Operator::Max),
 ];
@@ -135,7 +139,8 @@ impl Function {
 }
 
 impl Operator {
-    /// A missing operand, which is NaN, makes the result missing.
+    /// A missing operand, which is NaN, makes the result missing, unless the other one of a logical
+    /// operator decides it alone.
     #[inline(always)]
     fn apply(self, x: f64, y: f64) -> f64 {
         match self {
@@ -143,7 +148,11 @@ impl Operator {
             Self::Subtract => x - y,
             Self::Multiply => x * y,
             Self::Divide => x / y,
+            Self::And if x == 0.0 || y == 0.0 => 0.0,
+            Self::Or if x.abs() > 0.0 || y.abs() > 0.0 => 1.0,
             _ if x.is_nan() || y.is_nan() => f64::NAN,
+            Self::And => 1.0,
+            Self::Or => 0.0,
             Self::Power if y == 2.0 => x * x,
             Self::Power => libm::pow(x, y),
             Self::Less => f64::from(x < y),

@@ -14,9 +14,10 @@ pub enum Token {
 /// The function that picks one of its further arguments by the first.
 pub const CHOOSE: &str = "choose";
 
-const SYMBOLS: [&str; 20] = [
+const COMPARISONS: [&str; 6] = ["<=", ">=", "==", "!=", "<", ">"];
+const SYMBOLS: [&str; 22] = [
     "<=", ">=", "==", "!=", "**", "+", "-", "*", "/", "^", "(", ")", ",", "~", "|", ":", "=", "<",
-    ">", ".",
+    ">", ".", "&", "!",
 ];
 
 /// A term's name: its text without spaces and backticks. Spaces inside backticks stay.
@@ -169,11 +170,7 @@ impl<'a> Parser<'a> {
     }
 
     fn expression(&mut self) -> Result<Expr> {
-        const LEVELS: [&[&str]; 3] = [
-            &["<=", ">=", "==", "!=", "<", ">"],
-            &["+", "-"],
-            &["*", "/"],
-        ];
+        const LEVELS: [&[&str]; 5] = [&["|"], &["&"], &COMPARISONS, &["+", "-"], &["*", "/"]];
         self.chain(&LEVELS)
     }
 
@@ -182,6 +179,11 @@ impl<'a> Parser<'a> {
         let Some((symbols, tighter)) = levels.split_first() else {
             return self.signed();
         };
+        // As in R, `!` negates a whole comparison.
+        if *symbols == COMPARISONS && self.eat("!") {
+            let negated = self.nested(|parser| parser.chain(levels))?;
+            return Ok(Expr::binary(Operator::Equal, negated, Expr::Number(0.0)));
+        }
         let mut left = self.chain(tighter)?;
         while let Some((_, operator)) = OPERATORS
             .iter()
@@ -307,7 +309,7 @@ impl<'a> Parser<'a> {
             .iter()
             .find(|(known, _)| *known == name)
             .map(|(_, function)| *function);
-        if function.is_none() && !["I", "lag", "min", "max"].contains(&name) {
+        if function.is_none() && !["I", "lag", "diff", "min", "max"].contains(&name) {
             return Err(unknown_function(name));
         }
         let first = self.nested(Self::expression)?;
@@ -320,6 +322,14 @@ impl<'a> Parser<'a> {
         match (name, function, second) {
             ("I", _, None) => Ok(first),
             ("lag", _, rows) => lagged(&first, rows),
+            ("diff", _, rows) => {
+                // It repeats its argument, so nested ones double in size.
+                for _ in first.leaves() {
+                    self.count_operation()?;
+                }
+                let earlier = lagged(&first, rows)?;
+                Ok(Expr::binary(Operator::Subtract, first, earlier))
+            }
             ("min", _, Some(second)) => Ok(Expr::binary(Operator::Min, first, second)),
             ("max", _, Some(second)) => Ok(Expr::binary(Operator::Max, first, second)),
             ("min" | "max", _, None) => Err(Error::new(format!("`{name}` takes two arguments"))),
@@ -338,13 +348,13 @@ fn unknown_function(name: &str) -> Error {
             ));
         }
         "l" | "L" => "a lag is lag(x) or lag(x, 2)".to_owned(),
-        "d" | "D" | "diff" => "a first difference is I(x - lag(x))".to_owned(),
+        "d" | "D" => "a first difference is diff(x)".to_owned(),
         "offset" => "subtract an offset from the left side, as in I(y - w) ~ x".to_owned(),
         _ => {
             let known = FUNCTIONS[1..]
                 .iter()
                 .map(|(name, _)| *name)
-                .chain(["I", "lag", "factor", "poly", "min", "max", CHOOSE]);
+                .chain(["I", "lag", "diff", "factor", "poly", "min", "max", CHOOSE]);
             format!("the functions are {}", quoted_list(known))
         }
     };

@@ -275,3 +275,42 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn logic_binds_as_in_r_and_a_difference_is_a_lag_subtracted() {
+    use crate::model::syntax::expression;
+    for (text, spelled_out) in [
+        (
+            "a > 1 | b < 2 & !c == 3",
+            "(a > 1) | ((b < 2) & ((c == 3) == 0))",
+        ),
+        ("diff(log(x), 4)", "log(x) - log(lag(x, 4))"),
+        ("diff(diff(x))", "(x - lag(x)) - (lag(x) - lag(x, 2))"),
+    ] {
+        let parsed = expression(text).unwrap();
+        assert_eq!(parsed, expression(spelled_out).unwrap());
+        assert_eq!(parsed, expression(&parsed.to_string()).unwrap());
+    }
+    // log(-1) is missing.
+    for (text, value) in [
+        ("log(-1) | -2", 1.0),
+        ("log(-1) & 0", 0.0),
+        ("2 & 3", 1.0),
+        ("0 | 0", 0.0),
+    ] {
+        assert_eq!(expression(text).unwrap().as_number(), Some(value), "{text}");
+    }
+    for text in ["log(-1) | 0", "1 & log(-1)", "!log(-1)"] {
+        assert!(
+            expression(text).unwrap().as_number().unwrap().is_nan(),
+            "{text}"
+        );
+    }
+    let nested = format!("{}x{}", "diff(".repeat(40), ")".repeat(40));
+    assert!(
+        expression(&nested)
+            .unwrap_err()
+            .message()
+            .contains("operations")
+    );
+}
