@@ -18,7 +18,7 @@ mod totals;
 #[cfg(feature = "workbooks")]
 mod workbook;
 
-pub use number::{DecimalMark, is_missing};
+pub use number::{DecimalMark, is_missing, number_in_label};
 pub use sample::{Groups, Sample};
 pub use series::{DataTable, Format, Series, Usage, Wanted};
 pub use table::{Column, Table};

@@ -83,3 +83,8 @@ pub fn is_dressed_number(text: &str) -> bool {
 pub fn is_number(text: &str) -> bool {
     DecimalMark::Point.read(text).is_some() || DecimalMark::Comma.read(text).is_some()
 }
+
+/// The number that a label spells, such as 7 or TRUE.
+pub fn number_in_label(label: &str) -> Option<f64> {
+    DecimalMark::Point.read(label).or_else(|| word_value(label))
+}

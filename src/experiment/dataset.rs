@@ -36,6 +36,15 @@ impl Dataset {
         self.store.rows()
     }
 
+    /// A column that was read, with its values in every row of the file.
+    pub fn column(&self, name: &str) -> Result<(&Series, &[f64])> {
+        let position = self
+            .table
+            .position(name)
+            .ok_or_else(|| self.table.lacks(name))?;
+        Ok((&self.table.series[position], self.store.col(position)))
+    }
+
     /// An expression's value in every row of the file, complete or not.
     pub fn evaluate(&self, expr: &Expr) -> Result<Matrix> {
         let bound = expr.substitute(&mut |variable| {
@@ -49,6 +58,24 @@ impl Dataset {
             }))
         })?;
         Ok(bound.over(&self.store, 0..self.len()))
+    }
+
+    /// The same where `values` gives the column that each name stands for.
+    pub fn evaluate_with(
+        &self,
+        expr: &Expr,
+        values: impl Fn(&str) -> Result<Matrix>,
+    ) -> Result<Matrix> {
+        let mut columns = Vec::new();
+        let bound = expr.substitute(&mut |variable| {
+            columns.push(values(&variable.name)?);
+            Ok(Expr::Leaf(Slot {
+                column: columns.len() - 1,
+                lag: variable.lag,
+            }))
+        })?;
+        let store = Matrix::from_columns(self.len(), columns.len(), |j| &columns[j]);
+        Ok(bound.over(&store, 0..self.len()))
     }
 
     /// An expression's value in the rows that are estimated on.
@@ -92,7 +119,11 @@ impl Dataset {
         let mut causes = Vec::<String>::new();
         for (name, expr) in needed {
             let values = self.evaluate(expr)?;
-            let lacking = values.iter().filter(|value| !value.is_finite()).count();
+            let lacking = self
+                .rows
+                .iter()
+                .filter(|&&row| !values[row].is_finite())
+                .count();
             for (complete, value) in complete.iter_mut().zip(&*values) {
                 *complete &= value.is_finite();
             }

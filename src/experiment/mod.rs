@@ -25,6 +25,7 @@ pub mod readings;
 pub mod reporting;
 mod residuals;
 mod specification;
+mod subset;
 mod suppliers;
 mod truth;
 mod variables;

@@ -6,6 +6,7 @@ use super::dataset::Dataset;
 use super::definition::Experiment;
 use super::parameters::{Parameters, SAMPLE_SIZE};
 use super::plan::{Plan, Request};
+use super::subset::Subset;
 use super::variables::declared;
 use super::warnings::{broken_identities, model_warnings};
 use crate::data::{Sample, Usage, Wanted};
@@ -26,6 +27,8 @@ pub struct Observed {
     pub setting: ModelOnData,
     /// The number of complete rows that were dropped for their leverage.
     pub singletons: usize,
+    /// The number of rows that are not in the subset.
+    pub outside_subset: usize,
     pub warnings: Vec<String>,
 }
 
@@ -104,7 +107,14 @@ impl Experiment {
 
     pub(crate) fn observe(&self, point: &Parameters) -> Result<Observed> {
         let specification = self.specification.without_omitted();
-        let mut dataset = self.read_dataset(&specification)?;
+        let subset = self
+            .file
+            .model
+            .subset
+            .as_ref()
+            .map(Subset::new)
+            .transpose()?;
+        let mut dataset = self.read_dataset(&specification, subset.as_ref())?;
         let mut scope = self.data_scope(&specification, &dataset, point)?;
         let mut warnings = [
             dataset.table.warnings.clone(),
@@ -123,6 +133,10 @@ impl Experiment {
                     .into(),
             );
         }
+        if let Some(subset) = &subset {
+            warnings.extend(subset.apply(&mut dataset, point)?);
+        }
+        let outside_subset = dataset.len() - dataset.rows.len();
         warnings.extend(drop_incomplete(&specification, &mut scope, &mut dataset)?);
         let mut setting =
             self.setting(&specification, scope, &dataset, point, Droppable::Generated)?;
@@ -173,11 +187,16 @@ impl Experiment {
             dataset,
             setting,
             singletons: singletons.len(),
+            outside_subset,
             warnings,
         })
     }
 
-    fn read_dataset(&self, specification: &Specification) -> Result<Dataset> {
+    fn read_dataset(
+        &self,
+        specification: &Specification,
+        subset: Option<&Subset>,
+    ) -> Result<Dataset> {
         let mut blocks = declared(&self.file);
         blocks.retain(|variable| variable.value.count.is_some());
         let wanted = |name: &str, usage| Wanted {
@@ -204,6 +223,9 @@ impl Experiment {
                 .iter()
                 .map(|by| wanted(&by.value, Usage::Labels)),
         );
+        for (name, usage) in subset.iter().flat_map(|subset| subset.columns()) {
+            all.push(wanted(name, usage));
+        }
         Ok(Dataset::new(
             self.read_data(&all, self.has_external_methods())?,
         ))
@@ -407,6 +429,7 @@ fn drop_incomplete(
             .chain(&factors)
             .map(|name| (name.as_str(), Expr::variable(name))),
     );
+    let before = dataset.rows.len();
     // Only an identity can name a variable that has not been looked for.
     let causes = dataset.drop_incomplete(&needed).map_err(|error| {
         match specification.identities.first() {
@@ -414,10 +437,10 @@ fn drop_incomplete(
             None => error,
         }
     })?;
-    let dropped = dataset.len() - dataset.rows.len();
+    let dropped = before - dataset.rows.len();
     let report = format!(
         "dropped {dropped} of {} with missing or undefined values: {}",
-        counted(dataset.len(), "row"),
+        counted(before, "row"),
         causes.join(", ")
     );
     if dataset.rows.is_empty() {

@@ -180,6 +180,7 @@ fn analysis_texts(file: &ModelFile, specification: &Specification) -> Vec<String
             .map(|equation| equation.text.clone()),
     );
     texts.extend(specification.clusters.iter().map(|by| by.value.clone()));
+    texts.extend(file.model.subset.iter().map(|subset| subset.value.clone()));
     let mut lists = vec![
         items(&file.model.identities),
         items(&file.model.instruments),

@@ -35,6 +35,7 @@ pub fn fit_with(experiment: &Experiment, observer: &dyn Observer) -> Result<Fit>
         dataset,
         setting,
         singletons,
+        outside_subset,
         mut warnings,
     } = experiment.observed()?;
     let ModelOnData {
@@ -74,12 +75,14 @@ pub fn fit_with(experiment: &Experiment, observer: &dyn Observer) -> Result<Fit>
         model: [
             model_lines(&experiment.specification),
             description::lines(&factored, &scope),
+            description::rows(experiment),
         ]
         .concat(),
         conventions: conventions(&plan, &model),
         level: plan.level,
         observations: factored.sample.n,
-        dropped_rows: rows_in_file - rows.len() - singletons,
+        dropped_rows: rows_in_file - rows.len() - singletons - outside_subset,
+        outside_subset,
         singletons,
         warnings,
         coefficients: estimates.coefficients,

@@ -9,6 +9,8 @@ pub enum Token {
     Number(f64),
     Name(String),
     Symbol(&'static str),
+    /// Between quotes. Only a condition on the data may have it.
+    Text(String),
 }
 
 /// The function that picks one of its further arguments by the first.
@@ -63,6 +65,37 @@ pub fn expression(text: &str) -> Result<Expr> {
     parser.finish().map(|()| expr)
 }
 
+/// An expression that may also compare variables with texts, as in `region != "north"`.
+#[derive(Clone, Debug)]
+pub struct Condition {
+    pub expr: Expr,
+    pub matches: Vec<TextMatch>,
+}
+
+/// Whether a variable is a text. In the expression it is a leaf of its own.
+#[derive(Clone, Debug)]
+pub struct TextMatch {
+    pub leaf: String,
+    pub variable: String,
+    pub text: String,
+}
+
+pub fn condition(text: &str) -> Result<Condition> {
+    let mut parser = Parser::new(text, false)?;
+    parser.matches = Some(Vec::new());
+    let expr = parser.expression()?;
+    if parser.eat("=") {
+        return Err(Error::new(
+            "a condition compares with `==`, and not with `=`",
+        ));
+    }
+    parser.finish()?;
+    Ok(Condition {
+        expr,
+        matches: parser.matches.unwrap_or_default(),
+    })
+}
+
 /// Parses `left = right` into its two sides. With `coefficients`, a name that holds a dot runs on
 /// through parentheses and colons, as in `consumption.lag(P)`.
 pub fn equality(text: &str, coefficients: bool) -> Result<(Expr, Expr)> {
@@ -79,6 +112,8 @@ pub struct Parser<'a> {
     pub position: usize,
     depth: usize,
     operations: usize,
+    /// The comparisons with texts so far; `None` where there may be none.
+    matches: Option<Vec<TextMatch>>,
 }
 
 impl<'a> Parser<'a> {
@@ -95,6 +130,7 @@ impl<'a> Parser<'a> {
             position: 0,
             depth: 0,
             operations: 0,
+            matches: None,
         })
     }
 
@@ -244,12 +280,37 @@ impl<'a> Parser<'a> {
                 self.position += 1;
                 if self.eat("(") {
                     self.call(&name)
+                } else if let Some(matched) = self.text_match(&name) {
+                    Ok(matched)
                 } else {
                     Ok(Expr::variable(&name))
                 }
             }
             _ => Err(self.unexpected("a number, a name or `(`")),
         }
+    }
+
+    /// The rest of `variable == "text"` or `variable != "text"`, if that comes next.
+    fn text_match(&mut self, variable: &str) -> Option<Expr> {
+        let (Some(&Token::Symbol(symbol @ ("==" | "!="))), Some(Token::Text(text))) =
+            (self.peek(0), self.peek(1))
+        else {
+            return None;
+        };
+        let found = TextMatch {
+            // No name has a backtick.
+            leaf: format!("{variable}`{text}"),
+            variable: variable.to_owned(),
+            text: text.clone(),
+        };
+        let is_match = Expr::variable(&found.leaf);
+        self.matches.as_mut()?.push(found);
+        self.position += 2;
+        Some(if symbol == "==" {
+            is_match
+        } else {
+            Expr::binary(Operator::Equal, is_match, Expr::Number(0.0))
+        })
     }
 
     /// `choose(i, a, b, ...)`, as [(i == 1) a + (i == 2) b + ...] / [(i == 1) + (i == 2) + ...]. That
@@ -391,6 +452,11 @@ fn first_token(text: &str, coefficients: bool) -> Result<(Token, usize)> {
                 "a backtick must be followed by a name and a closing backtick",
             )),
         };
+    }
+    if let Some(quote @ ('"' | '\'')) = text.chars().next()
+        && let Some((quoted, _)) = text[1..].split_once(quote)
+    {
+        return Ok((Token::Text(quoted.to_owned()), quoted.len() + 2));
     }
     if text.starts_with(|c: char| c.is_alphabetic() || c == '_') {
         let mut len = text.find(|c| !is_name_char(c)).unwrap_or(text.len());

@@ -60,6 +60,12 @@ pub fn document(fit: &Fit, whole: bool) -> Document {
 
 fn size(fit: &Fit) -> String {
     let mut dropped = Vec::new();
+    if fit.outside_subset > 0 {
+        dropped.push(format!(
+            "{} outside the subset",
+            counted(fit.outside_subset, "row")
+        ));
+    }
     if fit.dropped_rows > 0 {
         dropped.push(counted(fit.dropped_rows, "incomplete row"));
     }

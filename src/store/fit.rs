@@ -24,6 +24,8 @@ pub struct Fit {
     pub(crate) dropped_rows: usize,
     #[serde(default)]
     pub(crate) singletons: usize,
+    #[serde(default)]
+    pub(crate) outside_subset: usize,
     pub(crate) warnings: Vec<String>,
     pub(crate) coefficients: Vec<Coefficient>,
     pub(crate) tests: Vec<TestResult>,

@@ -32,6 +32,7 @@ mod statistics;
 mod storage;
 #[cfg(unix)]
 mod submit;
+mod subset;
 mod textbook;
 mod theory;
 mod verdict;

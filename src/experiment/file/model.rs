@@ -16,6 +16,8 @@ pub struct ModelKeys {
     pub sheet: Optional<String>,
     /// Further texts or numbers that mark a missing value in the data.
     pub missing: Optional<List<Number>>,
+    /// A condition on the rows of the data that are estimated on, such as age >= 25.
+    pub subset: Optional<String>,
     /// Exact linear equations.
     pub identities: Optional<List<String>>,
     /// Endogenous variables that are on no left side.
