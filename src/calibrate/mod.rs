@@ -110,6 +110,12 @@ pub fn calibrate(experiment: &Experiment, settings: &CalibrationSettings) -> Res
         warnings.retain(|warning| !plan.notes.contains(warning));
     }
     let replica = Replica::new(&model, &dataset)?;
+    if factored.sample.timeline.is_some() && (replica.lead() > 0 || experiment.has_hac()) {
+        return Err(Error::new(
+            "the rows are not one series in order and without gaps, as a calibrated experiment \
+             with lagged endogenous variables or HAC needs",
+        ));
+    }
     let mut strengths = Vec::new();
     for equation in factored.sound_equations() {
         if equation.endogenous > 0 && equation.order_holds() && replica.can_scale(equation.index) {

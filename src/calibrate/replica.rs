@@ -144,7 +144,7 @@ impl<'a> Replica<'a> {
     }
 
     /// The longest lag of a simulated variable, which is the rows of data before the sample.
-    fn lead(&self) -> usize {
+    pub fn lead(&self) -> usize {
         self.units
             .iter()
             .map(|unit| {

@@ -71,7 +71,10 @@ impl Collector {
         let mut others = Vec::new();
         for (field, name) in header.iter().enumerate() {
             let Some(usage) = usage_of(name, wanted) else {
-                if format.keeps_others && !name.is_empty() && !header[..field].contains(name) {
+                if format.others.is_some_and(|keeps| keeps(name))
+                    && !name.is_empty()
+                    && !header[..field].contains(name)
+                {
                     others.push((field, ColumnReader::new(name, Usage::Term, format)));
                 }
                 continue;

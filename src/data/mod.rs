@@ -7,6 +7,7 @@ mod dialect;
 mod fields;
 mod missing;
 mod number;
+mod periods;
 mod rows;
 mod sample;
 mod series;
@@ -14,14 +15,17 @@ mod source;
 mod stata;
 mod table;
 pub mod text;
+mod timeline;
 mod totals;
 #[cfg(feature = "workbooks")]
 mod workbook;
 
 pub use number::{DecimalMark, is_missing, number_in_label};
+pub use periods::Periods;
 pub use sample::{Groups, Sample};
 pub use series::{DataTable, Format, Series, Usage, Wanted};
 pub use table::{Column, Table};
+pub use timeline::{DatedRow, Timeline};
 
 #[cfg(test)]
 mod tests;

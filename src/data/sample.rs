@@ -1,5 +1,6 @@
 //! One sample of a model's columns, drawn or read.
 
+use super::timeline::Timeline;
 use crate::numeric::Matrix;
 use crate::numeric::random::Key;
 
@@ -16,6 +17,8 @@ pub struct Sample {
     pub compressed: bool,
     /// The clusters of each variable that covariances cluster by.
     pub clusters: Vec<Groups>,
+    /// `None` if the rows are one series, in order and without gaps.
+    pub timeline: Option<Timeline>,
     /// The stream for methods that are random themselves.
     pub key: Key,
 }
@@ -30,6 +33,7 @@ impl Sample {
             n: 0,
             compressed: false,
             clusters: Vec::new(),
+            timeline: None,
             key: Key::new(0, 0),
         }
     }
@@ -61,6 +65,10 @@ impl Sample {
             n: kept.len(),
             compressed: false,
             clusters,
+            timeline: self
+                .timeline
+                .as_ref()
+                .map(|timeline| timeline.of_rows(&kept)),
             key: self.key,
         }
     }

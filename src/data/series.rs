@@ -53,8 +53,8 @@ pub struct Format {
     pub sheet: Option<String>,
     /// What marks a missing value, besides the usual.
     pub missing: Vec<String>,
-    /// Whether to read the columns that are not wanted too, as [`DataTable::others`].
-    pub keeps_others: bool,
+    /// Which of the columns that are not wanted to read too, as [`DataTable::others`].
+    pub others: Option<fn(&str) -> bool>,
     /// Whether a program wrote it, so that no row is a total, whatever its label.
     pub has_no_totals: bool,
 }

@@ -162,7 +162,10 @@ impl Convention {
                 return Err(Failure::FewClusters);
             }
             Covariance::Cluster(by) => Dependence::Clusters(&sample.clusters[by]),
-            Covariance::Hac(lags @ 1..) => Dependence::Serial(lags),
+            Covariance::Hac(lags @ 1..) => match &sample.timeline {
+                Some(timeline) => Dependence::Dated(lags, timeline),
+                None => Dependence::Serial(lags),
+            },
             _ => Dependence::None,
         };
         Ok(Kernel::new(sample.n, dependence))

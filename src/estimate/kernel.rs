@@ -1,7 +1,7 @@
 //! Which observations may be correlated, and the meat of a sandwich covariance that follows.
 
 use super::failure::Failure;
-use crate::data::Groups;
+use crate::data::{Groups, Timeline};
 use crate::numeric::kernels::{self, BLOCK_ROWS};
 use crate::numeric::{Cholesky, Matrix, dot};
 
@@ -16,6 +16,8 @@ pub(super) enum Dependence<'a> {
     Clusters(&'a Groups),
     /// Bartlett's weights, over this many lags.
     Serial(usize),
+    /// The same for rows that are not simply one period after another.
+    Dated(usize, &'a Timeline),
 }
 
 /// The n by n matrix K, never formed, that says which observations may be correlated: the
@@ -73,6 +75,7 @@ impl<'a> Kernel<'a> {
             Dependence::None => (self.n, 1),
             Dependence::Clusters(groups) => (groups.count(), 1),
             Dependence::Serial(lags) => (self.n + lags, lags + 1),
+            Dependence::Dated(..) => return self.meat_by_columns(width, score),
         };
         let mut means = Matrix::zeros(width, 1);
         if self.centred {
@@ -97,10 +100,32 @@ impl<'a> Kernel<'a> {
         1.0 / divisor as f64 * meat
     }
 
+    /// The same from K times each column, where no sums over units make it.
+    fn meat_by_columns<'b>(
+        &self,
+        width: usize,
+        score: impl Fn(usize) -> (&'b [f64], &'b [f64]),
+    ) -> Matrix {
+        let mut meat = Matrix::zeros(width, width);
+        let mut product = Matrix::scratch(self.n, 1);
+        for j in 0..width {
+            let (x, y) = score(j);
+            kernels::multiply(&mut product, x, y);
+            let applied = self.apply(product.clone());
+            for i in 0..=j {
+                let (x, y) = score(i);
+                kernels::multiply(&mut product, x, y);
+                meat[(i, j)] = dot(&product, &applied);
+                meat[(j, i)] = meat[(i, j)];
+            }
+        }
+        meat
+    }
+
     /// Fills `out` with the sums of `value(row)` over the units from `start` on.
     fn sum_units(&self, start: usize, value: impl Fn(usize) -> f64, out: &mut [f64]) {
         match self.dependence {
-            Dependence::None => {
+            Dependence::None | Dependence::Dated(..) => {
                 for (row, sum) in (start..).zip(out) {
                     *sum = value(row);
                 }
@@ -132,6 +157,7 @@ impl<'a> Kernel<'a> {
         self.centre(&mut x);
         match self.dependence {
             Dependence::None => {}
+            Dependence::Dated(lags, timeline) => x = timeline.smoothed(&x, lags),
             Dependence::Clusters(groups) => {
                 let mut sums = Matrix::scratch(groups.count(), 1);
                 self.sum_units(0, |row| x[row], &mut sums);

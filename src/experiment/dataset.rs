@@ -1,6 +1,6 @@
 //! The columns of a data file that a model reads. Lags are taken before any row is dropped.
 
-use crate::data::{DataTable, Groups, Sample, Series};
+use crate::data::{DataTable, Groups, Sample, Series, Timeline};
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::model::Model;
@@ -15,6 +15,8 @@ pub struct Dataset {
     store: Matrix,
     /// The rows that are estimated on.
     pub rows: Vec<usize>,
+    /// That of every row, if the file declares a `unit` or a `time`.
+    pub timeline: Option<Timeline>,
 }
 
 impl Dataset {
@@ -29,6 +31,7 @@ impl Dataset {
             rows: (0..table.rows).collect(),
             table,
             store,
+            timeline: None,
         }
     }
 
@@ -47,6 +50,12 @@ impl Dataset {
 
     /// An expression's value in every row of the file, complete or not.
     pub fn evaluate(&self, expr: &Expr) -> Result<Matrix> {
+        if self.timeline.is_some() && expr.longest_lag() > 0 {
+            return self.evaluate_with(expr, |name| {
+                let (_, values) = self.column(name)?;
+                Ok(Matrix::from_slice(values))
+            });
+        }
         let bound = expr.substitute(&mut |variable| {
             let column = self
                 .table
@@ -68,10 +77,18 @@ impl Dataset {
     ) -> Result<Matrix> {
         let mut columns = Vec::new();
         let bound = expr.substitute(&mut |variable| {
-            columns.push(values(&variable.name)?);
+            let mut column = values(&variable.name)?;
+            let mut lag = variable.lag;
+            if let Some(timeline) = &self.timeline
+                && lag > 0
+            {
+                column = timeline.lagged(&column, lag);
+                lag = 0;
+            }
+            columns.push(column);
             Ok(Expr::Leaf(Slot {
                 column: columns.len() - 1,
-                lag: variable.lag,
+                lag,
             }))
         })?;
         let store = Matrix::from_columns(self.len(), columns.len(), |j| &columns[j]);
@@ -154,6 +171,10 @@ impl Dataset {
             .iter()
             .map(|name| Ok(Groups::new(&self.kept(&Expr::variable(name))?)))
             .collect::<Result<_>>()?;
+        let timeline = self
+            .timeline
+            .as_ref()
+            .map(|timeline| timeline.of_rows(&self.rows));
         Ok(Sample {
             store,
             first: 0,
@@ -161,6 +182,7 @@ impl Dataset {
             n,
             compressed: false,
             clusters,
+            timeline: timeline.filter(|timeline| !timeline.is_consecutive()),
             key: Key::new(seed, 0),
         })
     }

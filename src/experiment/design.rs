@@ -161,9 +161,9 @@ impl Experiment {
     ) -> Result<Simulator> {
         let ExpandedModel { model, scope } = expanded;
         let file = &self.file;
-        file.model
-            .subset
-            .forbid("a simulation, but only to a model on data")?;
+        for key in [&file.model.subset, &file.model.unit, &file.model.time] {
+            key.forbid("a simulation, but only to a model on data")?;
+        }
         let mut exogenous = variables::exogenous(file, &self.specification, point, scope)?;
         let errors = disturbances::errors(file, point, scope, &mut exogenous)?;
         let data = self.usable_data(model, &exogenous, &errors)?;

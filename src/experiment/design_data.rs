@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use super::definition::Experiment;
 use super::file::OriginName;
-use super::observed::usage;
 use super::residuals;
+use super::selection::usage;
 use super::variables::{declared, is_cluster, origin_name};
 use crate::data::{DataTable, Usage, Wanted};
 use crate::error::{Error, Result};
@@ -45,7 +45,7 @@ impl Experiment {
         let table = if wanted.is_empty() {
             None
         } else {
-            Some(Arc::new(self.read_data(&wanted, false)?))
+            Some(Arc::new(self.read_data(&wanted, None)?))
         };
         Ok(self.design_data.get_or_init(|| table).clone())
     }

@@ -41,8 +41,12 @@ impl Experiment {
         }
     }
 
-    /// The wanted columns of the data and, if it `keeps_others`, the rest too.
-    pub(super) fn read_data(&self, wanted: &[Wanted], keeps_others: bool) -> Result<DataTable> {
+    /// The wanted columns of the data and some `others`.
+    pub(super) fn read_data(
+        &self,
+        wanted: &[Wanted],
+        others: Option<fn(&str) -> bool>,
+    ) -> Result<DataTable> {
         let keys = &self.file.model;
         let decimal = keys.decimal.value().map(|sign| match sign {
             DecimalSign::Point => DecimalMark::Point,
@@ -58,7 +62,7 @@ impl Experiment {
                     Number::Expression(text) => text.clone(),
                 })
                 .collect(),
-            keeps_others,
+            others,
             has_no_totals: false,
         };
         if let Some(GivenData::Table(table)) = &self.data {

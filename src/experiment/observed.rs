@@ -1,24 +1,22 @@
 //! A model and its sample, from a data file.
 
-use indexmap::IndexMap;
-
 use super::dataset::Dataset;
 use super::definition::Experiment;
+use super::panel::PanelKeys;
 use super::parameters::{Parameters, SAMPLE_SIZE};
 use super::plan::{Plan, Request};
-use super::subset::Subset;
+use super::selection::{Selection, drop_incomplete, levels_of_rows};
 use super::variables::declared;
 use super::warnings::{broken_identities, model_warnings};
-use crate::data::{Sample, Usage, Wanted};
+use crate::data::Sample;
 use crate::error::{Error, Result, counted, quoted_list};
 use crate::estimate::dependences::{self, Droppable};
 use crate::estimate::{FactoredSample, leverage};
 use crate::limits;
 use crate::model::Model;
-use crate::model::expand::{Level, Scope};
-use crate::model::expression::{Expr, Operator};
+use crate::model::expand::Scope;
 use crate::model::polynomial::{Polynomial, orthonormal};
-use crate::model::specification::{Mention, Specification};
+use crate::model::specification::Specification;
 use crate::model::stata::operator_help;
 use crate::numeric::Matrix;
 
@@ -29,6 +27,8 @@ pub struct Observed {
     pub singletons: usize,
     /// The number of rows that are not in the subset.
     pub outside_subset: usize,
+    /// Which rows are taken, and in what order, in words.
+    pub lines: Vec<String>,
     pub warnings: Vec<String>,
 }
 
@@ -77,25 +77,6 @@ pub fn row_numbers(rows: &[usize]) -> String {
     )
 }
 
-/// How the data must give a variable that a formula mentions.
-pub(super) fn usage(mention: &Mention) -> Usage {
-    if mention.categorical {
-        Usage::Labels
-    } else if mention.is_bare {
-        Usage::Term
-    } else {
-        Usage::Numbers
-    }
-}
-
-/// The levels that the dataset's rows have of these factors.
-fn levels_of_rows(factors: &[String], dataset: &Dataset) -> IndexMap<String, Vec<Level>> {
-    factors
-        .iter()
-        .filter_map(|name| Some((name.clone(), dataset.levels(name)?)))
-        .collect()
-}
-
 impl Experiment {
     /// The model on its data, with the parameters that are the same in every cell.
     pub(crate) fn observed(&self) -> Result<Observed> {
@@ -107,15 +88,9 @@ impl Experiment {
 
     pub(crate) fn observe(&self, point: &Parameters) -> Result<Observed> {
         let specification = self.specification.without_omitted();
-        let subset = self
-            .file
-            .model
-            .subset
-            .as_ref()
-            .map(Subset::new)
-            .transpose()?;
-        let mut dataset = self.read_dataset(&specification, subset.as_ref())?;
-        let mut scope = self.data_scope(&specification, &dataset, point)?;
+        let mut selection = self.selection(&specification, point)?;
+        let dataset = &mut selection.dataset;
+        let scope = self.data_scope(&specification, dataset, point)?;
         let mut warnings = [
             dataset.table.warnings.clone(),
             specification.warnings(),
@@ -133,11 +108,19 @@ impl Experiment {
                     .into(),
             );
         }
-        if let Some(subset) = &subset {
-            warnings.extend(subset.apply(&mut dataset, point)?);
-        }
-        let outside_subset = dataset.len() - dataset.rows.len();
-        warnings.extend(drop_incomplete(&specification, &mut scope, &mut dataset)?);
+        warnings.append(&mut selection.warnings);
+        warnings.extend(drop_incomplete(
+            &specification,
+            &PanelKeys::of(&self.file),
+            &scope,
+            dataset,
+        )?);
+        let Selection {
+            mut dataset,
+            outside_subset,
+            lines,
+            ..
+        } = selection;
         let mut setting =
             self.setting(&specification, scope, &dataset, point, Droppable::Generated)?;
         let mut singletons = setting.inspect(leverage::singletons).unwrap_or_default();
@@ -188,47 +171,9 @@ impl Experiment {
             setting,
             singletons: singletons.len(),
             outside_subset,
+            lines,
             warnings,
         })
-    }
-
-    fn read_dataset(
-        &self,
-        specification: &Specification,
-        subset: Option<&Subset>,
-    ) -> Result<Dataset> {
-        let mut blocks = declared(&self.file);
-        blocks.retain(|variable| variable.value.count.is_some());
-        let wanted = |name: &str, usage| Wanted {
-            name: name.to_owned(),
-            usage,
-            block: blocks.iter().any(|block| block.key == name),
-        };
-        let mut all = Vec::new();
-        all.extend(
-            specification
-                .mentions()
-                .iter()
-                .map(|mention| wanted(&mention.variable.name, usage(mention))),
-        );
-        all.extend(
-            specification
-                .identity_names()
-                .into_iter()
-                .map(|(name, _)| wanted(name, Usage::Numbers)),
-        );
-        all.extend(
-            specification
-                .clusters
-                .iter()
-                .map(|by| wanted(&by.value, Usage::Labels)),
-        );
-        for (name, usage) in subset.iter().flat_map(|subset| subset.columns()) {
-            all.push(wanted(name, usage));
-        }
-        Ok(Dataset::new(
-            self.read_data(&all, self.has_external_methods())?,
-        ))
     }
 
     /// What the names stand for in the data, but for the levels of factors. All must be there.
@@ -393,58 +338,4 @@ impl Experiment {
             Err(plan.idle.remove(0).error)
         }
     }
-}
-
-/// Drops the rows in which a term has no value, and says so if there are any. Which rows those are
-/// does not depend on the factors' levels, but the levels depend on the rows.
-fn drop_incomplete(
-    specification: &Specification,
-    scope: &mut Scope,
-    dataset: &mut Dataset,
-) -> Result<Option<String>> {
-    let factors = specification.factor_names(&scope.texts);
-    let mut simplified = scope.clone();
-    simplified.levels = levels_of_rows(&factors, dataset);
-    for levels in simplified.levels.values_mut() {
-        levels.truncate(2);
-    }
-    let model = Model::new(&specification.without_restrictions(), &simplified)?;
-
-    let mut needed: Vec<(&str, Expr)> = Vec::new();
-    for column in &model.columns[1..] {
-        let is_dummy = column
-            .expr
-            .leaves()
-            .iter()
-            .all(|variable| factors.contains(&variable.name))
-            && matches!(column.expr, Expr::Binary(Operator::Equal, ..));
-        if !is_dummy {
-            needed.push((&column.name, column.expr.clone()));
-        }
-    }
-    needed.extend(
-        model
-            .clusters
-            .iter()
-            .chain(&factors)
-            .map(|name| (name.as_str(), Expr::variable(name))),
-    );
-    let before = dataset.rows.len();
-    // Only an identity can name a variable that has not been looked for.
-    let causes = dataset.drop_incomplete(&needed).map_err(|error| {
-        match specification.identities.first() {
-            Some(identity) => error.at(&identity.span),
-            None => error,
-        }
-    })?;
-    let dropped = before - dataset.rows.len();
-    let report = format!(
-        "dropped {dropped} of {} with missing or undefined values: {}",
-        counted(before, "row"),
-        causes.join(", ")
-    );
-    if dataset.rows.is_empty() {
-        return Err(Error::new(format!("no complete row is left: {report}")));
-    }
-    Ok((dropped > 0).then_some(report))
 }

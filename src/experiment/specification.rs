@@ -1,6 +1,9 @@
 //! The model that a file states: its equations, identities, instruments and restrictions.
 
-use super::file::{EquationKeys, Given, List, ModelFile, OptionalKey, OrTable, entries, items};
+use super::file::{
+    CovarianceChoice, EquationKeys, Given, List, ModelFile, Optional, OptionalKey, OrTable,
+    entries, items,
+};
 use crate::error::{Error, Located, Result, Span};
 use crate::limits;
 use crate::model::formula::{Formula, Product, TermList};
@@ -134,23 +137,24 @@ fn add_uncorrelated(specification: &mut Specification, set: &Given<List<String>>
     Ok(())
 }
 
-/// The variables that the file's covariance, an estimator's or a test's clusters by.
-fn clusters(file: &ModelFile) -> Vec<Located<String>> {
+/// The file's covariance, and that of each estimator and test.
+pub fn covariances(file: &ModelFile) -> impl Iterator<Item = &Optional<CovarianceChoice>> {
     let analysis = &file.analysis;
-    let mut covariances = vec![&analysis.covariance];
-    covariances.extend(
-        items(&analysis.estimators)
-            .iter()
-            .map(|estimator| &estimator.value.keys.covariance),
-    );
-    covariances.extend(
-        items(&analysis.tests)
-            .iter()
-            .map(|test| &test.value.keys.covariance),
-    );
+    let of_estimators = items(&analysis.estimators)
+        .iter()
+        .map(|listed| &listed.value.keys.covariance);
+    let of_tests = items(&analysis.tests)
+        .iter()
+        .map(|listed| &listed.value.keys.covariance);
+    std::iter::once(&analysis.covariance)
+        .chain(of_estimators)
+        .chain(of_tests)
+}
 
+/// The variables that those cluster by.
+fn clusters(file: &ModelFile) -> Vec<Located<String>> {
     let mut clusters: Vec<Located<String>> = Vec::new();
-    for covariance in covariances {
+    for covariance in covariances(file) {
         if let Some(OrTable::Table(keys)) = covariance.value()
             && let Some(by) = keys.by.as_ref().map(Given::variable)
             && clusters.iter().all(|known| known.value != by.value)

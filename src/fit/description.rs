@@ -2,8 +2,7 @@
 
 use crate::error::counted;
 use crate::estimate::FactoredSample;
-use crate::experiment::Experiment;
-use crate::experiment::file::OptionalKey;
+
 use crate::model::Equation;
 use crate::model::expand::Scope;
 
@@ -86,14 +85,4 @@ pub fn few_clusters(factored: &FactoredSample) -> Vec<String> {
         }
     }
     warnings
-}
-
-/// Which rows the file asks for.
-pub fn rows(experiment: &Experiment) -> Vec<String> {
-    let keys = &experiment.file.model;
-    let mut lines = Vec::new();
-    if let Some(subset) = keys.subset.value() {
-        lines.push(format!("only rows with {subset}"));
-    }
-    lines
 }

@@ -36,6 +36,7 @@ pub fn fit_with(experiment: &Experiment, observer: &dyn Observer) -> Result<Fit>
         setting,
         singletons,
         outside_subset,
+        lines,
         mut warnings,
     } = experiment.observed()?;
     let ModelOnData {
@@ -75,7 +76,7 @@ pub fn fit_with(experiment: &Experiment, observer: &dyn Observer) -> Result<Fit>
         model: [
             model_lines(&experiment.specification),
             description::lines(&factored, &scope),
-            description::rows(experiment),
+            lines,
         ]
         .concat(),
         conventions: conventions(&plan, &model),

@@ -139,6 +139,7 @@ impl Simulator {
             n: self.design.n.value,
             compressed: true,
             clusters: Vec::new(),
+            timeline: None,
             key: Key::new(0, 0),
         }
     }

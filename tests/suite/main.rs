@@ -20,6 +20,7 @@ mod library;
 mod optima;
 mod options;
 mod order;
+mod panel;
 mod parameters;
 mod reference;
 mod released;

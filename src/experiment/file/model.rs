@@ -18,6 +18,10 @@ pub struct ModelKeys {
     pub missing: Optional<List<Number>>,
     /// A condition on the rows of the data that are estimated on, such as age >= 25.
     pub subset: Optional<String>,
+    /// The column that names a panel's units. Lags and HAC stay within each.
+    pub unit: Optional<String>,
+    /// The column of whole numbers or dates that lags and HAC follow, gaps included.
+    pub time: Optional<String>,
     /// Exact linear equations.
     pub identities: Optional<List<String>>,
     /// Endogenous variables that are on no left side.

@@ -1,0 +1,108 @@
+//! Where each row lies in time: in which unit, and in which period.
+
+use crate::numeric::Matrix;
+
+/// Further than any lag reaches. Units lie this far apart, and a longer gap counts as this.
+const OUT_OF_REACH: u64 = 1 << 24;
+
+/// All units, one after another on a single line.
+#[derive(Clone, Debug)]
+pub struct Timeline {
+    /// In rising order. A row without a unit or a period has none.
+    points: Vec<Point>,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Point {
+    position: u64,
+    row: usize,
+}
+
+/// A row with its unit and its period.
+#[derive(Clone, Copy, Eq, Ord, PartialEq, PartialOrd)]
+pub struct DatedRow {
+    pub unit: u64,
+    pub period: i64,
+    pub row: usize,
+}
+
+impl Timeline {
+    /// It fails with two rows that have the same unit and period.
+    pub fn new(mut rows: Vec<DatedRow>) -> Result<Self, [usize; 2]> {
+        rows.sort_unstable();
+        let mut points = Vec::new();
+        let mut position = 0;
+        for (place, own) in rows.iter().enumerate() {
+            position += match rows[..place].last() {
+                Some(last) if last.unit != own.unit => OUT_OF_REACH,
+                Some(last) if last.period == own.period => return Err([last.row, own.row]),
+                Some(last) => own.period.abs_diff(last.period).min(OUT_OF_REACH),
+                None => 0,
+            };
+            points.push(Point {
+                position,
+                row: own.row,
+            });
+        }
+        Ok(Self { points })
+    }
+
+    /// Whether the rows are one series, in order and without gaps.
+    pub fn is_consecutive(&self) -> bool {
+        self.points
+            .windows(2)
+            .all(|pair| pair[1].row == pair[0].row + 1 && pair[1].position == pair[0].position + 1)
+    }
+
+    /// Whether each unit's rows come in the order of their periods.
+    pub fn is_in_order(&self) -> bool {
+        let mut pairs = self.points.windows(2);
+        pairs.all(|pair| {
+            pair[1].row > pair[0].row || pair[1].position - pair[0].position == OUT_OF_REACH
+        })
+    }
+
+    /// That of some rows, which are in rising order and are numbered afresh.
+    pub fn of_rows(&self, rows: &[usize]) -> Self {
+        let mut points = Vec::new();
+        for point in &self.points {
+            if let Ok(row) = rows.binary_search(&point.row) {
+                points.push(Point { row, ..*point });
+            }
+        }
+        Self { points }
+    }
+
+    /// Each row's value so many periods earlier in its unit; NaN where there is no such row.
+    pub fn lagged(&self, values: &[f64], lag: usize) -> Matrix {
+        let mut lagged = Matrix::filled(values.len(), f64::NAN);
+        let mut earlier = 0;
+        for point in &self.points {
+            while self.points[earlier].position + (lag as u64) < point.position {
+                earlier += 1;
+            }
+            if self.points[earlier].position + lag as u64 == point.position {
+                lagged[point.row] = values[self.points[earlier].row];
+            }
+        }
+        lagged
+    }
+
+    /// K x, where K has Bartlett's weight 1 − d / (lags + 1) for rows of a unit that lie d ≤ lags
+    /// periods apart.
+    pub fn smoothed(&self, x: &[f64], lags: usize) -> Matrix {
+        let mut smoothed = Matrix::from_slice(x);
+        for (place, first) in self.points.iter().enumerate() {
+            for second in &self.points[place + 1..] {
+                let distance = second.position - first.position;
+                if distance > lags as u64 {
+                    break;
+                }
+                let weight = 1.0 - distance as f64 / (lags + 1) as f64;
+                smoothed[first.row] += weight * x[second.row];
+                smoothed[second.row] += weight * x[first.row];
+            }
+        }
+        smoothed
+    }
+}

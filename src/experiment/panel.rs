@@ -1,0 +1,226 @@
+//! The `unit` and the `time` of the data, and the signs that a file should have declared them.
+
+use std::collections::HashMap;
+
+use super::dataset::Dataset;
+use super::definition::Experiment;
+use super::file::{CovarianceName, Given, ModelFile, OptionalKey, OrTable};
+use super::specification::covariances;
+use crate::data::{DatedRow, Periods, Series, Timeline};
+use crate::error::{Error, Located, Result};
+use crate::model::specification::Specification;
+
+/// What columns of periods tend to be called, the finest first; and those of units.
+const TIME_NAMES: [&str; 8] = [
+    "date", "time", "period", "t", "quarter", "month", "wave", "year",
+];
+const UNIT_NAMES: [&str; 9] = [
+    "id", "unit", "firm", "person", "country", "state", "county", "region", "industry",
+];
+
+/// The columns that a file declares.
+pub struct PanelKeys {
+    pub unit: Option<Located<String>>,
+    pub time: Option<Located<String>>,
+}
+
+impl PanelKeys {
+    pub fn of(file: &ModelFile) -> Self {
+        Self {
+            unit: file.model.unit.as_ref().map(Given::variable),
+            time: file.model.time.as_ref().map(Given::variable),
+        }
+    }
+
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.unit
+            .iter()
+            .chain(&self.time)
+            .map(|name| name.value.as_str())
+    }
+
+    /// Gives the dataset its timeline, if anything is declared, and says in words what that does.
+    pub fn apply(&self, dataset: &mut Dataset) -> Result<Option<String>> {
+        let mut clauses = Vec::new();
+        let units = self.units(dataset)?;
+        if let Some(unit) = &self.unit {
+            clauses.push(format!("stay within {}", unit.value));
+        }
+        let periods = match &self.time {
+            Some(time) => {
+                let (series, values) = dataset
+                    .column(&time.value)
+                    .map_err(|error| error.at(&time.span))?;
+                let periods = Periods::new(series, values).map_err(|error| error.at(&time.span))?;
+                let step = periods
+                    .step
+                    .map(|step| format!(" in steps of {step}"))
+                    .unwrap_or_default();
+                clauses.push(format!("follow {}{step}", time.value));
+                periods.of_rows
+            }
+            None if self.unit.is_some() => in_order_of_rows(&units),
+            None => return Ok(None),
+        };
+        let timeline = timeline(&units, &periods).map_err(|rows| self.repeated(dataset, rows))?;
+        dataset.timeline = Some(timeline);
+        Ok(Some(format!("lags and HAC {}", clauses.join(", and "))))
+    }
+
+    /// A number for each row's unit; `None` where it is missing.
+    fn units(&self, dataset: &Dataset) -> Result<Vec<Option<u64>>> {
+        let Some(unit) = &self.unit else {
+            return Ok(vec![Some(0); dataset.len()]);
+        };
+        let (_, values) = dataset
+            .column(&unit.value)
+            .map_err(|error| error.at(&unit.span))?;
+        // Adding zero turns −0 into 0.
+        Ok(values
+            .iter()
+            .map(|value| value.is_finite().then(|| (value + 0.0).to_bits()))
+            .collect())
+    }
+
+    fn repeated(&self, dataset: &Dataset, [first, second]: [usize; 2]) -> Error {
+        let mut values = Vec::new();
+        for (series, column) in self.names().filter_map(|name| dataset.column(name).ok()) {
+            values.push(format!(
+                "{} = {}",
+                series.name,
+                series.name_of(column[first])
+            ));
+        }
+        let error = Error::new(format!(
+            "rows {} and {} of the data both have {}",
+            first + 1,
+            second + 1,
+            values.join(" and ")
+        ));
+        let error = error.at(self.time.as_ref().map_or(&(0..0), |time| &time.span));
+        match self.unit {
+            Some(_) => error.help("a unit can have only one row in each period"),
+            None => error.help("if these data are a panel, name the column of its units in `unit`"),
+        }
+    }
+
+    /// A warning, if the rows do not seem to be in the order that lags and HAC take them in.
+    pub fn suspicion(
+        &self,
+        dataset: &Dataset,
+        specification: &Specification,
+    ) -> Result<Option<String>> {
+        if self.time.is_some() {
+            return Ok(None);
+        }
+        let units = self.units(dataset)?;
+        let mut found = None;
+        for name in TIME_NAMES {
+            let Some((series, values)) = column_called(dataset, name) else {
+                continue;
+            };
+            let Ok(periods) = Periods::new(series, values) else {
+                continue;
+            };
+            let name = &series.name;
+            let has_units = dataset
+                .table
+                .header
+                .iter()
+                .any(|name| is_called(name, &UNIT_NAMES));
+            let warning = match timeline(&units, &periods.of_rows) {
+                Ok(timeline) if timeline.is_in_order() => return Ok(None),
+                Ok(_) => format!(
+                    "the rows are not in the order of `{name}`, and lags and HAC follow the rows; \
+                     declare time = \"{name}\""
+                ),
+                // Quarters repeat in any series, and years in one of quarters.
+                Err(_) if self.unit.is_some() || is_called(name, &["quarter", "month"]) => continue,
+                Err(_) if !has_units && periods.of_rows.iter().flatten().is_sorted() => continue,
+                Err(_) => format!(
+                    "`{name}` repeats as in a panel, where lags and HAC would run from one unit \
+                     into the next; declare `unit` and `time`"
+                ),
+            };
+            found.get_or_insert(warning);
+        }
+        if let (None, None, Some(by)) = (&found, &self.unit, specification.clusters.first()) {
+            found = Some(format!(
+                "lags and HAC run from one `{0}` into the next; if those are a panel's units, \
+                 declare unit = \"{0}\"",
+                by.value
+            ));
+        }
+        Ok(found)
+    }
+}
+
+impl Experiment {
+    pub(crate) fn has_hac(&self) -> bool {
+        covariances(&self.file).any(|covariance| match covariance.value() {
+            Some(OrTable::Table(keys)) => keys.kind.value() == Some(&CovarianceName::Hac),
+            _ => false,
+        })
+    }
+
+    /// Whether any result depends on the order of the rows.
+    pub(super) fn uses_order(&self, specification: &Specification) -> bool {
+        let mut identities = specification
+            .identities
+            .iter()
+            .map(|identity| &identity.value);
+        self.has_hac()
+            || identities
+                .any(|identity| identity.left.longest_lag() + identity.right.longest_lag() > 0)
+            || specification
+                .mentions()
+                .iter()
+                .any(|mention| mention.variable.lag > 0)
+    }
+}
+
+pub fn may_be_time(name: &str) -> bool {
+    is_called(name, &TIME_NAMES)
+}
+
+fn is_called(name: &str, usual: &[&str]) -> bool {
+    usual.iter().any(|usual| name.eq_ignore_ascii_case(usual))
+}
+
+fn column_called<'a>(dataset: &'a Dataset, name: &str) -> Option<(&'a Series, &'a [f64])> {
+    let table = &dataset.table;
+    if let Some(series) = table
+        .series
+        .iter()
+        .find(|series| is_called(&series.name, &[name]))
+    {
+        return dataset.column(&series.name).ok();
+    }
+    let other = table
+        .others
+        .iter()
+        .find(|series| is_called(&series.name, &[name]))?;
+    Some((other, &other.values))
+}
+
+/// Each row's place among those of its unit.
+fn in_order_of_rows(units: &[Option<u64>]) -> Vec<Option<i64>> {
+    let mut counts = HashMap::new();
+    let mut periods = Vec::new();
+    for unit in units {
+        let count = counts.entry(unit).or_insert(0);
+        *count += 1;
+        periods.push(Some(*count));
+    }
+    periods
+}
+
+fn timeline(units: &[Option<u64>], periods: &[Option<i64>]) -> Result<Timeline, [usize; 2]> {
+    let mut rows = Vec::new();
+    for (row, pair) in units.iter().zip(periods).enumerate() {
+        if let (&Some(unit), &Some(period)) = pair {
+            rows.push(DatedRow { unit, period, row });
+        }
+    }
+    Timeline::new(rows)
+}
