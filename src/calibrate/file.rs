@@ -261,6 +261,7 @@ impl CalibratedFile<'_> {
                 .clone()
                 .map(|covariance| Given::new(self.copied_covariance(covariance.value))),
             small_sample: own.small_sample.clone().map(|flag| Given::new(flag.value)),
+            conventions: own.conventions.clone().map(|name| Given::new(name.value)),
             uncorrelated: listed(items(&own.uncorrelated).iter().map(|set| set.value.clone())),
             restrictions: listed(restrictions),
             ..AnalysisKeys::default()

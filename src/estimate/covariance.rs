@@ -23,6 +23,17 @@ pub enum Covariance {
 pub struct Convention {
     pub covariance: Covariance,
     pub small_sample: bool,
+    pub program: Program,
+}
+
+/// Whose defaults hold, where programs differ.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Program {
+    Own,
+    /// Baum, Schaffer and Stillman's, for Stata.
+    Ivreg2,
+    /// Stata's own.
+    Ivregress,
 }
 
 impl Convention {
@@ -30,6 +41,7 @@ impl Convention {
     pub const CLASSICAL: Self = Self {
         covariance: Covariance::Classical,
         small_sample: false,
+        program: Program::Own,
     };
 
     pub fn is_classical(self) -> bool {
@@ -77,6 +89,14 @@ impl Convention {
         }
     }
 
+    /// For an F statistic of the excluded instruments, which ivreg2 always corrects.
+    pub fn of_instruments_f(self) -> Self {
+        Self {
+            small_sample: self.small_sample || self.program == Program::Ivreg2,
+            ..self
+        }
+    }
+
     /// The same without any correction for degrees of freedom.
     pub fn uncorrected(self) -> Self {
         let covariance = if self.covariance == Covariance::Hc(1) {
@@ -87,6 +107,7 @@ impl Convention {
         Self {
             covariance,
             small_sample: false,
+            ..self
         }
     }
 

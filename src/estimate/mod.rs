@@ -28,7 +28,7 @@ mod result;
 pub mod search;
 
 pub use basis::Regressors;
-pub use covariance::{Convention, Covariance};
+pub use covariance::{Convention, Covariance, Program};
 pub use equation::EquationSample;
 pub use factored::FactoredSample;
 pub use failure::Failure;

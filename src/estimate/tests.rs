@@ -14,6 +14,7 @@ use crate::testing::{assert_close, cell, instrumented, normals, replication};
 const HC0: Convention = Convention {
     covariance: Covariance::Hc(0),
     small_sample: false,
+    ..Convention::CLASSICAL
 };
 const UNEQUAL: &str = "variance = '0.25 + 0.75 * z1^2'";
 
@@ -73,6 +74,7 @@ fn the_cue_criterion_has_its_derivatives_in_every_form() {
                     Convention {
                         covariance,
                         small_sample: true,
+                        ..Convention::CLASSICAL
                     },
                     centred,
                     evaluations,

@@ -2,7 +2,7 @@
 
 use indexmap::IndexMap;
 
-use crate::estimate::Correction;
+use crate::estimate::{Correction, Program};
 use crate::experiment::plan::Plan;
 use crate::model::Model;
 use crate::model::specification::Specification;
@@ -85,6 +85,11 @@ pub fn conventions(plan: &Plan, model: &Model) -> Vec<String> {
         "Variances divide by n and critical values are normal"
     };
     let mut lines = vec![format!("{scale}; the confidence level is {}.", plan.level)];
+    match plan.convention.program {
+        Program::Own => {}
+        Program::Ivreg2 => lines.push("The conventions are those of Stata's ivreg2.".into()),
+        Program::Ivregress => lines.push("The conventions are those of Stata's ivregress.".into()),
+    }
     lines.extend(line("Standard errors", &errors));
     lines.extend(line("Tests", &tests));
     lines

@@ -1,13 +1,13 @@
 //! Makes a plan, and says what is left out of it and why.
 
-use super::file::{AnalysisKeys, Catalogued, Given, MethodEntry, OptionalKey, items};
+use super::file::{AnalysisKeys, Catalogued, Given, MethodEntry, OptionalKey, ProgramName, items};
 use super::focus::{focus, with_true_values};
 use super::options::{convention, options};
 use super::plan::{Estimation, Idle, Plan, PlannedGroup, Reported, Request, Testing};
 use crate::error::{Error, Result, Span, quoted_list};
 use crate::estimate::families::{self, EstimatorEntry};
 use crate::estimate::options::Options;
-use crate::estimate::{self, Convention, Listed, Method};
+use crate::estimate::{self, Convention, Listed, Method, Program};
 use crate::external::MethodKind;
 use crate::inference::registry::{TESTS, TestEntry};
 use crate::inference::{self, Setup, TestMethod};
@@ -69,6 +69,11 @@ impl<'a> Planner<'a> {
         let Request {
             keys, model, point, ..
         } = *request;
+        let program = match keys.conventions.value() {
+            None => Program::Own,
+            Some(ProgramName::Ivreg2) => Program::Ivreg2,
+            Some(ProgramName::Ivregress) => Program::Ivregress,
+        };
         let mut plan = Plan {
             estimations: Vec::new(),
             tests: Vec::new(),
@@ -77,7 +82,10 @@ impl<'a> Planner<'a> {
             convention: convention(
                 &keys.covariance,
                 &keys.small_sample,
-                Convention::CLASSICAL,
+                Convention {
+                    program,
+                    ..Convention::CLASSICAL
+                },
                 model,
                 point,
             )?,

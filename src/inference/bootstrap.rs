@@ -48,6 +48,7 @@ pub fn test(options: &Options, _: &Setup) -> Result<TestMethod> {
     let convention = Convention {
         covariance,
         small_sample: false,
+        ..options.convention
     };
     let draws = options.number(DRAWS).unwrap_or(DEFAULT_DRAWS);
     if draws.fract() != 0.0 || !ALLOWED_DRAWS.contains(&draws) {

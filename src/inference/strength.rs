@@ -6,7 +6,7 @@ use super::outcome::TestOutcome;
 use super::reduced_form::{ReducedFormCovariance, Residuals};
 use crate::error::Result;
 use crate::estimate::options::Options;
-use crate::estimate::{Convention, Covariance, EquationSample, Failure};
+use crate::estimate::{Convention, Covariance, EquationSample, Failure, Program};
 use crate::numeric::Matrix;
 use crate::numeric::distribution::chi_squared_tail;
 use crate::numeric::qr::{Split, least_squares};
@@ -64,6 +64,7 @@ pub fn robust_first_stage(options: &Options, _: &Setup) -> Result<TestMethod> {
 }
 
 fn each_first_stage(convention: Convention) -> TestMethod {
+    let convention = convention.of_instruments_f();
     TestMethod::new(AppliesTo::EachEndogenous, convention.exact_if_classical()).by(move |input| {
         let equation = input.equation()?;
         first_stage_f(equation, input.regressor() - equation.included, convention)
@@ -73,7 +74,7 @@ fn each_first_stage(convention: Convention) -> TestMethod {
 /// Sanderson and Windmeijer (2016): the first-stage F of one regressor's 2SLS residual on the
 /// others, with as many degrees of freedom fewer as there are others.
 pub fn conditional(options: &Options, _: &Setup) -> Result<TestMethod> {
-    let convention = options.convention.exact_if_classical();
+    let convention = options.convention.exact_if_classical().of_instruments_f();
     let test = TestMethod::new(AppliesTo::EachEndogenous, convention);
     Ok(test.by(move |input| {
         let equation = input.equation()?;
@@ -196,18 +197,24 @@ fn robust_rank(
 }
 
 pub fn kleibergen_paap(options: &Options, _: &Setup) -> Result<TestMethod> {
-    Ok(rank_test(options, rank_wald))
+    Ok(rank_test(
+        options.robust_convention().of_instruments_f(),
+        rank_wald,
+    ))
 }
 
 pub fn kleibergen_paap_lm(options: &Options, _: &Setup) -> Result<TestMethod> {
-    Ok(rank_test(options, rank_score))
+    let convention = match options.convention.program {
+        Program::Ivreg2 => options.convention.uncorrected(),
+        Program::Own | Program::Ivregress => options.robust_convention(),
+    };
+    Ok(rank_test(convention, rank_score))
 }
 
 fn rank_test(
-    options: &Options,
+    stated: Convention,
     outcome: fn(EquationSample, Convention) -> Result<TestOutcome, Failure>,
 ) -> TestMethod {
-    let stated = options.robust_convention();
     let convention = if stated.is_classical() {
         Convention::CLASSICAL
     } else {

@@ -29,6 +29,8 @@ pub struct AnalysisKeys {
     pub covariance: Optional<CovarianceChoice>,
     /// Divide by n - p and use Student's t.
     pub small_sample: Optional<bool>,
+    /// Follow another program's defaults, for every estimator and test.
+    pub conventions: Optional<ProgramName>,
     /// Sets of equations whose errors are uncorrelated.
     pub uncorrelated: Optional<List<List<String>>>,
     /// Linear restrictions on coefficients.
@@ -41,4 +43,11 @@ pub struct GridKeys {
     pub parameters: Optional<Named<OrList<Number, Number>>>,
     /// Named sets of parameter values, in place of a full grid.
     pub cases: Optional<List<Named<Number>>>,
+}
+
+#[derive(Clone, Copy, Debug, Deserialize, JsonSchema, Serialize)]
+#[serde(rename = "program", rename_all = "snake_case")]
+pub enum ProgramName {
+    Ivreg2,
+    Ivregress,
 }

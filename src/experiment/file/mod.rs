@@ -15,7 +15,7 @@ mod values;
 mod whole;
 pub mod writer;
 
-pub use analysis::{AnalysisKeys, GridKeys};
+pub use analysis::{AnalysisKeys, GridKeys, ProgramName};
 pub use design::{
     Correlations, DesignKeys, ErrorKeys, ExogenousKeys, LawKeys, LawName, OriginName, SamplerName,
 };

@@ -12,6 +12,7 @@ use super::input::TestInput;
 use super::method::{AppliesTo, Setup, TestMethod};
 use super::reduced_form::Residuals;
 use crate::error::Result;
+use crate::estimate::Program;
 use crate::estimate::options::{Declaration, OptionKind, Options};
 use crate::numeric::Matrix;
 use statistics::{Statistic, WeakTest};
@@ -46,8 +47,15 @@ pub fn likelihood_ratio(options: &Options, _: &Setup) -> Result<TestMethod> {
 }
 
 fn test(options: &Options, statistic: Statistic, applies_to: AppliesTo) -> TestMethod {
-    let convention = options.convention.exact_if_classical();
-    let residuals = if options.word(RESIDUALS) == Some(UNRESTRICTED) {
+    let mut convention = options.convention.exact_if_classical();
+    if statistic == Statistic::AndersonRubin {
+        convention = convention.of_instruments_f();
+    }
+    let is_unrestricted = match options.word(RESIDUALS) {
+        Some(word) => word == UNRESTRICTED,
+        None => convention.program == Program::Ivreg2 && statistic != Statistic::Score,
+    };
+    let residuals = if is_unrestricted {
         Residuals::Unrestricted
     } else {
         Residuals::Null

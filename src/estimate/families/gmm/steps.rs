@@ -5,7 +5,9 @@ use super::moment_covariance::{CENTRED, Evaluations};
 use crate::error::Result;
 use crate::estimate::iteration::{Update, fixed_point};
 use crate::estimate::options::{Declaration, OptionKind, OptionValue, Options, StatedWeight};
-use crate::estimate::{Correction, Coupling, Covariance, Estimate, Failure, FiniteMoments, Method};
+use crate::estimate::{
+    Correction, Coupling, Covariance, Estimate, Failure, FiniteMoments, Method, Program,
+};
 use crate::model::Model;
 use crate::numeric::kernels::pairs;
 use crate::numeric::{Cholesky, Matrix, lu};
@@ -70,10 +72,25 @@ pub fn system_iterated(options: &Options) -> Result<Method> {
     Ok(iterated(options)?.coupling(Coupling::System))
 }
 
+#[derive(Clone, Copy, PartialEq)]
+enum StandardErrors {
+    /// (G'S⁻¹G)⁻¹, with the S that the weight came from.
+    OfTheWeight,
+    /// The sandwich, with S estimated again at the final estimate.
+    AtTheEstimate,
+    Windmeijer,
+}
+
 fn efficient(options: &Options, update: Update) -> Result<Method> {
     let convention = options.robust_convention();
     let centred = options.flag(CENTRED);
-    let is_corrected = options.is_set(WINDMEIJER);
+    let errors = if options.is_set(WINDMEIJER) {
+        StandardErrors::Windmeijer
+    } else if convention.program == Program::Ivregress {
+        StandardErrors::AtTheEstimate
+    } else {
+        StandardErrors::OfTheWeight
+    };
     let first = fixed_weight(options, FIRST_STEP)?.unwrap_or(FixedWeight::TwoStage);
     let to_check = first.clone();
     let evaluations = if update == Update::Once {
@@ -83,9 +100,9 @@ fn efficient(options: &Options, update: Update) -> Result<Method> {
     };
     let mut method = Method::new(convention, move |group| {
         let conditions = Conditions::new(group, convention, centred, evaluations)?;
-        estimate(&conditions, &first, update, is_corrected)
+        estimate(&conditions, &first, update, errors)
     });
-    if is_corrected {
+    if errors == StandardErrors::Windmeijer {
         method = method.corrected(Correction::Added("Windmeijer"));
     }
     Ok(method
@@ -97,7 +114,7 @@ fn estimate(
     conditions: &Conditions,
     first: &FixedWeight,
     update: Update,
-    is_corrected: bool,
+    errors: StandardErrors,
 ) -> Result<Estimate, Failure> {
     if conditions.overidentification() == 0 {
         return conditions.one_step_estimate(first);
@@ -112,10 +129,15 @@ fn estimate(
             |point| conditions.efficient_step(point),
         )?;
     }
-    let covariance = match update {
-        _ if !is_corrected => Ok(conditions.efficient_covariance(&step)),
-        Update::Once => Ok(windmeijer_after(conditions, &start, &step)),
-        Update::Repeatedly => windmeijer_at_fixed_point(conditions, &step),
+    let covariance = match (errors, update) {
+        (StandardErrors::OfTheWeight, _) => Ok(conditions.efficient_covariance(&step)),
+        (StandardErrors::AtTheEstimate, _) => Ok(conditions.sandwich_covariance(&step)),
+        (StandardErrors::Windmeijer, Update::Once) => {
+            Ok(windmeijer_after(conditions, &start, &step))
+        }
+        (StandardErrors::Windmeijer, Update::Repeatedly) => {
+            windmeijer_at_fixed_point(conditions, &step)
+        }
     };
     conditions.group.estimate_if_known(&step.point, covariance)
 }
