@@ -42,6 +42,8 @@ pub struct CalibratedFile<'a> {
     pub strengths: &'a [SampleStrength],
     pub worlds: &'a [World],
     pub residuals: &'a ResidualColumns,
+    /// The clustering whose rows share their multipliers.
+    pub clustering: Option<usize>,
 }
 
 impl CalibratedFile<'_> {
@@ -299,15 +301,14 @@ impl CalibratedFile<'_> {
         let OrTable::Table(keys) = &mut covariance else {
             return covariance;
         };
-        if let Some(by) = &mut keys.by
-            && let Some(place) = self
-                .replica
-                .model
-                .clusters
+        for by in keys.by.iter_mut().flat_map(|by| by.value.items_mut()) {
+            let clusters = &self.replica.model.clusters;
+            if let Some(place) = clusters
                 .iter()
                 .position(|name| *name == by.variable().value)
-        {
-            by.value = self.replica.cluster_names[place].clone();
+            {
+                by.value = self.replica.cluster_names[place].clone();
+            }
         }
         if let Some(lags) = &mut keys.lags {
             self.put_in_parameters(&mut lags.value);
@@ -375,12 +376,11 @@ impl CalibratedFile<'_> {
             return (self.replica.relations.len() > 1).then_some(keys);
         }
         keys.distribution = stated(LawName::Semicircle);
-        match self.plan.convention.covariance {
-            Covariance::Cluster(by) => {
-                keys.cluster = stated(self.replica.cluster_names[by].clone())
-            }
-            Covariance::Hac(lags) => keys.block = stated(Number::from(lags as f64 + 1.0)),
-            Covariance::Classical | Covariance::Hc(_) => {}
+        if let Some(by) = self.clustering {
+            keys.cluster = stated(self.replica.cluster_names[by].clone());
+        }
+        if let Covariance::Hac(lags) = self.plan.convention.covariance {
+            keys.block = stated(Number::from(lags as f64 + 1.0));
         }
         Some(keys)
     }

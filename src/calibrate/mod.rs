@@ -28,7 +28,7 @@ use crate::data::Table;
 use crate::error::{Error, Result};
 use crate::estimate::families::TWO_STAGE;
 
-use crate::estimate::{FactoredSample, Listed};
+use crate::estimate::{Covariance, FactoredSample, Listed};
 use crate::experiment::Experiment;
 use crate::experiment::file::VerdictKeys;
 use crate::experiment::observed::{ModelOnData, Observed};
@@ -143,6 +143,17 @@ pub fn calibrate(experiment: &Experiment, settings: &CalibrationSettings) -> Res
     };
     let data = replica.data(&dataset, &residuals.columns)?;
 
+    let covariance = plan.convention.covariance;
+    let clustering = covariance.coarsest_clustering(|by| factored.sample.clusters[by].count());
+    if let (Covariance::TwoWay(_), ErrorModel::Resampled, Some(by)) =
+        (covariance, settings.errors, clustering)
+    {
+        notes.push(format!(
+            "The errors of these worlds are correlated only within `{}`, which has the fewer \
+             clusters.",
+            model.clusters[by]
+        ));
+    }
     let mut file = CalibratedFile {
         source: experiment,
         replica: &replica,
@@ -151,6 +162,7 @@ pub fn calibrate(experiment: &Experiment, settings: &CalibrationSettings) -> Res
         strengths: &strengths,
         worlds: &worlds,
         residuals: &residuals,
+        clustering,
     };
     if check(&file, &data).is_err() {
         // Two equations' strengths may be too entangled to set apart.

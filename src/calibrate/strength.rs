@@ -86,7 +86,9 @@ impl Noise {
         let units = match convention.covariance {
             Covariance::Classical | Covariance::Hc(2..) => return noise,
             Covariance::Hc(_) => equation.n(),
-            Covariance::Cluster(by) => equation.sample().clusters[by].count() as f64,
+            clustered @ (Covariance::Cluster(_) | Covariance::TwoWay(_)) => clustered
+                .fewest_clusters(equation.sample())
+                .map_or(equation.n(), |count| count as f64),
             Covariance::Hac(lags) => equation.n() / (lags + 1) as f64,
         };
         let left = 1.0 - equation.excluded as f64 / units;

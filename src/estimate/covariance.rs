@@ -15,6 +15,8 @@ pub enum Covariance {
     Hc(u8),
     /// By the model's cluster variable with this number.
     Cluster(usize),
+    /// By two of them at once (Cameron, Gelbach and Miller 2011).
+    TwoWay([usize; 2]),
     /// Newey and West (1987), with this many lags.
     Hac(usize),
 }
@@ -36,6 +38,23 @@ pub enum Program {
     Ivregress,
 }
 
+impl Covariance {
+    /// The clustering that has the fewest clusters, given the number that each has.
+    pub fn coarsest_clustering(self, clusters: impl Fn(usize) -> usize) -> Option<usize> {
+        match self {
+            Self::Cluster(by) => Some(by),
+            Self::TwoWay(both) => both.into_iter().min_by_key(|&by| clusters(by)),
+            Self::Classical | Self::Hc(_) | Self::Hac(_) => None,
+        }
+    }
+
+    /// The number of clusters in that one.
+    pub fn fewest_clusters(self, sample: &Sample) -> Option<usize> {
+        let count = |by: usize| sample.clusters[by].count();
+        self.coarsest_clustering(count).map(count)
+    }
+}
+
 impl Convention {
     /// Homoskedastic and asymptotic.
     pub const CLASSICAL: Self = Self {
@@ -54,6 +73,10 @@ impl Convention {
             Covariance::Classical => "classical".into(),
             Covariance::Hc(kind) => format!("HC{kind}"),
             Covariance::Cluster(by) => format!("clustered by {}", model.clusters[by]),
+            Covariance::TwoWay([first, second]) => format!(
+                "clustered by {} and by {}",
+                model.clusters[first], model.clusters[second]
+            ),
             Covariance::Hac(lags) => format!("Newey-West with {}", counted(lags, "lag")),
         }
     }
@@ -119,11 +142,10 @@ impl Convention {
             Covariance::Hc(1) => n / left,
             Covariance::Hc(2..) => 1.0,
             _ if !self.small_sample => 1.0,
-            Covariance::Cluster(by) => {
-                let clusters = sample.clusters[by].count() as f64;
-                clusters / (clusters - 1.0) * (n - 1.0) / left
-            }
-            _ => n / left,
+            covariance => match covariance.fewest_clusters(sample) {
+                Some(count) => count as f64 / (count as f64 - 1.0) * (n - 1.0) / left,
+                None => n / left,
+            },
         }
     }
 
@@ -142,9 +164,9 @@ impl Convention {
         if !self.small_sample {
             return None;
         }
-        match self.covariance {
-            Covariance::Cluster(by) => Some(clusters(by) as f64 - 1.0),
-            _ => Some(n as f64 - coefficients as f64),
+        match self.covariance.coarsest_clustering(&clusters) {
+            Some(by) => Some(clusters(by) as f64 - 1.0),
+            None => Some(n as f64 - coefficients as f64),
         }
     }
 
@@ -178,10 +200,15 @@ impl Convention {
     }
 
     pub fn kernel(self, sample: &Sample) -> Result<Kernel<'_>, Failure> {
+        if self
+            .covariance
+            .fewest_clusters(sample)
+            .is_some_and(|count| count < 2)
+        {
+            return Err(Failure::FewClusters);
+        }
         let dependence = match self.covariance {
-            Covariance::Cluster(by) if sample.clusters[by].count() < 2 => {
-                return Err(Failure::FewClusters);
-            }
+            Covariance::TwoWay(both) => Dependence::TwoWay(both.map(|by| &sample.clusters[by])),
             Covariance::Cluster(by) => Dependence::Clusters(&sample.clusters[by]),
             Covariance::Hac(lags @ 1..) => match &sample.timeline {
                 Some(timeline) => Dependence::Dated(lags, timeline),

@@ -14,6 +14,8 @@ pub const SINGULAR_COVARIANCE: f64 = 1e-11;
 pub(super) enum Dependence<'a> {
     None,
     Clusters(&'a Groups),
+    /// Rows that share either of two clusters.
+    TwoWay([&'a Groups; 2]),
     /// Bartlett's weights, over this many lags.
     Serial(usize),
     /// The same for rows that are not simply one period after another.
@@ -24,7 +26,8 @@ pub(super) enum Dependence<'a> {
 /// covariance of the column sums of scores F is F'KF.
 ///
 /// K is the cross-product of sums over units: single rows, clusters, or, for Bartlett's weights,
-/// moving windows of lags + 1 rows. So F'KF is never indefinite.
+/// moving windows of lags + 1 rows. So F'KF is never indefinite, but for two-way clusters,
+/// whose K is that of the first, plus that of the second, less that of their intersections.
 #[derive(Clone, Copy)]
 pub struct Kernel<'a> {
     n: usize,
@@ -75,7 +78,9 @@ impl<'a> Kernel<'a> {
             Dependence::None => (self.n, 1),
             Dependence::Clusters(groups) => (groups.count(), 1),
             Dependence::Serial(lags) => (self.n + lags, lags + 1),
-            Dependence::Dated(..) => return self.meat_by_columns(width, score),
+            Dependence::Dated(..) | Dependence::TwoWay(_) => {
+                return self.meat_by_columns(width, score);
+            }
         };
         let mut means = Matrix::zeros(width, 1);
         if self.centred {
@@ -125,7 +130,7 @@ impl<'a> Kernel<'a> {
     /// Fills `out` with the sums of `value(row)` over the units from `start` on.
     fn sum_units(&self, start: usize, value: impl Fn(usize) -> f64, out: &mut [f64]) {
         match self.dependence {
-            Dependence::None | Dependence::Dated(..) => {
+            Dependence::None | Dependence::Dated(..) | Dependence::TwoWay(_) => {
                 for (row, sum) in (start..).zip(out) {
                     *sum = value(row);
                 }
@@ -157,6 +162,7 @@ impl<'a> Kernel<'a> {
         self.centre(&mut x);
         match self.dependence {
             Dependence::None => {}
+            Dependence::TwoWay([first, second]) => x = sharing_either(first, second, &x),
             Dependence::Dated(lags, timeline) => x = timeline.smoothed(&x, lags),
             Dependence::Clusters(groups) => {
                 let mut sums = Matrix::scratch(groups.count(), 1);
@@ -184,4 +190,34 @@ impl<'a> Kernel<'a> {
             }
         }
     }
+}
+
+/// For each row, the sum of x over the rows that share its first cluster or its second.
+fn sharing_either(first: &Groups, second: &Groups, x: &[f64]) -> Matrix {
+    let mut sums = Matrix::scratch(x.len(), 1);
+    let mut labels = Matrix::scratch(x.len(), 1);
+    for group in 0..second.count() {
+        let total: f64 = second.members(group).iter().map(|&row| x[row]).sum();
+        for &row in second.members(group) {
+            sums[row] = total;
+            labels[row] = group as f64;
+        }
+    }
+    // The sums over one first cluster's intersections, by the label of the second.
+    let mut shared = Matrix::zeros(second.count(), 1);
+    for group in 0..first.count() {
+        let members = first.members(group);
+        let mut total = 0.0;
+        for &row in members {
+            total += x[row];
+            shared[labels[row] as usize] += x[row];
+        }
+        for &row in members {
+            sums[row] += total - shared[labels[row] as usize];
+        }
+        for &row in members {
+            shared[labels[row] as usize] = 0.0;
+        }
+    }
+    sums
 }

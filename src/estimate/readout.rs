@@ -73,11 +73,27 @@ impl EquationGroup<'_> {
             );
         }
         // A coefficient that the restrictions fix has no variance, which rounding may take below
-        // zero.
+        // zero. Two-way clusters can take one truly below, and that has no standard error.
         for i in 0..covariance.rows() {
-            covariance[(i, i)] = covariance[(i, i)].max(0.0);
+            if covariance[(i, i)] < 0.0 && self.is_rounding(readout, &covariance, i) {
+                covariance[(i, i)] = 0.0;
+            }
         }
         Ok(Estimate::from_parts(coefficients, covariance))
+    }
+
+    /// Whether a variance is nothing beside the largest, once each is free of its term's units.
+    #[cold]
+    fn is_rounding(&self, readout: &Matrix, covariance: &Matrix, term: usize) -> bool {
+        const ROUNDING: f64 = 1e-9;
+        let free_of_units = |i: usize| {
+            let scale: f64 = (0..self.regressors).map(|r| readout[(i, r)].powi(2)).sum();
+            covariance[(i, i)].abs() / scale
+        };
+        let largest = (0..covariance.rows())
+            .map(free_of_units)
+            .fold(0.0, f64::max);
+        self.factored.model.clusters.len() < 2 || free_of_units(term) <= ROUNDING * largest
     }
 
     /// The matrix that takes the group's point to the coefficients of all its equations.

@@ -66,14 +66,15 @@ fn stated_covariance(
                     .lacks("by", "")
                     .help("write covariance = { kind = \"cluster\", by = \"g\" }"));
             };
-            let name = by.variable().value;
-            Ok(Covariance::Cluster(
-                model
-                    .clusters
-                    .iter()
-                    .position(|known| *known == name)
-                    .unwrap_or(0),
-            ))
+            let mut places = Vec::new();
+            for name in by.value.items().iter().map(Given::variable) {
+                places.extend(model.clusters.iter().position(|known| *known == name.value));
+            }
+            match places[..] {
+                [only] => Ok(Covariance::Cluster(only)),
+                [first, second] if first != second => Ok(Covariance::TwoWay([first, second])),
+                _ => Err(by.fault("`by` takes one variable, or two different ones")),
+            }
         }
         CovarianceName::Hac => match point.count(&keys.lags, 0..=MOST_HAC_LAGS)? {
             Some(lags) => Ok(Covariance::Hac(lags)),

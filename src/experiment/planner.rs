@@ -7,7 +7,7 @@ use super::plan::{Estimation, Idle, Plan, PlannedGroup, Reported, Request, Testi
 use crate::error::{Error, Result, Span, quoted_list};
 use crate::estimate::families::{self, EstimatorEntry};
 use crate::estimate::options::Options;
-use crate::estimate::{self, Convention, Listed, Method, Program};
+use crate::estimate::{self, Convention, Covariance, Listed, Method, Program};
 use crate::external::MethodKind;
 use crate::inference::registry::{TESTS, TestEntry};
 use crate::inference::{self, Setup, TestMethod};
@@ -19,6 +19,7 @@ impl Plan {
         let mut planner = Planner::new(request)?;
         planner.add_estimators()?;
         planner.add_tests()?;
+        planner.note_unnumbered_clusters();
         Ok(planner.plan)
     }
 }
@@ -120,6 +121,26 @@ impl<'a> Planner<'a> {
     fn note_ignored(&mut self, label: &str, options: &Options, used: Convention) {
         for remark in options.ignored(used, self.model) {
             self.plan.notes.push(format!("`{label}` {remark}"));
+        }
+    }
+
+    /// A user's method is told each row's cluster only where there is one.
+    fn note_unnumbered_clusters(&mut self) {
+        let plan = &self.plan;
+        let estimators = plan
+            .estimations
+            .iter()
+            .filter(|own| own.method.may_give_intervals);
+        let tests = plan.tests.iter().filter(|own| own.test.is_custom);
+        let mut conventions = estimators
+            .map(|own| own.method.convention)
+            .chain(tests.map(|own| own.test.convention));
+        if conventions.any(|convention| matches!(convention.covariance, Covariance::TwoWay(_))) {
+            self.plan.notes.push(
+                "under two-way clusters a method of your own gets no `clusters`; a script or a \
+                 Python function finds both variables in `data`"
+                    .into(),
+            );
         }
     }
 

@@ -1,8 +1,8 @@
 //! The model that a file states: its equations, identities, instruments and restrictions.
 
 use super::file::{
-    CovarianceChoice, EquationKeys, Given, List, ModelFile, Optional, OptionalKey, OrTable,
-    entries, items,
+    CovarianceChoice, CovarianceKeys, EquationKeys, Given, List, ModelFile, Optional, OptionalKey,
+    OrTable, entries, items,
 };
 use crate::error::{Error, Located, Result, Span};
 use crate::limits;
@@ -155,11 +155,13 @@ pub fn covariances(file: &ModelFile) -> impl Iterator<Item = &Optional<Covarianc
 fn clusters(file: &ModelFile) -> Vec<Located<String>> {
     let mut clusters: Vec<Located<String>> = Vec::new();
     for covariance in covariances(file) {
-        if let Some(OrTable::Table(keys)) = covariance.value()
-            && let Some(by) = keys.by.as_ref().map(Given::variable)
-            && clusters.iter().all(|known| known.value != by.value)
-        {
-            clusters.push(by);
+        let Some(OrTable::Table(CovarianceKeys { by: Some(by), .. })) = covariance.value() else {
+            continue;
+        };
+        for name in by.value.items().iter().map(Given::variable) {
+            if clusters.iter().all(|known| known.value != name.value) {
+                clusters.push(name);
+            }
         }
     }
     clusters

@@ -229,6 +229,23 @@ impl Estimates {
                     .map(|other| estimate.covariance[(place, other.place)]),
             );
         }
+        let is_negative =
+            |reported: &&Reported| estimate.covariance[(reported.place, reported.place)] < 0.0;
+        let negative: Vec<String> = reported
+            .iter()
+            .filter(is_negative)
+            .map(|reported| {
+                let (equation, term) = factored.model.names(reported.coefficient);
+                subject(equation, term)
+            })
+            .collect();
+        if !negative.is_empty() {
+            self.warnings.push(format!(
+                "`{}` gave no standard error where the estimated variance is negative: {}",
+                estimation.label,
+                quoted_list(negative)
+            ));
+        }
         self.covariances.push(covariance);
     }
 }

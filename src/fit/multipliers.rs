@@ -229,5 +229,7 @@ fn joint_covariance(
         }
         _ => return None,
     };
-    Some(joint.covariance).filter(Matrix::is_finite)
+    Some(joint.covariance).filter(|covariance| {
+        covariance.is_finite() && covariance.diagonal().all(|variance| variance >= 0.0)
+    })
 }

@@ -42,6 +42,13 @@ pub fn test(options: &Options, _: &Setup) -> Result<TestMethod> {
                     .help("use `ar` or `clr`"),
             );
         }
+        Covariance::TwoWay(_) => {
+            return Err(Error::new(
+                "the wild bootstrap draws a sign for each cluster, and so takes only one way of \
+                 clustering",
+            )
+            .help("give it a covariance of its own, or use `ar` or `clr`"));
+        }
         Covariance::Cluster(by) => Covariance::Cluster(by),
         Covariance::Classical | Covariance::Hc(_) => Covariance::Hc(0),
     };

@@ -109,6 +109,9 @@ impl Recorded {
         Self::of_value(RecordedEstimate {
             value: estimate.coefficients[place],
             std_error: match estimate.lacks_errors {
+                None if estimate.covariance[(place, place)] < 0.0 => {
+                    Err(Reason::built_in(Failure::NegativeVariance))
+                }
                 None => Ok(estimate.std_error(place)),
                 Some(failure) => Err(Reason::built_in(failure)),
             },

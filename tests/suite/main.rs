@@ -36,5 +36,6 @@ mod submit;
 mod subset;
 mod textbook;
 mod theory;
+mod two_way;
 mod verdict;
 mod worlds;

@@ -48,8 +48,8 @@ pub enum CovarianceName {
 pub struct CovarianceKeys {
     /// The kind of covariance.
     pub kind: Optional<CovarianceName>,
-    /// The variable to cluster by.
-    pub by: Optional<String>,
+    /// The variable to cluster by, or a list of two.
+    pub by: Optional<OrList<String, String>>,
     /// The number of lags with Bartlett weights.
     pub lags: Optional<Number>,
 }

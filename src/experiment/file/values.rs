@@ -221,6 +221,13 @@ impl<T> OrList<T, T> {
             Self::List(items) => items,
         }
     }
+
+    pub fn items_mut(&mut self) -> &mut [Given<T>] {
+        match self {
+            Self::Plain(only) => std::slice::from_mut(only),
+            Self::List(items) => items,
+        }
+    }
 }
 
 // An untagged enum is read from a buffer that has lost the places. These twins are not: the reader
