@@ -22,7 +22,8 @@ use crate::experiment::readings::DEFAULT_LEVEL;
 use crate::experiment::{Experiment, SAMPLE_SIZE};
 use crate::model::CoefficientId;
 use crate::model::expression::spelled;
-use crate::model::syntax::{self, term_name};
+use crate::model::syntax;
+use crate::model::tokens::term_name;
 use crate::numeric::{dot, norm};
 
 /// For one world, and for each of several. A coverage then has a Monte Carlo error of at most 0.005,

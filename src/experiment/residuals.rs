@@ -3,7 +3,8 @@
 use super::file::{Given, ModelFile, Number, entries};
 use super::parameters::{Parameters, whole};
 use crate::error::{Located, Result};
-use crate::model::syntax::{CHOOSE, split_outside_brackets};
+use crate::model::syntax::CHOOSE;
+use crate::model::tokens::split_outside_brackets;
 
 /// The arguments, if the key is a choice.
 fn arguments(stated: &Given<String>) -> Option<Vec<Given<String>>> {

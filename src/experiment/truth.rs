@@ -6,7 +6,7 @@ use super::parameters::Parameters;
 use crate::error::{Error, Located, Result};
 use crate::model::expand::Scope;
 use crate::model::formula::TermList;
-use crate::model::{Model, Term, syntax};
+use crate::model::{Model, Term, tokens};
 use crate::numeric::random::Key;
 use crate::simulate::{RandomCoefficient, Target, Truth};
 
@@ -78,7 +78,7 @@ fn assign<'a, T>(
     let mut was_exact = vec![false; terms.len()];
     for entry in entries(table) {
         let found = matches(&entry.key, terms, model, scope);
-        let name = syntax::term_name(&entry.key);
+        let name = tokens::term_name(&entry.key);
         if found.is_empty() && scope.block_size(&name) != Some(0) {
             let mut known: Vec<&String> = terms
                 .iter()
@@ -103,7 +103,7 @@ fn assign<'a, T>(
 }
 
 fn matches(key: &str, terms: &[Term], model: &Model, scope: &Scope) -> Vec<Match> {
-    let name = syntax::term_name(key);
+    let name = tokens::term_name(key);
     let mut found = Vec::new();
     for (place, term) in terms.iter().enumerate() {
         let is_exact = term.name == name || term.name == key;

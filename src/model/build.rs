@@ -308,7 +308,7 @@ fn common_instruments(
         let name = if expr.as_number().is_some() {
             "const".into()
         } else {
-            super::syntax::term_name(&expr.to_string())
+            super::tokens::term_name(&expr.to_string())
         };
         found.push(Expanded {
             group: name.clone(),

@@ -13,7 +13,7 @@
 
 use super::expression::is_name_char;
 use super::stata;
-use super::syntax::split_outside_brackets as split;
+use super::tokens::split_outside_brackets as split;
 use crate::error::{Error, Result};
 
 /// An IV model's parts, each a sum of terms.

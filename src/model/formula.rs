@@ -4,7 +4,8 @@ use std::collections::HashSet;
 
 use super::expression::{Expr, spelled};
 use super::polynomial::Polynomial;
-use super::syntax::{Parser, Token};
+use super::syntax::Parser;
+use super::tokens::Token;
 use crate::error::{Error, Result};
 use crate::limits;
 

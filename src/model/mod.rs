@@ -18,6 +18,7 @@ pub mod stata;
 pub mod structure;
 pub mod syntax;
 mod system;
+pub mod tokens;
 mod verdict;
 
 pub use layout::Layout;

@@ -28,7 +28,7 @@ impl Restriction {
         let all: Vec<CoefficientId> = model.coefficients().collect();
         // Each coefficient becomes a variable named by its place.
         let difference = difference.substitute(&mut |variable| {
-            let name = super::syntax::term_name(&Expr::Leaf(variable.clone()).to_string());
+            let name = super::tokens::term_name(&Expr::Leaf(variable.clone()).to_string());
             match (model.select(&name), scope.parameter(&name)) {
                 (Ok(found), _) if found.len() == 1 => {
                     Ok(Expr::variable(&model.place(found[0]).to_string()))

@@ -1,7 +1,7 @@
 //! Stata's variable lists, with their factor and lag operators, as formulas.
 
 use super::expression::is_name_char;
-use super::syntax::split_outside_brackets as split;
+use super::tokens::split_outside_brackets as split;
 use crate::error::{Error, Result};
 
 /// Commands whose variable list is that of `ivregress`.

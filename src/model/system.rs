@@ -4,7 +4,7 @@ use super::expand::{Streams, TermKind};
 use super::expression::Expr;
 use super::layout::Layout;
 use super::linear::{Atoms, Combination, indices};
-use super::syntax;
+use super::tokens;
 use super::verdict::Identification;
 use crate::error::{Error, Result, Span};
 use crate::numeric::Matrix;
@@ -247,7 +247,7 @@ impl Model {
     /// The coefficients that `name` stands for: `equation.term`, `equation.block`, a whole
     /// equation, or a term that only one equation has.
     pub fn select(&self, name: &str) -> Result<Vec<CoefficientId>> {
-        let compact = syntax::term_name(name);
+        let compact = tokens::term_name(name);
         let spellings = [name, &compact];
         let mut qualified = Vec::new();
         let mut bare = Vec::new();
@@ -361,7 +361,7 @@ impl Model {
         let expr = &self.atoms.exprs[atom];
         let written = self.columns.iter().find(|column| column.expr == *expr);
         written.map_or_else(
-            || syntax::term_name(&expr.to_string()),
+            || tokens::term_name(&expr.to_string()),
             |column| column.name.clone(),
         )
     }

@@ -4,7 +4,7 @@ use crate::error::{Error, Result, quoted_list};
 use crate::experiment::Experiment;
 use crate::experiment::reporting::Expectation;
 use crate::measures::Measure;
-use crate::model::syntax::term_name;
+use crate::model::tokens::term_name;
 use crate::store::results::{ExpectationOutcome, Results, Row};
 
 /// The Monte Carlo errors that are added to a tolerance when `--replications` shortens a run.

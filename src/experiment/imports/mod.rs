@@ -14,7 +14,7 @@ use super::focus::focus;
 use super::parameters::Parameters;
 use crate::error::{Error, Result, quoted_list};
 use crate::external::{EstimateKey, ImportedEstimator};
-use crate::model::syntax::term_name;
+use crate::model::tokens::term_name;
 use crate::model::{CoefficientId, Model};
 use cells::CellFinder;
 use rows::{ImportFile, ImportRow};
