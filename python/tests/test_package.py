@@ -92,6 +92,28 @@ def test_a_fit_has_the_frames_of_the_command():
 
 
 @tolerates_warnings
+def test_a_shuffled_panel_with_dates_is_what_pandas_makes_of_it():
+    generator = np.random.default_rng(2)
+    firms, years = 12, 9
+    frame = pd.DataFrame(generator.normal(size=(firms * years, 2)), columns=["y", "x"])
+    frame["firm"] = pd.Categorical([f"firm {i}" for i in range(firms) for _ in range(years)])
+    frame["date"] = np.tile(pd.date_range("2001-01-01", periods=years, freq="YS"), firms)
+    frame.loc[[5, 40], "x"] = np.nan
+
+    by_hand = frame.assign(change=frame.groupby("firm", observed=True).x.diff())
+    by_hand = by_hand[by_hand.firm != "firm 3"].dropna()
+    expected = np.polyfit(by_hand.change, by_hand.y, deg=1)[0]
+
+    coded = frame.fillna({"x": -999}).sample(frac=1, random_state=1)
+    keys = {"unit": "firm", "time": "date", "missing": [-999], "subset": "firm != 'firm 3'"}
+    clusters = {"kind": "cluster", "by": ["firm", "date"]}
+    fitted = simeq.fit("y ~ diff(x)", data=coded, covariance=clusters, **keys)
+    assert fitted.observations == len(by_hand)
+    slope = fitted.coefficients.query("estimator == 'ols' and term == 'diff(x)'").estimate
+    np.testing.assert_allclose(slope, [expected], rtol=1e-10)
+
+
+@tolerates_warnings
 def test_an_untidy_frame_is_the_tidy_one():
     generator = np.random.default_rng(1)
     n = 60
