@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use crate::error::Result;
 use crate::numeric::Matrix;
-use crate::numeric::distribution::normal_cdf;
+use crate::numeric::distribution::{normal_cdf, normal_quantile};
 use crate::numeric::kernels::{update, vectorised};
 
 /// A variable or parameter, `lag` rows earlier.
@@ -49,6 +49,8 @@ pub enum Function {
     Cos,
     Tanh,
     NormalCdf,
+    NormalQuantile,
+    Gamma,
     /// Over the members of a block; expanded before evaluation.
     Sum,
     Mean,
@@ -73,7 +75,7 @@ pub enum Operator {
     Max,
 }
 
-pub const FUNCTIONS: [(&str, Function); 18] = [
+pub const FUNCTIONS: [(&str, Function); 20] = [
     ("-", Function::Negate),
     ("log", Function::Log),
     ("log1p", Function::Log1p),
@@ -90,6 +92,8 @@ pub const FUNCTIONS: [(&str, Function); 18] = [
     ("cos", Function::Cos),
     ("tanh", Function::Tanh),
     ("pnorm", Function::NormalCdf),
+    ("qnorm", Function::NormalQuantile),
+    ("gamma", Function::Gamma),
     ("sum", Function::Sum),
     ("mean", Function::Mean),
 ];
@@ -113,7 +117,7 @@ pub const OPERATORS: [(&str, Operator); 15] = [
 ];
 
 impl Function {
-    /// libm keeps samples the same on every platform.
+    /// libm keeps samples the same on every platform. Only `qnorm` takes the system's logarithm.
     #[inline]
     fn apply(self, x: f64) -> f64 {
         match self {
@@ -133,6 +137,9 @@ impl Function {
             Self::Cos => libm::cos(x),
             Self::Tanh => libm::tanh(x),
             Self::NormalCdf => normal_cdf(x),
+            Self::NormalQuantile if (0.0..=1.0).contains(&x) => normal_quantile(x),
+            Self::NormalQuantile => f64::NAN,
+            Self::Gamma => libm::tgamma(x),
             Self::Sum | Self::Mean => x,
         }
     }

@@ -172,6 +172,28 @@ fn arithmetic_has_the_usual_precedence() {
 }
 
 #[test]
+fn qnorm_and_gamma_give_the_values_of_r() {
+    const RELATIVE: f64 = 1e-14;
+    for (text, expected) in [
+        ("qnorm(0.975)", 1.959_963_984_540_053_6),
+        ("qnorm(1e-10)", -6.361_340_902_404_056),
+        ("qnorm(0.3)", -0.524_400_512_708_040_7),
+        ("gamma(0.5)", 1.772_453_850_905_516),
+        ("gamma(-1.5)", 2.363_271_801_207_355),
+        ("gamma(20.5)", 5.406_242_982_335_072e17),
+    ] {
+        let value = syntax::expression(text).unwrap().as_number().unwrap();
+        assert!((value / expected - 1.0).abs() < RELATIVE, "{text}: {value}");
+    }
+    for text in ["qnorm(1.5)", "qnorm(-0.1)", "qnorm(log(-1))", "gamma(-2)"] {
+        let value = syntax::expression(text).unwrap().as_number().unwrap();
+        assert!(value.is_nan(), "{text}: {value}");
+    }
+    let parameter = syntax::expression("gamma * gamma(gamma)").unwrap();
+    assert_eq!(parameter.leaves().len(), 2, "`gamma` is still a name");
+}
+
+#[test]
 fn choose_picks_a_value_and_is_not_taken_for_a_binomial_coefficient() {
     let picked = syntax::expression("choose(2, 10, 20, 30)").unwrap();
     assert_eq!(picked.as_number(), Some(20.0));
