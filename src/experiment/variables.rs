@@ -4,8 +4,8 @@ use std::collections::BTreeSet;
 
 use super::dataset::levels_among;
 use super::file::{
-    ExogenousKeys, Given, LawName, ModelFile, Number, OptionalKey, OrTable, OriginName, entries,
-    word,
+    Assignment, ExogenousKeys, Given, LawName, ModelFile, Number, OptionalKey, OrTable, OriginName,
+    entries, word,
 };
 use super::laws::{autoregression, distribution, forbid_foreign};
 use super::parameters::Parameters;
@@ -254,9 +254,12 @@ fn forbid_inapplicable(keys: &ExogenousKeys) -> Result<()> {
     }
     if !matches!(origin, Some(OriginName::Groups | OriginName::Dummies)) {
         keys.sizes.forbid(what)?;
+        keys.assign.forbid(what)?;
+    }
+    if law.is_none() && !is_assigned_at_random(keys) {
+        keys.fixed.forbid(what)?;
     }
     if law.is_none() {
-        keys.fixed.forbid(what)?;
         keys.cluster.forbid(what)?;
     }
     if law != Some(LawName::Normal) {
@@ -295,14 +298,25 @@ fn origin(
 ) -> Result<Origin> {
     let keys = &variable.value;
     Ok(match origin_name(keys) {
-        Some(OriginName::Groups) => Origin::Groups {
-            ends: group_ends(keys, group_count(variable, point)?, point)?,
-            dummies: false,
-        },
-        Some(OriginName::Dummies) => Origin::Groups {
-            ends: group_ends(keys, count + 1, point)?,
-            dummies: true,
-        },
+        Some(name @ (OriginName::Groups | OriginName::Dummies)) => {
+            let dummies = name == OriginName::Dummies;
+            let groups = if dummies {
+                count + 1
+            } else {
+                group_count(variable, point)?
+            };
+            let ends = group_ends(keys, groups, point)?;
+            if is_assigned_at_random(keys) {
+                let fixed = keys.fixed.value() == Some(&true);
+                Origin::Assigned {
+                    ends,
+                    dummies,
+                    fixed,
+                }
+            } else {
+                Origin::Groups { ends, dummies }
+            }
+        }
         Some(OriginName::Trend) => Origin::Trend,
         Some(OriginName::Data) => Origin::Data {
             relabel: only_clusters,
@@ -319,6 +333,10 @@ fn origin(
             cluster: keys.cluster.as_ref().map(|by| by.variable().value),
         },
     })
+}
+
+fn is_assigned_at_random(keys: &ExogenousKeys) -> bool {
+    keys.assign.value() == Some(&Assignment::Random)
 }
 
 /// The share of the sample at which each group ends.

@@ -1,9 +1,13 @@
 //! Where a design cannot be all that its file states, and how heavy its errors' tails are.
 
 use super::errors::pair;
+use super::grouping::expected_empty;
 use super::{Distribution, Origin, Simulator};
 use crate::error::quoted_list;
-use crate::model::expression::Expr;
+use crate::model::expression::{Expr, Operator};
+
+/// Fewer empty groups than this in a sample, on average, are not worth a warning.
+const RARELY_EMPTY: f64 = 0.001;
 
 impl Simulator {
     /// Warnings of stated distributions, correlations and strengths that the design may not have.
@@ -43,12 +47,41 @@ impl Simulator {
                 }
             }
         }
+        caveats.extend(self.empty_groups());
         if let Some(error) = self.accuracy.shortfall {
             caveats.push(format!(
                 "the instruments' strength may be off by more than 0.3%: the longest pilot leaves \
                  a standard error of {:.1}%",
                 100.0 * error
             ));
+        }
+        caveats
+    }
+
+    /// A warning for each variable whose dummies are in the model, and may be zero in every row.
+    fn empty_groups(&self) -> Vec<String> {
+        let mut caveats = Vec::new();
+        for block in &self.design.exogenous {
+            let Origin::Assigned { ends, dummies, .. } = &block.origin else {
+                continue;
+            };
+            let has_dummies = self.model.atoms.exprs.iter().any(|atom| {
+                let is_indicator = *dummies || matches!(atom, Expr::Binary(Operator::Equal, ..));
+                is_indicator
+                    && atom
+                        .leaves()
+                        .iter()
+                        .any(|leaf| block.names.contains(&leaf.name))
+            });
+            let expected = expected_empty(ends, self.design.n.value);
+            if has_dummies && expected > RARELY_EMPTY {
+                caveats.push(format!(
+                    "`{}` leaves {expected:.3} of its groups without a row, on average; an \
+                     equation drops an empty group from its instruments, but fails if the dummies \
+                     are regressors",
+                    block.name
+                ));
+            }
         }
         caveats
     }

@@ -64,6 +64,13 @@ pub enum Origin {
         ends: Vec<f64>,
         dummies: bool,
     },
+    /// The same, but each row draws its group, with its share as the probability.
+    Assigned {
+        ends: Vec<f64>,
+        dummies: bool,
+        /// Whether it is drawn once for all replications.
+        fixed: bool,
+    },
     /// 1 in the sample's first row, 2 in the next.
     Trend,
     Derived(Vec<Expr>),

@@ -4,8 +4,8 @@
 use std::ops::Range;
 
 use super::exogenous::{Innovations, Variables, autoregress};
+use super::grouping::Grouping;
 use super::{Design, Distribution, SharedComponent};
-use crate::data::Groups;
 use crate::error::{Error, Result};
 use crate::model::expression::{Expr, Slot};
 use crate::numeric::cholesky::{ZERO_PIVOT, semidefinite_root};
@@ -152,8 +152,13 @@ impl Shocks {
         let mut errors = match &design.errors.cluster {
             None => self.serial(design, store, lead, &own)?,
             Some(SharedComponent { by, share }) => {
-                let shared =
-                    shared_innovations(design, variables.groups(&by.value), rows, key, innovations);
+                let shared = shared_innovations(
+                    design,
+                    variables.groups(&by.value),
+                    store,
+                    key,
+                    innovations,
+                );
                 // An autoregression would pile up the shared component, so that comes after it.
                 // Without one, the sum can be correlated in one go.
                 if design.errors.is_serial() {
@@ -362,12 +367,12 @@ impl Shocks {
 /// For each equation, one innovation for each group, in every row of the group.
 fn shared_innovations(
     design: &Design,
-    groups: &Groups,
-    rows: usize,
+    groups: &Grouping,
+    store: &Matrix,
     key: Key,
     innovations: &mut Innovations,
 ) -> Matrix {
-    let mut shared = Matrix::scratch(rows, design.errors.laws.len());
+    let mut shared = Matrix::scratch(store.rows(), design.errors.laws.len());
     let mut by_group = Matrix::scratch(groups.count(), 1);
     for (j, law) in design.errors.laws.iter().enumerate() {
         standardised(
@@ -376,7 +381,7 @@ fn shared_innovations(
             &mut by_group,
             innovations,
         );
-        groups.spread(&by_group, shared.col_mut(j));
+        groups.spread(&by_group, store, shared.col_mut(j));
     }
     shared
 }

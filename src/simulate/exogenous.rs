@@ -5,6 +5,7 @@
 
 use std::collections::HashMap;
 
+use super::grouping::{Grouping, membership, random_positions};
 use super::{Design, Distribution, Exogenous, Origin};
 use crate::data::Groups;
 use crate::error::{Error, Result};
@@ -65,7 +66,7 @@ pub struct Variables {
     constant_steps: Vec<FillStep>,
     random_steps: Vec<FillStep>,
     /// The groups, over all rows, of each variable that something is drawn by.
-    groups: HashMap<String, Groups>,
+    groups: HashMap<String, Grouping>,
 }
 
 /// The rows that lags reach back for, through derived variables too.
@@ -110,6 +111,7 @@ impl Variables {
         let stage = |block: &Exogenous| match &block.origin {
             Origin::Random { cluster: None, .. }
             | Origin::Groups { .. }
+            | Origin::Assigned { .. }
             | Origin::Trend
             | Origin::Data { .. } => 0,
             Origin::Random { .. } | Origin::Derived(_) => 1,
@@ -136,7 +138,12 @@ impl Variables {
                 }
                 return Ok(());
             }
-            Origin::Random { fixed, .. } => *fixed,
+            // Fixed values move with the rows of their groups.
+            Origin::Random { fixed, cluster, .. } => {
+                let by = cluster.as_ref().and_then(|by| self.slots.get(by));
+                *fixed && by.is_none_or(|slot| self.constant[*slot])
+            }
+            Origin::Assigned { fixed, .. } => *fixed,
             _ => true,
         };
         let step = FillStep::Block {
@@ -211,7 +218,7 @@ impl Variables {
         !self.constant_steps.is_empty()
     }
 
-    pub fn groups(&self, name: &str) -> &Groups {
+    pub fn groups(&self, name: &str) -> &Grouping {
         &self.groups[name]
     }
 
@@ -231,14 +238,27 @@ impl Variables {
         }
         for (name, span) in drawn_by {
             let slot = self.slot(name).map_err(|error| error.at(span))?;
-            if !self.constant[slot] {
-                let error = Error::new(format!(
-                    "`{name}` is redrawn in each replication, so nothing can be drawn by its \
-                     groups"
-                ));
-                return Err(error.at(span).help("use a `groups` or `data` variable"));
-            }
-            let groups = Groups::new(self.constant_store(design).col(slot));
+            let block = design.exogenous.iter().find(|block| block.name == *name);
+            let groups = match block.map(|block| &block.origin) {
+                _ if self.constant[slot] => {
+                    Grouping::Constant(Groups::new(self.constant_store(design).col(slot)))
+                }
+                Some(Origin::Assigned {
+                    ends,
+                    dummies: false,
+                    ..
+                }) => Grouping::Redrawn {
+                    slot,
+                    count: ends.len(),
+                },
+                _ => {
+                    let error = Error::new(format!(
+                        "`{name}` is redrawn in each replication, so nothing can be drawn by its \
+                         groups"
+                    ));
+                    return Err(error.at(span).help("use a `groups` or `data` variable"));
+                }
+            };
             self.groups.insert(name.clone(), groups);
         }
         Ok(())
@@ -252,7 +272,7 @@ impl Variables {
             &self.constant_steps,
             design,
             &mut store,
-            Key::new(design.seed, 0),
+            fixed_key(design),
             &mut Innovations::Rows,
         );
         store
@@ -288,11 +308,24 @@ impl Variables {
                     stream,
                 } => {
                     let block = &design.exogenous[*index];
-                    if matches!(block.origin, Origin::Random { .. }) {
-                        self.draw(block, store, *first, key.child(*stream), innovations);
-                    } else {
-                        for j in 0..block.names.len() {
-                            self.lay_out(design, block, j, store.col_mut(first + j));
+                    match &block.origin {
+                        Origin::Random { fixed, .. } => {
+                            let key = if *fixed { fixed_key(design) } else { key };
+                            self.draw(block, store, *first, key.child(*stream), innovations);
+                        }
+                        Origin::Assigned { ends, dummies, .. } => {
+                            let positions = random_positions(key.child(*stream), store.rows());
+                            for j in 0..block.names.len() {
+                                let column = store.col_mut(first + j);
+                                for (out, position) in column.iter_mut().zip(positions.iter()) {
+                                    *out = membership(ends, *position, dummies.then_some(j));
+                                }
+                            }
+                        }
+                        _ => {
+                            for j in 0..block.names.len() {
+                                self.lay_out(design, block, j, store.col_mut(first + j));
+                            }
                         }
                     }
                 }
@@ -321,20 +354,27 @@ impl Variables {
         let count = block.names.len();
         for j in 0..count {
             let key = key.child(j as u64);
-            let out = store.col_mut(first + j);
-            if distribution.is_normal() {
-                innovations.fill(key, out)
-            } else {
-                distribution.fill(key, out)
-            }
-            match cluster.as_ref().and_then(|by| self.groups.get(by)) {
-                None => autoregress(out, *ar),
-                Some(groups) => {
-                    let mut by_group = Matrix::from_slice(&out[..groups.count()]);
-                    autoregress(&mut by_group, *ar);
-                    groups.spread(&by_group, out);
+            let mut fill = |out: &mut [f64]| {
+                if distribution.is_normal() {
+                    innovations.fill(key, out);
+                } else {
+                    distribution.fill(key, out);
                 }
-            }
+            };
+            let Some(groups) = cluster.as_ref().and_then(|by| self.groups.get(by)) else {
+                let out = store.col_mut(first + j);
+                fill(out);
+                autoregress(out, *ar);
+                continue;
+            };
+            // The groups take the first of the draws that the rows would get.
+            let mut draws = Matrix::scratch(groups.count().max(store.rows()), 1);
+            fill(&mut draws);
+            let by_group = &mut draws.col_mut(0)[..groups.count()];
+            autoregress(by_group, *ar);
+            let mut by_row = Matrix::scratch(store.rows(), 1);
+            groups.spread(by_group, store, &mut by_row);
+            store.col_mut(first + j).copy_from_slice(&by_row);
         }
         let Distribution::Normal { mean, sd } = *distribution else {
             return;
@@ -370,14 +410,7 @@ impl Variables {
                 for (row, out) in rows {
                     let middle =
                         (row.saturating_sub(self.first) as f64 + 0.5) / design.n.value as f64;
-                    let group = ends
-                        .partition_point(|end| *end < middle)
-                        .min(ends.len() - 1);
-                    *out = if *dummies {
-                        f64::from(group == j + 1)
-                    } else {
-                        group as f64 + 1.0
-                    };
+                    *out = membership(ends, middle, dummies.then_some(j));
                 }
             }
             (Origin::Data { relabel }, Some(table)) => {
@@ -410,6 +443,11 @@ impl Variables {
             _ => {}
         }
     }
+}
+
+/// The key of what is drawn once for all replications.
+fn fixed_key(design: &Design) -> Key {
+    Key::new(design.seed, 0)
 }
 
 /// Turns innovations of unit variance into a stationary first-order autoregression of unit

@@ -6,6 +6,7 @@ mod design;
 mod distribution;
 mod errors;
 mod exogenous;
+mod grouping;
 mod pilot;
 mod population;
 mod probe;

@@ -146,6 +146,48 @@ fn a_clustered_variable_is_autoregressive_from_group_to_group() {
 }
 
 #[test]
+fn rows_are_assigned_to_groups_independently_with_the_stated_odds() {
+    let exogenous = "g = { distribution = 'groups', groups = 3, sizes = 'j', assign = 'random' }
+        d = { distribution = 'dummies', count = 2, sizes = 'j', assign = 'random' }";
+    let drawn = variables(&errors_only(60_000, exogenous, "", ""), 1);
+    let g = drawn("g");
+    for label in [1.0, 2.0, 3.0] {
+        assert_mean(g.iter().map(|g| f64::from(*g == label)), label / 6.0);
+    }
+    assert_mean(
+        g.chunks(2).map(|pair| f64::from(pair[0] == pair[1])),
+        14.0 / 36.0,
+    );
+    assert_mean(drawn("d1"), 2.0 / 6.0);
+    assert_mean(drawn("d2"), 3.0 / 6.0);
+    assert_eq!(dot(&drawn("d1"), &drawn("d2")), 0.0);
+}
+
+#[test]
+fn what_is_drawn_by_random_groups_follows_their_labels() {
+    let exogenous = "kept = { cluster = 'g', fixed = true }
+        fresh = { cluster = 'g', distribution = 'uniform' }
+        g = { distribution = 'groups', groups = 40, assign = 'random' }
+        once = { distribution = 'groups', groups = 40, assign = 'random', fixed = true }";
+    let text = errors_only(30, exogenous, "cluster = 'g'\nshare = 1", "");
+    let first = variables(&text, 1);
+    let second = variables(&text, 2);
+    assert_ne!(first("g"), second("g"));
+    assert_eq!(first("once"), second("once"));
+    for (i, j) in (0..30).flat_map(|i| (0..30).map(move |j| (i, j))) {
+        for name in ["kept", "fresh", "a"] {
+            assert_eq!(
+                first(name)[i] == first(name)[j],
+                first("g")[i] == first("g")[j]
+            );
+        }
+        let is_same_group = first("g")[i] == second("g")[j];
+        assert_eq!(first("kept")[i] == second("kept")[j], is_same_group);
+        assert_ne!(first("fresh")[i], second("fresh")[j]);
+    }
+}
+
+#[test]
 fn errors_that_cannot_be_as_stated_get_a_caveat() {
     let caveats = |errors: &str, first: &str| {
         cell(&errors_only(50, "d = {}", errors, first))

@@ -53,6 +53,7 @@ pub fn obstacle(model: &Model, design: &Design, variables: &Variables) -> Option
             cluster,
             ..
         } => !distribution.is_normal() || *ar != 0.0 || cluster.is_some(),
+        Origin::Assigned { fixed, .. } => !fixed,
         Origin::Derived(exprs) => !exprs.iter().all(is_constant),
         _ => false,
     });

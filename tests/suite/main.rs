@@ -13,6 +13,7 @@ mod docs;
 mod draw;
 mod errors;
 mod faults;
+mod groups;
 mod imports;
 mod layers;
 mod leverage;

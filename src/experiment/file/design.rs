@@ -125,6 +125,15 @@ pub struct ExogenousKeys {
     pub groups: Optional<Number>,
     /// The relative size of group j.
     pub sizes: Optional<Number>,
+    /// How rows are put into groups; consecutive by default.
+    pub assign: Optional<Assignment>,
+}
+
+#[derive(Clone, Copy, Debug, Deserialize, JsonSchema, PartialEq, Serialize)]
+#[serde(rename = "assignment", rename_all = "snake_case")]
+pub enum Assignment {
+    Consecutive,
+    Random,
 }
 
 impl ExogenousKeys {

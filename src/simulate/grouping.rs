@@ -1,0 +1,66 @@
+//! Putting rows into groups, and drawing one value for each group.
+
+use super::Distribution;
+use crate::data::Groups;
+use crate::numeric::Matrix;
+use crate::numeric::random::Key;
+
+/// The groups that a variable or an error is drawn by.
+pub enum Grouping {
+    /// The same in every replication.
+    Constant(Groups),
+    /// By a column of the store with labels from 1 to `count`, which each replication draws.
+    Redrawn { slot: usize, count: usize },
+}
+
+impl Grouping {
+    pub fn count(&self) -> usize {
+        match self {
+            Self::Constant(groups) => groups.count(),
+            Self::Redrawn { count, .. } => *count,
+        }
+    }
+
+    /// Gives each row the value of its group.
+    pub fn spread(&self, by_group: &[f64], store: &Matrix, out: &mut [f64]) {
+        match self {
+            Self::Constant(groups) => groups.spread(by_group, out),
+            Self::Redrawn { slot, .. } => {
+                for (out, label) in out.iter_mut().zip(store.col(*slot)) {
+                    *out = by_group[*label as usize - 1];
+                }
+            }
+        }
+    }
+}
+
+/// A column's value in a row at `position`, between 0 and 1, where the groups have these `ends`: the
+/// label of the row's group, or with `dummy`, whether it is that one after the first.
+pub fn membership(ends: &[f64], position: f64, dummy: Option<usize>) -> f64 {
+    let group = ends
+        .partition_point(|end| *end < position)
+        .min(ends.len() - 1);
+    match dummy {
+        Some(j) => f64::from(group == j + 1),
+        None => group as f64 + 1.0,
+    }
+}
+
+/// A uniform position for each row, which assigns it to a group at random.
+pub fn random_positions(key: Key, rows: usize) -> Matrix {
+    let mut positions = Matrix::scratch(rows, 1);
+    Distribution::Uniform { min: 0.0, max: 1.0 }.fill(key, &mut positions);
+    positions
+}
+
+/// The mean number of groups that get none of n rows assigned at random: Σ (1 − pⱼ)ⁿ.
+pub fn expected_empty(ends: &[f64], n: usize) -> f64 {
+    let mut start = 0.0;
+    let mut expected = 0.0;
+    for end in ends {
+        let share: f64 = end - start;
+        expected += (1.0 - share).powf(n as f64);
+        start = *end;
+    }
+    expected
+}

@@ -1,0 +1,69 @@
+//! Groups that are assigned at random.
+
+use crate::common::{Sandbox, assert_close};
+
+const JUDGES: &str = r#"
+replications = 4000
+estimators = ["2sls", { name = "2sls", label = "clustered", covariance = { kind = "cluster", by = "judge" } }]
+parameters.n = 12
+errors.correlation = 0.5
+exogenous.judge = { distribution = "groups", groups = 4, assign = "random" }
+exogenous.leniency = { cluster = "judge", fixed = true }
+[equations]
+outcome = { formula = "y ~ x | factor(judge)", coefficients.x = 1 }
+first_stage = { formula = "x ~ factor(judge)", omitted.leniency = 1 }
+"#;
+
+#[test]
+fn an_empty_group_fails_only_the_equation_that_has_it_as_a_regressor() {
+    let sandbox = Sandbox::with(JUDGES);
+    // 4 (3/4)^12 = 0.127.
+    sandbox
+        .simeq("run --out out")
+        .is(0, &["`judge` leaves 0.127 of its groups without a row"]);
+    let summary = sandbox.table("out/summary.csv");
+    assert_eq!(summary.one("estimator=2sls term=x").number("failures"), 0.0);
+
+    // By inclusion and exclusion.
+    let chance = 4.0 * 0.75_f64.powi(12) - 6.0 * 0.5_f64.powi(12) + 4.0 * 0.25_f64.powi(12);
+    let error = (chance * (1.0 - chance) / 4000.0).sqrt();
+    let failures = summary
+        .one("estimator=2sls equation=first_stage term=const")
+        .number("failures");
+    assert!(
+        (failures / 4000.0 - chance).abs() < 4.5 * error,
+        "{failures}"
+    );
+
+    let outcome = sandbox.ok("run --set n=200 --replications 10 --out large");
+    assert!(!outcome.stderr.contains("without a row"));
+}
+
+#[test]
+fn a_replication_is_clustered_by_its_own_groups() {
+    let sandbox = Sandbox::with(JUDGES);
+    sandbox.ok("run --set n=200 --replications 5 --draws --out out");
+    sandbox.ok("draw --set n=200 --replication 4 --out data.csv");
+    let model = "estimators = ['2sls']\ncovariance = { kind = 'cluster', by = 'judge' }
+        equations.outcome.formula = 'y ~ x | factor(judge)'";
+    let (fitted, _) = sandbox.fit(model, "data.csv");
+    let draws = sandbox.table("out/draws.csv");
+    for column in ["estimate", "std_error"] {
+        let drawn = draws.numbers("estimator=clustered replication=4 equation=outcome", column);
+        assert_close(&drawn, &fitted.numbers("", column), 1e-9);
+    }
+}
+
+#[test]
+fn keys_and_samplers_that_do_not_fit_random_groups_are_refused() {
+    for (from, to, message) in [
+        ("assign = \"random\"", "assign = \"randomly\"", "random"),
+        ("assign = \"random\"", "fixed = true", "`fixed`"),
+        ("fixed = true", "assign = \"random\"", "`assign`"),
+        ("replications = 4000", "sampler = \"wishart\"", "Wishart"),
+    ] {
+        Sandbox::with(&JUDGES.replace(from, to))
+            .simeq("run --out out")
+            .is(2, &[message]);
+    }
+}
