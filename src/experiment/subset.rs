@@ -90,13 +90,7 @@ fn matches((series, values): (&Series, &[f64]), text: &str) -> Result<Matrix> {
             ))
         })?,
     };
-    Ok(Matrix::vector(values.len(), |row| {
-        if values[row].is_nan() {
-            f64::NAN
-        } else {
-            f64::from(values[row] == value)
-        }
-    }))
+    Ok(where_present(values, |own| f64::from(own == value)))
 }
 
 /// A column's values or, if it has labels, the numbers that those spell.
@@ -113,11 +107,16 @@ fn numbers((series, values): (&Series, &[f64])) -> Result<Matrix> {
             ))
         })?);
     }
-    Ok(Matrix::vector(values.len(), |row| {
+    Ok(where_present(values, |code| spelled[code as usize]))
+}
+
+/// A function of each value, which stays missing where the value is.
+fn where_present(values: &[f64], function: impl Fn(f64) -> f64) -> Matrix {
+    Matrix::vector(values.len(), |row| {
         if values[row].is_nan() {
             f64::NAN
         } else {
-            spelled[values[row] as usize]
+            function(values[row])
         }
-    }))
+    })
 }
