@@ -114,6 +114,11 @@ impl PanelKeys {
             return Ok(None);
         }
         let units = self.units(dataset)?;
+        let has_units = dataset
+            .table
+            .header
+            .iter()
+            .any(|name| is_called(name, &UNIT_NAMES));
         let mut found = None;
         for name in TIME_NAMES {
             let Some((series, values)) = column_called(dataset, name) else {
@@ -123,11 +128,6 @@ impl PanelKeys {
                 continue;
             };
             let name = &series.name;
-            let has_units = dataset
-                .table
-                .header
-                .iter()
-                .any(|name| is_called(name, &UNIT_NAMES));
             let warning = match timeline(&units, &periods.of_rows) {
                 Ok(timeline) if timeline.is_in_order() => return Ok(None),
                 Ok(_) => format!(
