@@ -5,6 +5,7 @@ mod column;
 mod delimited;
 mod dialect;
 mod fields;
+mod groups;
 mod missing;
 mod number;
 mod periods;
@@ -17,15 +18,18 @@ mod table;
 pub mod text;
 mod timeline;
 mod totals;
+mod weights;
 #[cfg(feature = "workbooks")]
 mod workbook;
 
+pub use groups::Groups;
 pub use number::{DecimalMark, is_missing, number_in_label};
 pub use periods::Periods;
-pub use sample::{Groups, Sample};
+pub use sample::Sample;
 pub use series::{DataTable, Format, Series, Usage, Wanted};
 pub use table::{Column, Table};
 pub use timeline::{DatedRow, Timeline};
+pub use weights::{WeightKind, Weights};
 
 #[cfg(test)]
 mod tests;

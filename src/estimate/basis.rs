@@ -4,6 +4,7 @@
 use std::ops::Range;
 
 use super::coordinates::Coordinates;
+use crate::data::Sample;
 use crate::model::Layout;
 use crate::model::linear::Combination;
 use crate::numeric::Matrix;
@@ -188,6 +189,7 @@ impl Basis {
     /// c = Σ_i q_ik q_il w_i. So no n by n matrix is needed.
     pub fn off_diagonal_products(
         &self,
+        sample: &Sample,
         instruments: Range<usize>,
         leverages: &[f64],
         values: &Matrix,
@@ -195,7 +197,7 @@ impl Basis {
         let mut by_pair = weighted_grams(
             instruments.len(),
             |k| self.instrument(instruments.start + k),
-            values,
+            &sample.per_observation(values.clone()),
         );
         // A triangle holds (k, l) and (l, k) once.
         for (pair, (k, l)) in pairs(instruments.len()).enumerate() {
@@ -205,7 +207,7 @@ impl Basis {
                 }
             }
         }
-        by_pair.gram() - values.times_by_row(leverages).gram()
+        by_pair.gram() - sample.outer_products(&values.times_by_row(leverages))
     }
 
     /// The diagonal of the projection on a range of the instruments.

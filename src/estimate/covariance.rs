@@ -136,7 +136,7 @@ impl Convention {
 
     /// The factor on a variance when `coefficients` were estimated.
     pub fn inflation(self, sample: &Sample, coefficients: usize) -> f64 {
-        let n = sample.n as f64;
+        let n = sample.observations() as f64;
         let left = n - coefficients as f64;
         match self.covariance {
             Covariance::Hc(1) => n / left,
@@ -151,7 +151,9 @@ impl Convention {
 
     /// The degrees of freedom of Student's t; `None` for the normal.
     pub fn degrees_of_freedom(self, sample: &Sample, coefficients: usize) -> Option<f64> {
-        self.degrees_for(sample.n, coefficients, |by| sample.clusters[by].count())
+        self.degrees_for(sample.observations(), coefficients, |by| {
+            sample.clusters[by].count()
+        })
     }
 
     /// The same from the number of observations and the numbers of clusters.
@@ -190,6 +192,11 @@ impl Convention {
             combine(&mut direction, j + 1, |i| (root[(i, j)], column(i)));
             update(&mut scale, &direction, |rest, q| rest - q * q);
         }
+        if let Some(frequencies) = sample.frequencies() {
+            update(&mut scale, frequencies, |rest, count| {
+                1.0 - (1.0 - rest) / count
+            });
+        }
         if scale.iter().any(|rest| *rest < FULL_LEVERAGE) {
             return Err(Failure::FullLeverage);
         }
@@ -216,7 +223,7 @@ impl Convention {
             },
             _ => Dependence::None,
         };
-        Ok(Kernel::new(sample.n, dependence))
+        Ok(Kernel::new(sample, dependence))
     }
 }
 

@@ -36,7 +36,7 @@ pub fn find(factored: &FactoredSample, droppable: Droppable) -> Option<Vec<Depen
         let factor = &factored.factor;
         model.equations[j].dependences.redundant = redundant(factor, &model.equations[j]);
         model.equations[j].dependences.spanned =
-            spanned(factor, &model.equations[j], factored.sample.n);
+            spanned(factor, &model.equations[j], factored.sample.observations());
         lay_out(&mut model);
         drop_collinear(factor, &mut model, j, droppable);
         lay_out(&mut model);

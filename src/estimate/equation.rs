@@ -67,7 +67,7 @@ impl<'a> EquationSample<'a> {
 
     #[inline]
     pub fn n(&self) -> f64 {
-        self.sample().n as f64
+        self.sample().observations() as f64
     }
 
     /// The number of free coefficients.
@@ -179,6 +179,19 @@ impl<'a> EquationSample<'a> {
                 sample.column(j)
             })
         })
+    }
+
+    /// Each observation's leverage in a regression on the first `count` instruments.
+    pub fn leverages(&self, count: usize) -> Result<Matrix, Failure> {
+        Ok(self
+            .sample()
+            .per_observation(self.rows().leverages(0..count)))
+    }
+
+    /// The same on the excluded instruments, net of the others.
+    pub fn partial_leverages(&self) -> Matrix {
+        self.sample()
+            .per_observation(self.rows().leverages(self.included..self.instruments()))
     }
 
     /// A basis of few rows with the same cross-products, also with other equations' bases.

@@ -116,17 +116,24 @@ impl<'m> FactoredSample<'m> {
     }
 }
 
-/// QR of the centred columns, with the means put back into the constant's row.
+/// QR of the centred columns, with the means put back into the constant's row. Under weights the
+/// constant's column holds their roots, and the means are weighted.
 fn factor_by_rows(sample: &Sample) -> Matrix {
     let columns = sample.slots.len();
+    let constant = sample.column(0);
     let mut means = Matrix::zeros(columns, 1);
     for j in 1..columns {
-        means[j] = sample.column(j).iter().sum::<f64>() / sample.n as f64;
+        let total: f64 = sample
+            .column(j)
+            .iter()
+            .zip(constant)
+            .map(|(value, root)| value * root)
+            .sum();
+        means[j] = total / sample.observations() as f64;
     }
     let mut factor = qr::triangular_factor(sample.n, columns, |j, rows, out| {
-        for (out, value) in out.iter_mut().zip(&sample.column(j)[rows]) {
-            *out = value - means[j];
-        }
+        out.copy_from_slice(&sample.column(j)[rows.clone()]);
+        kernels::update(out, &constant[rows], |value, root| value - means[j] * root);
     });
     for j in 1..columns {
         factor[(0, j)] += means[j] * factor[(0, 0)];

@@ -199,7 +199,7 @@ impl<'a> EquationGroup<'a> {
     }
 
     pub fn n(&self) -> f64 {
-        self.factored.sample.n as f64
+        self.factored.sample.observations() as f64
     }
 
     /// The number of equations.

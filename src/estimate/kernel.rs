@@ -1,7 +1,7 @@
 //! Which observations may be correlated, and the meat of a sandwich covariance that follows.
 
 use super::failure::Failure;
-use crate::data::{Groups, Timeline};
+use crate::data::{Groups, Sample, Timeline};
 use crate::numeric::kernels::{self, BLOCK_ROWS};
 use crate::numeric::{Cholesky, Matrix, dot};
 
@@ -28,25 +28,38 @@ pub(super) enum Dependence<'a> {
 /// K is the cross-product of sums over units: single rows, clusters, or, for Bartlett's weights,
 /// moving windows of lags + 1 rows. So F'KF is never indefinite, but for two-way clusters,
 /// whose K is that of the first, plus that of the second, less that of their intersections.
+///
+/// Under frequency weights a row of F is the total of f equal scores. If they are independent, K
+/// has 1/f on its diagonal.
 #[derive(Clone, Copy)]
 pub struct Kernel<'a> {
     n: usize,
+    observations: f64,
+    frequencies: Option<&'a [f64]>,
     dependence: Dependence<'a>,
     /// Whether scores are taken about their means.
     pub centred: bool,
 }
 
 impl<'a> Kernel<'a> {
-    pub(super) fn new(n: usize, dependence: Dependence<'a>) -> Self {
+    pub(super) fn new(sample: &'a Sample, dependence: Dependence<'a>) -> Self {
         Self {
-            n,
+            n: sample.n,
+            observations: sample.observations() as f64,
+            frequencies: sample.frequencies(),
             dependence,
             centred: false,
         }
     }
 
     pub fn is_identity(&self) -> bool {
-        matches!(self.dependence, Dependence::None) && !self.centred
+        matches!(self.dependence, Dependence::None) && !self.centred && self.frequencies.is_none()
+    }
+
+    /// The observations in a row.
+    #[inline]
+    fn frequency(&self, row: usize) -> f64 {
+        self.frequencies.map_or(1.0, |frequencies| frequencies[row])
     }
 
     pub fn clusters(&self) -> Option<&'a Groups> {
@@ -86,7 +99,7 @@ impl<'a> Kernel<'a> {
         if self.centred {
             for j in 0..width {
                 let (x, y) = score(j);
-                means[j] = dot(x, y) / self.n as f64;
+                means[j] = dot(x, y) / self.observations;
             }
         }
         let mut meat = Matrix::zeros(width, width);
@@ -96,6 +109,12 @@ impl<'a> Kernel<'a> {
                 let (x, y) = score(j);
                 if self.is_identity() {
                     kernels::multiply(block.col_mut(j), &x[start..], &y[start..]);
+                } else if let Some(counts) = self.frequencies {
+                    self.sum_units(
+                        start,
+                        |row| x[row] * y[row] - counts[row] * means[j],
+                        block.col_mut(j),
+                    );
                 } else {
                     self.sum_units(start, |row| x[row] * y[row] - means[j], block.col_mut(j));
                 }
@@ -132,7 +151,7 @@ impl<'a> Kernel<'a> {
         match self.dependence {
             Dependence::None | Dependence::Dated(..) | Dependence::TwoWay(_) => {
                 for (row, sum) in (start..).zip(out) {
-                    *sum = value(row);
+                    *sum = value(row) / self.frequency(row).sqrt();
                 }
             }
             Dependence::Clusters(groups) => {
@@ -159,9 +178,18 @@ impl<'a> Kernel<'a> {
 
     /// K x.
     pub fn apply(&self, mut x: Matrix) -> Matrix {
-        self.centre(&mut x);
+        if self.centred {
+            let mean = x.iter().sum::<f64>() / self.observations;
+            for (row, value) in x.iter_mut().enumerate() {
+                *value -= self.frequency(row) * mean;
+            }
+        }
         match self.dependence {
-            Dependence::None => {}
+            Dependence::None => {
+                if let Some(frequencies) = self.frequencies {
+                    kernels::update(&mut x, frequencies, |total, count| total / count);
+                }
+            }
             Dependence::TwoWay([first, second]) => x = sharing_either(first, second, &x),
             Dependence::Dated(lags, timeline) => x = timeline.smoothed(&x, lags),
             Dependence::Clusters(groups) => {
@@ -178,17 +206,18 @@ impl<'a> Kernel<'a> {
                 }
             }
         }
-        self.centre(&mut x);
-        x
-    }
-
-    fn centre(&self, x: &mut [f64]) {
         if self.centred {
-            let mean = x.iter().sum::<f64>() / self.n as f64;
-            for value in x {
+            let total: f64 = x
+                .iter()
+                .enumerate()
+                .map(|(row, value)| self.frequency(row) * value)
+                .sum();
+            let mean = total / self.observations;
+            for value in x.iter_mut() {
                 *value -= mean;
             }
         }
+        x
     }
 }
 

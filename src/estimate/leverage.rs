@@ -45,7 +45,9 @@ fn full_leverage(factored: &FactoredSample, columns: &[Combination]) -> Vec<usiz
         let gaps = rows
             .enumerate()
             .map(|(i, row)| (row, 1.0 - dot(whitened.col(i), whitened.col(i))));
-        candidates.extend(gaps.filter(|(_, gap)| *gap < NEARLY_ONE));
+        // The observations of a row that stands for several have each other.
+        let is_single = |row: usize| sample.frequencies().is_none_or(|counts| counts[row] == 1.0);
+        candidates.extend(gaps.filter(|&(row, gap)| gap < NEARLY_ONE && is_single(row)));
     }
     for limit in [NEARLY_ONE, SURELY_ONE] {
         candidates.retain(|(_, gap)| *gap < limit);
@@ -138,7 +140,7 @@ impl Trimmed {
     }
 
     pub fn factored(&self) -> FactoredSample<'_> {
-        FactoredSample::with_factor(&self.model, self.sample.without(&[]), self.factor.clone())
+        FactoredSample::with_factor(&self.model, self.sample.clone(), self.factor.clone())
     }
 
     /// Whether a coefficient means here what it means in the whole sample's model.

@@ -1,6 +1,6 @@
 //! The columns of a data file that a model reads. Lags are taken before any row is dropped.
 
-use crate::data::{DataTable, Groups, Sample, Series, Timeline};
+use crate::data::{DataTable, Groups, Sample, Series, Timeline, Weights};
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::model::Model;
@@ -162,9 +162,21 @@ impl Dataset {
                 limits::SAMPLE_VALUES
             )));
         }
-        let mut store = Matrix::scratch(n, columns);
-        for (j, column) in model.columns.iter().enumerate() {
-            store.col_mut(j).copy_from_slice(&self.kept(&column.expr)?);
+        let mut weights = None;
+        if let Some(weighting) = &model.weights {
+            weights = Some(Weights::new(
+                weighting.kind,
+                &self.kept(&weighting.by.value)?,
+            ));
+        }
+        let mut fault = None;
+        let fill = |j: usize, out: &mut [f64]| match self.kept(&model.columns[j].expr) {
+            Ok(values) => out.copy_from_slice(&values),
+            Err(error) => fault = Some(error),
+        };
+        let sample = Sample::transformed(n, columns, fill, weights);
+        if let Some(error) = fault {
+            return Err(error);
         }
         let clusters = model
             .clusters
@@ -176,14 +188,10 @@ impl Dataset {
             .as_ref()
             .map(|timeline| timeline.of_rows(&self.rows));
         Ok(Sample {
-            store,
-            first: 0,
-            slots: (0..columns).collect(),
-            n,
-            compressed: false,
             clusters,
             timeline: timeline.filter(|timeline| !timeline.is_consecutive()),
             key: Key::new(seed, 0),
+            ..sample
         })
     }
 }

@@ -19,6 +19,12 @@ pub fn model_lines(specification: &Specification) -> Vec<String> {
     for restriction in &specification.restrictions {
         lines.push(format!("restriction: {}", restriction.value.text));
     }
+    lines.extend(
+        specification
+            .weights
+            .as_ref()
+            .map(super::weights::described),
+    );
     for &(i, j) in &specification.uncorrelated {
         lines.push(format!(
             "uncorrelated: {} and {}",

@@ -128,20 +128,13 @@ impl Experiment {
         known.extend(model.endogenous.iter().cloned());
         let known: Vec<&str> = known.iter().map(String::as_str).collect();
 
-        let mut named = specification.mentioned_names();
+        let mut named = specification.variable_names();
         named.extend(
             specification
                 .identity_names()
                 .into_iter()
                 .filter(|(name, _)| scope.parameter(name).is_none()),
         );
-        named.extend(
-            specification
-                .clusters
-                .iter()
-                .map(|by| (by.value.as_str(), &by.span)),
-        );
-        named.extend(specification.unmatched_names());
         match named.into_iter().find(|(name, _)| !known.contains(name)) {
             Some((name, span)) => Err(unknown_variable(name, &known, describes_data).at(span)),
             None => Ok(()),
@@ -164,6 +157,9 @@ impl Experiment {
         for key in [&file.model.subset, &file.model.unit, &file.model.time] {
             key.forbid("a simulation, but only to a model on data")?;
         }
+        file.model
+            .weights
+            .forbid("a simulation, but only to a model on data")?;
         let mut exogenous = variables::exogenous(file, &self.specification, point, scope)?;
         let errors = disturbances::errors(file, point, scope, &mut exogenous)?;
         let data = self.usable_data(model, &exogenous, &errors)?;

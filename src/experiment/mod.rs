@@ -16,6 +16,7 @@ mod grid;
 mod imports;
 mod inputs;
 mod laws;
+mod limitations;
 pub mod observed;
 mod options;
 mod panel;
@@ -32,6 +33,7 @@ mod suppliers;
 mod truth;
 mod variables;
 pub mod warnings;
+mod weights;
 
 pub use definition::Experiment;
 pub(crate) use definition::Overrides;

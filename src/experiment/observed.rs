@@ -8,6 +8,7 @@ use super::plan::{Plan, Request};
 use super::selection::{Selection, drop_incomplete, levels_of_rows};
 use super::variables::declared;
 use super::warnings::{broken_identities, model_warnings};
+use super::weights::drop_weightless;
 use crate::data::Sample;
 use crate::error::{Error, Result, counted, quoted_list};
 use crate::estimate::dependences::{self, Droppable};
@@ -115,6 +116,9 @@ impl Experiment {
             &scope,
             dataset,
         )?);
+        if let Some(weighting) = &specification.weights {
+            warnings.extend(drop_weightless(weighting, dataset)?);
+        }
         let Selection {
             mut dataset,
             outside_subset,
@@ -209,15 +213,7 @@ impl Experiment {
             }
         }
 
-        let mut named = specification.mentioned_names();
-        named.extend(
-            specification
-                .clusters
-                .iter()
-                .map(|by| (by.value.as_str(), &by.span)),
-        );
-        named.extend(specification.unmatched_names());
-        for (name, span) in named {
+        for (name, span) in specification.variable_names() {
             if let Some(absent) = scope.members_of(name).iter().find(|name| !exists(name)) {
                 let error = table.lacks(absent).at(span);
                 return Err(match operator_help(absent, exists) {
@@ -267,7 +263,7 @@ impl Experiment {
             model = model.with_dependences(found);
         }
         let plan = self
-            .data_plan(point, &model, &scope, sample.n)
+            .data_plan(point, &model, &scope, sample.observations())
             .map_err(|error| self.quoting(error));
         Ok(ModelOnData {
             model,

@@ -6,6 +6,7 @@ use super::file::{
 };
 use super::parameters::Parameters;
 use super::specification::equalities;
+use crate::data::WeightKind;
 use crate::error::Result;
 use crate::estimate::options::{Declaration, OptionValue, Options, Setting, StatedWeight};
 use crate::estimate::{Convention, Covariance};
@@ -28,6 +29,14 @@ pub fn convention(
     }
     if let Some(stated) = covariance {
         convention.covariance = stated_covariance(stated, model, point)?;
+        if matches!(convention.covariance, Covariance::Hac(_))
+            && model.has_weights(WeightKind::Frequency)
+        {
+            return Err(stated.fault(
+                "HAC cannot take frequency weights: the observations of a row have no order in \
+                 time",
+            ));
+        }
     }
     Ok(convention)
 }

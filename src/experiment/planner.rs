@@ -4,10 +4,11 @@ use super::file::{AnalysisKeys, Catalogued, Given, MethodEntry, OptionalKey, Pro
 use super::focus::{focus, with_true_values};
 use super::options::{convention, options};
 use super::plan::{Estimation, Idle, Plan, PlannedGroup, Reported, Request, Testing};
+use crate::data::WeightKind;
 use crate::error::{Error, Result, Span, quoted_list};
 use crate::estimate::families::{self, EstimatorEntry};
 use crate::estimate::options::Options;
-use crate::estimate::{self, Convention, Covariance, Listed, Method, Program};
+use crate::estimate::{self, Convention, Listed, Method, Program};
 use crate::external::MethodKind;
 use crate::inference::registry::{TESTS, TestEntry};
 use crate::inference::{self, Setup, TestMethod};
@@ -19,8 +20,9 @@ impl Plan {
         let mut planner = Planner::new(request)?;
         planner.add_estimators()?;
         planner.add_tests()?;
-        planner.note_unnumbered_clusters();
-        Ok(planner.plan)
+        let mut plan = planner.plan;
+        plan.notes.extend(plan.limitations(request.model));
+        Ok(plan)
     }
 }
 
@@ -93,6 +95,16 @@ impl<'a> Planner<'a> {
             notes: Vec::from_iter(request.level.warning.clone()),
             idle: Vec::new(),
         };
+        if model.has_weights(WeightKind::Probability) && plan.convention.is_classical() {
+            plan.convention = plan.convention.robust();
+            if keys.covariance.is_some() {
+                plan.notes.push(
+                    "probability weights need a robust covariance, so `hc0` takes the place of \
+                     `classical`"
+                        .into(),
+                );
+            }
+        }
         let focus = focus(keys, model)?;
         let reported = if request.exhaustive {
             model.estimated_coefficients().collect()
@@ -121,26 +133,6 @@ impl<'a> Planner<'a> {
     fn note_ignored(&mut self, label: &str, options: &Options, used: Convention) {
         for remark in options.ignored(used, self.model) {
             self.plan.notes.push(format!("`{label}` {remark}"));
-        }
-    }
-
-    /// A user's method is told each row's cluster only where there is one.
-    fn note_unnumbered_clusters(&mut self) {
-        let plan = &self.plan;
-        let estimators = plan
-            .estimations
-            .iter()
-            .filter(|own| own.method.may_give_intervals);
-        let tests = plan.tests.iter().filter(|own| own.test.is_custom);
-        let mut conventions = estimators
-            .map(|own| own.method.convention)
-            .chain(tests.map(|own| own.test.convention));
-        if conventions.any(|convention| matches!(convention.covariance, Covariance::TwoWay(_))) {
-            self.plan.notes.push(
-                "under two-way clusters a method of your own gets no `clusters`; a script or a \
-                 Python function finds both variables in `data`"
-                    .into(),
-            );
         }
     }
 

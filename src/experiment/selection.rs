@@ -72,18 +72,12 @@ impl Experiment {
                 .iter()
                 .map(|mention| wanted(&mention.variable.name, usage(mention))),
         );
-        all.extend(
-            specification
-                .identity_names()
-                .into_iter()
-                .map(|(name, _)| wanted(name, Usage::Numbers)),
-        );
-        all.extend(
-            specification
-                .clusters
-                .iter()
-                .map(|by| wanted(&by.value, Usage::Labels)),
-        );
+        for (name, _) in [specification.identity_names(), specification.weight_names()].concat() {
+            all.push(wanted(name, Usage::Numbers));
+        }
+        for (name, _) in specification.label_names() {
+            all.push(wanted(name, Usage::Labels));
+        }
         for (name, usage) in subset.iter().flat_map(|subset| subset.columns()) {
             all.push(wanted(name, usage));
         }
@@ -149,13 +143,18 @@ pub(super) fn drop_incomplete(
             needed.push((&column.name, column.expr.clone()));
         }
     }
+    let labels = specification
+        .label_names()
+        .into_iter()
+        .map(|(name, _)| name);
     needed.extend(
-        model
-            .clusters
-            .iter()
-            .chain(&factors)
-            .map(|name| (name.as_str(), Expr::variable(name))),
+        labels
+            .chain(factors.iter().map(String::as_str))
+            .map(|name| (name, Expr::variable(name))),
     );
+    if let Some(weights) = &specification.weights {
+        needed.push(("weights", weights.by.value.clone()));
+    }
     let before = dataset.rows.len();
     needed.extend(panel.names().map(|name| (name, Expr::variable(name))));
     // Only an identity can name a variable that has not been looked for.

@@ -4,6 +4,7 @@ use super::file::{
     CovarianceChoice, CovarianceKeys, EquationKeys, Given, List, ModelFile, Optional, OptionalKey,
     OrTable, entries, items,
 };
+use super::weights::weighting;
 use crate::error::{Error, Located, Result, Span};
 use crate::limits;
 use crate::model::formula::{Formula, Product, TermList};
@@ -47,6 +48,7 @@ pub fn read(file: &ModelFile) -> Result<Specification> {
     specification.uncorrelated.sort_unstable();
     specification.uncorrelated.dedup();
     specification.clusters = clusters(file);
+    specification.weights = keys.weights.as_ref().map(weighting).transpose()?;
     Ok(specification)
 }
 

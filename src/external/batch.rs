@@ -1,7 +1,7 @@
 //! Samples that wait to be put to the external methods.
 
 use crate::data::Sample;
-use crate::model::Model;
+use crate::model::{Model, ModelColumn};
 use crate::numeric::random::Key;
 
 /// A batch is full at this many values: enough that waking a worker costs little beside them, and
@@ -56,8 +56,10 @@ impl<'a> Batch<'a> {
         let mut width = model.columns.len() + model.clusters.len();
         let mut places = Vec::new();
         for variable in &setting.variables {
-            let mut columns = model.columns.iter();
-            match columns.position(|column| column.expr.as_variable() == Some(variable.name)) {
+            let is_same = |column: &ModelColumn| {
+                column.expr.as_variable() == Some(variable.name) && !model.is_transformed()
+            };
+            match model.columns.iter().position(is_same) {
                 Some(column) => places.push(column),
                 None => {
                     places.push(width);

@@ -62,6 +62,12 @@ pub fn lines(factored: &FactoredSample, scope: &Scope) -> Vec<String> {
             counted(levels.len(), "level")
         ));
     }
+    if factored.sample.frequencies().is_some() {
+        lines.push(format!(
+            "the observations are in {}",
+            counted(factored.sample.n, "row")
+        ));
+    }
     for (name, groups) in model.clusters.iter().zip(&factored.sample.clusters) {
         lines.push(format!("{} by {name}", counted(groups.count(), "cluster")));
     }

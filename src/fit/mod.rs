@@ -81,7 +81,7 @@ pub fn fit_with(experiment: &Experiment, observer: &dyn Observer) -> Result<Fit>
         .concat(),
         conventions: conventions(&plan, &model),
         level: plan.level,
-        observations: factored.sample.n,
+        observations: factored.sample.observations(),
         dropped_rows: rows_in_file - rows.len() - singletons - outside_subset,
         outside_subset,
         singletons,
@@ -119,7 +119,7 @@ fn featured(model: &Model, plan: &Plan) -> Featured {
 pub fn inspect(factored: &FactoredSample, plan: Result<Plan>) -> Result<Plan> {
     let model = factored.model;
     for (j, stated) in model.equations.iter().enumerate() {
-        if stated.layout.regressors() < factored.sample.n
+        if stated.layout.regressors() < factored.sample.observations()
             && matches!(factored.equation(j), Err(Failure::Collinear))
             && let Some(term) = collinear_term(&factored.factor, &stated.layout)
         {
@@ -149,7 +149,7 @@ pub fn inspect(factored: &FactoredSample, plan: Result<Plan>) -> Result<Plan> {
         }
         if equation.residual_df() < 1.0 {
             let instruments = counted(stated.instruments.len(), "instrument");
-            let observations = counted(factored.sample.n, "observation");
+            let observations = counted(factored.sample.observations(), "observation");
             return Err(fault(format!(
                 "there are {instruments} for only {observations}, so instrumenting would be OLS"
             ))

@@ -9,6 +9,7 @@ use std::ops::RangeInclusive;
 use super::method::{AppliesTo, Setup, TestMethod};
 use super::outcome::TestOutcome;
 use super::sets::{self, CoefficientAxis, Curve};
+use crate::data::WeightKind;
 use crate::error::{Error, Result};
 use crate::estimate::families::kclass;
 use crate::estimate::kernel::Kernel;
@@ -34,7 +35,7 @@ const ANGLES: usize = 90;
 /// Beyond this many observations times instruments, that search takes seconds.
 const COSTLY: usize = 10_000;
 
-pub fn test(options: &Options, _: &Setup) -> Result<TestMethod> {
+pub fn test(options: &Options, setup: &Setup) -> Result<TestMethod> {
     let covariance = match options.convention.covariance {
         Covariance::Hac(_) => {
             return Err(
@@ -50,6 +51,13 @@ pub fn test(options: &Options, _: &Setup) -> Result<TestMethod> {
             .help("give it a covariance of its own, or use `ar` or `clr`"));
         }
         Covariance::Cluster(by) => Covariance::Cluster(by),
+        _ if setup.model.has_weights(WeightKind::Frequency) => {
+            return Err(Error::new(
+                "the wild bootstrap draws a sign for each observation, and under frequency \
+                 weights a row holds several",
+            )
+            .help("repeat the rows, cluster them, or use `ar` or `clr`"));
+        }
         Covariance::Classical | Covariance::Hc(_) => Covariance::Hc(0),
     };
     let convention = Convention {

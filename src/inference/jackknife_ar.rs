@@ -46,7 +46,7 @@ impl<'a> JackknifeAr<'a> {
         let rows = equation.rows();
         let width = equation.endogenous + 1;
         let excluded = equation.included..equation.instruments();
-        let leverages = rows.leverages(excluded.clone());
+        let leverages = equation.partial_leverages();
 
         // u_i² is the sum over pairs (r, s) of a_r a_s times these products.
         let mut products = Matrix::scratch(rows.len(), triangle(width));
@@ -61,7 +61,8 @@ impl<'a> JackknifeAr<'a> {
             numerator[pair] =
                 count * equation.explained[(r, s)] - dot(products.col(pair), &leverages);
         }
-        let variance = 2.0 * rows.off_diagonal_products(excluded, &leverages, &products);
+        let variance =
+            2.0 * rows.off_diagonal_products(equation.sample(), excluded, &leverages, &products);
         Self {
             equation,
             numerator,

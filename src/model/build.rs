@@ -112,6 +112,7 @@ impl Model {
                 .iter()
                 .map(|by| by.value.clone())
                 .collect(),
+            weights: specification.weights.clone(),
             loadings: Err(String::new()),
             identification: Vec::new(),
             likelihood_fault: None,

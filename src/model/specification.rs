@@ -2,6 +2,7 @@
 
 use super::expression::{Expr, Variable};
 use super::formula::{Factor, Formula, Product};
+use crate::data::WeightKind;
 use crate::error::{Located, Span};
 
 #[derive(Clone, Debug, Default)]
@@ -16,6 +17,7 @@ pub struct Specification {
     pub uncorrelated: Vec<(usize, usize)>,
     /// The variables that some covariance clusters by.
     pub clusters: Vec<Located<String>>,
+    pub weights: Option<Weighting>,
     /// Terms after a minus that were not there to remove. Their variables must exist all the same.
     pub unmatched: Vec<Located<Product>>,
 }
@@ -27,6 +29,13 @@ pub struct StatedEquation {
     pub text: String,
     /// Terms of the truth that the estimated equation lacks.
     pub omitted: Vec<Located<Vec<Product>>>,
+}
+
+/// What the rows are weighted by.
+#[derive(Clone, Debug)]
+pub struct Weighting {
+    pub by: Located<Expr>,
+    pub kind: WeightKind,
 }
 
 /// An identity, a restriction or a hypothesis.
@@ -129,7 +138,7 @@ impl Specification {
     }
 
     /// The name and the place of each of the [`Self::mentions`].
-    pub fn mentioned_names(&self) -> Vec<(&str, &Span)> {
+    fn mentioned_names(&self) -> Vec<(&str, &Span)> {
         self.mentions()
             .iter()
             .map(|mention| (mention.variable.name.as_str(), mention.span))
@@ -137,13 +146,44 @@ impl Specification {
     }
 
     /// Every variable of the terms in [`Self::unmatched`].
-    pub fn unmatched_names(&self) -> Vec<(&str, &Span)> {
+    fn unmatched_names(&self) -> Vec<(&str, &Span)> {
         let mut names = Vec::new();
         for Located { value: term, span } in &self.unmatched {
             let leaves = term.factors.iter().flat_map(|factor| factor.expr.leaves());
             names.extend(leaves.map(|variable| (variable.name.as_str(), span)));
         }
         names
+    }
+
+    /// The variables whose values only tell groups apart.
+    pub fn label_names(&self) -> Vec<(&str, &Span)> {
+        self.clusters
+            .iter()
+            .map(|by| (by.value.as_str(), &by.span))
+            .collect()
+    }
+
+    /// The variables that the weights are made from.
+    pub fn weight_names(&self) -> Vec<(&str, &Span)> {
+        let Some(Weighting { by, .. }) = &self.weights else {
+            return Vec::new();
+        };
+        by.value
+            .leaves()
+            .into_iter()
+            .map(|variable| (variable.name.as_str(), &by.span))
+            .collect()
+    }
+
+    /// Every name that must be a variable, with its place.
+    pub fn variable_names(&self) -> Vec<(&str, &Span)> {
+        [
+            self.mentioned_names(),
+            self.label_names(),
+            self.weight_names(),
+            self.unmatched_names(),
+        ]
+        .concat()
     }
 
     /// Warnings of what the formulas say to no effect.

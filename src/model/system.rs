@@ -4,8 +4,10 @@ use super::expand::{Streams, TermKind};
 use super::expression::Expr;
 use super::layout::Layout;
 use super::linear::{Atoms, Combination, indices};
+use super::specification::Weighting;
 use super::tokens;
 use super::verdict::Identification;
+use crate::data::WeightKind;
 use crate::error::{Error, Result, Span};
 use crate::numeric::Matrix;
 
@@ -26,6 +28,7 @@ pub struct Model {
     pub uncorrelated: Vec<(usize, usize)>,
     /// The variables that covariances cluster by.
     pub clusters: Vec<String>,
+    pub weights: Option<Weighting>,
     /// For a complete linear system, how each column moves with the free endogenous directions,
     /// one row for each equation. Otherwise why the system is not one.
     pub loadings: Result<Matrix, String>,
@@ -183,6 +186,17 @@ impl Model {
         self.identification
             .iter()
             .all(|found| found.identified_by.is_some())
+    }
+
+    pub fn has_weights(&self, kind: WeightKind) -> bool {
+        self.weights
+            .as_ref()
+            .is_some_and(|weights| weights.kind == kind)
+    }
+
+    /// Whether estimators read other columns than the stated ones.
+    pub fn is_transformed(&self) -> bool {
+        self.weights.is_some()
     }
 
     /// Those within equations, and then those across.

@@ -162,9 +162,8 @@ impl Simulator {
             n: self.design.n.value,
             compressed: self.wishart.is_some(),
             clusters,
-            timeline: None,
             key: Key::new(self.design.seed, 0),
-            store,
+            ..Sample::of_columns(store)
         }
     }
 

@@ -12,7 +12,6 @@ use crate::error::{Error, Result};
 use crate::estimate::{EquationSample, FactoredSample};
 use crate::model::CoefficientId;
 use crate::numeric::Matrix;
-use crate::numeric::random::Key;
 
 /// The instruments explain nothing of a combination if it is below this share of what they explain
 /// in all, which is its rounding, or below the square of the rounding of a coordinate.
@@ -131,16 +130,10 @@ impl Simulator {
                 }
             }
         }
-        let slots = (0..model.columns.len()).collect();
         Sample {
-            store,
-            first: 0,
-            slots,
             n: self.design.n.value,
             compressed: true,
-            clusters: Vec::new(),
-            timeline: None,
-            key: Key::new(0, 0),
+            ..Sample::of_columns(store)
         }
     }
 

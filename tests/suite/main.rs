@@ -1,5 +1,6 @@
 //! Tests of the program from outside, as one binary so that it links once.
 
+mod alike;
 mod baselines;
 mod calibrate;
 mod check;
@@ -39,4 +40,5 @@ mod textbook;
 mod theory;
 mod two_way;
 mod verdict;
+mod weights;
 mod worlds;

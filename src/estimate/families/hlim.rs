@@ -51,7 +51,7 @@ fn estimate(
     }
     let rows = equation.rows();
     let size = equation.regressors();
-    let leverages = rows.leverages(0..equation.instruments());
+    let leverages = equation.leverages(equation.instruments())?;
     // P0 [X y], and [X y]'P0 [X y]. [X y] itself is orthonormal.
     let fits = Matrix::from_fn(rows.len(), size + 1, |i, r| {
         rows.fitted(r)[i] - leverages[i] * rows.variable(r)[i]
@@ -97,5 +97,7 @@ fn meat(equation: EquationSample, point: &Matrix, fits: &Matrix, leverages: &Mat
     let fitted_scores = Matrix::from_fn(rows.len(), size, |i, r| {
         (fits[(i, r)] - slopes[r] * fit_of_u[i]) * u[i]
     });
-    fitted_scores.gram() + rows.off_diagonal_products(0..equation.instruments(), leverages, &scores)
+    let sample = equation.sample();
+    sample.outer_products(&fitted_scores)
+        + rows.off_diagonal_products(sample, 0..equation.instruments(), leverages, &scores)
 }

@@ -5,7 +5,7 @@
 
 use super::kclass;
 use crate::error::Result;
-use crate::estimate::basis::Basis;
+
 use crate::estimate::covariance::FULL_LEVERAGE;
 use crate::estimate::options::{Declaration, OptionKind, Options};
 use crate::estimate::{Convention, EquationGroup, EquationSample, Estimate, Failure, Method};
@@ -78,7 +78,7 @@ fn estimate(
 pub fn jive1(options: &Options) -> Result<Method> {
     Ok(method(options, |equation| {
         let rows = equation.rows();
-        let leverages = below_one(rows.leverages(0..equation.instruments()))?;
+        let leverages = below_one(equation.leverages(equation.instruments())?)?;
         let instruments = Matrix::from_fn(rows.len(), equation.regressors(), |i, r| {
             leave_out(rows.fitted(r)[i], rows.variable(r)[i], leverages[i])
         });
@@ -90,7 +90,7 @@ pub fn jive1(options: &Options) -> Result<Method> {
 pub fn jive2(options: &Options) -> Result<Method> {
     Ok(method(options, |equation| {
         let rows = equation.rows();
-        let leverages = rows.leverages(0..equation.instruments());
+        let leverages = equation.leverages(equation.instruments())?;
         let instruments = Matrix::from_fn(rows.len(), equation.regressors(), |i, r| {
             rows.fitted(r)[i] - leverages[i] * rows.variable(r)[i]
         });
@@ -102,7 +102,7 @@ pub fn jive2(options: &Options) -> Result<Method> {
 pub fn ijive(options: &Options) -> Result<Method> {
     Ok(method(options, |equation| {
         let rows = equation.rows();
-        let leverages = below_one(rows.leverages(equation.included..equation.instruments()))?;
+        let leverages = below_one(equation.partial_leverages())?;
         let instruments = beside_exogenous(equation, |i, r| {
             leave_out(rows.fitted(r)[i], rows.variable(r)[i], leverages[i])
         });
@@ -122,8 +122,8 @@ pub fn ujive(options: &Options) -> Result<Method> {
 
 fn ujive_partialled(equation: EquationSample) -> Result<Instrumentation, Failure> {
     let rows = equation.rows();
-    let of_all = below_one(rows.leverages(0..equation.instruments()))?;
-    let of_exogenous = rows.leverages(0..equation.included);
+    let of_all = below_one(equation.leverages(equation.instruments())?)?;
+    let of_exogenous = equation.leverages(equation.included)?;
     let instruments = beside_exogenous(equation, |i, r| {
         let own = rows.variable(r)[i];
         // V is orthogonal to W, so its fit on W is zero.
@@ -166,8 +166,15 @@ fn ujive_origin(group: &EquationGroup) -> Option<String> {
     let exogenous_part =
         rows.combine_instruments(&(factor.corner(included) * in_units.block(0..included, 0..1)));
     let instruments = ujive_partialled(equation).ok()?.instruments;
-    let through_instrument = transposed_leave_out(rows, equation.instruments(), &exogenous_part)
-        - transposed_leave_out(rows, included, &exogenous_part);
+    let through_instrument =
+        transposed_leave_out(equation, equation.instruments(), &exogenous_part)?
+            - transposed_leave_out(equation, included, &exogenous_part)?;
+    // Σ (a_i b_i)².
+    let squared_products = |a: &[f64], b: &[f64]| {
+        equation
+            .sample()
+            .outer_products(&Matrix::from_slice(a).times_each(b))[0]
+    };
     for r in included..equation.regressors() {
         let omitted = squared_products(rows.variable(r), &through_instrument);
         if omitted > NEGLIGIBLE * squared_products(instruments.col(r), &residuals) {
@@ -182,19 +189,15 @@ fn ujive_origin(group: &EquationGroup) -> Option<String> {
     None
 }
 
-/// Σ (a_i b_i)².
-fn squared_products(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| (a * b).powi(2)).sum()
-}
-
 /// (P − h) f / (1 − h): the transpose of the leave-out fit on the first `count` instruments.
-fn transposed_leave_out(rows: &Basis, count: usize, values: &[f64]) -> Matrix {
-    let leverages = rows.leverages(0..count);
+fn transposed_leave_out(equation: EquationSample, count: usize, values: &[f64]) -> Option<Matrix> {
+    let rows = equation.rows();
+    let leverages = equation.leverages(count).ok()?;
     let inflated = Matrix::vector(rows.len(), |i| values[i] / (1.0 - leverages[i]));
     let projected = rows.combine_instruments(&Matrix::vector(count, |j| {
         dot(rows.instrument(j), &inflated)
     }));
-    projected - inflated.times_each(&leverages)
+    Some(projected - inflated.times_each(&leverages))
 }
 
 fn leave_out(fitted: f64, own: f64, leverage: f64) -> f64 {

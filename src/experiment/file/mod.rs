@@ -24,7 +24,7 @@ pub use methods::{
     Catalogued, CovarianceChoice, CovarianceKeys, CovarianceName, MethodEntry, MethodKeys,
     StatedOption, WeightName,
 };
-pub use model::{DecimalSign, EquationKeys, ModelKeys};
+pub use model::{DecimalSign, EquationKeys, ModelKeys, WeightKeys, WeightKindName};
 pub use presentation::{ExpectationKeys, ObservedKeys, PieceKeys, PresentationKeys, VerdictKeys};
 pub use values::{
     Given, List, Named, Number, Optional, OptionalKey, OrList, OrTable, entries, items, keys_of,

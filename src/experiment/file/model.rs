@@ -22,6 +22,8 @@ pub struct ModelKeys {
     pub unit: Optional<String>,
     /// The column of whole numbers or dates that lags and HAC follow, gaps included.
     pub time: Optional<String>,
+    /// What the rows are weighted by; analytic weights unless a kind is given.
+    pub weights: Optional<OrTable<String, WeightKeys>>,
     /// Exact linear equations.
     pub identities: Optional<List<String>>,
     /// Endogenous variables that are on no left side.
@@ -30,6 +32,23 @@ pub struct ModelKeys {
     pub instruments: Optional<List<String>>,
     /// The equations, by name.
     pub equations: Optional<Named<EquationKeys>>,
+}
+
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema, Serialize)]
+#[serde(deny_unknown_fields)]
+pub struct WeightKeys {
+    /// A variable, or an expression of variables.
+    pub by: Optional<String>,
+    /// What the weights stand for; analytic by default.
+    pub kind: Optional<WeightKindName>,
+}
+
+#[derive(Clone, Copy, Debug, Deserialize, JsonSchema, Serialize)]
+#[serde(rename = "kind of weights", rename_all = "snake_case")]
+pub enum WeightKindName {
+    Analytic,
+    Probability,
+    Frequency,
 }
 
 #[derive(Clone, Copy, Debug, Deserialize, JsonSchema, Serialize)]

@@ -2,6 +2,7 @@
 
 use super::likelihood::{Likelihood, State};
 use super::pattern::{Curvatures, Pattern};
+use crate::data::WeightKind;
 use crate::estimate::families::least_squares::robust_meat;
 use crate::estimate::{Convention, EquationGroup, EquationSample, Estimate, Failure};
 use crate::numeric::qr::least_squares;
@@ -99,10 +100,10 @@ pub fn from_information(
         && !convention.is_classical()
     {
         let scores = scores(group, &pattern, &state, point).ok_or(Failure::Singular)?;
-        let ones = sample.column(0);
+        let ones = Matrix::filled(sample.n, 1.0);
         let meat = convention
             .kernel(sample)?
-            .meat(group.regressors, |a| (scores.col(a), ones));
+            .meat(group.regressors, |a| (scores.col(a), &ones));
         covariance = covariance.sandwich(&meat);
     }
     let size = group.regressors;
@@ -125,6 +126,11 @@ fn scores(
     point: &Matrix,
 ) -> Option<Matrix> {
     let n = group.factored.sample.n;
+    // A row's log-likelihood counts as often as its weight says, unless that is only its precision.
+    let counts = match &group.factored.sample.weights {
+        Some(weights) if weights.kind != WeightKind::Analytic => weights.values.clone(),
+        _ => Matrix::filled(n, 1.0),
+    };
     let precision = &state.residuals.precision;
     let variables = group.variables(EquationSample::rows);
     // U W.
@@ -133,15 +139,15 @@ fn scores(
     for (e, (i, j)) in pattern.free().enumerate() {
         for t in 0..n {
             of_covariances[(t, e)] =
-                precision[(i, j)] - group.n() * weighted[(t, i)] * weighted[(t, j)];
+                counts[t] * precision[(i, j)] - group.n() * weighted[(t, i)] * weighted[(t, j)];
         }
     }
     let mut of_coordinates = Matrix::scratch(n, group.width());
     for (j, member) in group.members.iter().enumerate() {
         for (_, a) in member.coordinates() {
             for t in 0..n {
-                of_coordinates[(t, a)] =
-                    group.n() * variables[(t, a)] * weighted[(t, j)] - state.responses[(a, j)];
+                of_coordinates[(t, a)] = group.n() * variables[(t, a)] * weighted[(t, j)]
+                    - counts[t] * state.responses[(a, j)];
             }
         }
     }

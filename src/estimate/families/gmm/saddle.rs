@@ -28,9 +28,11 @@ pub struct Rho {
 pub type Carrier = fn(f64) -> Rho;
 
 /// The inner problem at given residuals: minus the criterion, as a function of the multipliers.
-struct Tilt {
+struct Tilt<'a> {
     /// z_i u_i, in row i.
     scores: Matrix,
+    /// Under frequency weights, the number of equal scores that each row is the total of.
+    frequencies: Option<&'a [f64]>,
     carrier: Carrier,
     /// The factor on m'm, which is taken from the sum of ρ.
     penalty: f64,
@@ -45,7 +47,7 @@ struct Carried {
     curvature_roots: Matrix,
 }
 
-impl Tilt {
+impl Tilt<'_> {
     /// Minus the Hessian of the penalised sum, given the scores times √(−ρ'').
     fn curvature(&self, by_multipliers: &Matrix) -> Matrix {
         let mut curvature = by_multipliers.gram();
@@ -61,9 +63,12 @@ impl Tilt {
             return None;
         }
         let n = self.scores.rows();
-        let index = Matrix::combination(n, multipliers.len(), |k| {
+        let mut index = Matrix::combination(n, multipliers.len(), |k| {
             (multipliers[k], self.scores.col(k))
         });
+        if let Some(frequencies) = self.frequencies {
+            kernels::update(&mut index, frequencies, |total, count| total / count);
+        }
         if self.penalty == 0.0 && index.iter().all(|v| *v > 0.0) {
             self.is_unbounded.set(true);
             return None;
@@ -74,7 +79,11 @@ impl Tilt {
             curvature_roots: Matrix::scratch(n, 1),
         };
         for (i, v) in index.iter().enumerate() {
-            let rho = (self.carrier)(*v);
+            let mut rho = (self.carrier)(*v);
+            if let Some(frequencies) = self.frequencies {
+                rho.value *= frequencies[i];
+                rho.curvature_root /= frequencies[i].sqrt();
+            }
             carried.sum += rho.value;
             carried.slopes[i] = rho.slope;
             carried.curvature_roots[i] = rho.curvature_root;
@@ -87,7 +96,7 @@ impl Tilt {
     }
 }
 
-impl Objective for Tilt {
+impl Objective for Tilt<'_> {
     fn value(&self, multipliers: &Matrix) -> Option<f64> {
         Some(-2.0 * self.carried(multipliers)?.sum)
     }
@@ -141,7 +150,7 @@ impl<'g, 'a> Saddle<'g, 'a> {
         minimise(self, point).filter(|minimum| minimum.value < 2.0 * self.group.n() - AT_THE_BOUND)
     }
 
-    fn tilt(&self, point: &Matrix) -> Tilt {
+    fn tilt(&self, point: &Matrix) -> Tilt<'a> {
         let rows = self.group.only().rows();
         let residuals = rows.residuals(point);
         let mut scores = Matrix::scratch(rows.len(), rows.instruments());
@@ -150,6 +159,7 @@ impl<'g, 'a> Saddle<'g, 'a> {
         }
         Tilt {
             scores,
+            frequencies: self.group.factored.sample.frequencies(),
             carrier: self.carrier,
             penalty: self.penalty,
             is_unbounded: Cell::new(false),
