@@ -4,6 +4,7 @@ mod collector;
 mod column;
 mod delimited;
 mod dialect;
+pub mod effects;
 mod fields;
 mod groups;
 mod missing;

@@ -1,5 +1,8 @@
 //! One sample of a model's columns, drawn or read.
 
+use rayon::prelude::*;
+
+use super::effects::{Effects, Levels};
 use super::groups::Groups;
 use super::timeline::Timeline;
 use super::weights::{WeightKind, Weights};
@@ -25,6 +28,8 @@ pub struct Sample {
     /// `None` if the rows are one series, in order and without gaps.
     pub timeline: Option<Timeline>,
     pub weights: Option<Weights>,
+    /// What is swept out of every column but the constant.
+    pub effects: Option<Effects>,
     /// The stream for methods that are random themselves.
     pub key: Key,
 }
@@ -45,47 +50,76 @@ impl Sample {
             clusters: Vec::new(),
             timeline: None,
             weights: None,
+            effects: None,
             key: Key::new(0, 0),
             store,
         }
     }
 
-    /// The same with weights. `fill` writes the model's column j as it is stated.
+    /// A sample of the model's columns as they are stated, with its clusters, weights and effects.
     pub fn transformed(
-        rows: usize,
-        columns: usize,
-        mut fill: impl FnMut(usize, &mut [f64]),
+        stated: Matrix,
+        clusters: Vec<Groups>,
         weights: Option<Weights>,
+        levels: Vec<Levels>,
     ) -> Self {
-        let is_plain = weights.is_none();
-        let mut store = Matrix::scratch(rows, if is_plain { columns } else { 2 * columns });
-        for j in 0..columns {
-            fill(j, store.col_mut(j));
-        }
         let mut sample = Self {
+            clusters,
             weights,
-            ..Self::of_columns(store)
+            ..Self::of_columns(stated)
         };
-        if !is_plain {
-            sample.stated = (0..columns).collect();
-            sample.slots = (columns..2 * columns).collect();
-            sample.transform();
+        sample.absorb(levels);
+        if sample.weights.is_none() && sample.effects.is_none() {
+            return sample;
         }
-        sample
+        let columns = sample.slots.len();
+        let mut store =
+            Matrix::from_columns(sample.n, 2 * columns, |j| sample.store.col(j % columns));
+        sample.store = Matrix::zeros(0, 0);
+        let outs = store.par_chunks_mut(sample.n).skip(columns);
+        outs.enumerate()
+            .for_each(|(j, out)| transform(&sample.weights, &sample.effects, j, out));
+        Self {
+            store,
+            stated: (0..columns).collect(),
+            slots: (columns..2 * columns).collect(),
+            ..sample
+        }
     }
 
-    /// Makes the columns that estimators read from the stated ones: each row is multiplied by the
-    /// root of its weight.
-    pub fn transform(&mut self) {
-        for (&slot, &stated) in self.slots.iter().zip(&self.stated) {
-            let (out, column) = self.store.isolate(slot);
-            let out = &mut out[self.first..];
-            let values = &column(stated)[self.first..];
-            match &self.weights {
-                Some(weights) => kernels::multiply(out, values, &weights.roots),
-                None => out.copy_from_slice(values),
-            }
+    /// Gives the sample these effects, once it has its clusters and weights.
+    pub fn absorb(&mut self, levels: Vec<Levels>) {
+        if levels.is_empty() {
+            return;
         }
+        let roots = match &self.weights {
+            Some(weights) => weights.roots.clone(),
+            None => Matrix::filled(self.n, 1.0),
+        };
+        self.effects = Some(Effects::new(levels, roots, &self.clusters));
+    }
+
+    /// Takes any effects out of a column that is weighted already.
+    #[inline]
+    pub fn sweep(&self, column: &mut [f64]) {
+        if let Some(effects) = &self.effects {
+            effects.dummies.sweep(column);
+        }
+    }
+
+    /// The number of independent dummies that are swept out.
+    #[inline]
+    pub fn absorbed(&self) -> usize {
+        self.effects
+            .as_ref()
+            .map_or(0, |effects| effects.rank.value)
+    }
+
+    /// What the sweep took out of the model's column `j`.
+    pub fn absorbed_part(&self, j: usize) -> Matrix {
+        // The constant's column holds the roots of the weights.
+        Matrix::from_slice(self.stated_column(j)).times_each(self.column(0))
+            - Matrix::from_slice(self.column(j))
     }
 
     /// The model's column `j`.
@@ -148,19 +182,42 @@ impl Sample {
             .weights
             .as_ref()
             .map(|weights| Weights::new(weights.kind, &of_kept(&weights.values)));
-        let fill = |j: usize, out: &mut [f64]| out.copy_from_slice(&of_kept(self.stated_column(j)));
+        let mut stated = Matrix::scratch(kept.len(), self.slots.len());
+        for j in 0..stated.cols() {
+            stated
+                .col_mut(j)
+                .copy_from_slice(&of_kept(self.stated_column(j)));
+        }
+        let clusters = self
+            .clusters
+            .iter()
+            .map(|groups| groups.of_rows(&kept))
+            .collect();
+        let levels = self
+            .effects
+            .as_ref()
+            .map_or_else(Vec::new, |effects| effects.levels_among(&kept));
         Self {
-            clusters: self
-                .clusters
-                .iter()
-                .map(|groups| groups.of_rows(&kept))
-                .collect(),
             timeline: self
                 .timeline
                 .as_ref()
                 .map(|timeline| timeline.of_rows(&kept)),
             key: self.key,
-            ..Self::transformed(kept.len(), self.slots.len(), fill, weights)
+            ..Self::transformed(stated, clusters, weights, levels)
         }
+    }
+}
+
+/// Turns the model's column `j` into what estimators read: each row is multiplied by the root of its
+/// weight, and the effects are swept out. They would leave nothing of the constant, which stays for
+/// the sample's factor and is in no equation.
+fn transform(weights: &Option<Weights>, effects: &Option<Effects>, j: usize, column: &mut [f64]) {
+    if let Some(weights) = weights {
+        kernels::update(column, &weights.roots, |value, root| value * root);
+    }
+    if let Some(effects) = effects
+        && j > 0
+    {
+        effects.dummies.sweep(column);
     }
 }

@@ -48,6 +48,16 @@ impl Covariance {
         }
     }
 
+    /// The absorbed levels that cost degrees of freedom. Those that are nested in clusters do not.
+    #[inline]
+    pub fn absorbed(self, sample: &Sample) -> usize {
+        match (&sample.effects, self) {
+            (Some(effects), Self::Cluster(by)) => effects.counted([by, by]),
+            (Some(effects), Self::TwoWay(both)) => effects.counted(both),
+            _ => sample.absorbed(),
+        }
+    }
+
     /// The number of clusters in that one.
     pub fn fewest_clusters(self, sample: &Sample) -> Option<usize> {
         let count = |by: usize| sample.clusters[by].count();
@@ -137,7 +147,7 @@ impl Convention {
     /// The factor on a variance when `coefficients` were estimated.
     pub fn inflation(self, sample: &Sample, coefficients: usize) -> f64 {
         let n = sample.observations() as f64;
-        let left = n - coefficients as f64;
+        let left = n - (coefficients + self.covariance.absorbed(sample)) as f64;
         match self.covariance {
             Covariance::Hc(1) => n / left,
             Covariance::Hc(2..) => 1.0,
@@ -151,9 +161,11 @@ impl Convention {
 
     /// The degrees of freedom of Student's t; `None` for the normal.
     pub fn degrees_of_freedom(self, sample: &Sample, coefficients: usize) -> Option<f64> {
-        self.degrees_for(sample.observations(), coefficients, |by| {
-            sample.clusters[by].count()
-        })
+        self.degrees_for(
+            sample.observations(),
+            coefficients + sample.absorbed(),
+            |by| sample.clusters[by].count(),
+        )
     }
 
     /// The same from the number of observations and the numbers of clusters.
@@ -183,14 +195,17 @@ impl Convention {
         let Covariance::Hc(kind @ 2..) = self.covariance else {
             return Ok(Scale::Uniform(self.inflation(sample, count).sqrt()));
         };
-        let factor = Cholesky::new(&kernels::gram(count, &column)).ok_or(Failure::NotIdentified)?;
-        let root = qr::invert_upper(&factor.upper());
-        // One less each row's leverage, which is its sum of squares in an orthonormal basis.
         let mut scale = Matrix::filled(sample.n, 1.0);
-        let mut direction = Matrix::scratch(sample.n, 1);
-        for j in 0..count {
-            combine(&mut direction, j + 1, |i| (root[(i, j)], column(i)));
-            update(&mut scale, &direction, |rest, q| rest - q * q);
+        match &sample.effects {
+            None => subtract_leverages(&mut scale, count, column)?,
+            Some(effects) => {
+                scale -= effects.leverages().ok_or(Failure::ManyLevels)?;
+                let mut swept = Matrix::from_columns(sample.n, count, column);
+                for j in 0..count {
+                    effects.dummies.sweep(swept.col_mut(j));
+                }
+                subtract_leverages(&mut scale, count, |j| swept.col(j))?;
+            }
         }
         if let Some(frequencies) = sample.frequencies() {
             update(&mut scale, frequencies, |rest, count| {
@@ -225,6 +240,22 @@ impl Convention {
         };
         Ok(Kernel::new(sample, dependence))
     }
+}
+
+/// A row's leverage is its sum of squares in an orthonormal basis of the columns.
+fn subtract_leverages<'a>(
+    from: &mut [f64],
+    count: usize,
+    column: impl Fn(usize) -> &'a [f64],
+) -> Result<(), Failure> {
+    let factor = Cholesky::new(&kernels::gram(count, &column)).ok_or(Failure::NotIdentified)?;
+    let root = qr::invert_upper(&factor.upper());
+    let mut direction = Matrix::scratch(from.len(), 1);
+    for j in 0..count {
+        combine(&mut direction, j + 1, |i| (root[(i, j)], column(i)));
+        update(from, &direction, |rest, q| rest - q * q);
+    }
+    Ok(())
 }
 
 /// One less a leverage that is one but for rounding, which a factor by Cholesky may magnify 10⁵

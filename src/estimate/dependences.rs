@@ -16,8 +16,8 @@ const TAKES_PART: f64 = 1e-7;
 /// Which collinear terms may be dropped.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Droppable {
-    /// Those that a factor generates, and controls that those span. Terms that are collinear as
-    /// the user wrote them are a mistake, for the user to mend.
+    /// Those that a factor generates, and controls that those or absorbed effects help to span. Terms
+    /// that are collinear as the user wrote them are a mistake, for the user to mend.
     Generated,
     /// Any, because it was the dropping of rows that made them collinear.
     Any,
@@ -35,8 +35,11 @@ pub fn find(factored: &FactoredSample, droppable: Droppable) -> Option<Vec<Depen
     for j in suspects {
         let factor = &factored.factor;
         model.equations[j].dependences.redundant = redundant(factor, &model.equations[j]);
-        model.equations[j].dependences.spanned =
-            spanned(factor, &model.equations[j], factored.sample.observations());
+        model.equations[j].dependences.spanned = spanned(
+            factor,
+            &model.equations[j],
+            factored.sample.observations() - factored.sample.absorbed(),
+        );
         lay_out(&mut model);
         drop_collinear(factor, &mut model, j, droppable);
         lay_out(&mut model);
@@ -235,8 +238,8 @@ fn drop_collinear(factor: &Matrix, model: &mut Model, j: usize, droppable: Dropp
             .into_iter()
             .map(|k| terms[k])
             .collect();
-        let is_spanned_control =
-            equation.is_exogenous(term) && reproducers.iter().any(|other| is_generated(*other));
+        let is_spanned_control = equation.is_exogenous(term)
+            && (model.absorbs() || reproducers.iter().any(|other| is_generated(*other)));
         if !is_restricted(term)
             && (droppable == Droppable::Any || is_generated(term) || is_spanned_control)
         {

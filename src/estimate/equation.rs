@@ -92,9 +92,9 @@ impl<'a> EquationSample<'a> {
         self.excluded.saturating_sub(self.endogenous)
     }
 
-    /// The degrees of freedom left by a regression on all instruments.
+    /// The degrees of freedom left by a regression on all instruments and any absorbed effects.
     pub fn residual_df(&self) -> f64 {
-        self.n() - self.instruments() as f64
+        self.n() - (self.instruments() + self.sample().absorbed()) as f64
     }
 
     /// The equation, if instrumenting it means anything in this sample.
@@ -181,11 +181,14 @@ impl<'a> EquationSample<'a> {
         })
     }
 
-    /// Each observation's leverage in a regression on the first `count` instruments.
+    /// Each observation's leverage in a regression on the first `count` instruments and any absorbed
+    /// effects.
     pub fn leverages(&self, count: usize) -> Result<Matrix, Failure> {
-        Ok(self
-            .sample()
-            .per_observation(self.rows().leverages(0..count)))
+        let mut leverages = self.rows().leverages(0..count);
+        if let Some(effects) = &self.sample().effects {
+            leverages += effects.leverages().ok_or(Failure::ManyLevels)?;
+        }
+        Ok(self.sample().per_observation(leverages))
     }
 
     /// The same on the excluded instruments, net of the others.
@@ -214,12 +217,28 @@ impl<'a> EquationSample<'a> {
         point: &[f64],
         column: impl Fn(usize) -> &'z [f64],
     ) -> Result<Matrix, Failure> {
+        if convention.is_classical() {
+            return Ok(
+                self.error_variance(convention, point) * kernels::gram(self.regressors(), column)
+            );
+        }
+        self.meat_of(convention, self.rows().residuals(point), column)
+    }
+
+    /// The same for any residuals.
+    pub fn meat_of<'z>(
+        &self,
+        convention: Convention,
+        residuals: Matrix,
+        column: impl Fn(usize) -> &'z [f64],
+    ) -> Result<Matrix, Failure> {
         let count = self.regressors();
         if convention.is_classical() {
-            return Ok(self.error_variance(convention, point) * kernels::gram(count, column));
+            return Ok(self.error_variance(convention, &residuals) * kernels::gram(count, column));
         }
-        let scale = convention.scale(self.sample(), count, &column)?;
-        let residuals = scale.apply(self.rows().residuals(point));
+        let residuals = convention
+            .scale(self.sample(), count, &column)?
+            .apply(residuals);
         let kernel = convention.kernel(self.sample())?;
         Ok(kernel.meat(count, |j| (column(j), &residuals)))
     }

@@ -37,10 +37,12 @@ pub enum Failure {
     /// A custom estimator or test gave a reason of its own, by
     /// [`Observations::failure`](crate::Observations::failure).
     Custom,
+    /// The absorbed effects have too many levels for the rows' leverages to be computed.
+    ManyLevels,
 }
 
 /// Stored runs hold a failure's place in this list, so new ones go at the end.
-const ALL: [Failure; 14] = [
+const ALL: [Failure; 15] = [
     Failure::NotFinite,
     Failure::Collinear,
     Failure::TooFewObservations,
@@ -55,6 +57,7 @@ const ALL: [Failure; 14] = [
     Failure::InstrumentCount,
     Failure::WrongLength,
     Failure::Custom,
+    Failure::ManyLevels,
 ];
 
 impl Failure {
@@ -84,6 +87,10 @@ impl fmt::Display for Failure {
             Self::InstrumentCount => "the number of independent instruments does not suit it",
             Self::WrongLength => "the estimator gave the wrong number of coefficients",
             Self::Custom => "the method gave no result",
+            Self::ManyLevels => {
+                "besides their largest, the absorbed effects have too many levels for exact \
+                 leverages"
+            }
         })
     }
 }

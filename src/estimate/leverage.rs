@@ -9,6 +9,7 @@ use super::coordinates::NEW_INSTRUMENT;
 use super::dependences::{self, Droppable, Reduction};
 use super::{Estimate, FactoredSample, Failure, Method};
 use crate::data::Sample;
+use crate::data::effects::Effects;
 use crate::model::Layout;
 use crate::model::linear::Combination;
 use crate::model::{CoefficientId, Dependences, Model};
@@ -21,8 +22,13 @@ const NEARLY_ONE: f64 = 1e-6;
 const SURELY_ONE: f64 = 1e-13;
 
 /// The rows that have leverage one in a regression on these columns, in rising order. Each takes
-/// one dimension of the columns with it, which tells it from a mere outlier.
-fn full_leverage(factored: &FactoredSample, columns: &[Combination]) -> Vec<usize> {
+/// one dimension of the columns with it, which tells it from a mere outlier. `of_effects` are the
+/// leverages that absorbed effects add.
+fn full_leverage(
+    factored: &FactoredSample,
+    columns: &[Combination],
+    of_effects: Option<&Matrix>,
+) -> Vec<usize> {
     let rank_in =
         |factor: &Matrix| Reduction::new(factor, columns, columns.len(), |_| NEW_INSTRUMENT);
     let sample = &factored.sample;
@@ -42,9 +48,10 @@ fn full_leverage(factored: &FactoredSample, columns: &[Combination]) -> Vec<usiz
             }
         }
         let whitened = factor.whiten(block.transpose());
-        let gaps = rows
-            .enumerate()
-            .map(|(i, row)| (row, 1.0 - dot(whitened.col(i), whitened.col(i))));
+        let gaps = rows.enumerate().map(|(i, row)| {
+            let absorbed = of_effects.map_or(0.0, |leverages| leverages[row]);
+            (row, 1.0 - absorbed - dot(whitened.col(i), whitened.col(i)))
+        });
         // The observations of a row that stands for several have each other.
         let is_single = |row: usize| sample.frequencies().is_none_or(|counts| counts[row] == 1.0);
         candidates.extend(gaps.filter(|&(row, gap)| gap < NEARLY_ONE && is_single(row)));
@@ -56,7 +63,9 @@ fn full_leverage(factored: &FactoredSample, columns: &[Combination]) -> Vec<usiz
             break;
         }
         let rest = FactoredSample::of_data(factored.model, sample.without(&rows));
-        if rank_in(&rest.factor).kept.len() + rows.len() == rank {
+        if rank_in(&rest.factor).kept.len() + rest.sample.absorbed() + rows.len()
+            == rank + sample.absorbed()
+        {
             return rows;
         }
     }
@@ -65,11 +74,16 @@ fn full_leverage(factored: &FactoredSample, columns: &[Combination]) -> Vec<usiz
 
 /// The rows that every equation's exogenous regressors fit exactly. No estimate needs them.
 pub fn singletons(factored: &FactoredSample) -> Vec<usize> {
+    let effects = factored.sample.effects.as_ref();
+    let of_effects = effects
+        .filter(|effects| effects.has_cheap_leverages())
+        .and_then(Effects::leverages);
     let mut common: Option<Vec<usize>> = None;
     for equation in &factored.model.equations {
         let mut own = full_leverage(
             factored,
             &equation.layout.variables[..equation.layout.included],
+            of_effects,
         );
         own.retain(|row| {
             common
@@ -86,14 +100,21 @@ pub fn singletons(factored: &FactoredSample) -> Vec<usize> {
 
 /// The rows that have leverage one among an equation's regressors or among its instruments.
 pub fn exactly_fitted(factored: &FactoredSample, layout: &Layout) -> Vec<usize> {
+    let of_effects = factored
+        .sample
+        .effects
+        .as_ref()
+        .and_then(Effects::leverages);
     let mut rows = full_leverage(
         factored,
         &layout.sources[..layout.included + layout.excluded.len()],
+        of_effects,
     );
     if layout.regressors() > layout.included {
         rows.extend(full_leverage(
             factored,
             &layout.variables[..layout.regressors()],
+            of_effects,
         ));
     }
     rows

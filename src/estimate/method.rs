@@ -62,6 +62,9 @@ pub struct Method {
     pub correction: Option<Correction>,
     /// `None` if it has a closed form or iterates to a fixed point.
     pub searched: Option<Searched>,
+    /// Whether it gives other numbers with absorbed effects than with their dummies, because it would
+    /// use the dummies' moments.
+    pub feels_dummies: bool,
     objection: Option<Box<Objection>>,
     abstention: fn(&Model) -> Option<String>,
     caution: fn(&EquationGroup) -> Option<String>,
@@ -84,6 +87,7 @@ impl Method {
             convention,
             correction: None,
             searched: None,
+            feels_dummies: false,
             objection: None,
             abstention: |_| None,
             caution: |_| None,
@@ -123,6 +127,13 @@ impl Method {
     pub fn reading_rows(self) -> Self {
         Self {
             needs_rows: true,
+            ..self
+        }
+    }
+
+    pub fn feeling_dummies(self, feels_dummies: bool) -> Self {
+        Self {
+            feels_dummies,
             ..self
         }
     }

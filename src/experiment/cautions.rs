@@ -1,9 +1,10 @@
 //! What a user should know of the planned estimators on a sample: the data, or a first replication.
 
 use super::plan::{Estimation, Plan};
+use crate::data::Sample;
 use crate::error::quoted_list;
 use crate::estimate::families::kclass;
-use crate::estimate::{Coupling, FactoredSample};
+use crate::estimate::{Coupling, Covariance, FactoredSample};
 use crate::model::Model;
 use crate::numeric::qr::echelon;
 use crate::numeric::{Matrix, dot};
@@ -12,6 +13,9 @@ use crate::numeric::{Matrix, dot};
 /// dependent but for the rounding of the data, as with shares that are printed to three digits.
 const DEPENDENT_RESIDUALS: f64 = 1e-2;
 
+/// A variance that is too small by this share turns a coverage of 0.95 into one of 0.944.
+const MANY_EFFECTS: f64 = 0.05;
+
 impl Plan {
     pub fn cautions(&self, factored: &FactoredSample) -> Vec<String> {
         let mut cautions = Vec::new();
@@ -19,6 +23,7 @@ impl Plan {
             cautions.extend(self.nothing_instrumented(factored.model, j));
         }
         cautions.extend(self.dependent_residuals(factored));
+        cautions.extend(self.uncounted_effects(&factored.sample));
         for Estimation {
             label,
             method,
@@ -32,6 +37,23 @@ impl Plan {
             cautions.extend(said.map(|caution| format!("`{label}` {caution}")));
         }
         cautions
+    }
+
+    /// Variances that divide by n are too small by the share of the observations that effects absorb.
+    fn uncounted_effects(&self, sample: &Sample) -> Option<String> {
+        let convention = self.convention;
+        let absorbed = convention.covariance.absorbed(sample);
+        let share = absorbed as f64 / sample.observations() as f64;
+        let is_corrected =
+            convention.small_sample || matches!(convention.covariance, Covariance::Hc(1..));
+        (share > MANY_EFFECTS && !is_corrected).then(|| {
+            format!(
+                "{absorbed} absorbed effects in {} observations make variances that divide by n \
+                 about {:.0}% too small; set small_sample = true",
+                sample.observations(),
+                100.0 * share
+            )
+        })
     }
 
     /// Says which IV estimators have nothing to instrument in an equation, unless it is plainly

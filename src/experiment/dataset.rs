@@ -1,11 +1,13 @@
 //! The columns of a data file that a model reads. Lags are taken before any row is dropped.
 
+use crate::data::effects::Levels;
 use crate::data::{DataTable, Groups, Sample, Series, Timeline, Weights};
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::model::Model;
 use crate::model::expand::Level;
 use crate::model::expression::{Expr, Slot};
+use crate::model::specification::AbsorbedEffect;
 use crate::numeric::Matrix;
 use crate::numeric::random::Key;
 
@@ -169,30 +171,57 @@ impl Dataset {
                 &self.kept(&weighting.by.value)?,
             ));
         }
-        let mut fault = None;
-        let fill = |j: usize, out: &mut [f64]| match self.kept(&model.columns[j].expr) {
-            Ok(values) => out.copy_from_slice(&values),
-            Err(error) => fault = Some(error),
-        };
-        let sample = Sample::transformed(n, columns, fill, weights);
-        if let Some(error) = fault {
-            return Err(error);
+        let mut stated = Matrix::scratch(n, columns);
+        for (j, column) in model.columns.iter().enumerate() {
+            stated.col_mut(j).copy_from_slice(&self.kept(&column.expr)?);
         }
         let clusters = model
             .clusters
             .iter()
             .map(|name| Ok(Groups::new(&self.kept(&Expr::variable(name))?)))
             .collect::<Result<_>>()?;
+        let sample = Sample::transformed(
+            stated,
+            clusters,
+            weights,
+            self.effect_levels(&model.absorbed)?,
+        );
+        if let Some(effect) = model.absorbed.first()
+            && let Some(j) = (0..columns).find(|&j| sample.column(j)[0].is_nan())
+        {
+            let message = format!(
+                "the effects could not be swept out of `{}`: the iteration did not converge",
+                model.columns[j].name
+            );
+            return Err(Error::new(message)
+                .at(&effect.span)
+                .help("their levels may be barely connected; absorb fewer, or coarser ones"));
+        }
         let timeline = self
             .timeline
             .as_ref()
             .map(|timeline| timeline.of_rows(&self.rows));
         Ok(Sample {
-            clusters,
             timeline: timeline.filter(|timeline| !timeline.is_consecutive()),
             key: Key::new(seed, 0),
             ..sample
         })
+    }
+
+    /// The levels of some effects in the rows that are estimated on.
+    pub fn effect_levels(&self, effects: &[AbsorbedEffect]) -> Result<Vec<Levels>> {
+        let mut levels = Vec::new();
+        for effect in effects {
+            let variables: Vec<Matrix> = effect
+                .variables
+                .iter()
+                .map(|name| self.kept(&Expr::variable(name)))
+                .collect::<Result<_>>()?;
+            levels.push(Levels::new(&Vec::from_iter(
+                variables.iter().map(|values| values.col(0)),
+            )));
+        }
+        Ok(levels)
     }
 }
 

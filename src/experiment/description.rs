@@ -5,7 +5,7 @@ use indexmap::IndexMap;
 use crate::estimate::{Correction, Program};
 use crate::experiment::plan::Plan;
 use crate::model::Model;
-use crate::model::specification::Specification;
+use crate::model::specification::{AbsorbedEffect, Specification};
 
 pub fn model_lines(specification: &Specification) -> Vec<String> {
     let equations = &specification.equations;
@@ -25,6 +25,14 @@ pub fn model_lines(specification: &Specification) -> Vec<String> {
             .as_ref()
             .map(super::weights::described),
     );
+    if !specification.absorbed.is_empty() {
+        let names: Vec<String> = specification
+            .absorbed
+            .iter()
+            .map(AbsorbedEffect::name)
+            .collect();
+        lines.push(format!("absorbed: {}", names.join(", ")));
+    }
     for &(i, j) in &specification.uncorrelated {
         lines.push(format!(
             "uncorrelated: {} and {}",

@@ -160,6 +160,9 @@ impl Experiment {
         file.model
             .weights
             .forbid("a simulation, but only to a model on data")?;
+        file.model
+            .absorb
+            .forbid("a simulation, but only to a model on data")?;
         let mut exogenous = variables::exogenous(file, &self.specification, point, scope)?;
         let errors = disturbances::errors(file, point, scope, &mut exogenous)?;
         let data = self.usable_data(model, &exogenous, &errors)?;

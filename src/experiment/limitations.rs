@@ -2,6 +2,7 @@
 
 use super::plan::Plan;
 use crate::data::WeightKind;
+use crate::error::quoted_list;
 use crate::estimate::{Convention, Covariance};
 use crate::model::Model;
 
@@ -26,7 +27,27 @@ impl Plan {
                     .into(),
             );
         }
+        notes.extend(self.without_moments_of_dummies(model));
         notes
+    }
+
+    fn without_moments_of_dummies(&self, model: &Model) -> Option<String> {
+        let is_overidentified = model
+            .identification
+            .iter()
+            .any(|found| found.overidentification > 0);
+        let differing = self
+            .estimations
+            .iter()
+            .filter(|own| own.method.feels_dummies && !own.groups.is_empty());
+        let labels: Vec<&String> = differing.map(|own| &own.label).collect();
+        (model.absorbs() && is_overidentified && !labels.is_empty()).then(|| {
+            format!(
+                "absorbed effects add no moments, as the dummies of `factor()` would, so results \
+                 may differ between the two for {}",
+                quoted_list(labels)
+            )
+        })
     }
 
     fn conventions_of_own_methods(&self) -> Vec<Convention> {

@@ -1,5 +1,6 @@
 //! An experiment: the model file, its grid, and what each cell or the data make of them.
 
+mod absorb;
 mod cautions;
 pub mod cell;
 pub mod columns;

@@ -1,5 +1,6 @@
 //! A model and its sample, from a data file.
 
+use super::absorb::drop_singletons;
 use super::dataset::Dataset;
 use super::definition::Experiment;
 use super::panel::PanelKeys;
@@ -7,7 +8,7 @@ use super::parameters::{Parameters, SAMPLE_SIZE};
 use super::plan::{Plan, Request};
 use super::selection::{Selection, drop_incomplete, levels_of_rows};
 use super::variables::declared;
-use super::warnings::{broken_identities, model_warnings};
+use super::warnings::{broken_identities, model_warnings, or_effects};
 use super::weights::drop_weightless;
 use crate::data::Sample;
 use crate::error::{Error, Result, counted, quoted_list};
@@ -119,6 +120,14 @@ impl Experiment {
         if let Some(weighting) = &specification.weights {
             warnings.extend(drop_weightless(weighting, dataset)?);
         }
+        let alone = drop_singletons(&specification, dataset)?;
+        if !alone.is_empty() {
+            warnings.push(format!(
+                "dropped {} of the absorbed effects, which tell nothing of any coefficient: {}",
+                counted(alone.len(), "singleton"),
+                row_numbers(&alone)
+            ));
+        }
         let Selection {
             mut dataset,
             outside_subset,
@@ -173,7 +182,7 @@ impl Experiment {
         Ok(Observed {
             dataset,
             setting,
-            singletons: singletons.len(),
+            singletons: alone.len() + singletons.len(),
             outside_subset,
             lines,
             warnings,
@@ -263,7 +272,7 @@ impl Experiment {
             model = model.with_dependences(found);
         }
         let plan = self
-            .data_plan(point, &model, &scope, sample.observations())
+            .data_plan(point, &model, &scope, &sample)
             .map_err(|error| self.quoting(error));
         Ok(ModelOnData {
             model,
@@ -279,11 +288,19 @@ impl Experiment {
         point: &Parameters,
         model: &Model,
         scope: &Scope,
-        n: usize,
+        sample: &Sample,
     ) -> Result<Plan> {
+        let n = sample.observations();
         for equation in &model.equations {
-            if equation.layout.regressors() >= n {
-                let needed = counted(equation.terms.len(), "coefficient");
+            if equation.layout.regressors() + sample.absorbed() >= n {
+                let mut needed = counted(equation.terms.len(), "coefficient");
+                if model.absorbs() {
+                    needed = format!(
+                        "{} and {}",
+                        counted(equation.layout.regressors(), "coefficient"),
+                        counted(sample.absorbed(), "absorbed level")
+                    );
+                }
                 let found = counted(n, "complete row");
                 let message = format!(
                     "equation `{}` has {needed}, but the data have only {found}",
@@ -291,8 +308,10 @@ impl Experiment {
                 );
                 return Err(Error::new(message).at(&equation.span));
             }
-            let was_instrumented =
-                |term: &usize| !equation.instruments.contains(&equation.regressors[*term]);
+            let was_instrumented = |term: &usize| {
+                let column = equation.regressors[*term];
+                !equation.instruments.contains(&column) && (column > 0 || !model.absorbs())
+            };
             let lost: Vec<usize> = equation
                 .dependences
                 .dropped
@@ -300,12 +319,22 @@ impl Experiment {
                 .copied()
                 .filter(was_instrumented)
                 .collect();
+            if equation.layout.regressors() == 0 && model.absorbs() {
+                let message = format!(
+                    "the absorbed effects leave nothing of the regressors of equation `{}`",
+                    equation.name
+                );
+                return Err(Error::new(message)
+                    .at(&equation.span)
+                    .help("a regressor must vary within their levels"));
+            }
             if !lost.is_empty() && equation.layout.endogenous_terms().is_empty() {
                 let message = format!(
-                    "in equation `{}`, {} is collinear with the other regressors in these data, \
+                    "in equation `{}`, {} is collinear with the other regressors{} in these data, \
                      and nothing else is instrumented",
                     equation.name,
-                    quoted_list(equation.term_names(&lost))
+                    quoted_list(equation.term_names(&lost)),
+                    or_effects(model)
                 );
                 return Err(Error::new(message)
                     .at(&equation.span)

@@ -447,7 +447,8 @@ fn under_identified(model: &Model, equation: usize) -> Error {
     );
     if !stated.dependences.redundant.is_empty() {
         message += &format!(
-            "; the other instruments reproduce {}",
+            "; the other instruments{} reproduce {}",
+            super::warnings::or_effects(model),
             quoted_list(model.column_names(&stated.dependences.redundant))
         );
     }

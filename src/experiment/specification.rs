@@ -1,5 +1,6 @@
 //! The model that a file states: its equations, identities, instruments and restrictions.
 
+use super::absorb::absorbed_effects;
 use super::file::{
     CovarianceChoice, CovarianceKeys, EquationKeys, Given, List, ModelFile, Optional, OptionalKey,
     OrTable, entries, items,
@@ -48,6 +49,7 @@ pub fn read(file: &ModelFile) -> Result<Specification> {
     specification.uncorrelated.sort_unstable();
     specification.uncorrelated.dedup();
     specification.clusters = clusters(file);
+    specification.absorbed = absorbed_effects(&keys.absorb)?;
     specification.weights = keys.weights.as_ref().map(weighting).transpose()?;
     Ok(specification)
 }

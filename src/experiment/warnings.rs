@@ -2,7 +2,7 @@
 
 use super::dataset::Dataset;
 use crate::error::quoted_list;
-use crate::model::{Equation, Identity, Model};
+use crate::model::{CoefficientId, Identity, Model};
 
 /// An identity holds if it is off by less than this share of its terms' sizes, which allows for
 /// data stored in single precision or printed to six digits.
@@ -40,7 +40,7 @@ fn contradiction(identity: &Identity, model: &Model, dataset: &Dataset) -> Optio
 pub fn model_warnings(model: &Model) -> Vec<String> {
     let mut warnings = Vec::new();
     for (j, equation) in model.equations.iter().enumerate() {
-        warnings.extend(of_dependences(model, equation));
+        warnings.extend(of_dependences(model, j));
         let suspects: Vec<&String> = equation
             .instruments
             .iter()
@@ -72,7 +72,17 @@ pub fn model_warnings(model: &Model) -> Vec<String> {
     warnings
 }
 
-fn of_dependences(model: &Model, equation: &Equation) -> Vec<String> {
+/// What follows "the other regressors" in a sentence about collinearity.
+pub fn or_effects(model: &Model) -> &'static str {
+    if model.absorbs() {
+        " or the absorbed effects"
+    } else {
+        ""
+    }
+}
+
+fn of_dependences(model: &Model, j: usize) -> Vec<String> {
+    let equation = &model.equations[j];
     let name = &equation.name;
     let found = &equation.dependences;
     let mut warnings = Vec::new();
@@ -89,15 +99,19 @@ fn of_dependences(model: &Model, equation: &Equation) -> Vec<String> {
             quoted_list(equation.term_names(&spanned))
         ));
     }
-    if !found.dropped.is_empty() {
+    let mut dropped = found.dropped.clone();
+    dropped.retain(|&term| !model.is_absorbed_intercept(CoefficientId { equation: j, term }));
+    let effects = or_effects(model);
+    if !dropped.is_empty() {
         warnings.push(format!(
-            "equation `{name}` drops terms that are collinear with its others: {}",
-            quoted_list(equation.term_names(&found.dropped))
+            "equation `{name}` drops terms that are collinear with its others{effects}: {}",
+            quoted_list(equation.term_names(&dropped))
         ));
     }
     if !found.redundant.is_empty() {
         warnings.push(format!(
-            "equation `{name}` drops redundant instruments, which the others reproduce: {}",
+            "equation `{name}` drops redundant instruments, which the others{effects} reproduce: \
+             {}",
             quoted_list(model.column_names(&found.redundant))
         ));
     }

@@ -37,7 +37,7 @@ impl<'a> SampleRequest<'a> {
 
         let mut order = vec![equation.outcome];
         order.extend(terms.iter().map(|&term| equation.regressors[term]));
-        order.extend(&equation.instruments);
+        order.extend(batch.setting.model.offered_instruments(equation));
         if let Covariance::Cluster(by) = inquiry.convention.covariance {
             message.set("clusters", [order.len()]);
             order.push(batch.cluster_column(by));
@@ -117,7 +117,9 @@ fn described(inquiry: &Inquiry, setting: &BatchSetting, terms: &[usize]) -> Mess
     );
     message.set(
         "instruments",
-        setting.model.column_names(&equation.instruments),
+        setting
+            .model
+            .column_names(&setting.model.offered_instruments(equation)),
     );
     message.set(
         "variables",

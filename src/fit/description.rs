@@ -62,6 +62,24 @@ pub fn lines(factored: &FactoredSample, scope: &Scope) -> Vec<String> {
             counted(levels.len(), "level")
         ));
     }
+    if let Some(effects) = &factored.sample.effects {
+        let levels = model.absorbed.iter().zip(&effects.levels);
+        let counts: Vec<String> = levels
+            .map(|(effect, levels)| {
+                format!("{} of {}", counted(levels.count, "level"), effect.name())
+            })
+            .collect();
+        let bound = if effects.rank.is_exact {
+            ""
+        } else {
+            "at most "
+        };
+        lines.push(format!(
+            "{}, with {bound}{}",
+            counts.join(" and "),
+            counted(effects.rank.value, "independent effect")
+        ));
+    }
     if factored.sample.frequencies().is_some() {
         lines.push(format!(
             "the observations are in {}",

@@ -16,6 +16,7 @@ use crate::experiment::Experiment;
 use crate::experiment::description::{conventions, model_lines};
 use crate::experiment::observed::{ModelOnData, Observed};
 use crate::experiment::plan::Plan;
+use crate::experiment::warnings::or_effects;
 use crate::model::Model;
 use crate::observer::Observer;
 use crate::store::fit::{Featured, Fit};
@@ -119,13 +120,15 @@ fn featured(model: &Model, plan: &Plan) -> Featured {
 pub fn inspect(factored: &FactoredSample, plan: Result<Plan>) -> Result<Plan> {
     let model = factored.model;
     for (j, stated) in model.equations.iter().enumerate() {
-        if stated.layout.regressors() < factored.sample.observations()
+        if stated.layout.regressors() + factored.sample.absorbed() < factored.sample.observations()
             && matches!(factored.equation(j), Err(Failure::Collinear))
             && let Some(term) = collinear_term(&factored.factor, &stated.layout)
         {
             let message = format!(
-                "in equation `{}`, `{}` is collinear with the other regressors in these data",
-                stated.name, stated.terms[term].name
+                "in equation `{}`, `{}` is collinear with the other regressors{} in these data",
+                stated.name,
+                stated.terms[term].name,
+                or_effects(model)
             );
             return Err(Error::new(message)
                 .at(&stated.span)

@@ -107,6 +107,7 @@ impl Bootstrap<'_> {
 
         let terms = [(1.0, u), (-moment / slopes.norm_squared(), x)];
         let mut residuals = Matrix::combination(x.len(), terms.len(), |term| terms[term]);
+        self.equation.sample().sweep(&mut residuals);
         for i in 0..included {
             let part = dot(rows.instrument(i), &residuals);
             update(&mut residuals, rows.instrument(i), |residual, q| {

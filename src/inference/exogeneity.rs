@@ -83,7 +83,7 @@ pub fn wu_hausman(options: &Options, _: &Setup) -> Result<TestMethod> {
         let equation = input.equation()?;
         let control = ControlFunction::new(equation)?;
         let df = control.len();
-        let df2 = equation.n() - (equation.regressors() + df) as f64;
+        let df2 = equation.n() - (equation.regressors() + df + equation.sample().absorbed()) as f64;
         if df2 < 1.0 {
             return Err(Failure::TooFewObservations);
         }

@@ -33,7 +33,19 @@ impl Model {
     pub fn new(specification: &Specification, scope: &Scope) -> Result<Self> {
         let mut flat = Vec::new();
         for stated in &specification.equations {
-            flat.push(flatten(stated, scope).map_err(|error| error.at(&stated.formula.span))?);
+            let own = flatten(stated, scope).map_err(|error| error.at(&stated.formula.span))?;
+            if !specification.absorbed.is_empty()
+                && own
+                    .regressors
+                    .iter()
+                    .all(|term| term.kind == TermKind::Intercept)
+            {
+                return Err(Error::new(
+                    "the formula has no regressors besides the intercept, which is absorbed",
+                )
+                .at(&stated.formula.span));
+            }
+            flat.push(own);
         }
         let mut atoms = Atoms::new();
         for equation in &flat {
@@ -113,6 +125,7 @@ impl Model {
                 .map(|by| by.value.clone())
                 .collect(),
             weights: specification.weights.clone(),
+            absorbed: specification.absorbed.clone(),
             loadings: Err(String::new()),
             identification: Vec::new(),
             likelihood_fault: None,

@@ -174,7 +174,8 @@ pub fn within_limit(terms: usize) -> Result<()> {
         return Err(Error::new(format!(
             "the model has more than the limit of {} terms",
             limits::COLUMNS
-        )));
+        ))
+        .help("fixed effects with many levels can go in `absorb`"));
     }
     Ok(())
 }

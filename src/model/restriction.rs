@@ -54,6 +54,11 @@ impl Restriction {
                 _ if !weight.is_finite() => {
                     return Err(Error::new("this holds a number that is not finite"));
                 }
+                Some(place) if model.is_absorbed_intercept(all[place]) => {
+                    return Err(Error::new(
+                        "the intercept is absorbed with the effects, and has no coefficient",
+                    ));
+                }
                 Some(place) => restriction.weights.push((all[place], weight)),
                 None if atom == 0 => restriction.value = -weight,
                 None => return Err(Error::new("this must be linear in the coefficients")),
@@ -151,7 +156,7 @@ fn eliminate(row: &mut [f64], pivot: usize, other: &[f64]) {
 }
 
 impl Layout {
-    fn new(equation: &Equation, solved: &Elimination) -> Self {
+    fn new(equation: &Equation, solved: &Elimination, absorbs: bool) -> Self {
         let terms = 0..equation.terms.len();
         let row = |term: usize| solved.solving(equation.offset + term);
         let is_free = |term: &usize| row(*term).is_none() && !equation.is_dropped(*term);
@@ -161,6 +166,9 @@ impl Layout {
             .partition(|&term| equation.is_exogenous(term));
         let included = free_terms.len();
         let mut excluded = equation.instruments.clone();
+        if absorbs {
+            excluded.retain(|column| *column > 0);
+        }
         for &term in free_terms.iter().chain(&equation.dependences.dropped) {
             excluded.retain(|column| *column != equation.regressors[term]);
         }
@@ -242,8 +250,17 @@ pub fn lay_out(model: &mut Model) {
         // They were found consistent when they were imposed.
         let _ = solved.add(model, restriction);
     }
+    let absorbs = model.absorbs();
     for equation in &mut model.equations {
-        equation.layout = Layout::new(equation, &solved);
+        let intercept = equation.regressors.iter().position(|column| *column == 0);
+        if let Some(term) = intercept
+            && absorbs
+            && !equation.is_dropped(term)
+        {
+            equation.dependences.dropped.push(term);
+            equation.dependences.dropped.sort_unstable();
+        }
+        equation.layout = Layout::new(equation, &solved, absorbs);
     }
 }
 

@@ -18,6 +18,7 @@ pub struct Specification {
     /// The variables that some covariance clusters by.
     pub clusters: Vec<Located<String>>,
     pub weights: Option<Weighting>,
+    pub absorbed: Vec<AbsorbedEffect>,
     /// Terms after a minus that were not there to remove. Their variables must exist all the same.
     pub unmatched: Vec<Located<Product>>,
 }
@@ -36,6 +37,19 @@ pub struct StatedEquation {
 pub struct Weighting {
     pub by: Located<Expr>,
     pub kind: WeightKind,
+}
+
+/// A fixed effect for each combination of some variables' values.
+#[derive(Clone, Debug)]
+pub struct AbsorbedEffect {
+    pub variables: Vec<String>,
+    pub span: Span,
+}
+
+impl AbsorbedEffect {
+    pub fn name(&self) -> String {
+        self.variables.join(":")
+    }
 }
 
 /// An identity, a restriction or a hypothesis.
@@ -157,10 +171,20 @@ impl Specification {
 
     /// The variables whose values only tell groups apart.
     pub fn label_names(&self) -> Vec<(&str, &Span)> {
-        self.clusters
+        let mut names: Vec<(&str, &Span)> = self
+            .clusters
             .iter()
             .map(|by| (by.value.as_str(), &by.span))
-            .collect()
+            .collect();
+        for effect in &self.absorbed {
+            names.extend(
+                effect
+                    .variables
+                    .iter()
+                    .map(|name| (name.as_str(), &effect.span)),
+            );
+        }
+        names
     }
 
     /// The variables that the weights are made from.

@@ -4,7 +4,7 @@ use super::expand::{Streams, TermKind};
 use super::expression::Expr;
 use super::layout::Layout;
 use super::linear::{Atoms, Combination, indices};
-use super::specification::Weighting;
+use super::specification::{AbsorbedEffect, Weighting};
 use super::tokens;
 use super::verdict::Identification;
 use crate::data::WeightKind;
@@ -29,6 +29,8 @@ pub struct Model {
     /// The variables that covariances cluster by.
     pub clusters: Vec<String>,
     pub weights: Option<Weighting>,
+    /// The effects that are swept out of every equation, whose intercept is then a dropped term.
+    pub absorbed: Vec<AbsorbedEffect>,
     /// For a complete linear system, how each column moves with the free endogenous directions,
     /// one row for each equation. Otherwise why the system is not one.
     pub loadings: Result<Matrix, String>,
@@ -196,7 +198,34 @@ impl Model {
 
     /// Whether estimators read other columns than the stated ones.
     pub fn is_transformed(&self) -> bool {
-        self.weights.is_some()
+        self.weights.is_some() || self.absorbs()
+    }
+
+    pub fn absorbs(&self) -> bool {
+        !self.absorbed.is_empty()
+    }
+
+    /// Whether a term is an intercept that the absorbed effects hold.
+    pub fn is_absorbed_intercept(&self, coefficient: CoefficientId) -> bool {
+        self.absorbs() && self.equations[coefficient.equation].regressors[coefficient.term] == 0
+    }
+
+    /// The instruments that a user's method gets: all, but for those that absorbed effects leave nothing of.
+    pub fn offered_instruments(&self, equation: &Equation) -> Vec<usize> {
+        let mut offered = equation.instruments.clone();
+        if self.absorbs() {
+            let found = &equation.dependences;
+            let is_dropped = |column: usize| {
+                found
+                    .dropped
+                    .iter()
+                    .any(|&term| equation.regressors[term] == column)
+            };
+            offered.retain(|&column| {
+                column > 0 && !is_dropped(column) && !found.redundant.contains(&column)
+            });
+        }
+        offered
     }
 
     /// Those within equations, and then those across.

@@ -15,10 +15,10 @@ fn every_case_gives_its_values_and_messages() {
     assert_eq!(assert_cases(Path::new(&project("tests/faults"))), 44);
 }
 
-/// Stata's and R's results for weights, panels, dates, subsets and Stata's conventions.
+/// Stata's and R's results for weights, effects, panels, dates, subsets and Stata's conventions.
 #[test]
 fn applied_cases_give_the_values_of_stata_and_r() {
-    assert_eq!(assert_cases(Path::new(&project("tests/applied"))), 13);
+    assert_eq!(assert_cases(Path::new(&project("tests/applied"))), 15);
 }
 
 /// Simulated samples on which a search from few starts stops at a local optimum, or finds none.

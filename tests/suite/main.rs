@@ -1,5 +1,6 @@
 //! Tests of the program from outside, as one binary so that it links once.
 
+mod absorb;
 mod alike;
 mod baselines;
 mod calibrate;

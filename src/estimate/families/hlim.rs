@@ -35,6 +35,13 @@ fn method(options: &Options, alpha: f64) -> Result<Method> {
     let method = Method::new(convention, move |group| estimate(group, alpha, convention));
     Ok(method
         .finite_moments(moments)
+        .objecting(|model, _| {
+            model.absorbs().then(|| {
+                "it is another estimator once effects are swept out, and its standard errors need \
+                 their dummies; use `factor()`, or `ijive`"
+                    .into()
+            })
+        })
         .corrected(Correction::Replaced(
             "Hausman, Newey, Woutersen, Chao and Swanson",
         )))

@@ -2,13 +2,19 @@
 //!
 //! With leverages h, that fit is (PX − hX) / (1 − h). Every estimator here is IV with as many
 //! such instruments as regressors, and has that IV estimator's covariance.
+//!
+//! The dummies of absorbed effects count in h. They are among the instruments, so they are swept out
+//! of the others.
 
 use super::kclass;
+use crate::data::effects::Dummies;
 use crate::error::Result;
 
 use crate::estimate::covariance::FULL_LEVERAGE;
 use crate::estimate::options::{Declaration, OptionKind, Options};
-use crate::estimate::{Convention, EquationGroup, EquationSample, Estimate, Failure, Method};
+use crate::estimate::{
+    Convention, Covariance, EquationGroup, EquationSample, Estimate, Failure, Method,
+};
 use crate::numeric::qr::divide_by_upper;
 use crate::numeric::{Matrix, dot, lu};
 
@@ -24,11 +30,20 @@ struct Instrumentation {
     instruments: Matrix,
     /// The matrix K of the estimating equations K a = 0.
     conditions: Matrix,
+    /// What the residuals are orthogonal to in place of the absorbed dummies, if not to those.
+    tilted: Option<TiltedDummies>,
 }
 
 impl Instrumentation {
-    /// The conditions that the instruments be orthogonal to the residuals.
-    fn new(equation: EquationSample, instruments: Matrix) -> Self {
+    /// The conditions that the instruments and any dummies be orthogonal to the residuals.
+    fn new(equation: EquationSample, mut instruments: Matrix) -> Self {
+        for r in equation.included..equation.regressors() {
+            equation.sample().sweep(instruments.col_mut(r));
+        }
+        Self::as_they_are(equation, instruments)
+    }
+
+    fn as_they_are(equation: EquationSample, instruments: Matrix) -> Self {
         let size = equation.regressors();
         let rows = equation.rows();
         let conditions = Matrix::from_fn(size, size + 1, |i, r| {
@@ -37,7 +52,41 @@ impl Instrumentation {
         Self {
             instruments,
             conditions,
+            tilted: None,
         }
+    }
+}
+
+/// JIVE2 instruments the dummies D by t²D, where t² = 1 − h. With M the annihilator of tD, what
+/// their conditions leave of a residual u is M(tu) / t, and of an instrument z, t M(z / t).
+struct TiltedDummies {
+    dummies: Dummies,
+    roots: Matrix,
+    reciprocals: Matrix,
+}
+
+impl TiltedDummies {
+    fn new(dummies: &Dummies, leverages: &[f64]) -> Self {
+        let roots = Matrix::vector(leverages.len(), |i| (1.0 - leverages[i]).sqrt());
+        Self {
+            dummies: dummies.times(&roots),
+            reciprocals: Matrix::vector(roots.len(), |i| 1.0 / roots[i]),
+            roots,
+        }
+    }
+
+    fn residuals(&self, residuals: Matrix) -> Matrix {
+        let mut scaled = residuals.times_each(&self.roots);
+        self.dummies.sweep(&mut scaled);
+        scaled.times_each(&self.reciprocals)
+    }
+
+    fn instruments(&self, instruments: &Matrix) -> Matrix {
+        let mut scaled = instruments.times_by_row(&self.reciprocals);
+        for j in 0..scaled.cols() {
+            self.dummies.sweep(scaled.col_mut(j));
+        }
+        scaled.times_by_row(&self.roots)
     }
 }
 
@@ -65,12 +114,21 @@ fn estimate(
     let Instrumentation {
         instruments,
         conditions,
+        tilted,
     } = instrumenting(equation)?;
     let bread = lu::invert(&conditions.corner(size))
         .ok_or(Failure::NotIdentified)?
         .matrix;
     let point = group.point(&-(&bread * conditions.columns(size..size + 1)));
-    let meat = equation.meat(convention, &point, |j| instruments.col(j));
+    let column = |j: usize| instruments.col(j);
+    let meat = match tilted {
+        None => equation.meat(convention, &point, column),
+        Some(tilted) => equation.meat_of(
+            convention,
+            tilted.residuals(equation.rows().residuals(&point)),
+            column,
+        ),
+    };
     group.estimate_if_known(&point, meat.map(|meat| bread.sandwich(&meat)))
 }
 
@@ -88,14 +146,31 @@ pub fn jive1(options: &Options) -> Result<Method> {
 
 /// Their second estimator, which does not divide by 1 − h.
 pub fn jive2(options: &Options) -> Result<Method> {
-    Ok(method(options, |equation| {
-        let rows = equation.rows();
-        let leverages = equation.leverages(equation.instruments())?;
-        let instruments = Matrix::from_fn(rows.len(), equation.regressors(), |i, r| {
-            rows.fitted(r)[i] - leverages[i] * rows.variable(r)[i]
-        });
-        Ok(Instrumentation::new(equation, instruments))
-    }))
+    let uses_leverage = matches!(options.convention.covariance, Covariance::Hc(2..));
+    Ok(
+        method(options, jive2_instruments).objecting(move |model, _| {
+            (uses_leverage && model.absorbs()).then(|| {
+                "with absorbed effects it has no HC2 or HC3; give it `hc1`, or use `jive1`".into()
+            })
+        }),
+    )
+}
+
+fn jive2_instruments(equation: EquationSample) -> Result<Instrumentation, Failure> {
+    let rows = equation.rows();
+    let leverages = equation.leverages(equation.instruments())?;
+    let instruments = Matrix::from_fn(rows.len(), equation.regressors(), |i, r| {
+        rows.fitted(r)[i] - leverages[i] * rows.variable(r)[i]
+    });
+    let Some(effects) = &equation.sample().effects else {
+        return Ok(Instrumentation::as_they_are(equation, instruments));
+    };
+    let tilted = TiltedDummies::new(&effects.dummies, &below_one(leverages)?);
+    let instruments = tilted.instruments(&instruments);
+    Ok(Instrumentation {
+        tilted: Some(tilted),
+        ..Instrumentation::as_they_are(equation, instruments)
+    })
 }
 
 /// Ackerberg and Devereux (2009): JIVE1 after the exogenous regressors are partialled out.
@@ -120,33 +195,51 @@ pub fn ujive(options: &Options) -> Result<Method> {
     Ok(method(options, ujive_as_published).cautioning(ujive_origin))
 }
 
-fn ujive_partialled(equation: EquationSample) -> Result<Instrumentation, Failure> {
+fn ujive_instruments(equation: EquationSample) -> Result<Matrix, Failure> {
     let rows = equation.rows();
     let of_all = below_one(equation.leverages(equation.instruments())?)?;
     let of_exogenous = equation.leverages(equation.included)?;
-    let instruments = beside_exogenous(equation, |i, r| {
+    Ok(beside_exogenous(equation, |i, r| {
         let own = rows.variable(r)[i];
         // V is orthogonal to W, so its fit on W is zero.
         leave_out(rows.fitted(r)[i], own, of_all[i]) - leave_out(0.0, own, of_exogenous[i])
-    });
-    Ok(Instrumentation::new(equation, instruments))
+    }))
+}
+
+fn ujive_partialled(equation: EquationSample) -> Result<Instrumentation, Failure> {
+    Ok(Instrumentation::new(equation, ujive_instruments(equation)?))
 }
 
 fn ujive_as_published(equation: EquationSample) -> Result<Instrumentation, Failure> {
-    let Instrumentation {
-        instruments,
-        conditions,
-    } = ujive_partialled(equation)?;
+    let mut found = Instrumentation::as_they_are(equation, ujive_instruments(equation)?);
     let factor = &equation.coordinates().factor;
+    let endogenous = equation.included..equation.regressors();
     // In the data's units, the conditions of the endogenous regressors leave W out.
-    let mut in_units = conditions * factor;
+    let mut in_units = &found.conditions * factor;
     for j in 0..equation.included {
-        in_units.col_mut(j)[equation.included..equation.regressors()].fill(0.0);
+        in_units.col_mut(j)[endogenous.clone()].fill(0.0);
     }
-    Ok(Instrumentation {
-        instruments,
-        conditions: divide_by_upper(in_units, factor),
-    })
+    // And they take Y and y with the effects that were swept out of them.
+    if equation.sample().effects.is_some() {
+        for j in equation.included..=equation.regressors() {
+            let part = absorbed_part(equation, j);
+            for i in endogenous.clone() {
+                in_units[(i, j)] += dot(found.instruments.col(i), &part);
+            }
+        }
+    }
+    found.conditions = divide_by_upper(in_units, factor);
+    Ok(found)
+}
+
+/// What absorbed effects took out of column `j` of [X1 Y y].
+fn absorbed_part(equation: EquationSample, j: usize) -> Matrix {
+    let sample = equation.sample();
+    let mut part = Matrix::zeros(sample.n, 1);
+    for &(column, weight) in &equation.stated.layout.variables[j] {
+        part.add_scaled(weight, &sample.absorbed_part(column));
+    }
+    part
 }
 
 /// Says so where the part f = Wg of the outcome adds much noise that UJIVE's standard error omits.
@@ -163,9 +256,14 @@ fn ujive_origin(group: &EquationGroup) -> Option<String> {
     let point = kclass::solve(equation, 1.0).ok()?.point;
     let residuals = rows.residuals(&point);
     let in_units = lu::invert(factor)?.matrix * &point;
-    let exogenous_part =
+    let mut exogenous_part =
         rows.combine_instruments(&(factor.corner(included) * in_units.block(0..included, 0..1)));
-    let instruments = ujive_partialled(equation).ok()?.instruments;
+    if equation.sample().effects.is_some() {
+        for j in included..=equation.regressors() {
+            exogenous_part.add_scaled(-in_units[j], &absorbed_part(equation, j));
+        }
+    }
+    let instruments = ujive_instruments(equation).ok()?;
     let through_instrument =
         transposed_leave_out(equation, equation.instruments(), &exogenous_part)?
             - transposed_leave_out(equation, included, &exogenous_part)?;
@@ -197,7 +295,9 @@ fn transposed_leave_out(equation: EquationSample, count: usize, values: &[f64]) 
     let projected = rows.combine_instruments(&Matrix::vector(count, |j| {
         dot(rows.instrument(j), &inflated)
     }));
-    Some(projected - inflated.times_each(&leverages))
+    let mut swept = inflated.clone();
+    equation.sample().sweep(&mut swept);
+    Some(projected + (&inflated - swept) - inflated.times_each(&leverages))
 }
 
 fn leave_out(fitted: f64, own: f64, leverage: f64) -> f64 {

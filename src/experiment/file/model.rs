@@ -4,7 +4,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::design::{EquationErrorKeys, LawKeys};
-use super::values::{List, Named, Number, Optional, OrTable};
+use super::values::{List, Named, Number, Optional, OrList, OrTable};
 
 #[derive(Clone, Debug, Default, Deserialize, JsonSchema, Serialize)]
 pub struct ModelKeys {
@@ -24,6 +24,8 @@ pub struct ModelKeys {
     pub time: Optional<String>,
     /// What the rows are weighted by; analytic weights unless a kind is given.
     pub weights: Optional<OrTable<String, WeightKeys>>,
+    /// Fixed effects that are swept out of every equation, such as county or state:year.
+    pub absorb: Optional<OrList<String, String>>,
     /// Exact linear equations.
     pub identities: Optional<List<String>>,
     /// Endogenous variables that are on no left side.

@@ -42,6 +42,7 @@ fn method(options: &Options) -> Method {
         method = method.corrected(Correction::Added("Newey and Windmeijer"));
     }
     method
+        .feeling_dummies(true)
         .searching(Searched::Cue)
         .finite_moments(FiniteMoments::NoneIfOveridentified)
 }

@@ -58,6 +58,7 @@ fn method(options: &Options, carrier: Carrier) -> Result<Method> {
         conditions.estimate_at(search(&conditions, carrier, effort)?.point)
     });
     Ok(method
+        .feeling_dummies(true)
         .searching(Searched::EmpiricalLikelihood)
         .finite_moments(FiniteMoments::NoneIfOveridentified))
 }

@@ -36,6 +36,7 @@ pub fn one_step(options: &Options) -> Result<Method> {
     let convention = options.robust_convention();
     let weight = fixed_weight(options, WEIGHT)?.unwrap_or(FixedWeight::Identity);
     let to_check = weight.clone();
+    let is_two_stage = matches!(weight, FixedWeight::TwoStage);
     let method = Method::new(convention, move |group| {
         match Conditions::new(group, convention, false, Evaluations::Once) {
             Ok(conditions) => conditions.one_step_estimate(&weight),
@@ -52,6 +53,7 @@ pub fn one_step(options: &Options) -> Result<Method> {
         }
     });
     Ok(method
+        .feeling_dummies(!is_two_stage)
         .finite_moments(FiniteMoments::Overidentification)
         .objecting(move |model, equations| wrong_size(&to_check, model, equations)))
 }
@@ -93,6 +95,9 @@ fn efficient(options: &Options, update: Update) -> Result<Method> {
     };
     let first = fixed_weight(options, FIRST_STEP)?.unwrap_or(FixedWeight::TwoStage);
     let to_check = first.clone();
+    let is_plain = update == Update::Once
+        && errors == StandardErrors::OfTheWeight
+        && matches!(first, FixedWeight::TwoStage);
     let evaluations = if update == Update::Once {
         Evaluations::Once
     } else {
@@ -106,6 +111,7 @@ fn efficient(options: &Options, update: Update) -> Result<Method> {
         method = method.corrected(Correction::Added("Windmeijer"));
     }
     Ok(method
+        .feeling_dummies(!is_plain)
         .finite_moments(FiniteMoments::Overidentification)
         .objecting(move |model, equations| wrong_size(&to_check, model, equations)))
 }

@@ -1,0 +1,222 @@
+//! The dummies of some effects, which are never built, and regressions on them.
+//!
+//! D1 are those of the effect with the most levels. Taking out their means is M1. The rest, D2, are
+//! then fitted by conjugate gradients on M1 D2 (Hestenes and Stiefel 1952). Where D2 has few
+//! levels, the factor of D2'M1 D2 makes the first step exact.
+
+use std::sync::OnceLock;
+
+use super::levels::Levels;
+use super::reduced::ReducedProducts;
+use crate::limits;
+use crate::numeric::{Matrix, dot, kernels, norm};
+
+/// A regression ends when the dummies explain less than this share of the column's length.
+const CONVERGED: f64 = 1e-13;
+const MOST_ITERATIONS: usize = 20_000;
+/// After so many iterations the factor is made after all, if it can be.
+const PATIENCE: usize = 100;
+/// The factor is made at once if it takes no more operations for each row than this, which is the
+/// cost of some dozens of iterations.
+const AFFORDABLE: usize = 400;
+
+/// Means that take all but this share of a column's length leave rounding errors with means of
+/// their own, and are taken out again.
+const CANCELLED: f64 = 1e-3;
+/// A column lies in the dummies' span if it keeps less than the first share of its length, or less
+/// than the second of what M1 left. Those are the errors of rounding and of convergence.
+const ROUNDING: f64 = 1e-13;
+const UNCONVERGED: f64 = 1e-9;
+
+#[derive(Clone)]
+pub struct Dummies {
+    pub(super) first: Levels,
+    pub(super) others: Vec<Levels>,
+    /// What a dummy has in place of 1, in each row.
+    pub(super) roots: Matrix,
+    /// The squared length of each dummy of D1, and of D2.
+    pub(super) first_totals: Vec<f64>,
+    pub(super) other_totals: Vec<f64>,
+    pub(super) is_direct: bool,
+    reduced: OnceLock<Option<ReducedProducts>>,
+}
+
+/// The effects that add something to the others by their nesting alone, the largest first.
+pub(super) fn finest(effects: &[Levels]) -> Vec<Levels> {
+    let mut by_size = effects.to_vec();
+    by_size.sort_by_key(|levels| std::cmp::Reverse(levels.count));
+    let mut finest: Vec<Levels> = Vec::new();
+    for levels in by_size {
+        if !finest
+            .iter()
+            .any(|finer| finer.is_nested_in(|row| levels.of(row)))
+        {
+            finest.push(levels);
+        }
+    }
+    finest
+}
+
+impl Dummies {
+    pub(super) fn new(effects: &[Levels], roots: Matrix) -> Self {
+        let mut others = finest(effects);
+        let first = others.remove(0);
+        let totals = |levels: &Levels| {
+            let mut totals = vec![0.0; levels.count];
+            levels.add_up(roots.iter().map(|root| root * root), &mut totals);
+            totals
+        };
+        let other_totals: Vec<f64> = others.iter().flat_map(totals).collect();
+        let operations = ReducedProducts::operations(&first, others.len(), other_totals.len());
+        Self {
+            first_totals: totals(&first),
+            is_direct: other_totals.len() <= limits::EXACT_LEVELS
+                && operations <= (AFFORDABLE * first.rows()) as f64,
+            other_totals,
+            first,
+            others,
+            roots,
+            reduced: OnceLock::new(),
+        }
+    }
+
+    /// The dummies with each row multiplied by a positive factor.
+    pub fn times(&self, factors: &[f64]) -> Self {
+        let effects = [std::slice::from_ref(&self.first), &self.others].concat();
+        Self::new(&effects, self.roots.clone().times_each(factors))
+    }
+
+    /// `None` if D2 has too many levels.
+    pub(super) fn reduced(&self) -> Option<&ReducedProducts> {
+        let make = || {
+            (self.other_totals.len() <= limits::EXACT_LEVELS).then(|| ReducedProducts::new(self))
+        };
+        self.reduced.get_or_init(make).as_ref()
+    }
+
+    /// The columns of D2 that are not zero in a row.
+    pub(super) fn others_in(&self, row: usize) -> impl Iterator<Item = usize> {
+        let mut end = 0;
+        self.others.iter().map(move |levels| {
+            end += levels.count;
+            end - levels.count + levels.of(row)
+        })
+    }
+
+    /// Replaces a column by its residuals. They are exactly zero if the dummies span it, and NaN if
+    /// the regression does not converge.
+    pub fn sweep(&self, x: &mut [f64]) {
+        let stated = norm(x);
+        self.demean(x);
+        let demeaned = norm(x);
+        if demeaned < CANCELLED * stated {
+            self.demean(x);
+        }
+        if !self.others.is_empty() && demeaned > ROUNDING * stated {
+            self.take_out_others(x, CONVERGED * demeaned);
+        }
+        if norm(x) <= f64::max(ROUNDING * stated, UNCONVERGED * demeaned) && stated.is_finite() {
+            x.fill(0.0);
+        }
+    }
+
+    /// M1 x.
+    fn demean(&self, x: &mut [f64]) {
+        let mut means = Matrix::zeros(self.first.count, 1);
+        self.first.add_up(
+            x.iter()
+                .zip(self.roots.iter())
+                .map(|(value, root)| value * root),
+            &mut means,
+        );
+        kernels::update(&mut means, &self.first_totals, |sum, total| sum / total);
+        for ((value, root), &level) in x
+            .iter_mut()
+            .zip(self.roots.iter())
+            .zip(self.first.of_rows.iter())
+        {
+            *value -= root * means[level as usize];
+        }
+    }
+
+    /// Takes M1 D2 out of a column that is orthogonal to D1, until it explains a length below
+    /// `tolerance`.
+    fn take_out_others(&self, x: &mut [f64], tolerance: f64) {
+        let mut direction = Matrix::zeros(self.other_totals.len(), 1);
+        let mut fit = Matrix::scratch(x.len(), 1);
+        let mut previous = f64::INFINITY;
+        for iteration in 0..MOST_ITERATIONS {
+            let reduced = if self.is_direct || iteration >= PATIENCE {
+                self.reduced()
+            } else {
+                None
+            };
+            let gradient = self.others_times(x);
+            let step = match reduced {
+                Some(reduced) => reduced.solve(&gradient),
+                None => Matrix::vector(gradient.len(), |level| {
+                    gradient[level] / self.other_totals[level]
+                }),
+            };
+            let explained = dot(&gradient, &step);
+            if explained.is_nan() || explained <= tolerance * tolerance {
+                return;
+            }
+            let carried = if reduced.is_some() {
+                0.0
+            } else {
+                explained / previous
+            };
+            direction = step + carried * direction;
+            previous = explained;
+            self.combine_others(&direction, &mut fit);
+            self.demean(&mut fit);
+            let length = dot(&fit, x) / fit.norm_squared();
+            kernels::update(x, &fit, |value, fit| value - length * fit);
+        }
+        x.fill(f64::NAN);
+    }
+
+    /// D2'x.
+    fn others_times(&self, x: &[f64]) -> Matrix {
+        let mut sums = Matrix::zeros(self.other_totals.len(), 1);
+        let mut start = 0;
+        for levels in &self.others {
+            let products = x
+                .iter()
+                .zip(self.roots.iter())
+                .map(|(value, root)| value * root);
+            levels.add_up(products, &mut sums.col_mut(0)[start..]);
+            start += levels.count;
+        }
+        sums
+    }
+
+    /// D2 times some coefficients.
+    fn combine_others(&self, mut coefficients: &[f64], out: &mut [f64]) {
+        out.fill(0.0);
+        for levels in &self.others {
+            for ((sum, root), &level) in out
+                .iter_mut()
+                .zip(self.roots.iter())
+                .zip(levels.of_rows.iter())
+            {
+                *sum += root * coefficients[level as usize];
+            }
+            coefficients = &coefficients[levels.count..];
+        }
+    }
+
+    /// The diagonal of the projection on the dummies; `None` if D2 has too many levels.
+    pub(super) fn leverages(&self) -> Option<Matrix> {
+        let mut leverages = if self.others.is_empty() {
+            Matrix::zeros(self.first.rows(), 1)
+        } else {
+            self.reduced()?.leverages(self)
+        };
+        for (row, leverage) in leverages.iter_mut().enumerate() {
+            *leverage += self.roots[row].powi(2) / self.first_totals[self.first.of(row)];
+        }
+        Some(leverages)
+    }
+}

@@ -1,0 +1,160 @@
+//! C = D2'M1 D2, in the notation of [`super::dummies`], and what its factor gives exactly.
+
+use super::dummies::Dummies;
+use super::levels::Levels;
+use crate::numeric::{Cholesky, Matrix, dot};
+
+/// A dummy that keeps less than this share of its squared length, given those before it, adds only
+/// rounding.
+const DEPENDENT: f64 = 1e-9;
+
+#[derive(Clone)]
+pub struct ReducedProducts {
+    /// The columns of D2 that add something to those before them, and the factor of their part of C.
+    kept: Vec<usize>,
+    factor: Cholesky,
+}
+
+/// A level of D1 with its rows.
+struct Block<'a> {
+    rows: &'a [usize],
+    total: f64,
+    /// The columns of D2 that are not zero in it, each with its mean there.
+    means: &'a [(usize, f64)],
+}
+
+fn for_each_block(dummies: &Dummies, mut visit: impl FnMut(Block)) {
+    let first = &dummies.first;
+    let mut sums = vec![0.0; dummies.other_totals.len()];
+    let mut means = Vec::new();
+    for rows in first
+        .sorted_rows()
+        .chunk_by(|&a, &b| first.of(a) == first.of(b))
+    {
+        let total = dummies.first_totals[first.of(rows[0])];
+        means.clear();
+        for &row in rows {
+            for column in dummies.others_in(row) {
+                if sums[column] == 0.0 {
+                    means.push((column, 0.0));
+                }
+                sums[column] += dummies.roots[row].powi(2);
+            }
+        }
+        for (column, mean) in &mut means {
+            *mean = std::mem::take(&mut sums[*column]) / total;
+        }
+        visit(Block {
+            rows,
+            total,
+            means: &means,
+        });
+    }
+}
+
+impl ReducedProducts {
+    /// At most what it takes to make C and to factor it, for so many `others` with so many `levels`.
+    pub fn operations(first: &Levels, others: usize, levels: usize) -> f64 {
+        let mut sizes = vec![0.0; first.count];
+        first.add_up(std::iter::repeat(others as f64), &mut sizes);
+        let to_make: f64 = sizes
+            .iter()
+            .map(|size| size.min(levels as f64).powi(2))
+            .sum();
+        to_make + (levels as f64).powi(3) / 6.0
+    }
+
+    pub fn new(dummies: &Dummies) -> Self {
+        let totals = &dummies.other_totals;
+        let mut products = Matrix::zeros(totals.len(), totals.len());
+        for_each_block(dummies, |block| {
+            for &row in block.rows {
+                for a in dummies.others_in(row) {
+                    for b in dummies.others_in(row) {
+                        products[(b, a)] += dummies.roots[row].powi(2);
+                    }
+                }
+            }
+            for &(a, mean_a) in block.means {
+                for &(b, mean_b) in block.means {
+                    products[(b, a)] -= block.total * mean_a * mean_b;
+                }
+            }
+        });
+        // The largest dummies come last, and so are the dependent ones, whose pivots then hold the
+        // least rounding for their size.
+        let mut order: Vec<usize> = (0..totals.len()).collect();
+        order.sort_by(|&a, &b| totals[a].total_cmp(&totals[b]));
+        let mut upper = Matrix::zeros(totals.len(), totals.len());
+        let mut kept: Vec<usize> = Vec::new();
+        for column in order {
+            let rank = kept.len();
+            let (own, earlier) = upper.isolate(rank);
+            for (i, &other) in kept.iter().enumerate() {
+                own[i] =
+                    (products[(other, column)] - dot(&earlier(i)[..i], &own[..i])) / earlier(i)[i];
+            }
+            let rest = products[(column, column)] - dot(&own[..rank], &own[..rank]);
+            if rest > DEPENDENT * totals[column] {
+                own[rank] = rest.sqrt();
+                kept.push(column);
+            }
+        }
+        Self {
+            factor: Cholesky::from_upper(&upper.corner(kept.len())),
+            kept,
+        }
+    }
+
+    pub fn rank(&self) -> usize {
+        self.kept.len()
+    }
+
+    /// C⁻ b.
+    pub fn solve(&self, right: &[f64]) -> Matrix {
+        let of_kept = self
+            .factor
+            .solve(Matrix::vector(self.rank(), |i| right[self.kept[i]]));
+        let mut solution = Matrix::zeros(right.len(), 1);
+        for (&column, value) in self.kept.iter().zip(of_kept.iter()) {
+            solution[column] = *value;
+        }
+        solution
+    }
+
+    /// The diagonal of the projection on M1 D2. That is w (d − m)'C⁻(d − m) for a row with the weight
+    /// w and the dummies d, whose means in its level of D1 are m.
+    pub fn leverages(&self, dummies: &Dummies) -> Matrix {
+        let size = dummies.other_totals.len();
+        let of_kept = self.factor.inverse();
+        let mut inverse = Matrix::zeros(size, size);
+        for (j, &b) in self.kept.iter().enumerate() {
+            for (i, &a) in self.kept.iter().enumerate() {
+                inverse[(a, b)] = of_kept[(i, j)];
+            }
+        }
+        let mut leverages = Matrix::scratch(dummies.first.rows(), 1);
+        // C⁻m, in the columns that a block has.
+        let mut solved = vec![0.0; size];
+        for_each_block(dummies, |block| {
+            let mut of_means = 0.0;
+            for &(a, mean_a) in block.means {
+                solved[a] = block
+                    .means
+                    .iter()
+                    .map(|&(b, mean_b)| inverse[(b, a)] * mean_b)
+                    .sum();
+                of_means += mean_a * solved[a];
+            }
+            for &row in block.rows {
+                let mut form = of_means;
+                for a in dummies.others_in(row) {
+                    form += dummies.others_in(row).map(|b| inverse[(b, a)]).sum::<f64>()
+                        - 2.0 * solved[a];
+                }
+                leverages[row] = dummies.roots[row].powi(2) * form;
+            }
+        });
+        leverages
+    }
+}
