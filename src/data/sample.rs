@@ -99,6 +99,19 @@ impl Sample {
         self.effects = Some(Effects::new(levels, roots, &self.clusters));
     }
 
+    /// Makes the model's column `j` from the stated one.
+    pub fn transform_column(&mut self, j: usize) {
+        let (out, column) = self.store.isolate(self.slots[j]);
+        let out = &mut out[self.first..];
+        out.copy_from_slice(&column(self.stated[j])[self.first..]);
+        transform(&self.weights, &self.effects, j, out);
+    }
+
+    /// Weights another column, and takes any effects out of it.
+    pub fn transform_other(&self, column: &mut [f64]) {
+        transform(&self.weights, &self.effects, usize::MAX, column);
+    }
+
     /// Takes any effects out of a column that is weighted already.
     #[inline]
     pub fn sweep(&self, column: &mut [f64]) {

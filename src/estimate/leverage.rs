@@ -145,7 +145,11 @@ impl Trimmed {
             .model
             .with_dependences(vec![Dependences::default(); factored.model.equations.len()]);
         let rest = FactoredSample::of_data(&stated, factored.sample.without(&removed));
-        let model = stated.with_dependences(dependences::find(&rest, Droppable::Any)?);
+        let model = match dependences::find(&rest, Droppable::Any) {
+            Some(found) => stated.with_dependences(found),
+            // The rows took only absorbed levels with them.
+            None => stated.clone(),
+        };
         // An equation that loses an instrumented term with those rows would be another equation.
         let instrumented =
             |model: &Model, j: usize| model.equations[j].layout.endogenous_terms().len();

@@ -157,12 +157,7 @@ impl Experiment {
         for key in [&file.model.subset, &file.model.unit, &file.model.time] {
             key.forbid("a simulation, but only to a model on data")?;
         }
-        file.model
-            .weights
-            .forbid("a simulation, but only to a model on data")?;
-        file.model
-            .absorb
-            .forbid("a simulation, but only to a model on data")?;
+
         let mut exogenous = variables::exogenous(file, &self.specification, point, scope)?;
         let errors = disturbances::errors(file, point, scope, &mut exogenous)?;
         let data = self.usable_data(model, &exogenous, &errors)?;

@@ -6,7 +6,7 @@ use super::definition::Experiment;
 use super::file::OriginName;
 use super::residuals;
 use super::selection::usage;
-use super::variables::{declared, is_cluster, origin_name};
+use super::variables::{declared, is_label, origin_name};
 use crate::data::{DataTable, Usage, Wanted};
 use crate::error::{Error, Result};
 use crate::model::Model;
@@ -58,7 +58,7 @@ impl Experiment {
             .filter(|mention| mention.variable.name == name)
             .map(usage)
             .max();
-        let otherwise = if is_cluster(name, &self.file, &self.specification) {
+        let otherwise = if is_label(name, &self.file, &self.specification) {
             Usage::Labels
         } else {
             Usage::Numbers

@@ -51,15 +51,18 @@ pub fn origin_name(keys: &ExogenousKeys) -> Option<OriginName> {
     }
 }
 
-/// Whether a covariance or the errors are clustered by this variable.
-pub fn is_cluster(name: &str, file: &ModelFile, specification: &Specification) -> bool {
+/// Whether a covariance or the errors are clustered by this variable, or an absorbed effect has it.
+pub fn is_label(name: &str, file: &ModelFile, specification: &Specification) -> bool {
     let of_errors = file
         .design
         .errors
         .value()
         .and_then(|errors| errors.cluster.value());
     of_errors.is_some_and(|by| by == name)
-        || specification.clusters.iter().any(|by| by.value == name)
+        || specification
+            .label_names()
+            .iter()
+            .any(|(label, _)| *label == name)
 }
 
 /// What the names in the formulas stand for in a simulation.
@@ -223,7 +226,7 @@ pub fn exogenous(
                 &variable,
                 names.len(),
                 point,
-                !is_in_formulas && is_cluster(name, file, specification),
+                !is_in_formulas && is_label(name, file, specification),
             )?
         };
         exogenous.push(Exogenous {

@@ -10,6 +10,7 @@ mod grouping;
 mod pilot;
 mod population;
 mod probe;
+mod row_keys;
 mod simulator;
 mod strength;
 mod system;

@@ -50,7 +50,7 @@ impl Pilots {
         } else {
             Some(solution)
         };
-        let exact = if solution.is_none() {
+        let exact = if solution.is_none() && !simulator.model.is_transformed() {
             exact_atoms(&simulator.model, design, &simulator.system)
         } else {
             None
@@ -123,6 +123,10 @@ pub(super) fn trial(simulator: &Simulator, solution: &SolvedSystem) -> Result<Op
     Ok(source.population(&sums))
 }
 
+fn pilot_key(sample: usize) -> Key {
+    Key::new(0, PILOT_STREAM).child(sample as u64)
+}
+
 /// Totals over samples.
 #[derive(Clone)]
 struct Sums {
@@ -177,7 +181,8 @@ impl<'a> PilotSampler<'a> {
         let redrawn = (1..variables.width)
             .filter(|&slot| !variables.is_constant(slot))
             .count();
-        let is_random = solution.is_some() || redrawn > system.solved.len();
+        let is_random =
+            solution.is_some() || simulator.model.is_transformed() || redrawn > system.solved.len();
         let wanted = if solution.is_some() {
             SYSTEM_PILOT_ROWS
         } else {
@@ -213,11 +218,12 @@ impl<'a> PilotSampler<'a> {
         let Simulator {
             variables, design, ..
         } = self.simulator;
-        let key = Key::new(0, PILOT_STREAM).child(sample as u64);
+        let key = pilot_key(sample);
         match self.solution {
-            Some(solution) => self
-                .simulator
-                .fill(store, key, solution, &mut Innovations::Rows)?,
+            Some(solution) => {
+                self.simulator
+                    .fill(store, key, solution, &mut Innovations::Rows)?;
+            }
             None => {
                 variables.fill_random(design, store, key.child(EXOGENOUS), &mut Innovations::Rows)
             }
@@ -236,6 +242,9 @@ impl<'a> PilotSampler<'a> {
     }
 
     fn add(&self, sums: &mut Sums, samples: Range<usize>) -> Result<()> {
+        if self.simulator.model.is_transformed() {
+            return self.add_transformed(sums, samples);
+        }
         let Simulator {
             variables,
             system,
@@ -261,6 +270,40 @@ impl<'a> PilotSampler<'a> {
             kernels::add_gram(&mut sums.products, |atom| shifted.col(atom));
             let errors = shocks.mean_covariance(design, &store, self.rows.clone())?;
             sums.errors = &sums.errors + 1.0 / self.usual as f64 * &errors;
+            sums.samples += 1;
+        }
+        Ok(())
+    }
+
+    /// The same of the columns as estimators read them. What weights and effects do to the errors is
+    /// found by drawing those too.
+    fn add_transformed(&self, sums: &mut Sums, samples: Range<usize>) -> Result<()> {
+        let Simulator {
+            system, solution, ..
+        } = self.simulator;
+        let mut sample = self.simulator.blank_rows()?;
+        let mut shifted = Matrix::zeros(sample.n, self.origins.len());
+        for number in samples {
+            let drawn = self.simulator.fill_sample(
+                &mut sample,
+                pilot_key(number),
+                self.solution.unwrap_or(solution),
+            )?;
+            shifted.col_mut(0).copy_from_slice(sample.column(0));
+            for atom in (1..self.origins.len()).filter(|atom| !system.solved.contains(atom)) {
+                let values = &sample.store.col(system.atoms[atom])[sample.first..];
+                kernels::update(shifted.col_mut(atom), values, |_, value| {
+                    value - self.origins[atom]
+                });
+                sample.transform_other(shifted.col_mut(atom));
+            }
+            kernels::add_gram(&mut sums.products, |atom| shifted.col(atom));
+            let mut errors = drawn.block(self.rows.clone(), 0..drawn.cols());
+            for j in 0..errors.cols() {
+                sample.transform_other(errors.col_mut(j));
+            }
+            let divisor = self.usual * (sample.n - sample.absorbed());
+            sums.errors += &(1.0 / divisor as f64 * errors.gram());
             sums.samples += 1;
         }
         Ok(())

@@ -42,13 +42,8 @@ impl Simulator {
         for probe in 0..PROBED_ROWS.div_ceil(self.design.n.value).max(FEWEST_PROBES) {
             let key = Key::new(0, PROBE_STREAM).child(probe as u64);
 
-            self.fill(
-                &mut factored.sample.store,
-                key,
-                &self.solution,
-                &mut self.innovations(),
-            )
-            .ok()?;
+            self.fill_sample(&mut factored.sample, key, &self.solution)
+                .ok()?;
             factored.refresh();
             let mut found = dependences::find(&factored, Droppable::Generated)?;
             for (j, own) in found.iter_mut().enumerate() {

@@ -6,9 +6,10 @@ use super::design::{Design, Sampler};
 use super::errors::Shocks;
 use super::exogenous::{Innovations, Variables};
 use super::population::Pilot;
+use super::row_keys::{RowKeys, Stage};
 use super::system::{SolvedSystem, System};
 use super::wishart::{self, Wishart};
-use crate::data::{Groups, Sample};
+use crate::data::Sample;
 use crate::error::{Error, Result};
 use crate::estimate::FactoredSample;
 use crate::limits;
@@ -28,8 +29,7 @@ pub struct Simulator {
     pub accuracy: Accuracy,
     /// The solved system; that of the first replication if coefficients are random.
     pub(super) solution: SolvedSystem,
-    /// The store's column for each variable that covariances cluster by.
-    clusters: Vec<usize>,
+    row_keys: RowKeys,
     /// The variables that a sample has, as users see it.
     pub shown: Vec<ShownVariable>,
 }
@@ -50,6 +50,7 @@ impl Simulator {
     /// The design at its stated coefficients, which [`Self::with_strengths`] has yet to scale.
     pub fn new(model: Arc<Model>, design: Design) -> Result<Self> {
         let mut variables = Variables::new(&model, &design)?;
+        let mut row_keys = RowKeys::new(&model, &mut variables)?;
         let system = System::new(&model, &design, &mut variables)?;
         let by_rows = design.sampler == Sampler::Rows || variables.has_constants();
         if by_rows && variables.rows.saturating_mul(variables.width) > limits::SAMPLE_VALUES {
@@ -75,11 +76,7 @@ impl Simulator {
                 .at(&design.sampler_span)
             })?);
         }
-        let clusters = model
-            .clusters
-            .iter()
-            .map(|name| variables.slot(name))
-            .collect::<Result<_>>()?;
+        row_keys.find_clusters(&model, &variables)?;
         let solution = system.solve(
             &model,
             design
@@ -110,9 +107,12 @@ impl Simulator {
             pilot: None,
             accuracy: Accuracy::default(),
             solution,
-            clusters,
+            row_keys,
             shown,
         };
+        if simulator.model.weights.is_some() {
+            simulator.blank_rows()?;
+        }
         simulator.settle_dependences();
         Ok(simulator)
     }
@@ -146,25 +146,33 @@ impl Simulator {
 
     /// A sample to draw into, which already holds whatever is the same in every replication.
     pub fn blank_sample(&self) -> Sample {
-        let store = match &self.wishart {
-            Some(wishart) => wishart.template.clone(),
-            None => self.variables.constant_store(&self.design),
-        };
-        let mut clusters = vec![Groups::default(); self.clusters.len()];
-        for (groups, &slot) in clusters.iter_mut().zip(&self.clusters) {
-            if self.variables.is_constant(slot) && self.wishart.is_none() {
-                groups.assign(&store.col(slot)[self.variables.first..]);
-            }
+        match &self.wishart {
+            Some(wishart) => Sample {
+                compressed: true,
+                ..self.sample_in(wishart.template.clone())
+            },
+            // Only a weight can be at fault, and the constant ones were checked.
+            None => self.blank_rows().unwrap_or_else(|_| Sample::empty()),
         }
-        Sample {
+    }
+
+    /// The same in rows, whatever the sampler.
+    pub(super) fn blank_rows(&self) -> Result<Sample> {
+        let mut sample = self.sample_in(self.variables.constant_store(&self.design));
+        self.row_keys
+            .apply(&mut sample, &self.variables, Stage::Constant)?;
+        Ok(sample)
+    }
+
+    fn sample_in(&self, store: Matrix) -> Sample {
+        let mut sample = Sample {
             first: self.variables.first,
-            slots: self.system.columns.clone(),
             n: self.design.n.value,
-            compressed: self.wishart.is_some(),
-            clusters,
             key: Key::new(self.design.seed, 0),
             ..Sample::of_columns(store)
-        }
+        };
+        self.row_keys.lay_out(&mut sample, &self.system.columns);
+        sample
     }
 
     /// Draws a replication, counted from 1, and returns its true coefficients if they are random.
@@ -179,17 +187,7 @@ impl Simulator {
         if self.design.truth.is_random() {
             random = Some(self.calibrated(self.design.truth.draw(key.child(COEFFICIENTS)))?);
         }
-        self.fill(
-            &mut sample.store,
-            key,
-            random.as_ref().unwrap_or(&self.solution),
-            &mut self.innovations(),
-        )?;
-        for (groups, &slot) in sample.clusters.iter_mut().zip(&self.clusters) {
-            if !self.variables.is_constant(slot) && self.wishart.is_none() {
-                groups.assign(&sample.store.col(slot)[sample.first..]);
-            }
-        }
+        self.fill_sample(sample, key, random.as_ref().unwrap_or(&self.solution))?;
         sample.key = key.child(METHODS);
         Ok(random.map(|solution| solution.values.coefficients))
     }
@@ -202,10 +200,20 @@ impl Simulator {
         Ok(factored)
     }
 
-    pub(super) fn innovations(&self) -> Innovations {
-        self.wishart
-            .as_ref()
-            .map_or(Innovations::Rows, Wishart::innovations)
+    /// Draws all that a blank sample lacks, and gives the errors.
+    pub(super) fn fill_sample(
+        &self,
+        sample: &mut Sample,
+        key: Key,
+        solution: &SolvedSystem,
+    ) -> Result<Matrix> {
+        if let Some(wishart) = self.wishart.as_ref().filter(|_| sample.compressed) {
+            return self.fill(&mut sample.store, key, solution, &mut wishart.innovations());
+        }
+        let errors = self.fill(&mut sample.store, key, solution, &mut Innovations::Rows)?;
+        self.row_keys
+            .apply(sample, &self.variables, Stage::Redrawn)?;
+        Ok(errors)
     }
 
     pub(super) fn fill(
@@ -214,7 +222,7 @@ impl Simulator {
         key: Key,
         solution: &SolvedSystem,
         innovations: &mut Innovations,
-    ) -> Result<()> {
+    ) -> Result<Matrix> {
         self.variables
             .fill_random(&self.design, store, key.child(EXOGENOUS), innovations);
         let errors = self.shocks.draw(
@@ -226,7 +234,7 @@ impl Simulator {
         )?;
         self.system
             .fill(store, &errors, solution, self.variables.lead);
-        Ok(())
+        Ok(errors)
     }
 
     /// An atom that is not a finite number in some row of a sample; an exogenous one if there is

@@ -130,6 +130,12 @@ impl Simulator {
                 }
             }
         }
+        if model.absorbs() {
+            // Row 0 holds the means.
+            for j in 1..store.cols() {
+                store[(0, j)] = 0.0;
+            }
+        }
         Sample {
             n: self.design.n.value,
             compressed: true,

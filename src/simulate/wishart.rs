@@ -27,6 +27,9 @@ pub fn obstacle(model: &Model, design: &Design, variables: &Variables) -> Option
     if variables.first > 0 {
         return Some("it has lags or a burn-in".into());
     }
+    if model.is_transformed() {
+        return Some("it has weights or absorbed effects".into());
+    }
     let is_constant = |expr: &Expr| {
         variables.bind(expr).is_ok_and(|e| {
             e.leaves()

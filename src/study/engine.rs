@@ -17,7 +17,7 @@ use super::draws::draws;
 use super::outline::Study;
 use super::precision::{FIRST_ROUND, next_goal};
 use super::replicate::Worker;
-use super::summary::summarise;
+use super::summary::{GroupCounts, summarise};
 use super::trial::check_doubtful;
 use crate::error::{Error, Result};
 use crate::external::Suppliers;
@@ -241,7 +241,7 @@ impl<'a> Engine<'a> {
         let channels = Channels::new(&cell);
         if let Some(checkpoint) = self.checkpoint()
             && let Some(stored) = checkpoint.take_finished(index)
-            && let Some(finished) = brought_up_to_date(stored, &channels, &outline.clusters)
+            && let Some(finished) = brought_up_to_date(stored, &channels, &outline.counts)
         {
             self.observer.recover(outline.replications);
             return Ok(Some(finished));
@@ -259,7 +259,7 @@ impl<'a> Engine<'a> {
             if !self.extend(index, &channels, &mut blocks, 0..goal, keeps_draws)? {
                 return Ok(None);
             }
-            let rows = summarise(&channels, &blocks, goal, &outline.clusters);
+            let rows = summarise(&channels, &blocks, goal, &outline.counts);
             let next = next_goal(&rows, &self.study.precision, goal).min(most);
             if next <= goal {
                 break rows;
@@ -386,9 +386,9 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 fn brought_up_to_date(
     mut stored: CellResults,
     channels: &Channels,
-    clusters: &[usize],
+    counts: &GroupCounts,
 ) -> Option<CellResults> {
-    let expected = summarise(channels, &Blocks::default(), 0, clusters);
+    let expected = summarise(channels, &Blocks::default(), 0, counts);
     if stored.rows.len() != expected.len() {
         return None;
     }

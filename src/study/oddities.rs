@@ -1,6 +1,6 @@
 //! What is odd about a design, judging by its coefficients and by its first sample.
 
-use crate::error::{Result, counted, quoted_list};
+use crate::error::{Error, Result, counted, quoted_list};
 use crate::estimate::FactoredSample;
 use crate::experiment::cell::Cell;
 use crate::experiment::warnings::model_warnings;
@@ -18,6 +18,7 @@ const ROWS_PER_COLUMN: usize = 10;
 
 pub fn warnings(cell: &Cell, first: &FactoredSample) -> Result<Vec<String>> {
     let simulator = &cell.simulator;
+    check_degrees_of_freedom(first)?;
     let mut warnings = model_warnings(first.model);
     warnings.extend(cell.plan.notes.iter().cloned());
     warnings.extend(cell.plan.cautions(first));
@@ -44,6 +45,26 @@ pub fn warnings(cell: &Cell, first: &FactoredSample) -> Result<Vec<String>> {
         );
     }
     Ok(warnings)
+}
+
+fn check_degrees_of_freedom(first: &FactoredSample) -> Result<()> {
+    let sample = &first.sample;
+    let most = first
+        .model
+        .equations
+        .iter()
+        .map(|equation| equation.layout.regressors())
+        .max()
+        .unwrap_or(0);
+    match first.model.absorbed.first() {
+        Some(effect) if most + sample.absorbed() >= sample.n => Err(Error::new(format!(
+            "the absorbed effects have {} in only {}, which leaves too few for the coefficients",
+            counted(sample.absorbed(), "level"),
+            counted(sample.n, "observation")
+        ))
+        .at(&effect.span)),
+        _ => Ok(()),
+    }
 }
 
 fn instability(simulator: &Simulator) -> Option<String> {

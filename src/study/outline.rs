@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use super::brief::brief;
 use super::channels::Channels;
 use super::corrections::corrections;
-use super::summary::summarise;
+use super::summary::{GroupCounts, summarise};
 use super::{expect, oddities, twins};
 use crate::error::{Error, Result};
 use crate::experiment::Experiment;
@@ -39,8 +39,7 @@ pub struct Outline {
     /// Whether an estimator may give intervals of its own.
     pub has_own_intervals: bool,
     pub strengths: Vec<Strength>,
-    /// The number of clusters of each variable that covariances cluster by.
-    pub clusters: Vec<usize>,
+    pub counts: GroupCounts,
     signature: u64,
 }
 
@@ -225,7 +224,7 @@ impl Checker<'_> {
             .outline(&channels, &mut remarks)
             .map_err(|error| experiment.in_cell(error, &cell.point))?;
 
-        let rows = summarise(&channels, &Blocks::default(), 0, &outline.clusters);
+        let rows = summarise(&channels, &Blocks::default(), 0, &outline.counts);
         for expectation in experiment.expectations(&cell.point)? {
             if expect::row(&expectation, &rows)
                 .map_err(|error| experiment.quoting(error))?
@@ -271,12 +270,7 @@ impl Checker<'_> {
             strengths: cell
                 .simulator
                 .strengths(&self.experiment.pilots, self.effort.pilot_rows(cell))?,
-            clusters: first
-                .sample
-                .clusters
-                .iter()
-                .map(|groups| groups.count())
-                .collect(),
+            counts: GroupCounts::of(&first.sample),
             signature: twins::signature(self.experiment, cell),
         };
         remarks.warnings.extend(oddities::warnings(cell, &first)?);

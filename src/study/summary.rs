@@ -7,6 +7,7 @@ use rayon::prelude::*;
 
 use super::channels::{Channels, EstimateRow, TestRow, recorded};
 use super::recorded::Reason;
+use crate::data::{Groups, Sample};
 use crate::experiment::cell::Cell;
 use crate::experiment::columns::NO_STD_ERROR;
 use crate::measures::{self, Histogram, Measure, Outcomes, Values};
@@ -22,19 +23,34 @@ const ROUNDING: f64 = 1e-13;
 /// A custom method's reasons that a row lists. The rarer ones are counted together.
 const MOST_CUSTOM_REASONS: usize = 20;
 
-/// The rows of a cell from its first `count` replications. `clusters` counts those of each
-/// variable that covariances cluster by.
+/// What degrees of freedom depend on, as a cell's first replication has it.
+pub struct GroupCounts {
+    /// For each variable that covariances cluster by.
+    clusters: Vec<usize>,
+    absorbed: usize,
+}
+
+impl GroupCounts {
+    pub fn of(sample: &Sample) -> Self {
+        Self {
+            clusters: sample.clusters.iter().map(Groups::count).collect(),
+            absorbed: sample.absorbed(),
+        }
+    }
+}
+
+/// The rows of a cell from its first `count` replications.
 pub fn summarise(
     channels: &Channels,
     blocks: &Blocks,
     count: usize,
-    clusters: &[usize],
+    groups: &GroupCounts,
 ) -> Vec<Row> {
     let summary = Summary {
         cell: channels.cell,
         blocks,
         count,
-        clusters,
+        groups,
     };
     let estimates = channels.estimates.len();
     let rows = estimates + channels.tests.len();
@@ -57,7 +73,7 @@ struct Summary<'a> {
     cell: &'a Cell,
     blocks: &'a Blocks,
     count: usize,
-    clusters: &'a [usize],
+    groups: &'a GroupCounts,
 }
 
 type ReasonCounts = BTreeMap<Reason, usize>;
@@ -138,7 +154,11 @@ impl Summary<'_> {
             .layout
             .regressors();
         let convention = row.estimation.method.convention;
-        let df = convention.degrees_for(simulator.design.n.value, fitted, |by| self.clusters[by]);
+        let df = convention.degrees_for(
+            simulator.design.n.value,
+            fitted + self.groups.absorbed,
+            |by| self.groups.clusters[by],
+        );
         two_sided_critical(self.cell.plan.alpha(), df)
     }
 

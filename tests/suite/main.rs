@@ -39,6 +39,7 @@ mod submit;
 mod subset;
 mod textbook;
 mod theory;
+mod transformed;
 mod two_way;
 mod verdict;
 mod weights;

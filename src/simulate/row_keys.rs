@@ -1,0 +1,162 @@
+//! The variables that say how a sample's rows are clustered, weighted and absorbed.
+
+use super::exogenous::Variables;
+use crate::data::effects::Levels;
+use crate::data::{Groups, Sample, WeightKind, Weights};
+use crate::error::{Error, Result, Span};
+use crate::model::Model;
+
+const EXOGENOUS: &str =
+    "in a simulation, weights and absorbed effects are made from the variables of [exogenous]";
+
+/// Each is a column of the store.
+pub struct RowKeys {
+    clusters: Vec<usize>,
+    weights: Option<WeightColumn>,
+    effects: Vec<Vec<usize>>,
+    /// Where the model's columns go once they are transformed; none if they are not.
+    transformed: Vec<usize>,
+}
+
+struct WeightColumn {
+    slot: usize,
+    kind: WeightKind,
+    span: Span,
+}
+
+/// What is made once, or what each replication makes again.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Stage {
+    Constant,
+    Redrawn,
+}
+
+impl RowKeys {
+    /// Those of the weights and the effects, while there are only exogenous variables.
+    pub fn new(model: &Model, variables: &mut Variables) -> Result<Self> {
+        let mut weights = None;
+        if let Some(weighting) = &model.weights {
+            let span = weighting.by.span.clone();
+            if weighting.kind == WeightKind::Frequency {
+                let error = Error::new(
+                    "a simulation draws each observation by itself, so it has no frequency weights",
+                );
+                return Err(error
+                    .at(&span)
+                    .help("raise n, or use analytic weights for means of several observations"));
+            }
+            let slot = variables
+                .add_formula(&weighting.by.value)
+                .map_err(|error| error.at(&span).help(EXOGENOUS))?;
+            weights = Some(WeightColumn {
+                slot,
+                kind: weighting.kind,
+                span,
+            });
+        }
+        let mut effects = Vec::new();
+        for effect in &model.absorbed {
+            let slots: Result<Vec<usize>> = effect
+                .variables
+                .iter()
+                .map(|name| variables.slot(name))
+                .collect();
+            effects.push(slots.map_err(|error| error.at(&effect.span).help(EXOGENOUS))?);
+        }
+        let mut transformed = Vec::new();
+        if model.is_transformed() {
+            transformed.extend(model.columns.iter().map(|_| variables.add_column(false)));
+        }
+        Ok(Self {
+            clusters: Vec::new(),
+            weights,
+            effects,
+            transformed,
+        })
+    }
+
+    /// Adds the clusters, which any variable may make.
+    pub fn find_clusters(&mut self, model: &Model, variables: &Variables) -> Result<()> {
+        self.clusters = model
+            .clusters
+            .iter()
+            .map(|name| variables.slot(name))
+            .collect::<Result<_>>()?;
+        Ok(())
+    }
+
+    /// Tells a new sample where its columns are, given where the model's stated ones are.
+    pub fn lay_out(&self, sample: &mut Sample, columns: &[usize]) {
+        sample.clusters = vec![Groups::default(); self.clusters.len()];
+        sample.slots = columns.to_vec();
+        if !self.transformed.is_empty() {
+            sample.stated = std::mem::replace(&mut sample.slots, self.transformed.clone());
+        }
+    }
+
+    /// Gives a sample one part of its clusters, weights, effects and transformed columns.
+    pub fn apply(&self, sample: &mut Sample, variables: &Variables, wanted: Stage) -> Result<()> {
+        let is_wanted = |is_constant: bool| is_constant == (wanted == Stage::Constant);
+        for (groups, &slot) in sample.clusters.iter_mut().zip(&self.clusters) {
+            if is_wanted(variables.is_constant(slot)) {
+                groups.assign(&sample.store.col(slot)[sample.first..]);
+            }
+        }
+        if self.transformed.is_empty() {
+            return Ok(());
+        }
+        let mut is_constant = true;
+        if let Some(weights) = &self.weights {
+            is_constant = variables.is_constant(weights.slot);
+            if is_wanted(is_constant) {
+                sample.weights = Some(weights.of(sample)?);
+            }
+        }
+        if !self.effects.is_empty() {
+            is_constant &= self
+                .effects
+                .iter()
+                .flatten()
+                .chain(&self.clusters)
+                .all(|&slot| variables.is_constant(slot));
+            if is_wanted(is_constant) {
+                sample.absorb(self.levels(sample));
+            }
+        }
+        for j in 0..self.transformed.len() {
+            if is_wanted(is_constant && variables.is_constant(sample.stated[j])) {
+                sample.transform_column(j);
+            }
+        }
+        Ok(())
+    }
+
+    fn levels(&self, sample: &Sample) -> Vec<Levels> {
+        let mut levels = Vec::new();
+        for slots in &self.effects {
+            let variables: Vec<&[f64]> = slots
+                .iter()
+                .map(|&slot| &sample.store.col(slot)[sample.first..])
+                .collect();
+            levels.push(Levels::new(&variables));
+        }
+        levels
+    }
+}
+
+impl WeightColumn {
+    fn of(&self, sample: &Sample) -> Result<Weights> {
+        let values = &sample.store.col(self.slot)[sample.first..];
+        match values
+            .iter()
+            .find(|weight| !weight.is_finite() || **weight <= 0.0)
+        {
+            Some(weight) => Err(Error::new(format!(
+                "a row has the weight {weight}, but in a simulation all must be positive and \
+                 finite"
+            ))
+            .at(&self.span)),
+            None => Ok(Weights::new(self.kind, values)),
+        }
+    }
+}
