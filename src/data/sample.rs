@@ -15,6 +15,9 @@ pub struct Sample {
     pub store: Matrix,
     /// The store's first row that is in the sample; earlier ones are lags and burn-in.
     pub first: usize,
+    /// In a simulated panel, the store with each unit's lags and burn-in, which the store itself then
+    /// lacks.
+    pub history: Option<Matrix>,
     /// The store's column for each of the model's columns, as estimators read it.
     pub slots: Vec<usize>,
     /// The same before it was transformed; none if it is not.
@@ -43,6 +46,7 @@ impl Sample {
     pub fn of_columns(store: Matrix) -> Self {
         Self {
             first: 0,
+            history: None,
             slots: (0..store.cols()).collect(),
             stated: Vec::new(),
             n: store.rows(),

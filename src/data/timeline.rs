@@ -12,10 +12,11 @@ pub struct Timeline {
     points: Vec<Point>,
 }
 
+/// A row's place on the line. Consecutive periods of a unit are 1 apart.
 #[derive(Clone, Copy, Debug)]
-struct Point {
-    position: u64,
-    row: usize,
+pub struct Point {
+    pub position: u64,
+    pub row: usize,
 }
 
 /// A row with its unit and its period.
@@ -45,6 +46,12 @@ impl Timeline {
             });
         }
         Ok(Self { points })
+    }
+
+    /// Each stretch of consecutive periods of one unit.
+    pub fn runs(&self) -> impl Iterator<Item = &[Point]> {
+        self.points
+            .chunk_by(|earlier, later| later.position == earlier.position + 1)
     }
 
     /// Whether the rows are one series, in order and without gaps.

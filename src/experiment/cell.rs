@@ -115,7 +115,7 @@ impl Experiment {
             keys,
             model: &unscaled.model,
             scope: &expanded.scope,
-            point,
+            point: &self.with_panel_size(point)?,
             level: self.readings.level(point)?,
             custom: &self.custom,
             imported: &self.imports()?.estimators,

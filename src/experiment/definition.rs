@@ -292,6 +292,7 @@ impl Experiment {
     /// Whether the file describes a simulation, as opposed to only a model or its data.
     pub(crate) fn is_simulation(&self) -> bool {
         self.file.design.exogenous.is_some()
+            || self.file.design.panel.is_some()
             || self.states_coefficients() && self.grid.has(SAMPLE_SIZE)
     }
 

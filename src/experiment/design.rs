@@ -9,13 +9,15 @@ use super::definition::{ExpandedModel, Experiment};
 use super::file::{ModelFile, OptionalKey, SamplerName, entries};
 use super::parameters::{Parameters, SAMPLE_SIZE, whole};
 use super::plan::{Plan, Request};
+use super::spells::PanelSize;
 use super::{disturbances, truth, variables};
 use crate::error::{Error, Located, Result, counted, nearest};
 use crate::limits;
 use crate::model::Model;
 use crate::model::expand::{Level, Scope};
+use crate::model::expression::Expr;
 use crate::model::stata::operator_help;
-use crate::simulate::{Design, Sampler, Simulator, Truth};
+use crate::simulate::{Design, Sampler, Simulator, Truth, lead};
 
 /// The rows drawn and discarded by default when endogenous variables enter with lags.
 const BURN_IN: usize = 100;
@@ -154,18 +156,27 @@ impl Experiment {
     ) -> Result<Simulator> {
         let ExpandedModel { model, scope } = expanded;
         let file = &self.file;
-        for key in [&file.model.subset, &file.model.unit, &file.model.time] {
-            key.forbid("a simulation, but only to a model on data")?;
-        }
-
+        file.model
+            .subset
+            .forbid("a simulation, but only to a model on data")?;
+        let size = PanelSize::of(file, point)?;
+        let point = &self.with_panel_size(point)?;
         let mut exogenous = variables::exogenous(file, &self.specification, point, scope)?;
         let errors = disturbances::errors(file, point, scope, &mut exogenous)?;
-        let data = self.usable_data(model, &exogenous, &errors)?;
-        let n = self.sample_size(
-            point,
-            model,
-            data.as_ref().map(|data| data.table.rows - data.lead),
-        )?;
+        let data = self.usable_data(&exogenous, lead(model, &exogenous, &errors))?;
+        let n = self.sample_size(point, model, data.as_ref().map(|data| data.observations))?;
+        let panel = match (size, data.as_ref().and_then(|data| data.spells.as_ref())) {
+            (Some(size), _) => Some(size.spells()),
+            (None, Some(spells)) => Some(spells.filling(n.value.min(limits::SAMPLE_VALUES))),
+            (None, None) => {
+                for key in [&file.model.unit, &file.model.time] {
+                    key.forbid(
+                        "a design that takes no column of data; `panel` draws units and periods",
+                    )?;
+                }
+                None
+            }
+        };
         let usual_burn_in = if model.has_lagged_endogenous() && data.is_none() {
             BURN_IN
         } else {
@@ -176,7 +187,13 @@ impl Experiment {
             burn_in: point
                 .count(&file.design.burn_in, 0..=limits::SAMPLE_VALUES)?
                 .unwrap_or(usual_burn_in),
-            initial: initial(file, model, point)?,
+            initial: initial(
+                file,
+                model,
+                point,
+                &variables::names(&self.specification, scope),
+            )?,
+            panel,
             truth: truth::truth(file, model, point, scope)?,
             targets: truth::targets(file, model, point, n.value)?,
             sampler,
@@ -187,10 +204,29 @@ impl Experiment {
                 .map_or(0..0, |sampler| sampler.span.clone()),
             data: data.map(|data| data.table),
             exogenous,
+
             errors,
             n,
         };
         Simulator::new(model.clone(), design)
+    }
+
+    /// The parameters with the `n` that a `panel` implies.
+    pub(super) fn with_panel_size(&self, point: &Parameters) -> Result<Parameters> {
+        let mut point = point.clone();
+        if let Some(size) = PanelSize::of(&self.file, &point)?
+            && let Some(stated) = point.values.insert(SAMPLE_SIZE.into(), size.rows() as f64)
+            && let Some(panel) = &self.file.design.panel
+            && stated != size.rows() as f64
+        {
+            return Err(panel
+                .fault(format!(
+                    "the panel has {} rows, but n is {stated}",
+                    size.rows()
+                ))
+                .help("leave `n` out"));
+        }
+        Ok(point)
     }
 
     /// The parameter `n`, or else the `rows` of the design's data.
@@ -285,7 +321,9 @@ fn initial(
     file: &ModelFile,
     model: &Model,
     point: &Parameters,
-) -> Result<IndexMap<String, Vec<f64>>> {
+    exogenous: &[String],
+) -> Result<IndexMap<String, Vec<Expr>>> {
+    let exogenous: Vec<&str> = exogenous.iter().map(String::as_str).collect();
     let mut initial = IndexMap::new();
     for variable in entries(&file.design.initial) {
         if !model.endogenous.contains(&variable.key) {
@@ -294,12 +332,20 @@ fn initial(
                     .at(&variable.key_span),
             );
         }
-        let values: Vec<f64> = variable
-            .value
-            .items()
-            .iter()
-            .map(|value| point.number(value))
-            .collect::<Result<_>>()?;
+        let mut values = Vec::new();
+        for stated in variable.value.items() {
+            let expr = point
+                .resolve(&stated.expression()?, &[], &exogenous)
+                .map_err(|error| error.at(&stated.span))?;
+            if expr.longest_lag() > 0 {
+                return Err(stated.fault("an initial value has no earlier rows to take a lag from"));
+            }
+            values.push(if expr.leaves().is_empty() {
+                Expr::Number(point.number(stated)?)
+            } else {
+                expr
+            });
+        }
         if values.is_empty() {
             return Err(variable.fault("give at least one value"));
         }

@@ -3,20 +3,23 @@
 use std::sync::Arc;
 
 use super::definition::Experiment;
-use super::file::OriginName;
+use super::file::{OptionalKey, OriginName};
+use super::panel::PanelKeys;
 use super::residuals;
 use super::selection::usage;
+use super::spells::DataSpells;
 use super::variables::{declared, is_label, origin_name};
 use crate::data::{DataTable, Usage, Wanted};
 use crate::error::{Error, Result};
-use crate::model::Model;
-use crate::simulate::{self, Errors, Exogenous, Origin};
+use crate::simulate::{Exogenous, Origin};
 
 /// The data without their incomplete rows.
 pub struct UsableData {
     pub table: Arc<DataTable>,
-    /// The number of first rows that serve only as lags.
-    pub lead: usize,
+    /// The number of rows that do not serve only as lags.
+    pub observations: usize,
+    /// `None` if they are one series.
+    pub spells: Option<DataSpells>,
 }
 
 impl Experiment {
@@ -42,6 +45,15 @@ impl Experiment {
                 block: false,
             });
         }
+        if !wanted.is_empty() && self.file.design.panel.is_none() {
+            for name in PanelKeys::of(&self.file).names() {
+                wanted.push(Wanted {
+                    name: name.to_owned(),
+                    usage: Usage::Labels,
+                    block: false,
+                });
+            }
+        }
         let table = if wanted.is_empty() {
             None
         } else {
@@ -58,7 +70,13 @@ impl Experiment {
             .filter(|mention| mention.variable.name == name)
             .map(usage)
             .max();
-        let otherwise = if is_label(name, &self.file, &self.specification) {
+        let is_time = self
+            .file
+            .model
+            .time
+            .value()
+            .is_some_and(|time| time == name);
+        let otherwise = if is_time || is_label(name, &self.file, &self.specification) {
             Usage::Labels
         } else {
             Usage::Numbers
@@ -76,11 +94,11 @@ impl Experiment {
         Ok(Some(crc32fast::hash(&bytes)))
     }
 
+    /// The first `lead` rows of a series serve only as lags.
     pub(super) fn usable_data(
         &self,
-        model: &Model,
         exogenous: &[Exogenous],
-        errors: &Errors,
+        lead: usize,
     ) -> Result<Option<UsableData>> {
         let Some(table) = self.design_data()? else {
             return Ok(None);
@@ -104,32 +122,54 @@ impl Experiment {
             .data
             .as_ref()
             .map_or(0..0, |data| data.span.clone());
-        let lead = simulate::lead(model, exogenous, errors);
+
+        let mut spells = None;
+        match &self.file.design.panel {
+            None => spells = DataSpells::new(&PanelKeys::of(&self.file), &table, lead)?,
+            Some(panel) if lead > 0 => {
+                return Err(panel
+                    .key_fault(
+                        "with `panel`, the lags of the data would run from one unit into the next",
+                    )
+                    .help("name the data's own `unit` and `time` in its place"));
+            }
+            Some(_) => {}
+        }
         let complete: Vec<usize> = (lead..table.rows)
             .filter(|&row| table.is_complete(row))
             .collect();
-        if complete.is_empty() {
+        let observations = spells
+            .as_ref()
+            .map_or(complete.len(), DataSpells::observations);
+        if observations == 0 {
             return Err(Error::new("the data have no complete row to simulate with").at(&span));
         }
-        if lead + complete.len() == table.rows {
-            return Ok(Some(UsableData { table, lead }));
-        }
-        if lead > 0 {
-            let error = Error::new(
-                "the data have missing values, and dropping their rows would break the lags",
-            );
-            return Err(error.at(&span).help("trim the file to complete rows"));
-        }
-        let mut kept = DataTable {
-            rows: complete.len(),
-            ..DataTable::clone(&table)
+        let table = match &spells {
+            Some(spells) => with_rows(&table, &spells.rows),
+            None if lead + observations == table.rows => table,
+            None if lead == 0 => with_rows(&table, &complete),
+            None => {
+                let error = Error::new(
+                    "the data have missing values, and dropping their rows would break the lags",
+                );
+                return Err(error.at(&span).help("trim the file to complete rows"));
+            }
         };
-        for series in &mut kept.series {
-            series.values = complete.iter().map(|&row| series.values[row]).collect();
-        }
         Ok(Some(UsableData {
-            table: Arc::new(kept),
-            lead: 0,
+            table,
+            observations,
+            spells,
         }))
     }
+}
+
+fn with_rows(table: &DataTable, rows: &[usize]) -> Arc<DataTable> {
+    let mut kept = DataTable {
+        rows: rows.len(),
+        ..table.clone()
+    };
+    for series in &mut kept.series {
+        series.values = rows.iter().map(|&row| series.values[row]).collect();
+    }
+    Arc::new(kept)
 }

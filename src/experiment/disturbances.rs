@@ -10,13 +10,12 @@ use super::residuals;
 use crate::error::{Error, Located, Result, Span};
 use crate::limits;
 use crate::model::expand::Scope;
-use crate::model::expression::{Expr, Function, Operator};
+use crate::model::expression::Expr;
 use crate::numeric::kernels::triangle;
 use crate::simulate::{Distribution, ErrorLaw, Errors, Exogenous, Origin, SharedComponent};
 
 const RESAMPLED: &str = "errors that are resampled from `residuals`";
-/// The hidden variables of residuals that are resampled in blocks. No user's name has backticks.
-const ROW: &str = "`row`";
+/// The hidden variable of residuals that are resampled in blocks. No user's name has backticks.
 const BLOCK: &str = "`block`";
 
 /// Reads the errors. Variables that only they need are added to `exogenous`.
@@ -195,16 +194,10 @@ impl ErrorReader<'_> {
         if let Some(length) = self.point.count(&keys.block, 1..=limits::SAMPLE_VALUES)? {
             keys.cluster
                 .forbid("residuals that are resampled in blocks")?;
-            let blocks = Expr::binary(
-                Operator::Divide,
-                Expr::variable(ROW),
-                Expr::Number(length as f64),
-            );
-            hide(exogenous, ROW, Origin::Trend, &self.section.span);
             hide(
                 exogenous,
                 BLOCK,
-                Origin::Derived(vec![Expr::unary(Function::Ceiling, blocks)]),
+                Origin::Blocks { length },
                 &self.section.span,
             );
             by = Some(self.section.locate(BLOCK.to_owned()));

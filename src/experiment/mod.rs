@@ -29,6 +29,7 @@ pub mod reporting;
 mod residuals;
 mod selection;
 mod specification;
+mod spells;
 mod subset;
 mod suppliers;
 mod truth;

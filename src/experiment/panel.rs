@@ -4,8 +4,9 @@ use std::collections::HashMap;
 
 use super::dataset::Dataset;
 use super::definition::Experiment;
-use super::file::{CovarianceName, Given, ModelFile, OptionalKey, OrTable};
+use super::file::{CovarianceName, ModelFile, Optional, OptionalKey, OrTable};
 use super::specification::covariances;
+use super::spells::{TIME, UNIT};
 use crate::data::{DatedRow, Periods, Series, Timeline};
 use crate::error::{Error, Located, Result};
 use crate::model::specification::Specification;
@@ -25,10 +26,15 @@ pub struct PanelKeys {
 }
 
 impl PanelKeys {
+    /// A sample of a design with `panel` has that panel's columns.
     pub fn of(file: &ModelFile) -> Self {
+        let column = |key: &Optional<String>, own: &str| match (key, &file.design.panel) {
+            (Some(stated), _) => Some(stated.variable()),
+            (None, panel) => panel.as_ref().map(|panel| panel.locate(own.to_owned())),
+        };
         Self {
-            unit: file.model.unit.as_ref().map(Given::variable),
-            time: file.model.time.as_ref().map(Given::variable),
+            unit: column(&file.model.unit, UNIT),
+            time: column(&file.model.time, TIME),
         }
     }
 

@@ -5,6 +5,7 @@ use super::file::{
     CovarianceChoice, CovarianceKeys, EquationKeys, Given, List, ModelFile, Optional, OptionalKey,
     OrTable, entries, items,
 };
+use super::variables::declared;
 use super::weights::weighting;
 use crate::error::{Error, Located, Result, Span};
 use crate::limits;
@@ -36,8 +37,9 @@ pub fn read(file: &ModelFile) -> Result<Specification> {
         .iter()
         .map(Given::variable)
         .collect();
-    specification.exogenous = entries(&file.design.exogenous)
-        .map(|variable| variable.key.clone())
+    specification.exogenous = declared(file)
+        .into_iter()
+        .map(|variable| variable.key)
         .collect();
     for instruments in items(&keys.instruments) {
         let listed = terms(&instruments.value, &instruments.span, &mut specification)?;

@@ -9,6 +9,7 @@ use super::file::{
 };
 use super::laws::{autoregression, distribution, forbid_foreign};
 use super::parameters::Parameters;
+use super::spells::{PanelSize, TIME, UNIT};
 use crate::data::DataTable;
 use crate::error::Result;
 use crate::limits;
@@ -21,11 +22,29 @@ use crate::numeric::cholesky::semidefinite_root;
 use crate::numeric::kernels::pairs;
 use crate::simulate::{Exogenous, Origin};
 
-const MOST_GROUPS: usize = limits::SAMPLE_VALUES / 100;
-
-/// The entries of the section. One that is only an expression is the table with that `value`.
+/// The entries of the section. One that is only an expression is the table with that `value`. The
+/// variables of a `panel` come first.
 pub fn declared(file: &ModelFile) -> Vec<Given<ExogenousKeys>> {
     let mut declared = Vec::new();
+    if let Some(panel) = &file.design.panel {
+        let unit = ExogenousKeys {
+            distribution: Some(panel.with(OriginName::Groups)),
+            groups: panel.value.units.clone(),
+            ..ExogenousKeys::default()
+        };
+        let time = ExogenousKeys {
+            distribution: Some(panel.with(OriginName::Trend)),
+            ..ExogenousKeys::default()
+        };
+        declared.push(Given {
+            key: UNIT.into(),
+            ..panel.with(unit)
+        });
+        declared.push(Given {
+            key: TIME.into(),
+            ..panel.with(time)
+        });
+    }
     for entry in entries(&file.design.exogenous) {
         declared.push(entry.with(match &entry.value {
             OrTable::Plain(value) => ExogenousKeys {
@@ -51,7 +70,8 @@ pub fn origin_name(keys: &ExogenousKeys) -> Option<OriginName> {
     }
 }
 
-/// Whether a covariance or the errors are clustered by this variable, or an absorbed effect has it.
+/// Whether a covariance or the errors are clustered by this variable, or it makes an absorbed effect
+/// or the units.
 pub fn is_label(name: &str, file: &ModelFile, specification: &Specification) -> bool {
     let of_errors = file
         .design
@@ -59,6 +79,7 @@ pub fn is_label(name: &str, file: &ModelFile, specification: &Specification) -> 
         .value()
         .and_then(|errors| errors.cluster.value());
     of_errors.is_some_and(|by| by == name)
+        || file.model.unit.value().is_some_and(|unit| unit == name)
         || specification
             .label_names()
             .iter()
@@ -77,6 +98,13 @@ pub fn scope(
         ..Scope::default()
     };
     let factors = specification.factor_names(&scope.texts);
+    if let Some(size) = PanelSize::of(file, point)?
+        && factors.iter().any(|name| name == TIME)
+    {
+        scope
+            .levels
+            .insert(TIME.into(), Level::numbered(1..=size.periods));
+    }
     let declared = declared(file);
     for variable in &declared {
         let keys = &variable.value;
@@ -93,7 +121,6 @@ pub fn scope(
         }
     }
     scope.streams = Some(streams(&declared, &scope)?);
-
     // Only the parameters that the model uses, so that cells which differ in others share a model.
     let mut used = Vec::new();
     for equality in specification
@@ -160,12 +187,7 @@ fn streams(declared: &[Given<ExogenousKeys>], scope: &Scope) -> Result<Streams> 
     } in declared
     {
         let Some(value) = &keys.value else { continue };
-        let mut own = BTreeSet::new();
-        for variable in value.expression()?.leaves() {
-            for name in scope.members_of(&variable.name) {
-                own.extend(streams.get(&name).into_iter().flatten());
-            }
-        }
+        let own = streams_in(value, &streams, scope)?;
         for name in scope.members_of(key) {
             streams.insert(name, own.clone());
         }
@@ -173,9 +195,20 @@ fn streams(declared: &[Given<ExogenousKeys>], scope: &Scope) -> Result<Streams> 
     Ok(streams)
 }
 
+/// Those of the variables in an expression.
+fn streams_in(value: &Given<Number>, streams: &Streams, scope: &Scope) -> Result<BTreeSet<usize>> {
+    let mut own = BTreeSet::new();
+    for variable in value.expression()?.leaves() {
+        for name in scope.members_of(&variable.name) {
+            own.extend(streams.get(&name).into_iter().flatten());
+        }
+    }
+    Ok(own)
+}
+
 fn group_count(variable: &Given<ExogenousKeys>, point: &Parameters) -> Result<usize> {
     point
-        .count(&variable.value.groups, 1..=MOST_GROUPS)?
+        .count(&variable.value.groups, 1..=limits::GROUPS)?
         .ok_or_else(|| variable.lacks("groups", "20"))
 }
 

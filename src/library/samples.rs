@@ -124,7 +124,7 @@ impl CellSamples {
         self.simulator.draw(replication as u64, &mut sample)?;
         let mut data = Table::new();
         for (name, values) in self.simulator.named_columns(&sample) {
-            data.push(name, Column::Numbers(values.to_vec()));
+            data.push(name, Column::Numbers(values));
         }
         let Parameters { case, values } = self.point.clone();
         Ok(DrawnSample {

@@ -124,7 +124,7 @@ impl Simulator {
         } else {
             MOST_SYSTEM_ROWS
         };
-        let affordable = most_rows.min(limit) / (usual.pilot.samples * self.variables.rows);
+        let affordable = most_rows.min(limit) / (usual.pilot.samples * self.variables.frame.rows);
         let needed = (usual.standard_error / STANDARD_ERROR)
             .powi(2)
             .ceil()

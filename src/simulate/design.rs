@@ -1,10 +1,11 @@
 //! A data-generating process with every number worked out.
 
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::sync::Arc;
 
 use indexmap::IndexMap;
 
-use super::Distribution;
+use super::{Distribution, Spell};
 use crate::data::DataTable;
 use crate::error::{Located, Span};
 use crate::model::expression::Expr;
@@ -15,10 +16,14 @@ use crate::numeric::random::Key;
 pub struct Design {
     pub n: Located<usize>,
     pub seed: u64,
-    /// Rows drawn and discarded before the sample, so that it forgets its initial values.
+    /// `None` if the sample is one series.
+    pub panel: Option<Vec<Spell>>,
+    /// Rows drawn and discarded before each series, so that it forgets its initial values.
     pub burn_in: usize,
-    /// The values of endogenous variables before the first row, most recent first.
-    pub initial: IndexMap<String, Vec<f64>>,
+    /// The values of endogenous variables before the first row, most recent first. They may depend
+    /// on the exogenous variables of their own row.
+    pub initial: IndexMap<String, Vec<Expr>>,
+
     pub exogenous: Vec<Exogenous>,
     pub errors: Errors,
     pub truth: Truth,
@@ -27,6 +32,13 @@ pub struct Design {
     pub sampler_span: Span,
     /// The rows that `data` variables take, over and over if the sample is longer.
     pub data: Option<Arc<DataTable>>,
+}
+
+impl Design {
+    /// A number that tells one panel from another.
+    pub fn panel_digest(&self) -> u64 {
+        BuildHasherDefault::<DefaultHasher>::default().hash_one(&self.panel)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -71,8 +83,12 @@ pub enum Origin {
         /// Whether it is drawn once for all replications.
         fixed: bool,
     },
-    /// 1 in the sample's first row, 2 in the next.
+    /// 1 in the sample's first row, or in each unit's, and 2 in the next.
     Trend,
+    /// A label for every so many consecutive rows of a series.
+    Blocks {
+        length: usize,
+    },
     Derived(Vec<Expr>),
     /// With `relabel`, every repetition of the data gets labels of its own.
     Data {

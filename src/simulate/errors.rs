@@ -4,6 +4,7 @@
 use std::ops::Range;
 
 use super::exogenous::{Innovations, Variables, autoregress};
+use super::frame::Frame;
 use super::grouping::Grouping;
 use super::{Design, Distribution, SharedComponent};
 use crate::error::{Error, Result};
@@ -148,9 +149,10 @@ impl Shocks {
                 innovations,
             );
         }
-        let lead = variables.lead;
+        let frame = &variables.frame;
+        let lead = frame.lead;
         let mut errors = match &design.errors.cluster {
-            None => self.serial(design, store, lead, &own)?,
+            None => self.serial(design, store, frame, &own)?,
             Some(SharedComponent { by, share }) => {
                 let shared = shared_innovations(
                     design,
@@ -162,7 +164,7 @@ impl Shocks {
                 // An autoregression would pile up the shared component, so that comes after it.
                 // Without one, the sum can be correlated in one go.
                 if design.errors.is_serial() {
-                    let mut errors = self.serial(design, store, lead, &own)?;
+                    let mut errors = self.serial(design, store, frame, &own)?;
                     mix_in(
                         &mut errors,
                         &self.correlated(design, store, lead, &shared)?,
@@ -171,28 +173,38 @@ impl Shocks {
                     errors
                 } else {
                     mix_in(&mut own, &shared, *share);
-                    self.correlated(design, store, variables.lead, &own)?
+                    self.correlated(design, store, lead, &own)?
                 }
             }
         };
         for (j, law) in laws.iter().enumerate() {
-            let error = &mut errors.col_mut(j)[variables.lead..];
             if self.variances[j].as_number() != Some(1.0) || law.residual.is_some() {
-                update(
-                    error,
-                    &self.amplitudes(design, j, store, variables.lead..rows)?,
-                    |error, amplitude| error * amplitude,
-                );
+                for rows in frame.drawn(store) {
+                    let amplitudes = self.amplitudes(design, j, store, rows.clone())?;
+                    update(
+                        &mut errors.col_mut(j)[rows],
+                        &amplitudes,
+                        |error, amplitude| error * amplitude,
+                    );
+                }
             }
         }
         Ok(errors)
     }
 
     /// Independent columns, correlated and then made autoregressive.
-    fn serial(&self, design: &Design, store: &Matrix, lead: usize, raw: &Matrix) -> Result<Matrix> {
-        let mut errors = self.correlated(design, store, lead, raw)?;
+    fn serial(
+        &self,
+        design: &Design,
+        store: &Matrix,
+        frame: &Frame,
+        raw: &Matrix,
+    ) -> Result<Matrix> {
+        let mut errors = self.correlated(design, store, frame.lead, raw)?;
         for (j, law) in design.errors.laws.iter().enumerate() {
-            autoregress(&mut errors.col_mut(j)[lead..], law.ar);
+            for rows in frame.drawn(store) {
+                autoregress(&mut errors.col_mut(j)[rows], law.ar);
+            }
         }
         Ok(errors)
     }

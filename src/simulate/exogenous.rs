@@ -1,11 +1,12 @@
 //! The store that a sample is drawn into, and its exogenous variables.
 //!
-//! Column 0 of the store is the constant. Its rows are first the lags that the model reaches
-//! back for, then the burn-in, then the sample.
+//! Column 0 of the store is the constant. A [`Frame`] says what its rows are.
 
 use std::collections::HashMap;
 
+use super::frame::Frame;
 use super::grouping::{Grouping, membership, random_positions};
+use super::laid_out::lay_out;
 use super::{Design, Distribution, Exogenous, Origin};
 use crate::data::Groups;
 use crate::error::{Error, Result};
@@ -55,10 +56,7 @@ enum FillStep {
 }
 
 pub struct Variables {
-    pub lead: usize,
-    /// The sample's first row.
-    pub first: usize,
-    pub rows: usize,
+    pub frame: Frame,
     pub width: usize,
     slots: HashMap<String, usize>,
     /// Whether each column is the same in every replication.
@@ -94,12 +92,8 @@ pub fn lead(model: &Model, exogenous: &[Exogenous], errors: &super::Errors) -> u
 
 impl Variables {
     pub fn new(model: &Model, design: &Design) -> Result<Self> {
-        let lead = lead(model, &design.exogenous, &design.errors);
-        let first = lead + design.burn_in;
         let mut variables = Self {
-            lead,
-            first,
-            rows: first + design.n.value,
+            frame: Frame::new(design, lead(model, &design.exogenous, &design.errors)),
             width: 1,
             slots: HashMap::new(),
             constant: vec![true],
@@ -113,6 +107,7 @@ impl Variables {
             | Origin::Groups { .. }
             | Origin::Assigned { .. }
             | Origin::Trend
+            | Origin::Blocks { .. }
             | Origin::Data { .. } => 0,
             Origin::Random { .. } | Origin::Derived(_) => 1,
         };
@@ -266,7 +261,7 @@ impl Variables {
 
     /// A store with the columns that are the same in every replication.
     pub fn constant_store(&self, design: &Design) -> Matrix {
-        let mut store = Matrix::scratch(self.rows, self.width);
+        let mut store = Matrix::scratch(self.frame.rows, self.width);
         store.col_mut(0).fill(1.0);
         self.run(
             &self.constant_steps,
@@ -324,7 +319,7 @@ impl Variables {
                         }
                         _ => {
                             for j in 0..block.names.len() {
-                                self.lay_out(design, block, j, store.col_mut(first + j));
+                                lay_out(design, &self.frame, block, j, store.col_mut(first + j));
                             }
                         }
                     }
@@ -364,7 +359,11 @@ impl Variables {
             let Some(groups) = cluster.as_ref().and_then(|by| self.groups.get(by)) else {
                 let out = store.col_mut(first + j);
                 fill(out);
-                autoregress(out, *ar);
+                if *ar != 0.0 {
+                    for series in &self.frame.series {
+                        autoregress(&mut out[series.clone()], *ar);
+                    }
+                }
                 continue;
             };
             // The groups take the first of the draws that the rows would get.
@@ -394,53 +393,6 @@ impl Variables {
                 _ => (mean, store.col(0)),
             });
             store.col_mut(first + j).copy_from_slice(&mixed);
-        }
-    }
-
-    /// Fills member `j` of a block that is not random.
-    fn lay_out(&self, design: &Design, block: &Exogenous, j: usize, out: &mut [f64]) {
-        let rows = out.iter_mut().enumerate();
-        match (&block.origin, &design.data) {
-            (Origin::Trend, _) => {
-                for (row, out) in rows {
-                    *out = row as f64 - self.first as f64 + 1.0;
-                }
-            }
-            (Origin::Groups { ends, dummies }, _) => {
-                for (row, out) in rows {
-                    let middle =
-                        (row.saturating_sub(self.first) as f64 + 0.5) / design.n.value as f64;
-                    *out = membership(ends, middle, dummies.then_some(j));
-                }
-            }
-            (Origin::Data { relabel }, Some(table)) => {
-                let values = table
-                    .position(&block.names[j])
-                    .map_or(&[][..], |position| &table.series[position].values);
-                let lead = self.lead;
-                let usable = values.len() - self.lead;
-                let span = values
-                    .iter()
-                    .fold(0.0, |largest: f64, value| largest.max(value.abs()))
-                    .ceil()
-                    * 2.0
-                    + 1.0;
-                for (row, out) in rows {
-                    *out = match row.checked_sub(self.first) {
-                        Some(t) => {
-                            values[lead + t % usable]
-                                + if *relabel {
-                                    span * (t / usable) as f64
-                                } else {
-                                    0.0
-                                }
-                        }
-                        // The burn-in repeats the first row.
-                        None => values[(row + lead).saturating_sub(self.first)],
-                    };
-                }
-            }
-            _ => {}
         }
     }
 }

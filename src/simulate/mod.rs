@@ -6,7 +6,9 @@ mod design;
 mod distribution;
 mod errors;
 mod exogenous;
+mod frame;
 mod grouping;
+mod laid_out;
 mod pilot;
 mod population;
 mod probe;
@@ -22,6 +24,7 @@ pub use design::{
 };
 pub use distribution::Distribution;
 pub use exogenous::lead;
+pub use frame::Spell;
 pub use pilot::Pilots;
 pub use simulator::Simulator;
 pub use strength::Strength;

@@ -92,7 +92,7 @@ fn assert_stated_values(features: &[(&str, &str)]) {
         let slopes = &random.as_deref().unwrap_or(simulator.truth())[3..];
         let columns = simulator.named_columns(&sample);
         let last_rows = |name: &str| {
-            let values = columns.iter().find(|column| column.0 == name).unwrap().1;
+            let values = &columns.iter().find(|column| column.0 == name).unwrap().1;
             &values[values.len() - N..]
         };
         let [u, x, z1, z2, w, d] = ["y", "x", "z1", "z2", "w", "d"].map(last_rows);

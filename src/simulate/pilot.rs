@@ -91,7 +91,14 @@ impl Pilots {
         });
         let key = format!(
             "{:?}",
-            (variables, system, design.n.value, design.burn_in, multiple)
+            (
+                variables,
+                system,
+                design.n.value,
+                design.burn_in,
+                design.panel_digest(),
+                multiple
+            )
         );
 
         if let Some(known) = self.kept().get(&key) {
@@ -159,7 +166,8 @@ impl Sums {
 struct PilotSampler<'a> {
     simulator: &'a Simulator,
     solution: Option<&'a SolvedSystem>,
-    rows: Range<usize>,
+    /// Whether it takes whole samples as estimators read them, and not just the store's columns.
+    is_as_estimated: bool,
     /// Whether the samples differ at all.
     is_random: bool,
     /// The number of samples in the usual pilot.
@@ -177,26 +185,25 @@ impl<'a> PilotSampler<'a> {
             design,
             ..
         } = simulator;
-        let rows = variables.first..variables.rows;
+        let is_as_estimated = simulator.model.is_transformed() || variables.frame.has_gaps();
         let redrawn = (1..variables.width)
             .filter(|&slot| !variables.is_constant(slot))
             .count();
-        let is_random =
-            solution.is_some() || simulator.model.is_transformed() || redrawn > system.solved.len();
+        let is_random = solution.is_some() || is_as_estimated || redrawn > system.solved.len();
         let wanted = if solution.is_some() {
             SYSTEM_PILOT_ROWS
         } else {
             PILOT_ROWS / (1 + system.atoms.len() / 32)
         };
         let usual = if is_random {
-            wanted.div_ceil(rows.len())
+            wanted.div_ceil(design.n.value)
         } else {
             1
         };
         let mut source = Self {
             simulator,
             solution,
-            rows,
+            is_as_estimated,
             is_random,
             usual,
             origins: vec![0.0; system.atoms.len()],
@@ -204,8 +211,11 @@ impl<'a> PilotSampler<'a> {
 
         let mut store = variables.constant_store(design);
         source.draw(0, &mut store)?;
+        let mut values = Matrix::scratch(design.n.value, 1);
         for atom in (1..system.atoms.len()).filter(|atom| !system.solved.contains(atom)) {
-            let values = &store.col(system.atoms[atom])[source.rows.clone()];
+            variables
+                .frame
+                .gather(store.col(system.atoms[atom]), 0, &mut values);
             if solution.is_none() && values.iter().any(|value| !value.is_finite()) {
                 return Err(simulator.model.not_finite(atom));
             }
@@ -242,8 +252,8 @@ impl<'a> PilotSampler<'a> {
     }
 
     fn add(&self, sums: &mut Sums, samples: Range<usize>) -> Result<()> {
-        if self.simulator.model.is_transformed() {
-            return self.add_transformed(sums, samples);
+        if self.is_as_estimated {
+            return self.add_as_estimated(sums, samples);
         }
         let Simulator {
             variables,
@@ -253,7 +263,8 @@ impl<'a> PilotSampler<'a> {
             ..
         } = self.simulator;
         let mut store = variables.constant_store(design);
-        let mut shifted = Matrix::zeros(self.rows.len(), self.origins.len());
+        let rows = variables.frame.first..variables.frame.rows;
+        let mut shifted = Matrix::zeros(rows.len(), self.origins.len());
         for sample in samples {
             self.draw(sample, &mut store)?;
             for (atom, origin) in self
@@ -262,13 +273,13 @@ impl<'a> PilotSampler<'a> {
                 .enumerate()
                 .filter(|(atom, _)| !system.solved.contains(atom))
             {
-                let values = &store.col(system.atoms[atom])[self.rows.clone()];
+                let values = &store.col(system.atoms[atom])[rows.clone()];
                 for (out, value) in shifted.col_mut(atom).iter_mut().zip(values) {
                     *out = value - origin;
                 }
             }
             kernels::add_gram(&mut sums.products, |atom| shifted.col(atom));
-            let errors = shocks.mean_covariance(design, &store, self.rows.clone())?;
+            let errors = shocks.mean_covariance(design, &store, rows.clone())?;
             sums.errors = &sums.errors + 1.0 / self.usual as f64 * &errors;
             sums.samples += 1;
         }
@@ -277,7 +288,7 @@ impl<'a> PilotSampler<'a> {
 
     /// The same of the columns as estimators read them. What weights and effects do to the errors is
     /// found by drawing those too.
-    fn add_transformed(&self, sums: &mut Sums, samples: Range<usize>) -> Result<()> {
+    fn add_as_estimated(&self, sums: &mut Sums, samples: Range<usize>) -> Result<()> {
         let Simulator {
             system, solution, ..
         } = self.simulator;
@@ -298,7 +309,7 @@ impl<'a> PilotSampler<'a> {
                 sample.transform_other(shifted.col_mut(atom));
             }
             kernels::add_gram(&mut sums.products, |atom| shifted.col(atom));
-            let mut errors = drawn.block(self.rows.clone(), 0..drawn.cols());
+            let mut errors = self.simulator.variables.frame.gathered(&drawn, 0);
             for j in 0..errors.cols() {
                 sample.transform_other(errors.col_mut(j));
             }
@@ -377,7 +388,7 @@ impl<'a> PilotSampler<'a> {
 
     fn population(&self, sums: &Sums) -> Option<Population> {
         let count = self.origins.len();
-        let products = 1.0 / (sums.samples * self.rows.len()) as f64 * &sums.products;
+        let products = 1.0 / (sums.samples * self.simulator.design.n.value) as f64 * &sums.products;
         let covariance = Matrix::from_fn(count, count, |i, j| {
             products[(i, j)] - products[(0, i)] * products[(0, j)]
         });

@@ -65,7 +65,8 @@ impl RowKeys {
         }
         let mut transformed = Vec::new();
         if model.is_transformed() {
-            transformed.extend(model.columns.iter().map(|_| variables.add_column(false)));
+            // Nothing is drawn into these.
+            transformed.extend(model.columns.iter().map(|_| variables.add_column(true)));
         }
         Ok(Self {
             clusters: Vec::new(),

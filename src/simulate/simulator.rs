@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::design::{Design, Sampler};
 use super::errors::Shocks;
 use super::exogenous::{Innovations, Variables};
+use super::frame::timeline;
 use super::population::Pilot;
 use super::row_keys::{RowKeys, Stage};
 use super::system::{SolvedSystem, System};
@@ -53,10 +54,10 @@ impl Simulator {
         let mut row_keys = RowKeys::new(&model, &mut variables)?;
         let system = System::new(&model, &design, &mut variables)?;
         let by_rows = design.sampler == Sampler::Rows || variables.has_constants();
-        if by_rows && variables.rows.saturating_mul(variables.width) > limits::SAMPLE_VALUES {
+        if by_rows && variables.frame.rows.saturating_mul(variables.width) > limits::SAMPLE_VALUES {
             let message = format!(
                 "a sample of {} rows and {} variables exceeds the limit of {} values",
-                variables.rows,
+                variables.frame.rows,
                 variables.width,
                 limits::SAMPLE_VALUES
             );
@@ -165,12 +166,19 @@ impl Simulator {
     }
 
     fn sample_in(&self, store: Matrix) -> Sample {
+        let frame = &self.variables.frame;
         let mut sample = Sample {
-            first: self.variables.first,
+            first: frame.first,
             n: self.design.n.value,
+            timeline: self.design.panel.as_deref().and_then(timeline),
             key: Key::new(self.design.seed, 0),
             ..Sample::of_columns(store)
         };
+        if frame.has_gaps() {
+            let gathered = frame.gathered(&sample.store, 0);
+            sample.history = Some(std::mem::replace(&mut sample.store, gathered));
+            sample.first = 0;
+        }
         self.row_keys.lay_out(&mut sample, &self.system.columns);
         sample
     }
@@ -210,7 +218,15 @@ impl Simulator {
         if let Some(wishart) = self.wishart.as_ref().filter(|_| sample.compressed) {
             return self.fill(&mut sample.store, key, solution, &mut wishart.innovations());
         }
-        let errors = self.fill(&mut sample.store, key, solution, &mut Innovations::Rows)?;
+        let store = sample.history.as_mut().unwrap_or(&mut sample.store);
+        let errors = self.fill(store, key, solution, &mut Innovations::Rows)?;
+        if let Some(history) = &sample.history {
+            for slot in (0..history.cols()).filter(|&slot| !self.variables.is_constant(slot)) {
+                self.variables
+                    .frame
+                    .gather(history.col(slot), 0, sample.store.col_mut(slot));
+            }
+        }
         self.row_keys
             .apply(sample, &self.variables, Stage::Redrawn)?;
         Ok(errors)
@@ -233,7 +249,7 @@ impl Simulator {
             innovations,
         )?;
         self.system
-            .fill(store, &errors, solution, self.variables.lead);
+            .fill(store, &errors, solution, &self.variables.frame);
         Ok(errors)
     }
 
@@ -251,15 +267,18 @@ impl Simulator {
         self.shown.iter().map(|variable| variable.name.as_str())
     }
 
-    /// The variables of a sample by name, from as far before its first row as the model's lags
-    /// reach, so that estimating on them uses exactly the sample's rows.
-    pub fn named_columns<'a>(&'a self, sample: &'a Sample) -> Vec<(&'a str, &'a [f64])> {
-        let from = sample.first - self.model.longest_lag();
-        let mut columns = Vec::new();
-        for ShownVariable { name, slot } in &self.shown {
-            columns.push((name.as_str(), &sample.store.col(*slot)[from..]));
-        }
-        columns
+    /// The variables of a sample by name, from as far before its first row, or each unit's, as the
+    /// model's lags reach, so that estimating on them uses exactly the sample's rows.
+    pub fn named_columns(&self, sample: &Sample) -> Vec<(&str, Vec<f64>)> {
+        let store = sample.history.as_ref().unwrap_or(&sample.store);
+        let gathered = self
+            .variables
+            .frame
+            .gathered(store, self.model.longest_lag());
+        self.shown
+            .iter()
+            .map(|variable| (variable.name.as_str(), gathered.col(variable.slot).to_vec()))
+            .collect()
     }
 }
 

@@ -4,9 +4,12 @@
 //! added column by column. Lagged and nonlinear endogenous terms feed back, and are added row by
 //! row, in an order in which each is known before it is needed.
 
+use std::ops::Range;
+
 use super::Design;
 use super::design::TrueValues;
 use super::exogenous::Variables;
+use super::frame::Frame;
 use crate::error::{Error, Result, Span};
 use crate::model::Model;
 use crate::model::expression::{Expr, Slot};
@@ -31,7 +34,7 @@ pub struct System {
     /// The model's columns that are combinations of atoms, as combinations of the store's.
     combined: Vec<(usize, Combination)>,
     /// Each endogenous variable's values before the first row, most recent first.
-    initial: Vec<Vec<f64>>,
+    initial: Vec<Vec<Expr<Slot>>>,
     span: Span,
 }
 
@@ -127,11 +130,16 @@ impl System {
                 columns.push(slot);
             }
         }
-        let initial = model
-            .endogenous
-            .iter()
-            .map(|name| design.initial.get(name).cloned().unwrap_or(vec![0.0]))
-            .collect();
+        let mut initial = Vec::new();
+        for name in &model.endogenous {
+            initial.push(match design.initial.get(name) {
+                Some(values) => values
+                    .iter()
+                    .map(|value| variables.bind(value))
+                    .collect::<Result<_>>()?,
+                None => vec![Expr::Number(0.0)],
+            });
+        }
         let mut system = Self {
             solved,
             atoms,
@@ -225,26 +233,31 @@ impl System {
         })
     }
 
-    /// Fills the endogenous variables, and every column made from them, from row `lead` on.
-    pub fn fill(&self, store: &mut Matrix, errors: &Matrix, solution: &SolvedSystem, lead: usize) {
+    /// Fills the endogenous variables, and every column made from them, in the rows that are drawn.
+    pub fn fill(
+        &self,
+        store: &mut Matrix,
+        errors: &Matrix,
+        solution: &SolvedSystem,
+        frame: &Frame,
+    ) {
+        let lead = frame.lead;
         for (g, terms) in solution.terms.iter().enumerate() {
             let known = &terms.known_in_advance;
             let (out, column) = store.isolate(self.atoms[self.solved[g]]);
-            let (before, out) = out.split_at_mut(lead);
-            combine(out, known.len() + errors.cols(), |k| {
+            combine(&mut out[lead..], known.len() + errors.cols(), |k| {
                 if let Some(&(slot, weight)) = known.get(k) {
                     return (weight, &column(slot)[lead..]);
                 }
                 let j = k - known.len();
                 (solution.reduced.on_errors[(g, j)], &errors.col(j)[lead..])
             });
-            let initial = &self.initial[g];
-            for (back, value) in before.iter_mut().rev().enumerate() {
-                *value = initial[back.min(initial.len() - 1)];
-            }
         }
-        if !self.order.is_empty() {
-            self.feed_back(store, solution, lead);
+        if lead > 0 || !self.order.is_empty() {
+            for rows in frame.drawn(store) {
+                self.start(store, rows.start - lead..rows.start);
+                self.feed_back(store, solution, rows);
+            }
         }
         for (slot, parts) in &self.combined {
             let (out, column) = store.isolate(*slot);
@@ -255,8 +268,21 @@ impl System {
         }
     }
 
-    fn feed_back(&self, store: &mut Matrix, solution: &SolvedSystem, lead: usize) {
-        for row in lead..store.rows() {
+    /// Puts the initial values into the rows before a series.
+    fn start(&self, store: &mut Matrix, rows: Range<usize>) {
+        for (&atom, initial) in self.solved.iter().zip(&self.initial) {
+            for (back, row) in rows.clone().rev().enumerate() {
+                store[(row, self.atoms[atom])] =
+                    initial[back.min(initial.len() - 1)].at(store, row);
+            }
+        }
+    }
+
+    fn feed_back(&self, store: &mut Matrix, solution: &SolvedSystem, rows: Range<usize>) {
+        if self.order.is_empty() {
+            return;
+        }
+        for row in rows {
             for step in &self.order {
                 match step {
                     SolveStep::Atom(slot, expr) => store[(row, *slot)] = expr.at(store, row),

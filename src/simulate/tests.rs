@@ -10,7 +10,7 @@ fn variables(text: &str, number: u64) -> impl Fn(&str) -> Vec<f64> + use<> {
         .simulator
         .named_columns(&sample)
         .into_iter()
-        .map(|(name, values)| (name.into(), values.into()))
+        .map(|(name, values)| (name.into(), values))
         .collect();
     move |name| {
         columns

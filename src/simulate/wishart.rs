@@ -24,7 +24,7 @@ pub struct Wishart {
 
 /// What keeps a design from being static, linear, Gaussian and homoskedastic.
 pub fn obstacle(model: &Model, design: &Design, variables: &Variables) -> Option<String> {
-    if variables.first > 0 {
+    if variables.frame.first > 0 {
         return Some("it has lags or a burn-in".into());
     }
     if model.is_transformed() {

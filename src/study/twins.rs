@@ -22,6 +22,7 @@ pub fn signature(experiment: &Experiment, cell: &Cell) -> u64 {
         &design.initial,
         design.n.value,
         design.burn_in,
+        design.panel_digest(),
     );
     let analysis = (
         cell.plan.level,

@@ -13,6 +13,7 @@ mod definitions;
 mod definitions_gmm;
 mod docs;
 mod draw;
+mod drawn_panels;
 mod errors;
 mod faults;
 mod groups;

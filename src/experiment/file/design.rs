@@ -12,14 +12,25 @@ pub struct DesignKeys {
     pub seed: Optional<Number>,
     /// Draw observations, or their cross-products directly.
     pub sampler: Optional<SamplerName>,
-    /// Endogenous variables before the first row, most recent first.
+    /// Endogenous variables before the first row, or each unit's, most recent first.
     pub initial: Optional<Named<OrList<Number, Number>>>,
     /// Rows drawn and discarded before a dynamic sample.
     pub burn_in: Optional<Number>,
+    /// Draw a panel, with the variables unit and time.
+    pub panel: Optional<PanelSizeKeys>,
     /// The exogenous variables of a simulation.
     pub exogenous: Optional<Named<OrTable<Number, ExogenousKeys>>>,
     /// The distribution of the errors.
     pub errors: Optional<ErrorKeys>,
+}
+
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema, Serialize)]
+#[serde(deny_unknown_fields)]
+pub struct PanelSizeKeys {
+    /// The number of units.
+    pub units: Optional<Number>,
+    /// The number of periods of each unit in the sample.
+    pub periods: Optional<Number>,
 }
 
 #[derive(Clone, Copy, Debug, Deserialize, JsonSchema, PartialEq, Serialize)]

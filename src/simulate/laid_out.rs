@@ -1,0 +1,101 @@
+//! The exogenous variables that are not drawn: trends, consecutive groups and columns of data.
+
+use super::frame::Frame;
+use super::grouping::membership;
+use super::{Design, Exogenous, Origin};
+
+/// A row of the store.
+struct Place {
+    /// The number of its series, and its own within that.
+    series: usize,
+    offset: usize,
+    /// The sample's rows in earlier series.
+    earlier: usize,
+}
+
+fn places(frame: &Frame) -> impl Iterator<Item = Place> {
+    frame.series.iter().enumerate().flat_map(|(series, rows)| {
+        let earlier = rows.start - series * frame.first;
+        (0..rows.len()).map(move |offset| Place {
+            series,
+            offset,
+            earlier,
+        })
+    })
+}
+
+/// Fills member `j` of a block that is not random.
+pub fn lay_out(design: &Design, frame: &Frame, block: &Exogenous, j: usize, out: &mut [f64]) {
+    let rows = places(frame).zip(out);
+    let trend = |place: &Place| place.offset as f64 - frame.first as f64 + 1.0;
+    match (&block.origin, &design.data) {
+        (Origin::Trend, _) => {
+            for (place, out) in rows {
+                *out = trend(&place);
+            }
+        }
+        (Origin::Blocks { length }, _) => {
+            for (place, out) in rows {
+                // No two series share a label.
+                *out = (trend(&place) / *length as f64).ceil()
+                    + frame.series[place.series].start as f64;
+            }
+        }
+        (Origin::Groups { ends, dummies }, _) => {
+            for (place, out) in rows {
+                let row = place.earlier + place.offset.saturating_sub(frame.first);
+                let middle = (row as f64 + 0.5) / design.n.value as f64;
+                *out = membership(ends, middle, dummies.then_some(j));
+            }
+        }
+        (Origin::Data { relabel }, Some(table)) => {
+            let Some(position) = table.position(&block.names[j]) else {
+                return;
+            };
+            let values = &table.series[position].values;
+            let largest = values
+                .iter()
+                .fold(0.0, |largest: f64, value| largest.max(value.abs()));
+            let shift = if *relabel {
+                largest.ceil() * 2.0 + 1.0
+            } else {
+                0.0
+            };
+            for (place, out) in rows {
+                let source = data_row(design, frame, &place, values.len());
+                *out = values[source.row] + shift * source.copy as f64;
+            }
+        }
+        _ => {}
+    }
+}
+
+/// A row in one repetition of the data.
+struct DataRow {
+    row: usize,
+    copy: usize,
+}
+
+fn data_row(design: &Design, frame: &Frame, place: &Place, rows: usize) -> DataRow {
+    // The burn-in repeats the first row.
+    let offset = place.offset.saturating_sub(design.burn_in);
+    if let Some(spells) = &design.panel {
+        let row = spells[place.series].data_row + offset;
+        return DataRow {
+            row: row % rows,
+            copy: row / rows,
+        };
+    }
+    // One series has its lags only once.
+    let usable = rows - frame.lead;
+    match offset.checked_sub(frame.lead) {
+        Some(t) => DataRow {
+            row: frame.lead + t % usable,
+            copy: t / usable,
+        },
+        None => DataRow {
+            row: offset,
+            copy: 0,
+        },
+    }
+}
