@@ -246,6 +246,10 @@ impl Analysis {
     /// Adds the first model's reduced form and, if its coefficients are known, its dynamics.
     fn solve(&mut self, experiment: &Experiment) -> Result<()> {
         let model = &self.models[0].found;
+        if !model.generated.is_empty() {
+            // The equations are then not what makes the variables.
+            return Ok(());
+        }
         if model.loadings.is_ok() {
             let form = match &self.coefficients {
                 Some(known) => structural_form(model, &known.values, &known.omitted),

@@ -132,6 +132,7 @@ fn plan(file: &CalibratedFile, factored: &FactoredSample, scope: &Scope) -> Resu
             ..CustomMethods::default()
         },
         imported: &[],
+        unstated: &[],
         exhaustive: false,
     })
 }

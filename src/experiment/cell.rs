@@ -119,6 +119,7 @@ impl Experiment {
             level: self.readings.level(point)?,
             custom: &self.custom,
             imported: &self.imports()?.estimators,
+            unstated: &unscaled.design.truth.unstated,
             exhaustive: false,
         };
         let plan = Plan::new(&request)?;

@@ -293,6 +293,7 @@ impl Experiment {
     pub(crate) fn is_simulation(&self) -> bool {
         self.file.design.exogenous.is_some()
             || self.file.design.panel.is_some()
+            || self.file.design.generated.is_some()
             || self.states_coefficients() && self.grid.has(SAMPLE_SIZE)
     }
 

@@ -10,7 +10,7 @@ use super::file::{ModelFile, OptionalKey, SamplerName, entries};
 use super::parameters::{Parameters, SAMPLE_SIZE, whole};
 use super::plan::{Plan, Request};
 use super::spells::PanelSize;
-use super::{disturbances, truth, variables};
+use super::{disturbances, generated, truth, variables};
 use crate::error::{Error, Located, Result, counted, nearest};
 use crate::limits;
 use crate::model::Model;
@@ -95,6 +95,7 @@ impl Experiment {
             level: self.readings.level(point)?,
             custom: &CustomMethods::default(),
             imported: &[],
+            unstated: &[],
             exhaustive: false,
         };
         let notes = match Plan::new(&request) {
@@ -127,7 +128,7 @@ impl Experiment {
         for identity in &specification.identities {
             known.extend(identity.value.left.as_variable().map(str::to_owned));
         }
-        known.extend(model.endogenous.iter().cloned());
+        known.extend(model.endogenous.iter().chain(&model.generated).cloned());
         let known: Vec<&str> = known.iter().map(String::as_str).collect();
 
         let mut named = specification.variable_names();
@@ -162,8 +163,9 @@ impl Experiment {
         let size = PanelSize::of(file, point)?;
         let point = &self.with_panel_size(point)?;
         let mut exogenous = variables::exogenous(file, &self.specification, point, scope)?;
+        let recursive = generated::generated(file, model, point, scope, &mut exogenous)?;
         let errors = disturbances::errors(file, point, scope, &mut exogenous)?;
-        let data = self.usable_data(&exogenous, lead(model, &exogenous, &errors))?;
+        let data = self.usable_data(&exogenous, lead(model, &exogenous, &recursive, &errors))?;
         let n = self.sample_size(point, model, data.as_ref().map(|data| data.observations))?;
         let panel = match (size, data.as_ref().and_then(|data| data.spells.as_ref())) {
             (Some(size), _) => Some(size.spells()),
@@ -177,7 +179,11 @@ impl Experiment {
                 None
             }
         };
-        let usual_burn_in = if model.has_lagged_endogenous() && data.is_none() {
+        let is_dynamic = model.has_lagged_endogenous()
+            || recursive
+                .iter()
+                .any(|variable| variable.expr.longest_lag() > 0);
+        let usual_burn_in = if is_dynamic && data.is_none() {
             BURN_IN
         } else {
             0
@@ -204,7 +210,7 @@ impl Experiment {
                 .map_or(0..0, |sampler| sampler.span.clone()),
             data: data.map(|data| data.table),
             exogenous,
-
+            recursive,
             errors,
             n,
         };
@@ -326,7 +332,7 @@ fn initial(
     let exogenous: Vec<&str> = exogenous.iter().map(String::as_str).collect();
     let mut initial = IndexMap::new();
     for variable in entries(&file.design.initial) {
-        if !model.endogenous.contains(&variable.key) {
+        if !model.endogenous.contains(&variable.key) && !model.generated.contains(&variable.key) {
             return Err(
                 Error::unknown("endogenous variable", &variable.key, &model.endogenous)
                     .at(&variable.key_span),

@@ -13,6 +13,7 @@ mod design_data;
 mod disturbances;
 pub mod file;
 mod focus;
+mod generated;
 mod grid;
 mod imports;
 mod inputs;

@@ -354,6 +354,7 @@ impl Experiment {
             level: self.readings.level(&point)?,
             custom: &self.custom,
             imported: &[],
+            unstated: &[],
             exhaustive: true,
         };
         let mut plan = Plan::new(&request)?;

@@ -90,6 +90,8 @@ pub struct Request<'a> {
     pub level: ConfidenceLevel,
     pub custom: &'a CustomMethods,
     pub imported: &'a [ImportedEstimator],
+    /// The coefficients without a true value, which get rows only if `focus` names them.
+    pub unstated: &'a [CoefficientId],
     /// Whether this is for data, where every coefficient and every test that applies is reported.
     pub exhaustive: bool,
 }

@@ -105,7 +105,16 @@ impl<'a> Planner<'a> {
                 );
             }
         }
-        let focus = focus(keys, model)?;
+        let mut focus = focus(keys, model)?;
+        if keys.focus.is_none() {
+            focus.retain(|coefficient| !request.unstated.contains(coefficient));
+        }
+        if focus.is_empty() {
+            let error = Error::new("no equation of a generated variable has an estimand")
+                .at(&model.equations[0].span);
+            return Err(error
+                .help("state what the estimates are set against, as in coefficients = { d = 1 }"));
+        }
         let reported = if request.exhaustive {
             model.estimated_coefficients().collect()
         } else {

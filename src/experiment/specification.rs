@@ -41,6 +41,9 @@ pub fn read(file: &ModelFile) -> Result<Specification> {
         .into_iter()
         .map(|variable| variable.key)
         .collect();
+    specification.generated = entries(&file.design.generated)
+        .map(|variable| variable.key.clone())
+        .collect();
     for instruments in items(&keys.instruments) {
         let listed = terms(&instruments.value, &instruments.span, &mut specification)?;
         specification.instruments.push(listed);

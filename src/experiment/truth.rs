@@ -6,7 +6,7 @@ use super::parameters::Parameters;
 use crate::error::{Error, Located, Result};
 use crate::model::expand::Scope;
 use crate::model::formula::TermList;
-use crate::model::{Model, Term, tokens};
+use crate::model::{CoefficientId, Model, Term, tokens};
 use crate::numeric::random::Key;
 use crate::simulate::{RandomCoefficient, Target, Truth};
 
@@ -14,12 +14,18 @@ pub fn truth(file: &ModelFile, model: &Model, point: &Parameters, scope: &Scope)
     let mut coefficients = Vec::new();
     let mut random = Vec::new();
     let mut omitted = Vec::new();
-    for (equation, Given { value: keys, .. }) in
-        model.equations.iter().zip(entries(&file.model.equations))
-    {
+    let mut unstated = Vec::new();
+    for (j, Given { value: keys, .. }) in entries(&file.model.equations).enumerate() {
+        let equation = &model.equations[j];
         let assigned = assign(&equation.terms, &keys.coefficients, model, scope)?;
-        for (term, entry) in equation.terms.iter().zip(assigned) {
+        for (place, (term, entry)) in equation.terms.iter().zip(assigned).enumerate() {
             let Some(entry) = entry else {
+                if equation.is_only_estimated {
+                    unstated.push(CoefficientId {
+                        equation: j,
+                        term: place,
+                    });
+                }
                 coefficients.push(0.0);
                 continue;
             };
@@ -55,6 +61,7 @@ pub fn truth(file: &ModelFile, model: &Model, point: &Parameters, scope: &Scope)
     }
     Ok(Truth {
         random,
+        unstated,
         ..Truth::fixed(&coefficients, omitted)
     })
 }

@@ -120,7 +120,15 @@ pub fn scope(
             scope.levels.insert(variable.key.clone(), levels);
         }
     }
-    scope.streams = Some(streams(&declared, &scope)?);
+    let mut streams = streams(&declared, &scope)?;
+    for variable in entries(&file.design.generated) {
+        streams.insert(
+            variable.key.clone(),
+            streams_in(variable, &streams, &scope)?,
+        );
+    }
+    scope.streams = Some(streams);
+
     // Only the parameters that the model uses, so that cells which differ in others share a model.
     let mut used = Vec::new();
     for equality in specification

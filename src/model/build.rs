@@ -1,22 +1,16 @@
-//! Turns a [`Specification`] into a [`Model`]: what is endogenous, and what instruments what.
+//! Turns a [`Specification`] into a [`Model`], over numbered columns.
 
 use super::expand::{Expanded, Scope, TermKind};
 use super::expression::{Expr, Operator};
 use super::formula::{Product, within_limit};
 use super::layout::Layout;
 use super::linear::{Atoms, indices};
+use super::roles::{Flat, common_instruments, current_names, endogenous_variables, holds_current};
 use super::specification::{Equality, Specification, StatedEquation};
 use super::{
     Dependences, Equation, Identity, Model, ModelColumn, Term, identification, restriction,
 };
 use crate::error::{Error, Located, Result};
-
-/// An equation whose terms are single columns.
-struct Flat {
-    outcome: Expanded,
-    regressors: Vec<Expanded>,
-    instruments: Option<Vec<Expanded>>,
-}
 
 impl Model {
     /// Gives the equations their dependences, and works out again all that follows from those.
@@ -108,12 +102,16 @@ impl Model {
             .collect();
         for (stated, equation) in specification.equations.iter().zip(&mut equations) {
             equation.omitted = omitted(stated, equation, scope, &mut atoms)?;
+            let explained = current_names(&columns[equation.outcome].expr).next();
+            equation.is_only_estimated =
+                explained.is_some_and(|name| specification.generated.contains(name));
         }
 
         let mut model = Self {
             columns,
             atoms,
             endogenous,
+            generated: specification.generated.clone(),
             endogenous_atoms,
             equations,
             identities,
@@ -212,155 +210,6 @@ fn identity(stated: &Located<Equality>, scope: &Scope, atoms: &mut Atoms) -> Res
     })
 }
 
-fn current_names(expr: &Expr) -> impl Iterator<Item = &String> {
-    expr.leaves()
-        .into_iter()
-        .filter(|variable| variable.lag == 0)
-        .map(|variable| &variable.name)
-}
-
-fn holds_current(expr: &Expr, variables: &[String]) -> bool {
-    current_names(expr).any(|name| variables.contains(name))
-}
-
-fn endogenous_variables(
-    specification: &Specification,
-    scope: &Scope,
-    flat: &[Flat],
-    atoms: &Atoms,
-) -> Result<Vec<String>> {
-    let mut names: Vec<String> = Vec::new();
-    for equation in flat {
-        // In `I(y - w) ~ ...` only the first variable is taken to be what the equation explains.
-        names.extend(current_names(&equation.outcome.expr).next().cloned());
-    }
-    names.extend(
-        specification
-            .identities
-            .iter()
-            .flat_map(|stated| current_names(&stated.value.left))
-            .cloned(),
-    );
-    let used: Vec<&String> = atoms.exprs.iter().flat_map(current_names).collect();
-    for Located { value: name, span } in &specification.endogenous {
-        for member in scope.members_of(name) {
-            if !used.contains(&&member) {
-                return Err(Error::unknown("variable", &member, &used).at(span));
-            }
-            let mut listed = flat
-                .iter()
-                .flat_map(|equation| equation.instruments.iter().flatten());
-            if listed.any(|z| z.expr.as_variable() == Some(&member)) {
-                let error = Error::new(format!(
-                    "`{member}` is listed as endogenous, but also as an instrument"
-                ));
-                return Err(error.at(span).help("remove it from the list after `|`"));
-            }
-            names.push(member);
-        }
-    }
-    let declared: Vec<String> = specification
-        .exogenous
-        .iter()
-        .flat_map(|name| scope.members_of(name))
-        .collect();
-    for equation in flat {
-        let Some(instruments) = &equation.instruments else {
-            continue;
-        };
-        let exogenous: Vec<&String> = instruments
-            .iter()
-            .flat_map(|z| current_names(&z.expr))
-            .collect();
-        let variables = equation
-            .regressors
-            .iter()
-            .flat_map(|term| current_names(&term.expr));
-        // A variable that the file itself draws stays exogenous; only its term is instrumented.
-        names.extend(
-            variables
-                .filter(|name| !exogenous.contains(name) && !declared.contains(name))
-                .cloned(),
-        );
-    }
-    let mut seen = std::collections::HashSet::new();
-    names.retain(|name| seen.insert(name.clone()));
-    Ok(names)
-}
-
-/// The instruments of an equation without `|`: every predetermined term of the system.
-fn common_instruments(
-    specification: &Specification,
-    scope: &Scope,
-    flat: &[Flat],
-    identities: &[Identity],
-    endogenous: &[String],
-    atoms: &mut Atoms,
-) -> Result<Vec<Expanded>> {
-    let mut found = Vec::new();
-    let mut hidden: Vec<usize> = Vec::new();
-    for term in flat
-        .iter()
-        .flat_map(|e| e.regressors.iter().chain(e.instruments.iter().flatten()))
-    {
-        if holds_current(&term.expr, endogenous) {
-            hidden.extend(indices(&atoms.linearise(&term.expr)));
-        } else {
-            found.push(term.clone());
-        }
-    }
-    hidden.extend(
-        identities
-            .iter()
-            .flat_map(|identity| indices(&identity.linear)),
-    );
-    for expr in hidden
-        .into_iter()
-        .map(|atom| &atoms.exprs[atom])
-        .filter(|expr| !holds_current(expr, endogenous))
-    {
-        let name = if expr.as_number().is_some() {
-            "const".into()
-        } else {
-            super::tokens::term_name(&expr.to_string())
-        };
-        found.push(Expanded {
-            group: name.clone(),
-            name,
-            position: 1,
-            kind: TermKind::Plain,
-            expr: expr.clone(),
-        });
-    }
-    for Located { value: terms, span } in &specification.instruments {
-        if flat.iter().all(|equation| equation.instruments.is_some()) {
-            let error = Error::new(
-                "no equation would use these instruments: each has its own list after `|`",
-            );
-            return Err(error.at(span).help("add them after the `|`"));
-        }
-        let intercept = found
-            .iter()
-            .any(|z| z.expr.as_number().is_some())
-            .then(Product::default);
-        let terms: Vec<Product> = intercept.into_iter().chain(terms.iter().cloned()).collect();
-        for term in scope.expand(&terms).map_err(|e| e.at(span))? {
-            if holds_current(&term.expr, endogenous) {
-                return Err(Error::new(format!(
-                    "`{}` is endogenous, so it cannot be an instrument",
-                    term.name
-                ))
-                .at(span));
-            }
-            found.push(term);
-        }
-    }
-    found.sort_by_key(|term| term.expr.as_number().is_none());
-    let mut seen = std::collections::HashSet::new();
-    found.retain(|term| seen.insert(term.expr.to_string()));
-    Ok(found)
-}
-
 fn term(expanded: &Expanded, atoms: &mut Atoms) -> Term {
     let Expanded {
         name,
@@ -452,6 +301,7 @@ impl ColumnCollector {
             regressors,
             instruments,
             lists_instruments: flat.instruments.is_some(),
+            is_only_estimated: false,
             omitted: Vec::new(),
             offset,
             restrictions: Vec::new(),

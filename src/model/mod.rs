@@ -13,6 +13,7 @@ pub mod linear;
 pub mod polynomial;
 mod population;
 pub mod restriction;
+mod roles;
 pub mod specification;
 pub mod stata;
 pub mod structure;

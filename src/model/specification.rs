@@ -12,6 +12,8 @@ pub struct Specification {
     pub endogenous: Vec<Located<String>>,
     /// The variables and blocks that a design draws.
     pub exogenous: Vec<String>,
+    /// The variables that a design makes by expression, and not by their equations.
+    pub generated: Vec<String>,
     pub instruments: Vec<Located<Vec<Product>>>,
     pub restrictions: Vec<Located<Equality>>,
     pub uncorrelated: Vec<(usize, usize)>,

@@ -91,9 +91,10 @@ pub fn generic_coefficients(model: &Model) -> Matrix {
     coefficients
 }
 
-/// Says why the equations and identities cannot determine `unknowns`, if their number is wrong.
-pub fn count_mismatch(model: &Model, unknowns: &[String]) -> Option<String> {
-    let rows = model.equations.len() + model.identities.len();
+/// Says why so many `equations` and the identities cannot determine `unknowns`, if their number is
+/// wrong.
+pub fn count_mismatch(model: &Model, equations: usize, unknowns: &[String]) -> Option<String> {
+    let rows = equations + model.identities.len();
     let fault = if unknowns.len() > rows {
         "incomplete"
     } else {
@@ -137,7 +138,7 @@ pub(super) fn loadings(model: &Model) -> Result<Matrix, String> {
         }
     }
     let names: Vec<String> = atoms.iter().map(|&atom| model.atom_name(atom)).collect();
-    if let Some(mismatch) = count_mismatch(model, &names) {
+    if let Some(mismatch) = count_mismatch(model, model.equations.len(), &names) {
         return Err(mismatch);
     }
     let form = structural_form(model, &generic_coefficients(model), &[]);

@@ -18,6 +18,8 @@ pub struct Model {
     pub atoms: Atoms,
     /// The variables that the system determines.
     pub endogenous: Vec<String>,
+    /// The variables that a design makes by expression. They are endogenous unless they are instruments.
+    pub generated: Vec<String>,
     /// The atoms of the estimated model that hold a current endogenous variable.
     pub endogenous_atoms: Vec<usize>,
     pub equations: Vec<Equation>,
@@ -77,6 +79,8 @@ pub struct Equation {
     pub instruments: Vec<usize>,
     /// Whether its formula lists them after a bar.
     pub lists_instruments: bool,
+    /// Whether its left side is generated, so that a simulation only estimates it.
+    pub is_only_estimated: bool,
     pub omitted: Vec<Term>,
     /// The place of its first coefficient among those of the whole system.
     pub offset: usize,

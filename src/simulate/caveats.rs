@@ -1,5 +1,7 @@
 //! Where a design cannot be all that its file states, and how heavy its errors' tails are.
 
+use std::collections::HashMap;
+
 use super::errors::pair;
 use super::grouping::expected_empty;
 use super::{Distribution, Origin, Simulator};
@@ -16,7 +18,7 @@ impl Simulator {
         let name = |j: usize| &self.model.equations[j].name;
         let mut caveats = Vec::new();
         let mixed: Vec<&String> = (0..errors.laws.len())
-            .filter(|&j| self.loses_margin(j))
+            .filter(|&j| !self.model.equations[j].is_only_estimated && self.loses_margin(j))
             .map(name)
             .collect();
         if !mixed.is_empty() {
@@ -111,6 +113,14 @@ impl Simulator {
         let laws = &self.design.errors.laws;
         let mut sources = Vec::new();
         for &j in equations {
+            if self.model.equations[j].is_only_estimated {
+                for expr in
+                    self.definitions(&self.model.columns[self.model.equations[j].outcome].expr)
+                {
+                    self.add_sources(expr, &mut sources);
+                }
+                continue;
+            }
             sources.extend(
                 self.shocks
                     .ingredients(j)
@@ -131,6 +141,33 @@ impl Simulator {
             _ => None,
         };
         sources.into_iter().filter_map(moments).min()
+    }
+
+    /// The expressions of the generated and derived variables that `expr` is made from, however
+    /// indirectly.
+    fn definitions<'a>(&'a self, expr: &'a Expr) -> Vec<&'a Expr> {
+        let mut unused: HashMap<&String, &Expr> = self
+            .design
+            .recursive
+            .iter()
+            .map(|variable| (&variable.name, &variable.expr))
+            .collect();
+        for block in &self.design.exogenous {
+            if let Origin::Derived(exprs) = &block.origin {
+                unused.extend(block.names.iter().zip(exprs));
+            }
+        }
+        let mut waiting = vec![expr];
+        let mut found = Vec::new();
+        while let Some(expr) = waiting.pop() {
+            waiting.extend(
+                expr.leaves()
+                    .iter()
+                    .filter_map(|leaf| unused.remove(&leaf.name)),
+            );
+            found.push(expr);
+        }
+        found
     }
 
     /// Adds the distributions of the redrawn variables that an expression names.

@@ -8,6 +8,7 @@ use indexmap::IndexMap;
 use super::{Distribution, Spell};
 use crate::data::DataTable;
 use crate::error::{Located, Span};
+use crate::model::CoefficientId;
 use crate::model::expression::Expr;
 use crate::numeric::Matrix;
 use crate::numeric::random::Key;
@@ -23,8 +24,9 @@ pub struct Design {
     /// The values of endogenous variables before the first row, most recent first. They may depend
     /// on the exogenous variables of their own row.
     pub initial: IndexMap<String, Vec<Expr>>,
-
+    /// Among them the generated variables that need nothing else.
     pub exogenous: Vec<Exogenous>,
+    pub recursive: Vec<Recursive>,
     pub errors: Errors,
     pub truth: Truth,
     pub targets: Vec<Target>,
@@ -45,6 +47,14 @@ impl Design {
 pub enum Sampler {
     Rows,
     Wishart,
+}
+
+/// A generated variable that needs its own past, or what the equations determine, and so is made row
+/// by row.
+#[derive(Debug)]
+pub struct Recursive {
+    pub name: String,
+    pub expr: Expr,
 }
 
 /// An exogenous variable, or a block of them.
@@ -147,6 +157,8 @@ pub struct ErrorLaw {
 pub struct Truth {
     pub values: TrueValues,
     pub random: Vec<RandomCoefficient>,
+    /// The coefficients of equations that are only estimated, where the file states no estimand.
+    pub unstated: Vec<CoefficientId>,
 }
 
 /// A coefficient that each replication draws afresh.
@@ -173,6 +185,7 @@ impl Truth {
                 omitted,
             },
             random: Vec::new(),
+            unstated: Vec::new(),
         }
     }
 

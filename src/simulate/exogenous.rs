@@ -7,7 +7,7 @@ use std::collections::HashMap;
 use super::frame::Frame;
 use super::grouping::{Grouping, membership, random_positions};
 use super::laid_out::lay_out;
-use super::{Design, Distribution, Exogenous, Origin};
+use super::{Design, Distribution, Exogenous, Origin, Recursive};
 use crate::data::Groups;
 use crate::error::{Error, Result};
 use crate::model::Model;
@@ -68,7 +68,12 @@ pub struct Variables {
 }
 
 /// The rows that lags reach back for, through derived variables too.
-pub fn lead(model: &Model, exogenous: &[Exogenous], errors: &super::Errors) -> usize {
+pub fn lead(
+    model: &Model,
+    exogenous: &[Exogenous],
+    recursive: &[Recursive],
+    errors: &super::Errors,
+) -> usize {
     let of_errors = errors
         .laws
         .iter()
@@ -80,6 +85,7 @@ pub fn lead(model: &Model, exogenous: &[Exogenous], errors: &super::Errors) -> u
         .exprs
         .iter()
         .chain(of_errors)
+        .chain(recursive.iter().map(|variable| &variable.expr))
         .map(Expr::longest_lag)
         .max()
         .unwrap_or(0);
@@ -93,7 +99,10 @@ pub fn lead(model: &Model, exogenous: &[Exogenous], errors: &super::Errors) -> u
 impl Variables {
     pub fn new(model: &Model, design: &Design) -> Result<Self> {
         let mut variables = Self {
-            frame: Frame::new(design, lead(model, &design.exogenous, &design.errors)),
+            frame: Frame::new(
+                design,
+                lead(model, &design.exogenous, &design.recursive, &design.errors),
+            ),
             width: 1,
             slots: HashMap::new(),
             constant: vec![true],

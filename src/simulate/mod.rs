@@ -3,6 +3,7 @@
 mod accuracy;
 mod caveats;
 mod design;
+mod determined;
 mod distribution;
 mod errors;
 mod exogenous;
@@ -19,8 +20,8 @@ mod system;
 mod wishart;
 
 pub use design::{
-    Design, ErrorLaw, Errors, Exogenous, Origin, RandomCoefficient, Sampler, SharedComponent,
-    Target, Truth,
+    Design, ErrorLaw, Errors, Exogenous, Origin, RandomCoefficient, Recursive, Sampler,
+    SharedComponent, Target, Truth,
 };
 pub use distribution::Distribution;
 pub use exogenous::lead;

@@ -87,6 +87,7 @@ impl Pilots {
                 &solution.reduced.on_atoms,
                 &solution.reduced.on_errors,
                 &design.initial,
+                &design.recursive,
             )
         });
         let key = format!(

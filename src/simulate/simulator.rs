@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use indexmap::IndexSet;
+
 use super::design::{Design, Sampler};
 use super::errors::Shocks;
 use super::exogenous::{Innovations, Variables};
@@ -86,11 +88,10 @@ impl Simulator {
         )?;
         let blocks = design.exogenous.iter().filter(|block| !block.hidden);
         let mut shown = Vec::new();
-        for name in model
-            .endogenous
-            .iter()
-            .chain(blocks.flat_map(|block| &block.names))
-        {
+        let mut names: IndexSet<&String> =
+            model.endogenous.iter().chain(&model.generated).collect();
+        names.extend(blocks.flat_map(|block| &block.names));
+        for name in names {
             if let Ok(slot) = variables.slot(name) {
                 shown.push(ShownVariable {
                     name: name.clone(),
@@ -241,13 +242,17 @@ impl Simulator {
     ) -> Result<Matrix> {
         self.variables
             .fill_random(&self.design, store, key.child(EXOGENOUS), innovations);
-        let errors = self.shocks.draw(
-            &self.design,
-            &self.variables,
-            store,
-            key.child(ERRORS),
-            innovations,
-        )?;
+        let errors = if self.system.solved.is_empty() {
+            Matrix::zeros(store.rows(), self.model.equations.len())
+        } else {
+            self.shocks.draw(
+                &self.design,
+                &self.variables,
+                store,
+                key.child(ERRORS),
+                innovations,
+            )?
+        };
         self.system
             .fill(store, &errors, solution, &self.variables.frame);
         Ok(errors)

@@ -80,6 +80,16 @@ impl Simulator {
         let mut concentrations = vec![None; self.model.equations.len()];
         for equation in factored.sound_equations() {
             let stated = equation.stated;
+            // The errors of a population are orthogonal to its atoms, which a generated one need not be.
+            if self
+                .design
+                .recursive
+                .iter()
+                .any(|variable| self.model.endogenous.contains(&variable.name))
+                && !self.system.solved.is_empty()
+            {
+                continue;
+            }
             let mut parts = stated
                 .layout
                 .endogenous_terms()
@@ -96,7 +106,8 @@ impl Simulator {
     /// Whether an atom is linear in the predetermined variables and the errors.
     fn has_reduced_form(&self, atom: usize, solution: &SolvedSystem) -> bool {
         let Some(g) = self.system.solved.iter().position(|solved| *solved == atom) else {
-            return !self.model.holds_current_endogenous(atom);
+            return !self.system.feedback.contains(&atom)
+                || !self.model.holds_current_endogenous(atom);
         };
         let mut nonlinear = self
             .system
@@ -186,6 +197,7 @@ impl Simulator {
     fn scales(&self, target: &Target, CoefficientId { equation, term }: CoefficientId) -> bool {
         let equations = &self.model.equations;
         equation != target.equation
+            && !equations[equation].is_only_estimated
             && equations[target.equation]
                 .layout
                 .excluded

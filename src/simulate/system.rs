@@ -2,40 +2,53 @@
 //!
 //! Each variable is its reduced form. What depends only on exogenous variables and errors is
 //! added column by column. Lagged and nonlinear endogenous terms feed back, and are added row by
-//! row, in an order in which each is known before it is needed.
+//! row, in an order in which each is known before it is needed. So are the generated variables that
+//! need them, or their own past.
 
 use std::ops::Range;
 
 use super::Design;
-use super::design::TrueValues;
+use super::design::{Recursive, TrueValues};
+use super::determined::{determined, reduced_form};
 use super::exogenous::Variables;
 use super::frame::Frame;
 use crate::error::{Error, Result, Span};
 use crate::model::Model;
 use crate::model::expression::{Expr, Slot};
 use crate::model::linear::Combination;
-use crate::model::structure::{
-    ReducedForm, count_mismatch, generic, generic_omitted, structural_form,
-};
+use crate::model::structure::{ReducedForm, generic, generic_omitted};
 use crate::numeric::Matrix;
 use crate::numeric::kernels::combine;
 
 pub struct System {
-    /// The atom of each endogenous variable.
+    /// The atom of each variable that the equations and identities determine.
     pub solved: Vec<usize>,
     /// The store's column for each atom, and for each of the model's columns.
     pub atoms: Vec<usize>,
     pub columns: Vec<usize>,
-    /// The atoms that hold an endogenous variable without being one.
+    /// The other atoms that are made row by row.
     pub feedback: Vec<usize>,
     /// The reduced form at generic coefficients, whose zeros are the structural ones.
     pub pattern: ReducedForm,
     order: Vec<SolveStep>,
     /// The model's columns that are combinations of atoms, as combinations of the store's.
     combined: Vec<(usize, Combination)>,
-    /// Each endogenous variable's values before the first row, most recent first.
-    initial: Vec<Vec<Expr<Slot>>>,
+    initial: Vec<InitialValues>,
     span: Span,
+}
+
+/// A column's values before the first row, most recent first.
+struct InitialValues {
+    slot: usize,
+    values: Vec<Expr<Slot>>,
+}
+
+/// A column that is worked out in each row: an atom, a generated variable, or both.
+struct RowFormula<'a> {
+    slot: usize,
+    expr: &'a Expr,
+    atom: Option<usize>,
+    name: Option<&'a str>,
 }
 
 enum SolveStep {
@@ -63,8 +76,11 @@ pub const STRUCTURAL_ZERO: f64 = 1e-12;
 impl System {
     pub fn new(model: &Model, design: &Design, variables: &mut Variables) -> Result<Self> {
         let span = model.equations[model.equations.len() - 1].span.clone();
-        check_complete(model).map_err(|error| error.at(&span))?;
-        for name in &model.endogenous {
+        let determined = determined(model).map_err(|error| error.at(&span))?;
+        let recursive = design.recursive.iter().map(|variable| &variable.name);
+        let by_row: Vec<&String> = determined.iter().chain(recursive).collect();
+        let mut initial = Vec::new();
+        for &name in &by_row {
             let slot = variables.add_column(false);
             if variables.name(name, slot).is_err() {
                 let block = design
@@ -76,31 +92,58 @@ impl System {
                 ));
                 return Err(error.at(block.map_or(&span, |block| &block.span)));
             }
+            let values = match design.initial.get(name) {
+                Some(values) => values
+                    .iter()
+                    .map(|value| variables.bind(value))
+                    .collect::<Result<_>>()?,
+                None => vec![Expr::Number(0.0)],
+            };
+            initial.push(InitialValues { slot, values });
         }
 
+        let mut formulas = Vec::new();
+        for Recursive { name, expr } in &design.recursive {
+            formulas.push(RowFormula {
+                slot: variables.slot(name)?,
+                expr,
+                atom: model.atoms.find(&Expr::variable(name)),
+                name: Some(name),
+            });
+        }
         let mut atoms = vec![0];
-        let mut feedback = Vec::new();
         for (atom, expr) in model.atoms.exprs.iter().enumerate().skip(1) {
             atoms.push(match expr.as_variable() {
                 Some(name) => variables.slot(name)?,
-                None if model.depends_on_endogenous(expr) => {
-                    feedback.push(atom);
-                    variables.add_column(false)
+                None if expr
+                    .leaves()
+                    .iter()
+                    .any(|leaf| by_row.contains(&&leaf.name)) =>
+                {
+                    let slot = variables.add_column(false);
+                    formulas.push(RowFormula {
+                        slot,
+                        expr,
+                        atom: Some(atom),
+                        name: None,
+                    });
+                    slot
                 }
                 None => variables.add_formula(expr)?,
             });
         }
-        let solved: Vec<usize> = model
-            .endogenous
+        let feedback = formulas.iter().filter_map(|formula| formula.atom).collect();
+        let solved: Vec<usize> = determined
             .iter()
             .filter_map(|name| model.atoms.find(&Expr::variable(name)))
             .collect();
-        let form = structural_form(
+        let pattern = reduced_form(
             model,
             &generic(model.coefficient_count(), 1, 0),
             &generic_omitted(model),
-        );
-        let pattern = ReducedForm::new(&form, &solved).ok_or_else(|| {
+            &solved,
+        )
+        .ok_or_else(|| {
             Error::new(
                 "the system is singular: whatever its coefficients, it cannot be solved for its \
                  endogenous variables",
@@ -130,16 +173,6 @@ impl System {
                 columns.push(slot);
             }
         }
-        let mut initial = Vec::new();
-        for name in &model.endogenous {
-            initial.push(match design.initial.get(name) {
-                Some(values) => values
-                    .iter()
-                    .map(|value| variables.bind(value))
-                    .collect::<Result<_>>()?,
-                None => vec![Expr::Number(0.0)],
-            });
-        }
         let mut system = Self {
             solved,
             atoms,
@@ -151,7 +184,7 @@ impl System {
             initial,
             span,
         };
-        system.order = system.ordered(model, variables)?;
+        system.order = system.ordered(model, formulas, &determined, variables)?;
         Ok(system)
     }
 
@@ -159,33 +192,50 @@ impl System {
         self.pattern.on_atoms[(variable, atom)].abs() > STRUCTURAL_ZERO
     }
 
-    fn ordered(&self, model: &Model, variables: &Variables) -> Result<Vec<SolveStep>> {
-        let mut atoms = self.feedback.clone();
-        let mut unknown = (0..self.solved.len()).collect::<Vec<_>>();
+    fn ordered(
+        &self,
+        model: &Model,
+        mut formulas: Vec<RowFormula>,
+        determined: &[String],
+        variables: &Variables,
+    ) -> Result<Vec<SolveStep>> {
         let mut order = Vec::new();
-        while !self.feedback.is_empty() && atoms.len() + unknown.len() > 0 {
+        if formulas.is_empty() {
+            return Ok(order);
+        }
+        let mut unknown: Vec<usize> = (0..self.solved.len()).collect();
+        while formulas.len() + unknown.len() > 0 {
             let before = order.len();
-            let waits = |atom: usize| {
-                let leaves = model.atoms.exprs[atom].leaves();
-                unknown.iter().any(|&g| {
-                    leaves
-                        .iter()
-                        .any(|leaf| leaf.lag == 0 && leaf.name == model.endogenous[g])
-                })
+            let mut waiting: Vec<&str> =
+                formulas.iter().filter_map(|formula| formula.name).collect();
+            waiting.extend(unknown.iter().map(|&g| determined[g].as_str()));
+            let is_ready = |formula: &mut RowFormula| {
+                formula
+                    .expr
+                    .leaves()
+                    .iter()
+                    .all(|leaf| leaf.lag > 0 || !waiting.contains(&leaf.name.as_str()))
             };
-            for atom in atoms.extract_if(.., |atom| !waits(*atom)) {
-                order.push(SolveStep::Atom(
-                    self.atoms[atom],
-                    variables.bind(&model.atoms.exprs[atom])?,
-                ));
+            for formula in formulas.extract_if(.., is_ready) {
+                order.push(SolveStep::Atom(formula.slot, variables.bind(formula.expr)?));
             }
+            let is_fed = |g: usize| {
+                formulas
+                    .iter()
+                    .filter_map(|formula| formula.atom)
+                    .any(|atom| self.feeds(atom, g))
+            };
             order.extend(
                 unknown
-                    .extract_if(.., |g| !atoms.iter().any(|&atom| self.feeds(atom, *g)))
+                    .extract_if(.., |g| !is_fed(*g))
                     .map(SolveStep::Variable),
             );
             if order.len() == before {
-                let term = model.atom_name(atoms[0]);
+                let term = formulas
+                    .iter()
+                    .find_map(|formula| formula.atom)
+                    .map(|atom| model.atom_name(atom))
+                    .unwrap_or_default();
                 return Err(Error::new(format!(
                     "the system cannot be simulated: the nonlinear term `{term}` feeds back into \
                      itself"
@@ -198,18 +248,17 @@ impl System {
     }
 
     pub fn solve(&self, model: &Model, values: TrueValues) -> Result<SolvedSystem> {
-        let reduced = ReducedForm::new(
-            &structural_form(model, &values.coefficients, &values.omitted),
-            &self.solved,
-        )
-        .ok_or_else(|| {
-            Error::new("the system is singular at these coefficients, so it has no unique solution")
+        let reduced = reduced_form(model, &values.coefficients, &values.omitted, &self.solved)
+            .ok_or_else(|| {
+                Error::new(
+                    "the system is singular at these coefficients, so it has no unique solution",
+                )
                 .at(&self.span)
                 .help(
                     "equations that determine the same variables must differ in their slopes; a \
                      coefficient left out is 0",
                 )
-        })?;
+            })?;
         let mut terms = Vec::new();
         for g in 0..self.solved.len() {
             let mut own = VariableTerms::default();
@@ -270,10 +319,9 @@ impl System {
 
     /// Puts the initial values into the rows before a series.
     fn start(&self, store: &mut Matrix, rows: Range<usize>) {
-        for (&atom, initial) in self.solved.iter().zip(&self.initial) {
+        for InitialValues { slot, values } in &self.initial {
             for (back, row) in rows.clone().rev().enumerate() {
-                store[(row, self.atoms[atom])] =
-                    initial[back.min(initial.len() - 1)].at(store, row);
+                store[(row, *slot)] = values[back.min(values.len() - 1)].at(store, row);
             }
         }
     }
@@ -298,26 +346,4 @@ impl System {
             }
         }
     }
-}
-
-/// Refuses a model whose equations and identities do not determine its endogenous variables.
-fn check_complete(model: &Model) -> Result<()> {
-    for equation in &model.equations {
-        if model.columns[equation.outcome].expr.as_variable().is_none() {
-            return Err(Error::new(
-                "to be simulated, an equation must have a plain variable on its left",
-            )
-            .at(&equation.span)
-            .help("give the transformed variable a name of its own, such as `lwage`"));
-        }
-    }
-    let Some(mismatch) = count_mismatch(model, &model.endogenous) else {
-        return Ok(());
-    };
-    let help = if model.endogenous.len() > model.equations.len() + model.identities.len() {
-        "give each endogenous variable an equation, such as a first stage, or an identity"
-    } else {
-        "if equations share a left side, list what else they determine: endogenous = [\"p\"]"
-    };
-    Err(Error::new(mismatch).help(help))
 }

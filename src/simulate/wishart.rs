@@ -30,6 +30,9 @@ pub fn obstacle(model: &Model, design: &Design, variables: &Variables) -> Option
     if model.is_transformed() {
         return Some("it has weights or absorbed effects".into());
     }
+    if !model.generated.is_empty() {
+        return Some("it has generated variables".into());
+    }
     let is_constant = |expr: &Expr| {
         variables.bind(expr).is_ok_and(|e| {
             e.leaves()

@@ -68,7 +68,7 @@ fn check_degrees_of_freedom(first: &FactoredSample) -> Result<()> {
 }
 
 fn instability(simulator: &Simulator) -> Option<String> {
-    if !simulator.model.has_lagged_endogenous() {
+    if !simulator.model.has_lagged_endogenous() || !simulator.model.generated.is_empty() {
         return None;
     }
     let dynamics = Dynamics::new(&simulator.model, simulator.truth(), simulator.omitted()).ok()?;

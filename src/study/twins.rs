@@ -20,6 +20,7 @@ pub fn signature(experiment: &Experiment, cell: &Cell) -> u64 {
         &design.errors,
         &design.truth.random,
         &design.initial,
+        &design.recursive,
         design.n.value,
         design.burn_in,
         design.panel_digest(),

@@ -16,6 +16,7 @@ mod draw;
 mod drawn_panels;
 mod errors;
 mod faults;
+mod generated;
 mod groups;
 mod imports;
 mod layers;

@@ -20,6 +20,8 @@ pub struct DesignKeys {
     pub panel: Optional<PanelSizeKeys>,
     /// The exogenous variables of a simulation.
     pub exogenous: Optional<Named<OrTable<Number, ExogenousKeys>>>,
+    /// Endogenous variables as expressions, in order. Their equations are only estimated.
+    pub generated: Optional<Named<Number>>,
     /// The distribution of the errors.
     pub errors: Optional<ErrorKeys>,
 }
