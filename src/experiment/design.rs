@@ -1,146 +1,30 @@
-//! From the file to a cell's model, and to the simulator of its design.
-
-use std::sync::{Arc, MutexGuard, PoisonError};
+//! From the file to the simulator of a cell's design.
 
 use indexmap::IndexMap;
 
-use super::custom::CustomMethods;
 use super::definition::{ExpandedModel, Experiment};
 use super::file::{ModelFile, OptionalKey, SamplerName, entries};
 use super::parameters::{Parameters, SAMPLE_SIZE, whole};
-use super::plan::{Plan, Request};
 use super::spells::PanelSize;
 use super::{disturbances, generated, truth, variables};
-use crate::error::{Error, Located, Result, counted, nearest};
+use crate::error::{Error, Located, Result, counted};
 use crate::limits;
 use crate::model::Model;
-use crate::model::expand::{Level, Scope};
+use crate::model::expand::Scope;
 use crate::model::expression::Expr;
-use crate::model::stata::operator_help;
-use crate::simulate::{Design, Sampler, Simulator, Truth, lead};
+use crate::simulate::{DerivedLevels, Design, Sampler, Simulator, Truth, lead};
 
 /// The rows drawn and discarded by default when endogenous variables enter with lags.
 const BURN_IN: usize = 100;
-/// The models that are kept for other cells.
-const KEPT_MODELS: usize = 32;
+
 /// The Wishart sampler takes any sample size that a float holds exactly, with room to spare.
 const LARGEST_SAMPLE: usize = 1 << 50;
-
-/// The model of a file that has neither data nor a design.
-pub struct StatedModel {
-    pub model: Model,
-    /// Its coefficients, if it states any.
-    pub truth: Option<Truth>,
-    /// The notes of its plan.
-    pub notes: Vec<String>,
-}
 
 impl Experiment {
     pub(crate) fn sampler(&self) -> Sampler {
         match self.file.design.sampler.value() {
             Some(SamplerName::Wishart) => Sampler::Wishart,
             Some(SamplerName::Rows) | None => Sampler::Rows,
-        }
-    }
-
-    fn known_models(&self) -> MutexGuard<'_, Vec<ExpandedModel>> {
-        self.models.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    /// The model of a cell. Cells that expand their formulas alike share one.
-    pub(crate) fn simulated_model(&self, point: &Parameters) -> Result<ExpandedModel> {
-        let scope = variables::scope(
-            &self.file,
-            &self.specification,
-            point,
-            self.design_data()?.as_deref(),
-        )?;
-        if let Some(known) = self
-            .known_models()
-            .iter()
-            .find(|known| known.scope == scope)
-        {
-            return Ok(ExpandedModel {
-                model: known.model.clone(),
-                scope,
-            });
-        }
-        let model = Model::new(&self.specification, &scope)?;
-        self.check_variables(&model, &scope)?;
-        let expanded = ExpandedModel {
-            model: Arc::new(model),
-            scope,
-        };
-        let mut known = self.known_models();
-        known.insert(0, expanded.clone());
-        known.truncate(KEPT_MODELS);
-        Ok(expanded)
-    }
-
-    pub(crate) fn stated_model(&self, point: &Parameters) -> Result<StatedModel> {
-        let mut scope = Scope {
-            parameters: point.values.clone(),
-            ..Scope::default()
-        };
-        // With no data to count them in, every factor gets two levels.
-        for name in self.specification.factor_names(&[]) {
-            scope.levels.insert(name, Level::numbered(1..=2));
-        }
-        let model = Model::new(&self.specification, &scope)?;
-        let request = Request {
-            keys: &self.file.analysis,
-            model: &model,
-            scope: &scope,
-            point,
-            level: self.readings.level(point)?,
-            custom: &CustomMethods::default(),
-            imported: &[],
-            unstated: &[],
-            exhaustive: false,
-        };
-        let notes = match Plan::new(&request) {
-            Ok(plan) => plan.notes,
-            Err(error) if model.is_identified() => return Err(error),
-            Err(_) => Vec::new(),
-        };
-        let truth = if self.states_coefficients() {
-            Some(truth::truth(&self.file, &model, point, &scope)?)
-        } else {
-            None
-        };
-        Ok(StatedModel {
-            model,
-            truth,
-            notes,
-        })
-    }
-
-    /// Every variable of a simulation must be exogenous or determined by the system.
-    fn check_variables(&self, model: &Model, scope: &Scope) -> Result<()> {
-        let specification = &self.specification;
-        let mut known = variables::names(specification, scope);
-        known.extend(scope.blocks.keys().cloned());
-        let describes_data = known.is_empty() && self.file.model.data.is_some();
-        for equation in &model.equations {
-            let left_side = model.columns[equation.outcome].expr.leaves();
-            known.extend(left_side.first().map(|variable| variable.name.clone()));
-        }
-        for identity in &specification.identities {
-            known.extend(identity.value.left.as_variable().map(str::to_owned));
-        }
-        known.extend(model.endogenous.iter().chain(&model.generated).cloned());
-        let known: Vec<&str> = known.iter().map(String::as_str).collect();
-
-        let mut named = specification.variable_names();
-        named.extend(
-            specification
-                .identity_names()
-                .into_iter()
-                .filter(|(name, _)| scope.parameter(name).is_none()),
-        );
-        match named.into_iter().find(|(name, _)| !known.contains(name)) {
-            Some((name, span)) => Err(unknown_variable(name, &known, describes_data).at(span)),
-            None => Ok(()),
         }
     }
 
@@ -157,11 +41,33 @@ impl Experiment {
     ) -> Result<Simulator> {
         let ExpandedModel { model, scope } = expanded;
         let file = &self.file;
+        let point = &self.with_panel_size(point)?;
+        let mut design = self.design_of_variables(point, model, scope)?;
+        design.truth = truth::truth(file, model, point, scope)?;
+        design.targets = truth::targets(file, model, point, design.n.value)?;
+        design.sampler = sampler;
+        for Located { value: name, span } in self.derived_factors() {
+            let values = scope.levels[&name]
+                .iter()
+                .map(|level| level.value)
+                .collect();
+            design.levels.push(DerivedLevels { name, values, span });
+        }
+        Simulator::new(model.clone(), design)
+    }
+
+    /// A design that has no coefficients yet.
+    pub(super) fn design_of_variables(
+        &self,
+        point: &Parameters,
+        model: &Model,
+        scope: &Scope,
+    ) -> Result<Design> {
+        let file = &self.file;
         file.model
             .subset
             .forbid("a simulation, but only to a model on data")?;
         let size = PanelSize::of(file, point)?;
-        let point = &self.with_panel_size(point)?;
         let mut exogenous = variables::exogenous(file, &self.specification, point, scope)?;
         let recursive = generated::generated(file, model, point, scope, &mut exogenous)?;
         let errors = disturbances::errors(file, point, scope, &mut exogenous)?;
@@ -188,7 +94,7 @@ impl Experiment {
         } else {
             0
         };
-        let design = Design {
+        Ok(Design {
             seed: self.seed,
             burn_in: point
                 .count(&file.design.burn_in, 0..=limits::SAMPLE_VALUES)?
@@ -200,9 +106,10 @@ impl Experiment {
                 &variables::names(&self.specification, scope),
             )?,
             panel,
-            truth: truth::truth(file, model, point, scope)?,
-            targets: truth::targets(file, model, point, n.value)?,
-            sampler,
+            truth: Truth::fixed(&[], Vec::new()),
+            targets: Vec::new(),
+            levels: Vec::new(),
+            sampler: Sampler::Rows,
             sampler_span: file
                 .design
                 .sampler
@@ -213,8 +120,7 @@ impl Experiment {
             recursive,
             errors,
             n,
-        };
-        Simulator::new(model.clone(), design)
+        })
     }
 
     /// The parameters with the `n` that a `panel` implies.
@@ -307,20 +213,6 @@ impl Experiment {
         }
         Ok(warnings)
     }
-}
-
-fn unknown_variable(name: &str, known: &[&str], describes_data: bool) -> Error {
-    const DECLARE: &str = "declare it under [exogenous], or list it in `endogenous`";
-    let help = if let Some(help) = operator_help(name, |name| known.contains(&name)) {
-        help
-    } else if describes_data {
-        "this file describes data: use `simeq fit`".to_owned()
-    } else if let Some(near) = nearest(name, known) {
-        format!("did you mean `{near}`? If not, {DECLARE}")
-    } else {
-        DECLARE.to_owned()
-    };
-    Error::new(format!("unknown variable `{name}`")).help(help)
 }
 
 fn initial(

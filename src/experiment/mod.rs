@@ -3,6 +3,7 @@
 mod absorb;
 mod cautions;
 pub mod cell;
+mod cell_model;
 pub mod columns;
 pub mod custom;
 pub mod dataset;
@@ -38,9 +39,9 @@ mod variables;
 pub mod warnings;
 mod weights;
 
+pub(crate) use cell_model::StatedModel;
 pub use definition::Experiment;
 pub(crate) use definition::Overrides;
-pub(crate) use design::StatedModel;
 pub(crate) use parameters::{Parameters, SAMPLE_SIZE};
 
 #[cfg(test)]

@@ -224,7 +224,7 @@ impl Scope {
             let name = factor.expr.as_variable().unwrap_or_default();
             let levels = self.levels.get(name).ok_or_else(|| {
                 Error::new(format!("`{name}` has no levels for `factor` to use"))
-                    .help("it must be a `groups`, `bernoulli` or `data` variable")
+                    .help("it must be a `groups`, `bernoulli`, `data` or derived variable")
             })?;
             let mut dummies = Vec::new();
             for level in levels.iter().skip(drop_first.into()) {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use indexmap::IndexMap;
 
-use super::{Distribution, Spell};
+use super::{DerivedLevels, Distribution, Spell};
 use crate::data::DataTable;
 use crate::error::{Located, Span};
 use crate::model::CoefficientId;
@@ -27,6 +27,8 @@ pub struct Design {
     /// Among them the generated variables that need nothing else.
     pub exogenous: Vec<Exogenous>,
     pub recursive: Vec<Recursive>,
+    /// Those of the derived variables that are factors.
+    pub levels: Vec<DerivedLevels>,
     pub errors: Errors,
     pub truth: Truth,
     pub targets: Vec<Target>,

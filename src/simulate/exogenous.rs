@@ -10,6 +10,7 @@ use super::laid_out::lay_out;
 use super::{Design, Distribution, Exogenous, Origin, Recursive};
 use crate::data::Groups;
 use crate::error::{Error, Result};
+use crate::limits;
 use crate::model::Model;
 use crate::model::expression::{Expr, Slot};
 use crate::numeric::Matrix;
@@ -171,6 +172,22 @@ impl Variables {
         }
     }
 
+    /// Refuses a store that would be too large.
+    pub fn check_size(&self, design: &Design) -> Result<()> {
+        if self.frame.rows.saturating_mul(self.width) <= limits::SAMPLE_VALUES {
+            return Ok(());
+        }
+        let message = format!(
+            "a sample of {} rows and {} variables exceeds the limit of {} values",
+            self.frame.rows,
+            self.width,
+            limits::SAMPLE_VALUES
+        );
+        Err(Error::new(message)
+            .at(&design.n.span)
+            .help("sampler = \"wishart\" has no such limit, where it applies"))
+    }
+
     pub fn add_column(&mut self, constant: bool) -> usize {
         self.constant.push(constant);
         self.width += 1;
@@ -231,16 +248,20 @@ impl Variables {
         let mut drawn_by = Vec::new();
         for block in &design.exogenous {
             if let Origin::Random {
-                cluster: Some(by), ..
+                cluster: Some(by),
+                fixed,
+                ..
             } = &block.origin
             {
-                drawn_by.push((by, &block.span));
+                // Groups that change need to be made before it, and have no values of their own to keep.
+                let first = block.names.first().and_then(|name| self.slots.get(name));
+                drawn_by.push((by, &block.span, !fixed && self.slots.get(by) < first));
             }
         }
         if let Some(shared) = &design.errors.cluster {
-            drawn_by.push((&shared.by.value, &shared.by.span));
+            drawn_by.push((&shared.by.value, &shared.by.span, true));
         }
-        for (name, span) in drawn_by {
+        for (name, span, may_change) in drawn_by {
             let slot = self.slot(name).map_err(|error| error.at(span))?;
             let block = design.exogenous.iter().find(|block| block.name == *name);
             let groups = match block.map(|block| &block.origin) {
@@ -255,12 +276,19 @@ impl Variables {
                     slot,
                     count: ends.len(),
                 },
+                Some(Origin::Derived(_)) if may_change => Grouping::Derived {
+                    slot,
+                    rows: self.frame.rows,
+                },
                 _ => {
                     let error = Error::new(format!(
                         "`{name}` is redrawn in each replication, so nothing can be drawn by its \
                          groups"
                     ));
-                    return Err(error.at(span).help("use a `groups` or `data` variable"));
+                    return Err(error.at(span).help(
+                        "use a `groups` or `data` variable; one that is derived must stand above, \
+                         and serves no variable that is `fixed`",
+                    ));
                 }
             };
             self.groups.insert(name.clone(), groups);

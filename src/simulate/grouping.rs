@@ -11,13 +11,17 @@ pub enum Grouping {
     Constant(Groups),
     /// By a column of the store with labels from 1 to `count`, which each replication draws.
     Redrawn { slot: usize, count: usize },
+    /// By a column with any labels, of which each of the store's `rows` may have its own.
+    Derived { slot: usize, rows: usize },
 }
 
 impl Grouping {
+    /// The most groups that there can be.
     pub fn count(&self) -> usize {
         match self {
             Self::Constant(groups) => groups.count(),
             Self::Redrawn { count, .. } => *count,
+            Self::Derived { rows, .. } => *rows,
         }
     }
 
@@ -25,6 +29,7 @@ impl Grouping {
     pub fn spread(&self, by_group: &[f64], store: &Matrix, out: &mut [f64]) {
         match self {
             Self::Constant(groups) => groups.spread(by_group, out),
+            Self::Derived { slot, .. } => Groups::new(store.col(*slot)).spread(by_group, out),
             Self::Redrawn { slot, .. } => {
                 for (out, label) in out.iter_mut().zip(store.col(*slot)) {
                     *out = by_group[*label as usize - 1];

@@ -2,6 +2,7 @@
 
 mod accuracy;
 mod caveats;
+mod derived_levels;
 mod design;
 mod determined;
 mod distribution;
@@ -19,6 +20,7 @@ mod strength;
 mod system;
 mod wishart;
 
+pub use derived_levels::DerivedLevels;
 pub use design::{
     Design, ErrorLaw, Errors, Exogenous, Origin, RandomCoefficient, Recursive, Sampler,
     SharedComponent, Target, Truth,

@@ -15,7 +15,6 @@ use super::wishart::{self, Wishart};
 use crate::data::Sample;
 use crate::error::{Error, Result};
 use crate::estimate::FactoredSample;
-use crate::limits;
 use crate::model::{CoefficientId, Model};
 use crate::numeric::Matrix;
 use crate::numeric::random::Key;
@@ -55,17 +54,8 @@ impl Simulator {
         let mut variables = Variables::new(&model, &design)?;
         let mut row_keys = RowKeys::new(&model, &mut variables)?;
         let system = System::new(&model, &design, &mut variables)?;
-        let by_rows = design.sampler == Sampler::Rows || variables.has_constants();
-        if by_rows && variables.frame.rows.saturating_mul(variables.width) > limits::SAMPLE_VALUES {
-            let message = format!(
-                "a sample of {} rows and {} variables exceeds the limit of {} values",
-                variables.frame.rows,
-                variables.width,
-                limits::SAMPLE_VALUES
-            );
-            return Err(Error::new(message)
-                .at(&design.n.span)
-                .help("sampler = \"wishart\" has no such limit, where it applies"));
+        if design.sampler == Sampler::Rows || variables.has_constants() {
+            variables.check_size(&design)?;
         }
         let shocks = Shocks::new(&design, &variables)?;
         variables.find_groups(&design)?;
@@ -197,6 +187,11 @@ impl Simulator {
             random = Some(self.calibrated(self.design.truth.draw(key.child(COEFFICIENTS)))?);
         }
         self.fill_sample(sample, key, random.as_ref().unwrap_or(&self.solution))?;
+        if !sample.compressed {
+            for levels in &self.design.levels {
+                levels.check(sample, &self.variables)?;
+            }
+        }
         sample.key = key.child(METHODS);
         Ok(random.map(|solution| solution.values.coefficients))
     }

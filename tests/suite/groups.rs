@@ -67,3 +67,67 @@ fn keys_and_samplers_that_do_not_fit_random_groups_are_refused() {
             .is(2, &[message]);
     }
 }
+
+const DERIVED: &str = r#"
+estimators = ["2sls"]
+parameters.n = 400
+errors = { cluster = "band", share = 1 }
+[exogenous]
+score = {}
+band = "max(-2, min(2, round(score)))"
+bonus = { cluster = "band" }
+[equations]
+outcome = { formula = "y ~ x | factor(band)", coefficients.x = 0 }
+first = { formula = "x ~ factor(band)", coefficients = { "factor(band)2" = 3 }, variance = 0 }
+"#;
+
+#[test]
+fn an_expression_makes_groups_for_factors_and_for_what_is_drawn_by_them() {
+    let sandbox = Sandbox::with(DERIVED);
+    sandbox.ok("draw --out data.csv");
+    let data = sandbox.table("data.csv");
+    let mut bonuses = Vec::new();
+    for band in -2..=2 {
+        let rows: Vec<_> = data
+            .0
+            .iter()
+            .filter(|row| row.number("band") == f64::from(band))
+            .collect();
+        for row in &rows {
+            assert_eq!(row.number("x"), if band == 2 { 3.0 } else { 0.0 });
+            assert_eq!(
+                [row.text("y"), row.text("bonus")],
+                [rows[0].text("y"), rows[0].text("bonus")]
+            );
+        }
+        assert!(!bonuses.contains(&rows[0].number("bonus")));
+        bonuses.push(rows[0].number("bonus"));
+    }
+}
+
+#[test]
+fn derived_groups_that_cannot_be_known_are_refused() {
+    let band = "max(-2, min(2, round(score)))";
+    for (old, new, said) in [
+        (band, "score", "too many for `factor`"),
+        (
+            band,
+            "max(-2, min(2, round(score))) + 9 * (score > 4.75)",
+            "too rare for `factor`",
+        ),
+        (
+            "bonus = {",
+            "bonus = { fixed = true,",
+            "serves no variable that is `fixed`",
+        ),
+        (
+            "score = {}",
+            "early = { cluster = 'band' }\nscore = {}",
+            "must stand above",
+        ),
+    ] {
+        Sandbox::with(&DERIVED.replace(old, new))
+            .simeq("run --replications 20000")
+            .is(2, &[said]);
+    }
+}
