@@ -1,20 +1,41 @@
 //! The true coefficients and the instrument strengths that a file states, for one cell.
 
-use super::file::{EquationKeys, Given, ModelFile, Named, Optional, OrTable, entries};
+use super::file::{
+    EquationKeys, Given, LawKeys, ModelFile, Named, Number, Optional, OrTable, entries,
+};
 use super::laws::distribution;
 use super::parameters::Parameters;
 use crate::error::{Error, Located, Result};
 use crate::model::expand::Scope;
 use crate::model::formula::TermList;
-use crate::model::{CoefficientId, Model, Term, tokens};
+use crate::model::{CoefficientId, Equation, Model, Term, tokens};
 use crate::numeric::random::Key;
-use crate::simulate::{RandomCoefficient, Target, Truth};
+use crate::simulate::{RandomCoefficient, Target, TruePlace, Truth};
 
 pub fn truth(file: &ModelFile, model: &Model, point: &Parameters, scope: &Scope) -> Result<Truth> {
     let mut coefficients = Vec::new();
     let mut random = Vec::new();
     let mut omitted = Vec::new();
     let mut unstated = Vec::new();
+    // A random coefficient is 0 until it is drawn.
+    let mut value = |entry: &Given<OrTable<Number, LawKeys>>,
+                     equation: &Equation,
+                     term: &Term,
+                     place|
+     -> Result<f64> {
+        let position = [("j", term.position)];
+        match &entry.value {
+            OrTable::Plain(number) => point.indexed(&entry.with(number.clone()), &position),
+            OrTable::Table(law) => {
+                random.push(RandomCoefficient {
+                    place,
+                    stream: Key::label(&format!("{}.{}", equation.name, term.name)),
+                    distribution: distribution(&entry.with(law.clone()), point, &position)?,
+                });
+                Ok(0.0)
+            }
+        }
+    };
     for (j, Given { value: keys, .. }) in entries(&file.model.equations).enumerate() {
         let equation = &model.equations[j];
         let assigned = assign(&equation.terms, &keys.coefficients, model, scope)?;
@@ -29,25 +50,12 @@ pub fn truth(file: &ModelFile, model: &Model, point: &Parameters, scope: &Scope)
                 coefficients.push(0.0);
                 continue;
             };
-            let position = [("j", term.position)];
-            match &entry.value {
-                OrTable::Plain(number) => {
-                    coefficients.push(point.indexed(&entry.with(number.clone()), &position)?)
-                }
-                OrTable::Table(law) => {
-                    random.push(RandomCoefficient {
-                        place: coefficients.len(),
-                        stream: Key::label(&format!("{}.{}", equation.name, term.name)),
-                        distribution: distribution(&entry.with(law.clone()), point, &position)?,
-                    });
-                    coefficients.push(0.0);
-                }
-            }
+            let place = TruePlace::Estimated(coefficients.len());
+            coefficients.push(value(entry, equation, term, place)?);
         }
-
         let mut values = Vec::new();
         let assigned = assign(&equation.omitted, &keys.omitted, model, scope)?;
-        for (term, entry) in equation.omitted.iter().zip(assigned) {
+        for (place, (term, entry)) in equation.omitted.iter().zip(assigned).enumerate() {
             let Some(entry) = entry else {
                 return Err(Error::new(format!(
                     "give the omitted term `{}` a key of its own",
@@ -55,7 +63,15 @@ pub fn truth(file: &ModelFile, model: &Model, point: &Parameters, scope: &Scope)
                 ))
                 .at(&equation.span));
             };
-            values.push(point.indexed(entry, &[("j", term.position)])?);
+            values.push(value(
+                entry,
+                equation,
+                term,
+                TruePlace::Omitted {
+                    equation: j,
+                    term: place,
+                },
+            )?);
         }
         omitted.push(values);
     }

@@ -166,10 +166,19 @@ pub struct Truth {
 /// A coefficient that each replication draws afresh.
 #[derive(Debug)]
 pub struct RandomCoefficient {
-    /// Its place among the coefficients of the system.
-    pub place: usize,
+    pub place: TruePlace,
     pub stream: u64,
     pub distribution: Distribution,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum TruePlace {
+    /// Among the coefficients of the system.
+    Estimated(usize),
+    Omitted {
+        equation: usize,
+        term: usize,
+    },
 }
 
 #[derive(Clone, Debug)]
@@ -203,10 +212,11 @@ impl Truth {
             distribution,
         } in &self.random
         {
-            distribution.fill(
-                key.child(*stream),
-                &mut values.coefficients.col_mut(0)[*place..=*place],
-            );
+            let value = match *place {
+                TruePlace::Estimated(place) => &mut values.coefficients[place],
+                TruePlace::Omitted { equation, term } => &mut values.omitted[equation][term],
+            };
+            distribution.fill(key.child(*stream), std::slice::from_mut(value));
         }
         values
     }

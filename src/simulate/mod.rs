@@ -23,7 +23,7 @@ mod wishart;
 pub use derived_levels::DerivedLevels;
 pub use design::{
     Design, ErrorLaw, Errors, Exogenous, Origin, RandomCoefficient, Recursive, Sampler,
-    SharedComponent, Target, Truth,
+    SharedComponent, Target, TruePlace, Truth,
 };
 pub use distribution::Distribution;
 pub use exogenous::lead;

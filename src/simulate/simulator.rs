@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use indexmap::IndexSet;
 
-use super::design::{Design, Sampler};
+use super::design::{Design, Sampler, TruePlace};
 use super::errors::Shocks;
 use super::exogenous::{Innovations, Variables};
 use super::frame::timeline;
@@ -118,7 +118,10 @@ impl Simulator {
     pub fn fixed_truth(&self, coefficient: CoefficientId) -> Option<f64> {
         let truth = &self.design.truth;
         let place = self.model.place(coefficient);
-        let is_drawn = truth.random.iter().any(|random| random.place == place);
+        let is_drawn = truth
+            .random
+            .iter()
+            .any(|random| random.place == TruePlace::Estimated(place));
         if is_drawn || truth.is_random() && self.is_scaled(coefficient) {
             None
         } else {

@@ -345,3 +345,18 @@ fn the_wishart_sampler_gives_the_distribution_of_drawing_rows() {
         }
     }
 }
+
+/// OLS of y on x alone has the error g w + u. With w = x + e and g ~ N(0.5, 2²), the bias is 0.5 and
+/// the variance 4 + (E g² + 1) / (n − 2).
+#[test]
+fn an_omitted_term_may_have_a_random_coefficient() {
+    let (summary, _) = Sandbox::run(
+        "estimators = ['ols']\nparameters.n = 30\nexogenous = { x = {}, e = {}, w = 'x + e' \
+         }\nequations.e = { formula = 'y ~ 0 + x', coefficients.x = 1, omitted.w = { mean = 0.5, \
+         sd = 2 } }",
+    );
+    let row = summary.one("");
+    assert_eq!(row.number("truth"), 1.0);
+    row.assert_near("mean_bias", 0.5);
+    row.assert_near("sd", (4.0_f64 + 5.25 / 28.0).sqrt());
+}

@@ -83,5 +83,5 @@ pub struct EquationKeys {
     /// True values; one left out is 0.
     pub coefficients: Optional<Named<OrTable<Number, LawKeys>>>,
     /// Terms of the truth that the estimated equation lacks.
-    pub omitted: Optional<Named<Number>>,
+    pub omitted: Optional<Named<OrTable<Number, LawKeys>>>,
 }
