@@ -1,8 +1,8 @@
 //! The [errors] section and each equation's keys for its error, for one cell.
 
 use super::file::{
-    Correlations, EquationKeys, ErrorKeys, Given, LawKeys, ModelFile, Number, OptionalKey, OrTable,
-    entries,
+    CopulaName, Correlations, EquationKeys, ErrorKeys, Given, LawKeys, ModelFile, Number,
+    OptionalKey, OrTable, entries,
 };
 use super::laws::{autoregression, distribution};
 use super::parameters::Parameters;
@@ -12,7 +12,7 @@ use crate::limits;
 use crate::model::expand::Scope;
 use crate::model::expression::Expr;
 use crate::numeric::kernels::triangle;
-use crate::simulate::{Distribution, ErrorLaw, Errors, Exogenous, Origin, SharedComponent};
+use crate::simulate::{Copula, Distribution, ErrorLaw, Errors, Exogenous, Origin, SharedComponent};
 
 const RESAMPLED: &str = "errors that are resampled from `residuals`";
 /// The hidden variable of residuals that are resampled in blocks. No user's name has backticks.
@@ -125,9 +125,28 @@ impl ErrorReader<'_> {
         };
         Ok(Errors {
             correlations: self.correlations()?,
+            copula: self.copula(&laws)?,
             laws,
             cluster,
         })
+    }
+
+    fn copula(&self, laws: &[ErrorLaw]) -> Result<Option<Copula>> {
+        let Some(stated) = &self.section.value.copula else {
+            return Ok(None);
+        };
+        let common = laws[0].distribution;
+        match (stated.value, common) {
+            (CopulaName::Gaussian, _) => Ok(Some(Copula::Gaussian)),
+            (CopulaName::T, Distribution::StudentT { df })
+                if laws.iter().all(|law| law.distribution == common) =>
+            {
+                Ok(Some(Copula::StudentT { df }))
+            }
+            (CopulaName::T, _) => Err(stated
+                .fault("the multivariate t needs every error to have the same t distribution")
+                .help("add distribution = \"t\" and df = 5 under [errors]")),
+        }
     }
 
     /// The correlation of equations i and j, for j < i, row after row.
@@ -180,6 +199,7 @@ impl ErrorReader<'_> {
         keys.correlation.forbid(RESAMPLED)?;
 
         keys.ar.forbid(RESAMPLED)?;
+        keys.copula.forbid(RESAMPLED)?;
         keys.share.forbid(RESAMPLED)?;
         for equation in &self.equations {
             if equation.value.residuals.is_none() {
@@ -211,6 +231,7 @@ impl ErrorReader<'_> {
         Ok(Errors {
             laws,
             correlations,
+            copula: None,
             cluster: by.map(|by| SharedComponent { by, share: 1.0 }),
         })
     }

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use super::errors::pair;
 use super::grouping::expected_empty;
-use super::{Distribution, Origin, Simulator};
+use super::{Copula, Distribution, Origin, Simulator};
 use crate::error::quoted_list;
 use crate::model::expression::{Expr, Operator};
 
@@ -25,7 +25,7 @@ impl Simulator {
             caveats.push(format!(
                 "the errors of {} have their variance, but not their stated distribution: \
                  correlation, `cluster` and `ar` make an error a sum of draws, and only sums of \
-                 normal draws keep theirs",
+                 normal draws keep theirs; a `copula` keeps any",
                 quoted_list(mixed)
             ));
         }
@@ -35,6 +35,18 @@ impl Simulator {
                 let a = errors.laws[i].ar;
                 let b = errors.laws[j].ar;
                 match errors.correlations[pair(i, j)].value.as_number() {
+                    Some(stated)
+                        if stated != 0.0
+                            && errors.copula == Some(Copula::Gaussian)
+                            && !(errors.laws[i].distribution.is_normal()
+                                && errors.laws[j].distribution.is_normal()) =>
+                    {
+                        caveats.push(format!(
+                            "the errors of {pair_names} have the correlation {:.3}; {stated} is \
+                             that of the copula's normals",
+                            self.shocks.correlation(&self.design, stated, i, j)
+                        ))
+                    }
                     Some(stated) if stated != 0.0 && a != b => caveats.push(format!(
                         "the errors of {pair_names} have unequal `ar`, so their correlation is \
                          {:.3}; {stated} is that of their innovations",
@@ -94,7 +106,10 @@ impl Simulator {
         let own = &errors.laws[equation];
         let ingredients = self.shocks.ingredients(equation);
         let is_normal = |j: &usize| errors.laws[*j].distribution.is_normal();
-        if own.residual.is_some() || is_normal(&equation) && ingredients.iter().all(is_normal) {
+        if own.residual.is_some()
+            || errors.copula.is_some()
+            || is_normal(&equation) && ingredients.iter().all(is_normal)
+        {
             return false;
         }
         let is_split = errors
@@ -121,12 +136,12 @@ impl Simulator {
                 }
                 continue;
             }
-            sources.extend(
-                self.shocks
-                    .ingredients(j)
-                    .into_iter()
-                    .map(|k| laws[k].distribution),
-            );
+            let ingredients = if self.design.errors.copula.is_some() {
+                vec![j]
+            } else {
+                self.shocks.ingredients(j)
+            };
+            sources.extend(ingredients.into_iter().map(|k| laws[k].distribution));
             self.add_sources(&laws[j].variance.value, &mut sources);
             for (atom, _) in self.model.equations[j]
                 .omitted

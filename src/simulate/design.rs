@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use indexmap::IndexMap;
 
-use super::{DerivedLevels, Distribution, Spell};
+use super::{Copula, DerivedLevels, Distribution, Spell};
 use crate::data::DataTable;
 use crate::error::{Located, Span};
 use crate::model::CoefficientId;
@@ -114,6 +114,7 @@ pub struct Errors {
     /// The correlation of equations i and j, for j < i, row after row.
     pub correlations: Vec<Located<Expr>>,
     pub cluster: Option<SharedComponent>,
+    pub copula: Option<Copula>,
 }
 
 /// The part of the errors that the rows of a group have in common.
@@ -126,6 +127,14 @@ pub struct SharedComponent {
 }
 
 impl Errors {
+    /// The distribution of an equation's innovations.
+    pub fn innovations(&self, equation: usize) -> Distribution {
+        match self.copula {
+            Some(_) => Distribution::STANDARD_NORMAL,
+            None => self.laws[equation].distribution,
+        }
+    }
+
     pub fn is_serial(&self) -> bool {
         self.laws.iter().any(|law| law.ar != 0.0)
     }

@@ -1,8 +1,10 @@
 //! The structural errors. Standardised innovations are correlated across equations and made
-//! autoregressive; a component that each cluster shares is added; and the sum is scaled.
+//! autoregressive; a component that each cluster shares is added; a copula gives the sum its
+//! distribution; and it is scaled.
 
 use std::ops::Range;
 
+use super::copula::{Copula, Margin, share_a_divisor};
 use super::exogenous::{Innovations, Variables, autoregress};
 use super::frame::Frame;
 use super::grouping::Grouping;
@@ -21,6 +23,8 @@ pub struct Shocks {
     correlations: Vec<Expr<Slot>>,
     /// The root of the correlation matrix, if that is the same in every row.
     root: Option<Matrix>,
+    /// Each equation's, under a Gaussian copula.
+    margins: Vec<Margin>,
 }
 
 /// The place of the pair (i, j), with j < i, among the correlations.
@@ -121,11 +125,16 @@ impl Shocks {
             let found = semidefinite_root(&correlation_matrix(variances.len(), |k| values[k]));
             root = Some(found.ok_or_else(|| not_semidefinite(design, |k| values[k]))?);
         }
+        let mut margins = Vec::new();
+        if errors.copula == Some(Copula::Gaussian) {
+            margins.extend(errors.laws.iter().map(|law| Margin::new(law.distribution)));
+        }
         Ok(Self {
             variances,
             residuals,
             correlations,
             root,
+            margins,
         })
     }
 
@@ -141,9 +150,9 @@ impl Shocks {
         let laws = &design.errors.laws;
         let rows = store.rows();
         let mut own = Matrix::scratch(rows, laws.len());
-        for (j, law) in laws.iter().enumerate() {
+        for j in 0..laws.len() {
             standardised(
-                law.distribution,
+                design.errors.innovations(j),
                 key.child(j as u64),
                 own.col_mut(j),
                 innovations,
@@ -177,6 +186,14 @@ impl Shocks {
                 }
             }
         };
+        if let Some(Copula::StudentT { df }) = design.errors.copula {
+            share_a_divisor(&mut errors, df, key.child(Key::label("divisor")));
+        }
+        for (j, margin) in self.margins.iter().enumerate() {
+            for error in &mut errors.col_mut(j)[lead..] {
+                *error = margin.at(*error);
+            }
+        }
         for (j, law) in laws.iter().enumerate() {
             if self.variances[j].as_number() != Some(1.0) || law.residual.is_some() {
                 for rows in frame.drawn(store) {
@@ -345,11 +362,25 @@ impl Shocks {
             } else {
                 self.correlations[pair(i, j)].over(store, rows.clone())
             };
+            if i != j && !self.margins.is_empty() {
+                for product in products.iter_mut() {
+                    *product = self.correlation(design, *product, i, j);
+                }
+            }
             update(&mut products, &amplitudes[i], |product, amplitude| {
                 product * amplitude
             });
             dot(&products, &amplitudes[j]) / rows.len() as f64
         }))
+    }
+
+    /// The correlation of errors i and j, where the file states this one.
+    pub fn correlation(&self, design: &Design, stated: f64, i: usize, j: usize) -> f64 {
+        let attenuated = design.errors.attenuated(stated, i, j);
+        match &self.margins[..] {
+            [] => attenuated,
+            margins => margins[i].correlation(&margins[j], attenuated),
+        }
     }
 
     /// The entries of the covariance that are the same in every row; the others are as if the
@@ -362,16 +393,24 @@ impl Shocks {
             } else {
                 self.correlations[pair(i, j)].as_number()
             };
-            correlation.unwrap_or(0.0) * deviation(i) * deviation(j)
+            let mut correlation = correlation.unwrap_or(0.0);
+            if i != j && !self.margins.is_empty() {
+                correlation = self.correlation(design, correlation, i, j);
+            }
+            correlation * deviation(i) * deviation(j)
         })
     }
 
-    fn covariance(&self, design: &Design, of_innovations: impl Fn(usize, usize) -> f64) -> Matrix {
+    /// Under a Gaussian copula the `entry` of errors i and j is theirs, and otherwise their innovations'.
+    fn covariance(&self, design: &Design, entry: impl Fn(usize, usize) -> f64) -> Matrix {
         let size = design.errors.laws.len();
         Matrix::from_fn(size, size, |i, j| {
-            design
-                .errors
-                .attenuated(of_innovations(i.max(j), i.min(j)), i, j)
+            let entry = entry(i.max(j), i.min(j));
+            if self.margins.is_empty() {
+                design.errors.attenuated(entry, i, j)
+            } else {
+                entry
+            }
         })
     }
 }
@@ -386,9 +425,9 @@ fn shared_innovations(
 ) -> Matrix {
     let mut shared = Matrix::scratch(store.rows(), design.errors.laws.len());
     let mut by_group = Matrix::scratch(groups.count(), 1);
-    for (j, law) in design.errors.laws.iter().enumerate() {
+    for j in 0..design.errors.laws.len() {
         standardised(
-            law.distribution,
+            design.errors.innovations(j),
             key.child(j as u64).child(1),
             &mut by_group,
             innovations,

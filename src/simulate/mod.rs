@@ -2,6 +2,7 @@
 
 mod accuracy;
 mod caveats;
+mod copula;
 mod derived_levels;
 mod design;
 mod determined;
@@ -20,6 +21,7 @@ mod strength;
 mod system;
 mod wishart;
 
+pub use copula::Copula;
 pub use derived_levels::DerivedLevels;
 pub use design::{
     Design, ErrorLaw, Errors, Exogenous, Origin, RandomCoefficient, Recursive, Sampler,

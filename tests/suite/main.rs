@@ -7,6 +7,7 @@ mod calibrate;
 mod check;
 mod common;
 mod compare;
+mod copula;
 mod custom;
 mod data;
 mod definitions;

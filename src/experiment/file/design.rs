@@ -194,8 +194,17 @@ pub struct ErrorKeys {
     pub cluster: Optional<String>,
     /// The shared component's part of the variance.
     pub share: Optional<Number>,
+    /// Keeps each error's distribution where errors are correlated.
+    pub copula: Optional<CopulaName>,
     /// The number of consecutive residuals that share a multiplier.
     pub block: Optional<Number>,
+}
+
+#[derive(Clone, Copy, Debug, Deserialize, JsonSchema, Serialize)]
+#[serde(rename = "copula", rename_all = "snake_case")]
+pub enum CopulaName {
+    Gaussian,
+    T,
 }
 
 impl ErrorKeys {

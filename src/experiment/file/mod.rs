@@ -17,8 +17,8 @@ pub mod writer;
 
 pub use analysis::{AnalysisKeys, GridKeys, ProgramName};
 pub use design::{
-    Assignment, Correlations, DesignKeys, ErrorKeys, ExogenousKeys, LawKeys, LawName, OriginName,
-    SamplerName,
+    Assignment, CopulaName, Correlations, DesignKeys, ErrorKeys, ExogenousKeys, LawKeys, LawName,
+    OriginName, SamplerName,
 };
 pub use methods::{
     Catalogued, CovarianceChoice, CovarianceKeys, CovarianceName, MethodEntry, MethodKeys,
