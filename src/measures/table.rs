@@ -15,6 +15,9 @@ pub struct Outcomes {
     pub lengths: Option<Values>,
     pub covered: Tally,
     pub rejected: Tally,
+    /// The rejections with the interval above the tested value, and below it.
+    pub rejected_above: Tally,
+    pub rejected_below: Tally,
     pub unbounded: Tally,
 }
 
@@ -76,6 +79,8 @@ pub const OF_ESTIMATORS: &[MeasureDefinition] = &[
     row("median_ci_length", 0, Over::Intervals, CENTRAL, median_length),
     row("rejection_rate",   0, Over::Intervals, SHARE,   |o| o.rejected.share()),
     row("decile_range",     0, Over::Results,   DECILE,  |o| o.values.decile_range()),
+    row("rejection_above",  0, Over::Intervals, SHARE,   |o| o.rejected_above.share()),
+    row("rejection_below",  0, Over::Intervals, SHARE,   |o| o.rejected_below.share()),
 ];
 
 /// The measures of tests.csv, likewise.

@@ -1,6 +1,7 @@
 //! The tables of a run, as CSV files and in memory.
 
 use std::borrow::Cow;
+use std::ops::Range;
 
 use rayon::prelude::*;
 
@@ -128,11 +129,18 @@ fn named_rows(results: &Results, of_tests: bool) -> RowSheet<'_> {
     Sheet { columns, rows }
 }
 
-fn add_measures(sheet: &mut RowSheet, of_tests: bool) {
+fn add_counts(sheet: &mut RowSheet) {
+    sheet
+        .columns
+        .count("replications", |row| row.item.replications);
+    sheet.columns.count("failures", |row| row.item.failures);
+}
+
+/// Adds the measures at these places, each with its Monte Carlo error.
+fn add_measures(sheet: &mut RowSheet, of_tests: bool, places: Range<usize>) {
     let columns = &mut sheet.columns;
-    columns.count("replications", |row| row.item.replications);
-    columns.count("failures", |row| row.item.failures);
-    for (place, name) in measures::names(of_tests).into_iter().enumerate() {
+    for place in places {
+        let name = measures::definitions(of_tests)[place].name;
         columns.number(name, move |row| row.item.measures[place]?.value);
         columns.number(&format!("{name}_mcse"), move |row| {
             row.item.measures[place]?.mcse
@@ -141,18 +149,27 @@ fn add_measures(sheet: &mut RowSheet, of_tests: bool) {
 }
 
 fn summary(results: &Results) -> RowSheet<'_> {
+    /// Columns keep their places, so the later measures come after `finite_moments`.
+    const BEFORE_MOMENTS: usize = 16;
     let mut sheet = named_rows(results, false);
     sheet.columns.number("truth", |row| row.item.truth);
-    add_measures(&mut sheet, false);
+    add_counts(&mut sheet);
+    add_measures(&mut sheet, false, 0..BEFORE_MOMENTS);
     sheet
         .columns
         .count("finite_moments", |row| row.item.finite_moments);
+    add_measures(
+        &mut sheet,
+        false,
+        BEFORE_MOMENTS..measures::definitions(false).len(),
+    );
     sheet
 }
 
 fn tests(results: &Results) -> RowSheet<'_> {
     let mut sheet = named_rows(results, true);
-    add_measures(&mut sheet, true);
+    add_counts(&mut sheet);
+    add_measures(&mut sheet, true, 0..measures::definitions(true).len());
     sheet
 }
 

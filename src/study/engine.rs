@@ -54,6 +54,7 @@ pub struct Engine<'a> {
     /// The blocks of each cell under [`Storage::Memory`].
     in_memory: Mutex<BTreeMap<usize, Blocks>>,
     failed: AtomicBool,
+    has_warned_of_measures: AtomicBool,
 }
 
 /// What the threads that draw a cell's replications share.
@@ -81,6 +82,7 @@ impl<'a> Engine<'a> {
             suppliers: Suppliers::default(),
             in_memory: Mutex::default(),
             failed: AtomicBool::new(false),
+            has_warned_of_measures: AtomicBool::new(false),
         }
     }
 
@@ -244,6 +246,18 @@ impl<'a> Engine<'a> {
             && let Some(finished) = brought_up_to_date(stored, &channels, &outline.counts)
         {
             self.observer.recover(outline.replications);
+            if finished
+                .rows
+                .iter()
+                .any(|row| row.measures.iter().any(Option::is_none))
+                && !self.has_warned_of_measures.swap(true, Ordering::Relaxed)
+            {
+                self.observer.warn(&[
+                    "the cells that an earlier version finished lack the measures that came \
+                         later; a further run of the same command gives them"
+                        .into(),
+                ]);
+            }
             return Ok(Some(finished));
         }
 
@@ -381,8 +395,8 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// A checkpoint's finished cell, which an earlier version may have summarised. `None` if it lacks a
-/// row or a measure that this version reports, and so must be drawn again.
+/// A checkpoint's finished cell, which an earlier version may have summarised. Any later measures stay
+/// unrecorded. `None` if it lacks a row that this version reports, and so must be drawn again.
 fn brought_up_to_date(
     mut stored: CellResults,
     channels: &Channels,
@@ -393,12 +407,10 @@ fn brought_up_to_date(
         return None;
     }
     for (row, blank) in stored.rows.iter_mut().zip(expected) {
-        if row.label != blank.label
-            || row.subject() != blank.subject()
-            || row.measures.len() != blank.measures.len()
-        {
+        if row.label != blank.label || row.subject() != blank.subject() {
             return None;
         }
+        row.measures.resize(blank.measures.len(), None);
         row.finite_moments = blank.finite_moments;
     }
     Some(stored)

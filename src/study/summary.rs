@@ -108,14 +108,21 @@ impl Summary<'_> {
                     outcomes
                         .rejected
                         .add(!interval.contains(truth + self.cell.null_offset));
+                    outcomes
+                        .rejected_above
+                        .add(interval.lower > truth + self.cell.null_offset);
+                    outcomes
+                        .rejected_below
+                        .add(interval.upper < truth + self.cell.null_offset);
                     own_lengths.push((interval.upper - interval.lower).max(0.0));
                 }
                 (None, Ok(std_error)) => {
                     let reach = outcomes.critical * std_error + ROUNDING * estimate.value.abs();
                     outcomes.covered.add(error.abs() <= reach);
-                    outcomes
-                        .rejected
-                        .add((error - self.cell.null_offset).abs() > reach);
+                    let distance = error - self.cell.null_offset;
+                    outcomes.rejected.add(distance.abs() > reach);
+                    outcomes.rejected_above.add(distance > reach);
+                    outcomes.rejected_below.add(-distance > reach);
                     if row.interval_channel.is_some() {
                         own_lengths.push(2.0 * outcomes.critical * std_error);
                     }

@@ -82,7 +82,13 @@ fn a_checkpoint_resumes() {
     let sandbox = stored("checkpoint");
     sandbox
         .on("run", "tests/released/study.toml", "--out out")
-        .is(0, &["resumed: 43 replications"]);
+        .is(
+            0,
+            &[
+                "resumed: 43 replications",
+                "lack the measures that came later",
+            ],
+        );
     assert_released_results(&sandbox);
     assert_both_versions(&sandbox);
 }
@@ -110,7 +116,8 @@ fn results_with_fewer_or_more_measures_open() {
         0,
         &[
             "agree",
-            "Not recorded by both runs: `rmse`, `unbounded_rate`",
+            "Not recorded by both runs: `rejection_above`, `rejection_below`, `rmse`, \
+             `unbounded_rate`",
         ],
     );
 }

@@ -360,3 +360,22 @@ fn an_omitted_term_may_have_a_random_coefficient() {
     row.assert_near("mean_bias", 0.5);
     row.assert_near("sd", (4.0_f64 + 5.25 / 28.0).sqrt());
 }
+
+/// With a mean 1 above the tested value and a standard error of 1, the t ratio is about N(1, 1).
+#[test]
+fn one_sided_rejection_rates_are_the_tails_of_the_t_ratio() {
+    let (summary, _) = Sandbox::run(
+        "estimators = ['ols']\nsampler = 'wishart'\nreplications = 100000\nnull_offset = \
+         -0.001\nparameters.n = 1000000\nequations.e = { formula = 'y ~ 1', coefficients.const = \
+         2 }",
+    );
+    let row = summary.one("");
+    row.assert_near("rejection_above", 0.168_537);
+    row.assert_near("rejection_below", 0.001_538);
+    assert!(
+        (row.number("rejection_above") + row.number("rejection_below")
+            - row.number("rejection_rate"))
+        .abs()
+            < 1e-12
+    );
+}
