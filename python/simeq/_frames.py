@@ -19,7 +19,7 @@ COUNTS = frozenset(
     ["count", "endogenous", "excluded", "failures", "horizon", "overidentification", "replication", "replications"]
 )
 FLAGS = ("trusted", "recommended")
-DRAW_TEXTS = ("case", "estimator", "equation", "term", "status")
+DRAW_TEXTS = ("case", "estimator", "test", "equation", "term", "status")
 # The apostrophe that keeps a spreadsheet from running a text of a CSV file.
 GUARD = re.compile(r"^'(?='*[=+\-@\t\r])")
 

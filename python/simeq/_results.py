@@ -89,10 +89,18 @@ class Results(Report):
     @cached_property
     def draws(self) -> pd.DataFrame | None:
         """Every replication's estimates; None unless the run had `draws=True`."""
+        return self._draws("draws")
+
+    @cached_property
+    def test_draws(self) -> pd.DataFrame | None:
+        """Every replication's tests; None unless the run had `draws=True` and some tests."""
+        return self._draws("test_draws")
+
+    def _draws(self, name: str) -> pd.DataFrame | None:
         if self._folder is not None:
-            path = os.path.join(self._folder, "draws.csv")
+            path = os.path.join(self._folder, f"{name}.csv")
             return read_draws(path, self._inner.parameters()) if os.path.isfile(path) else None
-        columns = self._inner.table("draws")
+        columns = self._inner.table(name)
         return None if columns is None else frame_of(columns, self._inner.parameters())
 
     @cached_property

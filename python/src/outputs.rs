@@ -40,6 +40,12 @@ impl Results {
                     .map(|draws| columns(py, draws))
                     .transpose();
             }
+            "test_draws" => {
+                return results
+                    .test_draws_table()
+                    .map(|draws| columns(py, draws))
+                    .transpose();
+            }
             _ => return Err(PyKeyError::new_err(name.to_owned())),
         };
         table.map(|table| columns(py, &table)).transpose()

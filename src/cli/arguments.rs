@@ -91,7 +91,7 @@ pub struct Job {
     /// The number of threads [default: one for each core]
     #[arg(long, value_name = "N", value_parser = count_up_to(limits::THREADS))]
     pub threads: Option<usize>,
-    /// Also write every replication's estimates to draws.csv
+    /// Also write every replication's estimates to draws.csv, and its tests to test_draws.csv
     #[arg(long)]
     pub draws: bool,
     /// Add another program's estimates of these samples, in the layout of draws.csv; may be repeated

@@ -9,8 +9,8 @@ use super::console::{self, Status};
 use super::slurm::{self, queued, ranges};
 use crate::error::{Error, Result};
 use crate::limits;
+use crate::store::draws::DRAWS;
 use crate::store::json::{FORMAT_VERSION, read_json};
-use crate::store::run_tables::DRAWS;
 use crate::store::{Fingerprint, Lock, MANIFEST, Shard, write_atomically};
 use crate::study::Study;
 

@@ -9,6 +9,7 @@ use crate::experiment::Experiment;
 use crate::limits;
 use crate::observer::Observer;
 use crate::report::publish::{check_verdict_is_free, open_for_run, publish_run};
+use crate::store::draws::DrawsOf;
 use crate::store::manifest::Timing;
 use crate::store::results::Results;
 use crate::store::{Checkpoint, Folder};
@@ -60,7 +61,7 @@ impl<'a> RunOptions<'a> {
     }
 
     /// Whether to keep every replication's estimates: in the folder's draws.csv or, without a
-    /// folder, in [`Results::draws_table`].
+    /// folder, in [`Results::draws_table`]. The tests' go beside them.
     pub fn with_draws(self, draws: bool) -> Self {
         Self { draws, ..self }
     }
@@ -117,9 +118,17 @@ fn run_in_memory(experiment: &Experiment, options: &RunOptions) -> Result<Result
         .consulting(experiment.suppliers(options.observer)?);
     let mut results = engine.run()?;
     if options.draws {
-        let mut draws = Table::new();
-        engine.write_draws(&results, &mut draws)?;
-        results.draws = Some(draws);
+        let table = |whose: DrawsOf| -> Result<Table> {
+            let mut table = Table::new();
+            engine.write_draws(&results, whose, &mut table)?;
+            Ok(table)
+        };
+        let test_draws = results
+            .has_tests()
+            .then(|| table(DrawsOf::Tests))
+            .transpose()?;
+        results.draws = Some(table(DrawsOf::Estimators)?);
+        results.test_draws = test_draws;
     }
     Ok(results)
 }

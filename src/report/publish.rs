@@ -6,10 +6,11 @@ use super::document::{Document, Element};
 use super::{fit, render, run};
 use crate::error::{Error, Result};
 use crate::store::csv::CsvFile;
+use crate::store::draws::{DRAWS, DrawsOf, TEST_DRAWS};
 use crate::store::fit::Fit;
 use crate::store::manifest::{self, Timing};
 use crate::store::results::{Results, RunInfo};
-use crate::store::run_tables::{self, DRAWS, HISTOGRAMS, SUMMARY, TESTS};
+use crate::store::run_tables::{self, HISTOGRAMS, SUMMARY, TESTS};
 use crate::store::verdict::VERDICT;
 use crate::store::{Folder, ResultKind, Staging, TextFile, fit_tables};
 use crate::study::engine::Engine;
@@ -39,7 +40,7 @@ impl Fit {
 pub fn open_for_run(path: &Path, draws: bool) -> Result<Folder> {
     let mut names = [[SUMMARY, TESTS, HISTOGRAMS], RUN_REPORT].concat();
     if draws {
-        names.insert(0, DRAWS);
+        names.splice(0..0, [DRAWS, TEST_DRAWS]);
     }
 
     Folder::open(path, &names)
@@ -58,7 +59,7 @@ pub fn open_for_fit(path: &Path) -> Result<Folder> {
     Folder::open(path, &[&fit_tables::NAMES[..], &FIT_REPORT].concat())
 }
 
-/// Replaces the folder's results. `draws_from` supplies draws.csv; without any, the draws of an
+/// Replaces the folder's results. `draws_from` supplies the draws; without any, the draws of an
 /// earlier run of the same design stay, unless a custom method may have changed since.
 pub fn publish_run(
     folder: &mut Folder,
@@ -74,23 +75,35 @@ pub fn publish_run(
     staging.write(&tables)?;
     staging.write(&report)?;
     if let Some(engine) = draws_from {
-        stage_draws(&mut staging, results, engine)?;
-    } else if let Some(draws) = &results.draws {
-        staging.write(&[TextFile::new(DRAWS, draws.to_csv())])?;
+        stage_draws(&mut staging, results, engine, DRAWS, DrawsOf::Estimators)?;
+        if results.has_tests() {
+            stage_draws(&mut staging, results, engine, TEST_DRAWS, DrawsOf::Tests)?;
+        }
+    }
+    for (name, table) in [(DRAWS, &results.draws), (TEST_DRAWS, &results.test_draws)] {
+        if let Some(table) = table {
+            staging.write(&[TextFile::new(name, table.to_csv())])?;
+        }
     }
     let keeps_draws = !results.about.fingerprint.has_custom_methods();
     folder.publish(
         staging,
         ResultKind::Run,
-        |name| name == DRAWS && keeps_draws,
+        |name| [DRAWS, TEST_DRAWS].contains(&name) && keeps_draws,
         |stamp| manifest::of_run(stamp, timing, results),
     )
 }
 
-fn stage_draws(staging: &mut Staging, results: &Results, engine: &Engine) -> Result<()> {
-    staging.stream(DRAWS, |out, path| {
+fn stage_draws(
+    staging: &mut Staging,
+    results: &Results,
+    engine: &Engine,
+    name: &str,
+    whose: DrawsOf,
+) -> Result<()> {
+    staging.stream(name, |out, path| {
         let mut file = CsvFile::new(out);
-        engine.write_draws(results, &mut file)?;
+        engine.write_draws(results, whose, &mut file)?;
         file.finish()
             .map_err(|cause| Error::io("write", path, cause))
     })

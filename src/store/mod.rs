@@ -5,6 +5,7 @@ pub mod block;
 mod checkpoint;
 pub mod columns;
 pub mod csv;
+pub mod draws;
 mod durable;
 mod fingerprint;
 pub mod fit;

@@ -15,6 +15,7 @@ pub struct Results {
     pub(crate) about: RunInfo,
     pub(crate) cells: Vec<CellResults>,
     pub(crate) draws: Option<Table>,
+    pub(crate) test_draws: Option<Table>,
 }
 
 /// What the rows of the results do not say themselves.

@@ -86,6 +86,7 @@ pub fn load(folder: &Path) -> Result<StoredRun> {
             about: manifest.about,
             cells,
             draws: None,
+            test_draws: None,
         },
         timing: manifest.timing,
     })

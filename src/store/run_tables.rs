@@ -1,6 +1,5 @@
 //! The tables of a run, as CSV files and in memory.
 
-use std::borrow::Cow;
 use std::ops::Range;
 
 use rayon::prelude::*;
@@ -10,14 +9,13 @@ use super::folder::TextFile;
 use super::results::{Results, Row};
 use super::verdict::{VERDICT, Verdict};
 use crate::data::Table;
-use crate::estimate::Interval;
-use crate::experiment::columns::{CASE, interval_columns};
+
+use crate::experiment::columns::CASE;
 use crate::measures::{self, Histogram};
 
 pub const SUMMARY: &str = "summary.csv";
 pub const TESTS: &str = "tests.csv";
 pub const HISTOGRAMS: &str = "histograms.csv";
-pub const DRAWS: &str = "draws.csv";
 
 impl Results {
     /// The rows of the estimators, with the columns of summary.csv.
@@ -34,6 +32,18 @@ impl Results {
     /// and had no folder to write them to.
     pub fn draws_table(&self) -> Option<&Table> {
         self.draws.as_ref()
+    }
+
+    /// The same of the tests, with the columns of test_draws.csv, if there are any.
+    pub fn test_draws_table(&self) -> Option<&Table> {
+        self.test_draws.as_ref()
+    }
+
+    pub(crate) fn has_tests(&self) -> bool {
+        self.cells
+            .iter()
+            .flat_map(|cell| &cell.rows)
+            .any(|row| row.is_test)
     }
 
     /// Why replications gave no result or no standard error: each parameter, then `method`,
@@ -95,7 +105,7 @@ pub struct InCell<'a, T> {
 }
 
 /// The columns that say which cell a row belongs to.
-fn cell_columns<'a, T>(parameters: &[String]) -> Columns<'a, InCell<'a, T>> {
+pub(super) fn cell_columns<'a, T>(parameters: &[String]) -> Columns<'a, InCell<'a, T>> {
     let mut columns: Columns<InCell<T>> = Columns::new();
     for (place, name) in parameters.iter().enumerate() {
         if name == CASE {
@@ -190,39 +200,4 @@ fn histograms(results: &Results) -> RowSheet<'_> {
         counts.map(u32::to_string).collect::<Vec<_>>().join(" ")
     });
     sheet
-}
-
-/// One replication's estimate of one coefficient: a row of draws.csv. NaN is what it lacks.
-pub struct Draw<'a> {
-    pub replication: usize,
-    pub estimator: &'a str,
-    pub equation: &'a str,
-    pub term: &'a str,
-    pub estimate: f64,
-    pub std_error: f64,
-    pub status: Cow<'static, str>,
-    pub truth: f64,
-    /// A custom estimator's own.
-    pub interval: Interval,
-}
-
-pub fn draw_columns<'a>(
-    parameters: &[String],
-    with_intervals: bool,
-) -> Columns<'a, InCell<'a, Draw<'a>>> {
-    let mut columns = cell_columns::<Draw>(parameters);
-    columns.count("replication", |row| row.item.replication);
-    columns.text("estimator", |row| row.item.estimator);
-    columns.text("equation", |row| row.item.equation);
-    columns.text("term", |row| row.item.term);
-    columns.number("estimate", |row| row.item.estimate);
-    columns.number("std_error", |row| row.item.std_error);
-    columns.text("status", |row| &row.item.status);
-    columns.number("truth", |row| row.item.truth);
-    if with_intervals {
-        let [lower, upper] = interval_columns(parameters);
-        columns.number(lower, |row| row.item.interval.lower);
-        columns.number(upper, |row| row.item.interval.upper);
-    }
-    columns
 }

@@ -13,7 +13,7 @@ use std::time::{Duration, Instant};
 use rayon::prelude::*;
 
 use super::channels::Channels;
-use super::draws::draws;
+use super::draws::{draws, test_draws};
 use super::outline::Study;
 use super::precision::{FIRST_ROUND, next_goal};
 use super::replicate::Worker;
@@ -24,8 +24,9 @@ use crate::external::Suppliers;
 use crate::observer::Observer;
 use crate::store::block::{Block, Blocks};
 use crate::store::columns::Sink;
+use crate::store::draws::{DrawsOf, draw_columns, test_draw_columns};
 use crate::store::results::{CellResults, Results};
-use crate::store::run_tables::{InCell, draw_columns};
+use crate::store::run_tables::InCell;
 use crate::store::{Checkpoint, Shard, Shards};
 
 /// Long enough that claiming a block costs nothing, and short enough that threads end together.
@@ -124,7 +125,12 @@ impl<'a> Engine<'a> {
     }
 
     /// Writes each stored replication of each cell.
-    pub fn write_draws(&self, results: &Results, sink: &mut impl Sink) -> Result<()> {
+    pub fn write_draws(
+        &self,
+        results: &Results,
+        whose: DrawsOf,
+        sink: &mut impl Sink,
+    ) -> Result<()> {
         let with_intervals = self
             .study
             .outlines
@@ -141,14 +147,21 @@ impl<'a> Engine<'a> {
                         .help("run the same command again"),
                 );
             }
-            let rows = draws(&channels, &blocks, count).map(|item| InCell {
-                key: &done.key,
-                item,
-            });
-            sink.write(
-                &draw_columns(&results.about.parameters, with_intervals),
-                rows,
-            );
+            let key = &done.key;
+            let parameters = &results.about.parameters;
+            match whose {
+                DrawsOf::Estimators => sink.write(
+                    &draw_columns(parameters, with_intervals),
+                    draws(&channels, &blocks, count).map(|item| InCell { key, item }),
+                ),
+                DrawsOf::Tests => sink.write(
+                    &test_draw_columns(parameters),
+                    test_draws(&channels, &blocks, count).map(|item| InCell { key, item }),
+                ),
+            }
+            if let Storage::Memory = self.storage {
+                lock(&self.in_memory).insert(index, blocks);
+            }
             if sink.has_failed() {
                 break;
             }

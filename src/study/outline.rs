@@ -172,6 +172,7 @@ impl<'a> Study<'a> {
             about: self.about.clone(),
             cells,
             draws: None,
+            test_draws: None,
         };
         results.about.expectations = expect::judge(self.experiment, &results)?;
         Ok(results)

@@ -1,6 +1,6 @@
 //! `simeq draw --replications`.
 
-use crate::common::{Sandbox, weak_design};
+use crate::common::{Sandbox, assert_close, weak_design};
 
 #[test]
 fn many_samples_are_the_single_ones_below_one_another() {
@@ -80,4 +80,32 @@ fn what_cannot_be_drawn_is_refused_and_replaces_nothing() {
         .is(2, &["`replication`", "rename"]);
     assert_eq!(sandbox.read("kept.csv"), "mine");
     assert_eq!(std::fs::read_dir(sandbox.path("")).unwrap().count(), 3);
+}
+
+#[test]
+fn the_draws_of_tests_give_their_summaries() {
+    let sandbox = Sandbox::with(
+        &weak_design("replications = 200\ntests = ['ar', 'sargan']").replace("= 30", "= 5"),
+    );
+    sandbox.ok("run --draws --out out");
+    let draws = sandbox.table("out/test_draws.csv");
+    for row in sandbox.table("out/tests.csv").0 {
+        let conditions = format!("k={} test={} status=ok", row.text("k"), row.text("test"));
+        for (column, measure) in [
+            ("statistic", "mean_statistic"),
+            ("rejected", "rejection_rate"),
+            ("unbounded", "unbounded_rate"),
+        ] {
+            if !row.text(measure).is_empty() {
+                let mean = draws.numbers(&conditions, column).iter().sum::<f64>() / 200.0;
+                assert_close(&[mean], &[row.number(measure)], 1e-12);
+            }
+        }
+    }
+    let experiment = simeq::Experiment::parse(&sandbox.read("experiment.toml")).unwrap();
+    let results = simeq::run_with(&experiment, &simeq::RunOptions::new().with_draws(true)).unwrap();
+    assert_eq!(
+        results.test_draws_table().unwrap().to_csv(),
+        sandbox.read("out/test_draws.csv")
+    );
 }
