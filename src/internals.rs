@@ -44,7 +44,7 @@ impl StagedSample<'_> {
     pub fn draw(&mut self, replication: u64) -> Result<()> {
         self.cell
             .simulator
-            .draw(replication, &mut self.factored.sample)?;
+            .draw(replication, self.factored.sample.to_mut())?;
         Ok(())
     }
 

@@ -1,5 +1,6 @@
 //! What all estimators share: one triangular factor of a sample's columns.
 
+use std::borrow::Cow;
 use std::cell::{OnceCell, RefCell};
 
 use super::basis::Basis;
@@ -19,7 +20,7 @@ const WELL_CONDITIONED: f64 = 1e-5;
 /// needed.
 pub struct FactoredSample<'m> {
     pub model: &'m Model,
-    pub sample: Sample,
+    pub sample: Cow<'m, Sample>,
     /// The upper triangular R with R'R = W'W, for the model's columns W. Its rows stand in for the
     /// observations in anything that depends on cross-products alone.
     pub factor: Matrix,
@@ -42,6 +43,10 @@ pub(super) struct Prepared {
 impl<'m> FactoredSample<'m> {
     /// A sample that awaits [`Self::refresh`].
     pub fn new(model: &'m Model, sample: Sample) -> Self {
+        Self::unfactored(model, Cow::Owned(sample))
+    }
+
+    fn unfactored(model: &'m Model, sample: Cow<'m, Sample>) -> Self {
         let equations = model.equations.iter().map(|_| OnceCell::new()).collect();
         Self {
             model,
@@ -67,6 +72,19 @@ impl<'m> FactoredSample<'m> {
         }
     }
 
+    /// The same for a sample that stays another's.
+    pub fn borrowing(model: &'m Model, sample: &'m Sample, factor: &Matrix) -> Self {
+        Self {
+            factor: factor.clone(),
+            ..Self::unfactored(model, Cow::Borrowed(sample))
+        }
+    }
+
+    /// The sample as another model of the same columns sees it.
+    pub fn under<'o>(&'o self, model: &'o Model) -> FactoredSample<'o> {
+        FactoredSample::borrowing(model, &self.sample, &self.factor)
+    }
+
     /// In words, the failure that a method has just had on this sample.
     pub fn reason(&self, failure: Failure) -> String {
         match self.custom_reason.take() {
@@ -81,7 +99,7 @@ impl<'m> FactoredSample<'m> {
             equation.take();
         }
         self.system_products = Default::default();
-        let sample = &self.sample;
+        let sample: &Sample = &self.sample;
         let columns = self.model.columns.len();
         if sample.compressed {
             let rows = sample.column(0).len();

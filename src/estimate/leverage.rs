@@ -158,14 +158,14 @@ impl Trimmed {
             .all(|&j| instrumented(&model, j) > 0 || instrumented(factored.model, j) == 0);
         is_same.then_some(Self {
             model,
-            sample: rest.sample,
+            sample: rest.sample.into_owned(),
             factor: rest.factor,
             removed,
         })
     }
 
     pub fn factored(&self) -> FactoredSample<'_> {
-        FactoredSample::with_factor(&self.model, self.sample.clone(), self.factor.clone())
+        FactoredSample::borrowing(&self.model, &self.sample, &self.factor)
     }
 
     /// Whether a coefficient means here what it means in the whole sample's model.

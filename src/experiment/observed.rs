@@ -48,14 +48,11 @@ pub struct ModelOnData {
 
 impl ModelOnData {
     /// What `look` sees in the sample's moments; `None` if the model cannot be fitted.
-    fn inspect<T>(&mut self, look: impl FnOnce(&FactoredSample) -> T) -> Option<T> {
-        let sample = std::mem::replace(&mut self.sample, Sample::empty());
-        let factored = FactoredSample::with_factor(&self.model, sample, self.factor.clone());
+    fn inspect<T>(&self, look: impl FnOnce(&FactoredSample) -> T) -> Option<T> {
+        let factored = FactoredSample::borrowing(&self.model, &self.sample, &self.factor);
         let is_sound = self.plan.is_ok()
             && (0..self.model.equations.len()).all(|j| factored.equation(j).is_ok());
-        let seen = is_sound.then(|| look(&factored));
-        self.sample = factored.sample;
-        seen
+        is_sound.then(|| look(&factored))
     }
 }
 
@@ -151,7 +148,7 @@ impl Experiment {
                     Droppable::Any,
                 )
                 .ok();
-            match trimmed.and_then(|mut trimmed| trimmed.inspect(|_| ()).map(|()| trimmed)) {
+            match trimmed.and_then(|trimmed| trimmed.inspect(|_| ()).map(|()| trimmed)) {
                 Some(trimmed) => {
                     setting = trimmed;
                     warnings.push(format!(
@@ -267,7 +264,8 @@ impl Experiment {
         let mut model = Model::new(specification, &scope)?;
         let factored = FactoredSample::of_data(&model, dataset.sample(&model, self.seed)?);
         let found = dependences::find(&factored, droppable);
-        let FactoredSample { sample, factor, .. } = factored;
+        let factor = factored.factor;
+        let sample = factored.sample.into_owned();
         if let Some(found) = found {
             model = model.with_dependences(found);
         }

@@ -42,7 +42,7 @@ impl Simulator {
         for probe in 0..PROBED_ROWS.div_ceil(self.design.n.value).max(FEWEST_PROBES) {
             let key = Key::new(0, PROBE_STREAM).child(probe as u64);
 
-            self.fill_sample(&mut factored.sample, key, &self.solution)
+            self.fill_sample(factored.sample.to_mut(), key, &self.solution)
                 .ok()?;
             factored.refresh();
             let mut found = dependences::find(&factored, Droppable::Generated)?;

@@ -202,7 +202,7 @@ impl Simulator {
     /// One replication, factored, in a sample of its own.
     pub fn factored(&self, replication: u64) -> Result<FactoredSample<'_>> {
         let mut factored = FactoredSample::new(&self.model, self.blank_sample());
-        self.draw(replication, &mut factored.sample)?;
+        self.draw(replication, factored.sample.to_mut())?;
         factored.refresh();
         Ok(factored)
     }

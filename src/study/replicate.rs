@@ -63,7 +63,7 @@ impl<'a> Worker<'a> {
         } = self.channels;
         let random_truth = cell
             .simulator
-            .draw(number as u64, &mut self.factored.sample)?;
+            .draw(number as u64, self.factored.sample.to_mut())?;
         let truth = random_truth.as_deref().unwrap_or(cell.simulator.truth());
         if let Some(batch) = &mut self.batch {
             cell.add_to(batch, number, &self.factored.sample, truth);
