@@ -3,7 +3,7 @@
 use super::file::CalibratedFile;
 use crate::estimate::families::{self, EstimatorEntry};
 use crate::estimate::options::Options;
-use crate::experiment::file::{Catalogued, MethodEntry, OrList, StatedOption, items};
+use crate::experiment::file::{Catalogued, Given, MethodEntry, OrList, StatedOption, items};
 use crate::external::MethodKind;
 use crate::inference::Setup;
 use crate::inference::registry::{self, TestEntry};
@@ -113,6 +113,15 @@ impl CalibratedFile<'_> {
             .keys
             .covariance
             .map(|given| given.map(|covariance| self.copied_covariance(covariance)));
+        if let (Some(stated), Some(excluded)) = (
+            &mut copy.keys.instruments,
+            self.replica.model.own_instruments.get(listed.label()),
+        ) {
+            stated.value = excluded
+                .iter()
+                .map(|&column| Given::new(self.replica.term_text(column)))
+                .collect();
+        }
         if let Some(script) = &mut copy.keys.own.script
             && let Some(moved) = self.moved_script(&script.value)
         {

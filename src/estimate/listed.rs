@@ -47,6 +47,6 @@ impl Listed {
     }
 
     pub fn build(&self) -> Result<Method> {
-        (self.entry.build)(&self.options)
+        Ok((self.entry.build)(&self.options)?.in_model(self.options.own_model.clone()))
     }
 }

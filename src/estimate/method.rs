@@ -1,5 +1,7 @@
 //! An estimator with its options chosen, and what it asks of a model.
 
+use std::sync::Arc;
+
 use super::covariance::Convention;
 use super::factored::FactoredSample;
 use super::failure::Failure;
@@ -65,6 +67,8 @@ pub struct Method {
     /// Whether it gives other numbers with absorbed effects than with their dummies, because it would
     /// use the dummies' moments.
     pub feels_dummies: bool,
+    /// The model as it is with its own instruments, if it has any.
+    pub own_model: Option<Arc<Model>>,
     objection: Option<Box<Objection>>,
     abstention: fn(&Model) -> Option<String>,
     caution: fn(&EquationGroup) -> Option<String>,
@@ -88,6 +92,7 @@ impl Method {
             correction: None,
             searched: None,
             feels_dummies: false,
+            own_model: None,
             objection: None,
             abstention: |_| None,
             caution: |_| None,
@@ -138,6 +143,25 @@ impl Method {
         }
     }
 
+    pub fn in_model(self, own_model: Option<Arc<Model>>) -> Self {
+        Self { own_model, ..self }
+    }
+
+    /// The model that it estimates, where the file states this one.
+    pub fn model<'a>(&'a self, stated: &'a Model) -> &'a Model {
+        self.own_model.as_deref().unwrap_or(stated)
+    }
+
+    /// The sample under its own instruments, unless it has none or the sample is so already.
+    #[inline]
+    pub fn own_view<'a>(&'a self, factored: &'a FactoredSample) -> Option<FactoredSample<'a>> {
+        let model = self
+            .own_model
+            .as_deref()
+            .filter(|_| !factored.model.is_reinstrumented)?;
+        Some(factored.under(model))
+    }
+
     pub fn corrected(self, correction: Correction) -> Self {
         Self {
             correction: Some(correction),
@@ -163,7 +187,7 @@ impl Method {
     }
 
     pub fn abstains(&self, model: &Model) -> bool {
-        (self.abstention)(model).is_some()
+        (self.abstention)(self.model(model)).is_some()
     }
 
     /// Adds a check that says what a user should know of the method's estimate on a sample.
@@ -173,7 +197,8 @@ impl Method {
 
     /// What the check of [`Self::cautioning`] says. It follows the method's label in a sentence.
     pub fn caution(&self, factored: &FactoredSample, equations: &[usize]) -> Option<String> {
-        (self.caution)(&EquationGroup::new(factored, equations).ok()?)
+        let own = self.own_view(factored);
+        (self.caution)(&EquationGroup::new(own.as_ref().unwrap_or(factored), equations).ok()?)
     }
 
     /// The equations that are estimated together with this one, itself included.
@@ -190,6 +215,7 @@ impl Method {
 
     /// Why the method cannot estimate these equations together, if it cannot.
     pub fn refusal(&self, model: &Model, equations: &[usize]) -> Option<String> {
+        let model = self.model(model);
         for &j in equations {
             let name = &model.equations[j].name;
             if self.coupling == Coupling::Equation && model.is_linked(j) {
@@ -238,6 +264,7 @@ impl Method {
     /// The number of finite moments of an equation's estimates under normal errors; `None` if all
     /// are.
     pub fn moments_in(&self, model: &Model, equation: usize) -> Option<usize> {
+        let model = self.model(model);
         let own = &model.identification[equation];
         let mut is_overidentified = false;
         // The fewest over-identifying restrictions among the equations that instrument something.
@@ -269,6 +296,9 @@ impl Method {
         factored: &FactoredSample,
         equations: &[usize],
     ) -> Result<Estimate, Failure> {
+        if let Some(own) = self.own_view(factored) {
+            return self.estimate(&own, equations);
+        }
         (self.estimator)(&EquationGroup::new(factored, equations)?)
     }
 }

@@ -3,6 +3,8 @@
 //! A method's own file declares each of its options as a constant, and asks for its value by that
 //! constant. The check of a model file, the schema and `simeq list` all go by the declarations.
 
+use std::sync::Arc;
+
 use super::covariance::Convention;
 use crate::error::{Error, Located, Result, Span};
 use crate::model::Model;
@@ -82,6 +84,8 @@ pub struct Options {
     /// The same of `small_sample`.
     pub own_small_sample: bool,
     pub settings: Vec<Setting>,
+    /// The model as it is with the estimator's own instruments, if it has any.
+    pub own_model: Option<Arc<Model>>,
 }
 
 impl Options {
@@ -91,6 +95,7 @@ impl Options {
             own_covariance: false,
             own_small_sample: false,
             settings: Vec::new(),
+            own_model: None,
         }
     }
 

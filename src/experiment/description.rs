@@ -104,7 +104,30 @@ pub fn conventions(plan: &Plan, model: &Model) -> Vec<String> {
         Program::Ivreg2 => lines.push("The conventions are those of Stata's ivreg2.".into()),
         Program::Ivregress => lines.push("The conventions are those of Stata's ivregress.".into()),
     }
+    for (label, excluded) in &model.own_instruments {
+        lines.push(format!(
+            "The excluded instruments of {label} are {}.",
+            abridged(model.column_names(excluded))
+        ));
+    }
     lines.extend(line("Standard errors", &errors));
     lines.extend(line("Tests", &tests));
     lines
+}
+
+/// The names that one line lists.
+const MOST_NAMES: usize = 12;
+
+/// Names in a list that is cut short.
+pub fn abridged<'a>(names: impl Iterator<Item = &'a str>) -> String {
+    let names: Vec<&str> = names.collect();
+    match names.len() {
+        0 => "nothing".into(),
+        count if count <= MOST_NAMES => names.join(", "),
+        count => format!(
+            "{} and {} more",
+            names[..MOST_NAMES].join(", "),
+            count - MOST_NAMES
+        ),
+    }
 }

@@ -122,6 +122,7 @@ pub fn options(
         own_covariance: keys.covariance.is_some(),
         own_small_sample: keys.small_sample.is_some(),
         settings,
+        own_model: None,
     })
 }
 

@@ -134,6 +134,7 @@ impl Plan {
                         .map(|reported| reported.coefficient.term)
                         .collect(),
                     convention: estimation.method.convention,
+                    own_model: estimation.method.own_model.as_deref(),
                 });
             }
         }
@@ -149,6 +150,7 @@ impl Plan {
                     equation,
                     terms: Vec::new(),
                     convention: testing.test.convention,
+                    own_model: None,
                 });
             }
         }

@@ -48,6 +48,22 @@ pub fn read(file: &ModelFile) -> Result<Specification> {
         let listed = terms(&instruments.value, &instruments.span, &mut specification)?;
         specification.instruments.push(listed);
     }
+    for estimator in items(&file.analysis.estimators) {
+        let Some(stated) = &estimator.value.keys.instruments else {
+            continue;
+        };
+        let mut lists = Vec::new();
+        for instruments in &stated.value {
+            lists.push(terms(
+                &instruments.value,
+                &instruments.span,
+                &mut specification,
+            )?);
+        }
+        specification
+            .own_instruments
+            .insert(estimator.value.label().to_owned(), lists);
+    }
     for set in items(&file.analysis.uncorrelated) {
         add_uncorrelated(&mut specification, set)?;
     }

@@ -37,7 +37,7 @@ impl<'a> SampleRequest<'a> {
 
         let mut order = vec![equation.outcome];
         order.extend(terms.iter().map(|&term| equation.regressors[term]));
-        order.extend(batch.setting.model.offered_instruments(equation));
+        order.extend(inquiry.instruments(batch.setting.model));
         if let Covariance::Cluster(by) = inquiry.convention.covariance {
             message.set("clusters", [order.len()]);
             order.push(batch.cluster_column(by));
@@ -119,7 +119,7 @@ fn described(inquiry: &Inquiry, setting: &BatchSetting, terms: &[usize]) -> Mess
         "instruments",
         setting
             .model
-            .column_names(&setting.model.offered_instruments(equation)),
+            .column_names(&inquiry.instruments(setting.model)),
     );
     message.set(
         "variables",

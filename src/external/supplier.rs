@@ -6,6 +6,7 @@ use super::answer::Answer;
 use super::batch::Batch;
 use crate::error::{Error, Result};
 use crate::estimate::Convention;
+use crate::model::Model;
 
 /// Which of the two a method is. An estimator and a test may share a label.
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
@@ -27,9 +28,17 @@ pub struct Inquiry<'a> {
     /// The terms whose estimates are wanted; none for a test.
     pub terms: Vec<usize>,
     pub convention: Convention,
+    /// The model with the method's own instruments, if it has any.
+    pub own_model: Option<&'a Model>,
 }
 
 impl Inquiry<'_> {
+    /// The columns of Z.
+    pub fn instruments(&self, stated: &Model) -> Vec<usize> {
+        let model = self.own_model.unwrap_or(stated);
+        model.offered_instruments(&model.equations[self.equation])
+    }
+
     pub fn answers_per_sample(&self) -> usize {
         self.terms.len().max(1)
     }

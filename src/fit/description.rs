@@ -3,27 +3,13 @@
 use crate::error::counted;
 use crate::estimate::FactoredSample;
 
+use crate::experiment::description::abridged;
 use crate::model::Equation;
 use crate::model::expand::Scope;
 
 /// With fewer clusters than this, their covariance and its normal or Student critical values are
 /// known to mislead. Cameron and Miller (2015) put the bound between 20 and 50.
 const FEW_CLUSTERS: usize = 30;
-/// The names that one line lists.
-const MOST_NAMES: usize = 12;
-
-fn listed<'a>(names: impl Iterator<Item = &'a str>) -> String {
-    let names: Vec<&str> = names.collect();
-    match names.len() {
-        0 => "nothing".into(),
-        count if count <= MOST_NAMES => names.join(", "),
-        count => format!(
-            "{} and {} more",
-            names[..MOST_NAMES].join(", "),
-            count - MOST_NAMES
-        ),
-    }
-}
 
 /// Which regressors are instrumented and by what, which columns are factors, and the clusters.
 pub fn lines(factored: &FactoredSample, scope: &Scope) -> Vec<String> {
@@ -36,7 +22,7 @@ pub fn lines(factored: &FactoredSample, scope: &Scope) -> Vec<String> {
             dependences,
             ..
         } = equation;
-        let instrumented = listed(equation.term_names(layout.endogenous_terms()));
+        let instrumented = abridged(equation.term_names(layout.endogenous_terms()));
         let excluded: Vec<usize> = layout
             .excluded
             .iter()
@@ -48,7 +34,7 @@ pub fn lines(factored: &FactoredSample, scope: &Scope) -> Vec<String> {
         } else {
             lines.push(format!(
                 "{name} instruments {instrumented} by {}",
-                listed(model.column_names(&excluded))
+                abridged(model.column_names(&excluded))
             ));
         }
     }

@@ -49,6 +49,13 @@ pub fn run(data: &FitData, plan: &Plan, horizon: usize) -> Estimates {
         for group in &estimation.groups {
             let estimate = if estimation.method.is_external {
                 all.add_answers(data, estimation, group, plan.alpha())
+            } else if let Some(own) = estimation.method.own_view(data.factored) {
+                let data = FitData {
+                    factored: &own,
+                    trimmings: &Trimmings::new(&own),
+                    ..*data
+                };
+                all.add_group(&data, estimation, group, plan.alpha())
             } else {
                 all.add_group(data, estimation, group, plan.alpha())
             };

@@ -143,10 +143,11 @@ pub fn inspect(factored: &FactoredSample, plan: Result<Plan>) -> Result<Plan> {
         let equation = factored
             .equation(j)
             .map_err(|failure| fault(failure.to_string()))?;
-        let is_instrumented = plan
-            .estimations
-            .iter()
-            .any(|estimation| estimation.method.identified_by.is_some() && estimation.estimates(j));
+        let is_instrumented = plan.estimations.iter().any(|estimation| {
+            estimation.method.identified_by.is_some()
+                && estimation.method.own_model.is_none()
+                && estimation.estimates(j)
+        });
         if !is_instrumented {
             continue;
         }

@@ -57,6 +57,7 @@ impl SampleSource {
             label: "",
             equation: self.equation,
             terms: Vec::new(),
+            own_model: None,
             convention: self.cell.plan.convention,
         };
         Ok(SampleRequest::new(&inquiry, &self.cell.batch_of(replication)?, &(0..1)).joined())

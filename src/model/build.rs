@@ -1,5 +1,7 @@
 //! Turns a [`Specification`] into a [`Model`], over numbered columns.
 
+use indexmap::IndexMap;
+
 use super::expand::{Expanded, Scope, TermKind};
 use super::expression::{Expr, Operator};
 use super::formula::{Product, within_limit};
@@ -18,6 +20,38 @@ impl Model {
         let mut model = self.clone();
         for (equation, found) in model.equations.iter_mut().zip(dependences) {
             equation.dependences = found;
+        }
+        restriction::lay_out(&mut model);
+        identification::identify(&mut model);
+        model
+    }
+
+    /// The model in which each equation that instruments something has these excluded instruments.
+    pub fn reinstrumented(&self, excluded: &[usize]) -> Self {
+        let mut model = Self {
+            is_reinstrumented: true,
+            ..self.clone()
+        };
+        for equation in &mut model.equations {
+            if equation.layout.endogenous_terms().is_empty() {
+                continue;
+            }
+            equation
+                .instruments
+                .retain(|column| *column == 0 || equation.regressors.contains(column));
+            let spanned = equation
+                .dependences
+                .spanned
+                .drain(..)
+                .map(|term| equation.regressors[term]);
+            for column in spanned.chain(excluded.iter().copied()) {
+                if !equation.instruments.contains(&column) && column != equation.outcome {
+                    equation.instruments.push(column);
+                }
+            }
+            equation.lists_instruments = true;
+            equation.dependences.redundant.clear();
+            equation.dependences.idle.clear();
         }
         restriction::lay_out(&mut model);
         identification::identify(&mut model);
@@ -93,6 +127,16 @@ impl Model {
                 offset,
             )?);
         }
+        let has_intercept = equations
+            .iter()
+            .any(|equation| equation.instruments.contains(&0));
+        let mut own_instruments = IndexMap::new();
+        for (label, lists) in &specification.own_instruments {
+            own_instruments.insert(
+                label.clone(),
+                columns.excluded(lists, has_intercept, scope)?,
+            );
+        }
         let ColumnCollector {
             columns, mut atoms, ..
         } = columns;
@@ -115,6 +159,8 @@ impl Model {
             endogenous_atoms,
             equations,
             identities,
+            own_instruments,
+            is_reinstrumented: false,
             cross_restrictions: Vec::new(),
             uncorrelated: specification.uncorrelated.clone(),
             clusters: specification
@@ -270,6 +316,26 @@ impl ColumnCollector {
             });
         }
         number
+    }
+
+    /// The columns of some lists of instruments. Beside an intercept a factor loses its first level.
+    fn excluded(
+        &mut self,
+        lists: &[Located<Vec<Product>>],
+        has_intercept: bool,
+        scope: &Scope,
+    ) -> Result<Vec<usize>> {
+        let mut terms = Vec::from_iter(has_intercept.then(Product::default));
+        terms.extend(lists.iter().flat_map(|list| list.value.clone()));
+        let span = lists.first().map_or(0..0, |list| list.span.clone());
+        let expanded = scope.expand(&terms).map_err(|error| error.at(&span))?;
+        let mut columns: Vec<usize> = expanded
+            .iter()
+            .map(|term| self.number(&term.name, &term.expr))
+            .collect();
+        within_limit(self.columns.len()).map_err(|error| error.at(&span))?;
+        columns.retain(|column| *column > 0);
+        Ok(columns)
     }
 
     fn equation(

@@ -91,8 +91,7 @@ pub fn endogenous_variables(
         .flat_map(|equation| equation.instruments.iter().flatten());
     let mut instruments: Vec<&String> = listed.flat_map(|z| current_names(&z.expr)).collect();
     for term in specification
-        .instruments
-        .iter()
+        .instrument_lists()
         .flat_map(|list| &list.value)
     {
         instruments.extend(

@@ -1,5 +1,7 @@
 //! A model as its file states it, before blocks, factors and parameters are filled in.
 
+use indexmap::IndexMap;
+
 use super::expression::{Expr, Variable};
 use super::formula::{Factor, Formula, Product};
 use crate::data::WeightKind;
@@ -15,6 +17,8 @@ pub struct Specification {
     /// The variables that a design makes by expression, and not by their equations.
     pub generated: Vec<String>,
     pub instruments: Vec<Located<Vec<Product>>>,
+    /// The excluded instruments of the estimators that have their own, by label.
+    pub own_instruments: IndexMap<String, Vec<Located<Vec<Product>>>>,
     pub restrictions: Vec<Located<Equality>>,
     pub uncorrelated: Vec<(usize, usize)>,
     /// The variables that some covariance clusters by.
@@ -121,6 +125,13 @@ impl Specification {
         names
     }
 
+    /// The lists of instruments that are outside the formulas.
+    pub fn instrument_lists(&self) -> impl Iterator<Item = &Located<Vec<Product>>> {
+        self.instruments
+            .iter()
+            .chain(self.own_instruments.values().flatten())
+    }
+
     /// Every factor of a regressor, an instrument or an omitted term, with its place.
     pub fn factors(&self) -> Vec<(&Factor, &Span)> {
         let mut terms = Vec::new();
@@ -141,8 +152,7 @@ impl Specification {
             );
         }
         for list in self
-            .instruments
-            .iter()
+            .instrument_lists()
             .chain(self.equations.iter().flat_map(|e| &e.omitted))
         {
             terms.extend(list.value.iter().map(|term| (term, &list.span)));

@@ -1,5 +1,7 @@
 //! A system of equations over numbered columns.
 
+use indexmap::IndexMap;
+
 use super::expand::{Streams, TermKind};
 use super::expression::Expr;
 use super::layout::Layout;
@@ -24,6 +26,10 @@ pub struct Model {
     pub endogenous_atoms: Vec<usize>,
     pub equations: Vec<Equation>,
     pub identities: Vec<Identity>,
+    /// The columns of the excluded instruments of the estimators that have their own, by label.
+    pub own_instruments: IndexMap<String, Vec<usize>>,
+    /// Whether its equations have one of those lists in place of the stated ones.
+    pub is_reinstrumented: bool,
     /// Restrictions on more than one equation. Those on one are part of its [`Layout`].
     pub cross_restrictions: Vec<Restriction>,
     /// Pairs of equations whose errors are uncorrelated.

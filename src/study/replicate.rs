@@ -134,11 +134,15 @@ impl Replication<'_> {
     #[inline]
     fn estimate(&mut self, group: &PlannedGroup, rows: &[EstimateRow]) {
         let method = &rows[0].estimation.method;
-        let model = self.factored.model;
-        let estimated = method.estimate(self.factored, &group.equations);
+        let own = method.own_view(self.factored);
+        let factored = own.as_ref().unwrap_or(self.factored);
+        let own_trimmings = own.as_ref().map(Trimmings::new);
+        let model = factored.model;
+        let estimated = method.estimate(factored, &group.equations);
         let whole = estimated.as_ref().map_err(|failure| self.reason(*failure));
-        let retried = self
-            .trimmings
+        let retried = own_trimmings
+            .as_ref()
+            .or(self.trimmings)
             .and_then(|trimmings| trimmings.retry(method, &group.equations, &estimated));
         for (row, reported) in rows.iter().zip(&group.reported) {
             let outcome = match &retried {

@@ -26,6 +26,7 @@ mod library;
 mod optima;
 mod options;
 mod order;
+mod own_instruments;
 mod panel;
 mod parameters;
 mod reference;

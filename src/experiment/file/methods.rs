@@ -25,6 +25,7 @@ const NAME: &str = "name";
 const SCRIPT: &str = "script";
 const FUNCTION: &str = "function";
 const HAS_MOMENTS: &str = "has_moments";
+const INSTRUMENTS: &str = "instruments";
 const LABEL: &str = "label";
 const COVARIANCE: &str = "covariance";
 const SMALL_SAMPLE: &str = "small_sample";
@@ -85,6 +86,8 @@ pub struct MethodKeys {
     pub covariance: Optional<CovarianceChoice>,
     /// Divide by n - p and use Student's t.
     pub small_sample: Optional<bool>,
+    /// Its own excluded instruments, in place of each equation's.
+    pub instruments: Optional<List<String>>,
     #[serde(flatten)]
     #[schemars(skip)]
     pub options: Named<StatedOption>,
@@ -111,6 +114,7 @@ pub trait Catalogued: Sized + 'static {
     const ALL: &[Self];
     /// The keys that only a script of this kind has.
     const SCRIPT_KEYS: &[&str];
+    const TAKES_INSTRUMENTS: bool;
     fn name(&self) -> &'static str;
     fn summary(&self) -> &'static str;
     fn options(&self) -> &'static [Declaration];
@@ -125,6 +129,7 @@ impl Catalogued for EstimatorEntry {
     const KIND: &str = "estimator";
     const ALL: &[Self] = ESTIMATORS;
     const SCRIPT_KEYS: &[&str] = &[SCRIPT, FUNCTION, HAS_MOMENTS];
+    const TAKES_INSTRUMENTS: bool = true;
 
     fn name(&self) -> &'static str {
         self.name
@@ -143,6 +148,7 @@ impl Catalogued for TestEntry {
     const KIND: &str = "test";
     const ALL: &[Self] = TESTS;
     const SCRIPT_KEYS: &[&str] = &[SCRIPT, FUNCTION];
+    const TAKES_INSTRUMENTS: bool = false;
 
     fn name(&self) -> &'static str {
         self.name
@@ -263,6 +269,9 @@ impl<'de, E: Catalogued> Visitor<'de> for MethodVisitor<E> {
         };
         let options = entry.map_or(&[][..], E::options);
         known.extend([LABEL, COVARIANCE, SMALL_SAMPLE]);
+        if E::TAKES_INSTRUMENTS {
+            known.push(INSTRUMENTS);
+        }
         known.extend(options.iter().map(|option| option.key));
 
         while let Some(key) = table.next_key_seed(OneOf {
@@ -277,6 +286,7 @@ impl<'de, E: Catalogued> Visitor<'de> for MethodVisitor<E> {
             match key.as_str() {
                 LABEL => keys.label = table.next_value()?,
                 COVARIANCE => keys.covariance = table.next_value()?,
+                INSTRUMENTS => keys.instruments = table.next_value()?,
                 FUNCTION => keys.own.function = table.next_value()?,
                 HAS_MOMENTS => keys.own.has_moments = table.next_value()?,
                 _ => keys.small_sample = table.next_value()?,
@@ -341,10 +351,16 @@ impl<E: Catalogued> JsonSchema for MethodEntry<E> {
     }
 
     fn json_schema(generator: &mut SchemaGenerator) -> Schema {
+        let mut common = generator.subschema_for::<MethodKeys>().to_value();
+        if !E::TAKES_INSTRUMENTS
+            && let Some(keys) = common["properties"].as_object_mut()
+        {
+            keys.shift_remove(INSTRUMENTS);
+        }
         let mut forms = Vec::new();
         for entry in E::ALL {
             let name = json!({ "const": entry.name(), "description": entry.summary() });
-            let mut table = generator.subschema_for::<MethodKeys>().to_value();
+            let mut table = common.clone();
             table["properties"][NAME] = name.clone();
             table["required"] = json!([NAME]);
             for option in entry.options() {
@@ -354,7 +370,7 @@ impl<E: Catalogued> JsonSchema for MethodEntry<E> {
             forms.extend([name, table]);
         }
         let own = generator.subschema_for::<ScriptKeys>().to_value();
-        let mut script = generator.subschema_for::<MethodKeys>().to_value();
+        let mut script = common.clone();
         script["required"] = json!([SCRIPT]);
         if let Some(keys) = script["properties"].as_object_mut() {
             keys.shift_remove(NAME);

@@ -53,6 +53,11 @@ fn estimate(
 }
 
 fn incomplete(model: &Model) -> Option<String> {
+    if model.is_reinstrumented {
+        return Some(
+            "its instruments are the system's predetermined terms, and no list of its own".into(),
+        );
+    }
     let fault = model.loadings.as_ref().err()?;
     Some(format!("it needs a complete linear system, and {fault}"))
 }

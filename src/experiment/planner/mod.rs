@@ -1,18 +1,19 @@
 //! Makes a plan, and says what is left out of it and why.
 
+mod testing;
+
+use std::sync::Arc;
+
 use super::file::{AnalysisKeys, Catalogued, Given, MethodEntry, OptionalKey, ProgramName, items};
 use super::focus::{focus, with_true_values};
 use super::options::{convention, options};
-use super::plan::{Estimation, Idle, Plan, PlannedGroup, Reported, Request, Testing};
+use super::plan::{Estimation, Idle, Plan, PlannedGroup, Reported, Request};
 use crate::data::WeightKind;
 use crate::error::{Error, Result, Span, quoted_list};
 use crate::estimate::families::{self, EstimatorEntry};
 use crate::estimate::options::Options;
 use crate::estimate::{self, Convention, Listed, Method, Program};
 use crate::external::MethodKind;
-use crate::inference::registry::{TESTS, TestEntry};
-use crate::inference::{self, Setup, TestMethod};
-use crate::model::expand::Scope;
 use crate::model::{CoefficientId, Model};
 
 impl Plan {
@@ -166,7 +167,10 @@ impl<'a> Planner<'a> {
         }
         for function in self.request.custom.functions(MethodKind::Estimator) {
             self.check_estimator_label(&function.label)?;
-            self.add_function(&function.label, self.plan.convention, function.has_moments);
+            self.add_function(
+                &function.label,
+                estimate::custom::external(self.plan.convention, function.has_moments),
+            );
         }
         for imported in self.request.imported {
             self.check_estimator_label(&imported.label)?;
@@ -192,7 +196,7 @@ impl<'a> Planner<'a> {
     }
 
     /// A user's function in Python or R.
-    fn add_function(&mut self, label: &str, convention: Convention, has_moments: bool) {
+    fn add_function(&mut self, label: &str, method: Method) {
         if self.reported.iter().any(|&coefficient| {
             self.model
                 .restrictions()
@@ -203,11 +207,7 @@ impl<'a> Planner<'a> {
                  does"
             ));
         }
-        self.add_external(
-            label,
-            estimate::custom::external(convention, has_moments),
-            |_| true,
-        );
+        self.add_external(label, method, |_| true);
     }
 
     /// An external estimator takes one equation at a time, and refuses none. It gets rows for the
@@ -242,10 +242,17 @@ impl<'a> Planner<'a> {
         listed: Option<&Span>,
     ) -> Result<()> {
         let label = estimator.label();
-        let options = self.options(estimator)?;
+        let options = Options {
+            own_model: self.own_model(estimator)?,
+            ..self.options(estimator)?
+        };
         let Some(entry) = estimator.entry else {
             let has_moments = estimator.keys.own.has_moments.value() != Some(&false);
-            self.add_function(label, options.convention, has_moments);
+            self.add_function(
+                label,
+                estimate::custom::external(options.convention, has_moments)
+                    .in_model(options.own_model),
+            );
             return Ok(());
         };
         let chosen = Listed {
@@ -257,9 +264,34 @@ impl<'a> Planner<'a> {
             .build()
             .map_err(|error| error.at(listed.unwrap_or(&(0..0))))?;
         self.note_ignored(label, &chosen.options, method.convention);
+        if method.own_model.is_some() && method.identified_by.is_none() {
+            self.plan.notes.push(format!(
+                "`{label}` ignores its `instruments`, as it uses none"
+            ));
+        }
         self.add_estimation(label, method, listed)?;
         self.plan.listed.push(chosen);
         Ok(())
+    }
+
+    fn own_model(&self, estimator: &MethodEntry<EstimatorEntry>) -> Result<Option<Arc<Model>>> {
+        let (Some(stated), Some(excluded)) = (
+            &estimator.keys.instruments,
+            self.model.own_instruments.get(estimator.label()),
+        ) else {
+            return Ok(None);
+        };
+        if self
+            .model
+            .equations
+            .iter()
+            .all(|equation| equation.layout.endogenous_terms().is_empty())
+        {
+            return Err(stated
+                .fault("no equation instruments a regressor, so these instruments have no use")
+                .help("list the regressor in `endogenous`"));
+        }
+        Ok(Some(Arc::new(self.model.reinstrumented(excluded))))
     }
 
     fn add_estimation(&mut self, label: &str, method: Method, listed: Option<&Span>) -> Result<()> {
@@ -273,7 +305,15 @@ impl<'a> Planner<'a> {
             let equations = method.group(self.model, coefficient.equation);
             seen.extend(&equations);
             if method.identified_by.is_some() {
-                self.check_identified(&equations)?;
+                let own = |error: Error| {
+                    if method.own_model.is_some() {
+                        error.about(&format!("with the instruments of `{label}`"))
+                    } else {
+                        error
+                    }
+                };
+                self.check_identified(method.model(self.model), &equations)
+                    .map_err(own)?;
             }
             match method.refusal(self.model, &equations) {
                 Some(reason) => refusals.push(reason),
@@ -307,14 +347,14 @@ impl<'a> Planner<'a> {
     }
 
     /// Refuses an under-identified equation that is in focus.
-    fn check_identified(&self, equations: &[usize]) -> Result<()> {
+    fn check_identified(&self, model: &Model, equations: &[usize]) -> Result<()> {
         for &j in equations {
             let is_in_focus = self
                 .focus
                 .iter()
                 .any(|coefficient| coefficient.equation == j);
-            if is_in_focus && self.model.identification[j].identified_by.is_none() {
-                return Err(under_identified(self.model, j));
+            if is_in_focus && model.identification[j].identified_by.is_none() {
+                return Err(under_identified(model, j));
             }
         }
         Ok(())
@@ -335,108 +375,6 @@ impl<'a> Planner<'a> {
             equations,
             reported,
         }
-    }
-
-    fn add_tests(&mut self) -> Result<()> {
-        let request = self.request;
-        let scope = Scope {
-            parameters: request.point.values.clone(),
-            ..request.scope.clone()
-        };
-        let estimators = self.plan.listed.clone();
-        let setup = Setup {
-            model: self.model,
-            scope: &scope,
-            alpha: self.plan.alpha(),
-            estimators: &estimators,
-        };
-
-        let listed = items(&request.keys.tests);
-        if request.exhaustive {
-            for entry in TESTS {
-                let is_label_free = listed.iter().all(|test| test.value.label() != entry.name)
-                    && !request
-                        .custom
-                        .labels(MethodKind::Test)
-                        .contains(&entry.name);
-                if is_label_free
-                    && let Ok(test) = (entry.build)(&Options::plain(self.plan.convention), &setup)
-                {
-                    self.add_test(entry.name, test, None);
-                }
-            }
-        }
-        for test in listed {
-            self.add_listed_test(test, &setup)?;
-        }
-        let convention = self.plan.convention;
-        for (label, test) in &request.custom.tests {
-            self.add_custom_test(
-                label,
-                inference::custom::method(test.clone(), convention, self.plan.level),
-            )?;
-        }
-        for function in request.custom.functions(MethodKind::Test) {
-            self.add_custom_test(&function.label, inference::custom::external(convention))?;
-        }
-        Ok(())
-    }
-
-    fn add_custom_test(&mut self, label: &str, test: TestMethod) -> Result<()> {
-        if self.plan.tests.iter().any(|testing| testing.label == label) {
-            return Err(duplicate_label(label, "tests"));
-        }
-        let subjects = test.subjects(self.model, &self.reported);
-        self.plan.tests.push(Testing {
-            label: label.to_owned(),
-            test,
-            subjects,
-            requested: true,
-        });
-        Ok(())
-    }
-
-    fn add_listed_test(
-        &mut self,
-        listed: &Given<MethodEntry<TestEntry>>,
-        setup: &Setup,
-    ) -> Result<()> {
-        let options = self.options(&listed.value)?;
-        let test = match listed.value.entry {
-            Some(entry) => {
-                (entry.build)(&options, setup).map_err(|error| error.at(&listed.span))?
-            }
-            None => inference::custom::external(options.convention),
-        };
-        self.note_ignored(listed.value.label(), &options, test.convention);
-        self.add_test(listed.value.label(), test, Some(&listed.span));
-        Ok(())
-    }
-
-    fn add_test(&mut self, label: &str, test: TestMethod, listed: Option<&Span>) {
-        let subjects = test.subjects(self.model, &self.reported);
-        if let Some(span) = listed
-            && subjects.is_empty()
-        {
-            let reason = format!(
-                "it needs an equation in focus that has {}",
-                test.requirement()
-            );
-            let error = Error::new(format!("the test `{label}` does not apply: {reason}")).at(span);
-            self.plan.idle.push(Idle {
-                span: span.clone(),
-                error,
-            });
-            self.plan.notes.push(format!(
-                "the test `{label}` is left out where it does not apply: {reason}"
-            ));
-        }
-        self.plan.tests.push(Testing {
-            label: label.to_owned(),
-            test,
-            subjects,
-            requested: listed.is_some(),
-        });
     }
 }
 

@@ -1,0 +1,102 @@
+//! Estimators with instruments of their own, and cells with more instruments than rows.
+
+use crate::common::{Sandbox, assert_close};
+
+const DESIGN: &str = r#"
+focus = ["outcome.x"]
+parameters.n = 120
+exogenous = { z.count = 4, w = {}, g = { distribution = "groups", groups = 5, sizes = "1 + 29 * (j > 1)" } }
+errors.correlation = 0.5
+equations.outcome = { formula = "y ~ x + w", coefficients = { x = 1 } }
+equations.first_stage = { formula = "x ~ z + w", coefficients = { z = 1 }, omitted.g = 1 }
+"#;
+
+/// The first group has one row, which the jackknife must drop.
+#[test]
+fn an_estimators_own_list_is_that_of_a_formula_in_a_run_and_in_a_fit() {
+    for (name, list, terms) in [
+        ("2sls", "'z1'", "z1"),
+        ("liml", "'z1 + z2', 'I(z3^2)'", "z1 + z2 + I(z3^2)"),
+        ("gmm", "'z', 'w'", "z1 + z2 + z3 + z4"),
+        ("jive1", "'factor(g)'", "factor(g)"),
+    ] {
+        let sandbox = Sandbox::with(&format!(
+            "estimators = ['2sls', {{ name = '{name}', label = 'own', instruments = [{list}] \
+             }}]{DESIGN}"
+        ));
+        sandbox
+            .simeq("run --replications 2 --draws --out out")
+            .is(0, &["The excluded instruments of own are"]);
+        sandbox.ok("draw --replication 2 --out data.csv");
+        sandbox.ok("fit --data data.csv --out own");
+        let (expected, _) = sandbox.fit(
+            &format!("estimators = ['{name}']\nequations.e.formula = 'y ~ x + w | w + {terms}'"),
+            "data.csv",
+        );
+        for column in ["estimate", "std_error"] {
+            let expected = expected.numbers("term=x", column);
+            assert_close(
+                &sandbox
+                    .table("out/draws.csv")
+                    .numbers("replication=2 estimator=own", column),
+                &expected,
+                1e-9,
+            );
+            assert_close(
+                &sandbox
+                    .table("own/coefficients.csv")
+                    .numbers("term=x estimator=own", column),
+                &expected,
+                1e-9,
+            );
+        }
+    }
+}
+
+#[test]
+fn the_own_list_decides_an_estimators_moments_and_its_wald_test() {
+    let head = "replications = 50\nestimators = ['2sls', { name = '2sls', label = 'few', \
+                instruments = ['z1'] }]\ntests = [{ name = 'wald', estimator = 'few', \
+                restrictions = ['outcome.x = 1'] }]";
+    let (summary, tests) = Sandbox::run(&format!("level = 0.5\n{head}{DESIGN}"));
+    assert_eq!(summary.numbers("", "finite_moments"), [3.0, 0.0]);
+    assert_eq!(
+        tests.numbers("", "rejection_rate"),
+        summary.numbers("estimator=few", "rejection_rate")
+    );
+}
+
+#[test]
+fn a_list_that_cannot_serve_is_explained() {
+    for (head, code, said) in [
+        (
+            "estimators = [{ name = '2sls', instruments = [] }]",
+            2,
+            "with the instruments of `2sls`",
+        ),
+        (
+            "estimators = [{ name = '2sls', instruments = ['z9'] }]",
+            2,
+            "unknown variable `z9`",
+        ),
+        (
+            "estimators = [{ name = 'fiml', instruments = ['z1'] }]",
+            2,
+            "no list of its own",
+        ),
+        (
+            "estimators = [{ name = 'ols', instruments = ['z1'] }]",
+            0,
+            "ignores its `instruments`",
+        ),
+        (
+            "tests = [{ name = 'ar', instruments = ['z1'] }]",
+            2,
+            "unknown key `instruments`",
+        ),
+    ] {
+        Sandbox::with(&format!("{head}{DESIGN}"))
+            .simeq("run --replications 2")
+            .is(code, &[said]);
+    }
+}
