@@ -122,8 +122,12 @@ impl<'m> FactoredSample<'m> {
     #[inline]
     pub(super) fn prepared(&self, index: usize) -> Result<&Prepared, Failure> {
         let prepared = self.equations[index].get_or_init(|| {
+            let layout = &self.model.equations[index].layout;
+            if layout.regressors() + self.sample.absorbed() >= self.sample.observations() {
+                return Err(Failure::TooFewObservations);
+            }
             Ok(Prepared {
-                coordinates: Coordinates::new(&self.factor, &self.model.equations[index].layout)?,
+                coordinates: Coordinates::new(&self.factor, layout)?,
                 canonical: OnceCell::new(),
                 rows: OnceCell::new(),
                 compressed: OnceCell::new(),

@@ -12,7 +12,7 @@ pub enum Failure {
     NotFinite,
     /// A regressor is a linear combination of the others.
     Collinear,
-    /// There are no more observations than instruments.
+    /// There are no more observations than instruments, or than regressors.
     TooFewObservations,
     /// In this sample the instruments do not determine the coefficients.
     NotIdentified,

@@ -7,7 +7,7 @@ use super::file::{ModelFile, OptionalKey, SamplerName, entries};
 use super::parameters::{Parameters, SAMPLE_SIZE, whole};
 use super::spells::PanelSize;
 use super::{disturbances, generated, truth, variables};
-use crate::error::{Error, Located, Result, counted};
+use crate::error::{Error, Located, Result};
 use crate::limits;
 use crate::model::Model;
 use crate::model::expand::Scope;
@@ -165,25 +165,6 @@ impl Experiment {
                 Error::new("the sample size is missing").help("add n = 200 under [parameters]")
             })?,
         };
-        for equation in &model.equations {
-            let count = equation.instruments.len().max(equation.terms.len());
-            if count >= n {
-                let noun = if count == equation.instruments.len() {
-                    "instrument"
-                } else {
-                    "coefficient"
-                };
-                let message = format!(
-                    "equation `{}` has {}, but there are only {}",
-                    equation.name,
-                    counted(count, noun),
-                    counted(n, "observation")
-                );
-                return Err(Error::new(message).at(&span).help(
-                    "there must be more observations than instruments: raise n, or use fewer",
-                ));
-            }
-        }
         Ok(Located { value: n, span })
     }
 

@@ -62,9 +62,12 @@ impl Simulator {
     }
 
     /// Endogenous terms may be dependent only at coefficients that are yet to be scaled, or only to
-    /// the computer's precision, as when a system explodes.
+    /// the computer's precision, as when a system explodes. Instruments that outnumber the rows are so for that reason alone.
     fn can_trust(&self, equation: usize, found: &Dependences) -> bool {
         let model = &self.model;
+        if model.equations[equation].instruments.len() > self.design.n.value {
+            return false;
+        }
         let terms = found
             .spanned
             .iter()

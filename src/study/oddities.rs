@@ -1,6 +1,6 @@
 //! What is odd about a design, judging by its coefficients and by its first sample.
 
-use crate::error::{Error, Result, counted, quoted_list};
+use crate::error::{Result, counted, quoted_list};
 use crate::estimate::FactoredSample;
 use crate::experiment::cell::Cell;
 use crate::experiment::warnings::model_warnings;
@@ -18,7 +18,6 @@ const ROWS_PER_COLUMN: usize = 10;
 
 pub fn warnings(cell: &Cell, first: &FactoredSample) -> Result<Vec<String>> {
     let simulator = &cell.simulator;
-    check_degrees_of_freedom(first)?;
     let mut warnings = model_warnings(first.model);
     warnings.extend(cell.plan.notes.iter().cloned());
     warnings.extend(cell.plan.cautions(first));
@@ -28,6 +27,7 @@ pub fn warnings(cell: &Cell, first: &FactoredSample) -> Result<Vec<String>> {
     } else if let Some(atom) = simulator.undefined_atom(&first.sample) {
         return Err(first.model.not_finite(atom));
     }
+    warnings.extend(too_few_observations(cell, first));
     warnings.extend(broken_restrictions(simulator));
     warnings.extend(chance_redundancies(cell, first));
     if cell.full_leverage_rows > 0 {
@@ -47,24 +47,37 @@ pub fn warnings(cell: &Cell, first: &FactoredSample) -> Result<Vec<String>> {
     Ok(warnings)
 }
 
-fn check_degrees_of_freedom(first: &FactoredSample) -> Result<()> {
+/// The equations in focus that have too few observations for some estimators, or for all.
+fn too_few_observations(cell: &Cell, first: &FactoredSample) -> Vec<String> {
     let sample = &first.sample;
-    let most = first
-        .model
-        .equations
-        .iter()
-        .map(|equation| equation.layout.regressors())
-        .max()
-        .unwrap_or(0);
-    match first.model.absorbed.first() {
-        Some(effect) if most + sample.absorbed() >= sample.n => Err(Error::new(format!(
-            "the absorbed effects have {} in only {}, which leaves too few for the coefficients",
-            counted(sample.absorbed(), "level"),
-            counted(sample.n, "observation")
-        ))
-        .at(&effect.span)),
-        _ => Ok(()),
+    let mut warnings = Vec::new();
+    for (j, equation) in first.model.equations.iter().enumerate() {
+        let layout = &equation.layout;
+        let instruments = layout.included + layout.excluded.len() - equation.dependences.idle.len();
+        let (count, noun, stopped) = if layout.regressors() + sample.absorbed() >= sample.n {
+            (layout.regressors(), "coefficient", "every estimator")
+        } else {
+            (instruments, "instrument", "whatever uses them all")
+        };
+        if count + sample.absorbed() >= sample.n
+            && cell
+                .plan
+                .estimations
+                .iter()
+                .any(|estimation| estimation.estimates(j))
+        {
+            let mut has = counted(count, noun);
+            if first.model.absorbs() {
+                has += &format!(" and {}", counted(sample.absorbed(), "absorbed level"));
+            }
+            warnings.push(format!(
+                "equation `{}` has {has} for only {}, so {stopped} fails there",
+                equation.name,
+                counted(sample.n, "observation")
+            ));
+        }
     }
+    warnings
 }
 
 fn instability(simulator: &Simulator) -> Option<String> {
@@ -116,6 +129,7 @@ fn chance_redundancies(cell: &Cell, first: &FactoredSample) -> Vec<String> {
             .iter()
             .any(|estimation| estimation.estimates(equation.index));
         if is_estimated
+            && equation.residual_df() >= 1.0
             && equation.coordinates().redundant.len() > equation.stated.dependences.idle.len()
         {
             let name = &equation.stated.name;

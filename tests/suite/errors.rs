@@ -126,11 +126,6 @@ const CASES: &[(&str, &str, &[&str])] = &[
         "x ~ y + z1\"\ncoefficients = { y = 1, z1 = 1 }\n[equations.third]\nformula = \"v ~ z\"",
         &["singular"],
     ),
-    (
-        "n = 100",
-        "n = 6",
-        &["7 instruments", "6 observations", "in the cell k = 6"],
-    ),
     ("n = 100", "n = 10.5", &["whole number"]),
     ("n = 100", "n = 1e12", &["limit"]),
     ("n = 100", "", &["sample size is missing"]),

@@ -100,3 +100,43 @@ fn a_list_that_cannot_serve_is_explained() {
             .is(code, &[said]);
     }
 }
+
+#[test]
+fn more_instruments_than_rows_stop_only_the_estimators_that_use_them() {
+    let head = "replications = 20\ntests = ['ar']\nestimators = ['ols', '2sls', 'cue', 'ujive', \
+                'hful', '3sls', 'fiml', { name = 'gmm', instruments = ['z1', 'z2'] }]";
+    let sandbox = Sandbox::with(&format!(
+        "{head}{}",
+        DESIGN
+            .replace("n = 120", "n = [3, 20, 22, 23]")
+            .replace("count = 4", "count = 20")
+    ));
+    sandbox.simeq("run --out out").is(
+        0,
+        &[
+            "has 22 instruments for only 20 observations",
+            "has 3 coefficients for only 3 observations",
+        ],
+    );
+    let summary = sandbox.table("out/summary.csv");
+    assert_eq!(summary.numbers("n=3", "failures"), [20.0; 8]);
+    for n in [20, 22] {
+        assert_eq!(
+            summary.numbers(&format!("n={n}"), "failures"),
+            [0.0, 20.0, 20.0, 20.0, 20.0, 20.0, 20.0, 0.0]
+        );
+    }
+    assert_eq!(
+        summary.numbers("estimator=2sls", "failures"),
+        [20.0, 20.0, 20.0, 0.0]
+    );
+    assert_eq!(
+        sandbox.table("out/tests.csv").numbers("", "failures"),
+        [20.0, 20.0, 20.0, 0.0]
+    );
+
+    let absorbed = Sandbox::with(&format!("absorb = 'z1'{DESIGN}"));
+    absorbed
+        .simeq("run --replications 2")
+        .is(1, &["120 absorbed levels for only 120 observations"]);
+}

@@ -98,7 +98,6 @@ fn what_a_simulation_cannot_take_is_refused() {
         ("weights = 'level'", "must be positive"),
         ("weights = 'firm - 1'", "the weight 0"),
         ("weights = 'x^2'", "[exogenous]"),
-        ("absorb = 'size'", "240 levels in only 240 observations"),
         ("absorb = 'frm'", "`firm`"),
         ("absorb = 'firm'\nsampler = 'wishart'", "absorbed effects"),
     ] {
