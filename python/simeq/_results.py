@@ -134,6 +134,11 @@ class Fit(Report):
         return frame_of(self._inner.table("tests"))
 
     @cached_property
+    def first_stage(self) -> pd.DataFrame:
+        """The regression of each instrumented term on its equation's instruments."""
+        return frame_of(self._inner.table("first_stage"))
+
+    @cached_property
     def confidence_sets(self) -> pd.DataFrame:
         """The sets that allow for weak instruments, a row for each piece."""
         return frame_of(self._inner.table("confidence_sets"))

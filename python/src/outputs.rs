@@ -96,6 +96,7 @@ impl Fit {
         let table = match name {
             "coefficients" => self.fit.coefficients_table(),
             "tests" => self.fit.tests_table(),
+            "first_stage" => self.fit.first_stage_table(),
             "confidence_sets" => self.fit.confidence_sets_table(),
             "critical_values" => self.fit.critical_values_table(),
             "multipliers" => self.fit.multipliers_table(),

@@ -73,6 +73,8 @@ pub struct Plan {
     pub tests: Vec<Testing>,
     /// The built-in estimators, as the file lists them.
     pub listed: Vec<Listed>,
+    /// The coefficients that the file's `focus` names, or all.
+    pub focus: Vec<CoefficientId>,
     pub level: f64,
     /// The file's own convention.
     pub convention: Convention,

@@ -164,6 +164,7 @@ fn result_of(
         p_value: outcome.p_value(),
         set: None,
         curve: Vec::new(),
+        is_hidden: false,
     }
 }
 

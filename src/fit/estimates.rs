@@ -6,7 +6,7 @@ use super::external::ExternalAnswers;
 use super::multipliers::{self, GroupEstimate};
 use crate::error::quoted_list;
 use crate::estimate::leverage::Trimmings;
-use crate::estimate::{Estimate, FactoredSample, Interval};
+use crate::estimate::{Convention, Estimate, FactoredSample, Interval};
 use crate::experiment::observed::row_numbers;
 use crate::experiment::plan::{Estimation, Plan, PlannedGroup, Reported};
 use crate::external::{Answer, MethodKind};
@@ -200,35 +200,16 @@ impl Estimates {
             coefficients: Vec::new(),
             values: Vec::new(),
         };
+        self.coefficients.extend(rows(
+            &estimation.label,
+            estimation.method.convention,
+            reported,
+            estimate,
+            factored,
+            alpha,
+        ));
         for &Reported { coefficient, place } in reported {
             let (equation, term) = factored.model.names(coefficient);
-            let fitted = factored.model.equations[coefficient.equation]
-                .layout
-                .regressors();
-            let df = estimation
-                .method
-                .convention
-                .degrees_of_freedom(&factored.sample, fitted);
-            // Adding zero turns −0 into 0.
-            let value = estimate.coefficients[place] + 0.0;
-            let std_error = estimate.std_error(place);
-            let statistic = Some(value / std_error).filter(|ratio| ratio.is_finite());
-            let reach = two_sided_critical(alpha, df) * std_error;
-            let interval = estimate.own_interval(place).unwrap_or(Interval {
-                lower: value - reach,
-                upper: value + reach,
-            });
-            self.coefficients.push(Coefficient {
-                estimator: estimation.label.clone(),
-                equation: equation.into(),
-                term: term.into(),
-                estimate: value,
-                std_error,
-                statistic,
-                p_value: statistic.map(|ratio| two_sided_tail(ratio, df)),
-                lower: interval.lower,
-                upper: interval.upper,
-            });
             covariance.coefficients.push(subject(equation, term));
             covariance.values.extend(
                 reported
@@ -255,4 +236,45 @@ impl Estimates {
         }
         self.covariances.push(covariance);
     }
+}
+
+/// The rows of some coefficients of an estimate, with their t tests and intervals.
+pub fn rows(
+    label: &str,
+    convention: Convention,
+    reported: &[Reported],
+    estimate: &Estimate,
+    factored: &FactoredSample,
+    alpha: f64,
+) -> Vec<Coefficient> {
+    let mut rows = Vec::new();
+    for &Reported { coefficient, place } in reported {
+        let (equation, term) = factored.model.names(coefficient);
+        let fitted = factored.model.equations[coefficient.equation]
+            .layout
+            .regressors();
+        let df = convention.degrees_of_freedom(&factored.sample, fitted);
+        // Adding zero turns −0 into 0.
+        let value = estimate.coefficients[place] + 0.0;
+        let std_error = estimate.std_error(place);
+        let statistic = Some(value / std_error).filter(|ratio| ratio.is_finite());
+        let reach = two_sided_critical(alpha, df) * std_error;
+        let interval = estimate.own_interval(place).unwrap_or(Interval {
+            lower: value - reach,
+            upper: value + reach,
+        });
+        rows.push(Coefficient {
+            estimator: label.to_owned(),
+            equation: equation.into(),
+            term: term.into(),
+            estimate: value,
+            std_error,
+            statistic,
+            p_value: statistic.map(|ratio| two_sided_tail(ratio, df)),
+            lower: interval.lower,
+            upper: interval.upper,
+            is_hidden: false,
+        });
+    }
+    rows
 }

@@ -4,7 +4,9 @@ mod description;
 pub mod diagnostics;
 pub mod estimates;
 mod external;
+mod first_stage;
 pub mod multipliers;
+mod shown;
 mod weakness;
 
 use crate::error::{Error, Result, counted};
@@ -71,7 +73,7 @@ pub fn fit_with(experiment: &Experiment, observer: &dyn Observer) -> Result<Fit>
     warnings.extend(estimates.warnings);
     let tests = diagnostics::run(&data, &plan, &mut warnings);
     let critical_values = weakness::assess(&factored, &plan, &mut warnings);
-    Ok(Fit {
+    let mut fit = Fit {
         program_version: env!("CARGO_PKG_VERSION").into(),
         title: experiment.title(),
         model: [
@@ -92,8 +94,11 @@ pub fn fit_with(experiment: &Experiment, observer: &dyn Observer) -> Result<Fit>
         critical_values,
         dynamics: estimates.dynamics,
         featured: featured(&model, &plan),
+        first_stages: first_stage::run(&factored, &plan),
         covariances: estimates.covariances,
-    })
+    };
+    shown::hide_unasked(&mut fit, &experiment.file.analysis, &plan, &model);
+    Ok(fit)
 }
 
 fn featured(model: &Model, plan: &Plan) -> Featured {

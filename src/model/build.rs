@@ -15,49 +15,6 @@ use super::{
 use crate::error::{Error, Located, Result};
 
 impl Model {
-    /// Gives the equations their dependences, and works out again all that follows from those.
-    pub fn with_dependences(&self, dependences: Vec<Dependences>) -> Self {
-        let mut model = self.clone();
-        for (equation, found) in model.equations.iter_mut().zip(dependences) {
-            equation.dependences = found;
-        }
-        restriction::lay_out(&mut model);
-        identification::identify(&mut model);
-        model
-    }
-
-    /// The model in which each equation that instruments something has these excluded instruments.
-    pub fn reinstrumented(&self, excluded: &[usize]) -> Self {
-        let mut model = Self {
-            is_reinstrumented: true,
-            ..self.clone()
-        };
-        for equation in &mut model.equations {
-            if equation.layout.endogenous_terms().is_empty() {
-                continue;
-            }
-            equation
-                .instruments
-                .retain(|column| *column == 0 || equation.regressors.contains(column));
-            let spanned = equation
-                .dependences
-                .spanned
-                .drain(..)
-                .map(|term| equation.regressors[term]);
-            for column in spanned.chain(excluded.iter().copied()) {
-                if !equation.instruments.contains(&column) && column != equation.outcome {
-                    equation.instruments.push(column);
-                }
-            }
-            equation.lists_instruments = true;
-            equation.dependences.redundant.clear();
-            equation.dependences.idle.clear();
-        }
-        restriction::lay_out(&mut model);
-        identification::identify(&mut model);
-        model
-    }
-
     pub fn new(specification: &Specification, scope: &Scope) -> Result<Self> {
         let mut flat = Vec::new();
         for stated in &specification.equations {

@@ -20,6 +20,7 @@ pub mod structure;
 pub mod syntax;
 mod system;
 pub mod tokens;
+mod variants;
 mod verdict;
 
 pub use layout::Layout;

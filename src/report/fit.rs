@@ -11,6 +11,9 @@ use crate::store::fit::{
     Coefficient, Criterion, CriticalValue, Fit, MultiplierKind, TestResult, set_text,
 };
 
+/// The excluded instruments whose first-stage coefficients a report shows.
+const MOST_INSTRUMENTS: usize = 12;
+
 impl fmt::Display for Fit {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&render::text(&document(self, false)))
@@ -28,26 +31,34 @@ pub fn document(fit: &Fit, whole: bool) -> Document {
         }
         document.heading("Estimates");
     }
-    for equation in distinct(fit.coefficients.iter().map(|row| &row.equation)) {
+    for equation in distinct(fit.shown_coefficients().map(|row| &row.equation)) {
         document.table(estimates(fit, equation));
+        document.table(first_stages(fit, equation));
     }
     document.paragraph(format!(
         "Standard errors are in parentheses. {}",
         fit.conventions.join(" ")
     ));
 
-    if !fit.tests.is_empty() {
+    if let Some(rest) = left_to_files(fit) {
+        document.paragraph(rest);
+    }
+    if fit.shown_tests().next().is_some() {
         if whole {
             document.heading("Diagnostics");
         }
-        for equation in distinct(fit.tests.iter().map(|row| &row.equation)) {
+        for equation in distinct(fit.shown_tests().map(|row| &row.equation)) {
             document.table(tests(fit, equation));
         }
         document.table(sets(fit));
         let groups = fit
             .critical_values
             .chunk_by(|a, b| a.equation == b.equation && a.criterion == b.criterion);
-        document.lines(groups.map(critical_values).collect());
+        let is_shown = |values: &&[CriticalValue]| {
+            fit.shown_tests()
+                .any(|row| row.test == values[0].test && row.equation == values[0].equation)
+        };
+        document.lines(groups.filter(is_shown).map(critical_values).collect());
     }
     add_dynamics(&mut document, fit, whole);
     if whole {
@@ -82,8 +93,7 @@ fn size(fit: &Fit) -> String {
 
 fn estimates(fit: &Fit, equation: &str) -> TextTable {
     let rows: Vec<&Coefficient> = fit
-        .coefficients
-        .iter()
+        .shown_coefficients()
         .filter(|row| row.equation == equation)
         .collect();
     let estimators = distinct(rows.iter().map(|row| row.estimator.as_str()));
@@ -96,11 +106,7 @@ fn estimates(fit: &Fit, equation: &str) -> TextTable {
                     .iter()
                     .find(|row| row.term == term && row.estimator == *estimator)
                 {
-                    Some(row) => with_error(
-                        row.estimate,
-                        Some(row.std_error).filter(|error| !error.is_nan()),
-                        3,
-                    ),
+                    Some(row) => entry(row),
                     None => Entry::default(),
                 },
             );
@@ -110,6 +116,55 @@ fn estimates(fit: &Fit, equation: &str) -> TextTable {
     table
 }
 
+fn entry(row: &Coefficient) -> Entry {
+    with_error(
+        row.estimate,
+        Some(row.std_error).filter(|error| !error.is_nan()),
+        3,
+    )
+}
+
+/// The coefficients of an equation's excluded instruments, with a column for each instrumented term.
+fn first_stages(fit: &Fit, equation: &str) -> TextTable {
+    let mut regressors = Vec::new();
+    let mut columns = Vec::new();
+    for stage in &fit.first_stages {
+        let shown: Vec<&Coefficient> = stage
+            .coefficients
+            .iter()
+            .filter(|row| row.equation == equation && !row.is_hidden)
+            .collect();
+        if !shown.is_empty() {
+            regressors.push(stage.regressor.as_str());
+            columns.push(shown);
+        }
+    }
+    let count = columns.iter().map(Vec::len).min().unwrap_or(0);
+    let mut caption = format!("First stage of {equation}");
+    if count > MOST_INSTRUMENTS {
+        caption += &format!(": {MOST_INSTRUMENTS} of the {count} instruments in first_stage.csv");
+    }
+    let mut table = TextTable::new(caption, &["instrument"], &regressors);
+    for place in 0..count.min(MOST_INSTRUMENTS) {
+        table.add(
+            &[&columns[0][place].term],
+            columns.iter().map(|rows| entry(rows[place])),
+        );
+    }
+    table
+}
+
+/// Says which files have rows that the report leaves out.
+fn left_to_files(fit: &Fit) -> Option<&'static str> {
+    let has_coefficients = fit.coefficients.iter().any(|row| row.is_hidden);
+    match (has_coefficients, fit.tests.iter().any(|row| row.is_hidden)) {
+        (true, true) => Some("coefficients.csv and tests.csv have further rows."),
+        (true, false) => Some("coefficients.csv has the coefficients that are not in focus."),
+        (false, true) => Some("tests.csv has further tests."),
+        (false, false) => None,
+    }
+}
+
 fn tests(fit: &Fit, equation: &str) -> TextTable {
     let caption = if equation.is_empty() {
         "Tests of the system".into()
@@ -117,7 +172,7 @@ fn tests(fit: &Fit, equation: &str) -> TextTable {
         format!("Tests of {equation}; coefficients are tested at zero")
     };
     let mut table = TextTable::new(caption, &["test", "term"], &["statistic", "df", "p_value"]);
-    for row in fit.tests.iter().filter(|row| row.equation == equation) {
+    for row in fit.shown_tests().filter(|row| row.equation == equation) {
         let df: Vec<String> = [row.df, row.df2]
             .into_iter()
             .flatten()
@@ -146,7 +201,7 @@ fn sets(fit: &Fit) -> TextTable {
         fit.level
     );
     let mut table = TextTable::new(caption, &["term", "test", "set"], &[]);
-    let rows: Vec<&TestResult> = fit.tests.iter().filter(|row| row.set.is_some()).collect();
+    let rows: Vec<&TestResult> = fit.shown_tests().filter(|row| row.set.is_some()).collect();
     for subject in distinct(rows.iter().map(|row| row.subject())) {
         for row in rows.iter().filter(|row| row.subject() == subject) {
             let set = set_text(row.set.as_deref().unwrap_or_default(), |end| {

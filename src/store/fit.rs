@@ -28,6 +28,8 @@ pub struct Fit {
     pub(crate) outside_subset: usize,
     pub(crate) warnings: Vec<String>,
     pub(crate) coefficients: Vec<Coefficient>,
+    #[serde(default)]
+    pub(crate) first_stages: Vec<FirstStage>,
     pub(crate) tests: Vec<TestResult>,
     pub(crate) critical_values: Vec<CriticalValue>,
     pub(crate) dynamics: Vec<Responses>,
@@ -71,6 +73,17 @@ pub struct Coefficient {
     /// The upper end.
     #[serde(deserialize_with = "nan_if_null")]
     pub upper: f64,
+    /// Whether reports leave it to the CSV file.
+    #[serde(default)]
+    pub(crate) is_hidden: bool,
+}
+
+/// The least-squares regression of one instrumented term on its equation's instruments.
+#[derive(Debug, Deserialize, Serialize)]
+pub(crate) struct FirstStage {
+    pub regressor: String,
+    /// Those of the exogenous regressors are hidden.
+    pub coefficients: Vec<Coefficient>,
 }
 
 /// JSON has no NaN, and writes null for it.
@@ -122,6 +135,9 @@ pub struct TestResult {
     pub(crate) set: Option<Vec<[Option<f64>; 2]>>,
     /// The p-value at each of some values of the coefficient.
     pub(crate) curve: Vec<(f64, f64)>,
+    /// Whether reports leave it to the CSV file.
+    #[serde(default)]
+    pub(crate) is_hidden: bool,
 }
 
 impl TestResult {
@@ -233,6 +249,14 @@ impl Fit {
     /// What the user should know: dropped rows, failed estimators, weak instruments.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
+    }
+
+    pub(crate) fn shown_coefficients(&self) -> impl Iterator<Item = &Coefficient> {
+        self.coefficients.iter().filter(|row| !row.is_hidden)
+    }
+
+    pub(crate) fn shown_tests(&self) -> impl Iterator<Item = &TestResult> {
+        self.tests.iter().filter(|row| !row.is_hidden)
     }
 
     /// The responses that stand for all where there is room for one.

@@ -8,13 +8,15 @@ use crate::estimate::Interval;
 use crate::experiment::file::word;
 
 const COEFFICIENTS: &str = "coefficients.csv";
+const FIRST_STAGE: &str = "first_stage.csv";
 const TESTS: &str = "tests.csv";
 const CONFIDENCE_SETS: &str = "confidence_sets.csv";
 const CRITICAL_VALUES: &str = "critical_values.csv";
 const MULTIPLIERS: &str = "multipliers.csv";
 const ROOTS: &str = "roots.csv";
-pub const NAMES: [&str; 6] = [
+pub const NAMES: [&str; 7] = [
     COEFFICIENTS,
+    FIRST_STAGE,
     TESTS,
     CONFIDENCE_SETS,
     CRITICAL_VALUES,
@@ -26,6 +28,11 @@ impl Fit {
     /// The table of coefficients.csv.
     pub fn coefficients_table(&self) -> Table {
         coefficients(self).table()
+    }
+
+    /// The table of first_stage.csv.
+    pub fn first_stage_table(&self) -> Table {
+        first_stages(self).table()
     }
 
     /// The table of tests.csv.
@@ -61,6 +68,9 @@ pub fn files(fit: &Fit) -> Vec<TextFile> {
         TextFile::new(CONFIDENCE_SETS, confidence_sets(fit).csv()),
         TextFile::new(CRITICAL_VALUES, critical_values(fit).csv()),
     ];
+    if !fit.first_stages.is_empty() {
+        files.push(TextFile::new(FIRST_STAGE, first_stages(fit).csv()));
+    }
     if !fit.dynamics.is_empty() {
         files.push(TextFile::new(MULTIPLIERS, multipliers(fit).csv()));
         files.push(TextFile::new(ROOTS, roots(fit).csv()));
@@ -72,17 +82,42 @@ fn coefficients(fit: &Fit) -> Sheet<'_, &Coefficient> {
     let mut columns: Columns<&Coefficient> = Columns::new();
     columns.text("estimator", |row| &row.estimator);
     columns.text("equation", |row| &row.equation);
-    columns.text("term", |row| &row.term);
-    columns.number("estimate", |row| row.estimate);
-    columns.number("std_error", |row| row.std_error);
-    columns.number("statistic", |row| row.statistic);
-    columns.number("p_value", |row| row.p_value);
-    columns.number("lower", |row| row.lower);
-    columns.number("upper", |row| row.upper);
+    add_estimate(&mut columns, |row| row);
     Sheet {
         columns,
         rows: fit.coefficients.iter().collect(),
     }
+}
+
+/// The columns from `term` on.
+fn add_estimate<'a, R: 'a>(columns: &mut Columns<'a, R>, coefficient: fn(&R) -> &Coefficient) {
+    columns.text("term", move |row| &coefficient(row).term);
+    columns.number("estimate", move |row| coefficient(row).estimate);
+    columns.number("std_error", move |row| coefficient(row).std_error);
+    columns.number("statistic", move |row| coefficient(row).statistic);
+    columns.number("p_value", move |row| coefficient(row).p_value);
+    columns.number("lower", move |row| coefficient(row).lower);
+    columns.number("upper", move |row| coefficient(row).upper);
+}
+
+struct FirstStageRow<'a> {
+    regressor: &'a str,
+    coefficient: &'a Coefficient,
+}
+
+fn first_stages(fit: &Fit) -> Sheet<'_, FirstStageRow<'_>> {
+    let mut rows = Vec::new();
+    for stage in &fit.first_stages {
+        rows.extend(stage.coefficients.iter().map(|coefficient| FirstStageRow {
+            regressor: &stage.regressor,
+            coefficient,
+        }));
+    }
+    let mut columns: Columns<FirstStageRow> = Columns::new();
+    columns.text("equation", |row| &row.coefficient.equation);
+    columns.text("regressor", |row| row.regressor);
+    add_estimate(&mut columns, |row| row.coefficient);
+    Sheet { columns, rows }
 }
 
 fn tests(fit: &Fit) -> Sheet<'_, &TestResult> {

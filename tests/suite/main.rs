@@ -34,6 +34,7 @@ mod released;
 mod report;
 mod run;
 mod scripts;
+mod shown;
 mod size;
 mod spans;
 mod statistics;

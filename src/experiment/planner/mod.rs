@@ -62,7 +62,6 @@ fn check_labels_of<E: Catalogued>(methods: &[Given<MethodEntry<E>>]) -> Result<(
 struct Planner<'a> {
     request: &'a Request<'a>,
     model: &'a Model,
-    focus: Vec<CoefficientId>,
     /// The coefficients that get rows, in order.
     reported: Vec<CoefficientId>,
     plan: Plan,
@@ -82,6 +81,7 @@ impl<'a> Planner<'a> {
             estimations: Vec::new(),
             tests: Vec::new(),
             listed: Vec::new(),
+            focus: Vec::new(),
             level: request.level.value,
             convention: convention(
                 &keys.covariance,
@@ -121,10 +121,10 @@ impl<'a> Planner<'a> {
         } else {
             with_true_values(model, &focus, &mut plan.notes)?
         };
+        plan.focus = focus;
         Ok(Self {
             request,
             model,
-            focus,
             reported,
             plan,
         })
@@ -350,6 +350,7 @@ impl<'a> Planner<'a> {
     fn check_identified(&self, model: &Model, equations: &[usize]) -> Result<()> {
         for &j in equations {
             let is_in_focus = self
+                .plan
                 .focus
                 .iter()
                 .any(|coefficient| coefficient.equation == j);

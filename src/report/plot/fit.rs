@@ -13,7 +13,7 @@ use crate::store::fit::{Coefficient, Fit, Multiplier, MultiplierKind, Responses,
 const MOST_IMPULSES: usize = 6;
 
 pub fn of_fit(fit: &Fit) -> Vec<Figure> {
-    let estimators = fit.coefficients.iter().map(|row| row.estimator.as_str());
+    let estimators = fit.shown_coefficients().map(|row| row.estimator.as_str());
     let palette = Palette::new(estimators.chain(with_curves(fit).map(|row| row.test.as_str())));
     let mut charts = vec![estimates(fit), p_values(fit)];
     let impulses = distinct(
@@ -32,7 +32,7 @@ pub fn of_fit(fit: &Fit) -> Vec<Figure> {
 }
 
 fn with_curves(fit: &Fit) -> impl Iterator<Item = &TestResult> {
-    fit.tests.iter().filter(|row| !row.curve.is_empty())
+    fit.shown_tests().filter(|row| !row.curve.is_empty())
 }
 
 fn dynamic(responses: &Responses) -> impl Iterator<Item = &Multiplier> {
@@ -43,7 +43,7 @@ fn dynamic(responses: &Responses) -> impl Iterator<Item = &Multiplier> {
 }
 
 fn estimates(fit: &Fit) -> Chart {
-    let mut terms = distinct(fit.coefficients.iter().map(|row| PlotSubject {
+    let mut terms = distinct(fit.shown_coefficients().map(|row| PlotSubject {
         equation: &row.equation,
         term: &row.term,
     }));
@@ -69,8 +69,7 @@ fn estimates(fit: &Fit) -> Chart {
 
 fn estimates_of(fit: &Fit, subject: PlotSubject) -> Panel {
     let rows: Vec<&Coefficient> = fit
-        .coefficients
-        .iter()
+        .shown_coefficients()
         .filter(|row| row.equation == subject.equation && row.term == subject.term)
         .collect();
     let mut series = Vec::new();

@@ -1,0 +1,98 @@
+//! Other models over the same columns.
+
+use super::expand::TermKind;
+use super::{Dependences, Equation, Model, Term, identification, restriction};
+
+impl Model {
+    /// Gives the equations their dependences, and works out again all that follows from those.
+    pub fn with_dependences(&self, dependences: Vec<Dependences>) -> Self {
+        let mut model = self.clone();
+        for (equation, found) in model.equations.iter_mut().zip(dependences) {
+            equation.dependences = found;
+        }
+        restriction::lay_out(&mut model);
+        identification::identify(&mut model);
+        model
+    }
+
+    /// The model in which each equation that instruments something has these excluded instruments.
+    pub fn reinstrumented(&self, excluded: &[usize]) -> Self {
+        let mut model = Self {
+            is_reinstrumented: true,
+            ..self.clone()
+        };
+        for equation in &mut model.equations {
+            if equation.layout.endogenous_terms().is_empty() {
+                continue;
+            }
+            equation
+                .instruments
+                .retain(|column| *column == 0 || equation.regressors.contains(column));
+            let spanned = equation
+                .dependences
+                .spanned
+                .drain(..)
+                .map(|term| equation.regressors[term]);
+            for column in spanned.chain(excluded.iter().copied()) {
+                if !equation.instruments.contains(&column) && column != equation.outcome {
+                    equation.instruments.push(column);
+                }
+            }
+            equation.lists_instruments = true;
+            equation.dependences.redundant.clear();
+            equation.dependences.idle.clear();
+        }
+        restriction::lay_out(&mut model);
+        identification::identify(&mut model);
+        model
+    }
+
+    /// The model whose one equation explains a term of equation `j` by that equation's instruments, the
+    /// exogenous regressors first. It is fit for least squares only; `None` if it would have no term.
+    pub fn first_stage(&self, j: usize, term: usize) -> Option<Self> {
+        let stated = &self.equations[j];
+        let exogenous = stated
+            .estimated_terms()
+            .filter(|&term| stated.is_exogenous(term));
+        let mut columns: Vec<usize> = exogenous.map(|term| stated.regressors[term]).collect();
+        columns.extend(
+            stated
+                .layout
+                .excluded
+                .iter()
+                .filter(|column| !stated.regressors.contains(column)),
+        );
+        let as_term = |&column: &usize| {
+            let column = &self.columns[column];
+            Term {
+                name: column.name.clone(),
+                group: column.name.clone(),
+                position: 1,
+                kind: TermKind::Plain,
+                linear: column.linear.clone(),
+            }
+        };
+        let equation = Equation {
+            outcome: stated.regressors[term],
+            terms: columns.iter().map(as_term).collect(),
+            regressors: columns.clone(),
+            instruments: columns,
+            omitted: Vec::new(),
+            offset: 0,
+            restrictions: Vec::new(),
+            dependences: Dependences::default(),
+            ..stated.clone()
+        };
+        if equation.terms.is_empty() {
+            return None;
+        }
+        let mut model = Self {
+            equations: vec![equation],
+            cross_restrictions: Vec::new(),
+            uncorrelated: Vec::new(),
+            ..self.clone()
+        };
+        restriction::lay_out(&mut model);
+        Some(model)
+    }
+}
