@@ -114,6 +114,35 @@ def test_a_shuffled_panel_with_dates_is_what_pandas_makes_of_it():
 
 
 @tolerates_warnings
+def test_weights_and_effects_reach_a_fit_a_function_and_a_calibration():
+    generator = np.random.default_rng(3)
+    frame = pd.DataFrame(generator.normal(size=(120, 3)), columns=["e", "v", "z"])
+    frame["firm"] = pd.Categorical([f"firm {i // 6}" for i in range(120)])
+    frame["size"] = generator.uniform(1, 4, 120)
+    frame["x"] = frame.z + frame.v + frame.firm.cat.codes
+    frame["y"] = frame.x + frame.e - frame.firm.cat.codes
+
+    dummies = pd.get_dummies(frame.firm, dtype=float).to_numpy()
+    instruments = np.column_stack([frame.z, dummies]) * frame[["size"]].to_numpy()
+    expected = np.linalg.solve(instruments.T @ np.column_stack([frame.x, dummies]), instruments.T @ frame.y)[0]
+
+    def ratio(sample):
+        assert (sample.terms, sample.instruments) == (["x"], ["z"])
+        assert not np.allclose(sample.data["y"], sample.y)
+        return {"estimate": sample.Z.T @ sample.y / (sample.Z.T @ sample.X)[0], "std_error": [1.0]}
+
+    keys = {"weights": "size", "absorb": ["firm"], "small_sample": True}
+    fitted = simeq.fit("y ~ x | z", frame, estimators={"ratio": ratio}, **keys)
+    estimates = fitted.coefficients.set_index("estimator").estimate
+    np.testing.assert_allclose(estimates[["2sls", "ratio"]], expected, rtol=1e-10)
+    assert list(fitted.first_stage.term) == ["z"]
+
+    results = simeq.calibrate("y ~ x | z", frame, **keys).run(replications=20, draws=True)
+    assert "2sls" in set(results.verdict.method)
+    assert set(results.test_draws.query("test == 'ar'").rejected) <= {0, 1}
+
+
+@tolerates_warnings
 def test_an_untidy_frame_is_the_tidy_one():
     generator = np.random.default_rng(1)
     n = 60

@@ -2,21 +2,22 @@
 
 use super::grid::{CalibratedGrid, by_world, chosen};
 use super::relation::Relation;
-use super::replica::{Replica, Role, sum_text};
-use super::residuals::ResidualColumns;
+use super::replica::{Replica, sum_text};
 use super::settings::{CalibrationSettings, ErrorModel};
 use super::strength::SampleStrength;
-use super::values::{axis, listed, rounded, single, stated};
+use super::values::{listed, rounded, single, stated};
 use super::world::World;
+use super::world_columns::WorldColumns;
+use crate::data::WeightKind;
 use crate::error::Result;
-use crate::estimate::Covariance;
+use crate::experiment::dataset::Dataset;
 use crate::experiment::file::writer::{self};
 use crate::experiment::file::{
-    AnalysisKeys, Correlations, CovarianceChoice, DesignKeys, EquationKeys, ErrorKeys,
-    ExogenousKeys, Given, ModelFile, ModelKeys, Named, Number, OrTable, OriginName,
-    PresentationKeys, items,
+    AnalysisKeys, CovarianceChoice, EquationKeys, Given, ModelFile, ModelKeys, Named, Number,
+    OrTable, PresentationKeys, items,
 };
-use crate::experiment::file::{GridKeys, LawName, VerdictKeys, keys_of};
+use crate::experiment::file::{GridKeys, VerdictKeys, keys_of};
+use crate::experiment::file::{LawKeys, Optional, OrList, WeightKeys, WeightKindName};
 use crate::experiment::plan::Plan;
 use crate::experiment::readings::DEFAULT_LEVEL;
 use crate::experiment::{Experiment, SAMPLE_SIZE};
@@ -24,7 +25,6 @@ use crate::model::CoefficientId;
 use crate::model::expression::spelled;
 use crate::model::syntax;
 use crate::model::tokens::term_name;
-use crate::numeric::{dot, norm};
 
 /// For one world, and for each of several. A coverage then has a Monte Carlo error of at most 0.005,
 /// which is small beside what decides a verdict.
@@ -33,7 +33,7 @@ const REPLICATIONS_PER_WORLD: f64 = 2000.0;
 
 /// The significant digits that keep a fitted value, and are few enough to read.
 const COEFFICIENT_DIGITS: usize = 12;
-const MOMENT_DIGITS: usize = 8;
+pub(super) const MOMENT_DIGITS: usize = 8;
 
 pub struct CalibratedFile<'a> {
     pub source: &'a Experiment,
@@ -42,7 +42,10 @@ pub struct CalibratedFile<'a> {
     pub settings: &'a CalibrationSettings,
     pub strengths: &'a [SampleStrength],
     pub worlds: &'a [World],
-    pub residuals: &'a ResidualColumns,
+    pub residuals: &'a WorldColumns,
+    pub effects: &'a WorldColumns,
+    pub dataset: &'a Dataset,
+    pub observations: usize,
     /// The clustering whose rows share their multipliers.
     pub clustering: Option<usize>,
 }
@@ -59,7 +62,7 @@ impl CalibratedFile<'_> {
             model: self.model(),
             analysis: self.analysis(),
             grid: self.with_own_parameters(self.grid().keys(&mut comments))?,
-            design: self.design(),
+            design: self.design()?,
             ..ModelFile::default()
         };
         let truth = match &self.settings.estimator {
@@ -87,6 +90,7 @@ impl CalibratedFile<'_> {
             settings: self.settings,
             strengths: self.strengths,
             worlds: self.worlds,
+            observations: self.observations,
         }
     }
 
@@ -123,7 +127,7 @@ impl CalibratedFile<'_> {
         let mut keys = ModelKeys {
             data: stated(self.settings.data_name.clone()),
             equations: stated(equations),
-            ..ModelKeys::default()
+            ..self.row_keys()
         };
         if !replica.is_complete {
             return keys;
@@ -153,6 +157,49 @@ impl CalibratedFile<'_> {
         keys
     }
 
+    /// The weights, the absorbed effects and the panel.
+    fn row_keys(&self) -> ModelKeys {
+        let replica = self.replica;
+        let mut keys = ModelKeys::default();
+        if let Some(name) = &replica.weight_name {
+            let kind = if replica.model.has_weights(WeightKind::Probability) {
+                WeightKindName::Probability
+            } else {
+                WeightKindName::Analytic
+            };
+            keys.weights = stated(OrTable::Table(WeightKeys {
+                by: stated(spelled(name)),
+                kind: stated(kind),
+            }));
+        }
+        let mut effects = Vec::new();
+        for effect in &replica.model.absorbed {
+            let names: Vec<String> = effect
+                .variables
+                .iter()
+                .map(|name| spelled(&replica.label_names[name]))
+                .collect();
+            effects.push(names.join(":"));
+        }
+        keys.absorb = listed(effects).map(|list| list.map(OrList::List));
+        if let Some(names) = &replica.panel_names {
+            keys.unit = stated(names.unit.clone());
+            keys.time = stated(names.time.clone());
+        }
+        keys
+    }
+
+    /// Each column of a relation's absorbed effects, with the coefficient 1 in the worlds that have it.
+    fn omitted_effects(&self, j: usize) -> Optional<Named<OrTable<Number, LawKeys>>> {
+        let names = self.effects.names.get(j)?;
+        let mut omitted = Named::new();
+        for name in names {
+            let is_own = by_world(names.iter().map(|own| f64::from(own == name)));
+            omitted.insert(spelled(name), Given::new(OrTable::Plain(is_own)));
+        }
+        stated(omitted)
+    }
+
     fn equation(&self, j: usize) -> EquationKeys {
         let relation = &self.replica.relations[j];
         let mut coefficients = Named::new();
@@ -170,6 +217,7 @@ impl CalibratedFile<'_> {
         let mut keys = EquationKeys {
             formula: stated(self.formula(relation)),
             coefficients: stated(coefficients),
+            omitted: self.omitted_effects(j),
             ..EquationKeys::default()
         };
         if self.strengths.iter().any(|strength| strength.equation == j) {
@@ -189,11 +237,21 @@ impl CalibratedFile<'_> {
                 let variances = self.worlds.iter().map(|world| {
                     let residuals = &world.relations[j].residuals;
                     rounded(
-                        residuals.norm_squared() / residuals.len() as f64,
+                        residuals.norm_squared() / self.observations as f64,
                         MOMENT_DIGITS,
                     )
                 });
-                keys.variance = stated(by_world(variances));
+                let mut variance = by_world(variances);
+                if let Some(weight) = &self.replica.weight_name
+                    && self.replica.model.has_weights(WeightKind::Analytic)
+                {
+                    let text = match variance {
+                        Number::Literal(number) => number.to_string(),
+                        Number::Expression(text) => text,
+                    };
+                    variance = Number::Expression(format!("{text} / {}", spelled(weight)));
+                }
+                keys.variance = stated(variance);
             }
         }
         keys
@@ -303,12 +361,8 @@ impl CalibratedFile<'_> {
             return covariance;
         };
         for by in keys.by.iter_mut().flat_map(|by| by.value.items_mut()) {
-            let clusters = &self.replica.model.clusters;
-            if let Some(place) = clusters
-                .iter()
-                .position(|name| *name == by.variable().value)
-            {
-                by.value = self.replica.cluster_names[place].clone();
+            if let Some(name) = self.replica.label_names.get(&by.variable().value) {
+                by.value = name.clone();
             }
         }
         if let Some(lags) = &mut keys.lags {
@@ -334,81 +388,5 @@ impl CalibratedFile<'_> {
                 .as_number()
                 .map_or_else(|| Number::Expression(expr.to_string()), Number::from);
         }
-    }
-
-    fn design(&self) -> DesignKeys {
-        let replica = self.replica;
-        let from_data = ExogenousKeys {
-            distribution: stated(OriginName::Data),
-            ..ExogenousKeys::default()
-        };
-        let taken = replica
-            .units
-            .iter()
-            .filter(|unit| unit.role == Role::Data)
-            .map(|unit| &unit.name);
-        let mut exogenous = Named::new();
-        for name in taken.chain(&replica.cluster_names) {
-            exogenous.insert(name.clone(), Given::new(OrTable::Table(from_data.clone())));
-        }
-        let mut keys = DesignKeys {
-            exogenous: stated(exogenous),
-            errors: self.errors().map(Given::new),
-            ..DesignKeys::default()
-        };
-        if !replica.initial.is_empty() {
-            let initial = replica
-                .initial
-                .iter()
-                .map(|(name, values)| (name.clone(), Given::new(axis(values.iter().copied()))));
-            keys.initial = stated(initial.collect());
-            keys.burn_in = stated(0.0.into());
-        }
-        keys
-    }
-
-    /// A multiplier m gives a product of two residuals the variance var(m²) times its square. A sign
-    /// would fix every product. The semicircle has var(m²) = 1, which makes the spread of a sum of
-    /// products what its robust standard error says.
-    fn errors(&self) -> Option<ErrorKeys> {
-        let mut keys = ErrorKeys::default();
-        if self.settings.errors == ErrorModel::Gaussian {
-            keys.correlation = stated(OrTable::Table(self.correlations()));
-            return (self.replica.relations.len() > 1).then_some(keys);
-        }
-        keys.distribution = stated(LawName::Semicircle);
-        if let Some(by) = self.clustering {
-            keys.cluster = stated(self.replica.cluster_names[by].clone());
-        }
-        if let Covariance::Hac(lags) = self.plan.convention.covariance {
-            keys.block = stated(Number::from(lags as f64 + 1.0));
-        }
-        Some(keys)
-    }
-
-    fn correlations(&self) -> Correlations {
-        let relations = &self.replica.relations;
-        let mut correlations = Named::new();
-        for (j, second) in relations.iter().enumerate() {
-            for (i, first) in relations[..j].iter().enumerate() {
-                let values = self.worlds.iter().map(|world| {
-                    correlation(&world.relations[i].residuals, &world.relations[j].residuals)
-                });
-                correlations.insert(
-                    format!("{}.{}", first.name, second.name),
-                    Given::new(OrTable::Plain(by_world(values))),
-                );
-            }
-        }
-        correlations
-    }
-}
-
-fn correlation(first: &[f64], second: &[f64]) -> f64 {
-    let correlation = dot(first, second) / (norm(first) * norm(second));
-    if correlation.is_finite() {
-        rounded(correlation, MOMENT_DIGITS)
-    } else {
-        0.0
     }
 }

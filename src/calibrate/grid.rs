@@ -40,6 +40,7 @@ pub struct CalibratedGrid<'a> {
     pub settings: &'a CalibrationSettings,
     pub strengths: &'a [SampleStrength],
     pub worlds: &'a [World],
+    pub observations: usize,
 }
 
 impl CalibratedGrid<'_> {
@@ -92,7 +93,7 @@ impl CalibratedGrid<'_> {
 
     pub fn keys(&self, comments: &mut Vec<Comment>) -> GridKeys {
         let mut parameters = Named::new();
-        let rows = self.worlds[0].relations[0].residuals.len();
+        let rows = self.observations;
         let mut size = Number::from(rows as f64);
         if self.copies() != [1] {
             parameters.insert(

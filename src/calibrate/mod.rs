@@ -7,6 +7,7 @@
 
 mod baseline;
 mod corners;
+mod design;
 mod file;
 mod grid;
 mod methods;
@@ -14,11 +15,12 @@ mod names;
 mod observed;
 mod relation;
 mod replica;
-mod residuals;
 mod settings;
 mod strength;
+mod table;
 mod values;
 mod world;
+mod world_columns;
 
 pub use settings::{CalibrationSettings, ErrorModel};
 
@@ -35,15 +37,16 @@ use crate::experiment::observed::{ModelOnData, Observed};
 use crate::experiment::plan::Plan;
 use crate::fit::inspect;
 
+use crate::numeric::Matrix;
 use crate::store::write_new;
 use crate::study::Study;
 use baseline::Baseline;
 use file::CalibratedFile;
 use replica::Replica;
-use residuals::ResidualColumns;
 use strength::SampleStrength;
 use values::{listed, stated};
 use world::{World, WorldMaker};
+use world_columns::WorldColumns;
 
 /// An experiment that resembles some data, with the data that it draws on.
 #[derive(Clone, Debug)]
@@ -51,7 +54,7 @@ use world::{World, WorldMaker};
 pub struct Calibration {
     /// Its model file, which looks for the data under [`CalibrationSettings::data_name`].
     pub text: String,
-    /// The exogenous variables, the clusters and the residuals.
+    /// The exogenous variables, the clusters, weights and effects, and the residuals.
     pub data: Table,
     /// What the user should know of the data and of the experiment.
     pub warnings: Vec<String>,
@@ -109,13 +112,7 @@ pub fn calibrate(experiment: &Experiment, settings: &CalibrationSettings) -> Res
         // Those are about the estimators that a fit has by default, and the experiment has others.
         warnings.retain(|warning| !plan.notes.contains(warning));
     }
-    let replica = Replica::new(&model, &dataset)?;
-    if factored.sample.timeline.is_some() && (replica.lead() > 0 || experiment.has_hac()) {
-        return Err(Error::new(
-            "the rows are not one series in order and without gaps, as a calibrated experiment \
-             with lagged endogenous variables or HAC needs",
-        ));
-    }
+    let replica = Replica::new(&model, &factored.sample);
     let mut strengths = Vec::new();
     for equation in factored.sound_equations() {
         if equation.endogenous > 0 && equation.order_holds() && replica.can_scale(equation.index) {
@@ -137,12 +134,23 @@ pub fn calibrate(experiment: &Experiment, settings: &CalibrationSettings) -> Res
     };
     let mut notes = Vec::new();
     let worlds = worlds(&maker, &plan, settings, &mut notes)?;
-    let residuals = match settings.errors {
-        ErrorModel::Resampled => ResidualColumns::new(&replica, &worlds),
-        ErrorModel::Gaussian => ResidualColumns::default(),
-    };
-    let data = replica.data(&dataset, &residuals.columns)?;
-
+    // The constant's column holds the roots of the weights.
+    let roots = factored.sample.column(0);
+    let unweighted = |values: &Matrix| Matrix::vector(values.len(), |row| values[row] / roots[row]);
+    let mut residuals = WorldColumns::default();
+    if settings.errors == ErrorModel::Resampled {
+        residuals = WorldColumns::new(&replica, &worlds, "residual", |fitted| {
+            unweighted(&fitted.residuals)
+        });
+    }
+    let mut effects = WorldColumns::default();
+    if model.absorbs() {
+        effects = WorldColumns::new(&replica, &worlds, "effects", |fitted| {
+            unweighted(&fitted.effects)
+        });
+    }
+    let of_worlds: Vec<_> = residuals.columns.iter().chain(&effects.columns).collect();
+    let data = table::table(&replica, &dataset, &factored.sample, &of_worlds)?;
     let covariance = plan.convention.covariance;
     let clustering = covariance.coarsest_clustering(|by| factored.sample.clusters[by].count());
     if let (Covariance::TwoWay(_), ErrorModel::Resampled, Some(by)) =
@@ -162,6 +170,9 @@ pub fn calibrate(experiment: &Experiment, settings: &CalibrationSettings) -> Res
         strengths: &strengths,
         worlds: &worlds,
         residuals: &residuals,
+        effects: &effects,
+        dataset: &dataset,
+        observations: factored.sample.observations(),
         clustering,
     };
     if check(&file, &data).is_err() {

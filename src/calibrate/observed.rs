@@ -116,7 +116,7 @@ fn plan(file: &CalibratedFile, factored: &FactoredSample, scope: &Scope) -> Resu
     let mut point = source.grid.common()?;
     point
         .values
-        .insert(SAMPLE_SIZE.into(), factored.sample.n as f64);
+        .insert(SAMPLE_SIZE.into(), factored.sample.observations() as f64);
     Plan::new(&Request {
         keys: &keys,
         model: factored.model,

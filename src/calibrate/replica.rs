@@ -4,15 +4,14 @@
 //! variable. Either way what is predetermined is stored as a column of data, except lags of
 //! simulated variables, which stay lags.
 
+use indexmap::IndexMap;
+
 use super::names::fresh;
 use super::relation::{Relation, add_first_stages};
-use crate::data::{Column, Table};
-use crate::error::Result;
-use crate::experiment::dataset::Dataset;
+use crate::data::Sample;
 use crate::model::expression::{Expr, spelled};
 use crate::model::linear::{Combination, indices};
 use crate::model::{Equation, Model};
-use crate::numeric::Matrix;
 
 /// The names that the experiment has other uses for.
 const RESERVED: [&str; 8] = [
@@ -34,13 +33,22 @@ pub enum Role {
 /// A variable of the experiment, and what it is in the user's data.
 pub struct Unit {
     pub name: String,
-    expr: Expr,
+    pub expr: Expr,
     pub role: Role,
 }
 
-pub struct ResidualColumn {
-    pub name: String,
-    pub values: Matrix,
+/// A simulated variable whose lags start from the data's values.
+pub struct LaggedUnit {
+    pub unit: usize,
+    pub longest: usize,
+    /// In a panel, the column of those values.
+    pub observed: Option<String>,
+}
+
+/// The names of the columns of a panel's units and periods.
+pub struct PanelNames {
+    pub unit: String,
+    pub time: String,
 }
 
 pub struct Replica<'a> {
@@ -51,12 +59,14 @@ pub struct Replica<'a> {
     columns: Vec<Combination>,
     /// The model's equations, then the first stages that were added.
     pub relations: Vec<Relation>,
-    /// The names of the columns of clusters.
-    pub cluster_names: Vec<String>,
+    /// The column of each variable that makes clusters or absorbed effects, by its name in the data.
+    pub label_names: IndexMap<String, String>,
+    /// That of the weights. Frequencies have none: their rows are repeated.
+    pub weight_name: Option<String>,
+    pub panel_names: Option<PanelNames>,
     /// Every name that is in use.
     pub names: Vec<String>,
-    /// The values of each lagged unit before the first row, most recent first.
-    pub initial: Vec<(String, Vec<f64>)>,
+    pub lagged: Vec<LaggedUnit>,
 }
 
 /// Whether an equation explains one atom, and instruments only what the system determines.
@@ -84,7 +94,7 @@ fn role(place: usize, units: &[Unit], simulated: &[usize]) -> Role {
 }
 
 impl<'a> Replica<'a> {
-    pub fn new(model: &'a Model, dataset: &Dataset) -> Result<Self> {
+    pub fn new(model: &'a Model, sample: &Sample) -> Self {
         let is_complete = model.loadings.is_ok()
             && model
                 .equations
@@ -124,68 +134,68 @@ impl<'a> Replica<'a> {
             units[place].role = role(place, &units, &simulated);
             units[place].name = fresh(&units[place].name, &mut taken);
         }
-        let cluster_names = model
+        let mut label_names = IndexMap::new();
+        for name in model
             .clusters
             .iter()
-            .map(|name| fresh(name, &mut taken))
-            .collect();
+            .chain(model.absorbed.iter().flat_map(|effect| &effect.variables))
+        {
+            label_names
+                .entry(name.clone())
+                .or_insert_with(|| fresh(name, &mut taken));
+        }
+        let is_repeated = sample.frequencies().is_some();
+        let weight_name =
+            (sample.weights.is_some() && !is_repeated).then(|| fresh("weight", &mut taken));
+        let in_panel = sample.timeline.is_some() && !is_repeated;
+        let panel_names = in_panel.then(|| PanelNames {
+            unit: fresh("unit", &mut taken),
+            time: fresh("time", &mut taken),
+        });
         let mut replica = Self {
             model,
             is_complete,
             units,
             columns,
             relations,
-            cluster_names,
+            label_names,
+            weight_name,
+            panel_names,
             names: taken,
-            initial: Vec::new(),
+            lagged: Vec::new(),
         };
-        replica.initial = replica.initial_values(dataset)?;
-        Ok(replica)
+        replica.lagged = replica.lagged_units(in_panel);
+        replica
     }
 
     /// The longest lag of a simulated variable, which is the rows of data before the sample.
     pub fn lead(&self) -> usize {
-        self.units
+        self.lagged
             .iter()
-            .map(|unit| {
-                if let Role::Lag { lag, .. } = unit.role {
-                    lag
-                } else {
-                    0
-                }
-            })
+            .map(|lagged| lagged.longest)
             .max()
             .unwrap_or(0)
     }
 
-    fn initial_values(&self, dataset: &Dataset) -> Result<Vec<(String, Vec<f64>)>> {
-        let mut initial = Vec::new();
+    /// The simulated variables that have lags.
+    fn lagged_units(&mut self, in_panel: bool) -> Vec<LaggedUnit> {
+        let mut lagged = Vec::new();
         for (place, unit) in self.units.iter().enumerate() {
-            let lags = self.units.iter().filter_map(|other| {
-                if let Role::Lag { source, lag } = other.role {
-                    (source == place).then_some(lag)
-                } else {
-                    None
-                }
+            let lags = self.units.iter().filter_map(|other| match other.role {
+                Role::Lag { source, lag } if source == place => Some(lag),
+                _ => None,
             });
-            let Some(longest) = lags.max() else { continue };
-            let values = dataset.evaluate(&unit.expr)?;
-            let known: Vec<f64> = values
-                .iter()
-                .copied()
-                .filter(|value| value.is_finite())
-                .collect();
-            let mean = known.iter().sum::<f64>() / known.len() as f64;
-            let before = |back: usize| {
-                dataset.rows[0]
-                    .checked_sub(back)
-                    .map(|row| values[row])
-                    .filter(|value| value.is_finite())
-                    .unwrap_or(mean)
-            };
-            initial.push((unit.name.clone(), (1..=longest).map(before).collect()));
+            if let Some(longest) = lags.max() {
+                let observed =
+                    in_panel.then(|| fresh(&format!("observed_{}", unit.name), &mut self.names));
+                lagged.push(LaggedUnit {
+                    unit: place,
+                    longest,
+                    observed,
+                });
+            }
         }
-        Ok(initial)
+        lagged
     }
 
     /// Whether the other equations' coefficients alone give an equation's instruments their
@@ -248,34 +258,6 @@ impl<'a> Replica<'a> {
             terms.push("1".to_owned());
         }
         terms.join(" + ")
-    }
-
-    /// The columns of the experiment's data. The rows before the sample hold only their number.
-    pub fn data(&self, dataset: &Dataset, residuals: &[ResidualColumn]) -> Result<Table> {
-        let lead = self.lead();
-        let mut numbers: Vec<f64> = (0..lead)
-            .map(|row| (dataset.rows[0] + row + 1) as f64 - lead as f64)
-            .collect();
-        numbers.extend(dataset.rows.iter().map(|row| (row + 1) as f64));
-        let mut data = Table::new();
-        data.push("row", Column::Numbers(numbers));
-
-        let mut add = |name: &str, values: &[f64]| {
-            data.push(
-                name,
-                Column::Numbers([&vec![f64::NAN; lead], values].concat()),
-            )
-        };
-        for unit in self.units.iter().filter(|unit| unit.role == Role::Data) {
-            add(&unit.name, &dataset.kept(&unit.expr)?);
-        }
-        for (name, variable) in self.cluster_names.iter().zip(&self.model.clusters) {
-            add(name, &dataset.kept(&Expr::variable(variable))?);
-        }
-        for column in residuals {
-            add(&column.name, &column.values);
-        }
-        Ok(data)
     }
 }
 

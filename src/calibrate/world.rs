@@ -23,7 +23,10 @@ pub struct World {
 
 pub struct FittedRelation {
     pub coefficients: Vec<f64>,
+    /// As the sample has them: weighted, and net of any absorbed effects.
     pub residuals: Matrix,
+    /// The absorbed effects, weighted likewise; none if there are none.
+    pub effects: Matrix,
 }
 
 pub struct WorldMaker<'a> {
@@ -42,6 +45,7 @@ impl WorldMaker<'_> {
             let coefficients = self.stated_or_fitted(place, &baseline.coefficients)?;
             let residuals = residuals(relation, &coefficients, |j| self.factored.sample.column(j));
             relations.push(FittedRelation {
+                effects: self.effects(relation, &coefficients),
                 coefficients,
                 residuals,
             });
@@ -148,6 +152,7 @@ impl WorldMaker<'_> {
             };
             let raw = residuals(relation, &coefficients, |j| self.factored.sample.column(j));
             relations.push(FittedRelation {
+                effects: self.effects(relation, &coefficients),
                 coefficients,
                 residuals: self.net_of_instruments(relation, raw),
             });
@@ -200,6 +205,19 @@ impl WorldMaker<'_> {
         Some(fit.solution.col(0)[..relation.regressors.len()].to_vec())
     }
 
+    /// What the sweep took out of y − Xb.
+    fn effects(&self, relation: &Relation, coefficients: &[f64]) -> Matrix {
+        let sample = &self.factored.sample;
+        if sample.effects.is_none() {
+            return Matrix::zeros(0, 1);
+        }
+        let mut effects = sample.absorbed_part(relation.outcome);
+        for (&j, coefficient) in relation.regressors.iter().zip(coefficients) {
+            effects.add_scaled(-coefficient, &sample.absorbed_part(j));
+        }
+        effects
+    }
+
     fn net_of_instruments(&self, relation: &Relation, mut residuals: Matrix) -> Matrix {
         let Ok(equation) = self.factored.equation(relation.equation) else {
             return residuals;
@@ -208,7 +226,11 @@ impl WorldMaker<'_> {
         for i in 0..rows.instruments() {
             residuals.add_scaled(-dot(rows.instrument(i), &residuals), rows.instrument(i));
         }
-        let leverages = rows.leverages(0..rows.instruments());
+        // Where the effects are too many for their leverages, each row gets the mean.
+        let mean = 1.0 - equation.residual_df() / equation.n();
+        let leverages = equation
+            .leverages(rows.instruments())
+            .unwrap_or_else(|_| Matrix::filled(rows.len(), mean));
         for (residual, leverage) in residuals.iter_mut().zip(leverages.iter()) {
             *residual /= (1.0 - leverage.min(MOST_LEVERAGE)).sqrt();
         }

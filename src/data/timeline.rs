@@ -54,6 +54,23 @@ impl Timeline {
             .chunk_by(|earlier, later| later.position == earlier.position + 1)
     }
 
+    /// The rows in order, with the units and each unit's periods counted from 1.
+    pub fn dated_rows(&self) -> Vec<DatedRow> {
+        let units = self
+            .points
+            .chunk_by(|earlier, later| later.position - earlier.position < OUT_OF_REACH);
+        let mut rows = Vec::new();
+        for (unit, points) in (1..).zip(units) {
+            let dated = |point: &Point| DatedRow {
+                unit,
+                period: (point.position - points[0].position) as i64 + 1,
+                row: point.row,
+            };
+            rows.extend(points.iter().map(dated));
+        }
+        rows
+    }
+
     /// Whether the rows are one series, in order and without gaps.
     pub fn is_consecutive(&self) -> bool {
         self.points

@@ -162,7 +162,7 @@ impl PanelKeys {
 }
 
 impl Experiment {
-    pub(crate) fn has_hac(&self) -> bool {
+    fn has_hac(&self) -> bool {
         covariances(&self.file).any(|covariance| match covariance.value() {
             Some(OrTable::Table(keys)) => keys.kind.value() == Some(&CovarianceName::Hac),
             _ => false,

@@ -4,6 +4,7 @@ mod absorb;
 mod alike;
 mod baselines;
 mod calibrate;
+mod calibrate_applied;
 mod check;
 mod common;
 mod compare;

@@ -1,32 +1,43 @@
-//! The columns of residuals that the worlds need, each stored once.
+//! The columns of residuals, or of absorbed effects, that the worlds need, each stored once.
 
 use super::names::fresh;
-use super::replica::{Replica, ResidualColumn};
-use super::world::World;
+use super::replica::Replica;
+use super::world::{FittedRelation, World};
 use crate::numeric::Matrix;
 
-/// Residuals that differ by less than this share of their length differ by rounding.
+/// Columns that differ by less than this share of their length differ by rounding.
 const SAME: f64 = 1e-9;
 
+pub struct WorldColumn {
+    pub name: String,
+    pub values: Matrix,
+}
+
 #[derive(Default)]
-pub struct ResidualColumns {
-    pub columns: Vec<ResidualColumn>,
+pub struct WorldColumns {
+    pub columns: Vec<WorldColumn>,
     /// For each relation, the name of its column in each world.
     pub names: Vec<Vec<String>>,
 }
 
-impl ResidualColumns {
-    pub fn new(replica: &Replica, worlds: &[World]) -> Self {
+impl WorldColumns {
+    /// `column` gives a relation's values in the data's units, and `prefix` starts their names.
+    pub fn new(
+        replica: &Replica,
+        worlds: &[World],
+        prefix: &str,
+        column: impl Fn(&FittedRelation) -> Matrix,
+    ) -> Self {
         let mut stored = Self::default();
         let mut taken = replica.names.clone();
         for (j, relation) in replica.relations.iter().enumerate() {
             let first = stored.columns.len();
             let mut names = Vec::new();
             for (number, world) in (1..).zip(worlds) {
-                let values = &world.relations[j].residuals;
+                let values = column(&world.relations[j]);
                 if let Some(known) = stored.columns[first..]
                     .iter()
-                    .find(|known| is_same(&known.values, values))
+                    .find(|known| is_same(&known.values, &values))
                 {
                     names.push(known.name.clone());
                     continue;
@@ -36,12 +47,9 @@ impl ResidualColumns {
                 } else {
                     format!("_{number}")
                 };
-                let name = fresh(&format!("residual_{}{suffix}", relation.name), &mut taken);
+                let name = fresh(&format!("{prefix}_{}{suffix}", relation.name), &mut taken);
                 names.push(name.clone());
-                stored.columns.push(ResidualColumn {
-                    name,
-                    values: values.clone(),
-                });
+                stored.columns.push(WorldColumn { name, values });
             }
             stored.names.push(names);
         }
