@@ -13,7 +13,7 @@ fn bundled_experiments_match_their_baselines() {
     let names: Vec<String> = files
         .filter_map(|file| Some(file.strip_suffix(".toml")?.to_owned()))
         .collect();
-    assert!(names.len() >= 13);
+    assert!(names.len() >= 20);
     for name in names {
         let sandbox = Sandbox::new();
         let baseline = project(&format!("tests/baselines/{name}"));
