@@ -170,7 +170,7 @@ pub(crate) fn observe<T>(
             sample.column(stated.regressors[term]),
         ));
     }
-    for column in factored.model.offered_instruments(stated) {
+    for column in factored.model.remaining_instruments(stated) {
         observations
             .instruments
             .push((&factored.model.columns[column].name, sample.column(column)));

@@ -36,7 +36,7 @@ impl Inquiry<'_> {
     /// The columns of Z.
     pub fn instruments(&self, stated: &Model) -> Vec<usize> {
         let model = self.own_model.unwrap_or(stated);
-        model.offered_instruments(&model.equations[self.equation])
+        model.remaining_instruments(&model.equations[self.equation])
     }
 
     pub fn answers_per_sample(&self) -> usize {

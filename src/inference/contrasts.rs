@@ -79,7 +79,7 @@ fn two_stage_without(equation: EquationSample, suspect: usize) -> Result<TwoStag
     let basis = equation.compressed();
     let stated = equation.stated;
     let left_out = stated.regressors[stated.layout.free_terms[suspect]];
-    let mut instruments = stated.instruments.clone();
+    let mut instruments = equation.factored.model.remaining_instruments(stated);
     instruments.retain(|column| *column != left_out);
 
     // Triangularising [Z X y] leaves the projection of [X y] on Z in the first rows.

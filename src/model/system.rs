@@ -220,8 +220,8 @@ impl Model {
         self.absorbs() && self.equations[coefficient.equation].regressors[coefficient.term] == 0
     }
 
-    /// The instruments that a user's method gets: all, but for those that absorbed effects leave nothing of.
-    pub fn offered_instruments(&self, equation: &Equation) -> Vec<usize> {
+    /// An equation's instruments, but for those that absorbed effects leave nothing of.
+    pub fn remaining_instruments(&self, equation: &Equation) -> Vec<usize> {
         let mut offered = equation.instruments.clone();
         if self.absorbs() {
             let found = &equation.dependences;

@@ -105,11 +105,8 @@ fn identification(document: &mut Document, model: &Model) {
     });
     for (equation, found) in model.equations.iter().zip(&model.identification) {
         document.heading(format!("{}: {}", equation.name, found.verdict()));
-        let instruments: Vec<&str> = equation
-            .instruments
-            .iter()
-            .map(|&column| model.columns[column].name.as_str())
-            .collect();
+        let remaining = model.remaining_instruments(equation);
+        let instruments: Vec<&str> = model.column_names(&remaining).collect();
         let restrictions = equation
             .restrictions
             .iter()

@@ -72,7 +72,19 @@ fn assert_like_dummies(
         &format!("{head}\n{}", equations.replace("{}", dummies)),
         data,
     );
-    assert!(assert_within(&absorbed, &with_dummies, 1e-7) > 30);
+    let compared = assert_within(&absorbed, &with_dummies, 1e-7);
+    let (coefficients, tests) = with_dummies;
+    let terms = coefficients
+        .0
+        .iter()
+        .chain(&tests.0)
+        .map(|row| row.text("term"));
+    assert_eq!(
+        compared,
+        terms
+            .filter(|term| *term != "const" && !term.contains("factor"))
+            .count()
+    );
 }
 
 #[test]
