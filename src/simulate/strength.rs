@@ -6,11 +6,11 @@ use super::design::TrueValues;
 use super::pilot::trial;
 use super::population::Population;
 use super::system::SolvedSystem;
-use super::{Simulator, Target};
+use super::{Origin, Simulator, Target};
 use crate::data::Sample;
 use crate::error::{Error, Result};
 use crate::estimate::{EquationSample, FactoredSample};
-use crate::model::CoefficientId;
+use crate::model::{CoefficientId, Equation};
 use crate::numeric::Matrix;
 
 /// The instruments explain nothing of a combination if it is below this share of what they explain
@@ -90,6 +90,9 @@ impl Simulator {
             {
                 continue;
             }
+            if self.has_redrawn_first_stage(stated) {
+                continue;
+            }
             let mut parts = stated
                 .layout
                 .endogenous_terms()
@@ -101,6 +104,21 @@ impl Simulator {
             }
         }
         concentrations
+    }
+
+    /// Whether generated variables may depend on values that each replication draws for the groups of an
+    /// instrument, as with judges' leniency. Those average out in a population, but not in any sample.
+    fn has_redrawn_first_stage(&self, equation: &Equation) -> bool {
+        if self.model.generated.is_empty() {
+            return false;
+        }
+        let instruments = equation
+            .layout
+            .excluded
+            .iter()
+            .flat_map(|&column| self.model.columns[column].expr.leaves());
+        let names: Vec<&String> = instruments.map(|leaf| &leaf.name).collect();
+        self.design.exogenous.iter().any(|block| matches!(&block.origin, Origin::Random { fixed: false, cluster: Some(by), .. } if names.contains(&by)))
     }
 
     /// Whether an atom is linear in the predetermined variables and the errors.
