@@ -345,12 +345,14 @@ impl Shocks {
         plain(i) && plain(j) && (i == j || self.correlations[pair(i, j)].as_number().is_some())
     }
 
-    /// The errors' covariance given the exogenous variables, averaged over some rows of a store.
+    /// The errors' covariance given the exogenous variables, averaged over some rows of a store. Any
+    /// `weights` are those of the rows.
     pub fn mean_covariance(
         &self,
         design: &Design,
         store: &Matrix,
         rows: Range<usize>,
+        weights: Option<&[f64]>,
     ) -> Result<Matrix> {
         let laws = &design.errors.laws;
         let amplitudes: Vec<Matrix> = (0..laws.len())
@@ -370,6 +372,9 @@ impl Shocks {
             update(&mut products, &amplitudes[i], |product, amplitude| {
                 product * amplitude
             });
+            if let Some(weights) = weights {
+                update(&mut products, weights, |product, weight| product * weight);
+            }
             dot(&products, &amplitudes[j]) / rows.len() as f64
         }))
     }

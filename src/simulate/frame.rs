@@ -65,6 +65,17 @@ impl Frame {
             .map(move |series| series.start + self.lead..series.end.min(rows))
     }
 
+    /// The sample's rows, in as few stretches as there can be.
+    pub fn in_sample(&self) -> Vec<Range<usize>> {
+        if !self.has_gaps() {
+            return std::iter::once(self.first..self.rows).collect();
+        }
+        self.series
+            .iter()
+            .map(|series| series.start + self.first..series.end)
+            .collect()
+    }
+
     /// Copies a column's values in the sample, with so many rows `before` it in each series.
     pub fn gather(&self, column: &[f64], before: usize, mut out: &mut [f64]) {
         for series in &self.series {

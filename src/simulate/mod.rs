@@ -13,6 +13,7 @@ mod frame;
 mod grouping;
 mod laid_out;
 mod pilot;
+mod pilot_sampler;
 mod population;
 mod probe;
 mod row_keys;

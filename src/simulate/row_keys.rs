@@ -106,23 +106,14 @@ impl RowKeys {
         if self.transformed.is_empty() {
             return Ok(());
         }
-        let mut is_constant = true;
-        if let Some(weights) = &self.weights {
-            is_constant = variables.is_constant(weights.slot);
-            if is_wanted(is_constant) {
-                sample.weights = Some(weights.of(sample)?);
-            }
+        if let Some(weights) = &self.weights
+            && is_wanted(variables.is_constant(weights.slot))
+        {
+            sample.weights = Some(weights.of(sample)?);
         }
-        if !self.effects.is_empty() {
-            is_constant &= self
-                .effects
-                .iter()
-                .flatten()
-                .chain(&self.clusters)
-                .all(|&slot| variables.is_constant(slot));
-            if is_wanted(is_constant) {
-                sample.absorb(self.levels(sample));
-            }
+        let is_constant = self.is_constant(variables);
+        if is_wanted(is_constant) {
+            sample.absorb(self.levels(sample));
         }
         for j in 0..self.transformed.len() {
             if is_wanted(is_constant && variables.is_constant(sample.stated[j])) {
@@ -130,6 +121,22 @@ impl RowKeys {
             }
         }
         Ok(())
+    }
+
+    /// Whether every replication transforms its columns alike. Effects know which clusters they are nested in.
+    pub fn is_constant(&self, variables: &Variables) -> bool {
+        let clusters = if self.effects.is_empty() {
+            &[]
+        } else {
+            &self.clusters[..]
+        };
+        let mut slots = self
+            .weights
+            .iter()
+            .map(|weights| &weights.slot)
+            .chain(self.effects.iter().flatten())
+            .chain(clusters);
+        slots.all(|&slot| variables.is_constant(slot))
     }
 
     fn levels(&self, sample: &Sample) -> Vec<Levels> {

@@ -31,7 +31,7 @@ pub struct Simulator {
     pub accuracy: Accuracy,
     /// The solved system; that of the first replication if coefficients are random.
     pub(super) solution: SolvedSystem,
-    row_keys: RowKeys,
+    pub(super) row_keys: RowKeys,
     /// The variables that a sample has, as users see it.
     pub shown: Vec<ShownVariable>,
 }

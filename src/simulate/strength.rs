@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::design::TrueValues;
-use super::pilot::trial;
+use super::pilot_sampler::trial;
 use super::population::Population;
 use super::system::SolvedSystem;
 use super::{Origin, Simulator, Target};
