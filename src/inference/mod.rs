@@ -12,6 +12,7 @@ mod exogeneity;
 mod input;
 mod jackknife_ar;
 mod method;
+mod null_law;
 mod outcome;
 mod overidentification;
 mod reduced_form;

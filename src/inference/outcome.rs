@@ -1,7 +1,7 @@
 //! What a test gives.
 
+use super::null_law::NullLaw;
 use crate::estimate::Failure;
-use crate::numeric::distribution::{chi_squared_tail, f_tail};
 
 /// A bootstrap p-value can equal alpha exactly, which 1 − level misses by up to this share.
 const ROUNDING_OF_ALPHA: f64 = 1e-12;
@@ -17,6 +17,11 @@ pub struct TestOutcome {
 
 #[derive(Clone, Copy, Debug)]
 enum Evidence {
+    /// A value of a statistic with this law, whose p-value is worked out only when it is wanted.
+    OfLaw {
+        value: f64,
+        law: NullLaw,
+    },
     PValue(f64),
     Rejects(bool),
 }
@@ -48,22 +53,29 @@ impl TestOutcome {
         }
     }
 
+    pub(super) fn of_law(statistic: f64, law: NullLaw) -> Self {
+        Self::new(
+            statistic,
+            Evidence::OfLaw {
+                value: statistic,
+                law,
+            },
+        )
+    }
+
     /// A statistic that is chi-squared under the null.
     pub fn chi_squared(statistic: f64, df: usize) -> Self {
-        let statistic = at_least_zero(statistic);
-        let p_value = chi_squared_tail(statistic, df as f64);
-        Self::new(statistic, Evidence::PValue(p_value)).with_df(df as f64)
+        let df = df as f64;
+        Self::of_law(at_least_zero(statistic), NullLaw::ChiSquared { df }).with_df(df)
     }
 
     /// A statistic that is F under the null.
     pub fn f(statistic: f64, df: usize, df2: f64) -> Self {
-        let statistic = at_least_zero(statistic);
-        let p_value = f_tail(statistic, df as f64, df2);
+        let df = df as f64;
         Self {
-            statistic,
-            df: Some(df as f64),
+            df: Some(df),
             df2: Some(df2),
-            evidence: Evidence::PValue(p_value),
+            ..Self::of_law(at_least_zero(statistic), NullLaw::F { df, df2 })
         }
     }
 
@@ -92,6 +104,7 @@ impl TestOutcome {
     /// `None` for a test that has only a critical value.
     pub fn p_value(&self) -> Option<f64> {
         match self.evidence {
+            Evidence::OfLaw { value, law } => Some(law.tail(value)),
             Evidence::PValue(p) => Some(p),
             Evidence::Rejects(_) => None,
         }
@@ -100,6 +113,7 @@ impl TestOutcome {
     /// Whether a test of size `alpha` rejects.
     pub fn rejects(&self, alpha: f64) -> bool {
         match self.evidence {
+            Evidence::OfLaw { value, law } => law.rejects(value, alpha),
             Evidence::PValue(p) => p <= alpha * (1.0 + ROUNDING_OF_ALPHA),
             Evidence::Rejects(rejects) => rejects,
         }
@@ -107,8 +121,11 @@ impl TestOutcome {
 
     /// The outcome, unless it holds a number that is not finite.
     pub(crate) fn checked(self) -> Result<Self, Failure> {
-        let is_finite = self.statistic.is_finite() && self.p_value().is_none_or(f64::is_finite);
-        if is_finite {
+        let has_verdict = match self.evidence {
+            Evidence::OfLaw { law, .. } if law.is_proper() => true,
+            _ => self.p_value().is_none_or(f64::is_finite),
+        };
+        if self.statistic.is_finite() && has_verdict {
             Ok(self)
         } else {
             Err(Failure::NotFinite)

@@ -6,6 +6,7 @@ mod conditional;
 mod plausible;
 mod statistics;
 
+pub(super) use conditional::conditional_tail;
 pub use plausible::ResidualLine;
 
 use super::input::TestInput;

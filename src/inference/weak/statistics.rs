@@ -13,8 +13,8 @@
 //! where the strength r is D'D when D is standardised by its own covariance. With k instruments
 //! and m endogenous regressors, AR is χ²(k) and LM is χ²(m). LR's distribution depends on r.
 
-use super::conditional::conditional_tail;
 use crate::estimate::{Convention, EquationSample, Failure};
+use crate::inference::null_law::NullLaw;
 use crate::inference::outcome::TestOutcome;
 use crate::inference::reduced_form::{ReducedFormCovariance, Residuals};
 use crate::numeric::qr::{echelon, keeps};
@@ -104,9 +104,9 @@ impl<'a> WeakTest<'a> {
         }
 
         let ratio = likelihood_ratio(anderson_rubin, score, strength);
-        Ok(TestOutcome::with_p_value(
+        Ok(TestOutcome::of_law(
             ratio,
-            conditional_tail(ratio, strength, k),
+            NullLaw::Conditional { strength, k },
         ))
     }
 
