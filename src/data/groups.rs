@@ -1,5 +1,7 @@
 //! Rows that belong together, such as a cluster's.
 
+use std::ops::Range;
+
 use crate::numeric::Matrix;
 
 /// A partition of the rows of a sample.
@@ -53,6 +55,14 @@ impl Groups {
         &self.rows[group
             .checked_sub(1)
             .map_or(0, |previous| self.ends[previous])..self.ends[group]]
+    }
+
+    /// A group's rows, if they are consecutive.
+    #[inline]
+    pub fn stretch(&self, group: usize) -> Option<Range<usize>> {
+        let members = self.members(group);
+        let rows = members[0]..members[members.len() - 1] + 1;
+        (rows.len() == members.len()).then_some(rows)
     }
 
     /// The groups of some of the rows, which are numbered afresh.

@@ -8,6 +8,7 @@ use std::ops::RangeInclusive;
 
 use super::method::{AppliesTo, Setup, TestMethod};
 use super::outcome::TestOutcome;
+use super::resampler::Resampler;
 use super::sets::{self, CoefficientAxis, Curve};
 use crate::data::WeightKind;
 use crate::error::{Error, Result};
@@ -15,9 +16,9 @@ use crate::estimate::families::kclass;
 use crate::estimate::kernel::Kernel;
 use crate::estimate::options::{Declaration, OptionKind, Options};
 use crate::estimate::{Convention, Covariance, EquationSample, Failure};
-use crate::numeric::kernels::{multiply, update};
+
+use crate::numeric::Matrix;
 use crate::numeric::random::Key;
-use crate::numeric::{Matrix, dot};
 
 pub const DRAWS: Declaration = Declaration::new(
     "draws",
@@ -26,6 +27,9 @@ pub const DRAWS: Declaration = Declaration::new(
 );
 const DEFAULT_DRAWS: f64 = 399.0;
 const ALLOWED_DRAWS: RangeInclusive<f64> = 19.0..=1e6;
+
+/// Draws are taken together in matrices of about this size, which the second-level cache holds.
+const SIGNS_AT_A_TIME: usize = 16_384;
 
 /// At infinity the residual is the regressor itself. The verdict has a limit, which is taken this
 /// many units out on the axis.
@@ -92,31 +96,6 @@ struct Bootstrap<'a> {
 }
 
 impl Bootstrap<'_> {
-    /// The t ratio of the regressor `x` when the outcome less its null part is `u`: x̂'u over the
-    /// standard error of x̂'e, where x̂ is the first-stage fit and e the 2SLS residual.
-    fn t_ratio(&self, x: &[f64], u: &[f64]) -> f64 {
-        let EquationSample {
-            included, excluded, ..
-        } = self.equation;
-        let rows = self.equation.rows();
-        let slopes = Matrix::vector(excluded, |i| dot(rows.instrument(included + i), x));
-        let fitted = Matrix::combination(x.len(), excluded, |i| {
-            (slopes[i], rows.instrument(included + i))
-        });
-        let moment = dot(&fitted, u);
-
-        let terms = [(1.0, u), (-moment / slopes.norm_squared(), x)];
-        let mut residuals = Matrix::combination(x.len(), terms.len(), |term| terms[term]);
-        self.equation.sample().sweep(&mut residuals);
-        for i in 0..included {
-            let part = dot(rows.instrument(i), &residuals);
-            update(&mut residuals, rows.instrument(i), |residual, q| {
-                residual - part * q
-            });
-        }
-        moment / self.kernel.meat(1, |_| (&fitted, &residuals))[0].sqrt()
-    }
-
     /// The instruments' part of x in a regression on them and on the null's residuals, whose
     /// weights on V are `null`.
     fn signal(&self, null: &[f64]) -> Matrix {
@@ -131,32 +110,26 @@ impl Bootstrap<'_> {
     }
 
     /// The number of bootstrap samples whose t ratio is below `statistic`.
-    fn count_below(&self, statistic: f64, signal: &Matrix, noise: &Matrix, u: &Matrix) -> usize {
+    fn count_below(&self, statistic: f64, resampler: &Resampler) -> usize {
         let mut generator = self
             .equation
             .sample()
             .key
             .child(Key::label("bootstrap"))
             .generator();
-        let mut signs = Matrix::scratch(u.len(), 1);
-        let mut new_x = Matrix::scratch(u.len(), 1);
-        let mut new_u = Matrix::scratch(u.len(), 1);
+        let units = resampler.units();
+        let at_a_time = (SIGNS_AT_A_TIME / units).max(1);
         let mut below = 0;
-        for _ in 0..self.draws {
-            match self.kernel.clusters() {
-                None => generator.fill_signs(&mut signs),
-                Some(groups) => {
-                    let mut of_groups = Matrix::scratch(groups.count(), 1);
-                    generator.fill_signs(&mut of_groups);
-                    groups.spread(&of_groups, &mut signs);
-                }
+        for done in (0..self.draws).step_by(at_a_time) {
+            let mut signs = Matrix::scratch(units, at_a_time.min(self.draws - done));
+            for draw in signs.chunks_exact_mut(units) {
+                generator.fill_signs(draw);
             }
-            multiply(&mut new_u, u, &signs);
-            multiply(&mut new_x, noise, &signs);
-            update(&mut new_x, signal, |noise, signal| noise + signal);
-            if self.t_ratio(&new_x, &new_u) < statistic {
-                below += 1;
-            }
+            below += resampler
+                .t_ratios(&signs)
+                .iter()
+                .filter(|ratio| **ratio < statistic)
+                .count();
         }
         below
     }
@@ -173,12 +146,11 @@ impl Curve for Bootstrap<'_> {
         let null = axis.direction(coefficient.clamp(axis.coefficient(-FAR), axis.coefficient(FAR)));
         let x = equation.rows().variable(equation.included);
         let u = equation.rows().residuals(&equation.point(&null));
-        let statistic = self.t_ratio(x, &u);
-
         let signal = self.signal(&null);
-        let noise =
-            (equation.n() / equation.residual_df()).sqrt() * (Matrix::from_slice(x) - &signal);
-        let below = self.count_below(statistic, &signal, &noise, &u);
+        let noise = Matrix::from_slice(x) - &signal;
+        let resampler = Resampler::new(equation, self.kernel, signal, noise, u);
+        let statistic = resampler.observed_t_ratio();
+        let below = self.count_below(statistic, &resampler);
         let in_tail = below.min(self.draws - below);
         let p_value = 2.0 * (in_tail + 1) as f64 / (self.draws + 1) as f64;
         Ok(TestOutcome::with_p_value(statistic, p_value.min(1.0)))

@@ -17,6 +17,7 @@ mod outcome;
 mod overidentification;
 mod reduced_form;
 pub mod registry;
+mod resampler;
 pub mod sets;
 pub mod strength;
 mod subvector;

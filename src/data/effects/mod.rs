@@ -54,6 +54,14 @@ impl Effects {
         self.unnested[first][second]
     }
 
+    /// Whether every level lies within one cluster.
+    pub fn are_nested_in(&self, clusters: &Groups) -> bool {
+        let numbers = clusters.numbers();
+        self.levels
+            .iter()
+            .all(|levels| levels.is_nested_in(|row| numbers[row]))
+    }
+
     /// Each row's leverage in a regression on the dummies; `None` if they are too many to find it.
     pub fn leverages(&self) -> Option<&Matrix> {
         self.leverages
