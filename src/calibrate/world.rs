@@ -8,8 +8,8 @@ use crate::error::{Error, Result};
 use crate::estimate::families::fiml;
 use crate::estimate::{Convention, EquationSample, FactoredSample};
 use crate::model::IdentifiedBy;
+use crate::numeric::Matrix;
 use crate::numeric::qr::least_squares;
-use crate::numeric::{Matrix, dot};
 
 /// A residual is scaled up as if its row's leverage were at most this. Beyond it the residual says
 /// next to nothing of the error.
@@ -223,9 +223,8 @@ impl WorldMaker<'_> {
             return residuals;
         };
         let rows = equation.rows();
-        for i in 0..rows.instruments() {
-            residuals.add_scaled(-dot(rows.instrument(i), &residuals), rows.instrument(i));
-        }
+        residuals -=
+            &rows.combine_instruments(&rows.instruments_times(rows.instruments(), &residuals));
         // Where the effects are too many for their leverages, each row gets the mean.
         let mean = 1.0 - equation.residual_df() / equation.n();
         let leverages = equation

@@ -7,6 +7,7 @@ mod dialect;
 pub mod effects;
 mod fields;
 mod groups;
+mod indicators;
 mod missing;
 mod number;
 mod periods;
@@ -24,6 +25,7 @@ mod weights;
 mod workbook;
 
 pub use groups::Groups;
+pub use indicators::{Indicators, MANY_INDICATORS};
 pub use number::{DecimalMark, is_missing, number_in_label};
 pub use periods::Periods;
 pub use sample::Sample;

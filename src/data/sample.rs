@@ -4,6 +4,7 @@ use rayon::prelude::*;
 
 use super::effects::{Effects, Levels};
 use super::groups::Groups;
+use super::indicators::Indicators;
 use super::timeline::Timeline;
 use super::weights::{WeightKind, Weights};
 use crate::numeric::random::Key;
@@ -33,6 +34,8 @@ pub struct Sample {
     pub weights: Option<Weights>,
     /// What is swept out of every column but the constant.
     pub effects: Option<Effects>,
+    /// Its many dummies, if it has them and they have been looked for.
+    pub indicators: Option<Indicators>,
     /// The stream for methods that are random themselves.
     pub key: Key,
 }
@@ -55,6 +58,7 @@ impl Sample {
             timeline: None,
             weights: None,
             effects: None,
+            indicators: None,
             key: Key::new(0, 0),
             store,
         }
@@ -73,9 +77,15 @@ impl Sample {
             ..Self::of_columns(stated)
         };
         sample.absorb(levels);
-        if sample.weights.is_none() && sample.effects.is_none() {
-            return sample;
+        if sample.weights.is_some() || sample.effects.is_some() {
+            sample = sample.with_transformed_columns();
         }
+        sample.indicators = Indicators::find(&sample, |_| true);
+        sample
+    }
+
+    fn with_transformed_columns(self) -> Self {
+        let mut sample = self;
         let columns = sample.slots.len();
         let mut store =
             Matrix::from_columns(sample.n, 2 * columns, |j| sample.store.col(j % columns));

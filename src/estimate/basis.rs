@@ -1,14 +1,14 @@
 //! An equation's orthonormal columns themselves, for what cross-products cannot give: robust
 //! covariances, leverages, and cross-products with another equation.
 
+use std::cell::OnceCell;
 use std::ops::Range;
 
-use super::coordinates::Coordinates;
-use crate::data::Sample;
-use crate::model::Layout;
+use super::equation::EquationSample;
+use super::grouped::Grouped;
 use crate::model::linear::Combination;
-use crate::numeric::Matrix;
-use crate::numeric::kernels::{BLOCK_ROWS, combine, pairs, update, weighted_grams};
+use crate::numeric::kernels::{BLOCK_ROWS, combine, update};
+use crate::numeric::{Matrix, dot, qr};
 
 /// Rows taken at a time, so that a basis is made within the second-level cache.
 const ROWS_AT_A_TIME: usize = 4 * BLOCK_ROWS;
@@ -20,141 +20,256 @@ pub enum Regressors {
     Fitted,
 }
 
-/// [Q1 Q2 V PV], over the observations or over the rows of the sample's factor.
-pub struct Basis {
-    columns: Matrix,
-    /// The numbers of columns of Q1, of [Q1 Q2] and of V.
-    included: usize,
-    instruments: usize,
-    width: usize,
+/// What the rows of a basis are.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Over {
+    Observations,
+    /// Those of the sample's factor.
+    Factor,
+    /// The columns of a [`Grouped`] sample.
+    Groups,
 }
 
-impl Basis {
-    /// `column(j)` is the model's column j.
-    pub(super) fn new<'a>(
-        coordinates: &Coordinates,
-        layout: &Layout,
-        column: impl Fn(usize) -> &'a [f64],
-    ) -> Self {
-        let Coordinates {
-            included, excluded, ..
-        } = *coordinates;
-        let instruments = included + excluded;
-        let listed = included + layout.excluded.len();
-        let width = coordinates.endogenous + 1;
-        let len = column(0).len();
-        let columns = Matrix::scratch(len, instruments + 2 * width);
-        let mut basis = Self {
-            columns,
-            included,
-            instruments,
-            width,
-        };
+/// The parts of a basis, each made when it is first needed.
+#[derive(Default)]
+pub(super) struct Parts {
+    exogenous: OnceCell<Matrix>,
+    excluded: OnceCell<Matrix>,
+    variables: OnceCell<Matrix>,
+    fitted: OnceCell<Matrix>,
+}
 
+/// [Q1 Q2 V PV].
+#[derive(Clone, Copy)]
+pub struct Basis<'a> {
+    pub(super) equation: EquationSample<'a>,
+    over: Over,
+    parts: &'a Parts,
+}
+
+impl<'a> Basis<'a> {
+    #[inline]
+    pub(super) fn new(equation: EquationSample<'a>, over: Over) -> Self {
+        Self {
+            equation,
+            over,
+            parts: &equation.prepared.bases[over as usize],
+        }
+    }
+
+    /// The model's column `j`.
+    #[inline]
+    fn source(&self, j: usize) -> &'a [f64] {
+        let factored = self.equation.factored;
+        match self.over {
+            Over::Observations => factored.sample.column(j),
+            Over::Factor => factored.factor.col(j),
+            Over::Groups => factored
+                .grouped()
+                .map_or(&[], |grouped| grouped.coordinates.col(j)),
+        }
+    }
+
+    /// For a basis over the observations of a grouped sample, that sample and the basis over its columns.
+    #[inline]
+    pub(super) fn by_groups(&self) -> Option<(&'a Grouped, Self)> {
+        let grouped = self
+            .equation
+            .factored
+            .grouped()
+            .filter(|_| self.over == Over::Observations)?;
+        Some((grouped, Self::new(self.equation, Over::Groups)))
+    }
+
+    #[inline]
+    fn part(
+        &self,
+        cell: &'a OnceCell<Matrix>,
+        of: fn(&Self) -> &'a Matrix,
+        make: fn(&Self) -> Matrix,
+    ) -> &'a Matrix {
+        cell.get_or_init(|| match self.by_groups() {
+            Some((grouped, small)) => grouped.expand(of(&small)),
+            None => make(self),
+        })
+    }
+
+    /// Q1, from X1 = Q1 R.
+    #[inline]
+    fn exogenous(&self) -> &'a Matrix {
+        self.part(&self.parts.exogenous, Self::exogenous, |basis| {
+            let reduced = &basis.equation.coordinates().reduced;
+            basis.substituted(None, basis.equation.included, &|j| (j, reduced.col(j)))
+        })
+    }
+
+    /// Q2, from [X1 Z2] = [Q1 Q2] R.
+    #[inline]
+    fn excluded(&self) -> &'a Matrix {
+        self.part(&self.parts.excluded, Self::excluded, |basis| {
+            let coordinates = basis.equation.coordinates();
+            basis.substituted(Some(basis.exogenous()), coordinates.excluded, &|i| {
+                let source = coordinates.source_of_excluded(i);
+                (source, coordinates.reduced.col(source))
+            })
+        })
+    }
+
+    /// V, from [X1 Y y] = [Q1 V] T.
+    #[inline]
+    fn own_variables(&self) -> &'a Matrix {
+        self.part(&self.parts.variables, Self::own_variables, |basis| {
+            let EquationSample {
+                included,
+                endogenous,
+                stated,
+                ..
+            } = basis.equation;
+            let factor = &basis.equation.coordinates().factor;
+            basis.substituted(Some(basis.exogenous()), endogenous + 1, &|v| {
+                (
+                    stated.layout.source_of(included + v),
+                    factor.col(included + v),
+                )
+            })
+        })
+    }
+
+    #[inline]
+    fn fitted_variables(&self) -> &'a Matrix {
+        self.part(
+            &self.parts.fitted,
+            Self::fitted_variables,
+            Self::first_stage_fits,
+        )
+    }
+
+    /// Forward substitution. For each of `count` new columns, `step` gives the place of a source in the
+    /// layout, and its weights on the `known` columns, the earlier new ones and that one.
+    fn substituted(
+        &self,
+        known: Option<&Matrix>,
+        count: usize,
+        step: &dyn Fn(usize) -> (usize, &'a [f64]),
+    ) -> Matrix {
+        let len = self.len();
+        let before = known.map_or(0, Matrix::cols);
+        // Many columns are solved for together, after what is known has been taken out of each.
+        let is_wide = count >= qr::WIDE;
+        let mut columns = Matrix::scratch(len, count);
         for start in (0..len).step_by(ROWS_AT_A_TIME) {
             let rows = start..len.min(start + ROWS_AT_A_TIME);
-            // [X1 Z2] = [Q1 Q2] R.
-            let mut place = 0;
-            for j in 0..listed {
-                if j < included || !coordinates.redundant.contains(&(j - included)) {
-                    let weights = &coordinates.reduced.col(j)[..=place];
-                    basis.solve_for(place, &layout.sources[j], weights, &column, &rows);
-                    place += 1;
+            for j in 0..count {
+                let (place, weights) = step(j);
+                let source: &Combination = &self.equation.stated.layout.sources[place];
+                let (out, earlier) = columns.isolate(j);
+                let out = &mut out[rows.clone()];
+                combine(
+                    out,
+                    source.len() + before + if is_wide { 0 } else { j },
+                    |k| {
+                        if let Some(&(index, weight)) = source.get(k) {
+                            return (weight, &self.source(index)[rows.clone()]);
+                        }
+                        let i = k - source.len();
+                        let column = match known {
+                            Some(known) if i < before => known.col(i),
+                            _ => earlier(i - before),
+                        };
+                        (-weights[i], &column[rows.clone()])
+                    },
+                );
+                if !is_wide {
+                    let reciprocal = 1.0 / weights[before + j];
+                    for value in out {
+                        *value *= reciprocal;
+                    }
                 }
             }
-            // [X1 Y y] = [Q1 V] T.
-            for v in 0..width {
-                let weights = &coordinates.factor.col(included + v)[..=included + v];
-                basis.solve_for(
-                    instruments + v,
-                    &layout.sources[listed + v],
-                    weights,
-                    &column,
-                    &rows,
+        }
+        if !is_wide {
+            return columns;
+        }
+        let upper = Matrix::from_columns(count, count, |j| &step(j).1[before..before + count]);
+        qr::divide_by_upper(columns, &upper)
+    }
+
+    /// PV = Q2 Q2'V, by the first stage's slopes on the instruments as they are. That needs no Q2.
+    fn first_stage_fits(&self) -> Matrix {
+        let EquationSample {
+            included,
+            excluded,
+            relevance,
+            stated,
+            ..
+        } = self.equation;
+        let coordinates = self.equation.coordinates();
+        let exogenous = self.exogenous();
+        let mut fits = Matrix::scratch(self.len(), relevance.cols());
+        for v in 0..relevance.cols() {
+            // Back substitution leaves the slopes on Z2, and minus Z2's part along Q1.
+            let mut weights = Matrix::zeros(included + excluded, 1);
+            weights.col_mut(0)[included..].copy_from_slice(relevance.col(v));
+            for i in (0..excluded).rev() {
+                let own = coordinates.reduced.col(coordinates.source_of_excluded(i));
+                let slope = weights[included + i] / own[included + i];
+                weights[included + i] = slope;
+                update(
+                    &mut weights.col_mut(0)[..included + i],
+                    own,
+                    |weight, part| weight - slope * part,
                 );
             }
-            // PV = Q2 Q2'V.
-            for v in 0..width {
-                let (out, other) = basis.columns.isolate(instruments + width + v);
-                combine(&mut out[rows.clone()], excluded, |i| {
-                    (
-                        coordinates.relevance[(i, v)],
-                        &other(included + i)[rows.clone()],
-                    )
-                });
-            }
-        }
-        basis
-    }
-
-    /// One step of forward substitution. `source` is the sum of basis columns with these `weights`,
-    /// of which the last is at `place`; this fills that one in.
-    #[inline(always)]
-    fn solve_for<'a>(
-        &mut self,
-        place: usize,
-        source: &Combination,
-        weights: &[f64],
-        column: &impl Fn(usize) -> &'a [f64],
-        rows: &Range<usize>,
-    ) {
-        let included = self.included;
-        let known = weights.len() - 1;
-        // A column of V has no weights on Q2, whose columns are then passed over.
-        let passed_over = place - known;
-        let (out, earlier) = self.columns.isolate(place);
-        let out = &mut out[rows.clone()];
-        combine(
-            out,
-            source.len() + known,
-            #[inline(always)]
-            |k| {
-                if let Some(&(index, weight)) = source.get(k) {
-                    return (weight, &column(index)[rows.clone()]);
+            combine(fits.col_mut(v), weights.len(), |k| {
+                if k < included {
+                    return (weights[k], exogenous.col(k));
                 }
-                let i = k - source.len();
-                let place = if i < included { i } else { i + passed_over };
-                (-weights[i], &earlier(place)[rows.clone()])
-            },
-        );
-        let reciprocal = 1.0 / weights[known];
-        for value in out {
-            *value *= reciprocal;
+                (
+                    weights[k],
+                    self.source(
+                        stated.layout.excluded
+                            [coordinates.source_of_excluded(k - included) - included],
+                    ),
+                )
+            });
         }
+        fits
     }
 
+    #[inline]
     pub fn len(&self) -> usize {
-        self.columns.rows()
+        self.source(0).len()
     }
 
     /// Column `i` of [Q1 Q2].
     #[inline]
-    pub fn instrument(&self, i: usize) -> &[f64] {
-        self.columns.col(i)
+    pub fn instrument(&self, i: usize) -> &'a [f64] {
+        match i.checked_sub(self.equation.included) {
+            None => self.exogenous().col(i),
+            Some(i) => self.excluded().col(i),
+        }
     }
 
     /// Column `r` of [Q1 V].
     #[inline]
-    pub fn variable(&self, r: usize) -> &[f64] {
-        self.columns.col(if r < self.included {
-            r
-        } else {
-            self.instruments + r - self.included
-        })
+    pub fn variable(&self, r: usize) -> &'a [f64] {
+        match r.checked_sub(self.equation.included) {
+            None => self.exogenous().col(r),
+            Some(v) => self.own_variables().col(v),
+        }
     }
 
     /// The projection of variable `r` on the instruments.
     #[inline]
-    pub fn fitted(&self, r: usize) -> &[f64] {
-        self.columns.col(if r < self.included {
-            r
-        } else {
-            self.instruments + self.width + r - self.included
-        })
+    pub fn fitted(&self, r: usize) -> &'a [f64] {
+        match r.checked_sub(self.equation.included) {
+            None => self.exogenous().col(r),
+            Some(v) => self.fitted_variables().col(v),
+        }
     }
 
     #[inline]
-    pub fn column(&self, regressors: Regressors, r: usize) -> &[f64] {
+    pub fn column(&self, regressors: Regressors, r: usize) -> &'a [f64] {
         match regressors {
             Regressors::Observed => self.variable(r),
             Regressors::Fitted => self.fitted(r),
@@ -163,59 +278,43 @@ impl Basis {
 
     /// The numbers of columns of [Q1 Q2] and of [Q1 V].
     pub fn instruments(&self) -> usize {
-        self.instruments
+        self.equation.instruments()
     }
 
     pub fn variables(&self) -> usize {
-        self.included + self.width
+        self.equation.regressors() + 1
+    }
+
+    /// A copy of a range of [Q1 Q2].
+    pub(super) fn instrument_columns(&self, instruments: Range<usize>) -> Matrix {
+        Matrix::from_columns(self.len(), instruments.len(), |i| {
+            self.instrument(instruments.start + i)
+        })
     }
 
     /// [Q1 V] a.
     pub fn residuals(&self, point: &[f64]) -> Matrix {
-        Matrix::combination(self.len(), point.len(), |r| (point[r], self.variable(r)))
+        match self.by_groups() {
+            Some((grouped, small)) => grouped.expand(&small.residuals(point)),
+            None => Matrix::combination(self.len(), point.len(), |r| (point[r], self.variable(r))),
+        }
     }
 
-    /// [Q1 Q2] times these weights.
+    /// The first columns of [Q1 Q2] times these weights.
     pub fn combine_instruments(&self, weights: &[f64]) -> Matrix {
-        Matrix::combination(self.len(), weights.len(), |i| {
-            (weights[i], self.instrument(i))
-        })
+        match self.by_groups() {
+            Some((grouped, small)) => grouped.expand(&small.combine_instruments(weights)),
+            None => Matrix::combination(self.len(), weights.len(), |i| {
+                (weights[i], self.instrument(i))
+            }),
+        }
     }
 
-    /// Σ over i ≠ j of P_ij² w_i w_j', for the rows w of `values` and the projection P on a range
-    /// of the instruments, whose diagonal is `leverages`.
-    ///
-    /// With i = j included that is the sum over pairs of instruments (k, l) of c c', where
-    /// c = Σ_i q_ik q_il w_i. So no n by n matrix is needed.
-    pub fn off_diagonal_products(
-        &self,
-        sample: &Sample,
-        instruments: Range<usize>,
-        leverages: &[f64],
-        values: &Matrix,
-    ) -> Matrix {
-        let mut by_pair = weighted_grams(
-            instruments.len(),
-            |k| self.instrument(instruments.start + k),
-            &sample.per_observation(values.clone()),
-        );
-        // A triangle holds (k, l) and (l, k) once.
-        for (pair, (k, l)) in pairs(instruments.len()).enumerate() {
-            if k != l {
-                for r in 0..values.cols() {
-                    by_pair[(pair, r)] *= std::f64::consts::SQRT_2;
-                }
-            }
+    /// The products of the first `count` columns of [Q1 Q2] with another.
+    pub fn instruments_times(&self, count: usize, values: &[f64]) -> Matrix {
+        match self.by_groups() {
+            Some((grouped, small)) => small.instruments_times(count, &grouped.project(values)),
+            None => Matrix::vector(count, |i| dot(self.instrument(i), values)),
         }
-        by_pair.gram() - sample.outer_products(&values.times_by_row(leverages))
-    }
-
-    /// The diagonal of the projection on a range of the instruments.
-    pub fn leverages(&self, instruments: Range<usize>) -> Matrix {
-        let mut leverages = Matrix::zeros(self.len(), 1);
-        for i in instruments {
-            update(&mut leverages, self.instrument(i), |h, q| h + q * q);
-        }
-        leverages
     }
 }

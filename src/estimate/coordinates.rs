@@ -95,6 +95,17 @@ impl Coordinates {
     }
 }
 
+impl Coordinates {
+    /// The place in [X1 Z2] of the instrument that column `i` of Q2 comes from.
+    #[inline]
+    pub(super) fn source_of_excluded(&self, i: usize) -> usize {
+        self.included
+            + self.redundant.iter().fold(i, |place, &redundant| {
+                place + usize::from(redundant <= place)
+            })
+    }
+}
+
 /// [X1 Z2 Y y] over the rows of the sample's factor.
 struct Sources {
     columns: Matrix,

@@ -1,6 +1,6 @@
 //! One equation in one sample: what a single-equation estimator or test is given.
 
-use super::basis::Basis;
+use super::basis::{Basis, Over};
 use super::coordinates::Coordinates;
 use super::covariance::Convention;
 use super::factored::{FactoredSample, Prepared};
@@ -171,14 +171,10 @@ impl<'a> EquationSample<'a> {
     }
 
     /// The basis over the observations.
-    pub fn rows(&self) -> &'a Basis {
-        let sample = self.sample();
-        debug_assert!(!sample.compressed);
-        self.prepared.rows.get_or_init(|| {
-            Basis::new(self.coordinates(), &self.stated.layout, |j| {
-                sample.column(j)
-            })
-        })
+    #[inline]
+    pub fn rows(&self) -> Basis<'a> {
+        debug_assert!(!self.sample().compressed);
+        Basis::new(*self, Over::Observations)
     }
 
     /// Each observation's leverage in a regression on the first `count` instruments and any absorbed
@@ -198,11 +194,9 @@ impl<'a> EquationSample<'a> {
     }
 
     /// A basis of few rows with the same cross-products, also with other equations' bases.
-    pub fn compressed(&self) -> &'a Basis {
-        let factor = &self.factored.factor;
-        self.prepared
-            .compressed
-            .get_or_init(|| Basis::new(self.coordinates(), &self.stated.layout, |j| factor.col(j)))
+    #[inline]
+    pub fn compressed(&self) -> Basis<'a> {
+        Basis::new(*self, Over::Factor)
     }
 
     /// s² = u'u / n, with the convention's correction, for the residuals at a point.

@@ -3,9 +3,10 @@
 use std::borrow::Cow;
 use std::cell::{OnceCell, RefCell};
 
-use super::basis::Basis;
+use super::basis::Parts;
 use super::coordinates::Coordinates;
 use super::failure::Failure;
+use super::grouped::Grouped;
 use super::quadratic::QuadraticCovariance;
 use crate::data::Sample;
 use crate::model::Model;
@@ -24,6 +25,7 @@ pub struct FactoredSample<'m> {
     /// The upper triangular R with R'R = W'W, for the model's columns W. Its rows stand in for the
     /// observations in anything that depends on cross-products alone.
     pub factor: Matrix,
+    grouped: OnceCell<Grouped>,
     equations: Vec<OnceCell<Result<Prepared, Failure>>>,
     /// The cross-products that all system estimators use, by their kind of regressors.
     pub(super) system_products: [OnceCell<Matrix>; 2],
@@ -35,8 +37,8 @@ pub struct FactoredSample<'m> {
 pub(super) struct Prepared {
     pub coordinates: Coordinates,
     pub canonical: OnceCell<Option<Eigen>>,
-    pub rows: OnceCell<Basis>,
-    pub compressed: OnceCell<Basis>,
+    /// One for each kind of rows.
+    pub bases: [Parts; 3],
     pub moment_covariance: OnceCell<QuadraticCovariance>,
 }
 
@@ -52,6 +54,7 @@ impl<'m> FactoredSample<'m> {
             model,
             sample,
             factor: Matrix::zeros(0, 0),
+            grouped: OnceCell::new(),
             equations,
             system_products: Default::default(),
             custom_reason: RefCell::default(),
@@ -60,8 +63,9 @@ impl<'m> FactoredSample<'m> {
 
     /// Real data, which may be ill-conditioned.
     pub fn of_data(model: &'m Model, sample: Sample) -> Self {
-        let factor = factor_by_rows(&sample);
-        Self::with_factor(model, sample, factor)
+        let mut factored = Self::new(model, sample);
+        factored.factor = factored.factor_by_rows();
+        factored
     }
 
     /// A sample whose factor is known.
@@ -99,6 +103,7 @@ impl<'m> FactoredSample<'m> {
             equation.take();
         }
         self.system_products = Default::default();
+        self.grouped.take();
         let sample: &Sample = &self.sample;
         let columns = self.model.columns.len();
         if sample.compressed {
@@ -108,15 +113,37 @@ impl<'m> FactoredSample<'m> {
             });
             return;
         }
-        let products = kernels::gram(
-            columns,
-            #[inline(always)]
-            |j| sample.column(j),
-        );
+        let products = match (self.grouped(), &sample.indicators) {
+            (Some(grouped), Some(indicators)) => grouped.cross_products(&indicators.columns),
+            _ => kernels::gram(
+                columns,
+                #[inline(always)]
+                |j| sample.column(j),
+            ),
+        };
         self.factor = match Cholesky::with_tolerance(&products, WELL_CONDITIONED) {
             Some(factor) => factor.upper(),
-            None => factor_by_rows(sample),
+            None => self.factor_by_rows(),
         };
+    }
+
+    /// `None` unless the sample has many dummies.
+    #[inline]
+    pub(super) fn grouped(&self) -> Option<&Grouped> {
+        let indicators = self.sample.indicators.as_ref()?;
+        Some(
+            self.grouped
+                .get_or_init(|| Grouped::new(&self.sample, indicators)),
+        )
+    }
+
+    fn factor_by_rows(&self) -> Matrix {
+        let columns = self.sample.slots.len();
+        let observations = self.sample.observations() as f64;
+        match self.grouped() {
+            Some(grouped) => centred_factor(columns, observations, |j| grouped.coordinates.col(j)),
+            None => centred_factor(columns, observations, |j| self.sample.column(j)),
+        }
     }
 
     #[inline]
@@ -129,8 +156,7 @@ impl<'m> FactoredSample<'m> {
             Ok(Prepared {
                 coordinates: Coordinates::new(&self.factor, layout)?,
                 canonical: OnceCell::new(),
-                rows: OnceCell::new(),
-                compressed: OnceCell::new(),
+                bases: Default::default(),
                 moment_covariance: OnceCell::new(),
             })
         });
@@ -140,21 +166,23 @@ impl<'m> FactoredSample<'m> {
 
 /// QR of the centred columns, with the means put back into the constant's row. Under weights the
 /// constant's column holds their roots, and the means are weighted.
-fn factor_by_rows(sample: &Sample) -> Matrix {
-    let columns = sample.slots.len();
-    let constant = sample.column(0);
+fn centred_factor<'a>(
+    columns: usize,
+    observations: f64,
+    column: impl Fn(usize) -> &'a [f64],
+) -> Matrix {
+    let constant = column(0);
     let mut means = Matrix::zeros(columns, 1);
     for j in 1..columns {
-        let total: f64 = sample
-            .column(j)
+        let total: f64 = column(j)
             .iter()
             .zip(constant)
             .map(|(value, root)| value * root)
             .sum();
-        means[j] = total / sample.observations() as f64;
+        means[j] = total / observations;
     }
-    let mut factor = qr::triangular_factor(sample.n, columns, |j, rows, out| {
-        out.copy_from_slice(&sample.column(j)[rows.clone()]);
+    let mut factor = qr::triangular_factor(constant.len(), columns, |j, rows, out| {
+        out.copy_from_slice(&column(j)[rows.clone()]);
         kernels::update(out, &constant[rows], |value, root| value - means[j] * root);
     });
     for j in 1..columns {

@@ -8,7 +8,7 @@ use crate::numeric::Matrix;
 
 impl<'a> EquationGroup<'a> {
     /// Every coordinate's variable, in one of each equation's bases.
-    pub fn variables(&self, basis: fn(&EquationSample<'a>) -> &'a Basis) -> Matrix {
+    pub fn variables(&self, basis: fn(&EquationSample<'a>) -> Basis<'a>) -> Matrix {
         let mut columns = Matrix::scratch(basis(&self.only()).len(), self.width());
         for member in &self.members {
             for (r, a) in member.coordinates() {

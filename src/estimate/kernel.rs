@@ -62,6 +62,11 @@ impl<'a> Kernel<'a> {
         self.frequencies.map_or(1.0, |frequencies| frequencies[row])
     }
 
+    /// Whether K only sums over single rows or over clusters.
+    pub fn is_by_units(&self) -> bool {
+        matches!(self.dependence, Dependence::None | Dependence::Clusters(_)) && !self.centred
+    }
+
     pub fn clusters(&self) -> Option<&'a Groups> {
         if let Dependence::Clusters(groups) = self.dependence {
             Some(groups)

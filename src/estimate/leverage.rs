@@ -13,8 +13,9 @@ use crate::data::effects::Effects;
 use crate::model::Layout;
 use crate::model::linear::Combination;
 use crate::model::{CoefficientId, Dependences, Model};
-use crate::numeric::kernels::BLOCK_ROWS;
-use crate::numeric::{Matrix, dot};
+use crate::numeric::kernels::{BLOCK_ROWS, update};
+use crate::numeric::qr::divide_by_upper;
+use crate::numeric::{Cholesky, Matrix};
 
 /// Rows this near to leverage one may have it, but for the rounding of ill-conditioned columns.
 const NEARLY_ONE: f64 = 1e-6;
@@ -35,27 +36,17 @@ fn full_leverage(
     let reduction = rank_in(&factored.factor);
     let factor = reduction.factor();
     let rank = reduction.kept.len();
-    let mut candidates = Vec::new();
-    for start in (0..sample.n).step_by(BLOCK_ROWS) {
-        let rows = start..sample.n.min(start + BLOCK_ROWS);
-        let mut block = Matrix::zeros(rows.len(), rank);
-        for (k, &kept) in reduction.kept.iter().enumerate() {
-            for &(column, weight) in &columns[kept] {
-                let values = &sample.column(column)[rows.clone()];
-                for (sum, value) in block.col_mut(k).iter_mut().zip(values) {
-                    *sum += weight * value;
-                }
-            }
-        }
-        let whitened = factor.whiten(block.transpose());
-        let gaps = rows.enumerate().map(|(i, row)| {
-            let absorbed = of_effects.map_or(0.0, |leverages| leverages[row]);
-            (row, 1.0 - absorbed - dot(whitened.col(i), whitened.col(i)))
-        });
-        // The observations of a row that stands for several have each other.
-        let is_single = |row: usize| sample.frequencies().is_none_or(|counts| counts[row] == 1.0);
-        candidates.extend(gaps.filter(|&(row, gap)| gap < NEARLY_ONE && is_single(row)));
+    let kept: Vec<&Combination> = reduction.kept.iter().map(|&kept| &columns[kept]).collect();
+    let mut leverages = leverages(factored, &kept, &factor);
+    if let Some(of_effects) = of_effects {
+        leverages += of_effects;
     }
+    // The observations of a row that stands for several have each other.
+    let is_single = |row: usize| sample.frequencies().is_none_or(|counts| counts[row] == 1.0);
+    let gaps = leverages.iter().map(|leverage| 1.0 - leverage).enumerate();
+    let mut candidates: Vec<(usize, f64)> = gaps
+        .filter(|&(row, gap)| gap < NEARLY_ONE && is_single(row))
+        .collect();
     for limit in [NEARLY_ONE, SURELY_ONE] {
         candidates.retain(|(_, gap)| *gap < limit);
         let rows: Vec<usize> = candidates.iter().map(|(row, _)| *row).collect();
@@ -70,6 +61,43 @@ fn full_leverage(
         }
     }
     Vec::new()
+}
+
+/// Each row's leverage in a regression on independent columns that have this factor.
+fn leverages(factored: &FactoredSample, columns: &[&Combination], factor: &Cholesky) -> Matrix {
+    let upper = factor.upper();
+    if let Some(grouped) = factored.grouped() {
+        let coordinates = &grouped.coordinates;
+        return grouped.leverages(&divide_by_upper(
+            combined(columns, |j| coordinates.col(j)),
+            &upper,
+        ));
+    }
+    let sample = &factored.sample;
+    let mut leverages = Matrix::zeros(sample.n, 1);
+    for (number, leverages) in leverages.chunks_mut(BLOCK_ROWS).enumerate() {
+        let rows = number * BLOCK_ROWS..number * BLOCK_ROWS + leverages.len();
+        let block = divide_by_upper(
+            combined(columns, |j| &sample.column(j)[rows.clone()]),
+            &upper,
+        );
+        for k in 0..block.cols() {
+            update(leverages, block.col(k), |sum, q| sum + q * q);
+        }
+    }
+    leverages
+}
+
+fn combined<'a>(columns: &[&Combination], source: impl Fn(usize) -> &'a [f64]) -> Matrix {
+    let mut combined = Matrix::zeros(source(0).len(), columns.len());
+    for (k, combination) in columns.iter().enumerate() {
+        for &(column, weight) in *combination {
+            update(combined.col_mut(k), source(column), |sum, value| {
+                sum + weight * value
+            });
+        }
+    }
+    combined
 }
 
 /// The rows that every equation's exogenous regressors fit exactly. No estimate needs them.

@@ -15,6 +15,7 @@ mod failure;
 pub mod families;
 pub mod group;
 mod group_products;
+mod grouped;
 mod iteration;
 pub mod kernel;
 pub mod leverage;
@@ -25,6 +26,7 @@ pub mod options;
 mod quadratic;
 mod readout;
 mod result;
+mod row_sums;
 pub mod search;
 
 pub use basis::Regressors;

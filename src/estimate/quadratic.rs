@@ -36,7 +36,7 @@ impl QuadraticCovariance {
                 .col_mut(r)
                 .copy_from_slice(&scale.apply(Matrix::from_slice(rows.variable(r))));
         }
-        let terms = if kernel.is_identity() {
+        let terms = if kernel.is_identity() && !rows.sums_by_groups(kernel, rows.instruments()) {
             independent_terms(rows, &variables)
         } else {
             dependent_terms(rows, &variables, kernel)
@@ -122,9 +122,7 @@ fn independent_terms(rows: &Basis, variables: &Matrix) -> Matrix {
 /// T_rs is the symmetric part of the covariance of Z'x_r with Z'x_s.
 fn dependent_terms(rows: &Basis, variables: &Matrix, kernel: &Kernel) -> Matrix {
     let size = rows.instruments();
-    let joint = kernel.meat(size * variables.cols(), |k| {
-        (rows.instrument(k % size), variables.col(k / size))
-    });
+    let joint = rows.moment_covariance(kernel, 0..size, variables);
     let mut terms = Matrix::scratch(size * size, triangle(variables.cols()));
     for (pair, (r, s)) in pairs(variables.cols()).enumerate() {
         let block = joint.block(r * size..(r + 1) * size, s * size..(s + 1) * size);

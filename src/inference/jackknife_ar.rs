@@ -61,8 +61,7 @@ impl<'a> JackknifeAr<'a> {
             numerator[pair] =
                 count * equation.explained[(r, s)] - dot(products.col(pair), &leverages);
         }
-        let variance =
-            2.0 * rows.off_diagonal_products(equation.sample(), excluded, &leverages, &products);
+        let variance = 2.0 * rows.off_diagonal_products(excluded, &leverages, &products);
         Self {
             equation,
             numerator,

@@ -60,12 +60,7 @@ impl<'a> ReducedFormCovariance<'a> {
         }
 
         let kernel = convention.kernel(equation.sample())?;
-        let joint = kernel.meat(excluded * errors.cols(), |k| {
-            (
-                rows.instrument(included + k % excluded),
-                errors.col(k / excluded),
-            )
-        });
+        let joint = rows.moment_covariance(&kernel, included..included + excluded, &errors);
         Ok(Self {
             kernel,
             joint,

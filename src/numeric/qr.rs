@@ -7,6 +7,8 @@ use faer::linalg::qr::no_pivoting::factor::{
     qr_in_place, qr_in_place_scratch, recommended_block_size,
 };
 
+use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
+
 use super::cholesky::Cholesky;
 use super::kernels::{BLOCK_ROWS, update};
 use super::matrix::{Matrix, dot, norm};
@@ -22,7 +24,7 @@ const NEGLIGIBLE: f64 = 1e-20;
 /// fifty units in the last place.
 pub const ROUNDING: f64 = 1e-14;
 /// From this many columns on, faer's blocked QR is as fast as [`echelon`] (benches/kernels.rs).
-const WIDE: usize = 64;
+pub const WIDE: usize = 64;
 
 /// Reduces `matrix` to row echelon form by reflections, and returns its rank.
 ///
@@ -184,6 +186,15 @@ fn largest(values: &[f64]) -> f64 {
 
 /// X U⁻¹ for the upper triangle U in the corner of `upper`.
 pub fn divide_by_upper(mut x: Matrix, upper: &Matrix) -> Matrix {
+    if x.cols() >= WIDE {
+        let corner = upper.as_faer().submatrix(0, 0, x.cols(), x.cols());
+        solve_lower_triangular_in_place(
+            corner.transpose(),
+            x.as_faer_mut().transpose_mut(),
+            Par::Seq,
+        );
+        return x;
+    }
     for j in 0..x.cols() {
         let (column, earlier) = x.isolate(j);
         for i in 0..j {

@@ -2,7 +2,7 @@
 
 use super::exogenous::Variables;
 use crate::data::effects::Levels;
-use crate::data::{Groups, Sample, WeightKind, Weights};
+use crate::data::{Groups, Indicators, Sample, WeightKind, Weights};
 use crate::error::{Error, Result, Span};
 use crate::model::Model;
 
@@ -103,9 +103,29 @@ impl RowKeys {
                 groups.assign(&sample.store.col(slot)[sample.first..]);
             }
         }
-        if self.transformed.is_empty() {
-            return Ok(());
+        if !self.transformed.is_empty() {
+            self.transform(sample, variables, wanted)?;
         }
+        let stated = if sample.stated.is_empty() {
+            &sample.slots
+        } else {
+            &sample.stated
+        };
+        let is_constant =
+            |j: usize| self.is_constant(variables) && variables.is_constant(stated[j]);
+        let is_settled = sample
+            .indicators
+            .as_ref()
+            .is_some_and(|found| found.columns.clone().all(is_constant));
+        if !is_settled {
+            sample.indicators =
+                Indicators::find(sample, |j| wanted == Stage::Redrawn || is_constant(j));
+        }
+        Ok(())
+    }
+
+    fn transform(&self, sample: &mut Sample, variables: &Variables, wanted: Stage) -> Result<()> {
+        let is_wanted = |is_constant: bool| is_constant == (wanted == Stage::Constant);
         if let Some(weights) = &self.weights
             && is_wanted(variables.is_constant(weights.slot))
         {

@@ -19,6 +19,7 @@ mod drawn_panels;
 mod errors;
 mod faults;
 mod generated;
+mod grouped;
 mod groups;
 mod imports;
 mod layers;

@@ -4,6 +4,7 @@
 //! With P0 the projection less its diagonal, b = (X'P0X − aX'X)⁻¹ (X'P0y − aX'y). For HLIM, a is
 //! the least value ã of u'P0u / u'u. For HFUL it is (ã − c) / (1 − c), with c = (1 − ã) alpha / n.
 
+use super::jackknife::without_own_rows;
 use super::kclass::ALPHA;
 use crate::error::{Error, Result};
 use crate::estimate::options::Options;
@@ -11,6 +12,7 @@ use crate::estimate::{
     Convention, Correction, Covariance, EquationGroup, EquationSample, Estimate, Failure,
     FiniteMoments, Method,
 };
+use crate::numeric::kernels::update;
 use crate::numeric::{Matrix, dot, eigen, lu};
 
 pub fn hlim(options: &Options) -> Result<Method> {
@@ -60,9 +62,7 @@ fn estimate(
     let size = equation.regressors();
     let leverages = equation.leverages(equation.instruments())?;
     // P0 [X y], and [X y]'P0 [X y]. [X y] itself is orthonormal.
-    let fits = Matrix::from_fn(rows.len(), size + 1, |i, r| {
-        rows.fitted(r)[i] - leverages[i] * rows.variable(r)[i]
-    });
+    let fits = without_own_rows(equation, size + 1, &leverages);
     let products = Matrix::from_fn(size + 1, size + 1, |r, s| {
         dot(rows.variable(r), fits.col(s))
     });
@@ -98,13 +98,16 @@ fn meat(equation: EquationSample, point: &Matrix, fits: &Matrix, leverages: &Mat
     let u = rows.residuals(point);
     let fit_of_u = fits * point;
     let slopes = 1.0 / point.norm_squared() * point;
-    let scores = Matrix::from_fn(rows.len(), size, |i, r| {
-        (rows.variable(r)[i] - slopes[r] * u[i]) * u[i]
-    });
-    let fitted_scores = Matrix::from_fn(rows.len(), size, |i, r| {
-        (fits[(i, r)] - slopes[r] * fit_of_u[i]) * u[i]
-    });
+    let mut scores = Matrix::from_columns(rows.len(), size, |r| rows.variable(r));
+    let mut fitted_scores = fits.columns(0..size);
+    for r in 0..size {
+        update(scores.col_mut(r), &u, |x, u| (x - slopes[r] * u) * u);
+        update(fitted_scores.col_mut(r), &fit_of_u, |fit, of_u| {
+            fit - slopes[r] * of_u
+        });
+    }
+    let fitted_scores = fitted_scores.times_by_row(&u);
     let sample = equation.sample();
     sample.outer_products(&fitted_scores)
-        + rows.off_diagonal_products(sample, 0..equation.instruments(), leverages, &scores)
+        + rows.off_diagonal_products(0..equation.instruments(), leverages, &scores)
 }

@@ -15,6 +15,7 @@ use crate::estimate::options::{Declaration, OptionKind, Options};
 use crate::estimate::{
     Convention, Covariance, EquationGroup, EquationSample, Estimate, Failure, Method,
 };
+use crate::numeric::kernels::{multiply, update};
 use crate::numeric::qr::divide_by_upper;
 use crate::numeric::{Matrix, dot, lu};
 
@@ -135,11 +136,10 @@ fn estimate(
 /// Angrist, Imbens and Krueger (1999).
 pub fn jive1(options: &Options) -> Result<Method> {
     Ok(method(options, |equation| {
-        let rows = equation.rows();
-        let leverages = below_one(equation.leverages(equation.instruments())?)?;
-        let instruments = Matrix::from_fn(rows.len(), equation.regressors(), |i, r| {
-            leave_out(rows.fitted(r)[i], rows.variable(r)[i], leverages[i])
-        });
+        let instruments = left_out_fits(
+            equation,
+            &below_one(equation.leverages(equation.instruments())?)?,
+        );
         Ok(Instrumentation::new(equation, instruments))
     }))
 }
@@ -157,11 +157,8 @@ pub fn jive2(options: &Options) -> Result<Method> {
 }
 
 fn jive2_instruments(equation: EquationSample) -> Result<Instrumentation, Failure> {
-    let rows = equation.rows();
     let leverages = equation.leverages(equation.instruments())?;
-    let instruments = Matrix::from_fn(rows.len(), equation.regressors(), |i, r| {
-        rows.fitted(r)[i] - leverages[i] * rows.variable(r)[i]
-    });
+    let instruments = without_own_rows(equation, equation.regressors(), &leverages);
     let Some(effects) = &equation.sample().effects else {
         return Ok(Instrumentation::as_they_are(equation, instruments));
     };
@@ -176,11 +173,7 @@ fn jive2_instruments(equation: EquationSample) -> Result<Instrumentation, Failur
 /// Ackerberg and Devereux (2009): JIVE1 after the exogenous regressors are partialled out.
 pub fn ijive(options: &Options) -> Result<Method> {
     Ok(method(options, |equation| {
-        let rows = equation.rows();
-        let leverages = below_one(equation.partial_leverages())?;
-        let instruments = beside_exogenous(equation, |i, r| {
-            leave_out(rows.fitted(r)[i], rows.variable(r)[i], leverages[i])
-        });
+        let instruments = left_out_fits(equation, &below_one(equation.partial_leverages())?);
         Ok(Instrumentation::new(equation, instruments))
     }))
 }
@@ -196,14 +189,23 @@ pub fn ujive(options: &Options) -> Result<Method> {
 }
 
 fn ujive_instruments(equation: EquationSample) -> Result<Matrix, Failure> {
-    let rows = equation.rows();
-    let of_all = below_one(equation.leverages(equation.instruments())?)?;
-    let of_exogenous = equation.leverages(equation.included)?;
-    Ok(beside_exogenous(equation, |i, r| {
-        let own = rows.variable(r)[i];
-        // V is orthogonal to W, so its fit on W is zero.
-        leave_out(rows.fitted(r)[i], own, of_all[i]) - leave_out(0.0, own, of_exogenous[i])
-    }))
+    let mut instruments = left_out_fits(
+        equation,
+        &below_one(equation.leverages(equation.instruments())?)?,
+    );
+    let mut odds = equation.leverages(equation.included)?;
+    for leverage in odds.iter_mut() {
+        *leverage /= 1.0 - *leverage;
+    }
+    // V is orthogonal to W, so its leave-out fit on W is −hV / (1 − h).
+    for r in equation.included..equation.regressors() {
+        update(
+            instruments.col_mut(r),
+            &odds.clone().times_each(equation.rows().variable(r)),
+            |of_all, of_exogenous| of_all + of_exogenous,
+        );
+    }
+    Ok(instruments)
 }
 
 fn ujive_partialled(equation: EquationSample) -> Result<Instrumentation, Failure> {
@@ -292,16 +294,25 @@ fn transposed_leave_out(equation: EquationSample, count: usize, values: &[f64]) 
     let rows = equation.rows();
     let leverages = equation.leverages(count).ok()?;
     let inflated = Matrix::vector(rows.len(), |i| values[i] / (1.0 - leverages[i]));
-    let projected = rows.combine_instruments(&Matrix::vector(count, |j| {
-        dot(rows.instrument(j), &inflated)
-    }));
+    let projected = rows.combine_instruments(&rows.instruments_times(count, &inflated));
     let mut swept = inflated.clone();
     equation.sample().sweep(&mut swept);
     Some(projected + (&inflated - swept) - inflated.times_each(&leverages))
 }
 
-fn leave_out(fitted: f64, own: f64, leverage: f64) -> f64 {
-    (fitted - leverage * own) / (1.0 - leverage)
+/// (P − h) times each of the first `count` variables.
+pub(super) fn without_own_rows(
+    equation: EquationSample,
+    count: usize,
+    leverages: &[f64],
+) -> Matrix {
+    let rows = equation.rows();
+    let mut fits = Matrix::scratch(rows.len(), count);
+    for r in 0..count {
+        multiply(fits.col_mut(r), leverages, rows.variable(r));
+        update(fits.col_mut(r), rows.fitted(r), |own, fitted| fitted - own);
+    }
+    fits
 }
 
 fn below_one(leverages: Matrix) -> Result<Matrix, Failure> {
@@ -312,14 +323,17 @@ fn below_one(leverages: Matrix) -> Result<Matrix, Failure> {
     }
 }
 
-/// The exogenous regressors as they are, then `entry(row, regressor)` for each endogenous one.
-fn beside_exogenous(equation: EquationSample, entry: impl Fn(usize, usize) -> f64) -> Matrix {
-    let rows = equation.rows();
-    Matrix::from_fn(rows.len(), equation.regressors(), |i, r| {
+/// The exogenous regressors as they are, then (P − h)Y / (1 − h).
+fn left_out_fits(equation: EquationSample, leverages: &[f64]) -> Matrix {
+    let mut fits = without_own_rows(equation, equation.regressors(), leverages);
+    for r in 0..equation.regressors() {
         if r < equation.included {
-            rows.variable(r)[i]
+            fits.col_mut(r).copy_from_slice(equation.rows().variable(r));
         } else {
-            entry(i, r)
+            update(fits.col_mut(r), leverages, |fit, leverage| {
+                fit / (1.0 - leverage)
+            });
         }
-    })
+    }
+    fits
 }

@@ -137,13 +137,19 @@ fn robust_covariance(
         ];
         combine(instruments.col_mut(j), terms.len(), |term| terms[term]);
     }
-    let meat = equation.meat(convention, &solution.point, |r| {
+    let scale = convention.scale(equation.sample(), equation.regressors(), |r| {
         if r < included {
             rows.variable(r)
         } else {
             instruments.col(r - included)
         }
     })?;
+    let residuals = scale.apply(rows.residuals(&solution.point));
+    let meat = rows.meat_beside_exogenous(
+        &convention.kernel(equation.sample())?,
+        &instruments,
+        &residuals,
+    );
     Ok(equation.over_regressors(&solution.bread).sandwich(&meat))
 }
 

@@ -117,6 +117,11 @@ impl<'g, 'a> MomentCovariance<'g, 'a> {
         match &self.representation {
             Representation::Classical(classical) => classical.at(group, point),
             Representation::Quadratic(quadratic) => quadratic.at(point),
+            Representation::Rows if group.size() == 1 => group.only().rows().moment_covariance(
+                &self.kernel,
+                0..group.moment_count(),
+                &self.residuals(point),
+            ),
             Representation::Rows => {
                 let residuals = self.residuals(point);
                 self.kernel.meat(group.moment_count(), |moment| {
@@ -162,7 +167,9 @@ impl<'g, 'a> MomentCovariance<'g, 'a> {
                 classical.derivatives(self.group, point, multipliers)
             }
             Representation::Quadratic(quadratic) => quadratic.derivatives(point, multipliers),
-            Representation::Rows => self.row_derivatives(point, multipliers),
+            Representation::Rows => self
+                .derivatives_by_groups(point, multipliers)
+                .unwrap_or_else(|| self.row_derivatives(point, multipliers)),
         }
     }
 
@@ -231,6 +238,31 @@ impl<'g, 'a> MomentCovariance<'g, 'a> {
         }
     }
 
+    /// The same for one equation with many dummies, where D is the variables times one index.
+    fn derivatives_by_groups(
+        &self,
+        point: &[f64],
+        multipliers: &[f64],
+    ) -> Option<CovarianceDerivatives> {
+        let [member] = &self.group.members[..] else {
+            return None;
+        };
+        let rows = member.equation.rows();
+        let (grouped, small) = rows
+            .by_groups()
+            .filter(|_| rows.sums_by_groups(&self.kernel, rows.instruments()))?;
+        let scale = &self.scales[0];
+        let index = scale.apply(instrument_index(member, multipliers));
+        let at_point = scale.apply(self.kernel.apply(rows.residuals(point).times_each(&index)));
+        let variables = Matrix::from_columns(small.len(), point.len(), |r| small.variable(r));
+        let changes = grouped.between(&self.kernel, &self.residuals(point), &index, &variables)
+            + grouped.weighted(&at_point, &variables);
+        Some(CovarianceDerivatives {
+            changes: small.instrument_columns(0..rows.instruments()).t() * changes,
+            curvature: variables.t() * grouped.between(&self.kernel, &index, &index, &variables),
+        })
+    }
+
     /// A column of corrected residuals for each equation.
     fn residuals(&self, point: &[f64]) -> Matrix {
         let mut residuals = Matrix::scratch(self.group.factored.sample.n, self.group.size());
@@ -252,11 +284,11 @@ fn shared_quadratic(
 ) -> QuadraticCovariance {
     let cell = &equation.prepared.moment_covariance;
     let shared =
-        cell.get_or_init(|| QuadraticCovariance::new(equation.rows(), convention, kernel, scale));
+        cell.get_or_init(|| QuadraticCovariance::new(&equation.rows(), convention, kernel, scale));
     if shared.convention == convention && shared.centred == kernel.centred {
         return shared.clone();
     }
-    QuadraticCovariance::new(equation.rows(), convention, kernel, scale)
+    QuadraticCovariance::new(&equation.rows(), convention, kernel, scale)
 }
 
 /// Z m for one equation's instruments and multipliers.
@@ -269,10 +301,11 @@ fn instrument_index(member: &Member, multipliers: &[f64]) -> Matrix {
 
 /// Sets one equation's part of a group's moments to Z'`values`.
 fn set_moments(moments: &mut [f64], member: &Member, values: &[f64]) {
-    let rows = member.equation.rows();
-    for (i, moment) in moments[member.moment_range()].iter_mut().enumerate() {
-        *moment = dot(rows.instrument(i), values);
-    }
+    let products = member
+        .equation
+        .rows()
+        .instruments_times(member.equation.instruments(), values);
+    moments[member.moment_range()].copy_from_slice(&products);
 }
 
 /// Block (i, j) of S is the covariance of errors i and j times Z_i'Z_j.

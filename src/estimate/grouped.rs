@@ -1,0 +1,242 @@
+//! A sample with many dummies, in a basis that has few nonzeros in each row.
+//!
+//! U = [D B] is orthonormal and spans all the model's columns. D has a dummy of length one for each
+//! group, and B spans what is left of the other columns within the groups. A row of U has one entry in
+//! D, so a pass over U costs what one over B does. Every other column is U times a few coordinates.
+
+use std::sync::Arc;
+
+use super::kernel::Kernel;
+use crate::data::{Groups, Indicators, Sample};
+use crate::numeric::kernels::{self, combine, multiply, update};
+use crate::numeric::qr::ROUNDING;
+use crate::numeric::{Matrix, dot, norm};
+
+pub use crate::data::MANY_INDICATORS as MANY;
+
+/// A column that loses all but this share of its length to the earlier ones is taken net of them
+/// again, which leaves it orthogonal to the last digit.
+const CANCELLED: f64 = 0.1;
+
+pub struct Grouped {
+    /// The rows without a dummy are the last group.
+    of_rows: Arc<[u32]>,
+    groups: usize,
+    /// Each row's entry in D.
+    entries: Matrix,
+    /// B is the first `width` columns.
+    within: Matrix,
+    width: usize,
+    /// F, with UF the model's columns.
+    pub coordinates: Matrix,
+}
+
+impl Grouped {
+    pub fn new(sample: &Sample, indicators: &Indicators) -> Self {
+        let dummies = indicators.columns.clone();
+        let groups = dummies.len() + 1;
+        let others = sample.slots.len() - dummies.len();
+        let roots = sample.column(0);
+        let mut grouped = Self {
+            of_rows: indicators.of_rows.clone(),
+            groups,
+            entries: Matrix::from_slice(roots),
+            within: Matrix::scratch(sample.n, others),
+            width: 0,
+            coordinates: Matrix::zeros(0, 0),
+        };
+        let mut lengths = Matrix::zeros(groups, 1);
+        grouped.sum_by_group(roots, &mut lengths);
+        for length in lengths.iter_mut() {
+            *length = length.sqrt();
+        }
+        for (entry, &group) in grouped.entries.iter_mut().zip(grouped.of_rows.iter()) {
+            *entry /= lengths[group as usize];
+        }
+        let mut coordinates = Matrix::zeros(groups + others, sample.slots.len());
+        coordinates.col_mut(0)[..groups].copy_from_slice(&lengths);
+        for j in 1..sample.slots.len() {
+            if dummies.contains(&j) {
+                coordinates[(j - dummies.start, j)] = lengths[j - dummies.start];
+            } else {
+                grouped.add_column(sample.column(j), coordinates.col_mut(j));
+            }
+        }
+        grouped.coordinates = coordinates.block(0..grouped.size(), 0..coordinates.cols());
+        grouped
+    }
+
+    /// Finds a column's coordinates by Gram and Schmidt, and adds to B whatever is new in it.
+    fn add_column(&mut self, values: &[f64], coordinates: &mut [f64]) {
+        let mut rest = Matrix::from_slice(values);
+        let whole = norm(values);
+        let mut length = whole;
+        for _ in 0..2 {
+            let along = self.project(&rest);
+            rest -= &self.expand(&along);
+            update(coordinates, &along, |sum, part| sum + part);
+            if std::mem::replace(&mut length, norm(&rest)) * CANCELLED < length {
+                break;
+            }
+        }
+        if length > ROUNDING * whole {
+            coordinates[self.size()] = length;
+            update(self.within.col_mut(self.width), &rest, |_, value| {
+                value / length
+            });
+            self.width += 1;
+        }
+    }
+
+    /// The number of columns of U.
+    fn size(&self) -> usize {
+        self.groups + self.width
+    }
+
+    /// Adds D'x.
+    fn sum_by_group(&self, x: &[f64], sums: &mut [f64]) {
+        let mut start = 0;
+        // A sum is kept in a register while the group stays the same.
+        for run in self.of_rows.chunk_by(|a, b| a == b) {
+            let rows = start..start + run.len();
+            sums[run[0] as usize] += dot(&self.entries.col(0)[rows.clone()], &x[rows]);
+            start += run.len();
+        }
+    }
+
+    /// U'x.
+    pub fn project(&self, x: &[f64]) -> Matrix {
+        let mut coordinates = Matrix::zeros(self.size(), 1);
+        self.sum_by_group(x, &mut coordinates);
+        for j in 0..self.width {
+            coordinates[self.groups + j] = dot(self.within.col(j), x);
+        }
+        coordinates
+    }
+
+    /// U C.
+    pub fn expand(&self, coordinates: &Matrix) -> Matrix {
+        let mut columns = Matrix::scratch(self.of_rows.len(), coordinates.cols());
+        for k in 0..coordinates.cols() {
+            let (of_groups, of_within) = coordinates.col(k).split_at(self.groups);
+            let out = columns.col_mut(k);
+            combine(out, self.width, |j| (of_within[j], self.within.col(j)));
+            for ((out, entry), &group) in out
+                .iter_mut()
+                .zip(self.entries.iter())
+                .zip(self.of_rows.iter())
+            {
+                *out += entry * of_groups[group as usize];
+            }
+        }
+        columns
+    }
+
+    /// The sum of squares in each row of U C.
+    pub fn leverages(&self, coordinates: &Matrix) -> Matrix {
+        // Of CC', a row of U meets only one entry of the diagonal and the columns of B.
+        let mut diagonal = Matrix::zeros(self.groups, 1);
+        for k in 0..coordinates.cols() {
+            update(&mut diagonal, coordinates.col(k), |sum, entry| {
+                sum + entry * entry
+            });
+        }
+        let mut border = coordinates
+            * coordinates
+                .block(self.groups..self.size(), 0..coordinates.cols())
+                .t();
+        for j in 0..self.width {
+            for entry in &mut border.col_mut(j)[..self.groups] {
+                *entry *= 2.0;
+            }
+        }
+        let through_border = self.expand(&border);
+        let mut leverages = Matrix::vector(self.of_rows.len(), |row| {
+            self.entries[row].powi(2) * diagonal[self.of_rows[row] as usize]
+        });
+        for j in 0..self.width {
+            leverages += &through_border
+                .columns(j..j + 1)
+                .times_each(self.within.col(j));
+        }
+        leverages
+    }
+
+    /// U'WU C, with the `weights` on the diagonal of W. U'WU is diagonal but for the border of B.
+    pub fn weighted(&self, weights: &[f64], right: &Matrix) -> Matrix {
+        let mut diagonal = Matrix::zeros(self.groups, 1);
+        self.sum_by_group(&self.entries.clone().times_each(weights), &mut diagonal);
+        let mut border = Matrix::scratch(self.size(), self.width);
+        let mut product = Matrix::scratch(weights.len(), 1);
+        for j in 0..self.width {
+            multiply(&mut product, weights, self.within.col(j));
+            border.col_mut(j).copy_from_slice(&self.project(&product));
+        }
+        let mut result = Matrix::scratch(self.size(), right.cols());
+        for k in 0..right.cols() {
+            let own = right.col(k);
+            let (of_groups, of_within) = result.col_mut(k).split_at_mut(self.groups);
+            let scaled = diagonal.clone().times_each(&own[..self.groups]);
+            combine(of_groups, self.width + 1, |j| {
+                if j == self.width {
+                    (1.0, scaled.col(0))
+                } else {
+                    (own[self.groups + j], border.col(j))
+                }
+            });
+            for (j, out) in of_within.iter_mut().enumerate() {
+                *out = dot(border.col(j), own);
+            }
+        }
+        result
+    }
+
+    /// The covariance of U'a with U'b, times C. The kernel must be [by units](Kernel::is_by_units).
+    pub fn between(&self, kernel: &Kernel, a: &[f64], b: &[f64], right: &Matrix) -> Matrix {
+        match kernel.clusters() {
+            Some(clusters) => {
+                self.by_cluster(clusters, a) * (self.by_cluster(clusters, b).t() * right)
+            }
+            None => self.weighted(&kernel.apply(Matrix::from_slice(a).times_each(b)), right),
+        }
+    }
+
+    /// U'x over the rows of each cluster, in a column for each.
+    fn by_cluster(&self, clusters: &Groups, x: &[f64]) -> Matrix {
+        let mut sums = Matrix::zeros(self.size(), clusters.count());
+        for cluster in 0..clusters.count() {
+            let sums = sums.col_mut(cluster);
+            for &row in clusters.members(cluster) {
+                sums[self.of_rows[row] as usize] += self.entries[row] * x[row];
+                for j in 0..self.width {
+                    sums[self.groups + j] += self.within[(row, j)] * x[row];
+                }
+            }
+        }
+        sums
+    }
+
+    /// The cross-products of the model's columns, F'F.
+    pub fn cross_products(&self, dummies: &std::ops::Range<usize>) -> Matrix {
+        let columns = &self.coordinates;
+        let mut products = Matrix::zeros(columns.cols(), columns.cols());
+        for j in 0..columns.cols() {
+            if dummies.contains(&j) {
+                products[(j, j)] = columns[(j - dummies.start, j)].powi(2);
+                continue;
+            }
+            for i in 0..columns.cols() {
+                let product = match i
+                    .checked_sub(dummies.start)
+                    .filter(|_| dummies.contains(&i))
+                {
+                    Some(group) => columns[(group, i)] * columns[(group, j)],
+                    None => kernels::dot(columns.col(i), columns.col(j)),
+                };
+                products[(i, j)] = product;
+                products[(j, i)] = product;
+            }
+        }
+        products
+    }
+}
