@@ -323,6 +323,9 @@ impl Expr<Slot> {
                     Operator::Subtract => update(&mut left, &right, |x, y| x - y),
                     Operator::Multiply => update(&mut left, &right, |x, y| x * y),
                     Operator::Divide => update(&mut left, &right, |x, y| x / y),
+                    Operator::Equal => {
+                        update(&mut left, &right, |x, y| Operator::Equal.apply(x, y))
+                    }
                     Operator::Power if y.as_number() == Some(2.0) => {
                         update(&mut left, &right, |x, _| x * x)
                     }

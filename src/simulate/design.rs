@@ -70,6 +70,15 @@ pub struct Exogenous {
     pub hidden: bool,
 }
 
+impl Exogenous {
+    pub fn is_dummies(&self) -> bool {
+        matches!(
+            self.origin,
+            Origin::Groups { dummies: true, .. } | Origin::Assigned { dummies: true, .. }
+        )
+    }
+}
+
 #[derive(Debug)]
 pub enum Origin {
     Random {

@@ -5,14 +5,14 @@
 use std::collections::HashMap;
 
 use super::frame::Frame;
-use super::grouping::{Grouping, membership, random_positions};
-use super::laid_out::lay_out;
-use super::{Design, Distribution, Exogenous, Origin, Recursive};
+use super::grouping::{Grouping, labels, random_positions};
+use super::laid_out::{lay_out, positions};
+use super::{Design, Distribution, Exogenous, Origin, Recursive, Sampler};
 use crate::data::Groups;
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::model::Model;
-use crate::model::expression::{Expr, Slot};
+use crate::model::expression::{Expr, Operator, Slot};
 use crate::numeric::Matrix;
 use crate::numeric::kernels::combine;
 use crate::numeric::random::Key;
@@ -66,6 +66,15 @@ pub struct Variables {
     random_steps: Vec<FillStep>,
     /// The groups, over all rows, of each variable that something is drawn by.
     groups: HashMap<String, Grouping>,
+    /// For the column of each member of a block of dummies, where it is 1.
+    memberships: HashMap<usize, Membership>,
+}
+
+/// A dummy is 1 where the store's column of `labels` has this `label`.
+#[derive(Clone, Copy)]
+pub struct Membership {
+    pub labels: usize,
+    pub label: usize,
 }
 
 /// The rows that lags reach back for, through derived variables too.
@@ -110,6 +119,7 @@ impl Variables {
             constant_steps: Vec::new(),
             random_steps: Vec::new(),
             groups: HashMap::new(),
+            memberships: HashMap::new(),
         };
         // Whatever others may be drawn by or derived from comes first.
         let stage = |block: &Exogenous| match &block.origin {
@@ -126,13 +136,13 @@ impl Variables {
         for index in order {
             let block = &design.exogenous[index];
             variables
-                .add_block(index, block)
+                .add_block(index, block, design.sampler == Sampler::Rows)
                 .map_err(|error| error.at(&block.span))?;
         }
         Ok(variables)
     }
 
-    fn add_block(&mut self, index: usize, block: &Exogenous) -> Result<()> {
+    fn add_block(&mut self, index: usize, block: &Exogenous, by_rows: bool) -> Result<()> {
         let constant = match &block.origin {
             Origin::Derived(exprs) => {
                 for (name, expr) in block.names.iter().zip(exprs) {
@@ -157,9 +167,19 @@ impl Variables {
             stream: Key::label(&block.name),
         };
         self.add_step(step, constant);
+        let first = self.width;
         for name in &block.names {
             let slot = self.add_column(constant);
             self.name(name, slot)?;
+        }
+        if block.is_dummies() && by_rows && !block.names.is_empty() {
+            // Their labels follow them.
+            let labels = self.add_column(constant);
+            self.memberships.extend(
+                (first..labels)
+                    .zip(2..)
+                    .map(|(slot, label)| (slot, Membership { labels, label })),
+            );
         }
         Ok(())
     }
@@ -228,6 +248,28 @@ impl Variables {
                 lag: variable.lag,
             }))
         })
+    }
+
+    /// Where an atom is 1, if it is a dummy of a block or compares a variable with a small whole number.
+    pub fn membership(&self, atom: &Expr) -> Option<Membership> {
+        match self.bind(atom).ok()? {
+            Expr::Leaf(Slot { column, lag: 0 }) => self.memberships.get(&column).copied(),
+            Expr::Binary(Operator::Equal, variable, number) => {
+                match (*variable, number.as_number()?) {
+                    (Expr::Leaf(Slot { column, lag: 0 }), label)
+                        if label.fract() == 0.0
+                            && (0.0..=limits::COLUMNS as f64).contains(&label) =>
+                    {
+                        Some(Membership {
+                            labels: column,
+                            label: label as usize,
+                        })
+                    }
+                    _ => None,
+                }
+            }
+            _ => None,
+        }
     }
 
     pub fn is_constant(&self, slot: usize) -> bool {
@@ -345,15 +387,16 @@ impl Variables {
                             let key = if *fixed { fixed_key(design) } else { key };
                             self.draw(block, store, *first, key.child(*stream), innovations);
                         }
-                        Origin::Assigned { ends, dummies, .. } => {
+                        Origin::Assigned { ends, .. } => {
                             let positions = random_positions(key.child(*stream), store.rows());
-                            for j in 0..block.names.len() {
-                                let column = store.col_mut(first + j);
-                                for (out, position) in column.iter_mut().zip(positions.iter()) {
-                                    *out = membership(ends, *position, dummies.then_some(j));
-                                }
-                            }
+                            self.set_groups(block, store, *first, &labels(ends, positions));
                         }
+                        Origin::Groups { ends, .. } => self.set_groups(
+                            block,
+                            store,
+                            *first,
+                            &labels(ends, positions(design, &self.frame)),
+                        ),
                         _ => {
                             for j in 0..block.names.len() {
                                 lay_out(design, &self.frame, block, j, store.col_mut(first + j));
@@ -362,6 +405,28 @@ impl Variables {
                     }
                 }
             }
+        }
+    }
+
+    /// Fills a variable of groups, or a block of dummies, from each row's label.
+    fn set_groups(&self, block: &Exogenous, store: &mut Matrix, first: usize, labels: &[f64]) {
+        if !block.is_dummies() {
+            return store.col_mut(first).copy_from_slice(labels);
+        }
+        for j in 0..block.names.len() {
+            store.col_mut(first + j).fill(0.0);
+        }
+        for (row, label) in labels.iter().enumerate() {
+            if let Some(j) = (*label as usize).checked_sub(2) {
+                store[(row, first + j)] = 1.0;
+            }
+        }
+        if let Some(membership) = self
+            .memberships
+            .get(&first)
+            .filter(|_| !block.names.is_empty())
+        {
+            store.col_mut(membership.labels).copy_from_slice(labels);
         }
     }
 

@@ -39,16 +39,15 @@ impl Grouping {
     }
 }
 
-/// A column's value in a row at `position`, between 0 and 1, where the groups have these `ends`: the
-/// label of the row's group, or with `dummy`, whether it is that one after the first.
-pub fn membership(ends: &[f64], position: f64, dummy: Option<usize>) -> f64 {
-    let group = ends
-        .partition_point(|end| *end < position)
-        .min(ends.len() - 1);
-    match dummy {
-        Some(j) => f64::from(group == j + 1),
-        None => group as f64 + 1.0,
+/// Replaces each row's position, between 0 and 1, by the label of the group that has it.
+pub fn labels(ends: &[f64], mut positions: Matrix) -> Matrix {
+    for position in positions.iter_mut() {
+        let group = ends
+            .partition_point(|end| *end < *position)
+            .min(ends.len() - 1);
+        *position = group as f64 + 1.0;
     }
+    positions
 }
 
 /// A uniform position for each row, which assigns it to a group at random.

@@ -1,8 +1,9 @@
 //! The exogenous variables that are not drawn: trends, consecutive groups and columns of data.
 
 use super::frame::Frame;
-use super::grouping::membership;
+
 use super::{Design, Exogenous, Origin};
+use crate::numeric::Matrix;
 
 /// A row of the store.
 struct Place {
@@ -24,7 +25,17 @@ fn places(frame: &Frame) -> impl Iterator<Item = Place> {
     })
 }
 
-/// Fills member `j` of a block that is not random.
+/// How far through the sample each row's middle is. Lags and burn-in go with their series' first row.
+pub fn positions(design: &Design, frame: &Frame) -> Matrix {
+    let mut positions = Matrix::scratch(frame.rows, 1);
+    for (place, position) in places(frame).zip(positions.iter_mut()) {
+        let row = place.earlier + place.offset.saturating_sub(frame.first);
+        *position = (row as f64 + 0.5) / design.n.value as f64;
+    }
+    positions
+}
+
+/// Fills member `j` of a block that is neither random nor groups.
 pub fn lay_out(design: &Design, frame: &Frame, block: &Exogenous, j: usize, out: &mut [f64]) {
     let rows = places(frame).zip(out);
     let trend = |place: &Place| place.offset as f64 - frame.first as f64 + 1.0;
@@ -39,13 +50,6 @@ pub fn lay_out(design: &Design, frame: &Frame, block: &Exogenous, j: usize, out:
                 // No two series share a label.
                 *out = (trend(&place) / *length as f64).ceil()
                     + frame.series[place.series].start as f64;
-            }
-        }
-        (Origin::Groups { ends, dummies }, _) => {
-            for (place, out) in rows {
-                let row = place.earlier + place.offset.saturating_sub(frame.first);
-                let middle = (row as f64 + 0.5) / design.n.value as f64;
-                *out = membership(ends, middle, dummies.then_some(j));
             }
         }
         (Origin::Data { relabel }, Some(table)) => {

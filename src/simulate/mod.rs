@@ -9,6 +9,7 @@ mod determined;
 mod distribution;
 mod errors;
 mod exogenous;
+mod factor_atoms;
 mod frame;
 mod grouping;
 mod laid_out;

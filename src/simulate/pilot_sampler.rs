@@ -1,7 +1,7 @@
 //! Drawing a pilot's samples, and summing their moments.
 
 use super::exogenous::Innovations;
-use super::population::{Pilot, Population, root};
+use super::population::{Pilot, Population, quick_root, root};
 use super::simulator::{EXOGENOUS, Simulator};
 use super::system::SolvedSystem;
 use crate::data::Sample;
@@ -25,8 +25,8 @@ const PARTS: usize = 16;
 pub(super) fn trial(simulator: &Simulator, solution: &SolvedSystem) -> Result<Option<Population>> {
     let source = PilotSampler::new(simulator, Some(solution))?;
     let mut sums = source.no_sums();
-    source.add(&mut sums, 0..source.usual)?;
-    Ok(source.population(&sums))
+    source.add(&mut sums, 0..source.usual, &mut None)?;
+    Ok(source.population(&sums, root))
 }
 
 fn pilot_key(sample: usize) -> Key {
@@ -59,6 +59,12 @@ impl Sums {
             errors: &self.errors - &earlier.errors,
         }
     }
+}
+
+/// What one sample leaves for the next: the store, and the atoms less their origins.
+struct Workspace {
+    store: Matrix,
+    shifted: Matrix,
 }
 
 /// Draws a pilot's samples. With a solution, the system is drawn too, for its lags.
@@ -151,7 +157,12 @@ impl<'a> PilotSampler<'a> {
         }
     }
 
-    fn add(&self, sums: &mut Sums, samples: Range<usize>) -> Result<()> {
+    fn add(
+        &self,
+        sums: &mut Sums,
+        samples: Range<usize>,
+        kept: &mut Option<Workspace>,
+    ) -> Result<()> {
         if self.is_as_estimated {
             return self.add_as_estimated(sums, samples);
         }
@@ -162,24 +173,42 @@ impl<'a> PilotSampler<'a> {
             shocks,
             ..
         } = self.simulator;
-        let mut store = variables.constant_store(design);
         let rows = variables.frame.first..variables.frame.rows;
-        let mut shifted = Matrix::zeros(rows.len(), self.origins.len());
         for sample in samples {
-            self.draw(sample, &mut store)?;
-            for (atom, origin) in self
-                .origins
-                .iter()
-                .enumerate()
-                .filter(|(atom, _)| !system.solved.contains(atom))
-            {
-                let values = &store.col(system.atoms[atom])[rows.clone()];
-                for (out, value) in shifted.col_mut(atom).iter_mut().zip(values) {
-                    *out = value - origin;
+            let is_first = kept.is_none();
+            let Workspace { store, shifted } = kept.get_or_insert_with(|| Workspace {
+                store: variables.constant_store(design),
+                shifted: Matrix::zeros(rows.len(), self.origins.len()),
+            });
+            self.draw(sample, store)?;
+            for (atom, origin) in self.origins.iter().enumerate() {
+                let slot = system.atoms[atom];
+                if !system.solved.contains(&atom) && (is_first || !variables.is_constant(slot)) {
+                    kernels::update(
+                        shifted.col_mut(atom),
+                        &store.col(slot)[rows.clone()],
+                        |_, value| value - origin,
+                    );
                 }
             }
-            kernels::add_gram(&mut sums.products, |atom| shifted.col(atom));
-            let errors = shocks.mean_covariance(design, &store, rows.clone(), None)?;
+            match &system.factor {
+                None => kernels::add_gram(&mut sums.products, |atom| shifted.col(atom)),
+                Some(factor) => {
+                    // Those of the dummies are whole numbers, and so the same in any order of summing.
+                    let mut of_dummies = sums.products.clone();
+                    factor.add_products(&mut of_dummies, &self.origins, store, rows.clone());
+                    kernels::add_gram_around(
+                        &mut sums.products,
+                        |atom| shifted.col(atom),
+                        factor.atoms.clone(),
+                    );
+                    for j in factor.atoms.clone() {
+                        sums.products.col_mut(j)[factor.atoms.clone()]
+                            .copy_from_slice(&of_dummies.col(j)[factor.atoms.clone()]);
+                    }
+                }
+            }
+            let errors = shocks.mean_covariance(design, store, rows.clone(), None)?;
             sums.errors = &sums.errors + 1.0 / self.usual as f64 * &errors;
             sums.samples += 1;
         }
@@ -271,10 +300,10 @@ impl<'a> PilotSampler<'a> {
         };
         let parts = parts
             .par_iter()
-            .filter_map(|sums| self.population(sums))
+            .filter_map(|sums| self.population(sums, quick_root))
             .collect();
         let samples = whole.samples;
-        Ok(self.population(&whole).map(|whole| Pilot {
+        Ok(self.population(&whole, root).map(|whole| Pilot {
             whole,
             parts,
             samples,
@@ -286,6 +315,7 @@ impl<'a> PilotSampler<'a> {
     /// are differences of that sum, and run on beyond it if it has too few samples.
     fn usual_sums(&self, samples_per_part: usize) -> Result<(Sums, Vec<Sums>)> {
         let mut running = self.no_sums();
+        let mut kept = None;
         let mut whole = None;
         let mut parts = Vec::new();
         while self.is_random && parts.len() < PARTS {
@@ -293,6 +323,7 @@ impl<'a> PilotSampler<'a> {
             match self.add(
                 &mut running,
                 before.samples..before.samples + samples_per_part,
+                &mut kept,
             ) {
                 Err(_) if whole.is_some() => break,
                 drawn => drawn?,
@@ -303,7 +334,7 @@ impl<'a> PilotSampler<'a> {
             }
         }
         let rest = running.samples..self.usual;
-        self.add(&mut running, rest)?;
+        self.add(&mut running, rest, &mut kept)?;
         Ok((whole.unwrap_or(running), parts))
     }
 
@@ -313,6 +344,7 @@ impl<'a> PilotSampler<'a> {
             self.add(
                 &mut sums,
                 part * samples_per_part..(part + 1) * samples_per_part,
+                &mut None,
             )?;
             Ok(sums)
         };
@@ -328,7 +360,7 @@ impl<'a> PilotSampler<'a> {
         ))
     }
 
-    fn population(&self, sums: &Sums) -> Option<Population> {
+    fn population(&self, sums: &Sums, root: fn(&Matrix) -> Option<Matrix>) -> Option<Population> {
         let count = self.origins.len();
         let products = 1.0 / (sums.samples * self.simulator.design.n.value) as f64 * &sums.products;
         let covariance = Matrix::from_fn(count, count, |i, j| {

@@ -9,6 +9,7 @@ use super::design::{Design, Origin};
 use super::errors::Shocks;
 use super::system::{STRUCTURAL_ZERO, System};
 use crate::model::Model;
+use crate::numeric::cholesky::semidefinite_root;
 use crate::numeric::{Matrix, eigen};
 
 /// An eigenvalue of a correlation matrix below this is the rounding of a zero.
@@ -111,15 +112,7 @@ pub fn exact_atoms(model: &Model, design: &Design, system: &System) -> Option<Ma
 pub fn root(covariance: &Matrix) -> Option<Matrix> {
     let size = covariance.rows();
     let units = Matrix::vector(size, |i| covariance[(i, i)].abs().sqrt());
-    let correlation = Matrix::from_fn(size, size, |i, j| {
-        let unit = units[i] * units[j];
-        if unit == 0.0 {
-            0.0
-        } else {
-            covariance[(i, j)] / unit
-        }
-    });
-    let eigen = eigen::symmetric(&correlation)?;
+    let eigen = eigen::symmetric(&correlations(covariance, &units))?;
     let weights = Matrix::vector(size, |i| {
         if eigen.values[i] > ZERO_ROOT {
             eigen.values[i].sqrt()
@@ -130,4 +123,26 @@ pub fn root(covariance: &Matrix) -> Option<Matrix> {
     Some(Matrix::from_fn(size, size, |i, j| {
         weights[i] * eigen.vectors[(j, i)] * units[j]
     }))
+}
+
+/// The same in a fraction of the time, with other rounding. No sample may depend on that.
+pub fn quick_root(covariance: &Matrix) -> Option<Matrix> {
+    let size = covariance.rows();
+    let units = Matrix::vector(size, |i| covariance[(i, i)].abs().sqrt());
+    match semidefinite_root(&correlations(covariance, &units)) {
+        Some(lower) => Some(lower.times_by_row(&units).transpose()),
+        None => root(covariance),
+    }
+}
+
+/// Zero where a variable does not vary.
+fn correlations(covariance: &Matrix, units: &[f64]) -> Matrix {
+    Matrix::from_fn(units.len(), units.len(), |i, j| {
+        let unit = units[i] * units[j];
+        if unit == 0.0 {
+            0.0
+        } else {
+            covariance[(i, j)] / unit
+        }
+    })
 }

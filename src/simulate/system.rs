@@ -7,11 +7,12 @@
 
 use std::ops::Range;
 
-use super::Design;
 use super::design::{Recursive, TrueValues};
 use super::determined::{determined, reduced_form};
 use super::exogenous::Variables;
+use super::factor_atoms::FactorAtoms;
 use super::frame::Frame;
+use super::{Design, Sampler};
 use crate::error::{Error, Result, Span};
 use crate::model::Model;
 use crate::model::expression::{Expr, Slot};
@@ -30,6 +31,7 @@ pub struct System {
     pub feedback: Vec<usize>,
     /// The reduced form at generic coefficients, whose zeros are the structural ones.
     pub pattern: ReducedForm,
+    pub factor: Option<FactorAtoms>,
     order: Vec<SolveStep>,
     /// The model's columns that are combinations of atoms, as combinations of the store's.
     combined: Vec<(usize, Combination)>,
@@ -67,6 +69,9 @@ pub struct SolvedSystem {
 #[derive(Default)]
 struct VariableTerms {
     known_in_advance: Combination,
+    /// The weights of the [`FactorAtoms`] by label, and how many of those others come before them.
+    by_label: Vec<f64>,
+    before_factor: usize,
     fed_back: Combination,
 }
 
@@ -76,6 +81,8 @@ pub const STRUCTURAL_ZERO: f64 = 1e-12;
 impl System {
     pub fn new(model: &Model, design: &Design, variables: &mut Variables) -> Result<Self> {
         let span = model.equations[model.equations.len() - 1].span.clone();
+        let factor =
+            FactorAtoms::find(model, variables).filter(|_| design.sampler == Sampler::Rows);
         let determined = determined(model).map_err(|error| error.at(&span))?;
         let recursive = design.recursive.iter().map(|variable| &variable.name);
         let by_row: Vec<&String> = determined.iter().chain(recursive).collect();
@@ -179,6 +186,7 @@ impl System {
             columns,
             feedback,
             pattern,
+            factor,
             order: Vec::new(),
             combined,
             initial,
@@ -264,6 +272,15 @@ impl System {
             let mut own = VariableTerms::default();
             for (atom, &slot) in self.atoms.iter().enumerate() {
                 let weight = reduced.on_atoms[(g, atom)];
+                if let Some(factor) = &self.factor
+                    && factor.atoms.contains(&atom)
+                {
+                    if atom == factor.atoms.start {
+                        own.by_label = factor.by_label(|atom| reduced.on_atoms[(g, atom)]);
+                        own.before_factor = own.known_in_advance.len();
+                    }
+                    continue;
+                }
                 if weight == 0.0 {
                     continue;
                 }
@@ -293,14 +310,28 @@ impl System {
         let lead = frame.lead;
         for (g, terms) in solution.terms.iter().enumerate() {
             let known = &terms.known_in_advance;
+            let of_factor = self
+                .factor
+                .as_ref()
+                .map(|factor| factor.sum(store, &terms.by_label));
             let (out, column) = store.isolate(self.atoms[self.solved[g]]);
-            combine(&mut out[lead..], known.len() + errors.cols(), |k| {
-                if let Some(&(slot, weight)) = known.get(k) {
-                    return (weight, &column(slot)[lead..]);
-                }
-                let j = k - known.len();
-                (solution.reduced.on_errors[(g, j)], &errors.col(j)[lead..])
-            });
+            combine(
+                &mut out[lead..],
+                known.len() + usize::from(of_factor.is_some()) + errors.cols(),
+                |mut k| {
+                    // The sum keeps the order of the atoms, on which its rounding depends.
+                    match &of_factor {
+                        Some(sum) if k == terms.before_factor => return (1.0, &sum.col(0)[lead..]),
+                        Some(_) if k > terms.before_factor => k -= 1,
+                        _ => {}
+                    }
+                    if let Some(&(slot, weight)) = known.get(k) {
+                        return (weight, &column(slot)[lead..]);
+                    }
+                    let j = k - known.len();
+                    (solution.reduced.on_errors[(g, j)], &errors.col(j)[lead..])
+                },
+            );
         }
         if lead > 0 || !self.order.is_empty() {
             for rows in frame.drawn(store) {

@@ -17,7 +17,20 @@ pub fn gram<'a>(count: usize, column: impl Fn(usize) -> &'a [f64]) -> Matrix {
 
 /// Adds the cross-products of the columns to the symmetric matrix `products`.
 pub fn add_gram<'a>(products: &mut Matrix, column: impl Fn(usize) -> &'a [f64]) {
-    Arch::new().dispatch(Gram { products, column });
+    add_gram_around(products, column, 0..0);
+}
+
+/// The same, but the products of the `known` columns with each other may be left out.
+pub fn add_gram_around<'a>(
+    products: &mut Matrix,
+    column: impl Fn(usize) -> &'a [f64],
+    known: std::ops::Range<usize>,
+) {
+    Arch::new().dispatch(Gram {
+        products,
+        column,
+        known,
+    });
     let size = products.cols();
     for j in 1..size {
         let (earlier, column) = products.split_at_mut(j * size);
@@ -30,6 +43,7 @@ pub fn add_gram<'a>(products: &mut Matrix, column: impl Fn(usize) -> &'a [f64]) 
 struct Gram<'m, F> {
     products: &'m mut Matrix,
     column: F,
+    known: std::ops::Range<usize>,
 }
 
 impl<'a, F: Fn(usize) -> &'a [f64]> WithSimd for Gram<'_, F> {
@@ -38,7 +52,11 @@ impl<'a, F: Fn(usize) -> &'a [f64]> WithSimd for Gram<'_, F> {
     /// Covers the upper triangle with tiles of 4 by 3 sums, which fill sixteen registers.
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let Self { products, column } = self;
+        let Self {
+            products,
+            column,
+            known,
+        } = self;
         let count = products.cols();
         let rows = if count == 0 { 0 } else { column(0).len() };
         for start in (0..rows).step_by(BLOCK_ROWS) {
@@ -53,6 +71,9 @@ impl<'a, F: Fn(usize) -> &'a [f64]> WithSimd for Gram<'_, F> {
             }
             for j in (odd..count).step_by(3) {
                 for i in (0..j + 3).step_by(4) {
+                    if known.start <= i.min(j) && j + 3 <= known.end {
+                        break;
+                    }
                     match j + 3 - i {
                         1 => tile::<S, 1, 3>(simd, products, (i, j), &piece),
                         2 => tile::<S, 2, 3>(simd, products, (i, j), &piece),
