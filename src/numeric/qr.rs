@@ -225,6 +225,11 @@ pub struct LeastSquares {
 /// Solves the problem whose matrix is [A, b]. `None` if A has dependent columns.
 pub fn least_squares(mut augmented: Matrix) -> Option<LeastSquares> {
     let size = augmented.cols() - 1;
+    // One that is triangular already is left to `echelon`, which has nothing to do then.
+    if size >= WIDE && augmented.rows() > size && augmented[(size, 0)] != 0.0 {
+        reduce_by_faer(&mut augmented);
+        augmented = augmented.corner(size + 1);
+    }
     let accept = keeps(ROUNDING);
     let rank = echelon(&mut augmented, |j, head, rest| {
         j < size && accept(j, head, rest) || j == size

@@ -147,6 +147,17 @@ proptest! {
     }
 
     #[test]
+    fn wide_least_squares_solves_the_normal_equations(size in 60usize..70, spare in 0usize..9, seed: u64) {
+        let augmented = normals(size + spare, size + 1, seed);
+        let solved = qr::least_squares(augmented.clone()).unwrap();
+        let a = augmented.columns(0..size);
+        let residuals = &a * &solved.solution + augmented.columns(size..size + 1);
+        assert_close(&(a.t() * &residuals), &Matrix::zeros(size, 1), 1e-8);
+        assert_close(&[solved.minimum], &[residuals.norm_squared()], 1e-9);
+        assert_close(&solved.normal.upper().gram(), &a.gram(), 1e-11);
+    }
+
+    #[test]
     fn dependence_is_found(size in 3usize..22, seed: u64) {
         let mut x = normals(2 * size, size, seed);
         (0..x.rows()).for_each(|i| x[(i, 2)] = 3.0 * x[(i, 0)] - x[(i, 1)]);
