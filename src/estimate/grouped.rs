@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 use super::kernel::Kernel;
 use crate::data::{Groups, Indicators, Sample};
+use crate::numeric::bordered::Bordered;
 use crate::numeric::kernels::{self, combine, multiply, update};
 use crate::numeric::qr::ROUNDING;
 use crate::numeric::{Matrix, dot, norm};
@@ -162,8 +163,8 @@ impl Grouped {
         leverages
     }
 
-    /// U'WU C, with the `weights` on the diagonal of W. U'WU is diagonal but for the border of B.
-    pub fn weighted(&self, weights: &[f64], right: &Matrix) -> Matrix {
+    /// U'WU, with the `weights` on the diagonal of W.
+    pub fn weighted(&self, weights: &[f64]) -> Bordered {
         let mut diagonal = Matrix::zeros(self.groups, 1);
         self.sum_by_group(&self.entries.clone().times_each(weights), &mut diagonal);
         let mut border = Matrix::scratch(self.size(), self.width);
@@ -172,23 +173,7 @@ impl Grouped {
             multiply(&mut product, weights, self.within.col(j));
             border.col_mut(j).copy_from_slice(&self.project(&product));
         }
-        let mut result = Matrix::scratch(self.size(), right.cols());
-        for k in 0..right.cols() {
-            let own = right.col(k);
-            let (of_groups, of_within) = result.col_mut(k).split_at_mut(self.groups);
-            let scaled = diagonal.clone().times_each(&own[..self.groups]);
-            combine(of_groups, self.width + 1, |j| {
-                if j == self.width {
-                    (1.0, scaled.col(0))
-                } else {
-                    (own[self.groups + j], border.col(j))
-                }
-            });
-            for (j, out) in of_within.iter_mut().enumerate() {
-                *out = dot(border.col(j), own);
-            }
-        }
-        result
+        Bordered { diagonal, border }
     }
 
     /// The covariance of U'a with U'b, times C. The kernel must be [by units](Kernel::is_by_units).
@@ -197,7 +182,9 @@ impl Grouped {
             Some(clusters) => {
                 self.by_cluster(clusters, a) * (self.by_cluster(clusters, b).t() * right)
             }
-            None => self.weighted(&kernel.apply(Matrix::from_slice(a).times_each(b)), right),
+            None => self
+                .weighted(&kernel.apply(Matrix::from_slice(a).times_each(b)))
+                .times(right),
         }
     }
 

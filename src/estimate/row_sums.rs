@@ -6,6 +6,7 @@ use std::ops::Range;
 use super::basis::Basis;
 use super::grouped::MANY;
 use super::kernel::Kernel;
+use crate::numeric::bordered::{Bordered, projected_traces};
 use crate::numeric::kernels::{pairs, update, weighted_grams};
 use crate::numeric::{Matrix, dot};
 
@@ -41,15 +42,10 @@ impl Basis<'_> {
         if let Some((grouped, small)) = self.by_groups()
             && instruments.len() >= MANY
         {
-            let columns = small.instrument_columns(instruments);
-            let projection = &columns * columns.t();
-            let products: Vec<Matrix> = (0..values.cols())
-                .map(|r| grouped.weighted(values.col(r), &projection))
+            let weighted: Vec<Bordered> = (0..values.cols())
+                .map(|r| grouped.weighted(values.col(r)))
                 .collect();
-            let transposed: Vec<Matrix> = products.iter().map(Matrix::transpose).collect();
-            return Matrix::from_fn(values.cols(), values.cols(), |r, s| {
-                dot(&products[r.max(s)], &transposed[r.min(s)])
-            });
+            return projected_traces(&weighted, &small.instrument_columns(instruments));
         }
         let mut by_pair = weighted_grams(
             instruments.len(),

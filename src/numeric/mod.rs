@@ -1,5 +1,6 @@
 //! Kernels, random streams, optimisers and distributions. No econometrics.
 
+pub mod bordered;
 pub mod cholesky;
 pub mod distribution;
 pub mod eigen;

@@ -158,6 +158,25 @@ proptest! {
     }
 
     #[test]
+    fn projected_traces_are_those_of_dense_matrices(leading in 1usize..20, width in 0usize..4, share in 0.0f64..1.1, seed: u64) {
+        let size = leading + width;
+        let rank = ((share * size as f64) as usize).clamp(1, size);
+        let columns = qr::Split::new(&normals(size, size, seed), 1e-10).rotation.columns(0..rank);
+        let projection = &columns * columns.t();
+        let (mut matrices, mut projected) = (Vec::new(), Vec::new());
+        for k in 1..3 {
+            let entries = normals(size, size, seed ^ k);
+            let dense = Matrix::from_fn(size, size, |i, j| {
+                if i == j || i.max(j) >= leading { entries[(i.max(j), i.min(j))] } else { 0.0 }
+            });
+            matrices.push(bordered::Bordered { diagonal: Matrix::vector(leading, |i| dense[(i, i)]), border: dense.columns(leading..size) });
+            projected.push(plain_product(&projection, &dense));
+        }
+        let expected = Matrix::from_fn(2, 2, |r, s| plain_product(&projected[r], &projected[s]).trace());
+        assert_close(&bordered::projected_traces(&matrices, &columns), &expected, 1e-11);
+    }
+
+    #[test]
     fn dependence_is_found(size in 3usize..22, seed: u64) {
         let mut x = normals(2 * size, size, seed);
         (0..x.rows()).for_each(|i| x[(i, 2)] = 3.0 * x[(i, 0)] - x[(i, 1)]);

@@ -256,7 +256,7 @@ impl<'g, 'a> MomentCovariance<'g, 'a> {
         let at_point = scale.apply(self.kernel.apply(rows.residuals(point).times_each(&index)));
         let variables = Matrix::from_columns(small.len(), point.len(), |r| small.variable(r));
         let changes = grouped.between(&self.kernel, &self.residuals(point), &index, &variables)
-            + grouped.weighted(&at_point, &variables);
+            + grouped.weighted(&at_point).times(&variables);
         Some(CovarianceDerivatives {
             changes: small.instrument_columns(0..rows.instruments()).t() * changes,
             curvature: variables.t() * grouped.between(&self.kernel, &index, &index, &variables),
