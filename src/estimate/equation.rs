@@ -180,7 +180,12 @@ impl<'a> EquationSample<'a> {
     /// Each observation's leverage in a regression on the first `count` instruments and any absorbed
     /// effects.
     pub fn leverages(&self, count: usize) -> Result<Matrix, Failure> {
-        let mut leverages = self.rows().leverages(0..count);
+        let find = || self.rows().leverages(0..count);
+        let mut leverages = if count == self.instruments() {
+            self.prepared.leverages.get_or_init(find).clone()
+        } else {
+            find()
+        };
         if let Some(effects) = &self.sample().effects {
             leverages += effects.leverages().ok_or(Failure::ManyLevels)?;
         }

@@ -39,6 +39,8 @@ pub(super) struct Prepared {
     pub canonical: OnceCell<Option<Eigen>>,
     /// One for each kind of rows.
     pub bases: [Parts; 3],
+    /// Those of a regression on all instruments.
+    pub leverages: OnceCell<Matrix>,
     pub moment_covariance: OnceCell<QuadraticCovariance>,
 }
 
@@ -157,6 +159,7 @@ impl<'m> FactoredSample<'m> {
                 coordinates: Coordinates::new(&self.factor, layout)?,
                 canonical: OnceCell::new(),
                 bases: Default::default(),
+                leverages: OnceCell::new(),
                 moment_covariance: OnceCell::new(),
             })
         });
