@@ -99,6 +99,15 @@ proptest! {
         );
     }
 
+    /// Pilots rely on this for the same samples.
+    #[test]
+    fn a_border_of_cross_products_is_rounded_like_the_whole(rows in 1..=kernels::BLOCK_ROWS, cols in 2usize..15, seed: u64) {
+        let x = normals(rows, cols, seed);
+        let mut border = Matrix::zeros(cols, 2);
+        kernels::add_gram_border(&mut border, &x);
+        assert_close(&border, &kernels::gram(cols, |j| x.col(j)).columns(0..2), 0.0);
+    }
+
     #[test]
     fn factorisations_reproduce_their_matrices(size in 1usize..32, seed: u64) {
         let x = normals(3 * size + 600 * (seed % 2) as usize, size, seed);

@@ -72,16 +72,10 @@ impl FactorAtoms {
         })
     }
 
-    /// Adds the cross-products of the atoms less their `origins`, over some rows of the store.
-    pub fn add_products(
-        &self,
-        products: &mut Matrix,
-        origins: &[f64],
-        store: &Matrix,
-        rows: Range<usize>,
-    ) {
+    /// How many of some rows of the store have each atom's label.
+    pub fn counts(&self, store: &Matrix, rows: Range<usize>) -> Matrix {
         let mut by_label = self.by_label(|_| 0.0);
-        for &label in &store.col(self.slot)[rows.clone()] {
+        for &label in &store.col(self.slot)[rows] {
             if let Some(count) = by_label
                 .get_mut(label as usize)
                 .filter(|_| label as usize as f64 == label)
@@ -89,12 +83,30 @@ impl FactorAtoms {
                 *count += 1.0;
             }
         }
-        for (j, &of_j) in self.atoms.clone().zip(&self.labels) {
-            for (i, &of_i) in self.atoms.clone().zip(&self.labels) {
-                let both = if of_i == of_j { by_label[of_i] } else { 0.0 };
-                products[(i, j)] +=
-                    both - origins[i] * by_label[of_j] - origins[j] * by_label[of_i]
-                        + origins[i] * origins[j] * rows.len() as f64;
+        Matrix::vector(self.labels.len(), |k| by_label[self.labels[k]])
+    }
+
+    /// Adds the cross-products of the atoms less their `origins`, from their `counts` in so many `rows`.
+    /// They are whole numbers, and so the same in any order of summing.
+    pub fn add_products(
+        &self,
+        products: &mut Matrix,
+        origins: &[f64],
+        counts: &[f64],
+        rows: usize,
+    ) {
+        let first = self.atoms.start;
+        let origins = &origins[self.atoms.clone()];
+        for j in 0..counts.len() {
+            for i in 0..counts.len() {
+                let both = if self.labels[i] == self.labels[j] {
+                    counts[i]
+                } else {
+                    0.0
+                };
+                products[(first + i, first + j)] +=
+                    both - origins[i] * counts[j] - origins[j] * counts[i]
+                        + origins[i] * origins[j] * rows as f64;
             }
         }
     }

@@ -6,6 +6,7 @@ use super::simulator::{EXOGENOUS, Simulator};
 use super::system::SolvedSystem;
 use crate::data::Sample;
 use crate::error::Result;
+use crate::numeric::kernels::BLOCK_ROWS;
 use crate::numeric::random::Key;
 use crate::numeric::{Matrix, kernels};
 use rayon::prelude::*;
@@ -59,12 +60,6 @@ impl Sums {
             errors: &self.errors - &earlier.errors,
         }
     }
-}
-
-/// What one sample leaves for the next: the store, and the atoms less their origins.
-struct Workspace {
-    store: Matrix,
-    shifted: Matrix,
 }
 
 /// Draws a pilot's samples. With a solution, the system is drawn too, for its lags.
@@ -157,12 +152,8 @@ impl<'a> PilotSampler<'a> {
         }
     }
 
-    fn add(
-        &self,
-        sums: &mut Sums,
-        samples: Range<usize>,
-        kept: &mut Option<Workspace>,
-    ) -> Result<()> {
+    /// The store is `kept` from one call to the next.
+    fn add(&self, sums: &mut Sums, samples: Range<usize>, kept: &mut Option<Matrix>) -> Result<()> {
         if self.is_as_estimated {
             return self.add_as_estimated(sums, samples);
         }
@@ -174,37 +165,32 @@ impl<'a> PilotSampler<'a> {
             ..
         } = self.simulator;
         let rows = variables.frame.first..variables.frame.rows;
-        for sample in samples {
-            let is_first = kept.is_none();
-            let Workspace { store, shifted } = kept.get_or_insert_with(|| Workspace {
-                store: variables.constant_store(design),
-                shifted: Matrix::zeros(rows.len(), self.origins.len()),
-            });
+        let dummies = system
+            .factor
+            .as_ref()
+            .map_or(0..0, |factor| factor.atoms.clone());
+        let mut counts = Matrix::zeros(dummies.len(), 1);
+        for sample in samples.clone() {
+            let store = kept.get_or_insert_with(|| variables.constant_store(design));
             self.draw(sample, store)?;
-            for (atom, origin) in self.origins.iter().enumerate() {
-                let slot = system.atoms[atom];
-                if !system.solved.contains(&atom) && (is_first || !variables.is_constant(slot)) {
-                    kernels::update(
-                        shifted.col_mut(atom),
-                        &store.col(slot)[rows.clone()],
-                        |_, value| value - origin,
-                    );
-                }
-            }
-            match &system.factor {
-                None => kernels::add_gram(&mut sums.products, |atom| shifted.col(atom)),
-                Some(factor) => {
-                    // Those of the dummies are whole numbers, and so the same in any order of summing.
-                    let mut of_dummies = sums.products.clone();
-                    factor.add_products(&mut of_dummies, &self.origins, store, rows.clone());
-                    kernels::add_gram_around(
-                        &mut sums.products,
-                        |atom| shifted.col(atom),
-                        factor.atoms.clone(),
-                    );
-                    for j in factor.atoms.clone() {
-                        sums.products.col_mut(j)[factor.atoms.clone()]
-                            .copy_from_slice(&of_dummies.col(j)[factor.atoms.clone()]);
+            for start in rows.clone().step_by(BLOCK_ROWS) {
+                let block = start..rows.end.min(start + BLOCK_ROWS);
+                match &system.factor {
+                    None => {
+                        let atoms: Vec<usize> = (0..self.origins.len()).collect();
+                        let shifted = self.shifted(store, &atoms, block);
+                        kernels::add_gram(&mut sums.products, |atom| shifted.col(atom));
+                    }
+                    Some(factor) => {
+                        let in_block = factor.counts(store, block.clone());
+                        self.add_beside_dummies(
+                            &mut sums.products,
+                            store,
+                            block,
+                            &dummies,
+                            &in_block,
+                        );
+                        counts += &in_block;
                     }
                 }
             }
@@ -212,7 +198,65 @@ impl<'a> PilotSampler<'a> {
             sums.errors = &sums.errors + 1.0 / self.usual as f64 * &errors;
             sums.samples += 1;
         }
+        if let Some(factor) = &system.factor {
+            factor.add_products(
+                &mut sums.products,
+                &self.origins,
+                &counts,
+                samples.len() * rows.len(),
+            );
+        }
         Ok(())
+    }
+
+    /// Some rows of some atoms, less their origins. Those that the system solves for are zero.
+    fn shifted(&self, store: &Matrix, atoms: &[usize], rows: Range<usize>) -> Matrix {
+        let system = &self.simulator.system;
+        let mut shifted = Matrix::scratch(rows.len(), atoms.len());
+        for (j, &atom) in atoms.iter().enumerate() {
+            if system.solved.contains(&atom) {
+                shifted.col_mut(j).fill(0.0);
+            } else {
+                let origin = self.origins[atom];
+                kernels::update(
+                    shifted.col_mut(j),
+                    &store.col(system.atoms[atom])[rows.clone()],
+                    |_, value| value - origin,
+                );
+            }
+        }
+        shifted
+    }
+
+    /// Adds a block of rows to the products of every atom with those that are not `dummies`. A dummy that
+    /// is zero in all of them, as its count shows, adds nothing.
+    fn add_beside_dummies(
+        &self,
+        products: &mut Matrix,
+        store: &Matrix,
+        rows: Range<usize>,
+        dummies: &Range<usize>,
+        counts: &[f64],
+    ) {
+        let solved = &self.simulator.system.solved;
+        let mut atoms: Vec<usize> = (0..self.origins.len())
+            .filter(|atom| !dummies.contains(atom) && !solved.contains(atom))
+            .collect();
+        let others = atoms.len();
+        for (atom, &count) in dummies.clone().zip(counts) {
+            if count > 0.0 || self.origins[atom] != 0.0 {
+                atoms.push(atom);
+            }
+        }
+        let mut border =
+            Matrix::from_fn(atoms.len(), others, |i, j| products[(atoms[i], atoms[j])]);
+        kernels::add_gram_border(&mut border, &self.shifted(store, &atoms, rows));
+        for j in 0..others {
+            for (&atom, &sum) in atoms.iter().zip(border.col(j)) {
+                products[(atom, atoms[j])] = sum;
+                products[(atoms[j], atom)] = sum;
+            }
+        }
     }
 
     /// The same of the columns as estimators read them.

@@ -7,4 +7,4 @@ pub(super) mod columns;
 mod products;
 
 pub use columns::{combine, dot, multiply, update, vectorised};
-pub use products::{BLOCK_ROWS, add_gram, add_gram_around, gram, pairs, triangle, weighted_grams};
+pub use products::{BLOCK_ROWS, add_gram, add_gram_border, gram, pairs, triangle, weighted_grams};

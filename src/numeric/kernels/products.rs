@@ -17,20 +17,7 @@ pub fn gram<'a>(count: usize, column: impl Fn(usize) -> &'a [f64]) -> Matrix {
 
 /// Adds the cross-products of the columns to the symmetric matrix `products`.
 pub fn add_gram<'a>(products: &mut Matrix, column: impl Fn(usize) -> &'a [f64]) {
-    add_gram_around(products, column, 0..0);
-}
-
-/// The same, but the products of the `known` columns with each other may be left out.
-pub fn add_gram_around<'a>(
-    products: &mut Matrix,
-    column: impl Fn(usize) -> &'a [f64],
-    known: std::ops::Range<usize>,
-) {
-    Arch::new().dispatch(Gram {
-        products,
-        column,
-        known,
-    });
+    Arch::new().dispatch(Gram { products, column });
     let size = products.cols();
     for j in 1..size {
         let (earlier, column) = products.split_at_mut(j * size);
@@ -43,7 +30,6 @@ pub fn add_gram_around<'a>(
 struct Gram<'m, F> {
     products: &'m mut Matrix,
     column: F,
-    known: std::ops::Range<usize>,
 }
 
 impl<'a, F: Fn(usize) -> &'a [f64]> WithSimd for Gram<'_, F> {
@@ -52,11 +38,7 @@ impl<'a, F: Fn(usize) -> &'a [f64]> WithSimd for Gram<'_, F> {
     /// Covers the upper triangle with tiles of 4 by 3 sums, which fill sixteen registers.
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let Self {
-            products,
-            column,
-            known,
-        } = self;
+        let Self { products, column } = self;
         let count = products.cols();
         let rows = if count == 0 { 0 } else { column(0).len() };
         for start in (0..rows).step_by(BLOCK_ROWS) {
@@ -71,9 +53,6 @@ impl<'a, F: Fn(usize) -> &'a [f64]> WithSimd for Gram<'_, F> {
             }
             for j in (odd..count).step_by(3) {
                 for i in (0..j + 3).step_by(4) {
-                    if known.start <= i.min(j) && j + 3 <= known.end {
-                        break;
-                    }
                     match j + 3 - i {
                         1 => tile::<S, 1, 3>(simd, products, (i, j), &piece),
                         2 => tile::<S, 2, 3>(simd, products, (i, j), &piece),
@@ -81,6 +60,36 @@ impl<'a, F: Fn(usize) -> &'a [f64]> WithSimd for Gram<'_, F> {
                         _ => tile::<S, 4, 3>(simd, products, (i, j), &piece),
                     }
                 }
+            }
+        }
+    }
+}
+
+/// Adds the first columns of X'X to `products`, for at most [`BLOCK_ROWS`] rows. Each entry is rounded
+/// as in [`add_gram`].
+pub fn add_gram_border(products: &mut Matrix, block: &Matrix) {
+    Arch::new().dispatch(Border { products, block });
+}
+
+struct Border<'m> {
+    products: &'m mut Matrix,
+    block: &'m Matrix,
+}
+
+impl WithSimd for Border<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let count = self.products.rows();
+        let whole = count - count % 4;
+        let column = |j| self.block.col(j);
+        for j in 0..self.products.cols() {
+            for i in (0..whole).step_by(4) {
+                tile::<S, 4, 1>(simd, self.products, (i, j), &column);
+            }
+            for i in whole..count {
+                tile::<S, 1, 1>(simd, self.products, (i, j), &column);
             }
         }
     }
