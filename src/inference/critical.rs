@@ -1,10 +1,12 @@
 //! Critical values for 5% tests that the instruments of one endogenous regressor are weak,
 //! computed from their definitions.
 
+use std::f64::consts::TAU;
+
 use crate::numeric::distribution::{
     chi_squared_tail, noncentral_chi_squared_tail, normal_density, normal_quantile, poisson_mean,
 };
-use crate::numeric::scalar::{bisect, integrate, threshold};
+use crate::numeric::scalar::{integrate, sign_change};
 use crate::numeric::{Matrix, eigen};
 
 /// The size of these tests.
@@ -17,7 +19,9 @@ const PANEL_ERROR: f64 = 1e-8;
 
 /// The 95% quantile of a first-stage F with this concentration parameter.
 fn f_quantile(instruments: f64, concentration: f64) -> f64 {
-    threshold(|f| noncentral_chi_squared_tail(f * instruments, instruments, concentration) > ALPHA)
+    sign_change(|f| {
+        noncentral_chi_squared_tail(f * instruments, instruments, concentration) - ALPHA
+    })
 }
 
 /// Stock and Yogo (2005): the F above which the bias of 2SLS is at most `share` of that of OLS.
@@ -27,7 +31,7 @@ pub fn stock_yogo_bias(instruments: usize, share: f64) -> Option<f64> {
         return None;
     }
     let concentration =
-        threshold(|concentration| relative_bias(instruments, concentration) > share);
+        sign_change(|concentration| relative_bias(instruments, concentration) - share);
     Some(f_quantile(instruments as f64, concentration))
 }
 
@@ -41,7 +45,7 @@ fn relative_bias(instruments: usize, concentration: f64) -> f64 {
 
 /// Stock and Yogo (2005): the F above which a nominal 5% 2SLS t test has at most this `size`.
 pub fn stock_yogo_size(instruments: usize, size: f64) -> f64 {
-    let mu = threshold(|mu| worst_size(instruments, mu) > size);
+    let mu = sign_change(|mu| worst_size(instruments, mu) - size);
     f_quantile(instruments as f64, mu.powi(2))
 }
 
@@ -66,17 +70,22 @@ fn worst_size(instruments: usize, mu: f64) -> f64 {
 fn rejection_given(instruments: usize, mu: f64, x: f64) -> f64 {
     let slope = mu * x;
     let bound = normal_quantile(1.0 - ALPHA / 2.0) * mu * x.abs();
-    let cubic = |s: f64| s * (s * s - slope);
+    if bound == 0.0 {
+        return 1.0;
+    }
     let chance_beyond = |s: f64| chi_squared_tail(s * s - x * x, instruments as f64 - 1.0);
 
-    let mut chance = chance_beyond(threshold(|s| cubic(s) <= bound));
-    let trough = (slope.max(0.0) / 3.0).sqrt();
-    if cubic(trough) < -bound {
-        let from = bisect(trough, 0.0, |s| cubic(s) < -bound);
-        let to = bisect(trough, 2.0 * trough, |s| cubic(s) < -bound);
-        chance += chance_beyond(from) - chance_beyond(to);
+    // The roots of s³ − slope s = bound, by Cardano's formula where there is one and else by Viète's.
+    let third = slope / 3.0;
+    let discriminant = bound * bound / 4.0 - third.powi(3);
+    if discriminant >= 0.0 {
+        let part = (bound / 2.0 + discriminant.sqrt()).cbrt();
+        return chance_beyond(bound / (part * part - third + (third / part).powi(2)));
     }
-    chance
+    let angle = (-discriminant).sqrt().atan2(bound / 2.0);
+    let root = |turns: f64| 2.0 * third.sqrt() * ((angle - turns * TAU) / 3.0).cos();
+    // Between the sizes of the two negative roots, the cubic is below −bound.
+    chance_beyond(root(0.0)) + chance_beyond(root(1.0)) - chance_beyond(root(2.0))
 }
 
 /// Montiel Olea and Pflueger's (2013) simplified critical value: the effective F above which the

@@ -50,20 +50,32 @@ pub fn two_sided_critical(alpha: f64, df: Option<f64>) -> f64 {
     }
 }
 
-/// P(X > x) for a noncentral chi-squared X, as a Poisson mixture of central ones.
+/// P(X > x) for a noncentral chi-squared X, as a Poisson mixture of central ones. Two more degrees of
+/// freedom add (x/2)^a exp(−x/2) / Γ(a + 1) to a central tail, where a is half of those it had.
 pub fn noncentral_chi_squared_tail(x: f64, df: f64, noncentrality: f64) -> f64 {
-    poisson_mean(noncentrality / 2.0, |j| chi_squared_tail(x, df + 2.0 * j))
+    if x <= 0.0 {
+        return 1.0;
+    }
+    let mut next_tail = None;
+    poisson_mean(noncentrality / 2.0, |j| {
+        let tail = next_tail.unwrap_or_else(|| chi_squared_tail(x, df + 2.0 * j));
+        next_tail = Some(tail + poisson_mass(x / 2.0, df / 2.0 + j));
+        tail
+    })
 }
 
-/// The mean of a bounded `function` of a Poisson variable.
-pub fn poisson_mean(rate: f64, function: impl Fn(f64) -> f64) -> f64 {
+fn poisson_mass(rate: f64, count: f64) -> f64 {
+    (count * rate.ln() - rate - libm::lgamma(count + 1.0)).exp()
+}
+
+/// The mean of a bounded `function` of a Poisson variable, which is called on successive counts.
+pub fn poisson_mean(rate: f64, mut function: impl FnMut(f64) -> f64) -> f64 {
     if rate <= 0.0 {
         return function(0.0);
     }
     let reach = 8.0 * rate.sqrt() + 20.0;
-    let weight = |j: f64| (j * rate.ln() - rate - libm::lgamma(j + 1.0)).exp();
     ((rate - reach) as u64..(rate + reach) as u64)
-        .map(|j| weight(j as f64) * function(j as f64))
+        .map(|j| poisson_mass(rate, j as f64) * function(j as f64))
         .sum()
 }
 

@@ -4,10 +4,14 @@ use std::sync::LazyLock;
 
 /// These shrink an interval by 10⁻¹⁰, beyond what the values of a smooth function can tell.
 const GOLDEN_STEPS: usize = 50;
+/// The most steps in the search for a root.
+const MOST_STEPS: usize = 200;
+/// The relative width of the bracket at which [`sign_change`] stops.
+const ROOT_TOLERANCE: f64 = 1e-10;
 
 /// The point between `inside` and `outside` at which `holds` turns from true to false.
 pub fn bisect(mut inside: f64, mut outside: f64, mut holds: impl FnMut(f64) -> bool) -> f64 {
-    for _ in 0..200 {
+    for _ in 0..MOST_STEPS {
         let middle = f64::midpoint(inside, outside);
         if middle == inside || middle == outside {
             break;
@@ -27,6 +31,39 @@ pub fn threshold(mut holds: impl FnMut(f64) -> bool) -> f64 {
     outside.map_or(f64::INFINITY, |x| {
         bisect(if x > 1.0 { x / 2.0 } else { 0.0 }, x, holds)
     })
+}
+
+/// The x >= 0 at which a continuous `function`, positive near zero and negative for large x, changes
+/// sign. It takes fewer steps than [`threshold`], for functions that are costly.
+pub fn sign_change(function: impl Fn(f64) -> f64) -> f64 {
+    let point = |x: f64| (x, function(x));
+    let mut earlier = None;
+    let mut latest = point(1.0);
+    while latest.1 > 0.0 && latest.0.is_finite() {
+        earlier = Some(latest);
+        latest = point(2.0 * latest.0);
+    }
+    let (mut other, mut at_other) = earlier.unwrap_or_else(|| point(0.0));
+    if at_other <= 0.0 {
+        return 0.0;
+    }
+    // False position, with the value halved at an end that stays (Dowell and Jarratt 1971).
+    let (mut x, mut at_x) = latest;
+    for _ in 0..MOST_STEPS {
+        if at_x == 0.0 || (x - other).abs() <= ROOT_TOLERANCE * x {
+            break;
+        }
+        let (next, at_next) = point(x - at_x * (x - other) / (at_x - at_other));
+        if (at_next > 0.0) == (at_x > 0.0) {
+            at_other /= 2.0;
+        } else {
+            other = x;
+            at_other = at_x;
+        }
+        x = next;
+        at_x = at_next;
+    }
+    x
 }
 
 /// A minimiser of `function` between two points, by golden-section search.

@@ -297,6 +297,26 @@ fn distributions_match_scipy() {
         1e-9,
     );
     assert_close(
+        &[noncentral_chi_squared_tail(3.0, 2.5, 0.7)],
+        &[0.41357192974567625],
+        1e-12,
+    );
+    // As with thousands of instruments, where the logarithms of the weights have eight digits before the point.
+    assert_close(
+        &[noncentral_chi_squared_tail(8.01e6, 1900.0, 8e6)],
+        &[0.0761261939346242],
+        1e-7,
+    );
+    assert_close(
+        &[
+            scalar::sign_change(|x| 1e3 - x.powi(3)),
+            scalar::sign_change(|x| (-x).exp() - 0.9),
+            scalar::sign_change(|x| -1.0 - x),
+        ],
+        &[10.0, -0.9f64.ln(), 0.0],
+        1e-10,
+    );
+    assert_close(
         &[scalar::integrate(0.0, 1.0, 1e-12, &|x: f64| x.sqrt())],
         &[2.0 / 3.0],
         1e-10,
