@@ -61,7 +61,7 @@ impl MergeCommand {
             imports,
         })?;
         experiment.spare_inputs(Folder::replaceable(&out)?)?;
-        let mut study = Study::new(&experiment)?;
+        let mut study = Study::in_shards(&experiment, &out)?;
         check_verdict_is_free(&folder, &study.about)?;
         if let Some(corrections) = Shards::common_corrections(&out)? {
             study.accept_uncorrected(corrections);

@@ -55,12 +55,13 @@ pub fn with_progress(experiment: &Experiment, out: &Path, draws: bool) -> Result
 
 fn run_shard(experiment: &Experiment, shard: Shard, out: &Path, draws: bool) -> Result<Status> {
     experiment.spare_inputs(Folder::replaceable(out)?)?;
-    let mut study = Study::new(experiment)?;
+    let mut study = Study::in_shards(experiment, out)?;
     console::warn_of_run(&study.about.warnings);
     let progress = Progress::default();
     let suppliers = experiment.suppliers(&progress)?;
     let claim = shard.open(out, &mut study.about.fingerprint)?;
     console::warn(&claim.notice);
+    study.share_pilots(out);
     let ran = Engine::new(&study, Storage::Checkpoint(&claim.checkpoint), &progress)
         .consulting(suppliers)
         .run_shard(shard);

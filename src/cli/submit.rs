@@ -118,7 +118,7 @@ impl SubmitCommand {
         let out = self.job.out();
         let experiment = self.job.load(&self.job.overrides())?;
         experiment.check_scripts_allowed()?;
-        let study = Study::new(&experiment)?;
+        let study = Study::in_shards(&experiment, &out)?;
         console::warn_of_run(&study.about.warnings);
         let fingerprint = &study.about.fingerprint;
 
@@ -135,12 +135,13 @@ impl SubmitCommand {
             } else {
                 Some(Lock::take(&out.join(SLURM), true)?)
             };
-            self.submit_missing(&out, fingerprint)?;
+            self.submit_missing(&out, &study)?;
         }
         Ok(Status::Done)
     }
 
-    fn submit_missing(&self, out: &Path, fingerprint: &Fingerprint) -> Result<()> {
+    fn submit_missing(&self, out: &Path, study: &Study) -> Result<()> {
+        let fingerprint = &study.about.fingerprint;
         let folder = out.join(SLURM);
         let earlier: JobRecord = read_json(&folder.join(JOBS))?.unwrap_or_default();
         let mut record = JobRecord {
@@ -189,6 +190,9 @@ impl SubmitCommand {
             .map(|array| format!("afterany:{array}"))
             .collect();
         if !missing.is_empty() {
+            if !self.dry_run {
+                study.share_pilots(out);
+            }
             let array = self.sbatch(&folder, Task::Run(&missing))?;
             dependencies.push(format!("afterok:{array}"));
             record.arrays.push(array);

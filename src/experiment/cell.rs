@@ -15,7 +15,7 @@ use crate::estimate::leverage::exactly_fitted;
 use crate::external::{Batch, BatchSetting, BatchVariable};
 use crate::limits;
 use crate::model::Model;
-use crate::simulate::{Sampler, Simulator};
+use crate::simulate::{Sampler, Scaling, Simulator};
 
 pub const DEFAULT_REPLICATIONS: usize = 10_000;
 
@@ -80,7 +80,12 @@ impl Cell {
 
 impl Experiment {
     pub(crate) fn cell(&self, index: usize) -> Result<Cell> {
-        self.cell_with(index, &self.file.analysis)
+        self.scaled_cell(index, None)
+    }
+
+    /// The same without its pilots, if it is known what they come to.
+    pub(crate) fn scaled_cell(&self, index: usize, scaling: Option<&Scaling>) -> Result<Cell> {
+        self.cell_with(index, &self.file.analysis, scaling)
     }
 
     /// A cell that is only drawn from, which the file's estimators need not be able to take.
@@ -90,7 +95,7 @@ impl Experiment {
             tests: None,
             ..self.file.analysis.clone()
         };
-        self.cell_with(index, &keys)
+        self.cell_with(index, &keys, None)
     }
 
     /// The number of the first equation that has a coefficient in focus.
@@ -99,16 +104,27 @@ impl Experiment {
         Ok(focus.first().map_or(0, |coefficient| coefficient.equation))
     }
 
-    fn cell_with(&self, index: usize, keys: &AnalysisKeys) -> Result<Cell> {
+    fn cell_with(
+        &self,
+        index: usize,
+        keys: &AnalysisKeys,
+        scaling: Option<&Scaling>,
+    ) -> Result<Cell> {
         let point = self
             .grid
             .point(index)
             .map_err(|error| self.quoting(error))?;
-        self.cell_at(index, &point, keys)
+        self.cell_at(index, &point, keys, scaling)
             .map_err(|error| self.in_cell(error, &point))
     }
 
-    fn cell_at(&self, index: usize, point: &Parameters, keys: &AnalysisKeys) -> Result<Cell> {
+    fn cell_at(
+        &self,
+        index: usize,
+        point: &Parameters,
+        keys: &AnalysisKeys,
+        scaling: Option<&Scaling>,
+    ) -> Result<Cell> {
         let expanded = self.simulated_model(point)?;
         let unscaled = self.unscaled_simulator(point, &expanded, self.sampler())?;
         let request = Request {
@@ -124,7 +140,10 @@ impl Experiment {
         };
         let plan = Plan::new(&request)?;
         let level_is_parameter = request.level.is_from_parameter;
-        let simulator = unscaled.with_strengths(&self.pilots)?;
+        let simulator = match scaling {
+            Some(scaling) => unscaled.with_scaling(scaling)?,
+            None => unscaled.with_strengths(&self.pilots)?,
+        };
         if simulator.design.sampler == Sampler::Wishart && plan.needs_rows() {
             let readers = quoted_list(plan.readers_of_rows());
             return Err(Error::new(format!(

@@ -18,6 +18,7 @@ mod pilot_sampler;
 mod population;
 mod probe;
 mod row_keys;
+mod scaling;
 mod simulator;
 mod strength;
 mod system;
@@ -33,6 +34,7 @@ pub use distribution::Distribution;
 pub use exogenous::lead;
 pub use frame::Spell;
 pub use pilot::Pilots;
+pub use scaling::Scaling;
 pub use simulator::Simulator;
 pub use strength::Strength;
 

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use indexmap::IndexSet;
+use serde::{Deserialize, Serialize};
 
 use super::design::{Design, Sampler, TruePlace};
 use super::errors::Shocks;
@@ -286,7 +287,7 @@ impl Simulator {
 }
 
 /// What became of the check on the usual pilot.
-#[derive(Default)]
+#[derive(Clone, Default, Deserialize, Serialize)]
 pub struct Accuracy {
     /// Whether a long pilot found the usual one too far off, and set the strengths in its place.
     pub is_recalibrated: bool,

@@ -15,6 +15,7 @@ mod journal;
 pub mod json;
 mod lock;
 pub mod manifest;
+pub mod piloted;
 pub mod results;
 pub mod run_reader;
 pub mod run_tables;

@@ -308,6 +308,7 @@ impl Shards {
                 ),
             )?;
         }
+        remove(&super::piloted::path(&self.out))?;
         let _ = std::fs::remove_dir(self.out.join(SHARDS));
         Ok(())
     }

@@ -114,7 +114,7 @@ impl<'a> Engine<'a> {
                 .sum(),
         );
         self.each_cell(|index| {
-            let cell = self.study.experiment.cell(index)?;
+            let cell = self.study.cell(index)?;
             let range = shard.range(index, cell.replications);
             let mut blocks = self.stored(index, range.clone())?;
             let is_finished =
@@ -137,7 +137,7 @@ impl<'a> Engine<'a> {
             .iter()
             .any(|outline| outline.has_own_intervals);
         for (index, done) in results.cells.iter().enumerate() {
-            let cell = self.study.experiment.cell(index)?;
+            let cell = self.study.cell(index)?;
             let channels = Channels::new(&cell);
             let count = done.rows.first().map_or(0, |row| row.replications);
             let blocks = self.load(index)?;
@@ -252,7 +252,7 @@ impl<'a> Engine<'a> {
 
     fn complete(&self, index: usize) -> Result<Option<CellResults>> {
         let outline = &self.study.outlines[index];
-        let cell = self.study.experiment.cell(index)?;
+        let cell = self.study.cell(index)?;
         let channels = Channels::new(&cell);
         if let Some(checkpoint) = self.checkpoint()
             && let Some(stored) = checkpoint.take_finished(index)

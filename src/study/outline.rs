@@ -1,6 +1,7 @@
 //! An experiment whose every cell has been checked, before any work is spent on it.
 
 use std::collections::BTreeSet;
+use std::path::Path;
 
 use indexmap::{IndexMap, IndexSet};
 use rayon::prelude::*;
@@ -16,9 +17,10 @@ use crate::experiment::cell::Cell;
 use crate::experiment::description::{conventions, model_lines};
 use crate::experiment::plan::Idle;
 use crate::limits;
-use crate::simulate::Strength;
+use crate::simulate::{Scaling, Strength};
 use crate::store::Fingerprint;
 use crate::store::block::Blocks;
+use crate::store::piloted::{self, PilotedCell, PilotedCells};
 use crate::store::results::{CellResults, Results, RunInfo, number_text};
 
 /// The cells that are checked side by side, so that an early fault ends the check soon.
@@ -39,6 +41,7 @@ pub struct Outline {
     /// Whether an estimator may give intervals of its own.
     pub has_own_intervals: bool,
     pub strengths: Vec<Strength>,
+    scaling: Option<Scaling>,
     pub counts: GroupCounts,
     signature: u64,
 }
@@ -99,11 +102,27 @@ impl<'a> Study<'a> {
     }
 
     pub fn with_effort(experiment: &'a Experiment, effort: PilotEffort) -> Result<Self> {
+        Self::checked(experiment, effort, None)
+    }
+
+    /// For a run in shards, which need not repeat the pilots that were [shared](Self::share_pilots) in its folder.
+    pub fn in_shards(experiment: &'a Experiment, out: &Path) -> Result<Self> {
+        Self::checked(experiment, PilotEffort::Proportionate, Some(out))
+    }
+
+    fn checked(
+        experiment: &'a Experiment,
+        effort: PilotEffort,
+        out: Option<&Path>,
+    ) -> Result<Self> {
         let mut fingerprint = Fingerprint::of(experiment)?;
         let checker = Checker {
             experiment,
             precision: experiment.precision()?,
             effort,
+            piloted: out
+                .map(|out| piloted::load(out, &fingerprint))
+                .unwrap_or_default(),
         };
         let (outlines, mut remarks) = checker.check_cells()?;
         checker.check_whole(&outlines, &mut remarks)?;
@@ -146,6 +165,24 @@ impl<'a> Study<'a> {
         })
     }
 
+    /// A cell, built again without its pilots.
+    pub fn cell(&self, index: usize) -> Result<Cell> {
+        self.experiment
+            .scaled_cell(index, self.outlines[index].scaling.as_ref())
+    }
+
+    /// Leaves what the pilots came to in the folder of a run in shards.
+    pub fn share_pilots(&self, out: &Path) {
+        let mut cells = PilotedCells::new();
+        for (index, outline) in self.outlines.iter().enumerate() {
+            if let Some(scaling) = outline.scaling.clone() {
+                let strengths = outline.strengths.clone();
+                cells.insert(index, PilotedCell { scaling, strengths });
+            }
+        }
+        piloted::save(out, &self.about.fingerprint, cells);
+    }
+
     /// Takes on replications that have only these corrections, and warns of those that they lack.
     pub fn accept_uncorrected(&mut self, corrections: BTreeSet<String>) {
         for lacking in self.about.fingerprint.corrections.difference(&corrections) {
@@ -183,6 +220,7 @@ struct Checker<'a> {
     experiment: &'a Experiment,
     precision: IndexMap<String, f64>,
     effort: PilotEffort,
+    piloted: PilotedCells,
 }
 
 impl Checker<'_> {
@@ -211,7 +249,8 @@ impl Checker<'_> {
 
     fn check_cell(&self, index: usize) -> Result<(Outline, Remarks)> {
         let experiment = self.experiment;
-        let mut cell = experiment.cell(index)?;
+        let scaling = self.piloted.get(&index).map(|known| &known.scaling);
+        let mut cell = experiment.scaled_cell(index, scaling)?;
         let mut remarks = Remarks {
             idle: std::mem::take(&mut cell.plan.idle),
             conventions: conventions(&cell.plan, &cell.simulator.model)
@@ -260,6 +299,14 @@ impl Checker<'_> {
                 .help("use fewer replications, or report fewer coefficients with `focus`"));
         }
         let first = cell.simulator.factored(1)?;
+        let (scaling, strengths) = match self.piloted.get(&cell.index).cloned() {
+            Some(known) => (Some(known.scaling), known.strengths),
+            None => (
+                cell.simulator.scaling(),
+                cell.simulator
+                    .strengths(&self.experiment.pilots, self.effort.pilot_rows(cell))?,
+            ),
+        };
         let outline = Outline {
             replications: cell.replications,
             channels: channels.count,
@@ -268,9 +315,8 @@ impl Checker<'_> {
                 .estimations
                 .iter()
                 .any(|estimation| estimation.method.may_give_intervals),
-            strengths: cell
-                .simulator
-                .strengths(&self.experiment.pilots, self.effort.pilot_rows(cell))?,
+            strengths,
+            scaling,
             counts: GroupCounts::of(&first.sample),
             signature: twins::signature(self.experiment, cell),
         };

@@ -392,3 +392,40 @@ fn no_command_replaces_a_model_file_or_its_data() {
         assert!(before == inputs.map(|name| sandbox.read(name)), "{line}");
     }
 }
+
+/// The lagged outcome makes every cell draw pilots of its own.
+const DYNAMIC: &str = r#"
+replications = 40
+estimators = ["2sls"]
+parameters = { n = 60, mu2 = [8, 30] }
+exogenous.z = { count = 2 }
+errors.correlation = 0.5
+equations.outcome = { formula = "y ~ x + lag(y)", coefficients = { x = 1, "lag(y)" = 0.3 }, concentration = "mu2" }
+equations.first_stage = { formula = "x ~ z", coefficients = { z = 1 } }
+"#;
+
+#[test]
+fn shards_share_their_pilots_and_pass_over_those_that_are_not_theirs() {
+    const PILOTS: &str = "parts/simeq-shards/pilots.json";
+    let sandbox = Sandbox::with(DYNAMIC);
+    sandbox.ok("run --out whole");
+    sandbox.ok("run --out parts --shard 1/3 --set mu2=9,31");
+    let of_another_run = sandbox.read(PILOTS);
+    sandbox.ok("run --out parts --shard 1/3");
+    let shared = sandbox.read(PILOTS);
+    assert_ne!(shared, of_another_run);
+
+    let damaged = shared.replacen("0.3", "0.4", 1);
+    assert_ne!(damaged, shared);
+    sandbox.write(PILOTS, damaged);
+    sandbox.ok("run --out parts --shard 2/3");
+    assert_eq!(sandbox.read(PILOTS), shared);
+
+    sandbox.ok("run --out parts --shard 3/3");
+    sandbox.ok("merge --out parts");
+    assert_eq!(
+        sandbox.read("parts/summary.csv"),
+        sandbox.read("whole/summary.csv")
+    );
+    assert!(!sandbox.path("parts/simeq-shards").exists());
+}
