@@ -3,7 +3,8 @@
 use std::path::PathBuf;
 
 use super::arguments::{ModelArguments, ScriptPermission};
-use super::console::{self, Progress, Status};
+use super::console::{self, Status};
+use super::progress::Progress;
 use crate::error::Result;
 use crate::report::publish::{open_for_fit, publish_fit};
 use crate::store::{Folder, ResultKind, Stamp};

@@ -11,6 +11,7 @@ mod fit;
 mod init;
 mod list;
 mod merge;
+mod progress;
 mod report;
 mod run;
 mod slurm;

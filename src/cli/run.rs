@@ -3,7 +3,8 @@
 use std::path::Path;
 
 use super::arguments::Job;
-use super::console::{self, Progress, Status};
+use super::console::{self, Status};
+use super::progress::Progress;
 use crate::store::{Folder, Shard};
 use crate::study::Study;
 use crate::study::engine::{Engine, Storage};
