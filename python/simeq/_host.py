@@ -56,6 +56,7 @@ class Host:
         return reply(self.functions[number].function, source, source, self.generators)
 
     def warn(self, texts: list[str]) -> None:
+        self.clear_line()
         for text in texts:
             if text not in self.warned and len(self.warned) < MOST_WARNINGS:
                 self.warned.add(text)
@@ -65,15 +66,24 @@ class Host:
         self.clear_line()
         print(text, file=sys.stderr)
 
+    def wait(self, stage: str) -> None:
+        """Shows work of unknown length."""
+        elapsed = time.monotonic() - self.started
+        if elapsed >= QUIET_SECONDS:
+            self.show(f"{elapsed:,.0f} s: {stage}")
+
     def advance(self, done: int, total: int) -> None:
+        filled = BAR_WIDTH * done // total
+        line = f"[{'#' * filled:<{BAR_WIDTH}}] {done:,} of {total:,} replications"
+        if done > 0:
+            line += f", {(time.monotonic() - self.started) * (total - done) / done:,.0f} s left"
+        self.show(line)
+
+    def show(self, line: str) -> None:
         now = time.monotonic()
         if not self.shows_progress or now < self.next_line:
             return
         self.next_line = now + REFRESH_SECONDS
-        filled = BAR_WIDTH * done // total
-        line = f"[{'#' * filled:<{BAR_WIDTH}}] {done:,} of {total:,} replications"
-        if done > 0:
-            line += f", {(now - self.started) * (total - done) / done:,.0f} s left"
         print(f"\r{line:<{self.line_width}}", end="", file=sys.stderr, flush=True)
         self.line_width = len(line)
 

@@ -31,6 +31,7 @@ enum Errand {
     },
     Warn(Vec<String>),
     Relay(String),
+    Stage(String),
     Done,
 }
 
@@ -66,6 +67,10 @@ impl Observer for Caller {
 
     fn relay(&self, text: &str) {
         let _ = self.errands.send(Errand::Relay(text.to_owned()));
+    }
+
+    fn stage(&self, stage: &str) {
+        let _ = self.errands.send(Errand::Stage(stage.to_owned()));
     }
 
     fn start(&self, replications: usize) {
@@ -132,6 +137,7 @@ fn serve<T>(
 ) -> PyResult<()> {
     let py = host.py();
     let mut shown = Instant::now();
+    let mut stage = "working".to_owned();
     loop {
         let queue = &mut waiting;
         match py.detach(move || queue.recv_timeout(POLL)) {
@@ -145,6 +151,7 @@ fn serve<T>(
             }
             Ok(Errand::Warn(warnings)) => _ = host.call_method1("warn", (warnings,))?,
             Ok(Errand::Relay(text)) => _ = host.call_method1("relay", (text,))?,
+            Ok(Errand::Stage(next)) => stage = next,
             Ok(Errand::Done) => return Ok(()),
             // Only a panic ends it without a word.
             Err(_) if worker.is_finished() => return Ok(()),
@@ -152,8 +159,12 @@ fn serve<T>(
         }
         py.check_signals()?;
         let total = caller.total.load(Ordering::Relaxed);
-        if total > 0 && shown.elapsed() >= POLL {
-            host.call_method1("advance", (caller.done.load(Ordering::Relaxed), total))?;
+        if shown.elapsed() >= POLL {
+            if total > 0 {
+                host.call_method1("advance", (caller.done.load(Ordering::Relaxed), total))?;
+            } else {
+                host.call_method1("wait", (&stage,))?;
+            }
             shown = Instant::now();
         }
     }

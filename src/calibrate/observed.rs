@@ -33,6 +33,7 @@ pub fn observed(
         trimmings: &Trimmings::new(factored),
         rows: &dataset.rows,
         external: &external,
+        observer: &(),
     };
     let estimates = estimates::run(data, &plan, 0).coefficients;
     let tests = diagnostics::run(data, &plan, &mut Vec::new());

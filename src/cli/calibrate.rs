@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use super::arguments::{ModelArguments, ScriptPermission, count_up_to, default_out, start_threads};
 use super::console::{self, Status};
+use super::spinner::Spinner;
 
 use super::run;
 use crate::calibrate::{CalibrationSettings, ErrorModel, calibrate};
@@ -80,7 +81,7 @@ impl CalibrateCommand {
         if self.run {
             experiment.check_scripts_allowed()?;
         }
-        let calibration = calibrate(&experiment, &settings)?;
+        let calibration = Spinner::during("calibrating", || calibrate(&experiment, &settings))?;
         console::wrote(&calibration.save(&experiment, self.force)?)?;
         console::warn(&calibration.warnings);
         if !self.run {

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use super::arguments::ModelArguments;
 use super::console::{self, Status};
+use super::spinner::Spinner;
 
 use crate::error::Result;
 
@@ -22,7 +23,8 @@ pub struct CheckCommand {
 
 impl CheckCommand {
     pub fn execute(self) -> Result<Status> {
-        let analysis = crate::check(&self.source.load(self.data.as_ref())?)?;
+        let experiment = self.source.load(self.data.as_ref())?;
+        let analysis = Spinner::during("checking the model", || crate::check(&experiment))?;
         console::print(&analysis.to_string())?;
         console::warn(analysis.warnings());
         if !analysis.is_identified() {

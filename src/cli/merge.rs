@@ -5,14 +5,15 @@ use std::time::Instant;
 use super::arguments::Job;
 use super::console::{self, Status};
 use super::run;
+use super::spinner::Spinner;
 use crate::error::{Error, Result};
 use crate::experiment::Overrides;
 use crate::report::publish::{check_verdict_is_free, open_for_run, publish_run};
 use crate::store::manifest::Timing;
 use crate::store::results::Results;
 use crate::store::{Folder, Shards};
-use crate::study::Study;
 use crate::study::engine::{Engine, Storage};
+use crate::study::{CHECKING_CELLS, Study};
 
 /// Join the shards that ran with the same --out into the results of one run
 ///
@@ -61,7 +62,7 @@ impl MergeCommand {
             imports,
         })?;
         experiment.spare_inputs(Folder::replaceable(&out)?)?;
-        let mut study = Study::in_shards(&experiment, &out)?;
+        let mut study = Spinner::during(CHECKING_CELLS, || Study::in_shards(&experiment, &out))?;
         check_verdict_is_free(&folder, &study.about)?;
         if let Some(corrections) = Shards::common_corrections(&out)? {
             study.accept_uncorrected(corrections);

@@ -15,6 +15,7 @@ mod progress;
 mod report;
 mod run;
 mod slurm;
+mod spinner;
 mod submit;
 
 use std::ffi::OsString;

@@ -1,13 +1,14 @@
 //! Showing how work gets on, and listening for Ctrl-C.
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use indicatif::{ProgressBar, ProgressState, ProgressStyle};
 use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::flag;
 
 use super::console::{Status, note, say, warn_of_run};
+use super::spinner::Spinner;
 use crate::error::counted;
 use crate::observer::Observer;
 use crate::report::render::printable;
@@ -35,11 +36,27 @@ pub struct Progress {
     bar: OnceLock<ProgressBar>,
     interrupted: OnceLock<Arc<AtomicBool>>,
     recovered: AtomicUsize,
+    /// For the stages before the first replication.
+    spinner: Mutex<Option<Spinner>>,
 }
 
 impl Progress {
+    fn spinner(&self) -> MutexGuard<'_, Option<Spinner>> {
+        self.spinner.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Prints without garbling what is shown.
+    fn aside(&self, print: impl FnOnce()) {
+        match (self.bar.get(), &*self.spinner()) {
+            (Some(bar), _) => bar.suspend(print),
+            (None, Some(spinner)) => spinner.suspend(print),
+            (None, None) => print(),
+        }
+    }
+
     /// Clears the bar, and says how much an earlier command had done.
     pub fn finish(&self) {
+        self.spinner().take();
         if let Some(bar) = self.bar.get() {
             bar.finish_and_clear();
         }
@@ -55,19 +72,22 @@ impl Progress {
 
 impl Observer for Progress {
     fn warn(&self, warnings: &[String]) {
-        warn_of_run(warnings);
+        self.aside(|| warn_of_run(warnings));
+    }
+
+    fn stage(&self, stage: &str) {
+        self.spinner()
+            .get_or_insert_with(|| Spinner::new(stage))
+            .show(stage);
     }
 
     fn relay(&self, text: &str) {
         let lines: Vec<_> = text.lines().map(printable).collect();
-        let show = || say(&lines.join("\n"));
-        match self.bar.get() {
-            Some(bar) => bar.suspend(show),
-            None => show(),
-        }
+        self.aside(|| say(&lines.join("\n")));
     }
 
     fn start(&self, replications: usize) {
+        self.spinner().take();
         self.interrupted.get_or_init(interruption);
         self.bar
             .get_or_init(|| ProgressBar::new(replications as u64).with_style(style()));

@@ -5,9 +5,10 @@ use std::path::Path;
 use super::arguments::Job;
 use super::console::{self, Status};
 use super::progress::Progress;
+use super::spinner::Spinner;
 use crate::store::{Folder, Shard};
-use crate::study::Study;
 use crate::study::engine::{Engine, Storage};
+use crate::study::{CHECKING_CELLS, Study};
 use crate::{Experiment, Result, Results, RunOptions, run_with};
 
 /// Simulate an experiment and write its tables
@@ -56,7 +57,7 @@ pub fn with_progress(experiment: &Experiment, out: &Path, draws: bool) -> Result
 
 fn run_shard(experiment: &Experiment, shard: Shard, out: &Path, draws: bool) -> Result<Status> {
     experiment.spare_inputs(Folder::replaceable(out)?)?;
-    let mut study = Study::in_shards(experiment, out)?;
+    let mut study = Spinner::during(CHECKING_CELLS, || Study::in_shards(experiment, out))?;
     console::warn_of_run(&study.about.warnings);
     let progress = Progress::default();
     let suppliers = experiment.suppliers(&progress)?;

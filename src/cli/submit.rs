@@ -7,12 +7,13 @@ use serde::{Deserialize, Serialize};
 use super::arguments::{Job, count_up_to};
 use super::console::{self, Status};
 use super::slurm::{self, queued, ranges};
+use super::spinner::Spinner;
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::store::draws::DRAWS;
 use crate::store::json::{FORMAT_VERSION, read_json};
 use crate::store::{Fingerprint, Lock, MANIFEST, Shard, write_atomically};
-use crate::study::Study;
+use crate::study::{CHECKING_CELLS, Study};
 
 /// Run the shards as a Slurm job array, and their merge as a dependent job
 ///
@@ -118,7 +119,7 @@ impl SubmitCommand {
         let out = self.job.out();
         let experiment = self.job.load(&self.job.overrides())?;
         experiment.check_scripts_allowed()?;
-        let study = Study::in_shards(&experiment, &out)?;
+        let study = Spinner::during(CHECKING_CELLS, || Study::in_shards(&experiment, &out))?;
         console::warn_of_run(&study.about.warnings);
         let fingerprint = &study.about.fingerprint;
 

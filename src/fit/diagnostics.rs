@@ -34,6 +34,8 @@ pub fn run(data: &FitData, plan: &Plan, warnings: &mut Vec<String>) -> Vec<TestR
     let mut retried: BTreeMap<&[usize], BTreeSet<&str>> = BTreeMap::new();
     let mut failed: IndexMap<String, IndexSet<&str>> = IndexMap::new();
     for testing in &plan.tests {
+        data.observer
+            .stage(&format!("testing by `{}`", testing.label));
         for &subject in &testing.subjects {
             if !testing.requested && is_costly(testing, factored, subject) {
                 continue;

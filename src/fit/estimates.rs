@@ -11,6 +11,7 @@ use crate::experiment::observed::row_numbers;
 use crate::experiment::plan::{Estimation, Plan, PlannedGroup, Reported};
 use crate::external::{Answer, MethodKind};
 use crate::numeric::distribution::{two_sided_critical, two_sided_tail};
+use crate::observer::Observer;
 use crate::store::fit::{Coefficient, CovarianceMatrix, Responses};
 use crate::store::results::subject;
 
@@ -29,6 +30,7 @@ pub struct FitData<'a> {
     /// The row of the data that each of the sample's is.
     pub rows: &'a [usize],
     pub external: &'a ExternalAnswers<'a>,
+    pub observer: &'a dyn Observer,
 }
 
 impl FitData<'_> {
@@ -45,6 +47,8 @@ impl FitData<'_> {
 pub fn run(data: &FitData, plan: &Plan, horizon: usize) -> Estimates {
     let mut all = Estimates::default();
     for estimation in &plan.estimations {
+        data.observer
+            .stage(&format!("estimating by `{}`", estimation.label));
         let mut on_whole_sample = Vec::new();
         for group in &estimation.groups {
             let estimate = if estimation.method.is_external {

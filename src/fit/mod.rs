@@ -31,9 +31,10 @@ pub fn fit(experiment: &Experiment) -> Result<Fit> {
     fit_with(experiment, &())
 }
 
-/// The same with an observer, which hears what the file's scripts print, and may stop them.
+/// The same with an observer, which hears of each stage and what the file's scripts print, and may stop them.
 pub fn fit_with(experiment: &Experiment, observer: &dyn Observer) -> Result<Fit> {
     experiment.check_scripts_allowed()?;
+    observer.stage("reading the data");
     let Observed {
         dataset,
         setting,
@@ -60,6 +61,7 @@ pub fn fit_with(experiment: &Experiment, observer: &dyn Observer) -> Result<Fit>
         trimmings: &Trimmings::new(&factored),
         rows: &rows,
         external: &external,
+        observer,
     };
 
     let estimates = estimates::run(&data, &plan, experiment.horizon()?);
@@ -72,6 +74,7 @@ pub fn fit_with(experiment: &Experiment, observer: &dyn Observer) -> Result<Fit>
     }
     warnings.extend(estimates.warnings);
     let tests = diagnostics::run(&data, &plan, &mut warnings);
+    observer.stage("finding critical values");
     let critical_values = weakness::assess(&factored, &plan, &mut warnings);
     let mut fit = Fit {
         program_version: env!("CARGO_PKG_VERSION").into(),

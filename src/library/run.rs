@@ -13,8 +13,8 @@ use crate::store::draws::DrawsOf;
 use crate::store::manifest::Timing;
 use crate::store::results::Results;
 use crate::store::{Checkpoint, Folder};
-use crate::study::Study;
 use crate::study::engine::{Engine, Storage};
+use crate::study::{CHECKING_CELLS, Study};
 
 /// How to run an experiment. None of it changes a result.
 #[derive(Clone)]
@@ -105,6 +105,7 @@ pub fn run_with(experiment: &Experiment, options: &RunOptions) -> Result<Results
 
 fn run_on_current_threads(experiment: &Experiment, options: &RunOptions) -> Result<Results> {
     experiment.check_scripts_allowed()?;
+    options.observer.stage(CHECKING_CELLS);
     match &options.folder {
         Some(path) => run_into(path, experiment, options),
         None => run_in_memory(experiment, options),

@@ -17,4 +17,4 @@ mod summary;
 mod trial;
 mod twins;
 
-pub use outline::{PilotEffort, Study};
+pub use outline::{CHECKING_CELLS, PilotEffort, Study};

@@ -26,6 +26,9 @@ use crate::store::results::{CellResults, Results, RunInfo, number_text};
 /// The cells that are checked side by side, so that an early fault ends the check soon.
 const CELLS_AT_A_TIME: usize = 256;
 
+/// What making a study is, as a stage of the work.
+pub const CHECKING_CELLS: &str = "checking the cells and running their pilots";
+
 pub struct Study<'a> {
     pub experiment: &'a Experiment,
     pub outlines: Vec<Outline>,

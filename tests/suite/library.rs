@@ -298,9 +298,14 @@ struct Watcher {
     drawn: AtomicUsize,
     recovered: AtomicUsize,
     warnings: Mutex<Vec<String>>,
+    stages: Mutex<Vec<String>>,
 }
 
 impl Observer for Watcher {
+    fn stage(&self, stage: &str) {
+        self.stages.lock().unwrap().push(stage.to_owned());
+    }
+
     fn warn(&self, warnings: &[String]) {
         self.warnings.lock().unwrap().extend_from_slice(warnings);
     }
@@ -320,6 +325,32 @@ impl Observer for Watcher {
     fn is_cancelled(&self) -> bool {
         self.drawn.load(Ordering::SeqCst) >= self.limit
     }
+}
+
+#[test]
+fn an_observer_hears_each_stage_of_a_fit_and_of_a_run() {
+    let text = weak_design("replications = 5\nestimators = ['2sls', 'cue']\ntests = ['ar']")
+        .replace("[2, 6]", "2");
+    let sandbox = Sandbox::with(&text);
+    sandbox.ok("draw --out data.csv");
+    let experiment = Experiment::parse(&text).unwrap();
+    let watcher = Watcher {
+        limit: usize::MAX,
+        ..Watcher::default()
+    };
+    simeq::run_with(&experiment, &RunOptions::new().with_observer(&watcher)).unwrap();
+    simeq::fit_with(&experiment.with_data(sandbox.path("data.csv")), &watcher).unwrap();
+    let stages = watcher.stages.into_inner().unwrap();
+    assert_eq!(
+        stages[..4],
+        [
+            "checking the cells and running their pilots",
+            "reading the data",
+            "estimating by `2sls`",
+            "estimating by `cue`"
+        ]
+    );
+    assert!(stages.contains(&"testing by `ar`".to_owned()));
 }
 
 #[test]
