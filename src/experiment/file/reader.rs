@@ -129,12 +129,8 @@ impl<'a> Reader<'a> {
             .map_err(|fault| fault.at(&node.span))
     }
 
-    /// Visits a table. The `leading` keys come first, since they may say what the others can be.
-    fn visit_table<'de, V: Visitor<'de>>(
-        self,
-        leading: &[&str],
-        visitor: V,
-    ) -> Result<V::Value, Fault> {
+    /// A table's entries. The `leading` keys come first, since they may say what the others can be.
+    fn table(self, leading: &[&str]) -> Result<TableAccess<'a>, Fault> {
         let NodeValue::Table(entries) = &self.node.value else {
             return expected("a table");
         };
@@ -145,7 +141,7 @@ impl<'a> Reader<'a> {
                 .position(|key| *key == entry.key)
                 .unwrap_or(leading.len())
         });
-        visitor.visit_map(TableAccess {
+        Ok(TableAccess {
             table: self,
             waiting: entries.into_iter(),
             current: self.node,
@@ -206,7 +202,7 @@ impl<'de> Deserializer<'de> for Reader<'_> {
     }
 
     fn deserialize_map<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Fault> {
-        self.visit_table(&[], visitor)
+        visitor.visit_map(self.table(&[])?)
     }
 
     fn deserialize_struct<V: Visitor<'de>>(
@@ -226,7 +222,7 @@ impl<'de> Deserializer<'de> for Reader<'_> {
         } else {
             fields.len().min(1)
         };
-        self.visit_table(&fields[..leading], visitor)
+        visitor.visit_map(self.table(&fields[..leading])?)
     }
 
     fn deserialize_enum<V: Visitor<'de>>(
