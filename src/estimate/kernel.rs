@@ -92,6 +92,15 @@ impl<'a> Kernel<'a> {
         width: usize,
         score: impl Fn(usize) -> (&'b [f64], &'b [f64]),
     ) -> Matrix {
+        self.meat_of_any(width, &score)
+    }
+
+    /// Compiled once, and not for each caller.
+    fn meat_of_any<'b>(
+        &self,
+        width: usize,
+        score: &dyn Fn(usize) -> (&'b [f64], &'b [f64]),
+    ) -> Matrix {
         let (units, divisor) = match self.dependence {
             Dependence::None => (self.n, 1),
             Dependence::Clusters(groups) => (groups.count(), 1),

@@ -48,17 +48,25 @@ impl WithSimd for Dot<'_> {
 }
 
 /// Sets `out` to a linear combination of `count` columns; `term(j)` gives a factor and a column.
+#[inline]
 pub fn combine<'a>(out: &mut [f64], count: usize, term: impl Fn(usize) -> (f64, &'a [f64])) {
+    combine_terms(out, count, &term);
+}
+
+type Terms<'t, 'a> = &'t dyn Fn(usize) -> (f64, &'a [f64]);
+
+/// The terms are `dyn`, so that the loops are compiled once and not for each caller.
+fn combine_terms(out: &mut [f64], count: usize, term: Terms) {
     Arch::new().dispatch(Combine { out, count, term });
 }
 
-struct Combine<'o, F> {
+struct Combine<'o, 'a> {
     out: &'o mut [f64],
     count: usize,
-    term: F,
+    term: Terms<'o, 'a>,
 }
 
-impl<'a, F: Fn(usize) -> (f64, &'a [f64])> WithSimd for Combine<'_, F> {
+impl WithSimd for Combine<'_, '_> {
     type Output = ();
 
     #[inline(always)]
@@ -76,7 +84,7 @@ impl<'a, F: Fn(usize) -> (f64, &'a [f64])> WithSimd for Combine<'_, F> {
     }
 }
 
-impl<'a, F: Fn(usize) -> (f64, &'a [f64])> Combine<'_, F> {
+impl Combine<'_, '_> {
     #[inline(always)]
     fn pass<S: Simd, const N: usize, const ADD: bool>(&mut self, simd: S, first: usize) {
         let terms: [(f64, &[f64]); N] = from_fn(|k| (self.term)(first + k));

@@ -8,6 +8,32 @@ use crate::numeric::Matrix;
 /// Rows taken at a time, so that the columns of a tile stay in the first-level cache.
 pub const BLOCK_ROWS: usize = 512;
 
+/// The columns that are looked up once. A small problem has no others, and would feel each call.
+const LISTED: usize = 16;
+
+/// Columns of one type for every caller, so that the kernels are compiled once.
+struct Columns<'c, 'a> {
+    count: usize,
+    listed: [&'a [f64]; LISTED],
+    any: &'c dyn Fn(usize) -> &'a [f64],
+}
+
+impl<'c, 'a> Columns<'c, 'a> {
+    fn new(count: usize, any: &'c dyn Fn(usize) -> &'a [f64]) -> Self {
+        let listed = from_fn(|j| if j < count { any(j) } else { &[] });
+        Self { count, listed, any }
+    }
+
+    #[inline(always)]
+    fn get(&self, j: usize) -> &'a [f64] {
+        if j < LISTED {
+            self.listed[j]
+        } else {
+            (self.any)(j)
+        }
+    }
+}
+
 /// The cross-products of `count` columns.
 pub fn gram<'a>(count: usize, column: impl Fn(usize) -> &'a [f64]) -> Matrix {
     let mut products = Matrix::zeros(count, count);
@@ -17,7 +43,12 @@ pub fn gram<'a>(count: usize, column: impl Fn(usize) -> &'a [f64]) -> Matrix {
 
 /// Adds the cross-products of the columns to the symmetric matrix `products`.
 pub fn add_gram<'a>(products: &mut Matrix, column: impl Fn(usize) -> &'a [f64]) {
-    Arch::new().dispatch(Gram { products, column });
+    let columns = Columns::new(products.cols(), &column);
+    add_gram_of(products, &columns);
+}
+
+fn add_gram_of(products: &mut Matrix, columns: &Columns) {
+    Arch::new().dispatch(Gram { products, columns });
     let size = products.cols();
     for j in 1..size {
         let (earlier, column) = products.split_at_mut(j * size);
@@ -27,23 +58,23 @@ pub fn add_gram<'a>(products: &mut Matrix, column: impl Fn(usize) -> &'a [f64]) 
     }
 }
 
-struct Gram<'m, F> {
+struct Gram<'m, 'a> {
     products: &'m mut Matrix,
-    column: F,
+    columns: &'m Columns<'m, 'a>,
 }
 
-impl<'a, F: Fn(usize) -> &'a [f64]> WithSimd for Gram<'_, F> {
+impl WithSimd for Gram<'_, '_> {
     type Output = ();
 
     /// Covers the upper triangle with tiles of 4 by 3 sums, which fill sixteen registers.
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let Self { products, column } = self;
+        let Self { products, columns } = self;
         let count = products.cols();
-        let rows = if count == 0 { 0 } else { column(0).len() };
+        let rows = columns.get(0).len();
         for start in (0..rows).step_by(BLOCK_ROWS) {
             let range = start..rows.min(start + BLOCK_ROWS);
-            let piece = piece(&column, &range);
+            let piece = piece(columns, &range);
             // The odd columns go first, where their strip of the triangle is shortest.
             let odd = count % 3;
             for j in 0..odd {
@@ -98,11 +129,11 @@ impl WithSimd for Border<'_> {
 /// A reader of some rows of each column.
 #[inline(always)]
 fn piece<'a>(
-    column: &impl Fn(usize) -> &'a [f64],
+    columns: &Columns<'_, 'a>,
     rows: &std::ops::Range<usize>,
 ) -> impl Fn(usize) -> &'a [f64] {
     #[inline(always)]
-    |j| &column(j)[rows.clone()]
+    |j| &columns.get(j)[rows.clone()]
 }
 
 #[inline(always)]
@@ -159,24 +190,26 @@ pub fn weighted_grams<'a>(
     column: impl Fn(usize) -> &'a [f64],
     weights: &Matrix,
 ) -> Matrix {
-    let mut products = Matrix::zeros(triangle(count), weights.cols());
+    weighted_grams_of(&Columns::new(count, &column), weights)
+}
+
+fn weighted_grams_of(columns: &Columns, weights: &Matrix) -> Matrix {
+    let mut products = Matrix::zeros(triangle(columns.count), weights.cols());
     Arch::new().dispatch(WeightedGrams {
         products: &mut products,
-        count,
-        column,
+        columns,
         weights,
     });
     products
 }
 
-struct WeightedGrams<'m, F> {
+struct WeightedGrams<'m, 'a> {
     products: &'m mut Matrix,
-    count: usize,
-    column: F,
+    columns: &'m Columns<'m, 'a>,
     weights: &'m Matrix,
 }
 
-impl<'a, F: Fn(usize) -> &'a [f64]> WithSimd for WeightedGrams<'_, F> {
+impl WithSimd for WeightedGrams<'_, '_> {
     type Output = ();
 
     #[inline(always)]
@@ -196,7 +229,7 @@ impl<'a, F: Fn(usize) -> &'a [f64]> WithSimd for WeightedGrams<'_, F> {
     }
 }
 
-impl<'a, F: Fn(usize) -> &'a [f64]> WeightedGrams<'_, F> {
+impl WeightedGrams<'_, '_> {
     /// Adds a range of rows to the triangles of weights `w..w + W`.
     #[inline(always)]
     fn triangle<S: Simd, const W: usize>(
@@ -205,7 +238,7 @@ impl<'a, F: Fn(usize) -> &'a [f64]> WeightedGrams<'_, F> {
         w: usize,
         rows: &std::ops::Range<usize>,
     ) {
-        for i in 0..self.count {
+        for i in 0..self.columns.count {
             for j in (0..=i).step_by(3) {
                 match i + 1 - j {
                     1 => self.tile::<S, 1, W>(simd, (i, j, w), rows),
@@ -223,8 +256,8 @@ impl<'a, F: Fn(usize) -> &'a [f64]> WeightedGrams<'_, F> {
         (i, j, w): (usize, usize, usize),
         rows: &std::ops::Range<usize>,
     ) {
-        let own = &(self.column)(i)[rows.clone()];
-        let others: [&[f64]; J] = from_fn(|b| &(self.column)(j + b)[rows.clone()]);
+        let own = &self.columns.get(i)[rows.clone()];
+        let others: [&[f64]; J] = from_fn(|b| &self.columns.get(j + b)[rows.clone()]);
         let weights: [&[f64]; W] = from_fn(|c| &self.weights.col(w + c)[rows.clone()]);
         let len = rows.len() / S::F64_LANES;
         let [x] = vectors::<S, 1>([own], len);
