@@ -75,15 +75,34 @@ fn reflect(foot: &mut [f64], length: f64, first: usize, others: &mut [f64], rows
         padded[range].copy_from_slice(foot);
         small::reflect(others, &padded[..rows], scale, first, -sign);
     } else {
-        for column in others.chunks_exact_mut(rows) {
-            let other = &mut column[range.clone()];
-            let factor = scale * dot(foot, other);
-            update(other, foot, |value, v| value - factor * v);
-            other[0] *= -sign;
+        let parts = others
+            .chunks_exact_mut(rows)
+            .map(|column| &mut column[range.clone()]);
+        // A matrix that is nearly triangular has short feet, whose loops unroll if their length is known.
+        match foot.len() {
+            2 => reflect_each(&foot[..2], scale, sign, parts),
+            3 => reflect_each(&foot[..3], scale, sign, parts),
+            4 => reflect_each(&foot[..4], scale, sign, parts),
+            _ => reflect_each(foot, scale, sign, parts),
         }
     }
     foot.fill(0.0);
     foot[0] = length;
+}
+
+#[inline(always)]
+fn reflect_each<'a>(
+    foot: &[f64],
+    scale: f64,
+    sign: f64,
+    parts: impl Iterator<Item = &'a mut [f64]>,
+) {
+    for part in parts {
+        let part = &mut part[..foot.len()];
+        let factor = scale * dot(foot, part);
+        update(part, foot, |value, v| value - factor * v);
+        part[0] *= -sign;
+    }
 }
 
 /// Accepts a column that keeps more than `tolerance` of its norm.
