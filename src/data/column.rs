@@ -2,7 +2,8 @@
 //! as the meaning of 1.234, is settled once the whole column has been seen.
 
 use std::borrow::Cow;
-use std::collections::HashMap;
+
+use foldhash::{HashMap, HashMapExt};
 
 use super::missing::MissingCodes;
 use super::number::{DecimalMark, is_dressed_number, is_missing, word_value};

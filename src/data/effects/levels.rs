@@ -1,7 +1,8 @@
 //! The level of each row in one fixed effect.
 
-use std::collections::HashMap;
 use std::sync::Arc;
+
+use foldhash::{HashMap, HashMapExt};
 
 #[derive(Clone)]
 pub struct Levels {
