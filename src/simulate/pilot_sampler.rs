@@ -343,8 +343,8 @@ impl<'a> PilotSampler<'a> {
             self.long_sums(samples_per_part)?
         };
         let parts = parts
-            .par_iter()
-            .filter_map(|sums| self.population(sums, quick_root))
+            .into_par_iter()
+            .filter_map(|sums| self.population(&sums, quick_root))
             .collect();
         let samples = whole.samples;
         Ok(self.population(&whole, root).map(|whole| Pilot {

@@ -9,8 +9,8 @@ use super::design::{Design, Origin};
 use super::errors::Shocks;
 use super::system::{STRUCTURAL_ZERO, System};
 use crate::model::Model;
-use crate::numeric::cholesky::semidefinite_root;
-use crate::numeric::{Matrix, eigen};
+use crate::numeric::cholesky::{ZERO_PIVOT, semidefinite_root};
+use crate::numeric::{Cholesky, Matrix, eigen};
 
 /// An eigenvalue of a correlation matrix below this is the rounding of a zero.
 const ZERO_ROOT: f64 = 1e-13;
@@ -129,10 +129,24 @@ pub fn root(covariance: &Matrix) -> Option<Matrix> {
 pub fn quick_root(covariance: &Matrix) -> Option<Matrix> {
     let size = covariance.rows();
     let units = Matrix::vector(size, |i| covariance[(i, i)].abs().sqrt());
-    match semidefinite_root(&correlations(covariance, &units)) {
-        Some(lower) => Some(lower.times_by_row(&units).transpose()),
-        None => root(covariance),
+    let mut correlations = correlations(covariance, &units);
+    // A variable that does not vary gets a pivot, which its unit then takes away.
+    for i in 0..size {
+        correlations[(i, i)] = 1.0;
     }
+    let upper = match Cholesky::with_tolerance(&correlations, ZERO_PIVOT) {
+        Some(factor) => Some(factor.upper()),
+        None => semidefinite_root(&correlations).map(|lower| lower.transpose()),
+    };
+    let Some(mut upper) = upper else {
+        return root(covariance);
+    };
+    for (column, unit) in upper.chunks_exact_mut(size).zip(units.iter()) {
+        for entry in column {
+            *entry *= unit;
+        }
+    }
+    Some(upper)
 }
 
 /// Zero where a variable does not vary.
