@@ -186,9 +186,18 @@ impl Matrix {
         if self.cols <= SMALL {
             small::transpose(self.cols, &mut transposed, self);
         } else {
-            transposed
-                .as_faer_mut()
-                .copy_from(self.as_faer().transpose());
+            // A strip of columns at a time, whose cache lines then serve eight rows each.
+            const STRIP: usize = 64;
+            for start in (0..self.cols).step_by(STRIP) {
+                let strip = start..self.cols.min(start + STRIP);
+                let columns = &self.deref()[start * self.rows..];
+                for i in 0..self.rows {
+                    let out = &mut transposed.col_mut(i)[strip.clone()];
+                    for (out, column) in out.iter_mut().zip(columns.chunks_exact(self.rows)) {
+                        *out = column[i];
+                    }
+                }
+            }
         }
         transposed
     }
