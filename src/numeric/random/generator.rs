@@ -1,5 +1,6 @@
 //! Uniform 64-bit words.
 
+use crate::numeric::kernels::vectorised;
 use std::convert::Infallible;
 
 pub(super) const GOLDEN_GAMMA: u64 = 0x9e37_79b9_7f4a_7c15;
@@ -72,12 +73,17 @@ impl Generator {
 
     /// Fills `out` with 1 and -1, equally likely.
     pub fn fill_signs(&mut self, out: &mut [f64]) {
-        for chunk in out.chunks_mut(64) {
-            let word = self.word();
-            for (bit, sign) in chunk.iter_mut().enumerate() {
-                *sign = f64::from_bits(1f64.to_bits() | (word >> bit) << 63);
-            }
-        }
+        vectorised(
+            #[inline(always)]
+            || {
+                for chunk in out.chunks_mut(64) {
+                    let word = self.word();
+                    for (bit, sign) in chunk.iter_mut().enumerate() {
+                        *sign = f64::from_bits(1f64.to_bits() | (word >> bit) << 63);
+                    }
+                }
+            },
+        );
     }
 }
 
