@@ -1,7 +1,7 @@
 //! The tF test (Lee, McCrary, Moreira and Porter 2022): the 2SLS t ratio against a critical value
 //! that falls as the first-stage F rises. It is for one regressor and one instrument.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, LazyLock, Mutex, PoisonError};
 
 use super::method::{AppliesTo, Setup, TestMethod};
 use super::outcome::TestOutcome;
@@ -23,12 +23,19 @@ const FIRST_OFFSET: f64 = 1e-3;
 /// It is run from this many starts, whose values lie close enough for linear interpolation.
 const STARTS: usize = 1000;
 
+fn is_established(alpha: f64) -> bool {
+    (LEAST_ALPHA - ALPHA_SLACK..=GREATEST_ALPHA + ALPHA_SLACK).contains(&alpha)
+}
+
 pub fn test(options: &Options, setup: &Setup) -> Result<TestMethod> {
-    let Some(table) = TfTable::shared(setup.alpha) else {
+    let alpha = setup.alpha;
+    if !is_established(alpha) {
         return Err(Error::new(
             "tF critical values are established only for levels from 0.95 to 0.99",
         ));
-    };
+    }
+    // Most models have no equation that the test applies to, and so need no table.
+    let table = LazyLock::new(move || TfTable::kept(alpha));
     let convention = options.convention;
     let test = TestMethod::new(AppliesTo::JustIdentified, convention);
     Ok(test.along(move |input| {
@@ -129,15 +136,18 @@ impl TfPoint {
 impl TfTable {
     /// The table for a level, which all the cells of a run share; `None` outside 1% to 5%.
     pub fn shared(alpha: f64) -> Option<Arc<Self>> {
+        is_established(alpha).then(|| Self::kept(alpha))
+    }
+
+    fn kept(alpha: f64) -> Arc<Self> {
         static MADE: Mutex<Vec<Arc<TfTable>>> = Mutex::new(Vec::new());
-        if !(LEAST_ALPHA - ALPHA_SLACK..=GREATEST_ALPHA + ALPHA_SLACK).contains(&alpha) {
-            return None;
-        }
         let mut made = MADE.lock().unwrap_or_else(PoisonError::into_inner);
-        if !made.iter().any(|table| table.alpha == alpha) {
-            made.push(Arc::new(Self::new(alpha)));
+        if let Some(table) = made.iter().find(|table| table.alpha == alpha) {
+            return table.clone();
         }
-        made.iter().find(|table| table.alpha == alpha).cloned()
+        let table = Arc::new(Self::new(alpha));
+        made.push(table.clone());
+        table
     }
 
     fn new(alpha: f64) -> Self {
