@@ -23,6 +23,10 @@ struct Block<'a> {
     means: &'a [(usize, f64)],
 }
 
+fn upper_entry(a: usize, b: usize) -> (usize, usize) {
+    (a.min(b), a.max(b))
+}
+
 fn for_each_block(dummies: &Dummies, mut visit: impl FnMut(Block)) {
     let first = &dummies.first;
     let mut sums = vec![0.0; dummies.other_totals.len()];
@@ -66,18 +70,19 @@ impl ReducedProducts {
 
     pub fn new(dummies: &Dummies) -> Self {
         let totals = &dummies.other_totals;
+        // Only the upper triangle of C is made, since each entry is a miss in the cache.
         let mut products = Matrix::zeros(totals.len(), totals.len());
         for_each_block(dummies, |block| {
             for &row in block.rows {
                 for a in dummies.others_in(row) {
-                    for b in dummies.others_in(row) {
+                    for b in dummies.others_in(row).take_while(|&b| b <= a) {
                         products[(b, a)] += dummies.roots[row].powi(2);
                     }
                 }
             }
-            for &(a, mean_a) in block.means {
-                for &(b, mean_b) in block.means {
-                    products[(b, a)] -= block.total * mean_a * mean_b;
+            for (place, &(a, mean_a)) in block.means.iter().enumerate() {
+                for &(b, mean_b) in &block.means[..=place] {
+                    products[upper_entry(a, b)] -= block.total * mean_a * mean_b;
                 }
             }
         });
@@ -91,8 +96,8 @@ impl ReducedProducts {
             let rank = kept.len();
             let (own, earlier) = upper.isolate(rank);
             for (i, &other) in kept.iter().enumerate() {
-                own[i] =
-                    (products[(other, column)] - dot(&earlier(i)[..i], &own[..i])) / earlier(i)[i];
+                own[i] = (products[upper_entry(other, column)] - dot(&earlier(i)[..i], &own[..i]))
+                    / earlier(i)[i];
             }
             let rest = products[(column, column)] - dot(&own[..rank], &own[..rank]);
             if rest > DEPENDENT * totals[column] {
@@ -137,15 +142,16 @@ impl ReducedProducts {
         // C⁻m, in the columns that a block has.
         let mut solved = vec![0.0; size];
         for_each_block(dummies, |block| {
-            let mut of_means = 0.0;
-            for &(a, mean_a) in block.means {
-                solved[a] = block
-                    .means
-                    .iter()
-                    .map(|&(b, mean_b)| inverse[(b, a)] * mean_b)
-                    .sum();
-                of_means += mean_a * solved[a];
+            for (place, &(a, mean_a)) in block.means.iter().enumerate() {
+                let mut own = inverse[(a, a)] * mean_a;
+                for &(b, mean_b) in &block.means[..place] {
+                    let entry = inverse[upper_entry(a, b)];
+                    own += entry * mean_b;
+                    solved[b] += entry * mean_a;
+                }
+                solved[a] = own;
             }
+            let of_means: f64 = block.means.iter().map(|&(a, mean)| mean * solved[a]).sum();
             for &row in block.rows {
                 let mut form = of_means;
                 for a in dummies.others_in(row) {
