@@ -133,6 +133,16 @@ impl ColumnReader {
         is_literal: bool,
         place: &dyn Fn() -> String,
     ) -> Result<()> {
+        // Sorted identifiers repeat the word of the row before.
+        if let Some(&row) = self.word_rows.last()
+            && let word = &self.words[self.values[row] as usize]
+            && word.text.as_bytes() == bytes
+            && !word.is_literal
+        {
+            self.word_rows.push(self.values.len());
+            self.values.push(self.values[row]);
+            return Ok(());
+        }
         let decoded = text::eight_bit(bytes);
         let text = text::trim(&decoded);
         let is_literal = is_literal || self.usage == Usage::Verbatim;
