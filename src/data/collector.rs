@@ -1,5 +1,7 @@
 //! From the rows of any kind of file to a table of the wanted columns.
 
+use rayon::prelude::*;
+
 use super::column::{ColumnReader, RawValue};
 use super::number::{DecimalMark, is_number};
 use super::series::usage_of;
@@ -21,6 +23,24 @@ pub trait Record {
 
     /// Where the row is, for errors; it is row `number` of the data.
     fn place(&self, number: usize) -> String;
+}
+
+/// Adds a column's cell of row `number`, after a missing value for each empty row before it.
+#[inline]
+fn push_cell(
+    column: &mut ColumnReader,
+    field: usize,
+    record: &impl Record,
+    number: usize,
+) -> Result<()> {
+    while column.rows() + 1 < number {
+        column.push_missing();
+    }
+    let place = || record.place(number);
+    let cell = record
+        .cell(field)
+        .map_err(|error| error.context(&format!("{}, column `{}`", place(), column.name)))?;
+    column.push(cell, &place)
 }
 
 /// What a kind of file suggests about a number such as 1.234 or 1,234, where no used column
@@ -112,42 +132,55 @@ impl Collector {
 
     #[inline]
     pub fn push(&mut self, record: &impl Record) -> Result<()> {
-        let empty_rows = std::mem::take(&mut self.empty_rows);
-        self.rows += empty_rows + 1;
+        let number = self.count(record)?;
+        for (field, column) in &mut self.columns {
+            push_cell(column, *field, record, number)?;
+        }
+        self.others
+            .retain_mut(|(field, column)| push_cell(column, *field, record, number).is_ok());
+        Ok(())
+    }
+
+    /// Adds rows that were [counted](Self::count), with their numbers, the columns side by side. Of several
+    /// faults, it tells the one that [`Self::push`] would meet first.
+    pub fn push_counted<R: Record + Sync>(&mut self, records: &[(usize, &R)]) -> Result<()> {
+        let first_fault = |(field, column): &mut (usize, ColumnReader)| {
+            for &(number, record) in records {
+                if let Err(error) = push_cell(column, *field, record, number) {
+                    return Some((number, error));
+                }
+            }
+            None
+        };
+        let faults: Vec<(usize, Error)> = self
+            .columns
+            .par_iter_mut()
+            .filter_map(first_fault)
+            .collect();
+        self.others.retain_mut(|other| first_fault(other).is_none());
+        match faults.into_iter().min_by_key(|(number, _)| *number) {
+            Some((_, error)) => Err(error),
+            None => Ok(()),
+        }
+    }
+
+    /// Takes note of a row without reading its cells, and gives its number.
+    pub fn count(&mut self, record: &impl Record) -> Result<usize> {
+        self.rows += std::mem::take(&mut self.empty_rows) + 1;
         if self.rows * (self.columns.len() + self.others.len()) > limits::SAMPLE_VALUES {
             return Err(Error::new(format!(
                 "the data exceed the limit of {} values",
                 limits::SAMPLE_VALUES
             )));
         }
-        let number = self.rows;
-        let place = || record.place(number);
-        for (field, column) in &mut self.columns {
-            for _ in 0..empty_rows {
-                column.push_missing();
-            }
-            let in_column =
-                |error: Error| error.context(&format!("{}, column `{}`", place(), column.name));
-            let cell = record.cell(*field).map_err(in_column)?;
-            column.push(cell, &place)?;
-        }
-        self.others.retain_mut(|(field, column)| {
-            for _ in 0..empty_rows {
-                column.push_missing();
-            }
-            record
-                .cell(*field)
-                .and_then(|cell| column.push(cell, &place))
-                .is_ok()
-        });
         let is_label = |field: usize| match record.cell(field) {
             Ok(RawValue::Text(bytes) | RawValue::Literal(bytes)) => totals::is_label(&bytes),
             _ => false,
         };
         if (0..STUB_COLUMNS.min(record.width())).any(is_label) {
-            self.totals.push(number - 1);
+            self.totals.push(self.rows - 1);
         }
-        Ok(())
+        Ok(self.rows)
     }
 
     /// Gives a decimal mark to the columns that do not prove their own: that of the others, if they

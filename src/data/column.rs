@@ -81,6 +81,10 @@ impl ColumnReader {
         matches!(self.usage, Usage::Verbatim | Usage::Labels)
     }
 
+    pub fn rows(&self) -> usize {
+        self.values.len()
+    }
+
     pub fn push_missing(&mut self) {
         self.values.push(f64::NAN);
     }

@@ -16,6 +16,8 @@ use crate::error::{Error, Result, counted};
 
 /// The bytes that the dialect is judged from.
 const HEAD_BYTES: usize = 1 << 20;
+/// Rows are split in batches of about so many bytes, while other threads read the cells of the batch before.
+const BATCH_BYTES: usize = 1 << 17;
 
 fn unreadable(cause: std::io::Error) -> Error {
     Error::new(format!("cannot read the file: {cause}"))
@@ -68,24 +70,59 @@ fn collect(
     let mut collector = Collector::new(dialect.header.clone(), wanted, format, habit)?;
     let width = dialect.width();
     let mut rows = Rows::new(source, dialect.punctuation, dialect.skipped_lines);
-    let mut row = Fields::default();
-    rows.advance(&mut row).map_err(unreadable)?;
+    rows.advance(&mut Fields::default()).map_err(unreadable)?;
     rows.width = Some(width);
-    while rows.advance(&mut row).map_err(unreadable)? {
+    let mut batch = Vec::new();
+    let mut next = Vec::new();
+    split_batch(&mut rows, &mut batch)?;
+    while !batch.is_empty() {
+        let mut collected = Ok(());
+        let split = rayon::in_place_scope(|scope| {
+            scope.spawn(|_| collected = collect_batch(&mut collector, &batch, width));
+            split_batch(&mut rows, &mut next)
+        });
+        collected.and(split)?;
+        std::mem::swap(&mut batch, &mut next);
+    }
+    collector.finish()
+}
+
+/// Replaces a batch by the next rows, in the same memory.
+fn split_batch(rows: &mut Rows<impl BufRead>, batch: &mut Vec<Fields>) -> Result<()> {
+    let mut count = 0;
+    let mut bytes = 0;
+    while bytes < BATCH_BYTES {
+        if count == batch.len() {
+            batch.push(Fields::default());
+        }
+        if !rows.advance(&mut batch[count]).map_err(unreadable)? {
+            break;
+        }
+        bytes += batch[count].bytes.len() + 1;
+        count += 1;
+    }
+    batch.truncate(count);
+    Ok(())
+}
+
+fn collect_batch(collector: &mut Collector, batch: &[Fields], width: Width) -> Result<()> {
+    let mut records = Vec::new();
+    let counted = batch.iter().try_for_each(|row| {
         if row.is_empty_from(0) {
             // A blank line is nothing, but delimiters or a pair of quotes make a row.
             if row.len() > 1 || row.len() == 1 && row.is_quoted(0) {
                 collector.push_empty();
             }
-        } else if is_comment(&row, width) {
-            continue;
-        } else if width.fits(&row) {
-            collector.push(&row)?;
-        } else {
-            return Err(misfit(&row, width));
+        } else if !is_comment(row, width) {
+            if !width.fits(row) {
+                return Err(misfit(row, width));
+            }
+            records.push((collector.count(row)?, row));
         }
-    }
-    collector.finish()
+        Ok(())
+    });
+    // A fault in an earlier row comes first.
+    collector.push_counted(&records).and(counted)
 }
 
 fn is_comment(row: &Fields, width: Width) -> bool {

@@ -133,6 +133,36 @@ fn table(text: &str) -> DataTable {
     read_with(text.as_bytes(), &Format::default()).unwrap()
 }
 
+/// Such a file is read in batches, and its columns side by side.
+#[test]
+fn a_long_file_keeps_its_gaps_and_tells_its_first_fault() {
+    let is_gap = |row: usize| row % 3 == 1;
+    let mut lines: Vec<String> = (0..90_000)
+        .map(|row| {
+            if is_gap(row) {
+                ",".into()
+            } else {
+                format!("{row},a{}", row / 50)
+            }
+        })
+        .collect();
+    let text = |lines: &[String]| format!("y,g\n{}\n", lines.join("\n"));
+    let expected: Vec<Option<f64>> = (0..lines.len())
+        .map(|row| (!is_gap(row)).then_some(row as f64))
+        .collect();
+    assert_eq!(first(&text(&lines)), expected);
+
+    lines[80_003] = "1,a,surplus".into();
+    let fault = read(text(&lines)).unwrap_err().to_string();
+    assert!(fault.contains("line 80005 has 3 fields"), "{fault}");
+    lines[80_000] = "oops,a".into();
+    let fault = read(text(&lines)).unwrap_err().to_string();
+    assert!(
+        fault.contains("line 80002") && fault.contains("`oops`"),
+        "{fault}"
+    );
+}
+
 #[test]
 fn a_row_of_empty_fields_is_a_missing_period() {
     for text in [
