@@ -36,7 +36,8 @@ pub(super) struct Parts {
     exogenous: OnceCell<Matrix>,
     excluded: OnceCell<Matrix>,
     variables: OnceCell<Matrix>,
-    fitted: OnceCell<Matrix>,
+    fitted_regressors: OnceCell<Matrix>,
+    fitted_outcome: OnceCell<Matrix>,
 }
 
 /// [Q1 Q2 V PV].
@@ -136,12 +137,20 @@ impl<'a> Basis<'a> {
     }
 
     #[inline]
-    fn fitted_variables(&self) -> &'a Matrix {
+    fn fitted_regressors(&self) -> &'a Matrix {
         self.part(
-            &self.parts.fitted,
-            Self::fitted_variables,
-            Self::first_stage_fits,
+            &self.parts.fitted_regressors,
+            Self::fitted_regressors,
+            |basis| basis.first_stage_fits(0..basis.equation.endogenous),
         )
+    }
+
+    #[inline]
+    fn fitted_outcome(&self) -> &'a Matrix {
+        self.part(&self.parts.fitted_outcome, Self::fitted_outcome, |basis| {
+            let outcome = basis.equation.endogenous;
+            basis.first_stage_fits(outcome..outcome + 1)
+        })
     }
 
     /// Forward substitution. For each of `count` new columns, `step` gives the place of a source in the
@@ -194,8 +203,8 @@ impl<'a> Basis<'a> {
         qr::divide_by_upper(columns, &upper)
     }
 
-    /// PV = Q2 Q2'V, by the first stage's slopes on the instruments as they are. That needs no Q2.
-    fn first_stage_fits(&self) -> Matrix {
+    /// Some columns of PV = Q2 Q2'V, by the first stage's slopes on the instruments as they are. That needs no Q2.
+    fn first_stage_fits(&self, variables: Range<usize>) -> Matrix {
         let EquationSample {
             included,
             excluded,
@@ -205,8 +214,8 @@ impl<'a> Basis<'a> {
         } = self.equation;
         let coordinates = self.equation.coordinates();
         let exogenous = self.exogenous();
-        let mut fits = Matrix::scratch(self.len(), relevance.cols());
-        for v in 0..relevance.cols() {
+        let mut fits = Matrix::scratch(self.len(), variables.len());
+        for (place, v) in variables.enumerate() {
             // Back substitution leaves the slopes on Z2, and minus Z2's part along Q1.
             let mut weights = Matrix::zeros(included + excluded, 1);
             weights.col_mut(0)[included..].copy_from_slice(relevance.col(v));
@@ -220,7 +229,7 @@ impl<'a> Basis<'a> {
                     |weight, part| weight - slope * part,
                 );
             }
-            combine(fits.col_mut(v), weights.len(), |k| {
+            combine(fits.col_mut(place), weights.len(), |k| {
                 if k < included {
                     return (weights[k], exogenous.col(k));
                 }
@@ -264,7 +273,8 @@ impl<'a> Basis<'a> {
     pub fn fitted(&self, r: usize) -> &'a [f64] {
         match r.checked_sub(self.equation.included) {
             None => self.exogenous().col(r),
-            Some(v) => self.fitted_variables().col(v),
+            Some(v) if v < self.equation.endogenous => self.fitted_regressors().col(v),
+            Some(_) => self.fitted_outcome().col(0),
         }
     }
 
@@ -296,7 +306,13 @@ impl<'a> Basis<'a> {
     pub fn residuals(&self, point: &[f64]) -> Matrix {
         match self.by_groups() {
             Some((grouped, small)) => grouped.expand(&small.residuals(point)),
-            None => Matrix::combination(self.len(), point.len(), |r| (point[r], self.variable(r))),
+            None => {
+                // The k-class has no weight on Q1.
+                let first = point.iter().take_while(|weight| **weight == 0.0).count();
+                Matrix::combination(self.len(), point.len() - first, |r| {
+                    (point[first + r], self.variable(first + r))
+                })
+            }
         }
     }
 
