@@ -16,6 +16,8 @@ pub struct Indicators {
     pub columns: Range<usize>,
     /// The place among those of each row's dummy; their number for a row that has none.
     pub of_rows: Arc<[u32]>,
+    /// The lengths of the runs of rows with the same dummy.
+    pub runs: Arc<[usize]>,
 }
 
 impl Indicators {
@@ -40,9 +42,11 @@ impl Indicators {
             if end - start >= fewest {
                 // The column that ended the run may have claimed some rows before it failed.
                 let none = (end - start) as u32;
+                let of_rows: Arc<[u32]> = of_rows.iter().map(|&place| place.min(none)).collect();
                 return Some(Self {
                     columns: start..end,
-                    of_rows: of_rows.iter().map(|&place| place.min(none)).collect(),
+                    runs: of_rows.chunk_by(|a, b| a == b).map(<[u32]>::len).collect(),
+                    of_rows,
                 });
             }
             start = end.max(start + 1);

@@ -22,6 +22,7 @@ const CANCELLED: f64 = 0.1;
 pub struct Grouped {
     /// The rows without a dummy are the last group.
     of_rows: Arc<[u32]>,
+    runs: Arc<[usize]>,
     groups: usize,
     /// Each row's entry in D.
     entries: Matrix,
@@ -40,6 +41,7 @@ impl Grouped {
         let roots = sample.column(0);
         let mut grouped = Self {
             of_rows: indicators.of_rows.clone(),
+            runs: indicators.runs.clone(),
             groups,
             entries: Matrix::from_slice(roots),
             within: Matrix::scratch(sample.n, others),
@@ -98,10 +100,10 @@ impl Grouped {
     fn sum_by_group(&self, x: &[f64], sums: &mut [f64]) {
         let mut start = 0;
         // A sum is kept in a register while the group stays the same.
-        for run in self.of_rows.chunk_by(|a, b| a == b) {
-            let rows = start..start + run.len();
-            sums[run[0] as usize] += dot(&self.entries.col(0)[rows.clone()], &x[rows]);
-            start += run.len();
+        for run in self.runs.iter() {
+            let rows = start..start + run;
+            sums[self.of_rows[start] as usize] += dot(&self.entries.col(0)[rows.clone()], &x[rows]);
+            start += run;
         }
     }
 
