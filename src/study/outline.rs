@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 use std::path::Path;
+use std::sync::Mutex;
 
 use indexmap::{IndexMap, IndexSet};
 use rayon::prelude::*;
@@ -45,6 +46,8 @@ pub struct Outline {
     pub has_own_intervals: bool,
     pub strengths: Vec<Strength>,
     scaling: Option<Scaling>,
+    /// The cell itself, if its turn comes at once.
+    waiting: Mutex<Option<Box<Cell>>>,
     pub counts: GroupCounts,
     signature: u64,
 }
@@ -168,10 +171,13 @@ impl<'a> Study<'a> {
         })
     }
 
-    /// A cell, built again without its pilots.
+    /// A cell as it was checked, or else built again without its pilots.
     pub fn cell(&self, index: usize) -> Result<Cell> {
-        self.experiment
-            .scaled_cell(index, self.outlines[index].scaling.as_ref())
+        let outline = &self.outlines[index];
+        match outline.waiting.lock().ok().and_then(|mut cell| cell.take()) {
+            Some(cell) => Ok(*cell),
+            None => self.experiment.scaled_cell(index, outline.scaling.as_ref()),
+        }
     }
 
     /// Leaves what the pilots came to in the folder of a run in shards.
@@ -263,7 +269,7 @@ impl Checker<'_> {
             ..Remarks::default()
         };
         let channels = Channels::new(&cell);
-        let outline = self
+        let mut outline = self
             .outline(&channels, &mut remarks)
             .map_err(|error| experiment.in_cell(error, &cell.point))?;
 
@@ -283,6 +289,9 @@ impl Checker<'_> {
             {
                 remarks.measured.insert(name.clone());
             }
+        }
+        if index < rayon::current_num_threads() {
+            outline.waiting = Mutex::new(Some(Box::new(cell)));
         }
         Ok((outline, remarks))
     }
@@ -320,6 +329,7 @@ impl Checker<'_> {
                 .any(|estimation| estimation.method.may_give_intervals),
             strengths,
             scaling,
+            waiting: Mutex::default(),
             counts: GroupCounts::of(&first.sample),
             signature: twins::signature(self.experiment, cell),
         };
