@@ -31,6 +31,11 @@ impl Indicators {
         }
         let mut start = 1;
         while start + fewest <= count {
+            // Most columns show in their first row that they are no dummies.
+            if !is_ready(start) || ![0.0, sample.column(0)[0]].contains(&sample.column(start)[0]) {
+                start += 1;
+                continue;
+            }
             let mut of_rows = vec![u32::MAX; sample.n];
             let mut end = start;
             while end < count
@@ -50,13 +55,6 @@ impl Indicators {
                 });
             }
             start = end.max(start + 1);
-            // Most columns show in their first row that they are no dummies.
-            while start < count
-                && !(is_ready(start)
-                    && [0.0, sample.column(0)[0]].contains(&sample.column(start)[0]))
-            {
-                start += 1;
-            }
         }
         None
     }
