@@ -1,7 +1,8 @@
 //! The values that a derived variable takes, where `factor()` needs a dummy for each.
 
 use super::Design;
-use super::exogenous::{Innovations, Variables};
+use super::exogenous::Variables;
+use super::filling::Innovations;
 use crate::data::Sample;
 use crate::error::{Error, Result, Span};
 use crate::limits;

@@ -5,7 +5,8 @@
 use std::ops::Range;
 
 use super::copula::{Copula, Margin, share_a_divisor};
-use super::exogenous::{Innovations, Variables, autoregress};
+use super::exogenous::Variables;
+use super::filling::{Innovations, autoregress};
 use super::frame::Frame;
 use super::grouping::Grouping;
 use super::{Design, Distribution, SharedComponent};

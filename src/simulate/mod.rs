@@ -10,6 +10,7 @@ mod distribution;
 mod errors;
 mod exogenous;
 mod factor_atoms;
+mod filling;
 mod frame;
 mod grouping;
 mod laid_out;

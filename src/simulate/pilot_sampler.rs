@@ -1,6 +1,6 @@
 //! Drawing a pilot's samples, and summing their moments.
 
-use super::exogenous::Innovations;
+use super::filling::Innovations;
 use super::population::{Pilot, Population, quick_root, root};
 use super::simulator::{EXOGENOUS, Simulator};
 use super::system::SolvedSystem;

@@ -7,7 +7,8 @@ use serde::{Deserialize, Serialize};
 
 use super::design::{Design, Sampler, TruePlace};
 use super::errors::Shocks;
-use super::exogenous::{Innovations, Variables};
+use super::exogenous::Variables;
+use super::filling::Innovations;
 use super::frame::timeline;
 use super::population::Pilot;
 use super::row_keys::{RowKeys, Stage};

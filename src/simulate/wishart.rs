@@ -5,7 +5,8 @@
 //! known distributions (Bartlett 1933). Every variable of a static, linear, Gaussian design is a
 //! combination of such columns, so a few rows have exactly the cross-products of n.
 
-use super::exogenous::{Innovations, Variables};
+use super::exogenous::Variables;
+use super::filling::Innovations;
 use super::{Design, Origin};
 use crate::model::Model;
 use crate::model::expression::Expr;
