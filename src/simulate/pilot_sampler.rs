@@ -169,6 +169,7 @@ impl<'a> PilotSampler<'a> {
             .factor
             .as_ref()
             .map_or(0..0, |factor| factor.atoms.clone());
+        let atoms: Vec<usize> = (0..self.origins.len()).collect();
         let mut counts = Matrix::zeros(dummies.len(), 1);
         for sample in samples.clone() {
             let store = kept.get_or_insert_with(|| variables.constant_store(design));
@@ -177,7 +178,6 @@ impl<'a> PilotSampler<'a> {
                 let block = start..rows.end.min(start + BLOCK_ROWS);
                 match &system.factor {
                     None => {
-                        let atoms: Vec<usize> = (0..self.origins.len()).collect();
                         let shifted = self.shifted(store, &atoms, block);
                         kernels::add_gram(&mut sums.products, |atom| shifted.col(atom));
                     }

@@ -75,21 +75,18 @@ impl Simulator {
         population: &Population,
         solution: &SolvedSystem,
     ) -> Vec<Option<f64>> {
+        let mut concentrations = vec![None; self.model.equations.len()];
+        // The errors of a population are orthogonal to its atoms, which a generated one need not be.
+        let mut recursive = self.design.recursive.iter();
+        if !self.system.solved.is_empty()
+            && recursive.any(|variable| self.model.endogenous.contains(&variable.name))
+        {
+            return concentrations;
+        }
         let mut factored = FactoredSample::new(&self.model, self.as_sample(population, solution));
         factored.refresh();
-        let mut concentrations = vec![None; self.model.equations.len()];
         for equation in factored.sound_equations() {
             let stated = equation.stated;
-            // The errors of a population are orthogonal to its atoms, which a generated one need not be.
-            if self
-                .design
-                .recursive
-                .iter()
-                .any(|variable| self.model.endogenous.contains(&variable.name))
-                && !self.system.solved.is_empty()
-            {
-                continue;
-            }
             if self.has_redrawn_first_stage(stated) {
                 continue;
             }
@@ -118,7 +115,17 @@ impl Simulator {
             .iter()
             .flat_map(|&column| self.model.columns[column].expr.leaves());
         let names: Vec<&String> = instruments.map(|leaf| &leaf.name).collect();
-        self.design.exogenous.iter().any(|block| matches!(&block.origin, Origin::Random { fixed: false, cluster: Some(by), .. } if names.contains(&by)))
+        self.design
+            .exogenous
+            .iter()
+            .any(|block| match &block.origin {
+                Origin::Random {
+                    fixed: false,
+                    cluster: Some(by),
+                    ..
+                } => names.contains(&by),
+                _ => false,
+            })
     }
 
     /// Whether an atom is linear in the predetermined variables and the errors.
