@@ -5,10 +5,11 @@ use std::cell::RefCell;
 
 use super::weak::conditional_tail;
 use crate::numeric::distribution::{chi_squared_tail, f_tail};
+use crate::numeric::scalar::sign_change;
 
 /// A thread remembers the critical values of so many laws.
 const REMEMBERED: usize = 1024;
-/// Bounds are this near to each other, relatively. A statistic between them gets its p-value.
+/// A statistic that is relatively this near to where the critical value may be gets its p-value.
 const NARROW: f64 = 1e-3;
 /// The conditional law's critical value falls as the strength r rises. It is bounded by those at so
 /// many even steps of r / (r + k).
@@ -42,7 +43,7 @@ struct Bounds {
 struct Remembered {
     law: NullLaw,
     alpha: f64,
-    bounds: Bounds,
+    critical: f64,
 }
 
 thread_local! {
@@ -72,7 +73,8 @@ impl NullLaw {
     pub fn rejects(self, x: f64, alpha: f64) -> bool {
         if self.is_proper() {
             let Bounds { lower, upper } = self.bounds(alpha);
-            if x < lower || x > upper {
+            let margin = NARROW * upper.max(1.0);
+            if x < lower - margin || x > upper + margin {
                 return x > upper;
             }
         }
@@ -81,20 +83,24 @@ impl NullLaw {
 
     fn bounds(self, alpha: f64) -> Bounds {
         let Self::Conditional { strength, k } = self else {
-            return self.remembered(alpha);
+            let critical = self.critical(alpha);
+            return Bounds {
+                lower: critical,
+                upper: critical,
+            };
         };
         let step = (STRENGTH_STEPS * strength / (strength + k as f64)).floor();
         let at = |step: f64| {
             let strength = (k as f64 * step / (STRENGTH_STEPS - step)).clamp(0.0, STRONGEST);
-            Self::Conditional { strength, k }.remembered(alpha)
+            Self::Conditional { strength, k }.critical(alpha)
         };
         Bounds {
-            lower: at(STRENGTH_STEPS.min(step + 1.0)).lower,
-            upper: at(step).upper,
+            lower: at(STRENGTH_STEPS.min(step + 1.0)),
+            upper: at(step),
         }
     }
 
-    fn remembered(self, alpha: f64) -> Bounds {
+    fn critical(self, alpha: f64) -> f64 {
         KNOWN.with_borrow_mut(|known| {
             // The latest are the likeliest.
             if let Some(found) = known
@@ -102,42 +108,19 @@ impl NullLaw {
                 .rev()
                 .find(|found| found.law == self && found.alpha == alpha)
             {
-                return found.bounds;
+                return found.critical;
             }
             if known.len() == REMEMBERED {
                 known.clear();
             }
-            let bounds = self.search(alpha);
+            let critical = sign_change(|x| self.tail(x) - alpha);
             known.push(Remembered {
                 law: self,
                 alpha,
-                bounds,
+                critical,
             });
-            bounds
+            critical
         })
-    }
-
-    /// Doubles the upper bound until it is one, and then bisects.
-    fn search(self, alpha: f64) -> Bounds {
-        let mut bounds = Bounds {
-            lower: 0.0,
-            upper: 1.0,
-        };
-        while self.tail(bounds.upper) > alpha && bounds.upper.is_finite() {
-            bounds = Bounds {
-                lower: bounds.upper,
-                upper: 2.0 * bounds.upper,
-            };
-        }
-        while bounds.upper - bounds.lower > NARROW * bounds.upper.max(1.0) {
-            let middle = f64::midpoint(bounds.lower, bounds.upper);
-            if self.tail(middle) > alpha {
-                bounds.lower = middle;
-            } else {
-                bounds.upper = middle;
-            }
-        }
-        bounds
     }
 }
 
