@@ -115,9 +115,9 @@ impl<'m> FactoredSample<'m> {
             });
             return;
         }
-        let products = match (self.grouped(), &sample.indicators) {
-            (Some(grouped), Some(indicators)) => grouped.cross_products(&indicators.columns),
-            _ => kernels::gram(
+        let products = match self.grouped() {
+            Some(grouped) => grouped.cross_products(),
+            None => kernels::gram(
                 columns,
                 #[inline(always)]
                 |j| sample.column(j),

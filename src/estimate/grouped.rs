@@ -4,8 +4,6 @@
 //! group, and B spans what is left of the other columns within the groups. A row of U has one entry in
 //! D, so a pass over U costs what one over B does. Every other column is U times a few coordinates.
 
-use std::sync::Arc;
-
 use super::kernel::Kernel;
 use crate::data::{Groups, Indicators, Sample};
 use crate::numeric::bordered::Bordered;
@@ -21,8 +19,7 @@ const CANCELLED: f64 = 0.1;
 
 pub struct Grouped {
     /// The rows without a dummy are the last group.
-    of_rows: Arc<[u32]>,
-    runs: Arc<[usize]>,
+    indicators: Indicators,
     groups: usize,
     /// Each row's entry in D.
     entries: Matrix,
@@ -40,8 +37,7 @@ impl Grouped {
         let others = sample.slots.len() - dummies.len();
         let roots = sample.column(0);
         let mut grouped = Self {
-            of_rows: indicators.of_rows.clone(),
-            runs: indicators.runs.clone(),
+            indicators: indicators.clone(),
             groups,
             entries: Matrix::from_slice(roots),
             within: Matrix::scratch(sample.n, others),
@@ -53,7 +49,7 @@ impl Grouped {
         for length in lengths.iter_mut() {
             *length = length.sqrt();
         }
-        for (entry, &group) in grouped.entries.iter_mut().zip(grouped.of_rows.iter()) {
+        for (entry, &group) in grouped.entries.iter_mut().zip(indicators.of_rows.iter()) {
             *entry /= lengths[group as usize];
         }
         let mut coordinates = Matrix::zeros(groups + others, sample.slots.len());
@@ -100,9 +96,10 @@ impl Grouped {
     fn sum_by_group(&self, x: &[f64], sums: &mut [f64]) {
         let mut start = 0;
         // A sum is kept in a register while the group stays the same.
-        for run in self.runs.iter() {
+        for run in self.indicators.runs.iter() {
             let rows = start..start + run;
-            sums[self.of_rows[start] as usize] += dot(&self.entries.col(0)[rows.clone()], &x[rows]);
+            sums[self.indicators.of_rows[start] as usize] +=
+                dot(&self.entries.col(0)[rows.clone()], &x[rows]);
             start += run;
         }
     }
@@ -119,7 +116,7 @@ impl Grouped {
 
     /// U C.
     pub fn expand(&self, coordinates: &Matrix) -> Matrix {
-        let mut columns = Matrix::scratch(self.of_rows.len(), coordinates.cols());
+        let mut columns = Matrix::scratch(self.indicators.of_rows.len(), coordinates.cols());
         for k in 0..coordinates.cols() {
             let (of_groups, of_within) = coordinates.col(k).split_at(self.groups);
             let out = columns.col_mut(k);
@@ -127,7 +124,7 @@ impl Grouped {
             for ((out, entry), &group) in out
                 .iter_mut()
                 .zip(self.entries.iter())
-                .zip(self.of_rows.iter())
+                .zip(self.indicators.of_rows.iter())
             {
                 *out += entry * of_groups[group as usize];
             }
@@ -154,8 +151,8 @@ impl Grouped {
             }
         }
         let through_border = self.expand(&border);
-        let mut leverages = Matrix::vector(self.of_rows.len(), |row| {
-            self.entries[row].powi(2) * diagonal[self.of_rows[row] as usize]
+        let mut leverages = Matrix::vector(self.indicators.of_rows.len(), |row| {
+            self.entries[row].powi(2) * diagonal[self.indicators.of_rows[row] as usize]
         });
         for j in 0..self.width {
             leverages += &through_border
@@ -196,7 +193,7 @@ impl Grouped {
         for cluster in 0..clusters.count() {
             let sums = sums.col_mut(cluster);
             for &row in clusters.members(cluster) {
-                sums[self.of_rows[row] as usize] += self.entries[row] * x[row];
+                sums[self.indicators.of_rows[row] as usize] += self.entries[row] * x[row];
                 for j in 0..self.width {
                     sums[self.groups + j] += self.within[(row, j)] * x[row];
                 }
@@ -206,7 +203,8 @@ impl Grouped {
     }
 
     /// The cross-products of the model's columns, F'F.
-    pub fn cross_products(&self, dummies: &std::ops::Range<usize>) -> Matrix {
+    pub fn cross_products(&self) -> Matrix {
+        let dummies = &self.indicators.columns;
         let columns = &self.coordinates;
         let mut products = Matrix::zeros(columns.cols(), columns.cols());
         for j in 0..columns.cols() {
