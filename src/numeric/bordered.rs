@@ -70,6 +70,7 @@ pub fn projected_traces(matrices: &[Bordered], columns: &Matrix) -> Matrix {
 }
 
 /// N with NN' = I − CC' for orthonormal columns C, by Cholesky's method with the largest pivots first.
+/// Each column takes one pass over C, where [`Split`](super::qr::Split) would reflect a whole square matrix.
 fn complement(columns: &Matrix) -> Matrix {
     let size = columns.rows();
     let mut pivots = Matrix::filled(size, 1.0);
