@@ -42,7 +42,7 @@ impl Key {
     /// The stream's first standard normal draws. A longer slice starts with the same ones.
     pub fn fill_normal(self, out: &mut [f64]) {
         #[cfg(target_arch = "x86_64")]
-        if avx2::fill_normal(self.generator(), &ZIGGURAT, out) {
+        if avx2::fill_normal(self.hash, &ZIGGURAT, out) {
             return;
         }
         self.fill_normal_portably(out);

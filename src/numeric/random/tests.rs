@@ -101,6 +101,16 @@ fn draws_are_normal_out_into_the_tails() {
     });
 }
 
+/// The checksum is that of judging every point by the curve itself, as the first release did.
+#[test]
+fn golden_draws_outside_the_rectangles() {
+    let mut checksum = 0;
+    for index in 0..1_000_000 {
+        checksum = mix(checksum ^ ZIGGURAT.leftover(mix(index)).to_bits());
+    }
+    assert_eq!(checksum, 5565028597591929168);
+}
+
 /// The slivers and the tail hold too few draws for the test above to see much of them.
 #[test]
 fn draws_outside_the_rectangles_fill_the_rest_of_the_density() {

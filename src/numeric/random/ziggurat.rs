@@ -13,6 +13,10 @@ use super::generator::split_mix;
 /// Newton's method for a layer's edge ends at a step this short; the next would be rounding.
 /// Samples depend on this value.
 const SOLVED: f64 = 1e-12;
+/// Far more than the rounding of a point's height in a sliver, so that a point which is judged by
+/// the chord would be judged the same by the curve.
+const BULGE_MARGIN: f64 = 1e-9;
+
 pub const PARTS: usize = 1024;
 
 pub static ZIGGURAT: LazyLock<Ziggurat> = LazyLock::new(Ziggurat::new);
@@ -25,8 +29,17 @@ pub struct Ziggurat {
     leftovers: Vec<f64>,
     /// The first of those regions that reaches into each of `PARTS` equal slices of their total.
     guide: Vec<u16>,
-    /// Each rectangle's corner on the curve, and last the curve's top.
-    corners: Vec<(f64, f64)>,
+    slivers: Vec<Sliver>,
+}
+
+/// What lies under the curve between two of its points, above the lower and beside the higher.
+struct Sliver {
+    left: f64,
+    right: f64,
+    bottom: f64,
+    top: f64,
+    /// The curve is no further from its chord than this share of the height.
+    bulge: f64,
 }
 
 fn density(x: f64) -> f64 {
@@ -42,6 +55,7 @@ impl Ziggurat {
         let area = area_beyond(0.0) / PARTS as f64;
         let mut widths = [f64::NAN; PARTS];
         let mut leftovers = Vec::new();
+        // Where each rectangle touches the curve, and last the curve's top.
         let mut corners = Vec::new();
         let mut x = 3.0;
         let mut floor = 0.0;
@@ -51,12 +65,12 @@ impl Ziggurat {
             x = width;
             floor = density(width);
             widths[layer] = width;
-            corners.push((x, floor));
+            corners.push(x);
             leftovers.push(area_beyond(x) + x * floor - (layer + 1) as f64 * area);
         }
         let total = (PARTS - leftovers.len()) as f64 * area;
         leftovers.push(total);
-        corners.push((0.0, 1.0));
+        corners.push(0.0);
         for running in leftovers.iter_mut() {
             *running /= total;
         }
@@ -67,7 +81,10 @@ impl Ziggurat {
             widths,
             guide: (0..PARTS).map(first).collect(),
             leftovers,
-            corners,
+            slivers: corners
+                .windows(2)
+                .map(|ends| Sliver::new(ends[1], ends[0]))
+                .collect(),
         }
     }
 
@@ -85,7 +102,7 @@ impl Ziggurat {
 
     /// A draw from the tail or a sliver, made from a sequence that the word itself seeds.
     #[cold]
-    fn leftover(&self, word: u64) -> f64 {
+    pub fn leftover(&self, word: u64) -> f64 {
         let mut state = word;
         let mut uniform = || ((split_mix(&mut state) >> 12) as f64 + 0.5) / (1u64 << 52) as f64;
         let target = uniform();
@@ -102,25 +119,52 @@ impl Ziggurat {
                 }
             }
         } else {
-            let (right, bottom) = self.corners[region - 1];
-            let (left, top) = self.corners[region];
-            loop {
-                let mut across = uniform();
-                let mut up = uniform();
-                // Beyond 1 the curve lies under its chord, so a point above that is folded below
-                // it. Short of 1 it lies over the chord, so a point below that needs no further
-                // test.
-                if left >= 1.0 && across + up > 1.0 {
-                    across = 1.0 - across;
-                    up = 1.0 - up;
-                }
-                let x = left + (right - left) * across;
-                if right <= 1.0 && across + up < 1.0 || bottom + (top - bottom) * up < density(x) {
-                    break x;
-                }
-            }
+            self.slivers[region - 1].draw(uniform)
         };
         if word >> 63 == 0 { -size } else { size }
+    }
+}
+
+impl Sliver {
+    /// A function is within h² max|f''| / 8 of a chord of width h, and here f'' = (x² − 1) f.
+    fn new(left: f64, right: f64) -> Self {
+        let bottom = density(right);
+        let top = density(left);
+        let curvature = top * f64::max(1.0 - left * left, right * right - 1.0);
+        let width = right - left;
+        Self {
+            left,
+            right,
+            bottom,
+            top,
+            bulge: width * width * curvature / 8.0 / (top - bottom) + BULGE_MARGIN,
+        }
+    }
+
+    /// By rejection from the box around it.
+    #[inline]
+    fn draw(&self, mut uniform: impl FnMut() -> f64) -> f64 {
+        loop {
+            let mut across = uniform();
+            let mut up = uniform();
+            // Beyond 1 the curve lies under its chord, so a point above that is folded below it.
+            if self.left >= 1.0 && across + up > 1.0 {
+                across = 1.0 - across;
+                up = 1.0 - up;
+            }
+            let x = self.left + (self.right - self.left) * across;
+            let above_chord = across + up - 1.0;
+            // Short of 1 the curve lies over its chord.
+            let is_under_curve = if above_chord.abs() > self.bulge {
+                above_chord < 0.0
+            } else {
+                self.right <= 1.0 && above_chord < 0.0
+                    || self.bottom + (self.top - self.bottom) * up < density(x)
+            };
+            if is_under_curve {
+                return x;
+            }
+        }
     }
 }
 
