@@ -1,13 +1,24 @@
-//! A replication of the eight main estimators allocates nothing.
+//! A replication of the eight main estimators allocates nothing, and a thread leaves nothing behind.
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
+use std::sync::atomic::{AtomicIsize, Ordering};
 
 use simeq::Experiment;
 use simeq::internals::Stages;
 
 thread_local! {
     static ALLOCATIONS: Cell<usize> = const { Cell::new(0) };
+    static IS_WATCHED: Cell<bool> = const { Cell::new(false) };
+}
+
+/// The matrices' buffers, known by their alignment, that a watched thread has not freed.
+static BUFFERS: AtomicIsize = AtomicIsize::new(0);
+
+fn count_buffers(layout: Layout, change: isize) {
+    if IS_WATCHED.get() && layout.align() == 64 {
+        BUFFERS.fetch_add(change, Ordering::Relaxed);
+    }
 }
 
 struct Counting;
@@ -18,10 +29,12 @@ struct Counting;
 unsafe impl GlobalAlloc for Counting {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         ALLOCATIONS.set(ALLOCATIONS.get() + 1);
+        count_buffers(layout, 1);
         unsafe { System.alloc(layout) }
     }
 
     unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
+        count_buffers(layout, -1);
         unsafe { System.dealloc(pointer, layout) }
     }
 }
@@ -63,4 +76,27 @@ fn a_warm_worker_allocates_nothing() {
         assert_eq!(allocations, 0, "{name}");
         assert!(estimates >= 7 * 200, "{name}");
     }
+}
+
+#[test]
+fn a_thread_that_ends_frees_its_buffers() {
+    let path = concat!(
+        env!("CARGO_MANIFEST_DIR"),
+        "/experiments/supply_and_demand.toml"
+    );
+    let stages = Stages::new(&Experiment::load(path).unwrap()).unwrap();
+    let worker = move || {
+        IS_WATCHED.set(true);
+        let mut replication = stages.replication();
+        replication.draw(1).unwrap();
+        replication.factor();
+        replication.estimate();
+        drop(replication);
+        // Its buffers were made by another thread.
+        std::mem::forget(stages);
+        BUFFERS.load(Ordering::Relaxed)
+    };
+    let kept = std::thread::spawn(worker).join().unwrap();
+    assert!(kept > 10, "{kept}");
+    assert_eq!(BUFFERS.load(Ordering::Relaxed), 0);
 }

@@ -2,6 +2,7 @@
 //! code may make temporaries freely and still allocate nothing after the first few replications.
 
 use std::cell::RefCell;
+use std::mem::ManuallyDrop;
 
 use bytemuck::{Pod, Zeroable};
 use faer::dyn_stack::{MemBuffer, MemStack, StackReq};
@@ -14,10 +15,24 @@ struct Line([f64; 8]);
 /// Buffers of up to 2^(CLASSES - 1) lines (32 MB) are kept; larger ones go back to the system.
 const CLASSES: usize = 20;
 
+/// The waiting buffers of one size.
+type Shelf = Vec<Box<[Line]>>;
+
 thread_local! {
-    static FREE: RefCell<[Vec<Box<[Line]>>; CLASSES]> =
-        const { RefCell::new([const { Vec::new() }; CLASSES]) };
+    /// This has no destructor, since every use would then check whether it has run. [`CLEANER`] frees it.
+    static FREE: ManuallyDrop<RefCell<[Shelf; CLASSES]>> =
+        const { ManuallyDrop::new(RefCell::new([const { Vec::new() }; CLASSES])) };
+    static CLEANER: Cleaner = const { Cleaner };
     static STACK: RefCell<Option<MemBuffer>> = const { RefCell::new(None) };
+}
+
+/// Frees the shelves when its thread ends.
+struct Cleaner;
+
+impl Drop for Cleaner {
+    fn drop(&mut self) {
+        FREE.with(|free| free.take());
+    }
 }
 
 /// A slice of numbers borrowed from the thread's pool.
@@ -30,8 +45,8 @@ impl Buffer {
     /// A buffer that holds whatever its last user left in it.
     #[inline]
     pub fn take(len: usize) -> Self {
-        let class = len.div_ceil(8).next_power_of_two().trailing_zeros() as usize;
-        let reused = FREE.with_borrow_mut(|free| free.get_mut(class).and_then(Vec::pop));
+        let class = class_of(len);
+        let reused = with_shelves(|shelves| shelves.get_mut(class)?.pop());
         let mut buffer = Self {
             lines: reused.unwrap_or_else(|| allocate(class, len)),
             len,
@@ -88,6 +103,12 @@ impl Clone for Buffer {
     }
 }
 
+/// The least class whose 2^class lines hold so many numbers.
+#[inline]
+fn class_of(len: usize) -> usize {
+    (len.saturating_sub(1) | 7).ilog2() as usize - 2
+}
+
 #[cold]
 fn allocate(class: usize, len: usize) -> Box<[Line]> {
     bytemuck::zeroed_slice_box(if class < CLASSES {
@@ -98,14 +119,38 @@ fn allocate(class: usize, len: usize) -> Box<[Line]> {
 }
 
 impl Drop for Buffer {
-    #[inline]
+    #[inline(never)]
     fn drop(&mut self) {
+        let class = class_of(self.len);
         let lines = std::mem::take(&mut self.lines);
-        if lines.len() <= 1 << (CLASSES - 1) {
-            let class = lines.len().trailing_zeros() as usize;
-            // While the thread is ending the pool may be gone, and the buffer is simply freed.
-            let _ = FREE.try_with(|free| free.borrow_mut()[class].push(lines));
+        let unshelved = with_shelves(|shelves| match shelves.get_mut(class) {
+            Some(shelf) if shelf.len() < shelf.capacity() => {
+                shelf.push(lines);
+                None
+            }
+            _ => Some(lines),
+        });
+        if let Some(lines) = unshelved {
+            shelve_or_free(lines, class);
         }
+    }
+}
+
+/// Unlike `with`, `try_with` is inlined. It cannot fail here.
+#[inline(always)]
+fn with_shelves<T>(action: impl FnOnce(&mut [Shelf; CLASSES]) -> Option<T>) -> Option<T> {
+    FREE.try_with(
+        #[inline(always)]
+        |free| action(&mut free.borrow_mut()),
+    )
+    .ok()?
+}
+
+/// Makes room for a buffer, unless it is too large or the thread is ending.
+#[cold]
+fn shelve_or_free(lines: Box<[Line]>, class: usize) {
+    if class < CLASSES && CLEANER.try_with(|_| ()).is_ok() {
+        FREE.with(|free| free.borrow_mut()[class].push(lines));
     }
 }
 
