@@ -52,8 +52,8 @@ fn add_gram_of(products: &mut Matrix, columns: &Columns) {
     let size = products.cols();
     for j in 1..size {
         let (earlier, column) = products.split_at_mut(j * size);
-        for (earlier, value) in earlier.chunks_exact_mut(size).zip(&*column) {
-            earlier[j] = *value;
+        for (i, value) in column[..j].iter().enumerate() {
+            earlier[j + i * size] = *value;
         }
     }
 }
@@ -143,8 +143,14 @@ fn tile<'a, S: Simd, const A: usize, const B: usize>(
     (i, j): (usize, usize),
     piece: &impl Fn(usize) -> &'a [f64],
 ) {
-    let left: [&[f64]; A] = from_fn(|a| piece(i + a));
-    let right: [&[f64]; B] = from_fn(|b| piece(j + b));
+    let left: [&[f64]; A] = from_fn(
+        #[inline(always)]
+        |a| piece(i + a),
+    );
+    let right: [&[f64]; B] = from_fn(
+        #[inline(always)]
+        |b| piece(j + b),
+    );
     let len = left[0].len() / S::F64_LANES;
     let x = vectors::<S, A>(left, len);
     let y = vectors::<S, B>(right, len);
