@@ -47,12 +47,15 @@ impl Cholesky {
                 )
                 .ok()
             })?;
+            for j in 0..size {
+                lower.col_mut(j)[..j].fill(0.0);
+            }
         }
-        let sound = lower
-            .diagonal()
-            .zip(matrix.diagonal())
-            .all(|(pivot, entry)| pivot > 0.0 && pivot * pivot > tolerance * entry);
-        sound.then_some(Self { lower })
+        let is_sound = (0..size).all(|j| {
+            let pivot = lower[(j, j)];
+            pivot > 0.0 && pivot * pivot > tolerance * matrix[(j, j)]
+        });
+        is_sound.then_some(Self { lower })
     }
 
     /// The factor whose transpose is the upper triangular `upper`.
@@ -62,14 +65,9 @@ impl Cholesky {
         }
     }
 
-    /// L', with zeros below the diagonal.
+    /// L'.
     pub fn upper(&self) -> Matrix {
-        let size = self.lower.rows();
-        let mut upper = self.lower.transpose();
-        for j in 0..size {
-            upper.col_mut(j)[j + 1..].fill(0.0);
-        }
-        upper
+        self.lower.transpose()
     }
 
     /// L^-1 B.

@@ -32,13 +32,19 @@ pub const WIDE: usize = 64;
 /// span of the earlier pivot columns, and `rest` the norm of what is left. A column that is
 /// refused loses that rest. Pivots are positive. Zeros at the foot of a column cost nothing, so a
 /// matrix that is nearly triangular is reduced quickly.
-pub fn echelon(
+pub fn echelon(matrix: &mut Matrix, independent: impl FnMut(usize, &[f64], f64) -> bool) -> usize {
+    echelon_after(0, matrix, independent)
+}
+
+/// The same where the first `settled` columns have their pivots already.
+pub fn echelon_after(
+    settled: usize,
     matrix: &mut Matrix,
     mut independent: impl FnMut(usize, &[f64], f64) -> bool,
 ) -> usize {
     let rows = matrix.rows();
-    let mut rank = 0;
-    for j in 0..matrix.cols() {
+    let mut rank = settled;
+    for j in settled..matrix.cols() {
         let (_, remaining) = matrix.split_at_mut(j * rows);
         let (column, later) = remaining.split_at_mut(rows);
         let (head, foot) = column.split_at_mut(rank);
@@ -205,6 +211,10 @@ fn largest(values: &[f64]) -> f64 {
 
 /// X U⁻¹ for the upper triangle U in the corner of `upper`.
 pub fn divide_by_upper(mut x: Matrix, upper: &Matrix) -> Matrix {
+    if x.rows() <= SMALL {
+        small::divide_by_upper(x.rows(), &mut x, upper, upper.rows());
+        return x;
+    }
     if x.cols() >= WIDE {
         let corner = upper.as_faer().submatrix(0, 0, x.cols(), x.cols());
         solve_lower_triangular_in_place(

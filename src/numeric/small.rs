@@ -139,7 +139,7 @@ pub fn reflect(columns: &mut [f64], v: &[f64], scale: f64, pivot: usize, sign: f
     by_rows!(v.len(), fixed(columns, v, scale, pivot, sign));
 }
 
-/// Replaces a lower triangle by its Cholesky factor. A pivot that is not positive leaves NaN.
+/// Replaces a matrix by the Cholesky factor of its lower triangle. A pivot that is not positive leaves NaN.
 pub fn cholesky(rows: usize, values: &mut [f64]) {
     fn fixed<const N: usize>(values: &mut [f64]) {
         let columns = &mut values.as_chunks_mut::<N>().0[..N];
@@ -149,6 +149,7 @@ pub fn cholesky(rows: usize, values: &mut [f64]) {
                 (j..N).for_each(|i| own[i] -= earlier[j] * earlier[i]);
             }
             let scale = own[j].sqrt() * (1.0 / own[j]);
+            columns[j][..j].fill(0.0);
             (j..N).for_each(|i| columns[j][i] = own[i] * scale);
         });
     }
@@ -190,4 +191,21 @@ pub fn back_substitute(rows: usize, lower: &[f64], b: &mut [f64]) {
         }
     }
     by_rows!(rows, fixed(lower, b));
+}
+
+/// Replaces X by X U^-1, where `upper` holds U's columns `stride` apart.
+pub fn divide_by_upper(rows: usize, x: &mut [f64], upper: &[f64], stride: usize) {
+    fn fixed<const N: usize>(x: &mut [f64], upper: &[f64], stride: usize) {
+        let columns = x.as_chunks_mut::<N>().0;
+        for j in 0..columns.len() {
+            let weights = &upper[j * stride..][..=j];
+            let mut own = columns[j];
+            for (earlier, weight) in columns[..j].iter().zip(weights) {
+                (0..N).for_each(|i| own[i] -= earlier[i] * weight);
+            }
+            let reciprocal = 1.0 / weights[j];
+            (0..N).for_each(|i| columns[j][i] = own[i] * reciprocal);
+        }
+    }
+    by_rows!(rows, fixed(x, upper, stride));
 }
