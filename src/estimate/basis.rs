@@ -213,6 +213,17 @@ impl<'a> Basis<'a> {
             ..
         } = self.equation;
         let coordinates = self.equation.coordinates();
+        if self.over == Over::Factor
+            && stated.layout.instruments_lead
+            && coordinates.redundant.is_empty()
+        {
+            // The instruments then span the factor's first rows.
+            let mut fits = self.own_variables().columns(variables);
+            for j in 0..fits.cols() {
+                fits.col_mut(j)[included + excluded..].fill(0.0);
+            }
+            return fits;
+        }
         let exogenous = self.exogenous();
         let mut fits = Matrix::scratch(self.len(), variables.len());
         for (place, v) in variables.enumerate() {

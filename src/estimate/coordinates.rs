@@ -10,7 +10,7 @@
 use super::failure::Failure;
 use crate::model::Layout;
 use crate::numeric::kernels::combine;
-use crate::numeric::qr::{ROUNDING, divide_by_upper, echelon};
+use crate::numeric::qr::{ROUNDING, divide_by_upper, echelon, echelon_after};
 use crate::numeric::{Cholesky, Matrix, dot, norm};
 
 /// The share of its variation that an instrument must add to count as a new one, as in R's `lm`.
@@ -43,7 +43,12 @@ pub struct Coordinates {
 }
 
 impl Coordinates {
-    pub(super) fn new(sample_factor: &Matrix, layout: &Layout) -> Result<Self, Failure> {
+    /// The first `settled` sources must be the factor's own first columns, and clearly independent.
+    pub(super) fn new(
+        sample_factor: &Matrix,
+        layout: &Layout,
+        settled: usize,
+    ) -> Result<Self, Failure> {
         let included = layout.included;
         let endogenous = layout.regressors() - included;
         let listed = included + layout.excluded.len();
@@ -52,8 +57,8 @@ impl Coordinates {
         let Sources {
             columns: mut reduced,
             floors,
-        } = Sources::gather(sample_factor, layout)?;
-        let redundant = triangularise(&mut reduced, &floors.col(0)[..listed], included)?;
+        } = Sources::gather(sample_factor, layout, settled)?;
+        let redundant = triangularise(&mut reduced, &floors.col(0)[..listed], included, settled)?;
         let excluded = layout.excluded.len() - redundant.len();
 
         // Below Q1's rows stands [Y y] net of X1. That is V times the last corner of T.
@@ -109,17 +114,20 @@ impl Coordinates {
 /// [X1 Z2 Y y] over the rows of the sample's factor.
 struct Sources {
     columns: Matrix,
-    /// The [`floor`] of each column.
+    /// The [`floor`] of each column; zero for one that is settled.
     floors: Matrix,
 }
 
 impl Sources {
-    fn gather(factor: &Matrix, layout: &Layout) -> Result<Self, Failure> {
+    fn gather(factor: &Matrix, layout: &Layout, settled: usize) -> Result<Self, Failure> {
         let count = layout.sources.len();
         let excluded = layout.included..layout.included + layout.excluded.len();
         let mut columns = Matrix::zeros(factor.rows().max(count), count);
-        let mut floors = Matrix::scratch(count, 1);
-        for (j, source) in layout.sources.iter().enumerate() {
+        let mut floors = Matrix::zeros(count, 1);
+        for j in 0..settled {
+            columns.col_mut(j)[..=j].copy_from_slice(&factor.col(j)[..=j]);
+        }
+        for (j, source) in layout.sources.iter().enumerate().skip(settled) {
             let mut column = &mut columns.col_mut(j)[..factor.rows()];
             if let [(index, 1.0)] = source[..] {
                 // Below its diagonal the factor is zero.
@@ -159,10 +167,11 @@ fn triangularise(
     columns: &mut Matrix,
     floors: &[f64],
     included: usize,
+    settled: usize,
 ) -> Result<Vec<usize>, Failure> {
     let mut redundant = Vec::new();
     let mut is_collinear = false;
-    echelon(columns, |j, _, rest| {
+    echelon_after(settled, columns, |j, _, rest| {
         if j >= floors.len() || rest > floors[j] {
             return true;
         }
@@ -255,7 +264,7 @@ fn readout(factor: &Matrix, layout: &Layout) -> Matrix {
 
 /// The free term that is first found to be a combination of the regressors before it.
 pub fn collinear_term(sample_factor: &Matrix, layout: &Layout) -> Option<usize> {
-    let Sources { columns, floors } = Sources::gather(sample_factor, layout).ok()?;
+    let Sources { columns, floors } = Sources::gather(sample_factor, layout, 0).ok()?;
     let mut regressors = Matrix::from_columns(columns.rows(), layout.regressors(), |r| {
         columns.col(layout.source_of(r))
     });

@@ -25,6 +25,8 @@ pub struct FactoredSample<'m> {
     /// The upper triangular R with R'R = W'W, for the model's columns W. Its rows stand in for the
     /// observations in anything that depends on cross-products alone.
     pub factor: Matrix,
+    /// Whether the factor is known to be [`WELL_CONDITIONED`].
+    is_well_conditioned: bool,
     grouped: OnceCell<Grouped>,
     equations: Vec<OnceCell<Result<Prepared, Failure>>>,
     /// The cross-products that all system estimators use, by their kind of regressors.
@@ -56,6 +58,7 @@ impl<'m> FactoredSample<'m> {
             model,
             sample,
             factor: Matrix::zeros(0, 0),
+            is_well_conditioned: false,
             grouped: OnceCell::new(),
             equations,
             system_products: Default::default(),
@@ -106,6 +109,7 @@ impl<'m> FactoredSample<'m> {
         }
         self.system_products = Default::default();
         self.grouped.take();
+        self.is_well_conditioned = false;
         let sample: &Sample = &self.sample;
         let columns = self.model.columns.len();
         if sample.compressed {
@@ -123,7 +127,9 @@ impl<'m> FactoredSample<'m> {
                 |j| sample.column(j),
             ),
         };
-        self.factor = match Cholesky::with_tolerance(&products, WELL_CONDITIONED) {
+        let factor = Cholesky::with_tolerance(&products, WELL_CONDITIONED);
+        self.is_well_conditioned = factor.is_some();
+        self.factor = match factor {
             Some(factor) => factor.upper(),
             None => self.factor_by_rows(),
         };
@@ -155,8 +161,13 @@ impl<'m> FactoredSample<'m> {
             if layout.regressors() + self.sample.absorbed() >= self.sample.observations() {
                 return Err(Failure::TooFewObservations);
             }
+            let settled = if self.is_well_conditioned {
+                layout.in_place
+            } else {
+                0
+            };
             Ok(Prepared {
-                coordinates: Coordinates::new(&self.factor, layout)?,
+                coordinates: Coordinates::new(&self.factor, layout, settled)?,
                 canonical: OnceCell::new(),
                 bases: Default::default(),
                 leverages: OnceCell::new(),

@@ -33,15 +33,16 @@ impl<'a> EquationGroup<'a> {
     }
 
     fn compute_cross_products(&self, regressors: Regressors) -> Matrix {
-        let mut transposed = Matrix::scratch(self.width(), self.factored.factor.rows());
+        let mut columns = Matrix::scratch(self.factored.factor.rows(), self.width());
         for member in &self.members {
             let basis = member.equation.compressed();
             for (r, a) in member.coordinates() {
-                for (i, value) in basis.column(regressors, r).iter().enumerate() {
-                    transposed[(a, i)] = *value;
-                }
+                columns
+                    .col_mut(a)
+                    .copy_from_slice(basis.column(regressors, r));
             }
         }
+        let transposed = columns.transpose();
         &transposed * transposed.t()
     }
 

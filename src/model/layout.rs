@@ -14,6 +14,11 @@ pub struct Layout {
     pub excluded: Vec<usize>,
     /// The exogenous regressors, the other instruments, the endogenous regressors and the outcome.
     pub sources: Vec<Combination>,
+    /// How many instruments, from the first on, have the same place among the sources as among the
+    /// model's columns.
+    pub in_place: usize,
+    /// Whether the instruments are the model's first columns, in any order.
+    pub instruments_lead: bool,
     /// The term whose coefficient each regressor carries.
     pub free_terms: Vec<usize>,
     /// With restrictions or dropped terms, the matrix that takes (b1, b2, 1) to the coefficients of

@@ -196,11 +196,21 @@ impl Layout {
         }
         let others: Vec<Combination> = excluded.iter().map(|&column| vec![(column, 1.0)]).collect();
         let sources = [&variables[..included], &others, &variables[included..]].concat();
+        let instruments = &sources[..included + excluded.len()];
+        let in_place = (0..instruments.len())
+            .take_while(|&j| instruments[j] == [(j, 1.0)])
+            .count();
+        let instruments_lead = instruments
+            .iter()
+            .flatten()
+            .all(|&(column, _)| column < instruments.len());
         Self {
             variables,
             included,
             excluded,
             sources,
+            in_place,
+            instruments_lead,
             free_terms,
             lift: (size < terms.len()).then_some(lift),
         }
