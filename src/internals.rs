@@ -58,7 +58,12 @@ impl StagedSample<'_> {
         for estimation in &self.cell.plan.estimations {
             for group in &estimation.groups {
                 count += usize::from(
-                    black_box(estimation.method.estimate(&self.factored, &group.equations)).is_ok(),
+                    black_box(estimation.method.estimate_wanted(
+                        &self.factored,
+                        &group.equations,
+                        group.wanted.as_deref(),
+                    ))
+                    .is_ok(),
                 );
             }
         }

@@ -99,6 +99,8 @@ pub struct EquationGroup<'a> {
     /// The number of regressor coordinates.
     pub regressors: usize,
     space: Option<RestrictedSpace>,
+    /// The places in the estimate of the only coefficients that need a variance; `None` for all.
+    pub(super) wanted: Option<&'a [usize]>,
 }
 
 impl<'a> EquationGroup<'a> {
@@ -113,6 +115,7 @@ impl<'a> EquationGroup<'a> {
             members: SmallVec::new(),
             regressors,
             space: None,
+            wanted: None,
         };
         let mut start = 0;
         let mut first_moment = 0;

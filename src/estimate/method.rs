@@ -296,9 +296,27 @@ impl Method {
         factored: &FactoredSample,
         equations: &[usize],
     ) -> Result<Estimate, Failure> {
+        self.estimate_wanted(factored, equations, None)
+    }
+
+    /// The same where only the coefficients at the `wanted` places need a variance, if any are given.
+    /// The rest of the covariance may then be NaN.
+    #[inline]
+    pub fn estimate_wanted(
+        &self,
+        factored: &FactoredSample,
+        equations: &[usize],
+        wanted: Option<&[usize]>,
+    ) -> Result<Estimate, Failure> {
         if let Some(own) = self.own_view(factored) {
-            return self.estimate(&own, equations);
+            return self.estimate_wanted(&own, equations, wanted);
         }
-        (self.estimator)(&EquationGroup::new(factored, equations)?)
+        let mut group = EquationGroup::new(factored, equations);
+        let group = group.as_mut().map_err(|failure| *failure)?;
+        // Under two-way clusters a negative variance is judged beside all the others.
+        if factored.model.clusters.len() < 2 {
+            group.wanted = wanted;
+        }
+        (self.estimator)(group)
     }
 }

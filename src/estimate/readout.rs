@@ -50,9 +50,10 @@ impl EquationGroup<'_> {
         })
     }
 
-    /// `covariance` gets the slopes of the coefficients by the regressor coordinates.
+    /// The same where `covariance` gives that of the wanted coefficients, from their slopes by the
+    /// regressor coordinates.
     #[inline]
-    fn read_out(
+    pub fn read_out(
         &self,
         point: &Matrix,
         covariance: impl FnOnce(Matrix) -> Matrix,
@@ -66,7 +67,12 @@ impl EquationGroup<'_> {
         if !coefficients.is_finite() {
             return Err(Failure::NotFinite);
         }
-        let mut covariance = covariance(readout.columns(0..self.regressors));
+        let mut covariance = covariance(match self.wanted {
+            Some(terms) => {
+                Matrix::from_fn(terms.len(), self.regressors, |i, r| readout[(terms[i], r)])
+            }
+            None => readout.columns(0..self.regressors),
+        });
         if !covariance.is_finite() {
             return Ok(
                 Estimate::from_parts(coefficients, covariance).without_errors(Failure::NotFinite)
@@ -79,7 +85,26 @@ impl EquationGroup<'_> {
                 covariance[(i, i)] = 0.0;
             }
         }
-        Ok(Estimate::from_parts(coefficients, covariance))
+        Ok(match self.wanted {
+            Some(terms) => Estimate::with_variances(coefficients, terms, &covariance),
+            None => Estimate::from_parts(coefficients, covariance),
+        })
+    }
+
+    /// Whether some coefficients need no variance.
+    pub fn wants_only_some(&self) -> bool {
+        self.wanted.is_some()
+    }
+
+    /// Whether no wanted variance of a single equation depends on its exogenous coordinates. That holds
+    /// for the coefficients of endogenous regressors, unless a restriction ties them to the others.
+    pub fn ignores_exogenous(&self) -> bool {
+        let equation = self.only();
+        let readout = &equation.coordinates().readout;
+        let is_free_of_them =
+            |&term: &usize| (0..equation.included).all(|r| readout[(term, r)] == 0.0);
+        self.wanted
+            .is_some_and(|terms| terms.iter().all(is_free_of_them))
     }
 
     /// Whether a variance is nothing beside the largest, once each is free of its term's units.

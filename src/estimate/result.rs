@@ -84,6 +84,15 @@ impl Estimate {
         }
     }
 
+    /// An estimate of which only these terms have variances: those on the diagonal of `among`.
+    pub(crate) fn with_variances(coefficients: Matrix, terms: &[usize], among: &Matrix) -> Self {
+        let mut covariance = unknown(coefficients.len());
+        for (i, &term) in terms.iter().enumerate() {
+            covariance[(term, term)] = among[(i, i)];
+        }
+        Self::from_parts(coefficients, covariance)
+    }
+
     /// The estimate without a covariance, for this reason.
     pub(crate) fn without_errors(self, reason: Failure) -> Self {
         Self {
@@ -111,7 +120,9 @@ impl Estimate {
 }
 
 fn unknown(size: usize) -> Matrix {
-    Matrix::from_fn(size, size, |_, _| f64::NAN)
+    let mut covariance = Matrix::scratch(size, size);
+    covariance.fill(f64::NAN);
+    covariance
 }
 
 /// A confidence interval, or a piece of a confidence set.

@@ -43,6 +43,8 @@ impl Estimation {
 pub struct PlannedGroup {
     pub equations: Vec<usize>,
     pub reported: Vec<Reported>,
+    /// Their places, if they are so few that leaving out the others' variances saves time.
+    pub wanted: Option<Vec<usize>>,
 }
 
 /// A coefficient that gets a row.

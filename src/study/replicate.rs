@@ -138,7 +138,7 @@ impl Replication<'_> {
         let factored = own.as_ref().unwrap_or(self.factored);
         let own_trimmings = own.as_ref().map(Trimmings::new);
         let model = factored.model;
-        let estimated = method.estimate(factored, &group.equations);
+        let estimated = method.estimate_wanted(factored, &group.equations, group.wanted.as_deref());
         let whole = estimated.as_ref().map_err(|failure| self.reason(*failure));
         let retried = own_trimmings
             .as_ref()

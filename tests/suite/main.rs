@@ -18,6 +18,7 @@ mod draw;
 mod drawn_panels;
 mod errors;
 mod faults;
+mod focus;
 mod generated;
 mod grouped;
 mod groups;

@@ -93,7 +93,7 @@ pub fn estimate(
     }
     group.estimate_if_known(
         &solution.point,
-        robust_covariance(equation, &solution, in_scores, convention),
+        robust_covariance(group, &solution, in_scores, convention),
     )
 }
 
@@ -121,11 +121,12 @@ fn classical_covariance(
 }
 
 fn robust_covariance(
-    equation: EquationSample,
+    group: &EquationGroup,
     solution: &Solution,
     in_scores: f64,
     convention: Convention,
 ) -> Result<Matrix, Failure> {
+    let equation = group.only();
     let rows = equation.rows();
     let included = equation.included;
     // (I − cM)Y = (1 − c)Y + cPY. The exogenous regressors are their own instruments.
@@ -145,11 +146,12 @@ fn robust_covariance(
         }
     })?;
     let residuals = scale.apply(rows.residuals(&solution.point));
-    let meat = rows.meat_beside_exogenous(
-        &convention.kernel(equation.sample())?,
-        &instruments,
-        &residuals,
-    );
+    let kernel = convention.kernel(equation.sample())?;
+    if group.ignores_exogenous() {
+        let meat = kernel.meat(equation.endogenous, |j| (instruments.col(j), &residuals));
+        return Ok(equation.over_regressors(&solution.bread.sandwich(&meat)));
+    }
+    let meat = rows.meat_beside_exogenous(&kernel, &instruments, &residuals);
     Ok(equation.over_regressors(&solution.bread).sandwich(&meat))
 }
 

@@ -372,9 +372,15 @@ impl<'a> Planner<'a> {
                 reported.push(Reported { coefficient, place });
             }
         }
+        let terms: usize = equations
+            .iter()
+            .map(|&j| self.model.equations[j].terms.len())
+            .sum();
+        let places: Vec<usize> = reported.iter().map(|reported| reported.place).collect();
         PlannedGroup {
             equations,
             reported,
+            wanted: (2 * places.len() < terms).then_some(places),
         }
     }
 }
