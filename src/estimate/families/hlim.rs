@@ -77,37 +77,88 @@ fn estimate(
         .matrix;
     let point = group.point(&-(&bread * hessian.block(0..size, size..size + 1)));
 
-    let meat = meat(equation, &point, &fits, &leverages);
-    let covariance = convention.inflation(equation.sample(), size) * bread.sandwich(&meat);
-    let of_coefficients = equation
-        .coordinates()
-        .readout
-        .columns(0..size)
-        .sandwich(&covariance);
-    if of_coefficients.diagonal().any(|variance| variance < 0.0) {
+    let scores = Scores::new(equation, &point, &fits, leverages);
+    let inflation = convention.inflation(equation.sample(), size);
+    let all_slopes = equation.coordinates().readout.columns(0..size);
+    // The meat costs a pass over all pairs of instruments for each column of scores. So only the wanted
+    // coefficients' are taken, if no variance can be negative.
+    if group.wants_only_some()
+        && !has_negative_variance(&(&all_slopes * &bread), &scores.least_meat())
+    {
+        return group.read_out(&point, |slopes| {
+            inflation * scores.along(&(slopes * &bread)).meat()
+        });
+    }
+    let covariance = inflation * bread.sandwich(&scores.meat());
+    if has_negative_variance(&all_slopes, &covariance) {
         return group.estimate_without_errors(&point, Failure::NegativeVariance);
     }
     group.estimate(&point, &covariance)
 }
 
-/// The sum over i of (P0 W)_i (P0 W)_i' u_i², plus that over i ≠ j of P_ij² W_i u_i u_j W_j',
-/// where W = X − u u'X / u'u.
-fn meat(equation: EquationSample, point: &Matrix, fits: &Matrix, leverages: &Matrix) -> Matrix {
-    let rows = equation.rows();
-    let size = equation.regressors();
-    let u = rows.residuals(point);
-    let fit_of_u = fits * point;
-    let slopes = 1.0 / point.norm_squared() * point;
-    let mut scores = Matrix::from_columns(rows.len(), size, |r| rows.variable(r));
-    let mut fitted_scores = fits.columns(0..size);
-    for r in 0..size {
-        update(scores.col_mut(r), &u, |x, u| (x - slopes[r] * u) * u);
-        update(fitted_scores.col_mut(r), &fit_of_u, |fit, of_u| {
-            fit - slopes[r] * of_u
-        });
+fn has_negative_variance(slopes: &Matrix, covariance: &Matrix) -> bool {
+    slopes
+        .sandwich(covariance)
+        .diagonal()
+        .any(|variance| variance < 0.0)
+}
+
+/// What the covariance is made of, with W = X − u u'X / u'u.
+struct Scores<'a> {
+    equation: EquationSample<'a>,
+    /// W_i u_i, and (P0 W)_i u_i.
+    own: Matrix,
+    fitted: Matrix,
+    leverages: Matrix,
+}
+
+impl<'a> Scores<'a> {
+    fn new(equation: EquationSample<'a>, point: &Matrix, fits: &Matrix, leverages: Matrix) -> Self {
+        let rows = equation.rows();
+        let size = equation.regressors();
+        let u = rows.residuals(point);
+        let fit_of_u = fits * point;
+        let slopes = 1.0 / point.norm_squared() * point;
+        let mut own = Matrix::from_columns(rows.len(), size, |r| rows.variable(r));
+        let mut fitted = fits.columns(0..size);
+        for r in 0..size {
+            update(own.col_mut(r), &u, |x, u| (x - slopes[r] * u) * u);
+            update(fitted.col_mut(r), &fit_of_u, |fit, of_u| {
+                fit - slopes[r] * of_u
+            });
+        }
+        Self {
+            equation,
+            own,
+            fitted: fitted.times_by_row(&u),
+            leverages,
+        }
     }
-    let fitted_scores = fitted_scores.times_by_row(&u);
-    let sample = equation.sample();
-    sample.outer_products(&fitted_scores)
-        + rows.off_diagonal_products(0..equation.instruments(), leverages, &scores)
+
+    /// Their combinations by each row of `weights`.
+    fn along(&self, weights: &Matrix) -> Self {
+        Self {
+            equation: self.equation,
+            own: &self.own * weights.t(),
+            fitted: &self.fitted * weights.t(),
+            leverages: self.leverages.clone(),
+        }
+    }
+
+    /// The sum over i of (P0 W)_i (P0 W)_i' u_i², plus that over i ≠ j of P_ij² W_i u_i u_j W_j'.
+    fn meat(&self) -> Matrix {
+        let instruments = 0..self.equation.instruments();
+        let of_pairs =
+            self.equation
+                .rows()
+                .off_diagonal_products(instruments, &self.leverages, &self.own);
+        self.equation.sample().outer_products(&self.fitted) + of_pairs
+    }
+
+    /// A lower bound on that. With i = j included, the second sum would be positive semi-definite.
+    fn least_meat(&self) -> Matrix {
+        let sample = self.equation.sample();
+        sample.outer_products(&self.fitted)
+            - sample.outer_products(&self.own.times_by_row(&self.leverages))
+    }
 }
