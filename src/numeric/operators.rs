@@ -56,6 +56,14 @@ impl Matrix {
         update(self, other, |value, other| value + factor * other);
     }
 
+    /// A function of each entry.
+    #[inline]
+    pub fn map(&self, function: impl Fn(f64) -> f64) -> Self {
+        let mut mapped = Self::scratch(self.rows(), self.cols());
+        update(&mut mapped, self, |_, value| function(value));
+        mapped
+    }
+
     /// Each row times its own factor.
     pub fn times_by_row(&self, factors: &[f64]) -> Self {
         let mut product = Self::scratch(self.rows(), self.cols());
@@ -159,9 +167,7 @@ impl Mul<&Matrix> for f64 {
 
     #[inline]
     fn mul(self, matrix: &Matrix) -> Matrix {
-        let mut scaled = Matrix::scratch(matrix.rows(), matrix.cols());
-        update(&mut scaled, matrix, |_, value| self * value);
-        scaled
+        matrix.map(|value| self * value)
     }
 }
 

@@ -23,20 +23,24 @@ const ANGLES_APART: usize = 2;
 const FEWEST_STARTS: usize = 6;
 
 pub fn empirical(options: &Options) -> Result<Method> {
-    method(options, |v| Rho {
-        value: v.ln_1p(),
-        slope: 1.0 / (1.0 + v),
-        curvature_root: 1.0 / (1.0 + v),
+    method(options, |index| {
+        let slopes = index.map(|v| 1.0 / (1.0 + v));
+        Rho {
+            values: index.map(|v| (1.0 + v).ln()),
+            curvature_roots: slopes.clone(),
+            slopes,
+        }
     })
 }
 
 pub fn tilting(options: &Options) -> Result<Method> {
-    method(options, |v| {
-        let root = (-v / 2.0).exp();
+    method(options, |index| {
+        let curvature_roots = index.map(|v| (-v / 2.0).exp());
+        let slopes = curvature_roots.map(|root| root * root);
         Rho {
-            value: 1.0 - root * root,
-            slope: root * root,
-            curvature_root: root,
+            values: slopes.map(|slope| 1.0 - slope),
+            slopes,
+            curvature_roots,
         }
     })
 }

@@ -3,7 +3,7 @@
 //! It has one only where positive weights on the rows can balance the moments. In a small sample
 //! that may be a small region, into which a descent must first be led.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 
 use crate::estimate::EquationGroup;
 use crate::numeric::newton::{Expansion, Minimum, Objective, minimise};
@@ -17,15 +17,15 @@ const AT_THE_BOUND: f64 = 1e-3;
 /// that the rows give m.
 const PENALTIES: [f64; 2] = [1e-2, 1e-4];
 
-/// ρ at one value.
+/// ρ at each of a column of values.
 pub struct Rho {
-    pub value: f64,
-    pub slope: f64,
+    pub values: Matrix,
+    pub slopes: Matrix,
     /// √(−ρ'').
-    pub curvature_root: f64,
+    pub curvature_roots: Matrix,
 }
 
-pub type Carrier = fn(f64) -> Rho;
+pub type Carrier = fn(&Matrix) -> Rho;
 
 /// The inner problem at given residuals: minus the criterion, as a function of the multipliers.
 struct Tilt<'a> {
@@ -40,7 +40,7 @@ struct Tilt<'a> {
     is_unbounded: Cell<bool>,
 }
 
-/// [`Rho`] over the observations.
+/// [`Rho`] over the observations, with its values summed and penalised.
 struct Carried {
     sum: f64,
     slopes: Matrix,
@@ -73,21 +73,19 @@ impl Tilt<'_> {
             self.is_unbounded.set(true);
             return None;
         }
-        let mut carried = Carried {
-            sum: -self.penalty * dot(multipliers, multipliers),
-            slopes: Matrix::scratch(n, 1),
-            curvature_roots: Matrix::scratch(n, 1),
-        };
-        for (i, v) in index.iter().enumerate() {
-            let mut rho = (self.carrier)(*v);
-            if let Some(frequencies) = self.frequencies {
-                rho.value *= frequencies[i];
-                rho.curvature_root /= frequencies[i].sqrt();
-            }
-            carried.sum += rho.value;
-            carried.slopes[i] = rho.slope;
-            carried.curvature_roots[i] = rho.curvature_root;
+        let mut rho = (self.carrier)(&index);
+        if let Some(frequencies) = self.frequencies {
+            rho.values = rho.values.times_each(frequencies);
+            kernels::update(&mut rho.curvature_roots, frequencies, |root, count| {
+                root / count.sqrt()
+            });
         }
+        let total = dot(&rho.values, &Matrix::filled(n, 1.0));
+        let carried = Carried {
+            sum: total - self.penalty * dot(multipliers, multipliers),
+            slopes: rho.slopes,
+            curvature_roots: rho.curvature_roots,
+        };
         if carried.sum.is_finite() && carried.slopes.is_finite() {
             Some(carried)
         } else {
@@ -116,12 +114,13 @@ impl Objective for Tilt<'_> {
 }
 
 /// The outer problem.
-#[derive(Clone, Copy)]
 pub struct Saddle<'g, 'a> {
     group: &'g EquationGroup<'a>,
     carrier: Carrier,
     /// Zero for the criterion itself. With a penalty the inner maximum exists at every point.
     penalty: f64,
+    /// During a descent, the multipliers at the last point. The next inner search starts there.
+    last_multipliers: Option<RefCell<Option<Matrix>>>,
 }
 
 impl<'g, 'a> Saddle<'g, 'a> {
@@ -130,24 +129,44 @@ impl<'g, 'a> Saddle<'g, 'a> {
             group,
             carrier,
             penalty: 0.0,
+            last_multipliers: None,
+        }
+    }
+
+    fn descent(&self, penalty: f64) -> Self {
+        Self {
+            penalty,
+            last_multipliers: Some(RefCell::default()),
+            ..*self
         }
     }
 
     /// The local minimum that a start leads to, also from where the criterion is not defined.
     pub fn descend(&self, start: Matrix) -> Option<Minimum> {
+        let exact = self.descent(0.0);
         let mut point = start;
         for share in PENALTIES {
-            if self.value(&point).is_some() {
+            if exact.value(&point).is_some() {
                 break;
             }
             // With residuals of length one, the scores' cross-products are about 1/n.
-            let penalised = Self {
-                penalty: share / self.group.n(),
-                ..*self
-            };
+            let penalised = self.descent(share / self.group.n());
             point = minimise(&penalised, 1.0 / norm(&point) * point)?.point;
         }
-        minimise(self, point).filter(|minimum| minimum.value < 2.0 * self.group.n() - AT_THE_BOUND)
+        minimise(&exact, point)
+            .filter(|minimum| minimum.value < 2.0 * self.group.n() - AT_THE_BOUND)
+    }
+
+    /// The inner problem is convex, so its start decides only how long the search takes.
+    fn solve_inner(&self, tilt: &Tilt) -> Option<Minimum> {
+        let from_zero = || minimise(tilt, Matrix::zeros(tilt.scores.cols(), 1));
+        let Some(last) = &self.last_multipliers else {
+            return from_zero();
+        };
+        let from_last = last.take().and_then(|start| minimise(tilt, start));
+        let found = from_last.or_else(from_zero)?;
+        last.replace(Some(found.point.clone()));
+        Some(found)
     }
 
     fn tilt(&self, point: &Matrix) -> Tilt<'a> {
@@ -167,13 +186,9 @@ impl<'g, 'a> Saddle<'g, 'a> {
     }
 }
 
-fn solve_inner(tilt: &Tilt) -> Option<Minimum> {
-    minimise(tilt, Matrix::zeros(tilt.scores.cols(), 1))
-}
-
 impl Objective for Saddle<'_, '_> {
     fn value(&self, point: &Matrix) -> Option<f64> {
-        Some(-solve_inner(&self.tilt(point))?.value)
+        Some(-self.solve_inner(&self.tilt(point))?.value)
     }
 
     /// Write f(a, m) = Σ ρ(m'z_i x_i'a). At the inner maximum half the gradient is f_a, and half
@@ -181,7 +196,7 @@ impl Objective for Saddle<'_, '_> {
     fn expand(&self, point: &Matrix) -> Option<Expansion> {
         let rows = self.group.only().rows();
         let tilt = self.tilt(point);
-        let inner = solve_inner(&tilt)?;
+        let inner = self.solve_inner(&tilt)?;
         let carried = tilt.carried(&inner.point)?;
         let index = rows.combine_instruments(&inner.point);
         let variables = Matrix::from_columns(rows.len(), point.len(), |r| rows.variable(r));
