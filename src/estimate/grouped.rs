@@ -150,14 +150,16 @@ impl Grouped {
                 *entry *= 2.0;
             }
         }
-        let through_border = self.expand(&border);
-        let mut leverages = Matrix::vector(self.indicators.of_rows.len(), |row| {
-            self.entries[row].powi(2) * diagonal[self.indicators.of_rows[row] as usize]
-        });
+        let mut through_border = self.expand(&border);
+        let mut leverages = self.entries.map(|entry| entry * entry);
+        for (leverage, &group) in leverages.iter_mut().zip(self.indicators.of_rows.iter()) {
+            *leverage *= diagonal[group as usize];
+        }
         for j in 0..self.width {
-            leverages += &through_border
-                .columns(j..j + 1)
-                .times_each(self.within.col(j));
+            update(through_border.col_mut(j), self.within.col(j), |sum, own| {
+                sum * own
+            });
+            leverages.add_scaled(1.0, through_border.col(j));
         }
         leverages
     }
