@@ -107,10 +107,7 @@ fn execute(command: Command, relaunch: &[String]) -> Result<Status> {
         Command::Submit(command) => command.execute(relaunch),
         Command::Init(command) => command.execute(),
         Command::List => printed(&list::text()),
-        Command::Schema => printed(&format!(
-            "{:#}\n",
-            crate::experiment::file::ModelFile::schema()
-        )),
+        Command::Schema => printed(crate::experiment::file::SCHEMA),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "simeq", &mut script);

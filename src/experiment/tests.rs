@@ -52,7 +52,7 @@ fn the_grid_crosses_axes_and_cases_and_derives_parameters() {
 
 #[test]
 fn the_schema_knows_every_key() {
-    let schema = ModelFile::schema();
+    let schema = serde_json::from_str::<serde_json::Value>(super::file::SCHEMA).unwrap();
     assert_eq!(
         schema["properties"].as_object().unwrap().len(),
         keys_of::<ModelFile>().len()

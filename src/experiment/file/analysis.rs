@@ -1,7 +1,6 @@
 //! The keys that say which samples are drawn and what is done with them. None changes a sample of
 //! a cell. Each key's doc comment is what an editor shows.
 
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::methods::{CovarianceChoice, MethodEntry};
@@ -9,7 +8,8 @@ use super::values::{List, Named, Number, Optional, OrList};
 use crate::estimate::families::EstimatorEntry;
 use crate::inference::registry::TestEntry;
 
-#[derive(Clone, Default, Deserialize, JsonSchema, Serialize)]
+#[derive(Clone, Default, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct AnalysisKeys {
     /// Replications in each cell; with target_mcse, the most.
     pub replications: Optional<Number>,
@@ -37,7 +37,8 @@ pub struct AnalysisKeys {
     pub restrictions: Optional<List<String>>,
 }
 
-#[derive(Clone, Debug, Default, Deserialize, JsonSchema, Serialize)]
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct GridKeys {
     /// Named numbers; a list is an axis of the grid.
     pub parameters: Optional<Named<OrList<Number, Number>>>,
@@ -45,7 +46,8 @@ pub struct GridKeys {
     pub cases: Optional<List<Named<Number>>>,
 }
 
-#[derive(Clone, Copy, Debug, Deserialize, JsonSchema, Serialize)]
+#[derive(Clone, Copy, Debug, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename = "program", rename_all = "snake_case")]
 pub enum ProgramName {
     Ivreg2,

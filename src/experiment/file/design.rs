@@ -1,14 +1,14 @@
 //! The keys that say how samples are drawn. Each key's doc comment is what an editor shows.
 
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::values::{Named, Number, Optional, OrList, OrTable};
 
-#[derive(Clone, Debug, Default, Deserialize, JsonSchema, Serialize)]
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct DesignKeys {
     /// The seed of all random numbers.
-    #[schemars(with = "Option<f64>")]
+    #[cfg_attr(test, schemars(with = "Option<f64>"))]
     pub seed: Optional<Number>,
     /// Draw observations, or their cross-products directly.
     pub sampler: Optional<SamplerName>,
@@ -26,7 +26,8 @@ pub struct DesignKeys {
     pub errors: Optional<ErrorKeys>,
 }
 
-#[derive(Clone, Debug, Default, Deserialize, JsonSchema, Serialize)]
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct PanelSizeKeys {
     /// The number of units.
@@ -35,14 +36,16 @@ pub struct PanelSizeKeys {
     pub periods: Optional<Number>,
 }
 
-#[derive(Clone, Copy, Debug, Deserialize, JsonSchema, PartialEq, Serialize)]
+#[derive(Clone, Copy, Debug, Deserialize, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename = "sampler", rename_all = "snake_case")]
 pub enum SamplerName {
     Rows,
     Wishart,
 }
 
-#[derive(Clone, Copy, Debug, Deserialize, JsonSchema, PartialEq, Serialize)]
+#[derive(Clone, Copy, Debug, Deserialize, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename = "distribution", rename_all = "snake_case")]
 pub enum LawName {
     Normal,
@@ -54,7 +57,8 @@ pub enum LawName {
     Semicircle,
 }
 
-#[derive(Clone, Copy, Debug, Deserialize, JsonSchema, PartialEq, Serialize)]
+#[derive(Clone, Copy, Debug, Deserialize, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename = "distribution", rename_all = "snake_case")]
 pub enum OriginName {
     Normal,
@@ -86,7 +90,8 @@ impl OriginName {
     }
 }
 
-#[derive(Clone, Debug, Default, Deserialize, JsonSchema, Serialize)]
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct LawKeys {
     /// The distribution; normal by default.
@@ -105,7 +110,8 @@ pub struct LawKeys {
     pub p: Optional<Number>,
 }
 
-#[derive(Clone, Debug, Default, Deserialize, JsonSchema, Serialize)]
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct ExogenousKeys {
     /// Where the values come from; normal by default.
@@ -142,7 +148,8 @@ pub struct ExogenousKeys {
     pub assign: Optional<Assignment>,
 }
 
-#[derive(Clone, Copy, Debug, Deserialize, JsonSchema, PartialEq, Serialize)]
+#[derive(Clone, Copy, Debug, Deserialize, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename = "assignment", rename_all = "snake_case")]
 pub enum Assignment {
     Consecutive,
@@ -174,7 +181,8 @@ impl ExogenousKeys {
     }
 }
 
-#[derive(Clone, Debug, Default, Deserialize, JsonSchema, Serialize)]
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct ErrorKeys {
     /// Of all pairs, or by "first.second".
@@ -200,7 +208,8 @@ pub struct ErrorKeys {
     pub block: Optional<Number>,
 }
 
-#[derive(Clone, Copy, Debug, Deserialize, JsonSchema, Serialize)]
+#[derive(Clone, Copy, Debug, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename = "copula", rename_all = "snake_case")]
 pub enum CopulaName {
     Gaussian,
@@ -226,7 +235,8 @@ impl ErrorKeys {
     }
 }
 
-#[derive(Clone, Debug, Default, Deserialize, JsonSchema, Serialize)]
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct EquationErrorKeys {
     /// The distribution; normal by default.

@@ -4,15 +4,12 @@
 //! Which options a table may have depends on its name, so it is read by the declarations in the
 //! method's own file, and not by a derive.
 
-use std::borrow::Cow;
 use std::fmt;
 use std::marker::PhantomData;
 use std::path::Path;
 
-use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::de::{DeserializeSeed, MapAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
-use serde_json::json;
 
 use super::reader::{METHOD, refusal};
 use super::values::{Given, List, Named, Number, Optional, OptionalKey, OrList, OrTable, missing};
@@ -21,18 +18,19 @@ use crate::estimate::families::{ESTIMATORS, EstimatorEntry};
 use crate::estimate::options::{Declaration, OptionKind};
 use crate::inference::registry::{TESTS, TestEntry};
 
-const NAME: &str = "name";
-const SCRIPT: &str = "script";
+pub(super) const NAME: &str = "name";
+pub(super) const SCRIPT: &str = "script";
 const FUNCTION: &str = "function";
 const HAS_MOMENTS: &str = "has_moments";
-const INSTRUMENTS: &str = "instruments";
+pub(super) const INSTRUMENTS: &str = "instruments";
 const LABEL: &str = "label";
 const COVARIANCE: &str = "covariance";
 const SMALL_SAMPLE: &str = "small_sample";
 
 pub type CovarianceChoice = OrTable<CovarianceName, CovarianceKeys>;
 
-#[derive(Clone, Copy, Debug, Deserialize, JsonSchema, PartialEq, Serialize)]
+#[derive(Clone, Copy, Debug, Deserialize, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename = "covariance", rename_all = "snake_case")]
 pub enum CovarianceName {
     Classical,
@@ -44,7 +42,8 @@ pub enum CovarianceName {
     Hac,
 }
 
-#[derive(Clone, Debug, Default, Deserialize, JsonSchema, Serialize)]
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct CovarianceKeys {
     /// The kind of covariance.
@@ -55,7 +54,8 @@ pub struct CovarianceKeys {
     pub lags: Optional<Number>,
 }
 
-#[derive(Clone, Copy, Debug, Deserialize, JsonSchema, Serialize)]
+#[derive(Clone, Copy, Debug, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename = "weight")]
 pub enum WeightName {
     #[serde(rename = "2sls")]
@@ -75,8 +75,9 @@ pub enum StatedOption {
     Equalities(List<String>),
 }
 
-#[derive(Clone, Debug, Default, JsonSchema, Serialize)]
-#[schemars(deny_unknown_fields)]
+#[derive(Clone, Debug, Default, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[cfg_attr(test, schemars(deny_unknown_fields))]
 pub struct MethodKeys {
     /// Its name; left out where the method is listed by its name alone.
     name: Optional<String>,
@@ -89,15 +90,16 @@ pub struct MethodKeys {
     /// Its own excluded instruments, in place of each equation's.
     pub instruments: Optional<List<String>>,
     #[serde(flatten)]
-    #[schemars(skip)]
+    #[cfg_attr(test, schemars(skip))]
     pub options: Named<StatedOption>,
     #[serde(flatten)]
-    #[schemars(skip)]
+    #[cfg_attr(test, schemars(skip))]
     pub own: ScriptKeys,
 }
 
 /// The keys that a user's script has in place of a name and options.
-#[derive(Clone, Debug, Default, JsonSchema, Serialize)]
+#[derive(Clone, Debug, Default, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct ScriptKeys {
     /// A .py or .R file, relative to this file. It runs only with --allow-scripts.
     pub script: Optional<String>,
@@ -116,6 +118,7 @@ pub trait Catalogued: Sized + 'static {
     const SCRIPT_KEYS: &[&str];
     const TAKES_INSTRUMENTS: bool;
     fn name(&self) -> &'static str;
+    #[cfg(test)]
     fn summary(&self) -> &'static str;
     fn options(&self) -> &'static [Declaration];
 
@@ -135,6 +138,7 @@ impl Catalogued for EstimatorEntry {
         self.name
     }
 
+    #[cfg(test)]
     fn summary(&self) -> &'static str {
         self.summary
     }
@@ -154,6 +158,7 @@ impl Catalogued for TestEntry {
         self.name
     }
 
+    #[cfg(test)]
     fn summary(&self) -> &'static str {
         self.summary
     }
@@ -342,54 +347,5 @@ impl<'de> DeserializeSeed<'de> for OptionKind {
                 word.map(StatedOption::Word)
             }
         })
-    }
-}
-
-impl<E: Catalogued> JsonSchema for MethodEntry<E> {
-    fn schema_name() -> Cow<'static, str> {
-        E::KIND.into()
-    }
-
-    fn json_schema(generator: &mut SchemaGenerator) -> Schema {
-        let mut common = generator.subschema_for::<MethodKeys>().to_value();
-        if !E::TAKES_INSTRUMENTS
-            && let Some(keys) = common["properties"].as_object_mut()
-        {
-            keys.shift_remove(INSTRUMENTS);
-        }
-        let mut forms = Vec::new();
-        for entry in E::ALL {
-            let name = json!({ "const": entry.name(), "description": entry.summary() });
-            let mut table = common.clone();
-            table["properties"][NAME] = name.clone();
-            table["required"] = json!([NAME]);
-            for option in entry.options() {
-                table["properties"][option.key] = option_schema(option.kind, generator).to_value();
-                table["properties"][option.key]["description"] = option.summary.into();
-            }
-            forms.extend([name, table]);
-        }
-        let own = generator.subschema_for::<ScriptKeys>().to_value();
-        let mut script = common.clone();
-        script["required"] = json!([SCRIPT]);
-        if let Some(keys) = script["properties"].as_object_mut() {
-            keys.shift_remove(NAME);
-            for &key in E::SCRIPT_KEYS {
-                keys.insert(key.to_owned(), own["properties"][key].clone());
-            }
-        }
-        forms.push(script);
-        json_schema!({ "anyOf": forms })
-    }
-}
-
-fn option_schema(kind: OptionKind, generator: &mut SchemaGenerator) -> Schema {
-    match kind {
-        OptionKind::Number => generator.subschema_for::<Number>(),
-        OptionKind::Flag => generator.subschema_for::<bool>(),
-        OptionKind::Estimator => generator.subschema_for::<String>(),
-        OptionKind::Weight => generator.subschema_for::<OrList<WeightName, List<Number>>>(),
-        OptionKind::Equalities => generator.subschema_for::<List<String>>(),
-        OptionKind::Choice(words) => json_schema!({ "enum": words }),
     }
 }

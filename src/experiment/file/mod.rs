@@ -10,6 +10,8 @@ mod methods;
 mod model;
 mod presentation;
 mod reader;
+#[cfg(test)]
+mod schema;
 mod tree;
 mod values;
 mod whole;
@@ -31,3 +33,7 @@ pub use values::{
     word,
 };
 pub use whole::ModelFile;
+
+/// The JSON Schema of a model file. A test keeps it in step with the structs.
+#[cfg(any(feature = "cli", test))]
+pub const SCHEMA: &str = include_str!("schema.json");

@@ -1,12 +1,12 @@
 //! The keys that state the model and its data. Each key's doc comment is what an editor shows.
 
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::design::{EquationErrorKeys, LawKeys};
 use super::values::{List, Named, Number, Optional, OrList, OrTable};
 
-#[derive(Clone, Debug, Default, Deserialize, JsonSchema, Serialize)]
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct ModelKeys {
     /// The data file, relative to this file.
     pub data: Optional<String>,
@@ -36,7 +36,8 @@ pub struct ModelKeys {
     pub equations: Optional<Named<EquationKeys>>,
 }
 
-#[derive(Clone, Debug, Default, Deserialize, JsonSchema, Serialize)]
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct WeightKeys {
     /// A variable, or an expression of variables.
@@ -45,7 +46,8 @@ pub struct WeightKeys {
     pub kind: Optional<WeightKindName>,
 }
 
-#[derive(Clone, Copy, Debug, Deserialize, JsonSchema, Serialize)]
+#[derive(Clone, Copy, Debug, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename = "kind of weights", rename_all = "snake_case")]
 pub enum WeightKindName {
     Analytic,
@@ -53,7 +55,8 @@ pub enum WeightKindName {
     Frequency,
 }
 
-#[derive(Clone, Copy, Debug, Deserialize, JsonSchema, Serialize)]
+#[derive(Clone, Copy, Debug, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename = "decimal mark")]
 pub enum DecimalSign {
     #[serde(rename = ".")]
@@ -62,7 +65,8 @@ pub enum DecimalSign {
     Comma,
 }
 
-#[derive(Clone, Debug, Default, Deserialize, JsonSchema, Serialize)]
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct EquationKeys {
     /// The equation in R's notation, such as y ~ x + w | z + w.

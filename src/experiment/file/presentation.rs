@@ -1,12 +1,12 @@
 //! The keys that change how results are shown or judged, but no result. Each key's doc comment is
 //! what an editor shows.
 
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::values::{List, Named, Number, Optional};
 
-#[derive(Clone, Debug, Default, Deserialize, JsonSchema, Serialize)]
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct PresentationKeys {
     /// The version of this file format: 1.
     pub format: Optional<f64>,
@@ -22,7 +22,8 @@ pub struct PresentationKeys {
     pub verdict: Optional<VerdictKeys>,
 }
 
-#[derive(Clone, Debug, Default, Deserialize, JsonSchema, Serialize)]
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct ExpectationKeys {
     /// The parameter values that it holds for; all cells by default.
@@ -43,7 +44,8 @@ pub struct ExpectationKeys {
     pub source: Optional<String>,
 }
 
-#[derive(Clone, Debug, Default, Deserialize, JsonSchema, Serialize)]
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct TableKeys {
     /// What varies down a table: parameters, estimator, term or measure.
@@ -54,7 +56,8 @@ pub struct TableKeys {
     pub measures: Optional<List<String>>,
 }
 
-#[derive(Clone, Debug, Default, Deserialize, JsonSchema, Serialize)]
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct VerdictKeys {
     /// The parameter values of the cells that count; all cells by default.
@@ -67,7 +70,8 @@ pub struct VerdictKeys {
     pub observed: Optional<List<ObservedKeys>>,
 }
 
-#[derive(Clone, Debug, Default, Deserialize, JsonSchema, Serialize)]
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct ObservedKeys {
     /// An estimator's label.
@@ -82,7 +86,8 @@ pub struct ObservedKeys {
     pub set: Optional<List<PieceKeys>>,
 }
 
-#[derive(Clone, Debug, Default, Deserialize, JsonSchema, Serialize)]
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct PieceKeys {
     /// Its lower end; left out if it has none.

@@ -1,10 +1,8 @@
 //! The kinds of value that the keys of a model file hold.
 
-use std::borrow::Cow;
 use std::fmt;
 
 use indexmap::IndexMap;
-use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::de::{self, Visitor};
 use serde::ser::SerializeMap;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
@@ -196,18 +194,20 @@ impl Visitor<'_> for NumberVisitor {
 }
 
 /// A plain value, or a table that says more.
-#[derive(Clone, Debug, Deserialize, JsonSchema, Serialize)]
+#[derive(Clone, Debug, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(untagged, from = "PlainOrTable<P, T>")]
-#[schemars(!from, description = "")]
+#[cfg_attr(test, schemars(!from, description = ""))]
 pub enum OrTable<P, T> {
     Plain(P),
     Table(T),
 }
 
 /// A plain value, or a list.
-#[derive(Clone, Debug, Deserialize, JsonSchema, Serialize)]
+#[derive(Clone, Debug, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(untagged, from = "PlainOrList<P, T>")]
-#[schemars(!from, description = "")]
+#[cfg_attr(test, schemars(!from, description = ""))]
 pub enum OrList<P, T> {
     Plain(Given<P>),
     List(List<T>),
@@ -315,29 +315,5 @@ pub fn keys_of<T: Default + Serialize>() -> Vec<String> {
     match serde_json::to_value(T::default()) {
         Ok(Json::Object(table)) => table.into_iter().map(|(key, _)| key).collect(),
         _ => Vec::new(),
-    }
-}
-
-impl<T: JsonSchema> JsonSchema for Given<T> {
-    fn schema_name() -> Cow<'static, str> {
-        T::schema_name()
-    }
-
-    fn schema_id() -> Cow<'static, str> {
-        format!("Given<{}>", T::schema_id()).into()
-    }
-
-    fn json_schema(generator: &mut SchemaGenerator) -> Schema {
-        generator.subschema_for::<T>()
-    }
-}
-
-impl JsonSchema for Number {
-    fn schema_name() -> Cow<'static, str> {
-        "Number".into()
-    }
-
-    fn json_schema(_: &mut SchemaGenerator) -> Schema {
-        json_schema!({ "type": ["number", "string"] })
     }
 }

@@ -1,10 +1,7 @@
 //! A whole model file.
 
-use schemars::JsonSchema;
-use schemars::generate::SchemaSettings;
-use schemars::transform::RecursiveTransform;
 use serde::{Deserialize, Serialize};
-use serde_json::{Map, Value as Json, json};
+use serde_json::{Map, Value as Json};
 
 use super::analysis::{AnalysisKeys, GridKeys};
 use super::design::DesignKeys;
@@ -18,8 +15,9 @@ use crate::error::{Error, Result};
 /// The newest version of the file format that this program reads.
 const FORMAT: f64 = 1.0;
 
-#[derive(Clone, Default, JsonSchema, Serialize)]
-#[schemars(deny_unknown_fields, title = "simeq model file", extend("required" = ["equations"]))]
+#[derive(Clone, Default, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[cfg_attr(test, schemars(deny_unknown_fields, title = "simeq model file", extend("required" = ["equations"])))]
 pub struct ModelFile {
     #[serde(flatten)]
     pub presentation: PresentationKeys,
@@ -72,16 +70,6 @@ impl ModelFile {
             _ => Map::new(),
         }
     }
-
-    /// The JSON Schema of a model file.
-    pub fn schema() -> Json {
-        let mut settings = SchemaSettings::draft07().with_transform(RecursiveTransform(for_toml));
-        settings.inline_subschemas = true;
-        settings
-            .into_generator()
-            .into_root_schema_for::<Self>()
-            .to_value()
-    }
 }
 
 /// A newer file may have keys that are unknown here, so this comes before anything else.
@@ -98,24 +86,4 @@ fn check_format(root: &Node) -> Result<()> {
             .help("upgrade simeq")),
         _ => Ok(()),
     }
-}
-
-/// TOML has no null, which is how a derived schema says that a key is optional. Nor has it more
-/// than one format of number.
-fn for_toml(schema: &mut schemars::Schema) {
-    for (keyword, null) in [
-        ("type", json!("null")),
-        ("enum", Json::Null),
-        ("anyOf", json!({ "type": "null" })),
-    ] {
-        if let Some(Json::Array(choices)) = schema.get_mut(keyword) {
-            choices.retain(|choice| *choice != null);
-        }
-    }
-    if let Some(Json::Array(types)) = schema.get("type")
-        && let [only] = &types[..]
-    {
-        schema.insert("type".to_owned(), only.clone());
-    }
-    schema.remove("format");
 }
