@@ -7,7 +7,7 @@ use std::cell::OnceCell;
 
 use super::coordinates::NEW_INSTRUMENT;
 use super::dependences::{self, Droppable, Reduction};
-use super::{Estimate, FactoredSample, Failure, Method};
+use super::{EquationSample, Estimate, FactoredSample, Failure, Method};
 use crate::data::Sample;
 use crate::data::effects::Effects;
 use crate::model::Layout;
@@ -21,6 +21,8 @@ use crate::numeric::{Cholesky, Matrix};
 const NEARLY_ONE: f64 = 1e-6;
 /// Rows this near have it, unless they are outliers by a factor of ten million.
 const SURELY_ONE: f64 = 1e-13;
+/// A residual that is zero but for rounding is far below this share of a typical one.
+const VANISHING: f64 = 1e-4;
 
 /// The rows that have leverage one in a regression on these columns, in rising order. Each takes
 /// one dimension of the columns with it, which tells it from a mere outlier. `of_effects` are the
@@ -103,6 +105,14 @@ fn combined<'a>(columns: &[&Combination], source: impl Fn(usize) -> &'a [f64]) -
 /// The rows that every equation's exogenous regressors fit exactly. No estimate needs them.
 pub fn singletons(factored: &FactoredSample) -> Vec<usize> {
     let effects = factored.sample.effects.as_ref();
+    // Residuals cost far less than the effects' leverages.
+    if effects.is_some()
+        && factored
+            .sound_equations()
+            .any(leaves_something_of_every_row)
+    {
+        return Vec::new();
+    }
     let of_effects = effects
         .filter(|effects| effects.has_cheap_leverages())
         .and_then(Effects::leverages);
@@ -124,6 +134,19 @@ pub fn singletons(factored: &FactoredSample) -> Vec<usize> {
         common = Some(own);
     }
     common.unwrap_or_default()
+}
+
+/// Whether an equation's exogenous regressors plainly fit no row exactly. They would leave nothing of
+/// its outcome there, nor of its endogenous regressors.
+fn leaves_something_of_every_row(equation: EquationSample) -> bool {
+    let rows = equation.rows();
+    let mut squares = Matrix::zeros(rows.len(), 1);
+    for r in equation.included..rows.variables() {
+        update(&mut squares, rows.variable(r), |sum, net| sum + net * net);
+    }
+    // Each of those variables has length one.
+    let least = VANISHING.powi(2) / rows.len() as f64;
+    !equation.coordinates().exact_fit && squares.iter().all(|square| *square > least)
 }
 
 /// The rows that have leverage one among an equation's regressors or among its instruments.
