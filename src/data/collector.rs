@@ -229,8 +229,17 @@ impl Collector {
             rows: self.rows,
             warnings: self.warnings,
         };
-        for (_, column) in self.columns {
-            table.series.push(column.finish(&mut table.warnings)?);
+        let finish = |(_, column): (usize, ColumnReader)| {
+            let mut warnings = Vec::new();
+            column
+                .finish(&mut warnings)
+                .map(|series| (series, warnings))
+        };
+        let finished: Vec<_> = self.columns.into_par_iter().map(finish).collect();
+        for column in finished {
+            let (series, warnings) = column?;
+            table.series.push(series);
+            table.warnings.extend(warnings);
         }
         for (_, column) in self.others {
             table.others.extend(column.finish(&mut Vec::new()));

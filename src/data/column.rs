@@ -137,14 +137,9 @@ impl ColumnReader {
         is_literal: bool,
         place: &dyn Fn() -> String,
     ) -> Result<()> {
-        // Sorted identifiers repeat the word of the row before.
-        if let Some(&row) = self.word_rows.last()
-            && let word = &self.words[self.values[row] as usize]
-            && word.text.as_bytes() == bytes
-            && !word.is_literal
-        {
+        if let Some(number) = self.known_word(bytes) {
             self.word_rows.push(self.values.len());
-            self.values.push(self.values[row]);
+            self.values.push(number as f64);
             return Ok(());
         }
         let decoded = text::eight_bit(bytes);
@@ -164,6 +159,17 @@ impl ColumnReader {
             self.push_word(text, is_literal, place);
         }
         Ok(())
+    }
+
+    /// The place of a word that has been read in just this spelling, and so needs no further thought.
+    #[inline]
+    fn known_word(&self, bytes: &[u8]) -> Option<usize> {
+        // Sorted identifiers repeat the word of the row before.
+        let mut number = self.values[*self.word_rows.last()?] as usize;
+        if self.words[number].text.as_bytes() != bytes {
+            number = *self.word_places.get(str::from_utf8(bytes).ok()?)?;
+        }
+        (!self.words[number].is_literal).then_some(number)
     }
 
     fn push_word(&mut self, text: &str, is_literal: bool, place: &dyn Fn() -> String) {

@@ -101,10 +101,17 @@ pub fn remove_totals(table: &mut DataTable, labelled: &[usize]) {
 
 /// Whether a value is the sum, or if that is allowed the mean, of several others.
 fn is_summary(value: f64, others: &[f64], tolerance: f64, allows_mean: bool) -> bool {
-    let finite = || others.iter().filter(|other| other.is_finite());
-    let sum: f64 = finite().sum();
-    let room = tolerance * finite().map(|other| other.abs()).sum::<f64>();
-    let is_sum = (value - sum).abs() <= room;
-    let is_mean = (value * finite().count() as f64 - sum).abs() <= room;
-    finite().filter(|other| **other != 0.0).count() > 1 && (is_sum || allows_mean && is_mean)
+    let mut sum = 0.0;
+    let mut size = 0.0;
+    let mut count = 0.0;
+    let mut nonzero = 0;
+    for other in others.iter().filter(|other| other.is_finite()) {
+        sum += other;
+        size += other.abs();
+        count += 1.0;
+        nonzero += usize::from(*other != 0.0);
+    }
+    let is_sum = (value - sum).abs() <= tolerance * size;
+    let is_mean = (value * count - sum).abs() <= tolerance * size;
+    nonzero > 1 && (is_sum || allows_mean && is_mean)
 }
