@@ -135,6 +135,7 @@ def fit(
     estimators: Methods | None = None,
     tests: Methods | None = None,
     allow_scripts: bool = False,
+    progress: bool | None = None,
     **keys: Any,
 ) -> Fit:
     """Estimates a model on data, with every test that applies, as `simeq fit` does.
@@ -146,10 +147,11 @@ def fit(
         estimators: As for `run`.
         tests: As for `run`.
         allow_scripts: Whether the scripts that the model lists may run.
+        progress: As for `run`.
         **keys: Any other top-level keys of the model file, such as `covariance="hc0"`.
     """
     stated = model_of(model, data=data, estimators=estimators, tests=tests, allow_scripts=allow_scripts, **keys)
-    host = Host(stated.functions)
+    host = Host(stated.functions, progress)
     with host.tidy():
         return Fit(_native.fit(host, stated))
 
@@ -157,9 +159,11 @@ def fit(
 def check(model: Source | Calibration, data: Data | None = None, **keys: Any) -> Analysis:
     """Validates a model, and says whether it is identified and how strong its instruments are. It runs no script.
 
-    The arguments are those of `fit`.
+    The arguments are those of `fit`, without `progress`.
     """
-    return Analysis(_native.check(Host(), model_of(model, data=data, **keys)))
+    host = Host()
+    with host.tidy():
+        return Analysis(_native.check(host, model_of(model, data=data, **keys)))
 
 
 @dataclass
@@ -197,7 +201,7 @@ def calibrate(
         copies: How many times over each sample uses the data. Several values make an axis.
         out: Where to write the experiment, with its data beside it. The file cannot hold your functions.
         force: Whether that may replace existing files.
-        **keys: The other arguments of `fit`.
+        **keys: The other arguments of `fit`, without `progress`.
     """
     if errors not in ("resampled", "gaussian"):
         raise refusal(f"unknown `errors` {errors!r}", "the choices are `resampled`, `gaussian`")
@@ -253,14 +257,16 @@ def samples(
     if not isinstance(replications, range) or replications.start < 1 or replications.step < 0:
         replications = [whole("replications", number) for number in replications]
     host = Host()
-    source = _native.Samples(host, model_of(model, **keys), None if equation is None else str(equation))
+    with host.tidy():
+        source = _native.Samples(host, model_of(model, **keys), None if equation is None else str(equation))
     return each_sample(source, host, replications)
 
 
 def each_sample(source: _native.Samples, host: Host, replications: Iterable[int]) -> Iterator[Sample]:
     for cell in range(source.cells()):
         if cell > 0:
-            source.enter(host, cell)
+            with host.tidy():
+                source.enter(host, cell)
         for replication in replications:
             request = io.BytesIO(source.request(replication))
             layout = Layout(*read_fields(request))

@@ -29,7 +29,7 @@ class ModelWarning(UserWarning):
 class Host:
     """Serves one call."""
 
-    def __init__(self, functions: Sequence[OwnFunction] = (), progress: bool | None = False) -> None:
+    def __init__(self, functions: Sequence[OwnFunction] = (), progress: bool | None = None) -> None:
         self.functions = functions
         self.generators = Generators()
         self.warned: set[str] = set()

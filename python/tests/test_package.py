@@ -285,6 +285,20 @@ def test_progress_is_shown_on_request_and_then_cleared(capsys):
 
 
 @tolerates_warnings
+@pytest.mark.parametrize("is_terminal", [True, False])
+def test_a_long_fit_says_what_it_is_doing_in_a_terminal(capsys, monkeypatch, is_terminal):
+    def slow(sample):
+        time.sleep(0.7)
+        return two_stage(sample)
+
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: is_terminal)
+    simeq.fit(FORMULA, data=MROZ, estimators={"slow": slow})
+    shown = capsys.readouterr().err
+    assert (" s: applying your own methods" in shown) == is_terminal
+    assert shown.endswith(" \r") == is_terminal
+
+
+@tolerates_warnings
 def test_another_thread_runs_meanwhile_and_can_interrupt():
     """The run would take hours. Only a thread that gets the GIL during it can end it."""
 

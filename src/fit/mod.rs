@@ -52,6 +52,9 @@ pub fn fit_with(experiment: &Experiment, observer: &dyn Observer) -> Result<Fit>
     } = setting;
     let factored = FactoredSample::with_factor(&model, sample, factor);
     let plan = inspect(&factored, plan).map_err(|error| experiment.quoting(error))?;
+    if experiment.has_external_methods() {
+        observer.stage("applying your own methods");
+    }
     let external = ExternalAnswers::new(experiment, &plan, &factored, &dataset, observer)?;
     let rows_in_file = dataset.len();
     let rows = dataset.rows.clone();
