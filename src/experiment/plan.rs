@@ -57,6 +57,8 @@ pub struct Reported {
 
 pub struct Testing {
     pub label: String,
+    /// Its name in the registry; `None` for a user's own.
+    pub name: Option<&'static str>,
     pub test: TestMethod,
     pub subjects: Vec<Subject>,
     /// Whether the file lists it.

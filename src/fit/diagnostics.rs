@@ -156,8 +156,10 @@ fn result_of(
     outcome: &TestOutcome,
 ) -> TestResult {
     let (equation, term) = subject.names(model);
+    let name = testing.name.unwrap_or_default();
     TestResult {
         test: testing.label.clone(),
+        name: (name != testing.label).then(|| name.to_owned()),
         equation: equation.into(),
         term: term.into(),
         statistic: outcome.statistic,

@@ -1,5 +1,6 @@
 //! Every test that a file can name.
 
+use self::Question::{Effect, Exogeneity, Restrictions, Strength, System, Validity};
 use super::method::{Setup, TestMethod};
 use super::{
     bootstrap, contrasts, exogeneity, jackknife_ar, overidentification, strength, subvector, tf,
@@ -11,10 +12,22 @@ use crate::estimate::options::{Declaration, Options};
 
 pub struct TestEntry {
     pub name: &'static str,
+    pub question: Question,
     pub summary: &'static str,
     /// Its options besides `label`, `covariance` and `small_sample`.
     pub options: &'static [Declaration],
     pub build: Build,
+}
+
+/// What a test helps to answer.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Question {
+    Strength,
+    Validity,
+    Exogeneity,
+    System,
+    Restrictions,
+    Effect,
 }
 
 type Build = fn(&Options, &Setup) -> Result<TestMethod>;
@@ -24,12 +37,14 @@ const HYPOTHESIS: &[Declaration] = &[wald::RESTRICTIONS, wald::ESTIMATOR];
 
 const fn entry(
     name: &'static str,
+    question: Question,
     summary: &'static str,
     options: &'static [Declaration],
     build: Build,
 ) -> TestEntry {
     TestEntry {
         name,
+        question,
         summary,
         options,
         build,
@@ -38,29 +53,29 @@ const fn entry(
 
 #[rustfmt::skip]
 pub const TESTS: &[TestEntry] = &[
-    entry("first_stage_f", "F test of the excluded instruments", &[], strength::first_stage),
-    entry("robust_first_stage_f", "the same with a robust covariance", &[], strength::robust_first_stage),
-    entry("effective_f", "Montiel Olea and Pflueger's effective F", &[], strength::effective),
-    entry("sanderson_windmeijer", "first-stage F given the other regressors", &[], strength::conditional),
-    entry("cragg_donald", "joint strength, homoskedastic", &[], strength::cragg_donald),
-    entry("kleibergen_paap", "joint strength, robust Wald F", &[], strength::kleibergen_paap),
-    entry("kleibergen_paap_lm", "under-identification, robust LM", &[], strength::kleibergen_paap_lm),
-    entry("sargan", "over-identification, n R^2", &[], overidentification::sargan),
-    entry("basmann", "over-identification, Basmann's form", &[], overidentification::basmann),
-    entry("liml_lr", "over-identification, likelihood ratio", &[], overidentification::likelihood_ratio),
-    entry("hansen_j", "over-identification, robust", &[CENTRED], overidentification::hansen),
-    entry("dwh", "Durbin-Wu-Hausman test of exogeneity, F form", &[], exogeneity::wu_hausman),
-    entry("durbin", "the same in Durbin's chi-squared form", &[], exogeneity::durbin),
-    entry("spencer_berk", "exogeneity of one included variable", &[], contrasts::spencer_berk),
-    entry("hausman", "2SLS against 3SLS", &[], contrasts::hausman),
-    entry("wald", "linear restrictions", HYPOTHESIS, wald::test),
-    entry("ar", "Anderson-Rubin", RESIDUALS, weak::anderson_rubin),
-    entry("lm", "Kleibergen's score test", RESIDUALS, weak::score),
-    entry("clr", "Moreira's conditional likelihood ratio", RESIDUALS, weak::likelihood_ratio),
-    entry("subvector_ar", "Anderson-Rubin for one of several regressors", &[], subvector::test),
-    entry("jackknife_ar", "Anderson-Rubin for many instruments", &[], jackknife_ar::test),
-    entry("tf", "2SLS t test with tF critical values", &[], tf::test),
-    entry("wild_bootstrap", "2SLS t test, wild restricted bootstrap", &[bootstrap::DRAWS], bootstrap::test),
+    entry("first_stage_f", Strength, "F test of the excluded instruments", &[], strength::first_stage),
+    entry("robust_first_stage_f", Strength, "the same with a robust covariance", &[], strength::robust_first_stage),
+    entry("effective_f", Strength, "Montiel Olea and Pflueger's effective F", &[], strength::effective),
+    entry("sanderson_windmeijer", Strength, "first-stage F given the other regressors", &[], strength::conditional),
+    entry("cragg_donald", Strength, "joint strength, homoskedastic", &[], strength::cragg_donald),
+    entry("kleibergen_paap", Strength, "joint strength, robust Wald F", &[], strength::kleibergen_paap),
+    entry("kleibergen_paap_lm", Strength, "under-identification, robust LM", &[], strength::kleibergen_paap_lm),
+    entry("sargan", Validity, "over-identification, n R^2", &[], overidentification::sargan),
+    entry("basmann", Validity, "over-identification, Basmann's form", &[], overidentification::basmann),
+    entry("liml_lr", Validity, "over-identification, likelihood ratio", &[], overidentification::likelihood_ratio),
+    entry("hansen_j", Validity, "over-identification, robust", &[CENTRED], overidentification::hansen),
+    entry("dwh", Exogeneity, "Durbin-Wu-Hausman test of exogeneity, F form", &[], exogeneity::wu_hausman),
+    entry("durbin", Exogeneity, "the same in Durbin's chi-squared form", &[], exogeneity::durbin),
+    entry("spencer_berk", Exogeneity, "exogeneity of one included variable", &[], contrasts::spencer_berk),
+    entry("hausman", System, "2SLS against 3SLS", &[], contrasts::hausman),
+    entry("wald", Restrictions, "linear restrictions", HYPOTHESIS, wald::test),
+    entry("ar", Effect, "Anderson-Rubin", RESIDUALS, weak::anderson_rubin),
+    entry("lm", Effect, "Kleibergen's score test", RESIDUALS, weak::score),
+    entry("clr", Effect, "Moreira's conditional likelihood ratio", RESIDUALS, weak::likelihood_ratio),
+    entry("subvector_ar", Effect, "Anderson-Rubin for one of several regressors", &[], subvector::test),
+    entry("jackknife_ar", Effect, "Anderson-Rubin for many instruments", &[], jackknife_ar::test),
+    entry("tf", Effect, "2SLS t test with tF critical values", &[], tf::test),
+    entry("wild_bootstrap", Effect, "2SLS t test, wild restricted bootstrap", &[bootstrap::DRAWS], bootstrap::test),
 ];
 
 pub fn find(name: &str) -> Option<&'static TestEntry> {

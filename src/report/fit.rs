@@ -7,12 +7,25 @@ use super::distinct::distinct;
 use super::document::{Document, Element, Entry, TextTable};
 use super::{plot, render, responses};
 use crate::error::counted;
+use crate::inference::registry::{self, Question};
 use crate::store::fit::{
     Coefficient, Criterion, CriticalValue, Fit, MultiplierKind, TestResult, set_text,
 };
 
 /// The excluded instruments whose first-stage coefficients a report shows.
 const MOST_INSTRUMENTS: usize = 12;
+
+/// The tests are grouped by these, in the order in which one would ask.
+#[rustfmt::skip]
+const QUESTIONS: [(Option<Question>, &str); 7] = [
+    (Some(Question::Strength), "are the instruments strong?"),
+    (Some(Question::Validity), "do the instruments agree? A small p-value says that they do not."),
+    (Some(Question::Exogeneity), "is a variable endogenous? A small p-value says that it is."),
+    (Some(Question::Effect), "is a coefficient zero, allowing for weak instruments?"),
+    (Some(Question::Restrictions), "do the restrictions hold? A small p-value says that they do not."),
+    (Some(Question::System), "is every equation well specified? A small p-value says that one is not."),
+    (None, "your own tests; coefficients are tested at zero."),
+];
 
 impl fmt::Display for Fit {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -48,7 +61,9 @@ pub fn document(fit: &Fit, whole: bool) -> Document {
             document.heading("Diagnostics");
         }
         for equation in distinct(fit.shown_tests().map(|row| &row.equation)) {
-            document.table(tests(fit, equation));
+            for (question, words) in QUESTIONS {
+                document.table(tests(fit, equation, question, words));
+            }
         }
         document.table(sets(fit));
         let groups = fit
@@ -165,14 +180,25 @@ fn left_to_files(fit: &Fit) -> Option<&'static str> {
     }
 }
 
-fn tests(fit: &Fit, equation: &str) -> TextTable {
-    let caption = if equation.is_empty() {
-        "Tests of the system".into()
+fn question_of(row: &TestResult) -> Option<Question> {
+    Some(registry::find(row.name.as_ref().unwrap_or(&row.test))?.question)
+}
+
+fn tests(fit: &Fit, equation: &str, question: Option<Question>, words: &str) -> TextTable {
+    let subject = if equation.is_empty() {
+        "The system"
     } else {
-        format!("Tests of {equation}; coefficients are tested at zero")
+        equation
     };
-    let mut table = TextTable::new(caption, &["test", "term"], &["statistic", "df", "p_value"]);
-    for row in fit.shown_tests().filter(|row| row.equation == equation) {
+    let mut table = TextTable::new(
+        format!("{subject}: {words}"),
+        &["test", "term"],
+        &["statistic", "df", "p_value"],
+    );
+    for row in fit
+        .shown_tests()
+        .filter(|row| row.equation == equation && question_of(row) == question)
+    {
         let df: Vec<String> = [row.df, row.df2]
             .into_iter()
             .flatten()

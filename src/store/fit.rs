@@ -118,6 +118,9 @@ impl CovarianceMatrix {
 pub struct TestResult {
     /// The test's label.
     pub test: String,
+    /// The built-in test that it is, if that is not its label; empty for a user's own.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) name: Option<String>,
     /// The equation; empty for a test of the whole system.
     pub equation: String,
     /// The term; empty for a test of a whole equation.

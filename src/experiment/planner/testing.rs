@@ -36,7 +36,7 @@ impl Planner<'_> {
                 if is_label_free
                     && let Ok(test) = (entry.build)(&Options::plain(self.plan.convention), &setup)
                 {
-                    self.add_test(entry.name, test, None);
+                    self.add_test(entry.name, Some(entry.name), test, None);
                 }
             }
         }
@@ -63,6 +63,7 @@ impl Planner<'_> {
         let subjects = test.subjects(self.model, &self.reported);
         self.plan.tests.push(Testing {
             label: label.to_owned(),
+            name: None,
             test,
             subjects,
             requested: true,
@@ -83,11 +84,18 @@ impl Planner<'_> {
             None => inference::custom::external(options.convention),
         };
         self.note_ignored(listed.value.label(), &options, test.convention);
-        self.add_test(listed.value.label(), test, Some(&listed.span));
+        let name = listed.value.entry.map(|entry| entry.name);
+        self.add_test(listed.value.label(), name, test, Some(&listed.span));
         Ok(())
     }
 
-    fn add_test(&mut self, label: &str, test: TestMethod, listed: Option<&Span>) {
+    fn add_test(
+        &mut self,
+        label: &str,
+        name: Option<&'static str>,
+        test: TestMethod,
+        listed: Option<&Span>,
+    ) {
         let subjects = test.subjects(self.model, &self.reported);
         if let Some(span) = listed
             && subjects.is_empty()
@@ -107,6 +115,7 @@ impl Planner<'_> {
         }
         self.plan.tests.push(Testing {
             label: label.to_owned(),
+            name,
             test,
             subjects,
             requested: listed.is_some(),
