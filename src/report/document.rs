@@ -185,6 +185,22 @@ impl TextTable {
             .collect()
     }
 
+    /// Its columns in panels that fit across so many characters beside the labels.
+    pub fn panels(&self, alignments: &[Alignment], characters: usize) -> Vec<Range<usize>> {
+        const GAP: usize = 2;
+        let mut widths = Vec::new();
+        for (alignment, levels) in alignments.iter().zip(&self.columns) {
+            widths.push(
+                alignment
+                    .width()
+                    .max(levels.last().map_or(0, |heading| heading.width()))
+                    + GAP,
+            );
+        }
+        let labels = self.stub_widths().iter().map(|width| width + GAP).sum();
+        panels(&widths, characters.saturating_sub(labels))
+    }
+
     /// How many of a row's labels, from the left, repeat the row above and so are left blank.
     pub fn repeated(&self, row: usize) -> usize {
         let above = row

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use super::printable::printable;
-use crate::report::document::{Alignment, Document, Element, Entry, TextRow, TextTable, panels};
+use super::latex_text::latex_text as escaped;
+use crate::report::document::{Alignment, Document, Element, Entry, TextRow, TextTable};
 
 const PREAMBLE: &str = r"\documentclass{article}
 \usepackage[T1]{fontenc}
@@ -43,57 +43,6 @@ pub fn latex(document: &Document) -> String {
     )
 }
 
-const GREEK: &str = "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi \
-                     o pi rho varsigma sigma tau upsilon varphi chi psi omega";
-
-/// What pdflatex has no glyph for is written as its code point.
-fn escaped(text: &str) -> String {
-    let mut escaped = String::with_capacity(text.len());
-    for c in printable(text).chars() {
-        let greek = (c as usize)
-            .checked_sub(0x3b1)
-            .and_then(|letter| GREEK.split(' ').nth(letter));
-        match (c, greek) {
-            ('&' | '%' | '$' | '#' | '_' | '{' | '}', _) => escaped.extend(['\\', c]),
-            ('[' | ']' | '*' | '-' | '`', _) => escaped.extend(['{', c, '}']),
-            ('\\', _) => escaped += r"\textbackslash{}",
-            ('~', _) => escaped += r"$\sim$",
-            ('^', _) => escaped += r"\textasciicircum{}",
-            ('<', _) => escaped += r"\textless{}",
-            ('>', _) => escaped += r"\textgreater{}",
-            ('|', _) => escaped += r"\textbar{}",
-            ('\u{2020}', _) => escaped += r"$\dagger$",
-            ('\u{2212}', _) => escaped += "$-$",
-            ('\u{2264}', _) => escaped += r"$\le$",
-            ('\u{2265}', _) => escaped += r"$\ge$",
-            (_, Some("o")) => escaped.push('o'),
-            (_, Some(name)) => escaped += &format!("$\\{name}$"),
-            (
-                '\u{126}' | '\u{127}' | '\u{138}' | '\u{13f}' | '\u{140}' | '\u{149}' | '\u{166}'
-                | '\u{167}',
-                _,
-            ) => escaped += &code_point(c),
-            (
-                ' '..='\u{17e}'
-                | '\u{2013}'
-                | '\u{2014}'
-                | '\u{2018}'
-                | '\u{2019}'
-                | '\u{201c}'
-                | '\u{201d}'
-                | '\u{20ac}',
-                _,
-            ) => escaped.push(c),
-            _ => escaped += &code_point(c),
-        }
-    }
-    escaped
-}
-
-fn code_point(c: char) -> String {
-    format!("{{[}}U+{:04X}{{]}}", c as u32)
-}
-
 fn number(text: &str) -> String {
     match (text.parse::<f64>(), text.strip_prefix('-')) {
         (Ok(_), Some(rest)) => format!("$-${rest}"),
@@ -126,14 +75,8 @@ fn entry(entry: &Entry, alignment: Alignment) -> String {
 
 fn table(table: &TextTable) -> String {
     let alignments = table.alignments();
-    let heading = |j: usize| table.columns[j].last().map_or(0, String::len);
-    let widths: Vec<usize> = alignments
-        .iter()
-        .enumerate()
-        .map(|(j, alignment)| alignment.width().max(heading(j)) + 2)
-        .collect();
-    let room = WIDTH.saturating_sub(table.stub_widths().iter().map(|width| width + 2).sum());
-    panels(&widths, room)
+    table
+        .panels(&alignments, WIDTH)
         .into_iter()
         .map(|columns| panel(table, &alignments, columns))
         .collect()
