@@ -30,7 +30,7 @@ pub struct ModelArguments {
     pub seed: Option<u64>,
 }
 
-fn setting(text: &str) -> Result<(String, String), &'static str> {
+pub fn setting(text: &str) -> Result<(String, String), &'static str> {
     text.split_once('=')
         .map(|(name, value)| (name.trim().to_owned(), value.trim().to_owned()))
         .ok_or("expected NAME=VALUE, as in k=30")

@@ -12,6 +12,7 @@ pub mod description;
 mod design;
 mod design_data;
 mod disturbances;
+pub mod figures;
 pub mod file;
 mod focus;
 mod generated;

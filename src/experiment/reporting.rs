@@ -12,8 +12,8 @@ use super::parameters::Parameters;
 use crate::error::{Error, Result, Span};
 use crate::measures;
 
-/// An expectation's `cell` may miss a parameter's value by this share, as a printed third does.
-const SAME_VALUE: f64 = 1e-9;
+/// A stated `cell` may miss a parameter's value by this share, as a printed third does.
+pub const SAME_VALUE: f64 = 1e-9;
 
 /// Which dimensions run down and across the tables, and which measures they show. An empty list
 /// leaves the choice to the program.
@@ -47,11 +47,11 @@ impl TableLayout {
     }
 }
 
-fn every_measure() -> Vec<&'static str> {
+pub fn every_measure() -> Vec<&'static str> {
     [measures::names(false), measures::names(true)].concat()
 }
 
-fn known_measure(name: &str, known: &[&str]) -> Result<()> {
+pub(super) fn known_measure(name: &str, known: &[&str]) -> Result<()> {
     if known.contains(&name) {
         Ok(())
     } else {
@@ -149,7 +149,7 @@ impl Experiment {
     }
 }
 
-fn texts(list: &Optional<List<String>>) -> Vec<String> {
+pub(super) fn texts(list: &Optional<List<String>>) -> Vec<String> {
     items(list).iter().map(|item| item.value.clone()).collect()
 }
 

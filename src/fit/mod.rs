@@ -100,6 +100,7 @@ pub fn fit_with(experiment: &Experiment, observer: &dyn Observer) -> Result<Fit>
         critical_values,
         dynamics: estimates.dynamics,
         featured: featured(&model, &plan),
+        names: experiment.display_names(),
         first_stages: first_stage::run(&factored, &plan),
         covariances: estimates.covariances,
     };

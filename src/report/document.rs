@@ -4,6 +4,8 @@ use std::ops::Range;
 
 use unicode_width::UnicodeWidthStr;
 
+use crate::experiment::figures::DisplayNames;
+
 #[derive(Default)]
 pub struct Document {
     pub title: String,
@@ -79,6 +81,26 @@ impl Document {
     pub fn lines(&mut self, lines: Vec<String>) {
         if !lines.is_empty() {
             self.elements.push(Element::Lines(lines));
+        }
+    }
+
+    /// Gives the tables' headings and labels their display names.
+    pub fn rename(&mut self, names: &DisplayNames) {
+        for element in &mut self.elements {
+            let Element::Table(table) = element else {
+                continue;
+            };
+            let labels = table.rows.iter_mut().flat_map(|row| &mut row.labels);
+            for text in table
+                .stub
+                .iter_mut()
+                .chain(table.columns.iter_mut().flatten())
+                .chain(labels)
+            {
+                if let Some(name) = names.by_key.get(text) {
+                    text.clone_from(name);
+                }
+            }
         }
     }
 

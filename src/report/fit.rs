@@ -81,6 +81,7 @@ pub fn document(fit: &Fit, whole: bool) -> Document {
             .elements
             .extend(plot::of_fit(fit).into_iter().map(Element::Figure));
     }
+    document.rename(&fit.names);
     document
 }
 

@@ -1,6 +1,7 @@
 //! What people read: tables for the terminal, Markdown, LaTeX, HTML and plots.
 
 mod check;
+pub mod choices;
 mod compare;
 mod digits;
 mod distinct;

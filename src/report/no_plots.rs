@@ -1,6 +1,7 @@
 //! Stands in for the plots where the feature `plots` is off.
 
 use super::document::Figure;
+use crate::experiment::figures::DisplayNames;
 use crate::store::fit::Fit;
 use crate::store::results::Results;
 use crate::store::verdict::Verdict;
@@ -13,6 +14,6 @@ pub fn of_run(_: &Results) -> Vec<Figure> {
     Vec::new()
 }
 
-pub fn of_verdict(_: &Verdict) -> Vec<Figure> {
+pub fn of_verdict(_: &Verdict, _: &DisplayNames) -> Vec<Figure> {
     Vec::new()
 }

@@ -7,7 +7,7 @@ use indexmap::{IndexMap, IndexSet};
 use super::digits::with_error;
 use super::document::{Entry, TextRow, TextTable};
 use crate::experiment::reporting::TableLayout;
-use crate::store::results::{Results, Row};
+use crate::store::results::{CellResults, Results, Row};
 
 #[derive(Clone, Copy, PartialEq)]
 enum Dimension {
@@ -147,21 +147,25 @@ impl<'a> Pivot<'a> {
 
     fn heading(&self, dimension: Dimension, value: &str) -> String {
         if let Dimension::Parameter(_) = dimension {
-            format!("{} = {value}", self.name(dimension))
+            self.results
+                .about
+                .names
+                .setting(self.name(dimension), value)
         } else {
             value.to_owned()
         }
     }
 
-    /// The tables of these measures. Unless `unreliable_errors`, a marked value has no error.
+    /// The tables of these measures in some cells. Unless `unreliable_errors`, a marked value has no error.
     pub fn tables(
         &self,
+        cells: &[CellResults],
         topic: &str,
         measures: &[&str],
         unreliable_errors: bool,
     ) -> Vec<TextTable> {
         let mut rows = Vec::new();
-        for cell in &self.results.cells {
+        for cell in cells {
             for row in cell.rows.iter().filter(|row| row.is_test == self.of_tests) {
                 rows.push((cell, row, row.subject()));
             }
@@ -219,11 +223,15 @@ impl<'a> Pivot<'a> {
                     .collect(),
             });
         }
+        let shown: Vec<&str> = key
+            .iter()
+            .map(|key| self.results.about.names.of(key))
+            .collect();
         TextTable {
             caption: if key.is_empty() {
                 topic.to_owned()
             } else {
-                format!("{topic}: {}", key.join(", "))
+                format!("{topic}: {}", shown.join(", "))
             },
             stub: self
                 .down

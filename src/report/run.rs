@@ -49,6 +49,10 @@ impl fmt::Display for Results {
         }
         document.paragraph(legend(&document) + " " + &self.about.conventions.join(" "));
         add_expectations(&mut document, self, false);
+        for note in super::choices::unmet(self) {
+            document.paragraph(note);
+        }
+        document.rename(&self.about.names);
         f.write_str(&render::text(&document))
     }
 }
@@ -58,9 +62,11 @@ pub fn document(results: &Results) -> Document {
     let mut document = Document::new(&results.about.title);
     if let Some(verdict) = Verdict::of(results) {
         verdict::add_words(&mut document, &verdict);
-        document
-            .elements
-            .extend(plot::of_verdict(&verdict).into_iter().map(Element::Figure));
+        document.elements.extend(
+            plot::of_verdict(&verdict, &results.about.names)
+                .into_iter()
+                .map(Element::Figure),
+        );
         document.table(verdict::table(&verdict));
         document.heading("The simulation");
     }
@@ -95,6 +101,7 @@ pub fn document(results: &Results) -> Document {
     }
     add_strengths(&mut document, results);
     add_expectations(&mut document, results, true);
+    document.rename(&results.about.names);
     document
 }
 
@@ -216,7 +223,7 @@ fn tables(results: &Results, whole: bool) -> Vec<TextTable> {
     let topics = topics(results, whole).into_par_iter();
     let tables = topics.flat_map_iter(|topic| {
         let pivot = Pivot::new(results, &results.about.layout, topic.of_tests);
-        pivot.tables(topic.caption, &topic.measures, whole)
+        pivot.tables(&results.cells, topic.caption, &topic.measures, whole)
     });
     tables.collect()
 }

@@ -9,6 +9,7 @@ use super::json::read_json;
 use super::results::subject;
 use crate::error::{Error, Result};
 use crate::estimate::Interval;
+use crate::experiment::figures::DisplayNames;
 
 /// A model estimated on data. Displaying it gives the tables that `simeq fit` prints.
 #[derive(Debug, Deserialize, Serialize)]
@@ -35,6 +36,8 @@ pub struct Fit {
     pub(crate) dynamics: Vec<Responses>,
     #[serde(default)]
     pub(crate) featured: Featured,
+    #[serde(default, skip_serializing_if = "DisplayNames::is_empty")]
+    pub(crate) names: DisplayNames,
     #[serde(skip)]
     pub(crate) covariances: Vec<CovarianceMatrix>,
 }

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::Fingerprint;
 use crate::data::Table;
 use crate::experiment::columns::NO_STD_ERROR;
+use crate::experiment::figures::{DisplayNames, PlotChoice};
 use crate::experiment::reporting::TableLayout;
 use crate::measures::{self, Histogram, Measure, MeasureDefinition};
 use crate::simulate::Strength;
@@ -32,6 +33,10 @@ pub(crate) struct RunInfo {
     pub parameters: Vec<String>,
     pub axes: Vec<String>,
     pub layout: TableLayout,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub plots: Vec<PlotChoice>,
+    #[serde(default, skip_serializing_if = "DisplayNames::is_empty")]
+    pub names: DisplayNames,
     pub warnings: Vec<String>,
     pub expectations: Vec<ExpectationOutcome>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -130,25 +135,34 @@ impl Results {
 
     /// Whether every replication failed for every estimator or, if there is none, for every test.
     pub(crate) fn has_only_failures(&self) -> bool {
-        let rows = || self.cells.iter().flat_map(|cell| &cell.rows);
-        let has_estimators = rows().any(|row| !row.is_test);
-        rows()
+        let has_estimators = self.all_rows().any(|row| !row.is_test);
+        self.all_rows()
             .filter(|row| row.is_test != has_estimators)
             .all(|row| row.failures == row.replications)
     }
 
+    pub(crate) fn all_rows(&self) -> impl Iterator<Item = &Row> {
+        self.cells.iter().flat_map(|cell| &cell.rows)
+    }
+
     /// A cell in words, by the columns that tell the cells apart.
     pub(crate) fn describe(&self, cell: &CellResults) -> String {
-        let named = self
-            .about
-            .parameters
-            .iter()
-            .zip(&cell.key)
-            .filter(|(name, _)| self.about.axes.contains(name));
-        named
-            .map(|(name, value)| format!("{name} = {value}"))
-            .collect::<Vec<_>>()
-            .join(", ")
+        self.in_words(cell, &DisplayNames::default())
+    }
+
+    /// The same with the display names.
+    pub(crate) fn display(&self, cell: &CellResults) -> String {
+        self.in_words(cell, &self.about.names)
+    }
+
+    fn in_words(&self, cell: &CellResults, names: &DisplayNames) -> String {
+        let mut settings = Vec::new();
+        for (parameter, value) in self.about.parameters.iter().zip(&cell.key) {
+            if self.about.axes.contains(parameter) {
+                settings.push(names.setting(parameter, value));
+            }
+        }
+        settings.join(", ")
     }
 }
 
@@ -227,6 +241,10 @@ impl Row {
             .find(|known| known.name == name)
             .map_or(0, |known| known.moments);
         self.finite_moments.is_none_or(|moments| moments >= needed)
+    }
+
+    pub(crate) fn is_of_intercept(&self) -> bool {
+        self.term == "const"
     }
 
     /// `equation.term`, or as much of it as there is.

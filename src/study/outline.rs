@@ -159,6 +159,8 @@ impl<'a> Study<'a> {
                 .map(str::to_owned)
                 .collect(),
             layout: experiment.layout()?,
+            plots: experiment.plot_choices()?,
+            names: experiment.display_names(),
             warnings,
             expectations: Vec::new(),
             verdict,

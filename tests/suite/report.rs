@@ -24,11 +24,7 @@ fn report_redraws_everything_from_the_stored_results() {
     sandbox.ok("report run");
     sandbox.ok("report fit");
     assert!(drawn.map(|name| sandbox.read(name)) == before);
-    assert!(
-        !before[2].contains("<script")
-            && !before[2].contains("src=")
-            && before[2].matches("<svg").count() == 3
-    );
+    assert!(!before[2].contains("src=") && before[2].matches("<svg").count() == 3);
 }
 
 #[test]
@@ -85,8 +81,10 @@ fn users_text_stays_text_and_the_terminal_keeps_to_100_columns() {
     }
     for name in ["report.html", "summary.md", "plots/by-k-outcome-x.svg"] {
         let text = sandbox.read(&format!("out/{name}"));
+        // The page has its own script, and that script's data.
+        let own_scripts = if name == "report.html" { 0 } else { 0 };
         assert!(
-            !text.contains("<script")
+            text.matches("<script").count() == own_scripts
                 && !text.contains('\u{1b}')
                 && text.contains("=&lt;script&gt;a_b &amp; 5%"),
             "{name}"
@@ -117,4 +115,120 @@ fn degenerate_results_still_make_a_report() {
                 .all(|name| !sandbox.read(&format!("out/{name}")).contains("NaN"))
         );
     }
+}
+
+const GRID: &str =
+    "replications = 200\nestimators = ['ols', '2sls', 'liml', '3sls']\ntests = ['ar']";
+
+/// The texts of a figure, which are on lines of their own.
+fn lettering(sandbox: &Sandbox, name: &str) -> Vec<String> {
+    let image = sandbox.read(&format!("out/plots/{name}.svg"));
+    image
+        .lines()
+        .filter(|line| !line.starts_with('<'))
+        .map(str::to_owned)
+        .collect()
+}
+
+#[test]
+fn the_file_and_the_command_choose_the_same_plot() {
+    let chosen = "[names]\nk = 'K\u{2082}'\ncoverage = 'Share'\nliml = '\u{39b}'\n\
+                  [[plot]]\nname = 'stated'\nx = 'k'\ny = ['coverage']\nestimators = ['2sls', 'liml']";
+    let sandbox = Sandbox::with(&(weak_design(GRID) + chosen));
+    sandbox.ok("run --out out");
+    let summary = sandbox.read("out/summary.csv");
+    sandbox.ok("report out --x k --y coverage --estimators 2sls,liml --plot given");
+    sandbox.ok("report out --y distribution,sd --where k=6.0 --name ols=OLS");
+    assert_eq!(
+        sandbox.read("out/plots/stated.svg"),
+        sandbox.read("out/plots/given.svg")
+    );
+    assert!(
+        sandbox
+            .read("out/plots/given.svg")
+            .contains("stroke-dasharray")
+    );
+    let has = |name: &str, text: &str| lettering(&sandbox, name).iter().any(|line| line == text);
+    assert!(
+        ["K\u{2082}", "Share", "\u{39b}", "2sls"]
+            .iter()
+            .all(|text| has("given", text))
+    );
+    assert!(!has("given", "OLS") && !has("given", "3sls"));
+    assert!(
+        ["K\u{2082} = 6", "density", "sd", "OLS"]
+            .iter()
+            .all(|text| has("plot", text))
+    );
+    assert!(!has("plot", "K\u{2082} = 2"));
+    let latex = sandbox.read("out/summary.tex");
+    assert!(
+        ["K$_2$ & ", r"& $\Lambda$ &", "{Share}"]
+            .iter()
+            .all(|text| latex.contains(text))
+    );
+    assert_eq!(sandbox.read("out/summary.csv"), summary);
+
+    // With --set there may be nothing left to plot.
+    sandbox
+        .simeq("run --out out --set k=2")
+        .is(0, &["The plot `stated` is left out: `k` is no axis"]);
+}
+
+#[test]
+fn a_choice_that_cannot_be_followed_is_refused_and_not_kept() {
+    let sandbox = Sandbox::with(&weak_design(GRID));
+    sandbox.ok("run --out out");
+    let manifest = sandbox.read("out/manifest.json");
+    for (options, said) in [
+        ("--x kk", "did you mean `k`?"),
+        ("--x n", "`n` is no axis"),
+        ("--y covrage", "did you mean `coverage`?"),
+        ("--where k=3", "the choices are `2`, `6`"),
+        ("--estimators ols,lim", "did you mean `liml`?"),
+        ("--term x", "unknown term `x`"),
+        ("--estimators ar --y rmse", "no value of these measures"),
+        ("--plot ../up", "cannot name a plot's file"),
+        ("--name coverag=c", "did you mean `coverage`?"),
+    ] {
+        sandbox
+            .simeq(&format!("report out {options}"))
+            .is(2, &[said]);
+    }
+    assert_eq!(sandbox.read("out/manifest.json"), manifest);
+    sandbox.write(
+        "experiment.toml",
+        weak_design(GRID) + "[[plot]]\ny = ['bias']",
+    );
+    sandbox
+        .simeq("run --out out")
+        .is(2, &["unknown measure `bias`", "experiment.toml:"]);
+}
+
+#[test]
+fn a_fits_tests_are_grouped_by_their_question_whatever_their_labels() {
+    let sandbox = Sandbox::with(
+        &weak_design("tests = [{ name = 'sargan', label = 'ar' }, 'dwh', 'clr']")
+            .replace("[2, 6]", "3"),
+    );
+    sandbox.ok("draw --out data.csv");
+    let printed = sandbox.ok("fit --data data.csv --out out").stdout;
+    let under = |question: &str| {
+        let table = printed
+            .split("\n\n")
+            .find(|table| table.contains(question))
+            .unwrap();
+        Vec::from_iter(
+            table
+                .lines()
+                .skip(3)
+                .filter_map(|line| line.split(' ').next()),
+        )
+    };
+    assert_eq!(under("do the instruments agree?"), ["ar"]);
+    assert_eq!(under("is a variable endogenous?"), ["dwh"]);
+    assert_eq!(under("is a coefficient zero"), ["clr"]);
+    sandbox
+        .simeq("report out --name clr=Moreira")
+        .is(0, &["Moreira"]);
 }

@@ -27,7 +27,9 @@ pub use methods::{
     StatedOption, WeightName,
 };
 pub use model::{DecimalSign, EquationKeys, ModelKeys, WeightKeys, WeightKindName};
-pub use presentation::{ExpectationKeys, ObservedKeys, PieceKeys, PresentationKeys, VerdictKeys};
+pub use presentation::{
+    ExpectationKeys, ObservedKeys, PieceKeys, PlotKeys, PresentationKeys, VerdictKeys,
+};
 pub use values::{
     Given, List, Named, Number, Optional, OptionalKey, OrList, OrTable, entries, items, keys_of,
     word,

@@ -3,7 +3,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::values::{List, Named, Number, Optional};
+use super::values::{List, Named, Number, Optional, OrList};
 
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]
 #[cfg_attr(test, derive(schemars::JsonSchema))]
@@ -18,6 +18,10 @@ pub struct PresentationKeys {
     pub expect: Optional<List<ExpectationKeys>>,
     /// The layout of the tables.
     pub table: Optional<TableKeys>,
+    /// Plots to draw besides the standard ones.
+    pub plot: Optional<List<PlotKeys>>,
+    /// What reports call some parameters, cases, estimators, tests, terms and measures.
+    pub names: Optional<Named<String>>,
     /// Takes the cells for worlds that might be true, and says which methods hold in all of them.
     pub verdict: Optional<VerdictKeys>,
 }
@@ -94,4 +98,22 @@ pub struct PieceKeys {
     pub lower: Optional<f64>,
     /// Its upper end; left out if it has none.
     pub upper: Optional<f64>,
+}
+
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[serde(deny_unknown_fields)]
+pub struct PlotKeys {
+    /// The stem of its file in plots/.
+    pub name: Optional<String>,
+    /// The axis of the grid that runs across.
+    pub x: Optional<String>,
+    /// The measures to plot, or distribution.
+    pub y: Optional<List<String>>,
+    /// The labels of the estimators and tests to show; all by default.
+    pub estimators: Optional<List<String>>,
+    /// The coefficient, as equation.term; or the equation, for its tests.
+    pub term: Optional<String>,
+    /// The value or the values that some parameters must have.
+    pub cell: Optional<Named<OrList<Number, Number>>>,
 }

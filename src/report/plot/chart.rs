@@ -2,6 +2,9 @@
 
 use std::ops::Range;
 
+use serde::Serialize;
+
+use crate::experiment::figures::DisplayNames;
 use crate::store::results::{Row, subject};
 
 /// The panels that one figure shows at most.
@@ -72,7 +75,38 @@ pub struct PlotPoint {
     pub reach: f64,
 }
 
-#[derive(Clone)]
+impl PlotPoint {
+    /// A row's measure, with two Monte Carlo errors either way.
+    pub fn of(row: &Row, measure: &str, x: f64) -> Option<Self> {
+        let found = row.measure(measure)?;
+        Some(Self {
+            x,
+            y: found.value?,
+            reach: 2.0 * found.mcse.unwrap_or(0.0),
+        })
+    }
+}
+
+/// What a measure should be at a confidence level, if there is such a value.
+pub fn reference(measure: &str, level: f64) -> Option<f64> {
+    match measure {
+        "mean_bias" | "median_bias" => Some(0.0),
+        "coverage" => Some(level),
+        "rejection_rate" => Some(1.0 - level),
+        "rejection_above" | "rejection_below" => Some((1.0 - level) / 2.0),
+        _ => None,
+    }
+}
+
+pub fn measure_label(measure: &str, names: &DisplayNames) -> String {
+    names
+        .by_key
+        .get(measure)
+        .cloned()
+        .unwrap_or_else(|| measure.replace('_', " "))
+}
+
+#[derive(Clone, Serialize)]
 pub struct Tick {
     pub at: f64,
     pub label: String,
@@ -115,6 +149,33 @@ pub enum Style {
     Marked,
     /// Markers with intervals.
     Intervals,
+}
+
+/// How a series is drawn among the others, so that estimators that coincide all stay visible.
+pub struct Emphasis {
+    /// Later series are thinner.
+    pub weight: f64,
+    /// Markers stand slightly apart, by this share of the axis.
+    pub shift: f64,
+    /// Many bands are each fainter.
+    pub opacity: f64,
+}
+
+impl Emphasis {
+    pub fn of(place: usize, panel: &Panel) -> Self {
+        let count = panel.series.len() as f64;
+        let from_middle = place as f64 - (count - 1.0) / 2.0;
+        let is_marked = panel.series[place].style == Style::Marked;
+        Self {
+            weight: 1.0 - 0.55 * place as f64 / count.max(2.0),
+            shift: if is_marked {
+                from_middle * f64::min(0.01, 0.07 / count)
+            } else {
+                0.0
+            },
+            opacity: f64::min(0.15, 0.6 / count),
+        }
+    }
 }
 
 impl Chart {

@@ -1,7 +1,6 @@
 //! The sampling distributions of a coefficient's estimates, cell by cell.
 
 use super::chart::{Chart, MOST_PANELS, Panel, PlotPoint, PlotSeries, PlotSubject, Style, spread};
-use crate::measures::Histogram;
 use crate::store::results::{CellResults, Results, Row};
 
 /// A panel reaches this many of the widest interquartile range beyond the outermost quartiles.
@@ -20,25 +19,26 @@ pub fn distributions(results: &Results, term: PlotSubject) -> Chart {
     let caption = format!(
         "Sampling distributions of {}. The dashed line is the truth. Heavy tails and sharp peaks \
          run off the plot; areas are shares of all estimates.{shown}",
-        term.name()
+        results.about.names.of(&term.name())
     );
     let panels = cells
         .into_iter()
-        .map(|cell| panel(results, cell, term))
+        .map(|cell| panel(results, cell, |row| PlotSubject::of(row) == term))
         .collect();
     Chart::new(format!("distribution-{}", term.slug()), caption, panels)
 }
 
-fn panel(results: &Results, cell: &CellResults, term: PlotSubject) -> Panel {
+/// The distributions of the rows that `wanted` accepts.
+pub fn panel(results: &Results, cell: &CellResults, wanted: impl Fn(&Row) -> bool) -> Panel {
     let rows: Vec<&Row> = cell
         .rows
         .iter()
-        .filter(|row| PlotSubject::of(row) == term && row.histogram.is_some())
+        .filter(|row| wanted(row) && row.histogram.is_some())
         .collect();
     let truth = rows.first().and_then(|row| row.truth);
     let centre = truth.unwrap_or(0.0);
     let mut panel = Panel {
-        title: results.describe(cell),
+        title: results.display(cell),
         x_label: if truth.is_some() {
             "estimate"
         } else {
@@ -55,14 +55,9 @@ fn panel(results: &Results, cell: &CellResults, term: PlotSubject) -> Panel {
     let mut widest: f64 = 0.0;
     let mut peaks = Vec::new();
     for row in rows {
-        let Some(histogram) = &row.histogram else {
+        let (Some(histogram), Some(points)) = (&row.histogram, density(row, centre)) else {
             continue;
         };
-        let points = density(
-            histogram,
-            row.replications.saturating_sub(row.failures),
-            centre,
-        );
         peaks.push(points.iter().map(|point| point.y).fold(0.0, f64::max));
         panel.series.push(PlotSeries {
             label: row.label.clone(),
@@ -89,8 +84,10 @@ fn panel(results: &Results, cell: &CellResults, term: PlotSubject) -> Panel {
     panel
 }
 
-/// The histogram as a density about `centre`, with each bin averaged with its neighbours.
-fn density(histogram: &Histogram, estimates: usize, centre: f64) -> Vec<PlotPoint> {
+/// A row's histogram as a density about `centre`, with each bin averaged with its neighbours.
+pub fn density(row: &Row, centre: f64) -> Option<Vec<PlotPoint>> {
+    let histogram = row.histogram.as_ref()?;
+    let estimates = row.replications.saturating_sub(row.failures);
     let counts = &histogram.counts;
     let width = (histogram.end() - histogram.start()) / counts.len() as f64;
     let mut points = Vec::new();
@@ -104,5 +101,5 @@ fn density(histogram: &Histogram, estimates: usize, centre: f64) -> Vec<PlotPoin
             reach: 0.0,
         });
     }
-    points
+    Some(points)
 }

@@ -14,7 +14,10 @@ const MOST_IMPULSES: usize = 6;
 
 pub fn of_fit(fit: &Fit) -> Vec<Figure> {
     let estimators = fit.shown_coefficients().map(|row| row.estimator.as_str());
-    let palette = Palette::new(estimators.chain(with_curves(fit).map(|row| row.test.as_str())));
+    let palette = Palette::new(
+        estimators.chain(with_curves(fit).map(|row| row.test.as_str())),
+        &fit.names,
+    );
     let mut charts = vec![estimates(fit), p_values(fit)];
     let impulses = distinct(
         fit.dynamics

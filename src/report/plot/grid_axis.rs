@@ -3,13 +3,16 @@
 use indexmap::IndexMap;
 
 use super::chart::{
-    Chart, MOST_PANELS, Panel, PlotPoint, PlotSeries, PlotSubject, Style, Tick, slug, spread,
+    Chart, MOST_PANELS, Panel, PlotPoint, PlotSeries, PlotSubject, Style, Tick, measure_label,
+    reference, slug, spread,
 };
 use crate::experiment::columns::CASE;
+use crate::experiment::figures::DisplayNames;
+use crate::report::choices::USUAL_MEASURES;
 use crate::report::distinct::distinct;
 use crate::store::results::{CellResults, Results, Row};
 
-const BANDS: &str = "Bands are two Monte Carlo standard errors either way.";
+pub const BANDS: &str = "Bands are two Monte Carlo standard errors either way.";
 const OTHER_AXES: &str = "settings of the other axes";
 /// Values that span this factor are shown on a logarithmic scale.
 const LOGARITHMIC: f64 = 10.0;
@@ -19,10 +22,15 @@ const MOST_TICKS: usize = 7;
 const TICK_GAPS: f64 = 8.5;
 /// With more points than this, a line has no markers.
 const MOST_MARKERS: usize = 25;
+/// More points than this would only make the file larger.
+const MOST_POINTS: usize = 200;
 
 /// An axis of the grid as the x axis of a plot.
 pub struct GridAxis<'a> {
     name: &'a str,
+    names: &'a DisplayNames,
+    /// A sentence for captions, if some of its values are left out.
+    thinned: String,
     ticks: Vec<Tick>,
     slices: Vec<Slice<'a>>,
 }
@@ -49,13 +57,13 @@ impl<'a> Slice<'a> {
 }
 
 /// Where an axis's values are drawn.
-struct Positions<'a> {
+pub struct Positions<'a> {
     of_value: IndexMap<&'a str, f64>,
     is_linear: bool,
 }
 
 impl<'a> Positions<'a> {
-    fn new(name: &str, values: Vec<&'a str>) -> Self {
+    pub fn new(name: &str, values: Vec<&'a str>) -> Self {
         let numbers: Vec<f64> = values.iter().map_while(|text| text.parse().ok()).collect();
         if name == CASE || numbers.len() < values.len() {
             return Self {
@@ -75,8 +83,12 @@ impl<'a> Positions<'a> {
         }
     }
 
+    pub fn of(&self, value: &str) -> f64 {
+        self.of_value[value]
+    }
+
     /// None where round ones do better.
-    fn ticks(&self) -> Vec<Tick> {
+    pub fn ticks(&self, names: &DisplayNames) -> Vec<Tick> {
         if self.of_value.is_empty() || self.is_linear && self.of_value.len() > MOST_TICKS {
             return Vec::new();
         }
@@ -85,7 +97,7 @@ impl<'a> Positions<'a> {
             .iter()
             .map(|(value, &at)| Tick {
                 at,
-                label: (*value).to_owned(),
+                label: names.of(value).to_owned(),
             })
             .collect();
         ticks.sort_by(|a, b| a.at.total_cmp(&b.at));
@@ -96,36 +108,42 @@ impl<'a> Positions<'a> {
 }
 
 impl<'a> GridAxis<'a> {
-    pub fn new(results: &'a Results, name: &'a str) -> Option<Self> {
+    /// The axis within some of the cells.
+    pub fn new(results: &'a Results, cells: &[&'a CellResults], name: &'a str) -> Option<Self> {
+        let names = &results.about.names;
         let parameters = &results.about.parameters;
         let own = parameters.iter().position(|known| known == name)?;
         let positions = Positions::new(
             name,
-            distinct(results.cells.iter().map(|cell| cell.key[own].as_str())),
+            distinct(cells.iter().map(|cell| cell.key[own].as_str())),
         );
 
         let mut by_setting: IndexMap<String, Vec<PlacedCell>> = IndexMap::new();
-        for cell in &results.cells {
+        for &cell in cells {
             let mut held = Vec::new();
             for (axis, value) in parameters.iter().zip(&cell.key) {
                 if axis != name && results.about.axes.contains(axis) {
-                    held.push(format!("{axis} = {value}"));
+                    held.push(names.setting(axis, value));
                 }
             }
-            let x = positions.of_value[cell.key[own].as_str()];
+            let x = positions.of(&cell.key[own]);
             by_setting
                 .entry(held.join(", "))
                 .or_default()
                 .push(PlacedCell { x, cell });
         }
         let mut slices = Vec::new();
+        let mut thinned = String::new();
         for (held, mut cells) in by_setting {
             cells.sort_by(|a, b| a.x.total_cmp(&b.x));
+            (cells, thinned) = spread(cells, MOST_POINTS, "values of the axis");
             slices.push(Slice { held, cells });
         }
         (!slices.is_empty()).then(|| Self {
             name,
-            ticks: positions.ticks(),
+            names,
+            thinned,
+            ticks: positions.ticks(names),
             slices,
         })
     }
@@ -141,13 +159,7 @@ impl<'a> GridAxis<'a> {
     }
 
     /// A measure along a slice, with a series for each label among the rows that `wanted` accepts.
-    fn panel(
-        &self,
-        slice: &Slice,
-        measure: &str,
-        level: Option<f64>,
-        wanted: impl Fn(&Row) -> bool,
-    ) -> Panel {
+    fn panel(&self, slice: &Slice, measure: &str, wanted: impl Fn(&Row) -> bool) -> Panel {
         let style = if slice.cells.len() > MOST_MARKERS {
             Style::Curve
         } else {
@@ -166,15 +178,12 @@ impl<'a> GridAxis<'a> {
                     .rows
                     .iter()
                     .find(|row| row.is_test == is_test && row.label == *label && wanted(row))
-                    && let Some(found) = row.measure(measure)
-                    && let Some(y) = found.value
                 {
-                    points.push(PlotPoint {
-                        x,
-                        y,
-                        reach: 2.0 * found.mcse.unwrap_or(0.0),
-                    });
+                    points.extend(PlotPoint::of(row, measure, x));
                 }
+            }
+            if points.is_empty() {
+                continue;
             }
             series.push(PlotSeries {
                 label: label.clone(),
@@ -184,13 +193,41 @@ impl<'a> GridAxis<'a> {
         }
         Panel {
             title: slice.held.clone(),
-            x_label: self.name.into(),
-            y_label: measure.replace('_', " "),
+            x_label: self.names.of(self.name).into(),
+            y_label: measure_label(measure, self.names),
             series,
             ticks: self.ticks.clone(),
-            level,
+            level: reference(measure, slice.first().level),
             ..Panel::default()
         }
+    }
+
+    /// At most so many panels, one for each setting of the other axes and each measure, and sentences on
+    /// what they leave out.
+    pub fn panels(
+        &self,
+        measures: &[&str],
+        most: usize,
+        wanted: impl Fn(&Row) -> bool,
+    ) -> (Vec<Panel>, String) {
+        self.panels_of(self.slices.iter().collect(), measures, most, wanted)
+    }
+
+    fn panels_of(
+        &self,
+        slices: Vec<&Slice>,
+        measures: &[&str],
+        most: usize,
+        wanted: impl Fn(&Row) -> bool,
+    ) -> (Vec<Panel>, String) {
+        let (slices, shown) = spread(slices, (most / measures.len()).max(2), OTHER_AXES);
+        let mut panels = Vec::new();
+        for slice in slices {
+            for measure in measures {
+                panels.push(self.panel(slice, measure, &wanted));
+            }
+        }
+        (panels, shown + &self.thinned)
     }
 
     pub fn performance(&self, term: PlotSubject) -> Chart {
@@ -200,24 +237,14 @@ impl<'a> GridAxis<'a> {
             .iter()
             .filter(|slice| slice.first().null_offset == first_offset)
             .collect();
-        let (slices, shown) = spread(slices, MOST_PANELS / 3, OTHER_AXES);
-        let mut panels = Vec::new();
-        for slice in slices {
-            for (measure, level) in [
-                ("median_bias", Some(0.0)),
-                ("decile_range", None),
-                ("coverage", Some(slice.first().level)),
-            ] {
-                panels.push(self.panel(slice, measure, level, |row| {
-                    !row.is_test && PlotSubject::of(row) == term
-                }));
-            }
-        }
+        let (panels, shown) = self.panels_of(slices, &USUAL_MEASURES, MOST_PANELS, |row| {
+            !row.is_test && PlotSubject::of(row) == term
+        });
         let caption = format!(
             "Bias, spread and coverage for {} against {}. Dashed lines are zero and the nominal \
              level. {BANDS}{shown}",
-            term.name(),
-            self.name
+            self.names.of(&term.name()),
+            self.names.of(self.name)
         );
         Chart::new(
             format!("by-{}-{}", slug(self.name), term.slug()),
@@ -232,17 +259,12 @@ impl<'a> GridAxis<'a> {
         for slice in slices {
             // Of the tests, those that have a confidence set are the ones that test the
             // coefficient.
-            let panel = self.panel(
-                slice,
-                "rejection_rate",
-                Some(1.0 - slice.first().level),
-                |row| {
-                    PlotSubject::of(row) == term
-                        && row
-                            .measure("unbounded_rate")
-                            .is_none_or(|measure| measure.value.is_some())
-                },
-            );
+            let panel = self.panel(slice, "rejection_rate", |row| {
+                PlotSubject::of(row) == term
+                    && row
+                        .measure("unbounded_rate")
+                        .is_none_or(|measure| measure.value.is_some())
+            });
             panels.push(Panel {
                 y_range: Some(0.0..1.02),
                 ..panel
@@ -250,8 +272,9 @@ impl<'a> GridAxis<'a> {
         }
         let caption = format!(
             "Power for {}; an estimator stands for its t test. The dashed line is the nominal \
-             size. {BANDS}{shown}",
-            term.name()
+             size. {BANDS}{shown}{}",
+            self.names.of(&term.name()),
+            self.thinned
         );
         Chart::new(format!("power-{}", term.slug()), caption, panels)
     }
@@ -270,21 +293,19 @@ impl<'a> GridAxis<'a> {
         let (tested, shown) = spread(tested, MOST_PANELS, "panels");
         let mut panels = Vec::new();
         for (slice, subject) in tested {
-            let panel = self.panel(
-                slice,
-                "rejection_rate",
-                Some(1.0 - slice.first().level),
-                |row| row.is_test && PlotSubject::of(row) == subject,
-            );
+            let panel = self.panel(slice, "rejection_rate", |row| {
+                row.is_test && PlotSubject::of(row) == subject
+            });
             panels.push(Panel {
-                title: format!("{}  {}", subject.name(), slice.held),
+                title: format!("{}  {}", self.names.of(&subject.name()), slice.held),
                 ..panel
             });
         }
         let caption = format!(
             "Rejection rates of the tests against {}. The dashed line is the nominal size. \
-             {BANDS}{shown}",
-            self.name
+             {BANDS}{shown}{}",
+            self.names.of(self.name),
+            self.thinned
         );
         Chart::new(format!("tests-by-{}", slug(self.name)), caption, panels)
     }

@@ -1,6 +1,7 @@
 //! Plots: what each shows, and drawing them as SVG.
 
 mod chart;
+mod chosen;
 mod distributions;
 mod fit;
 mod grid_axis;

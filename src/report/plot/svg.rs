@@ -11,8 +11,9 @@ use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 use rayon::prelude::*;
 
-use super::chart::{Chart, Panel, PlotPoint, PlotSeries, Style, Tick};
+use super::chart::{Chart, Emphasis, Panel, PlotPoint, PlotSeries, Style, Tick};
 use super::palette::Palette;
+use crate::experiment::figures::DisplayNames;
 use crate::report::distinct::distinct;
 use crate::report::document::Figure;
 use crate::report::render::printable;
@@ -70,10 +71,10 @@ fn draw(chart: &Chart, palette: &Palette) -> Result<String, Box<dyn Error>> {
             .flat_map(|panel| &panel.series)
             .map(|series| series.label.as_str()),
     );
-    let slot = 44
+    let slot = 52
         + 7 * labels
             .iter()
-            .map(|label| label.chars().count().min(28))
+            .map(|label| palette.names.of(label).chars().count().min(28))
             .max()
             .unwrap_or(0) as i32;
     let per_row = ((width - 50) / slot).max(1);
@@ -90,14 +91,14 @@ fn draw(chart: &Chart, palette: &Palette) -> Result<String, Box<dyn Error>> {
             let x = (50 + slot * (i % per_row)) * ZOOM;
             let y = (12 + LEGEND_ROW * (i / per_row)) * ZOOM;
             legend.draw(&PathElement::new(
-                [(x, y), (x + 22 * ZOOM, y)],
+                [(x, y), (x + 30 * ZOOM, y)],
                 colour(palette, label).stroke_width(2 * ZOOM as u32),
             ))?;
-            marker(&legend, (x + 11 * ZOOM, y), 3.5, label, palette)?;
+            marker(&legend, (x + 15 * ZOOM, y), 3.5, label, palette)?;
             write(
                 &legend,
-                &shortened(label, 28),
-                (x + 27 * ZOOM, y),
+                &shortened(palette.names.of(label), 28),
+                (x + 35 * ZOOM, y),
                 12,
                 HPos::Left,
             )?;
@@ -111,10 +112,36 @@ fn draw(chart: &Chart, palette: &Palette) -> Result<String, Box<dyn Error>> {
         }
         root.present()?;
     }
+    let mut series = chart.panels.iter().flat_map(|panel| &panel.series);
+    if series.any(|series| series.style != Style::Intervals) {
+        svg = with_dashes(svg, &labels, palette);
+    }
     let size = |zoom: i32| format!("width=\"{}\" height=\"{}\"", width * zoom, height * zoom);
     Ok(svg
         .replacen(&size(ZOOM), &size(1), 1)
         .replace(" opacity=\"1\"", ""))
+}
+
+/// plotters would draw each dash as an element of its own, so the lines get their patterns afterwards.
+fn with_dashes(mut svg: String, labels: &[&str], palette: &Palette) -> String {
+    for (colour, dashes) in distinct(
+        labels
+            .iter()
+            .map(|label| (palette.hexadecimal(label), palette.dashes(label))),
+    ) {
+        if !dashes.is_empty() {
+            let lengths: Vec<String> = dashes
+                .iter()
+                .map(|length| (length * ZOOM as u32).to_string())
+                .collect();
+            let stroke = format!(" stroke=\"{colour}\" stroke-width");
+            svg = svg.replace(
+                &stroke,
+                &format!(" stroke-dasharray=\"{}\"{stroke}", lengths.join(" ")),
+            );
+        }
+    }
+    svg
 }
 
 fn colour(palette: &Palette, label: &str) -> RGBColor {
@@ -265,8 +292,8 @@ impl<'a, 'b> PlotFrame<'a, 'b> {
 
     fn draw(&self, palette: &Palette) -> DrawResult {
         let panel = self.panel;
-        self.draw_axes()?;
-        self.draw_labels()?;
+        self.draw_axes(&palette.names)?;
+        self.draw_labels(&palette.names)?;
         if let Some(level) = panel.level {
             self.dashed((self.left, self.up(level)), (self.right, self.up(level)))?;
         }
@@ -277,14 +304,12 @@ impl<'a, 'b> PlotFrame<'a, 'b> {
             )?;
         }
         for (i, series) in panel.series.iter().enumerate() {
-            // Later series are thinner, so that estimators that coincide all stay visible.
-            let weight = 1.0 - 0.55 * i as f64 / panel.series.len().max(2) as f64;
-            self.draw_series(series, weight, palette)?;
+            self.draw_series(series, Emphasis::of(i, panel), palette)?;
         }
         Ok(())
     }
 
-    fn draw_axes(&self) -> DrawResult {
+    fn draw_axes(&self, names: &DisplayNames) -> DrawResult {
         let Self {
             left,
             right,
@@ -314,7 +339,7 @@ impl<'a, 'b> PlotFrame<'a, 'b> {
             self.line((x, bottom), (x, bottom + 4 * ZOOM), GREY, 3)?;
             write(
                 self.area,
-                &shortened(&tick.label, room.max(7)),
+                &shortened(names.of(&tick.label), room.max(7)),
                 (x, bottom + 12 * ZOOM),
                 10,
                 HPos::Center,
@@ -326,7 +351,7 @@ impl<'a, 'b> PlotFrame<'a, 'b> {
         ))?)
     }
 
-    fn draw_labels(&self) -> DrawResult {
+    fn draw_labels(&self, names: &DisplayNames) -> DrawResult {
         let Self {
             area,
             panel,
@@ -337,7 +362,7 @@ impl<'a, 'b> PlotFrame<'a, 'b> {
             ..
         } = *self;
         let title = shortened(
-            &panel.title,
+            names.of(&panel.title),
             ((right + 10 * ZOOM - left) / ZOOM / 6) as usize,
         );
         write(area, &title, (left, top - 11 * ZOOM), 11, HPos::Left)?;
@@ -356,11 +381,24 @@ impl<'a, 'b> PlotFrame<'a, 'b> {
         )?)
     }
 
-    fn draw_series(&self, series: &PlotSeries, weight: f64, palette: &Palette) -> DrawResult {
+    fn draw_series(
+        &self,
+        series: &PlotSeries,
+        emphasis: Emphasis,
+        palette: &Palette,
+    ) -> DrawResult {
+        let Emphasis {
+            weight,
+            shift,
+            opacity,
+        } = emphasis;
         let colour = colour(palette, &series.label);
         let range = self.x.range();
         let mut points = series.points.clone();
         points.retain(|point| range.start <= point.x && point.x <= range.end);
+        for point in &mut points {
+            point.x += shift * (range.end - range.start);
+        }
         let lower = points
             .iter()
             .map(|point| self.place(point.x, point.y - point.reach));
@@ -376,7 +414,7 @@ impl<'a, 'b> PlotFrame<'a, 'b> {
             if points.iter().any(|point| point.reach > 0.0) {
                 let band: Vec<_> = lower.chain(upper.rev()).collect();
                 self.area
-                    .draw(&Polygon::new(band, colour.mix(0.15).filled()))?;
+                    .draw(&Polygon::new(band, colour.mix(opacity).filled()))?;
             }
             let stroke = colour.stroke_width((2.4 * weight * f64::from(ZOOM)) as u32);
             for piece in self.below_top(&points) {

@@ -3,16 +3,18 @@
 use super::chart::{Chart, MOST_PANELS, Panel, PlotPoint, PlotSeries, PlotSubject, Style, spread};
 use super::palette::Palette;
 use super::svg::figures;
+use crate::experiment::figures::DisplayNames;
 use crate::report::distinct::distinct;
 use crate::report::document::Figure;
 use crate::store::verdict::Verdict;
 
-pub fn of_verdict(verdict: &Verdict) -> Vec<Figure> {
+pub fn of_verdict(verdict: &Verdict, names: &DisplayNames) -> Vec<Figure> {
     let palette = Palette::new(
         verdict
             .judgements
             .iter()
             .map(|found| found.row.label.as_str()),
+        names,
     );
     let subjects = distinct(
         verdict
