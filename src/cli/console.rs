@@ -73,7 +73,7 @@ pub fn warn_of_run(warnings: &[String]) {
     warn(warnings.iter().take(MOST));
     if warnings.len() > MOST {
         warn([format!(
-            "{} more follow in report.html and manifest.json, and in `simeq check`",
+            "{} more follow in manifest.json, and in `simeq check`",
             warnings.len() - MOST
         )]);
     }

@@ -84,6 +84,11 @@ impl Document {
         }
     }
 
+    pub fn figures(&mut self, figures: impl IntoIterator<Item = Figure>) {
+        self.elements
+            .extend(figures.into_iter().map(Element::Figure));
+    }
+
     /// Gives the tables' headings and labels their display names.
     pub fn rename(&mut self, names: &DisplayNames) {
         for element in &mut self.elements {

@@ -1,19 +1,19 @@
 //! Reports and plots for a program to show itself, as a notebook does.
 
 use super::document::{Document, Element, Figure};
-use super::{fit, render, run};
+use super::{fit, plot, render, run};
 use crate::store::fit::Fit;
 use crate::store::results::Results;
 
 impl Results {
-    /// The content of report.html, as an element for another page.
+    /// The report's tables and plots, as an element for another page. It has no script.
     pub fn to_html(&self) -> String {
-        render::html_fragment(&run::document(self))
+        render::html_fragment(&run::document(self, plot::of_run(self)))
     }
 
     /// The report's plots; none without the feature `plots`.
     pub fn plots(&self) -> Vec<Figure> {
-        plots(run::document(self))
+        plots(run::document(self, plot::of_run(self)))
     }
 }
 

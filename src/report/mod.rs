@@ -18,5 +18,6 @@ pub mod publish;
 pub mod render;
 mod responses;
 mod run;
+mod run_tables;
 mod strength;
 pub mod verdict;

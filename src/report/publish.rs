@@ -69,7 +69,12 @@ pub fn publish_run(
 ) -> Result<()> {
     let (tables, report) = rayon::join(
         || run_tables::files(results),
-        || rendered(&run::document(results), RUN_REPORT),
+        || {
+            rendered(
+                &run::document(results, super::plot::of_run(results)),
+                RUN_REPORT,
+            )
+        },
     );
     let mut staging = folder.stage();
     staging.write(&tables)?;
@@ -112,7 +117,10 @@ fn stage_draws(
 /// Redraws the tables and plots, and leaves the CSV files as they are.
 pub fn redraw_run(folder: &mut Folder, results: &Results, timing: Timing) -> Result<()> {
     let mut staging = folder.stage();
-    staging.write(&rendered(&run::document(results), RUN_REPORT))?;
+    staging.write(&rendered(
+        &run::document(results, super::plot::of_run(results)),
+        RUN_REPORT,
+    ))?;
     folder.publish(
         staging,
         ResultKind::Run,

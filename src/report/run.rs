@@ -2,30 +2,16 @@
 
 use std::fmt;
 
-use rayon::prelude::*;
-
-use super::digits::significant;
-use super::document::{Document, Element, MARK, TextTable};
-use super::pivot::Pivot;
-use super::strength::{STRENGTH_COLUMNS, strength_entries};
-use super::{plot, render, verdict};
+use super::document::{Document, Element, Figure, MARK, TextTable};
+use super::{choices, plot, render, run_tables, verdict};
 use crate::error::counted;
-use crate::measures;
-use crate::store::results::{Results, number_text};
+use crate::store::results::Results;
 use crate::store::verdict::Verdict;
 
-const HEADLINE: [&str; 5] = [
-    "median_bias",
-    "decile_range",
-    "mean_bias",
-    "rmse",
-    "coverage",
-];
-const OF_POWER: [&str; 4] = ["median_bias", "decile_range", "coverage", "rejection_rate"];
-const QUANTILES: [&str; 6] = ["q05", "q10", "q25", "q75", "q90", "q95"];
-
-/// The lines of a table that a terminal can usefully take.
-const MOST_ROWS: usize = 400;
+/// The rows of tables that a terminal can usefully take, and a page or a list of remarks.
+const MOST_LINES: usize = 400;
+const MOST_ROWS: usize = 1_000;
+const MOST_WARNINGS: usize = 200;
 
 impl fmt::Display for Results {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -34,22 +20,16 @@ impl fmt::Display for Results {
             verdict::add_words(&mut document, &verdict);
         }
         document.paragraph(size(self));
-        let mut room = MOST_ROWS;
-        let mut is_cut = false;
-        for mut table in tables(self, false).into_iter().chain([failures(self)]) {
-            is_cut |= table.rows.len() > room;
-            table.rows.truncate(room);
-            room -= table.rows.len();
-            document.table(table);
-        }
-        if is_cut {
-            document.paragraph(format!(
-                "The tables are cut at {MOST_ROWS} rows here; the files hold them whole."
-            ));
-        }
+        let (tables, cells) = run_tables::measured(self, false);
+        add_cut(
+            &mut document,
+            tables.into_iter().chain([run_tables::failures(self)]),
+            MOST_LINES,
+        );
+        add_cells_note(&mut document, self, cells);
         document.paragraph(legend(&document) + " " + &self.about.conventions.join(" "));
         add_expectations(&mut document, self, false);
-        for note in super::choices::unmet(self) {
+        for note in choices::unmet(self) {
             document.paragraph(note);
         }
         document.rename(&self.about.names);
@@ -57,20 +37,31 @@ impl fmt::Display for Results {
     }
 }
 
-pub fn document(results: &Results) -> Document {
-    let (figures, tables) = rayon::join(|| plot::of_run(results), || tables(results, true));
+/// The report to read or to print, with every measure.
+pub fn document(results: &Results, figures: Vec<Figure>) -> Document {
+    let mut document = opening(results);
+    add_model(&mut document, results);
+    document.figures(figures);
+    document.heading("Results");
+    let (tables, cells) = run_tables::measured(results, true);
+    add_measures(&mut document, results, tables, cells, usize::MAX);
+    closed(document, results)
+}
+
+/// What was found.
+fn opening(results: &Results) -> Document {
     let mut document = Document::new(&results.about.title);
     if let Some(verdict) = Verdict::of(results) {
         verdict::add_words(&mut document, &verdict);
-        document.elements.extend(
-            plot::of_verdict(&verdict, &results.about.names)
-                .into_iter()
-                .map(Element::Figure),
-        );
+        document.figures(plot::of_verdict(&verdict, &results.about.names));
         document.table(verdict::table(&verdict));
         document.heading("The simulation");
     }
     document.paragraph(size(results));
+    document
+}
+
+fn add_model(document: &mut Document, results: &Results) {
     document.heading("Model");
     document.lines(results.about.model.clone());
     let constants = constants(results);
@@ -78,28 +69,75 @@ pub fn document(results: &Results) -> Document {
         document.lines(vec![format!("in every cell: {}", constants.join(", "))]);
     }
     document.paragraph(results.about.conventions.join(" "));
-    for warning in results.about.warnings.iter() {
+    let warnings = &results.about.warnings;
+    for warning in warnings.iter().take(MOST_WARNINGS) {
         document.paragraph(format!("Note: {warning}."));
     }
+    if warnings.len() > MOST_WARNINGS {
+        document.paragraph(format!(
+            "manifest.json has {} more notes.",
+            warnings.len() - MOST_WARNINGS
+        ));
+    }
+    for note in choices::unmet(results) {
+        document.paragraph(note);
+    }
+}
+
+fn add_measures(
+    document: &mut Document,
+    results: &Results,
+    tables: Vec<TextTable>,
+    cells: usize,
+    most_rows: usize,
+) {
+    add_cells_note(document, results, cells);
+    let place = document.elements.len();
+    add_cut(document, tables, most_rows);
     document
         .elements
-        .extend(figures.into_iter().map(Element::Figure));
-    document.heading("Results");
-    let place = document.elements.len();
-    for table in tables {
+        .insert(place, Element::Paragraph(legend(document)));
+}
+
+fn add_cells_note(document: &mut Document, results: &Results, cells: usize) {
+    if cells < results.cells.len() {
+        document.paragraph(format!(
+            "The tables stop after at most {cells} of the {} cells; the CSV files hold them all.",
+            results.cells.len()
+        ));
+    }
+}
+
+/// Adds tables until they have so many rows between them.
+fn add_cut(document: &mut Document, tables: impl IntoIterator<Item = TextTable>, most_rows: usize) {
+    let mut room = most_rows;
+    let mut is_cut = false;
+    for mut table in tables {
+        is_cut |= table.rows.len() > room;
+        table.rows.truncate(room);
+        room -= table.rows.len();
         document.table(table);
     }
-    document
-        .elements
-        .insert(place, Element::Paragraph(legend(&document)));
-    document.heading("Failures");
-    match failures(results) {
-        table if table.rows.is_empty() => {
-            document.paragraph("Every replication gave every result.")
-        }
-        table => document.table(table),
+    if is_cut {
+        document.paragraph(format!(
+            "The tables are cut at {most_rows} rows here; the CSV files and manifest.json hold them whole."
+        ));
     }
-    add_strengths(&mut document, results);
+}
+
+/// The document with the failures, the strengths and the expectations.
+fn closed(mut document: Document, results: &Results) -> Document {
+    document.heading("Failures");
+    let failures = run_tables::failures(results);
+    if failures.rows.is_empty() {
+        document.paragraph("Every replication gave every result.");
+    }
+    add_cut(&mut document, [failures], MOST_ROWS);
+    let strengths = run_tables::strengths(results);
+    if !strengths.rows.is_empty() {
+        document.heading("Instrument strength");
+        add_cut(&mut document, [strengths], MOST_ROWS);
+    }
     add_expectations(&mut document, results, true);
     document.rename(&results.about.names);
     document
@@ -113,7 +151,7 @@ fn constants(results: &Results) -> Vec<String> {
     };
     for (j, (name, value)) in results.about.parameters.iter().zip(&first.key).enumerate() {
         if results.cells.iter().all(|cell| cell.key[j] == *value) {
-            constants.push(format!("{name} = {value}"));
+            constants.push(results.about.names.setting(name, value));
         }
     }
     constants
@@ -159,135 +197,6 @@ fn legend(document: &Document) -> String {
     legend
 }
 
-/// Some measures that share tables.
-struct Topic {
-    caption: &'static str,
-    of_tests: bool,
-    measures: Vec<&'static str>,
-}
-
-/// The measures that the layout chose; if it chose none, the headline ones or, `whole`, all.
-fn topics(results: &Results, whole: bool) -> Vec<Topic> {
-    let chosen = &results.about.layout.measures;
-    let shows_power = results.cells.iter().any(|cell| cell.null_offset != 0.0);
-    let of_estimates = if !chosen.is_empty() {
-        among(chosen, false)
-    } else if shows_power && !whole {
-        OF_POWER.to_vec()
-    } else {
-        HEADLINE.to_vec()
-    };
-    let mut of_tests = among(chosen, true);
-    if of_tests.is_empty() {
-        of_tests = measures::names(true);
-    }
-    let mut topics = vec![
-        Topic {
-            caption: "Estimates",
-            of_tests: false,
-            measures: of_estimates,
-        },
-        Topic {
-            caption: "Tests",
-            of_tests: true,
-            measures: of_tests,
-        },
-    ];
-    if whole && chosen.is_empty() {
-        let mut further = measures::names(false);
-        further.retain(|name| !HEADLINE.contains(name) && !QUANTILES.contains(name));
-        topics.push(Topic {
-            caption: "Quantiles of the estimate less the truth",
-            of_tests: false,
-            measures: QUANTILES.to_vec(),
-        });
-        topics.push(Topic {
-            caption: "Spread and intervals",
-            of_tests: false,
-            measures: further,
-        });
-    }
-    topics
-}
-
-/// The chosen measures that tests have, or that estimators have.
-fn among(chosen: &[String], of_tests: bool) -> Vec<&'static str> {
-    let known = measures::names(of_tests);
-    chosen
-        .iter()
-        .filter_map(|name| known.iter().copied().find(|known| known == name))
-        .collect()
-}
-
-fn tables(results: &Results, whole: bool) -> Vec<TextTable> {
-    let topics = topics(results, whole).into_par_iter();
-    let tables = topics.flat_map_iter(|topic| {
-        let pivot = Pivot::new(results, &results.about.layout, topic.of_tests);
-        pivot.tables(&results.cells, topic.caption, &topic.measures, whole)
-    });
-    tables.collect()
-}
-
-/// A table without its first column, which names the cell, if there is only one cell.
-fn by_cell(results: &Results, mut table: TextTable) -> TextTable {
-    if results.about.axes.is_empty() {
-        table.stub.remove(0);
-        for row in &mut table.rows {
-            row.labels.remove(0);
-        }
-    }
-    table
-}
-
-fn failures(results: &Results) -> TextTable {
-    let caption = "Replications that gave no result, or no standard error";
-    let mut table = TextTable::new(caption, &["cell", "method", "reason"], &["count"]);
-    for cell in &results.cells {
-        let mut rows: Vec<_> = cell
-            .rows
-            .iter()
-            .filter(|row| !row.reasons.is_empty())
-            .collect();
-        // An equation's coefficients fail together.
-        rows.dedup_by(|a, b| {
-            a.label == b.label
-                && a.equation == b.equation
-                && a.is_test == b.is_test
-                && a.reasons == b.reasons
-        });
-        for row in rows {
-            let method = format!("{} {}", row.label, row.equation);
-            for (reason, count) in row.reasons() {
-                table.add(
-                    &[&results.describe(cell), &method, reason],
-                    [count.to_string()],
-                );
-            }
-        }
-    }
-    by_cell(results, table)
-}
-
-fn add_strengths(document: &mut Document, results: &Results) {
-    let mut table = TextTable::new(
-        "Population values",
-        &["cell", "equation"],
-        &STRENGTH_COLUMNS,
-    );
-    for cell in &results.cells {
-        for strength in &cell.strengths {
-            table.add(
-                &[&results.describe(cell), &strength.equation],
-                strength_entries(strength),
-            );
-        }
-    }
-    if !table.rows.is_empty() {
-        document.heading("Instrument strength");
-        document.table(by_cell(results, table));
-    }
-}
-
 /// Lists the expectations; unless `whole`, only those that were missed.
 fn add_expectations(document: &mut Document, results: &Results, whole: bool) {
     let verdicts = &results.about.expectations;
@@ -314,29 +223,9 @@ fn add_expectations(document: &mut Document, results: &Results, whole: bool) {
         "{met} of {} met.{sources}",
         counted(verdicts.len(), "expectation")
     ));
-    let caption = if whole {
-        "Found and expected values"
-    } else {
-        "Missed"
-    };
-    let mut table = TextTable::new(
-        caption,
-        &["cell", "method", "measure"],
-        &["found", "expected", "tolerance", "verdict"],
+    add_cut(
+        document,
+        [run_tables::expectations(results, whole)],
+        MOST_ROWS,
     );
-    for verdict in verdicts.iter().filter(|verdict| whole || !verdict.met) {
-        let method = format!("{} {}", verdict.label, verdict.subject);
-        let found = verdict
-            .found
-            .map_or("undefined".into(), |found| significant(found, 4));
-        let outcome = if verdict.met { "met" } else { "MISSED" };
-        let entries = [
-            found,
-            number_text(verdict.expected),
-            significant(verdict.tolerance, 2),
-            outcome.into(),
-        ];
-        table.add(&[&verdict.cell, &method, &verdict.measure], entries);
-    }
-    document.table(by_cell(results, table));
 }
