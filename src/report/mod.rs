@@ -7,6 +7,7 @@ mod digits;
 mod distinct;
 pub mod document;
 mod embedded;
+mod findings;
 mod fit;
 mod pivot;
 #[cfg(feature = "plots")]

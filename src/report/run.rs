@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::document::{Document, Element, Figure, MARK, TextTable};
-use super::{choices, plot, render, run_tables, verdict};
+use super::{choices, findings, plot, render, run_tables, verdict};
 use crate::error::counted;
 use crate::store::results::Results;
 use crate::store::verdict::Verdict;
@@ -32,6 +32,7 @@ impl fmt::Display for Results {
         for note in choices::unmet(self) {
             document.paragraph(note);
         }
+        findings::add(&mut document, self);
         document.rename(&self.about.names);
         f.write_str(&render::text(&document))
     }
@@ -58,6 +59,7 @@ fn opening(results: &Results) -> Document {
         document.heading("The simulation");
     }
     document.paragraph(size(results));
+    findings::add(&mut document, results);
     document
 }
 

@@ -120,6 +120,40 @@ fn degenerate_results_still_make_a_report() {
 const GRID: &str =
     "replications = 200\nestimators = ['ols', '2sls', 'liml', '3sls']\ntests = ['ar']";
 
+#[test]
+fn every_report_leads_with_the_worst_cells_and_the_terminal_ends_with_them() {
+    let sandbox = Sandbox::with(&weak_design(GRID).replace("[2, 6]", "[1, 6, 20]"));
+    let printed = sandbox.ok("run --out out").stdout;
+    let rows = sandbox.table("out/summary.csv").select("estimator=2sls");
+    let least = rows
+        .0
+        .iter()
+        .min_by(|a, b| a.number("coverage").total_cmp(&b.number("coverage")))
+        .unwrap();
+    assert_eq!(least.text("k"), "20");
+    let line = format!(
+        "2sls: coverage {:.2} and bias {:.2} at k = 20",
+        least.number("coverage"),
+        least.number("median_bias")
+    );
+    let lines = [
+        &line,
+        "2sls and 3sls give the same estimates in every cell",
+        "2sls, liml and 3sls give the same estimates in 1 of 3 cells, with k = 1",
+    ];
+    let ending: Vec<&str> = printed.lines().rev().take(9).map(str::trim).collect();
+    for line in lines {
+        assert!(ending.contains(&line), "{line} is not in {ending:?}");
+        for name in ["report.html", "summary.md", "summary.tex"] {
+            let text = sandbox.read(&format!("out/{name}"));
+            assert!(
+                text[..text.find("Variances divide").unwrap()].contains(line),
+                "{name}"
+            );
+        }
+    }
+}
+
 /// The texts of a figure, which are on lines of their own.
 fn lettering(sandbox: &Sandbox, name: &str) -> Vec<String> {
     let image = sandbox.read(&format!("out/plots/{name}.svg"));
