@@ -14,11 +14,21 @@ pub struct Document {
 
 pub enum Element {
     Heading(String),
+    /// The heading of a section that the explorer makes needless, and folds away.
+    FoldingHeading(String),
     Paragraph(String),
     /// Lines that keep their breaks, such as formulas.
     Lines(Vec<String>),
     Table(TextTable),
     Figure(Figure),
+    Explorer(Explorer),
+}
+
+/// The part of report.html in which the reader chooses a plot and a table.
+pub struct Explorer {
+    pub json: String,
+    /// What that lacks of the results, in words.
+    pub left_out: Vec<String>,
 }
 
 /// A plot of a report.

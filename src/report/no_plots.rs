@@ -1,6 +1,6 @@
 //! Stands in for the plots where the feature `plots` is off.
 
-use super::document::Figure;
+use super::document::{Explorer, Figure};
 use crate::experiment::figures::DisplayNames;
 use crate::store::fit::Fit;
 use crate::store::results::Results;
@@ -16,4 +16,8 @@ pub fn of_run(_: &Results) -> Vec<Figure> {
 
 pub fn of_verdict(_: &Verdict, _: &DisplayNames) -> Vec<Figure> {
     Vec::new()
+}
+
+pub fn explorer(_: &Results) -> Option<Explorer> {
+    None
 }

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::document::{Document, Element};
-use super::{fit, render, run};
+use super::{fit, plot, render, run};
 use crate::error::{Error, Result};
 use crate::store::csv::CsvFile;
 use crate::store::draws::{DRAWS, DrawsOf, TEST_DRAWS};
@@ -59,7 +59,8 @@ pub fn open_for_fit(path: &Path) -> Result<Folder> {
     Folder::open(path, &[&fit_tables::NAMES[..], &FIT_REPORT].concat())
 }
 
-/// Replaces the folder's results. `draws_from` supplies the draws; without any, the draws of an
+/// Replaces the folder's results.
+/// `draws_from` supplies the draws; without any, the draws of an
 /// earlier run of the same design stay, unless a custom method may have changed since.
 pub fn publish_run(
     folder: &mut Folder,
@@ -67,18 +68,14 @@ pub fn publish_run(
     timing: Timing,
     draws_from: Option<&Engine>,
 ) -> Result<()> {
-    let (tables, report) = rayon::join(
-        || run_tables::files(results),
-        || {
-            rendered(
-                &run::document(results, super::plot::of_run(results)),
-                RUN_REPORT,
-            )
-        },
-    );
     let mut staging = folder.stage();
-    staging.write(&tables)?;
-    staging.write(&report)?;
+    staging.write(&run_tables::files(results))?;
+    let page = run::page(results, plot::of_run(results));
+    staging.write(&rendered(
+        &run::document(results, Vec::new()),
+        &page,
+        RUN_REPORT,
+    ))?;
     if let Some(engine) = draws_from {
         stage_draws(&mut staging, results, engine, DRAWS, DrawsOf::Estimators)?;
         if results.has_tests() {
@@ -95,7 +92,7 @@ pub fn publish_run(
         staging,
         ResultKind::Run,
         |name| [DRAWS, TEST_DRAWS].contains(&name) && keeps_draws,
-        |stamp| manifest::of_run(stamp, timing, results),
+        |stamp| manifest::of_run(stamp, timing.clone(), results),
     )
 }
 
@@ -117,10 +114,11 @@ fn stage_draws(
 /// Redraws the tables and plots, and leaves the CSV files as they are.
 pub fn redraw_run(folder: &mut Folder, results: &Results, timing: Timing) -> Result<()> {
     let mut staging = folder.stage();
-    staging.write(&rendered(
-        &run::document(results, super::plot::of_run(results)),
-        RUN_REPORT,
-    ))?;
+    let (page, document) = rayon::join(
+        || run::page(results, plot::of_run(results)),
+        || run::document(results, Vec::new()),
+    );
+    staging.write(&rendered(&document, &page, RUN_REPORT))?;
     folder.publish(
         staging,
         ResultKind::Run,
@@ -132,7 +130,8 @@ pub fn redraw_run(folder: &mut Folder, results: &Results, timing: Timing) -> Res
 pub fn publish_fit(folder: &mut Folder, fit: &Fit) -> Result<()> {
     let mut staging = folder.stage();
     staging.write(&fit_tables::files(fit))?;
-    staging.write(&rendered(&fit::document(fit, true), FIT_REPORT))?;
+    let document = fit::document(fit, true);
+    staging.write(&rendered(&document, &document, FIT_REPORT))?;
     folder.publish(
         staging,
         ResultKind::Fit,
@@ -141,11 +140,11 @@ pub fn publish_fit(folder: &mut Folder, fit: &Fit) -> Result<()> {
     )
 }
 
-/// A document as Markdown, LaTeX and HTML under these names, and its figures as SVG. They are made
+/// A document as Markdown and LaTeX and a page as HTML, under these names, and its figures as SVG. They are made
 /// side by side, so that output does not hold up a run on many threads.
-fn rendered(document: &Document, names: [&str; 3]) -> Vec<TextFile> {
+fn rendered(document: &Document, page: &Document, names: [&str; 3]) -> Vec<TextFile> {
     let (html, (markdown, latex)) = rayon::join(
-        || render::html(document),
+        || render::html(page),
         || rayon::join(|| render::markdown(document), || render::latex(document)),
     );
     let mut files: Vec<TextFile> = names
@@ -153,7 +152,7 @@ fn rendered(document: &Document, names: [&str; 3]) -> Vec<TextFile> {
         .zip([markdown, latex, html])
         .map(|(name, text)| TextFile::new(name, text))
         .collect();
-    for element in &document.elements {
+    for element in &page.elements {
         if let Element::Figure(figure) = element {
             files.push(TextFile::new(
                 format!("plots/{}.svg", figure.name),

@@ -49,6 +49,27 @@ pub fn document(results: &Results, figures: Vec<Figure>) -> Document {
     closed(document, results)
 }
 
+/// The report to explore. Without its script it shows the main tables and the figures.
+pub fn page(results: &Results, figures: Vec<Figure>) -> Document {
+    let Some(explorer) = plot::explorer(results) else {
+        return document(results, figures);
+    };
+    let mut document = opening(results);
+    document.heading("Explore");
+    document.elements.push(Element::Explorer(explorer));
+    document
+        .elements
+        .push(Element::FoldingHeading("Plots".into()));
+    document.figures(figures);
+    document
+        .elements
+        .push(Element::FoldingHeading("Results".into()));
+    let (tables, cells) = run_tables::measured(results, false);
+    add_measures(&mut document, results, tables, cells, MOST_ROWS);
+    add_model(&mut document, results);
+    closed(document, results)
+}
+
 /// What was found.
 fn opening(results: &Results) -> Document {
     let mut document = Document::new(&results.about.title);

@@ -595,11 +595,10 @@ fn a_report_can_be_put_into_another_page() {
     let html = results.to_html();
     let (head, body) = html.split_once("</h1>\n").unwrap();
     assert!(head.ends_with("&lt;b&gt;Mine&lt;/b&gt;") && !head.contains("body"));
-    assert!(
-        sandbox
-            .read("out/report.html")
-            .contains(body.strip_suffix("</div>\n").unwrap())
-    );
+    // It has the tables that the page leaves to its script.
+    assert!(!html.contains("<script") && html.contains("Spread and intervals"));
+    let page = sandbox.read("out/report.html");
+    assert!(page.contains(&body[..body.find("<h2").unwrap()]));
     let plots = results.plots();
     assert_eq!(plots.len(), body.matches("<figure>").count());
     assert_eq!(

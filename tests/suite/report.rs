@@ -82,7 +82,7 @@ fn users_text_stays_text_and_the_terminal_keeps_to_100_columns() {
     for name in ["report.html", "summary.md", "plots/by-k-outcome-x.svg"] {
         let text = sandbox.read(&format!("out/{name}"));
         // The page has its own script, and that script's data.
-        let own_scripts = if name == "report.html" { 0 } else { 0 };
+        let own_scripts = if name == "report.html" { 2 } else { 0 };
         assert!(
             text.matches("<script").count() == own_scripts
                 && !text.contains('\u{1b}')
@@ -237,6 +237,34 @@ fn a_choice_that_cannot_be_followed_is_refused_and_not_kept() {
     sandbox
         .simeq("run --out out")
         .is(2, &["unknown measure `bias`", "experiment.toml:"]);
+}
+
+#[test]
+fn a_large_report_is_cut_and_says_so() {
+    let long = "x".repeat(2_000);
+    let values: Vec<String> = (1..=1500)
+        .map(|place| (f64::from(place) / 1e3).to_string())
+        .collect();
+    let head = format!(
+        "replications = 5\nestimators = ['ols', '2sls', 'liml', {{ name = 'fuller', label = '{long}' }}]"
+    );
+    let sandbox = Sandbox::with(&weak_design(&head));
+    sandbox.ok(&format!(
+        "run --out out --set n=20 --set null_offset={}",
+        values.join(",")
+    ));
+    assert_eq!(sandbox.table("out/summary.csv").0.len(), 2 * 1500 * 4);
+    let page = sandbox.read("out/report.html");
+    assert!(
+        page.len() < 10_000_000
+            && page.contains("200 of 1500 values of the axis")
+            && page.contains("cut at 1000 rows")
+    );
+    assert!(
+        sandbox
+            .read("out/summary.md")
+            .contains("of the 3000 cells; the CSV files hold them all")
+    );
 }
 
 #[test]

@@ -22,7 +22,9 @@ const WIDTH: usize = 118;
 
 pub fn latex(document: &Document) -> String {
     let block = |block: &Element| match block {
-        Element::Heading(text) => Some(format!("\\subsection*{{{}}}\n", escaped(text))),
+        Element::Heading(text) | Element::FoldingHeading(text) => {
+            Some(format!("\\subsection*{{{}}}\n", escaped(text)))
+        }
         Element::Paragraph(text) => Some(format!("{}\n", escaped(text))),
         Element::Lines(lines) => Some(
             lines
@@ -33,7 +35,7 @@ pub fn latex(document: &Document) -> String {
                 + "\n",
         ),
         Element::Table(found) => Some(table(found)),
-        Element::Figure(_) => None,
+        Element::Figure(_) | Element::Explorer(_) => None,
     };
     let body: Vec<String> = document.elements.iter().filter_map(block).collect();
     format!(

@@ -5,7 +5,9 @@ use crate::report::document::{Document, Element, Entry, MARK, TextRow, TextTable
 
 pub fn markdown(document: &Document) -> String {
     let block = |block: &Element| match block {
-        Element::Heading(text) => Some(format!("## {}\n", escaped(text))),
+        Element::Heading(text) | Element::FoldingHeading(text) => {
+            Some(format!("## {}\n", escaped(text)))
+        }
         Element::Paragraph(text) => Some(format!("{}\n", opening(text))),
         Element::Lines(lines) => Some(
             lines
@@ -14,7 +16,7 @@ pub fn markdown(document: &Document) -> String {
                 .collect(),
         ),
         Element::Table(found) => Some(table(found)),
-        Element::Figure(_) => None,
+        Element::Figure(_) | Element::Explorer(_) => None,
     };
     [format!("# {}\n", escaped(&document.title))]
         .into_iter()

@@ -9,6 +9,8 @@ mod text;
 
 pub use html::{html, html_fragment};
 pub use latex::latex;
+#[cfg(feature = "plots")]
+pub use latex_text::latex_text;
 pub use markdown::markdown;
 pub use printable::printable;
 pub use text::{text, wrapped};

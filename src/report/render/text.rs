@@ -15,10 +15,12 @@ const GAP: usize = 2;
 pub fn text(document: &Document) -> String {
     let title = (!document.title.is_empty()).then(|| wrapped(&document.title, ""));
     let block = |block: &Element| match block {
-        Element::Heading(text) | Element::Paragraph(text) => Some(wrapped(text, "")),
+        Element::Heading(text) | Element::FoldingHeading(text) | Element::Paragraph(text) => {
+            Some(wrapped(text, ""))
+        }
         Element::Lines(lines) => Some(lines.iter().map(|line| wrapped(line, "  ")).collect()),
         Element::Table(found) => Some(table(found)),
-        Element::Figure(_) => None,
+        Element::Figure(_) | Element::Explorer(_) => None,
     };
     title
         .into_iter()
