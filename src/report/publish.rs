@@ -59,7 +59,7 @@ pub fn open_for_fit(path: &Path) -> Result<Folder> {
     Folder::open(path, &[&fit_tables::NAMES[..], &FIT_REPORT].concat())
 }
 
-/// Replaces the folder's results.
+/// Replaces the folder's results: first the CSV files, which no fault in the report can then cost.
 /// `draws_from` supplies the draws; without any, the draws of an
 /// earlier run of the same design stay, unless a custom method may have changed since.
 pub fn publish_run(
@@ -70,12 +70,6 @@ pub fn publish_run(
 ) -> Result<()> {
     let mut staging = folder.stage();
     staging.write(&run_tables::files(results))?;
-    let page = run::page(results, plot::of_run(results));
-    staging.write(&rendered(
-        &run::document(results, Vec::new()),
-        &page,
-        RUN_REPORT,
-    ))?;
     if let Some(engine) = draws_from {
         stage_draws(&mut staging, results, engine, DRAWS, DrawsOf::Estimators)?;
         if results.has_tests() {
@@ -93,7 +87,8 @@ pub fn publish_run(
         ResultKind::Run,
         |name| [DRAWS, TEST_DRAWS].contains(&name) && keeps_draws,
         |stamp| manifest::of_run(stamp, timing.clone(), results),
-    )
+    )?;
+    redraw_run(folder, results, timing)
 }
 
 fn stage_draws(

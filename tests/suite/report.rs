@@ -268,6 +268,16 @@ fn a_large_report_is_cut_and_says_so() {
 }
 
 #[test]
+fn the_csv_files_stand_if_the_report_cannot_be_written() {
+    let sandbox = Sandbox::with(&weak_design(GRID));
+    sandbox.write("out/plots/by-k-outcome-x.svg", "mine");
+    sandbox.simeq("run --out out").is(2, &["in the way"]);
+    assert_eq!(sandbox.table("out/summary.csv").0.len(), 8);
+    std::fs::remove_dir_all(sandbox.path("out/plots")).unwrap();
+    sandbox.ok("report out");
+}
+
+#[test]
 fn a_fits_tests_are_grouped_by_their_question_whatever_their_labels() {
     let sandbox = Sandbox::with(
         &weak_design("tests = [{ name = 'sargan', label = 'ar' }, 'dwh', 'clr']")
