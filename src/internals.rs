@@ -11,6 +11,7 @@ use crate::experiment::cell::Cell;
 pub use crate::library::python;
 pub use crate::numeric::random::Key;
 pub use crate::numeric::{Cholesky, Matrix, eigen, kernels, lanes, lu, qr};
+pub use crate::store::build::identify;
 use crate::{Experiment, Result};
 
 /// The first cell of an experiment, taken apart so that each stage of a replication can be timed.

@@ -12,7 +12,11 @@ Bad input raises `simeq.Error`. The manual's page docs/own-methods.md is the gui
 import importlib
 from typing import TYPE_CHECKING
 
+from . import _native
 from ._native import VERSION, Error
+
+# This comes now, since an upgrade may replace the file while its code goes on running.
+_native.identify(_native.__file__)
 
 __version__ = VERSION
 __all__ = [

@@ -77,6 +77,7 @@ def run(
     draws: bool = False,
     threads: int | None = None,
     out: PathLike | None = None,
+    fresh: bool = False,
     progress: bool | None = None,
     **keys: Any,
 ) -> Results:
@@ -96,7 +97,9 @@ def run(
         allow_scripts: Whether the scripts that the model lists may run. By default they may not.
         draws: Whether to keep every replication's estimates.
         threads: By default, one for each core. Your functions all run on the calling thread.
-        out: A folder to write to. A run without functions resumes from there.
+        out: A folder to write to. A run without functions resumes from there, and any run reuses the
+            built-in methods that are finished there.
+        fresh: Whether to start over instead.
         progress: Whether to show it. By default a long run does, in a terminal or a notebook.
         **keys: Any other top-level keys of the model file, such as `covariance="hc0"`.
 
@@ -119,7 +122,7 @@ def run(
     count = None if threads is None else whole("threads", threads)
     host = Host(stated.functions, progress)
     with host.tidy():
-        return Results(_native.run(host, stated, flag("draws", draws), count, folder), folder)
+        return Results(_native.run(host, stated, flag("draws", draws), count, folder, flag("fresh", fresh)), folder)
 
 
 def load(folder: PathLike) -> Results:

@@ -21,6 +21,7 @@ pub fn run(
     draws: bool,
     threads: Option<usize>,
     out: Option<PathBuf>,
+    fresh: bool,
 ) -> PyResult<Results> {
     perform(host, move |caller| {
         let mut options = RunOptions::new().with_draws(draws).with_observer(&**caller);
@@ -28,11 +29,20 @@ pub fn run(
             options = options.with_threads(threads);
         }
         if let Some(folder) = out {
-            options = options.with_folder(folder);
+            options = options
+                .with_folder(folder)
+                .with_reuse(true)
+                .with_fresh(fresh);
         }
         let results = simeq::run_with(&model.experiment(caller)?, &options)?;
         Ok(Results { results })
     })
+}
+
+/// Says which file this module is, by which its finished work is known.
+#[pyfunction]
+pub fn identify(library: PathBuf) {
+    simeq::internals::identify(&library);
 }
 
 #[pyfunction]

@@ -13,7 +13,7 @@ use pyo3::prelude::*;
 #[pymodule]
 mod _native {
     #[pymodule_export]
-    use super::commands::{Samples, calibrate, check, command, compare, fit, load, run};
+    use super::commands::{Samples, calibrate, check, command, compare, fit, identify, load, run};
     #[pymodule_export]
     use super::errors::Error;
     #[pymodule_export]

@@ -271,6 +271,22 @@ def test_a_notebook_gets_tables_and_plots_in_which_text_stays_text():
     assert all(plot._repr_svg_() in html for plot in results.plots.values())
 
 
+def test_a_folder_spares_the_built_in_methods_but_never_a_function(capsys):
+    def shifted(by):
+        return lambda sample: {"estimate": two_stage(sample)["estimate"] + by}
+
+    simeq.run("weak.toml", out="out", estimators={"mine": shifted(0)})
+    with pytest.warns(simeq.ModelWarning, match="moved to"):
+        simeq.run("weak.toml", out="out")
+    capsys.readouterr()
+    with pytest.warns(simeq.ModelWarning, match="moved to"):
+        again = simeq.run("weak.toml", out="out", estimators={"mine": shifted(1)})
+    assert "reused from earlier runs in this folder: `ols`, `2sls`, `ar`" in capsys.readouterr().err
+    fresh = simeq.run("weak.toml", out="out", estimators={"mine": shifted(1)}, fresh=True)
+    assert capsys.readouterr().err == ""
+    pd.testing.assert_frame_equal(again.summary, fresh.summary, check_exact=True)
+
+
 def test_progress_is_shown_on_request_and_then_cleared(capsys):
     def slow(_):
         time.sleep(0.005)

@@ -244,7 +244,8 @@ def test_an_edited_script_is_another_run(study):
     # As an editor on Windows would save it, which changes nothing.
     text = Path(study.script).read_text()
     Path(study.script).write_bytes(("\ufeff" + text.replace("\n", "\r\n")).encode())
-    assert command(f"{RUN} --out out").stderr == ""
+    (said,) = command(f"{RUN} --out out").stderr.splitlines()
+    assert said.startswith("reused from earlier runs in this folder: `2sls` in 2 of 2 cells")
 
     write(study.script, f"{text}# {'long ' * 30_000}\n")
     assert f"the script mine.{study.language} changed" in command(f"{RUN} --out out").stderr

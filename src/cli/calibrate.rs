@@ -101,7 +101,7 @@ impl CalibrateCommand {
             .with_overrides(&overrides)?
             .with_scripts_allowed(self.scripts.allow_scripts);
         let folder = self.results.unwrap_or_else(|| default_out(&self.out));
-        let results = run::with_progress(&calibrated, &folder, false)?;
+        let results = run::with_progress(&calibrated, &folder, false, false)?;
         let Some(verdict) = Verdict::of(&results) else {
             return run::conclude(&results, &folder);
         };

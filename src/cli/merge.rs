@@ -1,5 +1,6 @@
 //! `simeq merge`.
 
+use std::path::Path;
 use std::time::Instant;
 
 use super::arguments::Job;
@@ -9,10 +10,13 @@ use super::spinner::Spinner;
 use crate::error::{Error, Result};
 use crate::experiment::Overrides;
 use crate::report::publish::{check_verdict_is_free, open_for_run, publish_run};
+use crate::store::draws::DRAWS;
+use crate::store::finished::{FinishedRows, SharedRows};
 use crate::store::manifest::Timing;
 use crate::store::results::Results;
-use crate::store::{Folder, Shards};
+use crate::store::{Folder, Shards, build};
 use crate::study::engine::{Engine, Storage};
+use crate::study::reuse::Reuse;
 use crate::study::{CHECKING_CELLS, Study};
 
 /// Join the shards that ran with the same --out into the results of one run
@@ -68,26 +72,81 @@ impl MergeCommand {
             study.accept_uncorrected(corrections);
         }
         console::warn_of_run(&study.about.warnings);
+        study.about.fingerprint.build = build::current();
+        let draws = job.draws || Shards::want_draws(&out);
         let is_merged =
             finished.is_some_and(|run| run.changes(&study.about.fingerprint).is_empty());
+        let lacks_draws = draws && !folder.has_file(DRAWS);
         let shards = match Shards::gather(&out, &mut study.about.fingerprint) {
-            Err(_) if is_merged && of_shards.is_none() => {
-                console::note("the shards were merged already");
-                return run::conclude(&Results::load(&out)?, &out);
+            Ok(shards) => shards,
+            Err(_) if is_merged && lacks_draws && of_shards.is_none() => {
+                let error = Error::new(
+                    "cannot write the draws: the shards were merged without them, and are gone",
+                );
+                return Err(error.help("run the shards again with --draws, and then merge"));
             }
-            gathered => gathered?,
+            Err(fault) if is_merged && !lacks_draws => {
+                return already_merged(&out, of_shards.map(|_| fault));
+            }
+            Err(fault) => return Err(fault),
         };
-        let engine = Engine::new(&study, Storage::Shards(&shards), &());
-        let results = engine.run()?;
+        let reuse = left_out_rows(&folder, &study, &shards, draws)?;
+        if let Some(words) = study.describe_reuse(&reuse.rows) {
+            console::note(&words);
+        }
+        let engine = Engine::new(&study, Storage::Shards(&shards), &()).reusing(reuse);
+        let results = match engine.run() {
+            Err(fault) if is_merged && !lacks_draws => return already_merged(&out, Some(fault)),
+            ran => ran?,
+        };
         console::warn(folder.make_way(Some(&study.about.fingerprint))?);
         publish_run(
             &mut folder,
             &results,
             Timing::since(started),
-            (job.draws || shards.want_draws()).then_some(&engine),
+            draws.then_some(&engine),
         )?;
         drop(engine);
         shards.remove()?;
         run::conclude(&results, &out)
     }
+}
+
+/// `fault` is what is wrong with any shards that are still there, as when a merge was killed while it
+/// removed them.
+fn already_merged(out: &Path, fault: Option<Error>) -> Result<Status> {
+    console::note("the shards were merged already");
+    if let Some(fault) = fault {
+        console::warn([format!(
+            "those that are still in the folder are left as they are ({})",
+            fault.message()
+        )]);
+    }
+    run::conclude(&Results::load(out)?, out)
+}
+
+/// The rows that the shards did not simulate because an earlier run had them.
+fn left_out_rows(folder: &Folder, study: &Study, shards: &Shards, draws: bool) -> Result<Reuse> {
+    let run = &study.about.fingerprint;
+    let mut rows = SharedRows::load(&folder.path, run).unwrap_or_default().rows;
+    // Shards that ran afresh, or by another build, have every row themselves.
+    rows.retain(|&index, _| {
+        let outline = &study.outlines[index];
+        !shards.omit_nothing(index, outline.channels, outline.replications)
+    });
+    if draws && !rows.is_empty() {
+        let error = Error::new(
+            "cannot write the draws: the shards reused finished results, which have none",
+        );
+        return Err(error.help("run the shards again with --draws, or merge without it"));
+    }
+    let finished = run
+        .build
+        .map(|build| FinishedRows::open(&folder.path, build))
+        .transpose()?;
+    Ok(Reuse {
+        rows,
+        finished,
+        ..Reuse::default()
+    })
 }

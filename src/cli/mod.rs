@@ -81,7 +81,7 @@ pub fn main_with(arguments: Vec<OsString>, relaunch: &[String]) -> u8 {
     let status = match execute(Cli::parse_from(arguments).command, relaunch) {
         Ok(status) => status,
         Err(error) if error.is_cancelled() => {
-            console::note("interrupted; the same command resumes");
+            console::note("interrupted; the same command resumes, without any --fresh");
             Status::Interrupted
         }
         Err(error) => {

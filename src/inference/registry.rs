@@ -32,6 +32,9 @@ pub enum Question {
 
 type Build = fn(&Options, &Setup) -> Result<TestMethod>;
 
+/// The one test whose result depends on how the file lists its estimators.
+pub const NAMES_AN_ESTIMATOR: &str = "wald";
+
 const RESIDUALS: &[Declaration] = &[weak::RESIDUALS];
 const HYPOTHESIS: &[Declaration] = &[wald::RESTRICTIONS, wald::ESTIMATOR];
 
@@ -68,7 +71,7 @@ pub const TESTS: &[TestEntry] = &[
     entry("durbin", Exogeneity, "the same in Durbin's chi-squared form", &[], exogeneity::durbin),
     entry("spencer_berk", Exogeneity, "exogeneity of one included variable", &[], contrasts::spencer_berk),
     entry("hausman", System, "2SLS against 3SLS", &[], contrasts::hausman),
-    entry("wald", Restrictions, "linear restrictions", HYPOTHESIS, wald::test),
+    entry(NAMES_AN_ESTIMATOR, Restrictions, "linear restrictions", HYPOTHESIS, wald::test),
     entry("ar", Effect, "Anderson-Rubin", RESIDUALS, weak::anderson_rubin),
     entry("lm", Effect, "Kleibergen's score test", RESIDUALS, weak::score),
     entry("clr", Effect, "Moreira's conditional likelihood ratio", RESIDUALS, weak::likelihood_ratio),

@@ -9,11 +9,14 @@ use crate::experiment::Experiment;
 use crate::limits;
 use crate::observer::Observer;
 use crate::report::publish::{check_verdict_is_free, open_for_run, publish_run};
-use crate::store::draws::DrawsOf;
+use crate::store::draws::{DRAWS, DrawsOf, TEST_DRAWS};
+use crate::store::finished::FinishedRows;
+use crate::store::lenders::Lenders;
 use crate::store::manifest::Timing;
 use crate::store::results::Results;
-use crate::store::{Checkpoint, Folder};
+use crate::store::{Checkpoint, Folder, build};
 use crate::study::engine::{Engine, Storage};
+use crate::study::reuse::{OF_ANOTHER_BUILD, Reuse};
 use crate::study::{CHECKING_CELLS, Study};
 
 /// How to run an experiment. None of it changes a result.
@@ -22,6 +25,8 @@ pub struct RunOptions<'a> {
     threads: Option<usize>,
     folder: Option<PathBuf>,
     draws: bool,
+    reuses: bool,
+    is_fresh: bool,
     observer: &'a dyn Observer,
 }
 
@@ -31,6 +36,8 @@ impl Default for RunOptions<'_> {
             threads: None,
             folder: None,
             draws: false,
+            reuses: false,
+            is_fresh: false,
             observer: &(),
         }
     }
@@ -64,6 +71,17 @@ impl<'a> RunOptions<'a> {
     /// folder, in [`Results::draws_table`]. The tests' go beside them.
     pub fn with_draws(self, draws: bool) -> Self {
         Self { draws, ..self }
+    }
+
+    /// Whether to reuse the cells and the built-in methods that this very executable has finished in the
+    /// folder, as `simeq run` does. Leave it off in a library that another program loads.
+    pub fn with_reuse(self, reuses: bool) -> Self {
+        Self { reuses, ..self }
+    }
+
+    /// Whether to start over, and neither resume nor reuse what the folder holds.
+    pub fn with_fresh(self, is_fresh: bool) -> Self {
+        Self { is_fresh, ..self }
     }
 
     /// Reports progress to an observer, which may cancel the run.
@@ -146,30 +164,86 @@ fn run_into(path: &Path, experiment: &Experiment, options: &RunOptions) -> Resul
     let suppliers = experiment.suppliers(options.observer)?;
     let mut folder = open_for_run(path, options.draws)?;
     check_verdict_is_free(&folder, &study.about)?;
-    let fingerprint = &mut study.about.fingerprint;
-    if let Some(notice) = folder.make_way(Some(fingerprint))? {
+    let build = if options.reuses {
+        build::current()
+    } else {
+        None
+    };
+    study.about.fingerprint.build = build;
+    if let Some(notice) = folder.make_way(Some(&study.about.fingerprint))? {
         options.observer.warn(&[notice]);
     }
+    if options.is_fresh {
+        folder.remove_checkpoint()?;
+        FinishedRows::forget(path)?;
+    } else {
+        folder.bring_back_checkpoint(&study.about.fingerprint)?;
+    }
+    let mut reuse = Reuse::default();
+    let mut draws = options.draws;
+    if let Some(build) = build {
+        (reuse, draws) = earlier_work(&folder, &study, build, options)?;
+    }
     let mut checkpoint = None;
-    if !fingerprint.has_custom_methods() {
+    if !study.about.fingerprint.has_custom_methods() {
+        let signatures = study.signatures();
         checkpoint = Some(Checkpoint::open(
             folder.checkpoint_path(),
-            fingerprint,
-            options.draws,
+            &mut study.about.fingerprint,
+            signatures,
+            draws,
         )?);
+    }
+    if study.about.fingerprint.build != build {
+        options.observer.note(OF_ANOTHER_BUILD);
+        reuse.finished = None;
     }
     let storage = checkpoint
         .as_ref()
         .map_or(options.storage_in_memory(), Storage::Checkpoint);
-
-    let engine = Engine::new(&study, storage, options.observer).consulting(suppliers);
+    let engine = Engine::new(&study, storage, options.observer)
+        .consulting(suppliers)
+        .reusing(reuse);
     let results = engine.run()?;
     publish_run(
         &mut folder,
         &results,
         Timing::since(started),
-        options.draws.then_some(&engine),
+        draws.then_some(&engine),
     )?;
     folder.remove_checkpoint()?;
     Ok(results)
+}
+
+/// What a run need not do again, and whether it has yet to write its draws.
+fn earlier_work(
+    folder: &Folder,
+    study: &Study,
+    build: u32,
+    options: &RunOptions,
+) -> Result<(Reuse, bool)> {
+    let finished = FinishedRows::open(&folder.path, build)?;
+    let has_draws = folder.has_file(DRAWS)
+        && folder.has_file(TEST_DRAWS) == study.outlines.iter().any(|outline| outline.has_tests)
+        && finished.holds(study.key_of_draws())
+        && study.signatures().iter().all(Option::is_some);
+    let draws = options.draws && !has_draws;
+    let mut reuse = Reuse {
+        rows: study.finished_rows(&folder.path, build)?,
+        finished: Some(finished),
+        ..Reuse::default()
+    };
+    if !options.is_fresh {
+        reuse.lenders = Lenders::find(&folder.path, build, None);
+    }
+    if draws && !reuse.rows.is_empty() {
+        options
+            .observer
+            .note("earlier results are not reused, since the draws need every replication");
+        reuse.rows.clear();
+    }
+    if let Some(words) = study.describe_reuse(&reuse.rows) {
+        options.observer.note(&words);
+    }
+    Ok((reuse, draws))
 }

@@ -88,6 +88,9 @@ pub fn publish_run(
         |name| [DRAWS, TEST_DRAWS].contains(&name) && keeps_draws,
         |stamp| manifest::of_run(stamp, timing.clone(), results),
     )?;
+    if let Some(engine) = draws_from {
+        engine.record_draws();
+    }
     redraw_run(folder, results, timing)
 }
 

@@ -11,6 +11,14 @@ pub struct Block {
     pub reasons: BTreeSet<String>,
 }
 
+/// What the blocks of a cell hold.
+#[derive(Clone, Copy)]
+pub struct Recording {
+    pub channels: usize,
+    /// A checksum of the rows whose channels are left at zero because their results are reused, if any are.
+    pub omitted: Option<u32>,
+}
+
 impl Block {
     pub fn new(range: Range<usize>, channels: usize) -> Self {
         Self {
@@ -29,6 +37,23 @@ impl Block {
     #[inline]
     pub fn set(&mut self, channel: usize, i: usize, value: f64) {
         self.values[channel * self.range.len() + i] = value;
+    }
+
+    /// A copy of those of its replications that are within a range, if it has any.
+    pub fn within(&self, range: &Range<usize>) -> Option<Self> {
+        let shared = self.range.start.max(range.start)..self.range.end.min(range.end);
+        if shared.is_empty() {
+            return None;
+        }
+        let mut values = Vec::new();
+        for channel in self.values.chunks_exact(self.range.len()) {
+            values.extend(&channel[shared.start - self.range.start..][..shared.len()]);
+        }
+        Some(Self {
+            range: shared,
+            values,
+            reasons: self.reasons.clone(),
+        })
     }
 
     /// The bounds and the values, little-endian, and then any reasons as a JSON list.

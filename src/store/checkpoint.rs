@@ -12,7 +12,7 @@ use super::journal::Journal;
 use super::json::{FORMAT_VERSION, read_json};
 use super::{Fingerprint, write_atomically};
 use crate::error::Result;
-use crate::store::block::Block;
+use crate::store::block::{Block, Recording};
 use crate::store::results::CellResults;
 
 pub struct Checkpoint {
@@ -32,19 +32,44 @@ struct Pending {
 }
 
 #[derive(Deserialize, Serialize)]
-struct CheckpointLabel {
+pub(super) struct CheckpointLabel {
     format_version: u64,
     #[serde(flatten)]
-    fingerprint: Fingerprint,
+    pub fingerprint: Fingerprint,
+    /// For each cell, a number that is the same wherever its blocks would be, if one can tell.
+    #[serde(default)]
+    pub signatures: Vec<Option<u64>>,
 }
 
 const LABEL: &str = "design.json";
 
-pub(super) fn block_journal(folder: &Path, cell: usize, run_checksum: u32) -> Journal {
+impl CheckpointLabel {
+    pub fn read(folder: &Path) -> Result<Option<Self>> {
+        read_json(&folder.join(LABEL))
+    }
+}
+
+/// Blocks that omit some rows have a file of their own, so that they never pass for whole ones.
+fn block_journal(folder: &Path, cell: usize, run_checksum: u32, omitted: Option<u32>) -> Journal {
+    let part = omitted.map_or(String::new(), |omitted| format!("-less-{omitted:08x}"));
     Journal {
-        path: folder.join(format!("cell-{}.journal", cell + 1)),
+        path: folder.join(format!("cell-{}{part}.journal", cell + 1)),
         salt: run_checksum ^ (cell as u32 + 1),
     }
+}
+
+/// Those whose blocks hold at least what is to be recorded.
+pub(super) fn cell_journals(
+    folder: &Path,
+    cell: usize,
+    run_checksum: u32,
+    recording: Recording,
+) -> Vec<Journal> {
+    let mut journals = vec![block_journal(folder, cell, run_checksum, None)];
+    if recording.omitted.is_some() {
+        journals.push(block_journal(folder, cell, run_checksum, recording.omitted));
+    }
+    journals
 }
 
 impl Checkpoint {
@@ -53,12 +78,17 @@ impl Checkpoint {
 
     /// The run that a checkpoint belongs to; `None` if there is none, or its label is damaged.
     pub fn owner(folder: &Path) -> Result<Option<Fingerprint>> {
-        Ok(read_json::<CheckpointLabel>(&folder.join(LABEL))?.map(|label| label.fingerprint))
+        Ok(CheckpointLabel::read(folder)?.map(|label| label.fingerprint))
     }
 
     /// Opens or starts a checkpoint, and credits the versions that worked on it to `fingerprint`.
     /// Records of any other run fail their checksums and are cut.
-    pub fn open(folder: PathBuf, fingerprint: &mut Fingerprint, keeps_draws: bool) -> Result<Self> {
+    pub fn open(
+        folder: PathBuf,
+        fingerprint: &mut Fingerprint,
+        signatures: Vec<Option<u64>>,
+        keeps_draws: bool,
+    ) -> Result<Self> {
         if let Some(owner) = Self::owner(&folder)? {
             fingerprint.credit(&owner);
         }
@@ -83,6 +113,7 @@ impl Checkpoint {
         let label = CheckpointLabel {
             format_version: FORMAT_VERSION,
             fingerprint: fingerprint.clone(),
+            signatures,
         };
         write_atomically(
             &checkpoint.folder.join(LABEL),
@@ -109,15 +140,17 @@ impl Checkpoint {
             .remove(&cell)
     }
 
-    pub fn blocks(&self, cell: usize, channels: usize) -> Result<Vec<Block>> {
+    pub fn blocks(&self, cell: usize, recording: Recording) -> Result<Vec<Block>> {
         let mut blocks = Vec::new();
-        block_journal(&self.folder, cell, self.salt)
-            .recover(|record| blocks.extend(Block::decode(record, channels)))?;
+        for journal in cell_journals(&self.folder, cell, self.salt, recording) {
+            journal.recover(|record| blocks.extend(Block::decode(record, recording.channels)))?;
+        }
         Ok(blocks)
     }
 
-    pub fn save_blocks(&self, cell: usize, blocks: &[Block]) -> Result<()> {
-        block_journal(&self.folder, cell, self.salt).append(blocks, Block::encode)
+    pub fn save_blocks(&self, cell: usize, recording: Recording, blocks: &[Block]) -> Result<()> {
+        block_journal(&self.folder, cell, self.salt, recording.omitted)
+            .append(blocks, Block::encode)
     }
 
     pub fn finish_cell(&self, cell: usize, results: &CellResults) -> Result<()> {
@@ -140,7 +173,7 @@ impl Checkpoint {
         };
         let mut blocks: Vec<PathBuf> = cells
             .iter()
-            .map(|(cell, _)| block_journal(&self.folder, *cell, self.salt).path)
+            .map(|(cell, _)| block_journal(&self.folder, *cell, self.salt, None).path)
             .collect();
         blocks.retain(|path| path.exists());
         if blocks.is_empty() {

@@ -1,6 +1,7 @@
 //! What makes two runs the same run.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::hash::Hash;
 
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
@@ -57,6 +58,9 @@ pub struct Fingerprint {
     /// Every version that contributed; see [`Fingerprint::versions`].
     #[serde(default)]
     program_versions: BTreeSet<String>,
+    /// The [build](super::build) that did all of the work, if it is known to be one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub build: Option<u32>,
     /// What the run uses that an earlier version got wrong, and that its replications have right.
     #[serde(default)]
     pub corrections: BTreeSet<String>,
@@ -116,6 +120,7 @@ impl Fingerprint {
         Ok(Self {
             program_versions: BTreeSet::from([version.clone()]),
             program_version: version,
+            build: None,
             corrections: BTreeSet::new(),
             experiment: content,
             overrides,
@@ -138,6 +143,9 @@ impl Fingerprint {
     /// Notes that the run holds work which was stored under another fingerprint.
     pub fn credit(&mut self, earlier: &Self) {
         self.program_versions.extend(earlier.versions());
+        if earlier.build != self.build {
+            self.build = None;
+        }
     }
 
     /// Every value that bears on the results, under its dotted path, in the order of the paths.
@@ -233,6 +241,37 @@ impl Fingerprint {
         let analysis = analysis_keys();
         self.flat(&analysis) == other.flat(&analysis)
             && self.wishart_order() == other.wishart_order()
+    }
+
+    /// All that bears on every method's results in a cell, besides its parameters and its replications.
+    pub fn common_to_methods(&self) -> impl Hash {
+        let mut skipped = keys_of::<GridKeys>();
+        skipped.extend(
+            [
+                "estimators",
+                "tests",
+                "replications",
+                SET,
+                PARAMETER_ORDER,
+                CUSTOM_ESTIMATORS,
+                CUSTOM_TESTS,
+                CHECKSUMS,
+            ]
+            .map(str::to_owned),
+        );
+        (self.flat(&skipped), self.wishart_order())
+    }
+
+    /// The estimators and tests of every kind.
+    pub fn methods(&self) -> impl Hash {
+        [
+            "estimators",
+            "tests",
+            CUSTOM_ESTIMATORS,
+            CUSTOM_TESTS,
+            CHECKSUMS,
+        ]
+        .map(|key| self.experiment.get(key).map(Value::to_string))
     }
 
     /// Starts the checksum of every stored record, so that another run's records never pass.

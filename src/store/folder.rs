@@ -15,9 +15,11 @@ use super::lock::Lock;
 use crate::error::{Error, Result};
 
 pub const MANIFEST: &str = "manifest.json";
-const CHECKPOINT: &str = "simeq-checkpoint";
+pub(super) const CHECKPOINT: &str = "simeq-checkpoint";
 pub(super) const SHARDS: &str = "simeq-shards";
-const STAGING: &str = "simeq-staging";
+pub(super) const STAGING: &str = "simeq-staging";
+pub(super) const FINISHED: &str = "simeq-finished.journal";
+const ASIDE: &str = "previous-";
 
 #[derive(Clone, Copy, Debug, Deserialize, PartialEq, Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -75,7 +77,7 @@ impl Folder {
 
     /// Whatever writing results to a folder may replace, move or remove there.
     pub fn replaceable(path: &Path) -> Result<Vec<PathBuf>> {
-        let mut names = Vec::from([CHECKPOINT, STAGING, SHARDS].map(str::to_owned));
+        let mut names = Vec::from([CHECKPOINT, STAGING, SHARDS, FINISHED].map(str::to_owned));
         for stamp in [Stamp::read(path)?, Stamp::read(&path.join(STAGING))?]
             .into_iter()
             .flatten()
@@ -209,6 +211,20 @@ impl Folder {
         remove(&staging)
     }
 
+    /// Takes back this run's checkpoint, if another run has moved it aside.
+    pub fn bring_back_checkpoint(&self, fingerprint: &Fingerprint) -> Result<()> {
+        bring_back(&self.path, CHECKPOINT, fingerprint)
+    }
+
+    pub fn has_file(&self, name: &str) -> bool {
+        let is_listed = self
+            .stamp
+            .iter()
+            .flat_map(|stamp| &stamp.files)
+            .any(|file| file == name);
+        is_listed && self.path.join(name).exists()
+    }
+
     pub fn remove_checkpoint(&self) -> Result<()> {
         remove(&self.checkpoint_path())
     }
@@ -263,7 +279,7 @@ impl Staging {
 pub(super) fn move_aside(folder: &Path, names: &[String]) -> Result<PathBuf> {
     let mut number = 1;
     let aside = loop {
-        let aside = folder.join(format!("previous-{number}"));
+        let aside = folder.join(format!("{ASIDE}{number}"));
         match fs::create_dir(&aside) {
             Err(cause) if cause.kind() == ErrorKind::AlreadyExists => number += 1,
             made => {
@@ -279,8 +295,45 @@ pub(super) fn move_aside(folder: &Path, names: &[String]) -> Result<PathBuf> {
         .map(|()| aside)
 }
 
+/// The folders that [`move_aside`] has made.
+pub(super) fn moved_aside(folder: &Path) -> Vec<PathBuf> {
+    let mut found = Vec::new();
+    for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
+        let name = entry.file_name();
+        if name
+            .to_string_lossy()
+            .strip_prefix(ASIDE)
+            .is_some_and(|number| number.parse::<usize>().is_ok())
+        {
+            found.push(entry.path());
+        }
+    }
+    found.sort();
+    found
+}
+
+/// Moves a checkpoint or a shard of this run and this build back to its place, if that is free.
+pub(super) fn bring_back(folder: &Path, name: &str, fingerprint: &Fingerprint) -> Result<()> {
+    if folder.join(name).exists() || fingerprint.build.is_none() {
+        return Ok(());
+    }
+    for aside in moved_aside(folder) {
+        if let Ok(Some(owner)) = Checkpoint::owner(&aside.join(name))
+            && owner.build == fingerprint.build
+            && owner.changes(fingerprint).is_empty()
+        {
+            rename(&aside.join(name), &folder.join(name))?;
+            // These go only if they are now empty.
+            let _ = fs::remove_dir(aside.join(SHARDS));
+            let _ = fs::remove_dir(aside);
+            break;
+        }
+    }
+    Ok(())
+}
+
 /// Renames what exists.
-fn rename(from: &Path, to: &Path) -> Result<()> {
+pub(super) fn rename(from: &Path, to: &Path) -> Result<()> {
     if from.symlink_metadata().is_err() {
         return Ok(());
     }

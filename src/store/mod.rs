@@ -2,17 +2,20 @@
 //! files of different runs are never mixed.
 
 pub mod block;
+pub mod build;
 mod checkpoint;
 pub mod columns;
 pub mod csv;
 pub mod draws;
 mod durable;
 mod fingerprint;
+pub mod finished;
 pub mod fit;
 pub mod fit_tables;
 mod folder;
 mod journal;
 pub mod json;
+pub mod lenders;
 mod lock;
 pub mod manifest;
 pub mod piloted;

@@ -6,15 +6,16 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
-use super::checkpoint::block_journal;
+use super::checkpoint::cell_journals;
 use super::fingerprint::abridged;
-use super::folder::{SHARDS, move_aside, remove};
+use super::finished::SharedRows;
+use super::folder::{SHARDS, STAGING, bring_back, move_aside, remove, rename};
 use super::lock::Lock;
 use super::{Checkpoint, Fingerprint, write_atomically};
 use crate::error::{Error, Result};
 use crate::experiment::Overrides;
 use crate::limits;
-use crate::store::block::{Block, Blocks};
+use crate::store::block::{Block, Blocks, Recording};
 
 const DONE: &str = "done";
 const WITH_DRAWS: &[u8] = b"draws";
@@ -55,6 +56,12 @@ impl std::fmt::Display for Shard {
 }
 
 impl Shard {
+    /// A run that is not split.
+    pub const WHOLE: Self = Self {
+        number: 1,
+        count: 1,
+    };
+
     /// Its replications of a cell. The parts rotate from cell to cell, which spreads the
     /// remainders.
     pub fn range(self, cell: usize, replications: usize) -> Range<usize> {
@@ -63,7 +70,7 @@ impl Shard {
         bound(part)..bound(part + 1)
     }
 
-    fn name(self) -> String {
+    pub(super) fn name(self) -> String {
         format!("{SHARDS}/{}-of-{}", self.number, self.count)
     }
 
@@ -75,28 +82,43 @@ impl Shard {
                 .is_some_and(|owner| owner.changes(fingerprint).is_empty()))
     }
 
-    /// Claims the shard's folder, moving another run's work aside.
-    pub fn open(self, out: &Path, fingerprint: &mut Fingerprint) -> Result<ShardClaim> {
+    /// Claims the shard's folder, moving another run's work aside. If it is to be `fresh`, its own goes.
+    pub fn open(
+        self,
+        out: &Path,
+        fingerprint: &mut Fingerprint,
+        signatures: Vec<Option<u64>>,
+        fresh: bool,
+    ) -> Result<ShardClaim> {
         let shared = Lock::take(out, false)?;
         let folder = out.join(self.name());
-        let mut own = Lock::take(&folder, true)?;
-        let changes = Checkpoint::owner(&folder)?
+        let own = Lock::take(&folder, true)?;
+        let owner = Checkpoint::owner(&folder)?;
+        let changes = owner
+            .as_ref()
             .map(|owner| owner.changes(fingerprint))
             .unwrap_or_default();
+        drop(own);
         let mut notice = None;
         if !changes.is_empty() {
-            drop(own);
             let aside = move_aside(out, &[self.name()])?;
             notice = Some(format!(
                 "the design changed, so the earlier shard was moved to {}: {}",
                 aside.display(),
                 abridged(&changes)
             ));
-            own = Lock::take(&folder, true)?;
         }
+        if fresh {
+            remove(&folder)?;
+        } else {
+            // Taking the lock may have made it.
+            let _ = std::fs::remove_dir(&folder);
+            bring_back(out, &self.name(), fingerprint)?;
+        }
+        let own = Lock::take(&folder, true)?;
         remove(&folder.join(DONE))?;
         Ok(ShardClaim {
-            checkpoint: Checkpoint::open(folder, fingerprint, true)?,
+            checkpoint: Checkpoint::open(folder, fingerprint, signatures, true)?,
             notice,
             _locks: [own, shared],
         })
@@ -132,11 +154,9 @@ struct FoundShard {
     owner: Option<Fingerprint>,
 }
 
-fn found(out: &Path) -> Result<Vec<FoundShard>> {
-    let entries = std::fs::read_dir(out.join(SHARDS))
-        .into_iter()
-        .flatten()
-        .flatten();
+/// Those that have a folder in this one, in order.
+pub(super) fn shards_in(folder: &Path) -> Vec<Shard> {
+    let entries = std::fs::read_dir(folder).into_iter().flatten().flatten();
     let mut shards: Vec<Shard> = entries
         .filter_map(|entry| {
             entry
@@ -148,8 +168,12 @@ fn found(out: &Path) -> Result<Vec<FoundShard>> {
         })
         .collect();
     shards.sort_by_key(|shard| (shard.count, shard.number));
+    shards
+}
+
+fn found(out: &Path) -> Result<Vec<FoundShard>> {
     let mut found = Vec::new();
-    for shard in shards {
+    for shard in shards_in(&out.join(SHARDS)) {
         found.push(FoundShard {
             shard,
             owner: Checkpoint::owner(&out.join(shard.name()))?,
@@ -252,64 +276,83 @@ impl Shards {
         })
     }
 
+    fn each(&self) -> impl Iterator<Item = Shard> + use<> {
+        let count = self.count;
+        (1..=count).map(move |number| Shard { number, count })
+    }
+
+    /// Whether every shard ran all of a cell's methods, and left none to be reused.
+    pub fn omit_nothing(&self, cell: usize, channels: usize, replications: usize) -> bool {
+        let whole = Recording {
+            channels,
+            omitted: None,
+        };
+        self.each().all(|shard| {
+            self.of_shard(shard, cell, whole, replications)
+                .is_ok_and(|blocks| blocks.is_some())
+        })
+    }
+
+    /// `None` if it lacks some.
+    fn of_shard(
+        &self,
+        shard: Shard,
+        cell: usize,
+        recording: Recording,
+        replications: usize,
+    ) -> Result<Option<Blocks>> {
+        let mut found = Vec::new();
+        for journal in cell_journals(&self.out.join(shard.name()), cell, self.salt, recording) {
+            journal.read(|record| found.extend(Block::decode(record, recording.channels)))?;
+        }
+        let mut blocks = Blocks::default();
+        blocks.add(found);
+        Ok(blocks
+            .gaps(shard.range(cell, replications))
+            .is_empty()
+            .then_some(blocks))
+    }
+
     /// All blocks of a cell. A shard that lacks some of its own is no longer marked as done.
-    pub fn blocks(&self, cell: usize, channels: usize, replications: usize) -> Result<Vec<Block>> {
+    pub fn blocks(
+        &self,
+        cell: usize,
+        recording: Recording,
+        replications: usize,
+    ) -> Result<Vec<Block>> {
         let mut all = Vec::new();
-        for shard in (1..=self.count).map(|number| Shard {
-            number,
-            count: self.count,
-        }) {
-            let folder = self.out.join(shard.name());
-            let mut found = Vec::new();
-            let mut blocks = Blocks::default();
-            block_journal(&folder, cell, self.salt)
-                .read(|record| found.extend(Block::decode(record, channels)))?;
-            blocks.add(found);
-            if !blocks.gaps(shard.range(cell, replications)).is_empty() {
-                remove(&folder.join(DONE))?;
+        for shard in self.each() {
+            let Some(blocks) = self.of_shard(shard, cell, recording, replications)? else {
+                remove(&self.out.join(shard.name()).join(DONE))?;
                 return Err(
                     Error::new(format!("cannot merge: shard {shard} is damaged"))
                         .help("run it again; it redoes only what is lost"),
                 );
-            }
+            };
             all.extend(blocks.into_vec());
         }
         Ok(all)
     }
 
-    /// Whether any shard ran with `--draws`.
-    pub fn want_draws(&self) -> bool {
-        let mark = |number| {
-            std::fs::read(
-                self.out
-                    .join(
-                        Shard {
-                            number,
-                            count: self.count,
-                        }
-                        .name(),
-                    )
-                    .join(DONE),
-            )
-        };
-        (1..=self.count).any(|number| mark(number).is_ok_and(|content| content == WITH_DRAWS))
+    /// Whether any shard in a folder ran with `--draws`.
+    pub fn want_draws(out: &Path) -> bool {
+        let mark =
+            |shard: &Shard| std::fs::read(out.join(shard.name()).join(DONE)).unwrap_or_default();
+        shards_in(&out.join(SHARDS))
+            .iter()
+            .any(|shard| mark(shard) == WITH_DRAWS)
     }
 
-    /// Removes the merged shards.
+    /// Removes the merged shards. They are first moved to where the next command would remove them, so
+    /// that a kill leaves none half gone.
     pub fn remove(self) -> Result<()> {
-        for number in 1..=self.count {
-            remove(
-                &self.out.join(
-                    Shard {
-                        number,
-                        count: self.count,
-                    }
-                    .name(),
-                ),
-            )?;
+        let staging = self.out.join(STAGING);
+        for shard in self.each() {
+            rename(&self.out.join(shard.name()), &staging.join(shard.name()))?;
         }
         remove(&super::piloted::path(&self.out))?;
+        remove(&SharedRows::path(&self.out, self.salt))?;
         let _ = std::fs::remove_dir(self.out.join(SHARDS));
-        Ok(())
+        remove(&staging)
     }
 }

@@ -11,7 +11,8 @@ use crate::experiment::plan::{Estimation, Testing};
 use crate::external::{Inquiry, MethodKind};
 use crate::inference::Subject;
 use crate::model::CoefficientId;
-use crate::store::block::Block;
+use crate::store::block::{Block, Recording};
+use crate::store::results::Row;
 
 pub struct Channels<'a> {
     pub cell: &'a Cell,
@@ -33,12 +34,15 @@ pub struct EstimateRow<'a> {
     pub channel: usize,
     pub truth_channel: Option<usize>,
     pub interval_channel: Option<usize>,
+    /// Its results, if an earlier run has them. Its channels then stay at zero.
+    pub reused: Option<&'a Row>,
 }
 
 pub struct TestRow<'a> {
     pub testing: &'a Testing,
     pub subject: Subject,
     pub channel: usize,
+    pub reused: Option<&'a Row>,
 }
 
 /// Where the answers to an inquiry go, in their order.
@@ -69,6 +73,7 @@ impl<'a> Channels<'a> {
                     truth,
                     channel: take(2),
                     truth_channel: None,
+                    reused: None,
                     interval_channel: None,
                 });
             }
@@ -80,6 +85,7 @@ impl<'a> Channels<'a> {
                     testing,
                     subject,
                     channel: take(2),
+                    reused: None,
                 });
             }
         }
@@ -105,6 +111,44 @@ impl<'a> Channels<'a> {
             channels.external.push(ExternalRows { inquiry, places });
         }
         channels
+    }
+
+    /// Takes the results of some rows from an earlier run.
+    pub fn reusing(mut self, rows: &'a [Row]) -> Self {
+        let model = &self.cell.simulator.model;
+        let find = |is_test: bool, label: &str, names: (&str, &str)| {
+            rows.iter().find(|row| {
+                row.is_test == is_test
+                    && row.label == label
+                    && (row.equation(), row.term()) == names
+            })
+        };
+        for row in &mut self.estimates {
+            row.reused = find(false, &row.estimation.label, model.names(row.coefficient));
+        }
+        for row in &mut self.tests {
+            row.reused = find(true, &row.testing.label, row.subject.names(model));
+        }
+        self
+    }
+
+    /// Whether each row is reused.
+    fn reused(&self) -> impl Iterator<Item = bool> {
+        let of_estimates = self.estimates.iter().map(|row| row.reused.is_some());
+        of_estimates.chain(self.tests.iter().map(|row| row.reused.is_some()))
+    }
+
+    /// Whether there is nothing left to simulate.
+    pub fn are_all_reused(&self) -> bool {
+        self.count > 0 && self.reused().all(|is_reused| is_reused)
+    }
+
+    pub fn recording(&self) -> Recording {
+        let reused: Vec<u8> = self.reused().map(u8::from).collect();
+        Recording {
+            channels: self.count,
+            omitted: reused.contains(&1).then(|| crc32fast::hash(&reused)),
+        }
     }
 
     fn places(&self, inquiry: &Inquiry) -> Vec<AnswerPlace> {

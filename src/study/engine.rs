@@ -1,14 +1,11 @@
-//! Spreading replications over threads.
+//! Taking a study through its cells.
 //!
-//! Threads take cells in order, and those that find none left help with the cells in progress. A
-//! result depends on its replications alone, not on who ran them or in what blocks, so blocks are
-//! sized by the clock.
+//! Threads take cells in order, and those that find none left help with the cells in progress.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
-use std::time::{Duration, Instant};
 
 use rayon::prelude::*;
 
@@ -16,23 +13,19 @@ use super::channels::Channels;
 use super::draws::{draws, test_draws};
 use super::outline::Study;
 use super::precision::{FIRST_ROUND, next_goal};
-use super::replicate::Worker;
+use super::reuse::Reuse;
 use super::summary::{GroupCounts, summarise};
-use super::trial::check_doubtful;
 use crate::error::{Error, Result};
+use crate::experiment::cell::Cell;
 use crate::external::Suppliers;
 use crate::observer::Observer;
-use crate::store::block::{Block, Blocks};
+use crate::store::block::{Block, Blocks, Recording};
 use crate::store::columns::Sink;
 use crate::store::draws::{DrawsOf, draw_columns, test_draw_columns};
-use crate::store::results::{CellResults, Results};
+use crate::store::results::{CellResults, Results, Row};
 use crate::store::run_tables::InCell;
 use crate::store::{Checkpoint, Shard, Shards};
 
-/// Long enough that claiming a block costs nothing, and short enough that threads end together.
-const BLOCK_TIME: Duration = Duration::from_millis(1);
-/// The same where each block is an exchange with another process.
-const EXTERNAL_BLOCK_TIME: Duration = Duration::from_millis(10);
 /// The recorded values that the cells in progress may hold between them.
 const HELD_VALUES: usize = 100_000_000;
 
@@ -48,30 +41,15 @@ pub enum Storage<'a> {
 }
 
 pub struct Engine<'a> {
-    study: &'a Study<'a>,
+    pub(super) study: &'a Study<'a>,
     storage: Storage<'a>,
-    observer: &'a dyn Observer,
-    suppliers: Suppliers<'a>,
+    pub(super) observer: &'a dyn Observer,
+    pub(super) suppliers: Suppliers<'a>,
+    reuse: Reuse,
     /// The blocks of each cell under [`Storage::Memory`].
     in_memory: Mutex<BTreeMap<usize, Blocks>>,
     failed: AtomicBool,
     has_warned_of_measures: AtomicBool,
-}
-
-/// What the threads that draw a cell's replications share.
-struct Round<'a> {
-    index: usize,
-    channels: &'a Channels<'a>,
-    /// What is yet to be claimed, the next last.
-    gaps: Mutex<Vec<Range<usize>>>,
-    drawn: Mutex<NewBlocks>,
-}
-
-/// New blocks, how many of them are checkpointed, and since when.
-struct NewBlocks {
-    blocks: Vec<Block>,
-    saved: usize,
-    since: Instant,
 }
 
 impl<'a> Engine<'a> {
@@ -81,6 +59,7 @@ impl<'a> Engine<'a> {
             storage,
             observer,
             suppliers: Suppliers::default(),
+            reuse: Reuse::default(),
             in_memory: Mutex::default(),
             failed: AtomicBool::new(false),
             has_warned_of_measures: AtomicBool::new(false),
@@ -90,6 +69,17 @@ impl<'a> Engine<'a> {
     /// Whom to ask for the external methods. Merging needs no one.
     pub fn consulting(self, suppliers: Suppliers<'a>) -> Self {
         Self { suppliers, ..self }
+    }
+
+    pub fn reusing(self, reuse: Reuse) -> Self {
+        Self { reuse, ..self }
+    }
+
+    /// Notes that the folder now has this run's draws.
+    pub fn record_draws(&self) {
+        if let Some(finished) = &self.reuse.finished {
+            finished.add(vec![(self.study.key_of_draws(), &[])]);
+        }
     }
 
     /// Runs every cell. If the observer cancels, what was done is checkpointed.
@@ -116,9 +106,13 @@ impl<'a> Engine<'a> {
         self.each_cell(|index| {
             let cell = self.study.cell(index)?;
             let range = shard.range(index, cell.replications);
-            let mut blocks = self.stored(index, range.clone())?;
-            let is_finished =
-                self.extend(index, &Channels::new(&cell), &mut blocks, range, true)?;
+            let channels = self.channels(&cell);
+            if channels.are_all_reused() {
+                self.observer.advance(range.len());
+                return Ok(Some(()));
+            }
+            let mut blocks = self.stored(&channels, range.clone())?;
+            let is_finished = self.extend(index, &channels, &mut blocks, range, true)?;
             Ok(is_finished.then_some(()))
         })?;
         Ok(())
@@ -140,7 +134,7 @@ impl<'a> Engine<'a> {
             let cell = self.study.cell(index)?;
             let channels = Channels::new(&cell);
             let count = done.rows.first().map_or(0, |row| row.replications);
-            let blocks = self.load(index)?;
+            let blocks = self.load(index, channels.recording())?;
             if !blocks.gaps(0..count).is_empty() {
                 return Err(
                     Error::new("the checkpoint changed while the run was using it")
@@ -169,19 +163,23 @@ impl<'a> Engine<'a> {
         Ok(())
     }
 
-    fn checkpoint(&self) -> Option<&Checkpoint> {
+    pub(super) fn checkpoint(&self) -> Option<&Checkpoint> {
         match self.storage {
             Storage::Checkpoint(checkpoint) => Some(checkpoint),
             _ => None,
         }
     }
 
-    fn should_stop(&self) -> bool {
+    pub(super) fn should_stop(&self) -> bool {
         self.failed.load(Ordering::Relaxed) || self.observer.is_cancelled()
     }
 
     /// Runs `task` on so many threads. The first error tells the others to stop.
-    fn on_threads(&self, threads: usize, task: impl Fn() -> Result<()> + Sync) -> Result<()> {
+    pub(super) fn on_threads(
+        &self,
+        threads: usize,
+        task: impl Fn() -> Result<()> + Sync,
+    ) -> Result<()> {
         let each = (0..threads).into_par_iter().with_max_len(1);
         each.try_for_each(|_| task().inspect_err(|_| self.failed.store(true, Ordering::Relaxed)))
     }
@@ -220,17 +218,24 @@ impl<'a> Engine<'a> {
         Ok(done.into_values().collect())
     }
 
-    fn load(&self, index: usize) -> Result<Blocks> {
+    fn channels<'c>(&'c self, cell: &'c Cell) -> Channels<'c> {
+        let reused = self
+            .reuse
+            .rows
+            .get(&cell.index)
+            .map_or(&[][..], Vec::as_slice);
+        Channels::new(cell).reusing(reused)
+    }
+
+    fn load(&self, index: usize, recording: Recording) -> Result<Blocks> {
         let outline = &self.study.outlines[index];
         let mut blocks = Blocks::default();
         match self.storage {
             Storage::None => {}
             Storage::Memory => blocks = lock(&self.in_memory).remove(&index).unwrap_or_default(),
-            Storage::Checkpoint(checkpoint) => {
-                blocks.add(checkpoint.blocks(index, outline.channels)?)
-            }
+            Storage::Checkpoint(checkpoint) => blocks.add(checkpoint.blocks(index, recording)?),
             Storage::Shards(shards) => {
-                blocks.add(shards.blocks(index, outline.channels, outline.replications)?)
+                blocks.add(shards.blocks(index, recording, outline.replications)?)
             }
         }
         for reason in blocks.reasons() {
@@ -241,8 +246,9 @@ impl<'a> Engine<'a> {
 
     /// Loads a cell's blocks, and tells the observer how many of the `wanted` replications they
     /// hold.
-    fn stored(&self, index: usize, wanted: Range<usize>) -> Result<Blocks> {
-        let blocks = self.load(index)?;
+    fn stored(&self, channels: &Channels, wanted: Range<usize>) -> Result<Blocks> {
+        let mut blocks = self.load(channels.cell.index, channels.recording())?;
+        blocks.add(self.borrowed(channels, &blocks.gaps(wanted.clone()))?);
         let lacking: usize = blocks.gaps(wanted.clone()).iter().map(Range::len).sum();
         if lacking < wanted.len() {
             self.observer.recover(wanted.len() - lacking);
@@ -250,10 +256,36 @@ impl<'a> Engine<'a> {
         Ok(blocks)
     }
 
+    /// What other checkpoints and shards have of some gaps, which is copied to this run's.
+    fn borrowed(&self, channels: &Channels, gaps: &[Range<usize>]) -> Result<Vec<Block>> {
+        let cell = channels.cell;
+        let (Some(checkpoint), Some(signature), Some(first), Some(last)) = (
+            self.checkpoint(),
+            self.study.signature(cell.index),
+            gaps.first(),
+            gaps.last(),
+        ) else {
+            return Ok(Vec::new());
+        };
+        let mut lent = Blocks::default();
+        lent.add(self.reuse.lenders.blocks(
+            signature,
+            channels.recording(),
+            cell.replications,
+            &(first.start..last.end),
+        ));
+        let mut borrowed = Vec::new();
+        for block in lent.into_vec() {
+            borrowed.extend(gaps.iter().filter_map(|gap| block.within(gap)));
+        }
+        checkpoint.save_blocks(cell.index, channels.recording(), &borrowed)?;
+        Ok(borrowed)
+    }
+
     fn complete(&self, index: usize) -> Result<Option<CellResults>> {
         let outline = &self.study.outlines[index];
         let cell = self.study.cell(index)?;
-        let channels = Channels::new(&cell);
+        let channels = self.channels(&cell);
         if let Some(checkpoint) = self.checkpoint()
             && let Some(stored) = checkpoint.take_finished(index)
             && let Some(finished) = brought_up_to_date(stored, &channels, &outline.counts)
@@ -274,27 +306,10 @@ impl<'a> Engine<'a> {
             return Ok(Some(finished));
         }
 
-        let most = cell.replications;
-        let keeps_draws = self.checkpoint().is_some_and(Checkpoint::keeps_draws);
-        let mut blocks = self.stored(index, 0..most)?;
-        let mut goal = if self.study.precision.is_empty() {
-            most
-        } else {
-            most.min(FIRST_ROUND)
+        let Some((rows, blocks)) = self.summarised(&channels)? else {
+            return Ok(None);
         };
-        let rows = loop {
-            if !self.extend(index, &channels, &mut blocks, 0..goal, keeps_draws)? {
-                return Ok(None);
-            }
-            let rows = summarise(&channels, &blocks, goal, &outline.counts);
-            let next = next_goal(&rows, &self.study.precision, goal).min(most);
-            if next <= goal {
-                break rows;
-            }
-            goal = next;
-        };
-        self.observer.advance(most - goal);
-
+        self.reuse.record(self.study, index, &rows);
         let results = CellResults {
             key: Study::key(&cell),
             level: cell.plan.level,
@@ -310,101 +325,41 @@ impl<'a> Engine<'a> {
         Ok(Some(results))
     }
 
-    /// Draws what `blocks` lacks of a range, and says whether it finished. New blocks go to the
-    /// checkpoint every few seconds, on a stop, and at the end if `keep`.
-    fn extend(
-        &self,
-        index: usize,
-        channels: &Channels,
-        blocks: &mut Blocks,
-        range: Range<usize>,
-        keep: bool,
-    ) -> Result<bool> {
-        let mut gaps = blocks.gaps(range.clone());
-        gaps.reverse();
-        let drawn = NewBlocks {
-            blocks: Vec::new(),
-            saved: 0,
-            since: Instant::now(),
-        };
-        let round = Round {
-            index,
-            channels,
-            gaps: Mutex::new(gaps),
-            drawn: Mutex::new(drawn),
-        };
-        self.on_threads(rayon::current_num_threads(), || self.draw_blocks(&round))?;
-
-        let mut drawn = round
-            .drawn
-            .into_inner()
-            .unwrap_or_else(PoisonError::into_inner);
-        // A later round is long enough to need what this one drew.
-        let may_go_on = range.end < channels.cell.replications;
-        let is_long =
-            drawn.saved > 0 || may_go_on && drawn.since.elapsed() > Checkpoint::INTERVAL / 8;
-        if keep || self.should_stop() || is_long && !self.study.precision.is_empty() {
-            self.save(index, &mut drawn)?;
+    /// A cell's rows and the blocks that they are from; `None` if it was stopped.
+    fn summarised(&self, channels: &Channels) -> Result<Option<(Vec<Row>, Blocks)>> {
+        let index = channels.cell.index;
+        let counts = &self.study.outlines[index].counts;
+        let most = channels.cell.replications;
+        if channels.are_all_reused() {
+            self.observer.advance(most);
+            return Ok(Some((
+                summarise(channels, &Blocks::default(), 0, counts),
+                Blocks::default(),
+            )));
         }
-        blocks.add(drawn.blocks);
-        Ok(blocks.gaps(range).is_empty())
-    }
-
-    /// One thread's part in a round.
-    fn draw_blocks(&self, round: &Round) -> Result<()> {
-        let mut worker = None;
-        let mut size = 1;
-        let block_time = if round.channels.external.is_empty() {
-            BLOCK_TIME
+        let keeps_draws = self.checkpoint().is_some_and(Checkpoint::keeps_draws);
+        let mut blocks = self.stored(channels, 0..most)?;
+        let mut goal = if self.study.precision.is_empty() {
+            most
         } else {
-            EXTERNAL_BLOCK_TIME
+            most.min(FIRST_ROUND)
         };
-        while !self.should_stop() {
-            let Some(claimed) = claim(&mut lock(&round.gaps), size) else {
-                break;
-            };
-            let started = Instant::now();
-            let worker = worker.get_or_insert_with(|| Worker::new(round.channels));
-            let block = match self.draw_block(worker, claimed.clone(), round) {
-                Err(error) if error.is_cancelled() => break,
-                drawn => drawn?,
-            };
-            if started.elapsed() < block_time && claimed.len() == size {
-                size *= 2;
+        loop {
+            if !self.extend(index, channels, &mut blocks, 0..goal, keeps_draws)? {
+                return Ok(None);
             }
-            self.observer.advance(claimed.len());
-
-            let mut drawn = lock(&round.drawn);
-            drawn.blocks.push(block);
-            if drawn.since.elapsed() >= Checkpoint::INTERVAL {
-                self.save(round.index, &mut drawn)?;
+            let rows = summarise(channels, &blocks, goal, counts);
+            let next = next_goal(&rows, &self.study.precision, goal).min(most);
+            if next <= goal {
+                self.observer.advance(most - goal);
+                return Ok(Some((rows, blocks)));
             }
+            goal = next;
         }
-        Ok(())
-    }
-
-    fn draw_block(&self, worker: &mut Worker, range: Range<usize>, round: &Round) -> Result<Block> {
-        let experiment = self.study.experiment;
-        let should_stop = || self.should_stop();
-        let block = worker
-            .block(range, &self.suppliers, &should_stop)
-            .map_err(|error| experiment.in_cell(error, &round.channels.cell.point))?;
-        check_doubtful(experiment, &self.suppliers, &should_stop)?;
-        Ok(block)
-    }
-
-    fn save(&self, index: usize, drawn: &mut NewBlocks) -> Result<()> {
-        if let Some(checkpoint) = self.checkpoint() {
-            checkpoint.save_blocks(index, &drawn.blocks[drawn.saved..])?;
-            checkpoint.flush()?;
-        }
-        drawn.saved = drawn.blocks.len();
-        drawn.since = Instant::now();
-        Ok(())
     }
 }
 
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
@@ -427,14 +382,4 @@ fn brought_up_to_date(
         row.finite_moments = blank.finite_moments;
     }
     Some(stored)
-}
-
-/// Takes up to `size` replications from the last of the gaps.
-fn claim(gaps: &mut Vec<Range<usize>>, size: usize) -> Option<Range<usize>> {
-    let gap = gaps.pop()?;
-    let end = gap.end.min(gap.start + size);
-    if end < gap.end {
-        gaps.push(end..gap.end);
-    }
-    Some(gap.start..end)
 }

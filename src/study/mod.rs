@@ -8,11 +8,14 @@ mod draws;
 pub mod engine;
 mod expect;
 
+mod keys;
 mod oddities;
 mod outline;
 mod precision;
 mod recorded;
 mod replicate;
+pub mod reuse;
+mod round;
 mod summary;
 mod trial;
 mod twins;

@@ -10,6 +10,7 @@ use rayon::prelude::*;
 use super::brief::brief;
 use super::channels::Channels;
 use super::corrections::corrections;
+use super::keys::RunKeys;
 use super::summary::{GroupCounts, summarise};
 use super::{expect, oddities, twins};
 use crate::error::{Error, Result};
@@ -44,12 +45,15 @@ pub struct Outline {
     pub channels: usize,
     /// Whether an estimator may give intervals of its own.
     pub has_own_intervals: bool,
+    pub has_tests: bool,
     pub strengths: Vec<Strength>,
     scaling: Option<Scaling>,
     /// The cell itself, if its turn comes at once.
     waiting: Mutex<Option<Box<Cell>>>,
     pub counts: GroupCounts,
-    signature: u64,
+    /// Of each method's rows; see [`RunKeys::of_cell`].
+    pub keys: Vec<Option<u64>>,
+    twin_signature: u64,
 }
 
 /// How much work may go into a strength that is only reported.
@@ -126,6 +130,7 @@ impl<'a> Study<'a> {
             experiment,
             precision: experiment.precision()?,
             effort,
+            keys: RunKeys::new(experiment, &fingerprint),
             piloted: out
                 .map(|out| piloted::load(out, &fingerprint))
                 .unwrap_or_default(),
@@ -138,7 +143,7 @@ impl<'a> Study<'a> {
         if !experiment.has_external_methods() {
             warnings.extend(twins::warning(
                 experiment,
-                outlines.iter().map(|outline| outline.signature),
+                outlines.iter().map(|outline| outline.twin_signature),
             )?);
         }
         warnings.extend(experiment.imports()?.warnings.iter().cloned());
@@ -232,6 +237,7 @@ struct Checker<'a> {
     precision: IndexMap<String, f64>,
     effort: PilotEffort,
     piloted: PilotedCells,
+    keys: RunKeys,
 }
 
 impl Checker<'_> {
@@ -276,6 +282,7 @@ impl Checker<'_> {
             .map_err(|error| experiment.in_cell(error, &cell.point))?;
 
         let rows = summarise(&channels, &Blocks::default(), 0, &outline.counts);
+        outline.keys = self.keys.of_cell(&cell, &rows);
         for expectation in experiment.expectations(&cell.point)? {
             if expect::row(&expectation, &rows)
                 .map_err(|error| experiment.quoting(error))?
@@ -329,11 +336,13 @@ impl Checker<'_> {
                 .estimations
                 .iter()
                 .any(|estimation| estimation.method.may_give_intervals),
+            has_tests: !channels.tests.is_empty(),
             strengths,
             scaling,
             waiting: Mutex::default(),
             counts: GroupCounts::of(&first.sample),
-            signature: twins::signature(self.experiment, cell),
+            keys: Vec::new(),
+            twin_signature: twins::signature(self.experiment, cell),
         };
         remarks.warnings.extend(oddities::warnings(cell, &first)?);
         Ok(outline)

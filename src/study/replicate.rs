@@ -93,7 +93,7 @@ impl<'a> Worker<'a> {
         for estimation in &cell.plan.estimations {
             for group in &estimation.groups {
                 let (own, rest) = rows.split_at(group.reported.len());
-                if !estimation.method.is_external {
+                if !estimation.method.is_external && own.iter().any(|row| row.reused.is_none()) {
                     replication.estimate(group, own);
                 }
                 rows = rest;
@@ -101,7 +101,10 @@ impl<'a> Worker<'a> {
         }
         if !tests.is_empty() {
             let null = Matrix::vector(truth.len(), |i| truth[i] + cell.null_offset);
-            for row in tests.iter().filter(|row| !row.testing.test.is_external) {
+            for row in tests
+                .iter()
+                .filter(|row| !row.testing.test.is_external && row.reused.is_none())
+            {
                 replication.test(row, &null);
             }
         }

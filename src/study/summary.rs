@@ -80,6 +80,9 @@ type ReasonCounts = BTreeMap<Reason, usize>;
 
 impl Summary<'_> {
     fn of_estimate(&self, row: &EstimateRow) -> Row {
+        if let Some(reused) = row.reused {
+            return reused.clone();
+        }
         let mut outcomes = Outcomes {
             critical: self.critical(row),
             ..Outcomes::default()
@@ -180,6 +183,9 @@ impl Summary<'_> {
     }
 
     fn of_test(&self, row: &TestRow) -> Row {
+        if let Some(reused) = row.reused {
+            return reused.clone();
+        }
         let mut outcomes = Outcomes::default();
         let mut statistics = Vec::with_capacity(self.count);
         let mut failures = ReasonCounts::new();

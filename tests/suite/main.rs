@@ -35,6 +35,8 @@ mod parameters;
 mod reference;
 mod released;
 mod report;
+#[cfg(unix)]
+mod reuse;
 mod run;
 mod scripts;
 mod shown;

@@ -139,6 +139,39 @@ mod interrupted {
     }
 
     #[test]
+    fn a_trial_does_not_cost_an_interrupted_run_its_work() {
+        let sandbox = Sandbox::with(&weak_design("replications = 12000"));
+        sandbox.ok("run --out whole");
+        assert_eq!(
+            signal(begun(&sandbox, "run --out out --threads 1"), "INT"),
+            Some(130)
+        );
+        sandbox
+            .simeq("run --out out --replications 10")
+            .is(0, &["previous-1"]);
+        sandbox.simeq("run --out out").is(0, &["resumed"]);
+        assert_same_files(&sandbox, "whole", "out");
+        assert!(!sandbox.path("out/previous-1").exists());
+    }
+
+    #[test]
+    fn a_run_that_reuses_some_estimators_resumes_also_without_them() {
+        let sandbox = Sandbox::with(&weak_design("replications = 12000\nestimators = ['ols']"));
+        sandbox.ok("run --out out");
+        sandbox.write("experiment.toml", weak_design("replications = 12000"));
+        sandbox.ok("run --out whole");
+        for _ in 0..2 {
+            assert_eq!(
+                signal(begun(&sandbox, "run --out out --threads 1"), "INT"),
+                Some(130)
+            );
+        }
+        std::fs::remove_file(sandbox.path("out/simeq-finished.journal")).unwrap();
+        sandbox.ok("run --out out");
+        assert_same_files(&sandbox, "whole", "out");
+    }
+
+    #[test]
     fn a_run_under_nohup_survives_a_hang_up() {
         let sandbox = Sandbox::with(&weak_design("replications = 12000"));
         let mut nohup = Command::new("nohup");

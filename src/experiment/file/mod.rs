@@ -31,8 +31,8 @@ pub use presentation::{
     ExpectationKeys, ObservedKeys, PieceKeys, PlotKeys, PresentationKeys, VerdictKeys,
 };
 pub use values::{
-    Given, List, Named, Number, Optional, OptionalKey, OrList, OrTable, entries, items, keys_of,
-    word,
+    Given, List, Named, Number, Optional, OptionalKey, OrList, OrTable, content, entries, items,
+    keys_of, word,
 };
 pub use whole::ModelFile;
 

@@ -1,0 +1,110 @@
+//! Keys for a method's rows in a cell, which are equal only where the rows would be, byte for byte.
+//!
+//! They are compared within one build alone. So they may hash however that build does.
+
+use std::collections::HashMap;
+use std::hash::{DefaultHasher, Hash, Hasher};
+
+use crate::estimate::families::DEFAULT;
+use crate::experiment::Experiment;
+use crate::experiment::cell::Cell;
+use crate::experiment::file::{Catalogued, Given, MethodEntry, content, items};
+use crate::inference::registry::NAMES_AN_ESTIMATOR;
+use crate::store::Fingerprint;
+use crate::store::results::Row;
+
+pub fn hash(value: impl Hash) -> u64 {
+    let mut hasher = DefaultHasher::new();
+    value.hash(&mut hasher);
+    hasher.finish()
+}
+
+/// A cell's rows, a method at a time.
+pub fn by_method(rows: &[Row]) -> impl Iterator<Item = &[Row]> {
+    rows.chunk_by(|a, b| a.is_test == b.is_test && a.label == b.label)
+}
+
+/// What the keys of a run's cells have in common.
+pub struct RunKeys {
+    common: u64,
+    /// Of the built-in methods, by their labels. A user's own may change without a sign of it.
+    estimators: HashMap<String, u64>,
+    tests: HashMap<String, u64>,
+}
+
+impl RunKeys {
+    pub fn new(experiment: &Experiment, fingerprint: &Fingerprint) -> Self {
+        let analysis = &experiment.file.analysis;
+        let mut estimators = of_methods(items(&analysis.estimators), 0);
+        if analysis.estimators.is_none() {
+            estimators.extend(DEFAULT.map(|name| (name.to_owned(), of_entry(&name, 0))));
+        }
+        let all_estimators = hash(content(&analysis.estimators).to_string());
+        let mut common = hash(fingerprint.common_to_methods());
+        // Every row then has a say in where a cell stops.
+        if analysis.target_mcse.is_some() {
+            common = hash((common, fingerprint.methods()));
+        }
+        Self {
+            common,
+            estimators,
+            tests: of_methods(items(&analysis.tests), all_estimators),
+        }
+    }
+
+    /// One for each method that has rows, in their order.
+    pub fn of_cell(&self, cell: &Cell, rows: &[Row]) -> Vec<Option<u64>> {
+        let mut parameters: Vec<(&String, u64)> = cell
+            .point
+            .values
+            .iter()
+            .map(|(name, value)| (name, value.to_bits()))
+            .collect();
+        parameters.sort_unstable();
+        // Another method's own instruments or clusters become part of every sample, and may change its rounding.
+        let model = &cell.simulator.model;
+        let columns: Vec<&String> = model.columns.iter().map(|column| &column.name).collect();
+        let sample = (columns, &model.clusters, cell.full_leverage_rows);
+        let analysis = (
+            cell.replications,
+            cell.plan.level.to_bits(),
+            cell.null_offset.to_bits(),
+        );
+        let of_cell = hash((self.common, parameters, sample, analysis));
+        let key = |rows: &[Row]| {
+            let methods = if rows[0].is_test {
+                &self.tests
+            } else {
+                &self.estimators
+            };
+            Some(hash((
+                of_cell,
+                rows[0].is_test,
+                methods.get(&rows[0].label)?,
+            )))
+        };
+        by_method(rows).map(key).collect()
+    }
+}
+
+fn of_methods<E: Catalogued>(
+    listed: &[Given<MethodEntry<E>>],
+    all_estimators: u64,
+) -> HashMap<String, u64> {
+    let mut keys = HashMap::new();
+    for Given { value: method, .. } in listed {
+        if let Some(entry) = method.entry {
+            let others = if entry.name() == NAMES_AN_ESTIMATOR {
+                all_estimators
+            } else {
+                0
+            };
+            keys.insert(method.label().to_owned(), of_entry(method, others));
+        }
+    }
+    keys
+}
+
+fn of_entry(entry: &impl serde::Serialize, others: u64) -> u64 {
+    hash((content(entry).to_string(), others))
+}
