@@ -49,6 +49,7 @@ mod inference;
 mod library;
 mod limits;
 mod measures;
+mod memory;
 mod model;
 #[allow(missing_docs, reason = "reachable only through the hidden `internals`")]
 mod numeric;

@@ -7,7 +7,7 @@ use super::custom::CustomReasons;
 use super::definition::Experiment;
 use super::file::{AnalysisKeys, Given};
 use super::focus::focus;
-use super::parameters::Parameters;
+use super::parameters::{Parameters, SAMPLE_SIZE};
 use super::plan::{Plan, Request};
 use crate::data::Sample;
 use crate::error::{Error, Result, quoted_list};
@@ -118,13 +118,8 @@ impl Experiment {
             .map_err(|error| self.in_cell(error, &point))
     }
 
-    fn cell_at(
-        &self,
-        index: usize,
-        point: &Parameters,
-        keys: &AnalysisKeys,
-        scaling: Option<&Scaling>,
-    ) -> Result<Cell> {
+    /// A cell's design before its pilots, and its plan.
+    fn planned(&self, point: &Parameters, keys: &AnalysisKeys) -> Result<(Simulator, Plan)> {
         let expanded = self.simulated_model(point)?;
         let unscaled = self.unscaled_simulator(point, &expanded, self.sampler())?;
         let request = Request {
@@ -139,7 +134,64 @@ impl Experiment {
             exhaustive: false,
         };
         let plan = Plan::new(&request)?;
-        let level_is_parameter = request.level.is_from_parameter;
+        Ok((unscaled, plan))
+    }
+
+    /// Refuses a listed method that has nothing to do in any cell, if the system is so large that this is
+    /// likely, and that its pilots would take long.
+    pub(crate) fn check_system_size(&self) -> Result<()> {
+        let is_large = |model: &Model| {
+            let sizes = model
+                .equations
+                .iter()
+                .map(|equation| equation.instruments.len().max(equation.terms.len()));
+            sizes.sum::<usize>() > limits::STACKED
+        };
+        let first = self
+            .grid
+            .point(0)
+            .and_then(|point| self.simulated_model(&point));
+        if !first.is_ok_and(|expanded| is_large(&expanded.model)) {
+            return Ok(());
+        }
+        let mut idle = Vec::new();
+        for index in 0..self.grid.len() {
+            let point = self
+                .grid
+                .point(index)
+                .map_err(|error| self.quoting(error))?;
+            let (_, plan) = self
+                .planned(&point, &self.file.analysis)
+                .map_err(|error| self.in_cell(error, &point))?;
+            if index == 0 {
+                idle = plan.idle;
+            } else {
+                idle.retain(|earlier| plan.idle.iter().any(|own| own.span == earlier.span));
+            }
+            if idle.is_empty() {
+                return Ok(());
+            }
+        }
+        Err(self.quoting(idle.remove(0).error))
+    }
+
+    /// The rows that a cell's parameters give a sample; zero if its data decide them.
+    pub(crate) fn stated_size(&self, point: &Parameters) -> f64 {
+        self.with_panel_size(point)
+            .ok()
+            .and_then(|point| point.get(SAMPLE_SIZE))
+            .unwrap_or(0.0)
+    }
+
+    fn cell_at(
+        &self,
+        index: usize,
+        point: &Parameters,
+        keys: &AnalysisKeys,
+        scaling: Option<&Scaling>,
+    ) -> Result<Cell> {
+        let (unscaled, plan) = self.planned(point, keys)?;
+        let level_is_parameter = self.readings.level(point)?.is_from_parameter;
         let simulator = match scaling {
             Some(scaling) => unscaled.with_scaling(scaling)?,
             None => unscaled.with_strengths(&self.pilots)?,

@@ -52,8 +52,9 @@ impl Grid {
             check_distinct(&parameter.key, &values)?;
             grid.parameters.insert(parameter.key.clone(), values);
         }
+        let mut case_names = HashSet::new();
         for case in items(&keys.cases) {
-            grid.add_case(case)?;
+            grid.add_case(case, &mut case_names)?;
         }
         grid.check_cases()?;
         for (name, values) in settings {
@@ -74,12 +75,21 @@ impl Grid {
                 "the grid has more than the limit of {} cells",
                 limits::CELLS
             ));
+            if let Some(case) = grid.cases.get(limits::CELLS) {
+                return Err(error
+                    .at(&case.span)
+                    .help("split the cases over several files"));
+            }
             return Err(error.at(&span).help("shorten the axes, or list [[cases]]"));
         }
         Ok(grid)
     }
 
-    fn add_case(&mut self, stated: &Given<Named<Number>>) -> Result<()> {
+    fn add_case<'k>(
+        &mut self,
+        stated: &'k Given<Named<Number>>,
+        names: &mut HashSet<&'k str>,
+    ) -> Result<()> {
         let given_name = stated
             .value
             .get(CASE_NAME)
@@ -87,7 +97,7 @@ impl Grid {
         let Number::Expression(name) = &given_name.value else {
             return Err(given_name.fault("expected text between quotes"));
         };
-        if self.cases.iter().any(|earlier| earlier.name == *name) {
+        if !names.insert(name) {
             return Err(given_name.fault(format!("two cases are named `{name}`")));
         }
         let mut values = IndexMap::new();

@@ -15,6 +15,7 @@ use crate::store::lenders::Lenders;
 use crate::store::manifest::Timing;
 use crate::store::results::Results;
 use crate::store::{Checkpoint, Folder, build};
+use crate::study::budget::Holding;
 use crate::study::engine::{Engine, Storage};
 use crate::study::reuse::{OF_ANOTHER_BUILD, Reuse};
 use crate::study::{CHECKING_CELLS, Study};
@@ -161,6 +162,8 @@ fn run_into(path: &Path, experiment: &Experiment, options: &RunOptions) -> Resul
     if options.observer.is_cancelled() {
         return Err(Error::cancelled());
     }
+    // Nothing in the folder is moved for a run that cannot fit.
+    study.concurrency(Holding::Cell)?;
     let suppliers = experiment.suppliers(options.observer)?;
     let mut folder = open_for_run(path, options.draws)?;
     check_verdict_is_free(&folder, &study.about)?;

@@ -10,6 +10,7 @@ use super::{Design, Exogenous, Origin, Recursive, Sampler};
 use crate::data::Groups;
 use crate::error::{Error, Result};
 use crate::limits;
+use crate::memory;
 use crate::model::Model;
 use crate::model::expression::{Expr, Operator, Slot};
 use crate::numeric::random::Key;
@@ -36,6 +37,13 @@ pub struct Variables {
     pub(super) groups: HashMap<String, Grouping>,
     /// For the column of each member of a block of dummies, where it is 1.
     pub(super) memberships: HashMap<usize, Membership>,
+}
+
+/// The memory that a sample takes.
+#[derive(Default)]
+pub struct DrawnBytes {
+    pub kept: f64,
+    pub while_drawing: f64,
 }
 
 /// A dummy is 1 where the store's column of `labels` has this `label`.
@@ -160,10 +168,30 @@ impl Variables {
         }
     }
 
+    pub fn bytes(&self, design: &Design) -> DrawnBytes {
+        let column = size_of::<f64>() as f64 * self.frame.rows as f64;
+        let kept = column * self.width as f64;
+        // Each equation has its innovations and its errors.
+        DrawnBytes {
+            kept,
+            while_drawing: kept + column * 2.0 * design.errors.laws.len() as f64,
+        }
+    }
+
     /// Refuses a store that would be too large.
     pub fn check_size(&self, design: &Design) -> Result<()> {
         if self.frame.rows.saturating_mul(self.width) <= limits::SAMPLE_VALUES {
-            return Ok(());
+            let what = || {
+                format!(
+                    "drawing a sample of {} rows and {} variables",
+                    self.frame.rows, self.width
+                )
+            };
+            return memory::check(self.bytes(design).while_drawing, what).map_err(|error| {
+                error
+                    .at(&design.n.span)
+                    .help("use a smaller n; sampler = \"wishart\" needs no rows, where it applies")
+            });
         }
         let message = format!(
             "a sample of {} rows and {} variables exceeds the limit of {} values",

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::design::{Design, Sampler, TruePlace};
 use super::errors::Shocks;
-use super::exogenous::Variables;
+use super::exogenous::{DrawnBytes, Variables};
 use super::filling::Innovations;
 use super::frame::timeline;
 use super::population::Pilot;
@@ -139,6 +139,13 @@ impl Simulator {
     /// Why the Wishart sampler cannot draw this design, if it cannot.
     pub fn wishart_obstacle(&self) -> Option<String> {
         wishart::obstacle(&self.model, &self.design, &self.variables)
+    }
+
+    pub fn sample_bytes(&self) -> DrawnBytes {
+        match self.design.sampler {
+            Sampler::Rows => self.variables.bytes(&self.design),
+            Sampler::Wishart => DrawnBytes::default(),
+        }
     }
 
     /// A sample to draw into, which already holds whatever is the same in every replication.

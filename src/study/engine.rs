@@ -9,6 +9,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use rayon::prelude::*;
 
+use super::budget::{Concurrency, Holding};
 use super::channels::Channels;
 use super::draws::{draws, test_draws};
 use super::outline::Study;
@@ -25,9 +26,6 @@ use crate::store::draws::{DrawsOf, draw_columns, test_draw_columns};
 use crate::store::results::{CellResults, Results, Row};
 use crate::store::run_tables::InCell;
 use crate::store::{Checkpoint, Shard, Shards};
-
-/// The recorded values that the cells in progress may hold between them.
-const HELD_VALUES: usize = 100_000_000;
 
 /// Where replications come from, besides being drawn.
 #[derive(Clone, Copy)]
@@ -48,6 +46,8 @@ pub struct Engine<'a> {
     reuse: Reuse,
     /// The blocks of each cell under [`Storage::Memory`].
     in_memory: Mutex<BTreeMap<usize, Blocks>>,
+    /// As many as have room for a sample each.
+    pub(super) drawing_threads: AtomicUsize,
     failed: AtomicBool,
     has_warned_of_measures: AtomicBool,
 }
@@ -61,6 +61,7 @@ impl<'a> Engine<'a> {
             suppliers: Suppliers::default(),
             reuse: Reuse::default(),
             in_memory: Mutex::default(),
+            drawing_threads: AtomicUsize::new(1),
             failed: AtomicBool::new(false),
             has_warned_of_measures: AtomicBool::new(false),
         }
@@ -84,6 +85,12 @@ impl<'a> Engine<'a> {
 
     /// Runs every cell. If the observer cancels, what was done is checkpointed.
     pub fn run(&self) -> Result<Results> {
+        let holding = if let Storage::Memory = self.storage {
+            Holding::Everything
+        } else {
+            Holding::Cell
+        };
+        let concurrency = self.study.concurrency(holding)?;
         self.observer.start(
             self.study
                 .outlines
@@ -92,18 +99,19 @@ impl<'a> Engine<'a> {
                 .sum(),
         );
         self.study
-            .results(self.each_cell(|index| self.complete(index))?)
+            .results(self.each_cell(concurrency, |index| self.complete(index))?)
     }
 
     /// Draws one shard's part of every cell into the checkpoint.
     pub fn run_shard(&self, shard: Shard) -> Result<()> {
+        let concurrency = self.study.concurrency(Holding::Part(shard.count))?;
         let outlines = self.study.outlines.iter().enumerate();
         self.observer.start(
             outlines
                 .map(|(index, outline)| shard.range(index, outline.replications).len())
                 .sum(),
         );
-        self.each_cell(|index| {
+        self.each_cell(concurrency, |index| {
             let cell = self.study.cell(index)?;
             let range = shard.range(index, cell.replications);
             let channels = self.channels(&cell);
@@ -187,18 +195,15 @@ impl<'a> Engine<'a> {
     /// What `work` gives for every cell. It gives `None` if it was stopped.
     fn each_cell<T: Send>(
         &self,
+        concurrency: Concurrency,
         work: impl Fn(usize) -> Result<Option<T>> + Sync,
     ) -> Result<Vec<T>> {
         let outlines = &self.study.outlines;
-        let largest = outlines
-            .iter()
-            .map(|outline| outline.replications * outline.channels)
-            .max()
-            .unwrap_or(0);
-        let cells_at_a_time = (HELD_VALUES / largest.max(1)).clamp(1, rayon::current_num_threads());
+        self.drawing_threads
+            .store(concurrency.threads, Ordering::Relaxed);
         let next = AtomicUsize::new(0);
         let done = Mutex::new(BTreeMap::new());
-        let worked = self.on_threads(cells_at_a_time, || {
+        let worked = self.on_threads(concurrency.cells, || {
             loop {
                 let index = next.fetch_add(1, Ordering::Relaxed);
                 if index >= outlines.len() || self.should_stop() {

@@ -1,6 +1,7 @@
 //! A Monte Carlo study: its replications on rayon, and their summaries.
 
 mod brief;
+pub mod budget;
 mod channels;
 mod consult;
 mod corrections;

@@ -8,6 +8,7 @@ use indexmap::{IndexMap, IndexSet};
 use rayon::prelude::*;
 
 use super::brief::brief;
+use super::budget::{self, SampleBytes};
 use super::channels::Channels;
 use super::corrections::corrections;
 use super::keys::RunKeys;
@@ -19,6 +20,7 @@ use crate::experiment::cell::Cell;
 use crate::experiment::description::{conventions, model_lines};
 use crate::experiment::plan::Idle;
 use crate::limits;
+use crate::memory;
 use crate::simulate::{Scaling, Strength};
 use crate::store::Fingerprint;
 use crate::store::block::Blocks;
@@ -43,6 +45,8 @@ pub struct Study<'a> {
 pub struct Outline {
     pub replications: usize,
     pub channels: usize,
+    pub rows: usize,
+    pub sample: SampleBytes,
     /// Whether an estimator may give intervals of its own.
     pub has_own_intervals: bool,
     pub has_tests: bool,
@@ -125,6 +129,7 @@ impl<'a> Study<'a> {
         effort: PilotEffort,
         out: Option<&Path>,
     ) -> Result<Self> {
+        experiment.check_system_size()?;
         let mut fingerprint = Fingerprint::of(experiment)?;
         let checker = Checker {
             experiment,
@@ -247,12 +252,15 @@ impl Checker<'_> {
         let mut remarks = Remarks::default();
         for start in (0..cells).step_by(CELLS_AT_A_TIME) {
             let indices = start..cells.min(start + CELLS_AT_A_TIME);
-            let checked: Vec<_> = indices
-                .into_par_iter()
-                .map(|index| self.check_cell(index))
-                .collect();
-            for checked in checked {
-                let (outline, new) = checked?;
+            let check = |index| self.check_cell(index);
+            let checked: Vec<_> = if indices.clone().all(|index| self.is_small(index)) {
+                // Of several faults, the first cell's is told.
+                let each: Vec<_> = indices.into_par_iter().map(check).collect();
+                each.into_iter().collect::<Result<_>>()?
+            } else {
+                indices.map(check).collect::<Result<_>>()?
+            };
+            for (outline, new) in checked {
                 if outlines.is_empty() {
                     remarks = new;
                 } else {
@@ -262,6 +270,20 @@ impl Checker<'_> {
             }
         }
         Ok((outlines, remarks))
+    }
+
+    /// Whether every thread could hold a sample of this cell at once.
+    fn is_small(&self, index: usize) -> bool {
+        let Ok(point) = self.experiment.grid.point(index) else {
+            return true;
+        };
+        let rows = self.experiment.stated_size(&point) * rayon::current_num_threads() as f64;
+        let fits = |columns: usize| memory::fits(budget::ample(rows, columns));
+        fits(limits::COLUMNS)
+            || self
+                .experiment
+                .simulated_model(&point)
+                .is_ok_and(|expanded| fits(expanded.model.columns.len()))
     }
 
     fn check_cell(&self, index: usize) -> Result<(Outline, Remarks)> {
@@ -319,6 +341,8 @@ impl Checker<'_> {
             return Err(Error::new(message)
                 .help("use fewer replications, or report fewer coefficients with `focus`"));
         }
+        let sample = SampleBytes::of(cell);
+        sample.check(cell)?;
         let first = cell.simulator.factored(1)?;
         let (scaling, strengths) = match self.piloted.get(&cell.index).cloned() {
             Some(known) => (Some(known.scaling), known.strengths),
@@ -331,6 +355,8 @@ impl Checker<'_> {
         let outline = Outline {
             replications: cell.replications,
             channels: channels.count,
+            rows: channels.estimates.len() + channels.tests.len(),
+            sample,
             has_own_intervals: cell
                 .plan
                 .estimations

@@ -4,6 +4,7 @@
 //! sized by the clock.
 
 use std::ops::Range;
+use std::sync::atomic::Ordering;
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -60,7 +61,9 @@ impl Engine<'_> {
             gaps: Mutex::new(gaps),
             drawn: Mutex::new(drawn),
         };
-        self.on_threads(rayon::current_num_threads(), || self.draw_blocks(&round))?;
+        self.on_threads(self.drawing_threads.load(Ordering::Relaxed), || {
+            self.draw_blocks(&round)
+        })?;
 
         let mut drawn = round
             .drawn

@@ -26,6 +26,8 @@ mod imports;
 mod layers;
 mod leverage;
 mod library;
+#[cfg(target_os = "linux")]
+mod memory;
 mod optima;
 mod options;
 mod order;
