@@ -6,6 +6,7 @@ use clap::Args;
 use clap::builder::RangedU64ValueParser;
 
 use crate::error::{Error, Result};
+use crate::experiment::snapshot::Snapshot;
 use crate::experiment::{Experiment, Overrides};
 use crate::limits;
 
@@ -99,11 +100,18 @@ pub struct Job {
     imports: Vec<PathBuf>,
     #[command(flatten)]
     pub scripts: ScriptPermission,
+    /// Read the copy of the file, its data and its scripts that `submit` made
+    #[arg(long, hide = true)]
+    snapshot: Option<PathBuf>,
 }
 
 impl Job {
     pub fn load(&self, overrides: &Overrides) -> Result<Experiment> {
-        let experiment = self.source.load_with(overrides)?;
+        let experiment = match self.snapshot.clone() {
+            Some(folder) => Experiment::load_copy(&self.source.file, Snapshot { folder })?
+                .with_overrides(overrides)?,
+            None => self.source.load_with(overrides)?,
+        };
         Ok(experiment.with_scripts_allowed(self.scripts.allow_scripts))
     }
 

@@ -12,6 +12,7 @@ use super::imports::Imports;
 use super::parameters::{Parameters, SAMPLE_SIZE, whole};
 use super::planner;
 use super::readings::Readings;
+use super::snapshot::Snapshot;
 use super::specification;
 use crate::data::{DataTable, Table, text};
 use crate::error::{Error, Result, Source};
@@ -34,6 +35,8 @@ pub struct Experiment {
     pub(crate) path: Option<PathBuf>,
     /// The data that replace the file's own.
     pub(super) data: Option<GivenData>,
+    /// The copy that is read in place of the file, its data and its scripts.
+    pub(super) snapshot: Option<Snapshot>,
     pub(crate) file: ModelFile,
     pub(crate) specification: Specification,
     pub(crate) grid: Grid,
@@ -77,11 +80,24 @@ pub(crate) struct Overrides {
 impl Experiment {
     /// Reads a model file.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
-        let path = path.as_ref();
+        Self::read(path.as_ref(), path.as_ref())
+    }
+
+    /// The model file as it was when a copy was made.
+    #[cfg(feature = "cli")]
+    pub(crate) fn load_copy(path: &Path, snapshot: Snapshot) -> Result<Self> {
+        let experiment = Self::read(path, &snapshot.model_file())?;
+        Ok(Self {
+            snapshot: Some(snapshot),
+            ..experiment
+        })
+    }
+
+    fn read(path: &Path, text_file: &Path) -> Result<Self> {
         let source = Source {
             name: path.display().to_string(),
-            text: text::read(path, limits::FILE_BYTES)
-                .map_err(|cause| Error::io("read", path, cause))?,
+            text: text::read(text_file, limits::FILE_BYTES)
+                .map_err(|cause| Error::io("read", text_file, cause))?,
         };
         Ok(Self {
             path: Some(path.to_owned()),
@@ -158,6 +174,7 @@ impl Experiment {
             source,
             path: None,
             data: None,
+            snapshot: None,
             file,
             specification,
             grid,

@@ -20,7 +20,7 @@ impl Experiment {
     }
 
     /// The data that the file itself names.
-    fn named_data(&self) -> Option<PathBuf> {
+    pub(super) fn named_data(&self) -> Option<PathBuf> {
         Some(self.beside_the_file(self.file.model.data.value()?))
     }
 
@@ -68,7 +68,11 @@ impl Experiment {
         if let Some(GivenData::Table(table)) = &self.data {
             return table.read(wanted, &format);
         }
-        let Some(path) = self.given_path().or_else(|| self.named_data()) else {
+        let Some(path) = self
+            .given_path()
+            .or_else(|| self.copied_data())
+            .or_else(|| self.named_data())
+        else {
             return Err(Error::new("no data file is given")
                 .help("add data = \"file.csv\" at the top of the model file, or pass --data"));
         };

@@ -31,6 +31,7 @@ pub mod readings;
 pub mod reporting;
 mod residuals;
 mod selection;
+pub mod snapshot;
 mod specification;
 mod spells;
 mod subset;

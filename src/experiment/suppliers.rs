@@ -81,10 +81,10 @@ impl Experiment {
         }
         let mut scripts = Vec::new();
         for listed in items(&self.file.analysis.estimators) {
-            scripts.extend(self.script(&listed.value, MethodKind::Estimator)?);
+            scripts.extend(self.script(&listed.value, MethodKind::Estimator, scripts.len())?);
         }
         for listed in items(&self.file.analysis.tests) {
-            scripts.extend(self.script(&listed.value, MethodKind::Test)?);
+            scripts.extend(self.script(&listed.value, MethodKind::Test, scripts.len())?);
         }
         Ok(self.scripts.get_or_init(|| scripts))
     }
@@ -93,6 +93,7 @@ impl Experiment {
         &self,
         listed: &MethodEntry<E>,
         kind: MethodKind,
+        number: usize,
     ) -> Result<Option<Script>> {
         let keys = &listed.keys.own;
         let Some(named) = &keys.script else {
@@ -108,7 +109,12 @@ impl Experiment {
                 ),
             ));
         };
-        let unreadable = |cause| placed(Error::io("read the script", &path, cause));
+        // A copy still runs in the original's folder, where the files are that it may read.
+        let text_file = self
+            .snapshot
+            .as_ref()
+            .map_or(path.clone(), |snapshot| snapshot.script(number));
+        let unreadable = |cause| placed(Error::io("read the script", &text_file, cause));
         let usual_function = match kind {
             MethodKind::Estimator => "estimate",
             MethodKind::Test => "test",
@@ -118,7 +124,7 @@ impl Experiment {
             label: listed.label().to_owned(),
             name: named.value.clone(),
             span: named.span.clone(),
-            source: text::read(&path, limits::FILE_BYTES).map_err(unreadable)?,
+            source: text::read(&text_file, limits::FILE_BYTES).map_err(unreadable)?,
             path: std::path::absolute(&path).map_err(unreadable)?,
             language,
             function: keys

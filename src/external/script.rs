@@ -152,7 +152,7 @@ impl<'a> Workers<'a> {
     fn start(&self, should_stop: ShouldStop, printed: &mut LastLines) -> Result<Process> {
         let script = self.script;
         let mut command = script.language.command();
-        if let Some(folder) = script.path.parent() {
+        if let Some(folder) = script.path.parent().filter(|folder| folder.is_dir()) {
             command.current_dir(folder);
         }
         let mut process = Process::start(command).map_err(|cause| self.fault(cause))?;

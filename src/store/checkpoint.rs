@@ -47,6 +47,24 @@ impl CheckpointLabel {
     pub fn read(folder: &Path) -> Result<Option<Self>> {
         read_json(&folder.join(LABEL))
     }
+
+    fn write(&self, folder: &Path) -> Result<()> {
+        write_atomically(
+            &folder.join(LABEL),
+            &serde_json::to_vec_pretty(self).unwrap_or_default(),
+        )
+    }
+
+    pub fn stop_lending(folder: &Path) -> Result<()> {
+        match Self::read(folder)? {
+            Some(label) => Self {
+                signatures: Vec::new(),
+                ..label
+            }
+            .write(folder),
+            None => Ok(()),
+        }
+    }
 }
 
 /// Blocks that omit some rows have a file of their own, so that they never pass for whole ones.
@@ -115,10 +133,7 @@ impl Checkpoint {
             fingerprint: fingerprint.clone(),
             signatures,
         };
-        write_atomically(
-            &checkpoint.folder.join(LABEL),
-            &serde_json::to_vec_pretty(&label).unwrap_or_default(),
-        )?;
+        label.write(&checkpoint.folder)?;
         Ok(checkpoint)
     }
 

@@ -6,10 +6,12 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
-use super::checkpoint::cell_journals;
+use super::checkpoint::{CheckpointLabel, cell_journals};
 use super::fingerprint::abridged;
-use super::finished::SharedRows;
-use super::folder::{SHARDS, STAGING, bring_back, move_aside, remove, rename};
+use super::finished::{FinishedRows, SharedRows};
+use super::folder::{
+    CHECKPOINT, SHARDS, STAGING, bring_back, move_aside, moved_aside, remove, rename,
+};
 use super::lock::Lock;
 use super::{Checkpoint, Fingerprint, write_atomically};
 use crate::error::{Error, Result};
@@ -74,10 +76,15 @@ impl Shard {
         format!("{SHARDS}/{}-of-{}", self.number, self.count)
     }
 
-    /// Whether this shard of that run is complete in a folder.
-    pub fn is_done(self, out: &Path, fingerprint: &Fingerprint) -> Result<bool> {
+    /// Whether this shard of that run is complete in a folder. For `draws` it must have left nothing out.
+    pub fn is_done(self, out: &Path, fingerprint: &Fingerprint, draws: bool) -> Result<bool> {
         let folder = out.join(self.name());
-        Ok(folder.join(DONE).exists()
+        let Ok(mark) = std::fs::read(folder.join(DONE)) else {
+            return Ok(false);
+        };
+        let is_whole =
+            mark == WITH_DRAWS || !SharedRows::path(out, fingerprint.checksum()).exists();
+        Ok((is_whole || !draws)
             && Checkpoint::owner(&folder)?
                 .is_some_and(|owner| owner.changes(fingerprint).is_empty()))
     }
@@ -332,6 +339,25 @@ impl Shards {
             all.extend(blocks.into_vec());
         }
         Ok(all)
+    }
+
+    /// Sees to it that the shards of a run that are yet to start resume and reuse nothing. Other runs'
+    /// shards and checkpoints stay whole, and only stop lending.
+    pub fn start_over(out: &Path, run: &Fingerprint) -> Result<()> {
+        let _lock = Lock::take(out, true)?;
+        for folder in moved_aside(out).into_iter().chain([out.to_owned()]) {
+            let shards = shards_in(&folder.join(SHARDS))
+                .into_iter()
+                .map(|shard| folder.join(shard.name()));
+            for stored in shards.chain([folder.join(CHECKPOINT)]) {
+                match Checkpoint::owner(&stored)? {
+                    Some(owner) if owner.changes(run).is_empty() => remove(&stored)?,
+                    _ => CheckpointLabel::stop_lending(&stored)?,
+                }
+            }
+        }
+        remove(&SharedRows::path(out, run.checksum()))?;
+        FinishedRows::forget(out)
     }
 
     /// Whether any shard in a folder ran with `--draws`.

@@ -132,6 +132,15 @@ impl Study<'_> {
         self.outlines.iter().map(bytes).fold(0.0, f64::max)
     }
 
+    /// Enough for a merge, a cell at a time.
+    #[cfg(feature = "cli")]
+    pub fn bytes_to_merge(&self) -> f64 {
+        const PROGRAM: f64 = 200e6;
+        let of_cell =
+            self.largest(|outline| outline.sample.ample.max(Holding::Cell.bytes(outline)));
+        PROGRAM + 1.5 * (of_cell + self.lasting_bytes(Holding::Cell))
+    }
+
     /// Refuses a run that cannot fit. One that is tight goes a cell at a time, and then on fewer threads.
     pub fn concurrency(&self, holding: Holding) -> Result<Concurrency> {
         let lasting = self.lasting_bytes(holding);
