@@ -1,8 +1,10 @@
 //! How much memory this process may use, so that a run is refused before it starts and not killed
 //! halfway. Only Linux says; elsewhere nothing is refused.
 
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::path::Path;
 use std::sync::OnceLock;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use crate::error::{Error, Result};
 
@@ -34,6 +36,37 @@ pub fn check(bytes: f64, what: impl FnOnce() -> String) -> Result<()> {
             in_words(allowance.bytes)
         ))),
     }
+}
+
+/// The calls of [`guarded`] that are under way.
+static GUARDS: AtomicUsize = AtomicUsize::new(0);
+
+/// What unwinds to them.
+struct Exhausted {
+    message: String,
+}
+
+/// Gives up work for which the system refused memory. Estimates are lower bounds, so that can still happen.
+#[cold]
+pub fn exhausted(bytes: usize) -> ! {
+    let message = format!(
+        "out of memory: the system refused a further {}",
+        in_words(bytes as f64)
+    );
+    assert!(GUARDS.load(Ordering::Relaxed) > 0, "{message}");
+    resume_unwind(Box::new(Exhausted { message }))
+}
+
+/// Runs some work, which ends in an error and not in a panic if it is [`exhausted`] on any of its threads.
+pub fn guarded<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+    GUARDS.fetch_add(1, Ordering::Relaxed);
+    let outcome = catch_unwind(AssertUnwindSafe(work));
+    GUARDS.fetch_sub(1, Ordering::Relaxed);
+    outcome.unwrap_or_else(|payload| match payload.downcast::<Exhausted>() {
+        Ok(exhausted) => Err(Error::new(exhausted.message)
+            .help("use a smaller sample, fewer threads, or more memory")),
+        Err(panic) => resume_unwind(panic),
+    })
 }
 
 fn in_words(bytes: f64) -> String {

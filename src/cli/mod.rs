@@ -28,6 +28,7 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::error::Result;
+use crate::memory;
 use console::Status;
 
 /// Monte Carlo studies of instrumental-variable and simultaneous-equations estimators.
@@ -81,7 +82,8 @@ pub fn main() -> ExitCode {
 /// Runs it on some arguments, the first of which is its name, and gives its exit status. A Slurm
 /// job starts it again by the words of `relaunch` or, if there are none, as the current executable.
 pub fn main_with(arguments: Vec<OsString>, relaunch: &[String]) -> u8 {
-    let status = match execute(Cli::parse_from(arguments).command, relaunch) {
+    let command = Cli::parse_from(arguments).command;
+    let status = match memory::guarded(|| execute(command, relaunch)) {
         Ok(status) => status,
         Err(error) if error.is_cancelled() => {
             console::note("interrupted; the same command resumes, without any --fresh");

@@ -19,6 +19,7 @@ use crate::experiment::description::{conventions, model_lines};
 use crate::experiment::observed::{ModelOnData, Observed};
 use crate::experiment::plan::Plan;
 use crate::experiment::warnings::or_effects;
+use crate::memory;
 use crate::model::Model;
 use crate::observer::Observer;
 use crate::store::fit::{Featured, Fit};
@@ -33,6 +34,10 @@ pub fn fit(experiment: &Experiment) -> Result<Fit> {
 
 /// The same with an observer, which hears of each stage and what the file's scripts print, and may stop them.
 pub fn fit_with(experiment: &Experiment, observer: &dyn Observer) -> Result<Fit> {
+    memory::guarded(|| fitted(experiment, observer))
+}
+
+fn fitted(experiment: &Experiment, observer: &dyn Observer) -> Result<Fit> {
     experiment.check_scripts_allowed()?;
     observer.stage("reading the data");
     let Observed {

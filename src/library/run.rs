@@ -7,6 +7,7 @@ use crate::data::Table;
 use crate::error::{Error, Result};
 use crate::experiment::Experiment;
 use crate::limits;
+use crate::memory;
 use crate::observer::Observer;
 use crate::report::publish::{check_verdict_is_free, open_for_run, publish_run};
 use crate::store::draws::{DRAWS, DrawsOf, TEST_DRAWS};
@@ -125,10 +126,10 @@ pub fn run_with(experiment: &Experiment, options: &RunOptions) -> Result<Results
 fn run_on_current_threads(experiment: &Experiment, options: &RunOptions) -> Result<Results> {
     experiment.check_scripts_allowed()?;
     options.observer.stage(CHECKING_CELLS);
-    match &options.folder {
+    memory::guarded(|| match &options.folder {
         Some(path) => run_into(path, experiment, options),
         None => run_in_memory(experiment, options),
-    }
+    })
 }
 
 fn run_in_memory(experiment: &Experiment, options: &RunOptions) -> Result<Results> {

@@ -7,6 +7,8 @@ use std::mem::ManuallyDrop;
 use bytemuck::{Pod, Zeroable};
 use faer::dyn_stack::{MemBuffer, MemStack, StackReq};
 
+use crate::memory;
+
 /// One cache line of numbers. Aligning to it keeps vector loads from straddling two lines.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C, align(64))]
@@ -111,11 +113,13 @@ fn class_of(len: usize) -> usize {
 
 #[cold]
 fn allocate(class: usize, len: usize) -> Box<[Line]> {
-    bytemuck::zeroed_slice_box(if class < CLASSES {
+    let count = if class < CLASSES {
         1 << class
     } else {
         len.div_ceil(8)
-    })
+    };
+    bytemuck::try_zeroed_slice_box(count)
+        .unwrap_or_else(|()| memory::exhausted(count.saturating_mul(size_of::<Line>())))
 }
 
 impl Drop for Buffer {

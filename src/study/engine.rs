@@ -19,6 +19,7 @@ use super::summary::{GroupCounts, summarise};
 use crate::error::{Error, Result};
 use crate::experiment::cell::Cell;
 use crate::external::Suppliers;
+use crate::memory;
 use crate::observer::Observer;
 use crate::store::block::{Block, Blocks, Recording};
 use crate::store::columns::Sink;
@@ -189,7 +190,9 @@ impl<'a> Engine<'a> {
         task: impl Fn() -> Result<()> + Sync,
     ) -> Result<()> {
         let each = (0..threads).into_par_iter().with_max_len(1);
-        each.try_for_each(|_| task().inspect_err(|_| self.failed.store(true, Ordering::Relaxed)))
+        each.try_for_each(|_| {
+            memory::guarded(&task).inspect_err(|_| self.failed.store(true, Ordering::Relaxed))
+        })
     }
 
     /// What `work` gives for every cell. It gives `None` if it was stopped.

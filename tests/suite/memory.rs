@@ -84,3 +84,11 @@ fn too_many_moments_are_refused_before_the_pilots() {
         .simeq("run")
         .is(2, &["limit of 5000 moment conditions"]);
 }
+
+/// The estimate allows for the k-class, and not for GMM's copy of the instruments.
+#[test]
+fn memory_that_runs_out_after_all_is_an_error() {
+    let text = weak_design("replications = 2\nestimators = ['gmm']").replace("[2, 6]", "10");
+    let sandbox = Sandbox::with(&text.replace("n = 100", "n = 5000000"));
+    capped(&sandbox, 1000, "run --threads 1").is(2, &["out of memory", "a further 400 MB"]);
+}
