@@ -16,6 +16,8 @@ pub use crate::data::MANY_INDICATORS as MANY;
 /// A column that loses all but this share of its length to the earlier ones is taken net of them
 /// again, which leaves it orthogonal to the last digit.
 const CANCELLED: f64 = 0.1;
+/// So many consecutive rows of one group are quicker to take in vectors than one by one.
+const LONG_RUN: usize = 16;
 
 pub struct Grouped {
     /// The rows without a dummy are the last group.
@@ -104,6 +106,28 @@ impl Grouped {
         }
     }
 
+    /// Adds Dc.
+    fn add_by_group(&self, coefficients: &[f64], out: &mut [f64]) {
+        let Indicators { runs, of_rows, .. } = &self.indicators;
+        if runs.len() * LONG_RUN > out.len() {
+            for ((out, entry), &group) in
+                out.iter_mut().zip(self.entries.iter()).zip(of_rows.iter())
+            {
+                *out += entry * coefficients[group as usize];
+            }
+            return;
+        }
+        let mut start = 0;
+        for run in runs.iter() {
+            let coefficient = coefficients[of_rows[start] as usize];
+            let entries = &self.entries.col(0)[start..];
+            update(&mut out[start..start + run], entries, |sum, entry| {
+                sum + entry * coefficient
+            });
+            start += run;
+        }
+    }
+
     /// U'x.
     pub fn project(&self, x: &[f64]) -> Matrix {
         let mut coordinates = Matrix::zeros(self.size(), 1);
@@ -121,13 +145,7 @@ impl Grouped {
             let (of_groups, of_within) = coordinates.col(k).split_at(self.groups);
             let out = columns.col_mut(k);
             combine(out, self.width, |j| (of_within[j], self.within.col(j)));
-            for ((out, entry), &group) in out
-                .iter_mut()
-                .zip(self.entries.iter())
-                .zip(self.indicators.of_rows.iter())
-            {
-                *out += entry * of_groups[group as usize];
-            }
+            self.add_by_group(of_groups, out);
         }
         columns
     }
