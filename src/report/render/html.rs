@@ -12,7 +12,6 @@ const HEAD: &str = r#"<!DOCTYPE html>
 <head>
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'">
 "#;
 
 /// The style of the page's body, and that of what is in it.
@@ -39,13 +38,16 @@ pub fn html(document: &Document) -> String {
         .iter()
         .any(|element| matches!(element, Element::Explorer(_)));
     let mut style = format!("body {{ {BODY_STYLE} }}\n{STYLE}");
+    let mut policy = "default-src 'none'; style-src 'unsafe-inline'".to_owned();
     let mut script = String::new();
     if has_explorer {
         style += EXPLORER_STYLE;
+        policy += "; script-src 'unsafe-inline'";
         script = format!("<script>\n{EXPLORER_SCRIPT}</script>\n");
     }
     let mut page =
-        format!("{HEAD}<style>\n{style}</style>\n<title>{title}</title>\n</head>\n<body>\n");
+        format!("{HEAD}<meta http-equiv=\"Content-Security-Policy\" content=\"{policy}\">\n");
+    page += &format!("<style>\n{style}</style>\n<title>{title}</title>\n</head>\n<body>\n");
     page += &format!("<h1>{title}</h1>\n<nav>");
     for (i, element) in document.elements.iter().enumerate() {
         if let Element::Heading(text) | Element::FoldingHeading(text) = element {
