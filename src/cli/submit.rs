@@ -79,11 +79,15 @@ impl SubmitCommand {
         experiment.check_scripts_allowed()?;
         let study = Spinner::during(CHECKING_CELLS, || Study::in_shards(&experiment, &out))?;
         console::warn_of_run(&study.about.warnings);
-        if !self.fresh && self.is_complete(&study)? {
-            let text = format!(
+        if let Some(finished) = self.complete_run(&study)?.filter(|_| !self.fresh) {
+            let mut text = format!(
                 "Nothing to do: the run in {} is complete; --fresh starts over.\n",
                 out.display()
             );
+            if finished.build.is_some() && finished.experiment != study.about.fingerprint.experiment
+            {
+                text += "For the new title or layout, `simeq run` with the same options reuses its results.\n";
+            }
             return console::print(&text).map(|()| Status::Done);
         }
         let folder = out.join(SLURM);
@@ -127,16 +131,17 @@ impl SubmitCommand {
         Ok(Status::Done)
     }
 
-    /// Another build's results are finished too, but are not reused.
-    fn is_complete(&self, study: &Study) -> Result<bool> {
+    /// The folder's results, if they are this run's. Another build's are not reused.
+    fn complete_run(&self, study: &Study) -> Result<Option<Fingerprint>> {
         let out = self.job.out();
         let Some(finished) = read_json::<Fingerprint>(&out.join(MANIFEST))? else {
-            return Ok(false);
+            return Ok(None);
         };
         let is_own = finished.build.is_none() || finished.build == build::current();
         let has_files =
             out.join("report.html").exists() && (!self.job.draws || out.join(DRAWS).exists());
-        Ok(is_own && has_files && finished.changes(&study.about.fingerprint).is_empty())
+        let is_same = finished.changes(&study.about.fingerprint).is_empty();
+        Ok((is_own && has_files && is_same).then_some(finished))
     }
 }
 

@@ -207,6 +207,17 @@ fn a_finished_run_is_reused_by_the_next_unless_that_is_fresh() {
     };
     submit(&sandbox, "").is(0, &[]);
     all_jobs();
+    assert!(
+        !submit(&sandbox, "")
+            .is(0, &["Nothing to do"])
+            .stdout
+            .contains("title")
+    );
+    sandbox.write(
+        "experiment.toml",
+        format!("title = 'New'\n{}", sandbox.read("experiment.toml")),
+    );
+    submit(&sandbox, "").is(0, &["Nothing to do", "new title"]);
     submit(&sandbox, "--set k=2,4,6").is(0, &["2 of 3 cells"]);
     assert!(all_jobs().contains("2 of 3 cells"));
     submit(&sandbox, "--set k=2,4,6 --fresh").is(0, &["shards 1-4"]);
