@@ -44,27 +44,10 @@ impl MergeCommand {
         let mut folder = open_for_run(&out, job.draws)?;
         let of_shards = Shards::usual_overrides(&out)?;
         let finished = folder.finished_run()?;
-        let given = job.overrides();
         let usual = of_shards
             .clone()
-            .or(finished.as_ref().map(|run| run.overrides.clone()))
-            .unwrap_or_default();
-        let settings = if given.settings.is_empty() {
-            usual.settings
-        } else {
-            given.settings
-        };
-        let imports = if given.imports.is_empty() {
-            usual.imports
-        } else {
-            given.imports
-        };
-        let experiment = job.load(&Overrides {
-            seed: given.seed.or(usual.seed),
-            replications: given.replications.or(usual.replications),
-            settings,
-            imports,
-        })?;
+            .or(finished.as_ref().map(|run| run.overrides.clone()));
+        let experiment = job.load(&with_fallback(job.overrides(), usual.unwrap_or_default()))?;
         experiment.spare_inputs(Folder::replaceable(&out)?)?;
         let mut study = Spinner::during(CHECKING_CELLS, || Study::in_shards(&experiment, &out))?;
         check_verdict_is_free(&folder, &study.about)?;
@@ -109,6 +92,24 @@ impl MergeCommand {
         drop(engine);
         shards.remove()?;
         run::conclude(&results, &out)
+    }
+}
+
+/// What the command line gives, and otherwise what the shards ran with.
+fn with_fallback(given: Overrides, usual: Overrides) -> Overrides {
+    Overrides {
+        seed: given.seed.or(usual.seed),
+        replications: given.replications.or(usual.replications),
+        settings: if given.settings.is_empty() {
+            usual.settings
+        } else {
+            given.settings
+        },
+        imports: if given.imports.is_empty() {
+            usual.imports
+        } else {
+            given.imports
+        },
     }
 }
 

@@ -34,21 +34,30 @@ fn presentation_keys() -> Vec<String> {
     keys
 }
 
-/// The keys that change what is done with the samples, or which are drawn, but no sample of a cell.
-fn analysis_keys() -> Vec<String> {
-    let mut keys = keys_of::<AnalysisKeys>();
-    keys.extend(keys_of::<GridKeys>());
+/// The keys that list methods of any kind.
+const METHODS: [&str; 5] = [
+    "estimators",
+    "tests",
+    CUSTOM_ESTIMATORS,
+    CUSTOM_TESTS,
+    CHECKSUMS,
+];
+
+/// The keys that say which cells there are, and which methods are applied in them.
+fn cell_and_method_keys() -> Vec<String> {
+    let mut keys = keys_of::<GridKeys>();
     keys.extend(
-        [
-            SET,
-            PARAMETER_ORDER,
-            CUSTOM_ESTIMATORS,
-            CUSTOM_TESTS,
-            CHECKSUMS,
-        ]
-        .map(str::to_owned),
+        [SET, PARAMETER_ORDER]
+            .into_iter()
+            .chain(METHODS)
+            .map(str::to_owned),
     );
     keys
+}
+
+/// The keys that change what is done with the samples, or which are drawn, but no sample of a cell.
+fn analysis_keys() -> Vec<String> {
+    [keys_of::<AnalysisKeys>(), cell_and_method_keys()].concat()
 }
 
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]
@@ -245,33 +254,14 @@ impl Fingerprint {
 
     /// All that bears on every method's results in a cell, besides its parameters and its replications.
     pub fn common_to_methods(&self) -> impl Hash {
-        let mut skipped = keys_of::<GridKeys>();
-        skipped.extend(
-            [
-                "estimators",
-                "tests",
-                "replications",
-                SET,
-                PARAMETER_ORDER,
-                CUSTOM_ESTIMATORS,
-                CUSTOM_TESTS,
-                CHECKSUMS,
-            ]
-            .map(str::to_owned),
-        );
+        let mut skipped = cell_and_method_keys();
+        skipped.push("replications".into());
         (self.flat(&skipped), self.wishart_order())
     }
 
     /// The estimators and tests of every kind.
     pub fn methods(&self) -> impl Hash {
-        [
-            "estimators",
-            "tests",
-            CUSTOM_ESTIMATORS,
-            CUSTOM_TESTS,
-            CHECKSUMS,
-        ]
-        .map(|key| self.experiment.get(key).map(Value::to_string))
+        METHODS.map(|key| self.experiment.get(key).map(Value::to_string))
     }
 
     /// Starts the checksum of every stored record, so that another run's records never pass.

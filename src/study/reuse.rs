@@ -122,11 +122,11 @@ impl Study<'_> {
             ),
         };
         Some(format!(
-            "reused from earlier runs in this folder: {what}; --fresh starts over"
+            "reused from earlier runs in this folder: {what}; `run --fresh` starts over"
         ))
     }
 }
 
 /// Said where a checkpoint or a shard goes on from another build's work.
 pub const OF_ANOTHER_BUILD: &str =
-    "this goes on from work that another build of simeq began; --fresh starts over";
+    "this goes on from work that another build of simeq began; `run --fresh` starts over";
