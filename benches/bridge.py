@@ -73,7 +73,7 @@ def per_replication(run: Callable[[int], object]) -> float:
 def command(folder: Path, script: str | None, threads: int = 1) -> Callable[[int], object]:
     model = folder / f"{script}.toml"
     model.write_text(CLASSIC.replace('"fuller"]', f'"fuller", {{ script = "{script}" }}]') if script else CLASSIC)
-    words = [*PROGRAM, "run", model.name, "--allow-scripts", f"--threads={threads}"]
+    words = [*PROGRAM, "run", model.name, "--allow-scripts", "--fresh", f"--threads={threads}"]
     return lambda count: subprocess.run(
         [*words, f"--replications={count}"], cwd=folder, check=True, capture_output=True
     )
