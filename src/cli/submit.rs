@@ -137,11 +137,10 @@ impl SubmitCommand {
         let Some(finished) = read_json::<Fingerprint>(&out.join(MANIFEST))? else {
             return Ok(None);
         };
-        let is_own = finished.build.is_none() || finished.build == build::current();
         let has_files =
             out.join("report.html").exists() && (!self.job.draws || out.join(DRAWS).exists());
         let is_same = finished.changes(&study.about.fingerprint).is_empty();
-        Ok((is_own && has_files && is_same).then_some(finished))
+        Ok((has_files && is_same && !finished.is_of_another_build()).then_some(finished))
     }
 }
 

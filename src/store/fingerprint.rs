@@ -149,6 +149,11 @@ impl Fingerprint {
         versions
     }
 
+    /// Whether its work is known to be all of another build than this one.
+    pub fn is_of_another_build(&self) -> bool {
+        self.build.is_some() && self.build != super::build::current()
+    }
+
     /// Notes that the run holds work which was stored under another fingerprint.
     pub fn credit(&mut self, earlier: &Self) {
         self.program_versions.extend(earlier.versions());

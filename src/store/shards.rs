@@ -85,8 +85,9 @@ impl Shard {
         let is_whole =
             mark == WITH_DRAWS || !SharedRows::path(out, fingerprint.checksum()).exists();
         Ok((is_whole || !draws)
-            && Checkpoint::owner(&folder)?
-                .is_some_and(|owner| owner.changes(fingerprint).is_empty()))
+            && Checkpoint::owner(&folder)?.is_some_and(|owner| {
+                owner.changes(fingerprint).is_empty() && !owner.is_of_another_build()
+            }))
     }
 
     /// Claims the shard's folder, moving another run's work aside. If it is to be `fresh`, its own goes.
@@ -113,6 +114,14 @@ impl Shard {
                 "the design changed, so the earlier shard was moved to {}: {}",
                 aside.display(),
                 abridged(&changes)
+            ));
+        } else if folder.join(DONE).exists()
+            && owner.is_some_and(|owner| owner.is_of_another_build())
+        {
+            let aside = move_aside(out, &[self.name()])?;
+            notice = Some(format!(
+                "another build of simeq had finished this shard, so that was moved to {}",
+                aside.display()
             ));
         }
         if fresh {

@@ -336,3 +336,15 @@ fn a_merge_that_was_killed_while_it_cleaned_up_is_finished() {
         assert_as_fresh(&sandbox, "");
     }
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_shard_that_another_build_finished_is_run_again() {
+    let sandbox = Sandbox::with(&design("'2sls'", ""));
+    sandbox.ok("run --out out --shard 1/2");
+    sandbox
+        .simeq("run --out out --shard 1/2")
+        .is(0, &["resumed"]);
+    let again = by_another_build(&sandbox, "run --out out --shard 1/2").is(0, &["previous-1"]);
+    assert!(!again.stderr.contains("resumed"));
+}
