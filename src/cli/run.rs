@@ -51,7 +51,13 @@ impl RunCommand {
     fn run_shard(&self, experiment: &Experiment, shard: Shard) -> Result<Status> {
         let out = &self.job.out();
         experiment.spare_inputs(Folder::replaceable(out)?)?;
-        let mut study = Spinner::during(CHECKING_CELLS, || Study::in_shards(experiment, out))?;
+        let mut study = Spinner::during(CHECKING_CELLS, || {
+            if self.fresh {
+                Study::new(experiment)
+            } else {
+                Study::in_folder(experiment, out)
+            }
+        })?;
         console::warn_of_run(&study.about.warnings);
         let progress = Progress::default();
         let suppliers = experiment.suppliers(&progress)?;
@@ -63,7 +69,7 @@ impl RunCommand {
         if study.about.fingerprint.build != build {
             console::note(OF_ANOTHER_BUILD);
         }
-        study.share_pilots(out);
+        study.leave_pilots(out);
         let mut reuse = Reuse::default();
         if let Some(build) = build.filter(|_| !self.fresh) {
             reuse.lenders = Lenders::find(out, build, Some(shard));

@@ -77,7 +77,13 @@ impl SubmitCommand {
         let out = self.job.out();
         let experiment = self.job.load(&self.job.overrides())?;
         experiment.check_scripts_allowed()?;
-        let study = Spinner::during(CHECKING_CELLS, || Study::in_shards(&experiment, &out))?;
+        let study = Spinner::during(CHECKING_CELLS, || {
+            if self.fresh {
+                Study::new(&experiment)
+            } else {
+                Study::in_folder(&experiment, &out)
+            }
+        })?;
         console::warn_of_run(&study.about.warnings);
         if let Some(finished) = self.complete_run(&study)?.filter(|_| !self.fresh) {
             let mut text = format!(
@@ -264,7 +270,7 @@ impl Submission<'_> {
         if self.command.fresh {
             Shards::start_over(&out, &self.study.about.fingerprint)?;
         }
-        self.study.share_pilots(&out);
+        self.study.leave_pilots(&out);
         if let Some(build) = build::current().filter(|_| !self.command.job.draws)
             && let Some(words) = self
                 .study

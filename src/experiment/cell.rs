@@ -226,7 +226,7 @@ impl Experiment {
         })
     }
 
-    pub(super) fn replications(&self, point: &Parameters) -> Result<usize> {
+    pub(crate) fn replications(&self, point: &Parameters) -> Result<usize> {
         let stated = self.stated_replications(point)?;
         Ok(self.overrides.replications.unwrap_or(stated))
     }

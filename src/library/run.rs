@@ -157,7 +157,11 @@ fn run_in_memory(experiment: &Experiment, options: &RunOptions) -> Result<Result
 fn run_into(path: &Path, experiment: &Experiment, options: &RunOptions) -> Result<Results> {
     let started = Instant::now();
     experiment.spare_inputs(Folder::replaceable(path)?)?;
-    let mut study = Study::new(experiment)?;
+    let mut study = if options.reuses && !options.is_fresh {
+        Study::in_folder(experiment, path)?
+    } else {
+        Study::new(experiment)?
+    };
     options.observer.warn(&study.about.warnings);
 
     if options.observer.is_cancelled() {
@@ -186,6 +190,7 @@ fn run_into(path: &Path, experiment: &Experiment, options: &RunOptions) -> Resul
     let mut reuse = Reuse::default();
     let mut draws = options.draws;
     if let Some(build) = build {
+        study.leave_pilots(path);
         (reuse, draws) = earlier_work(&folder, &study, build, options)?;
     }
     let mut checkpoint = None;

@@ -19,6 +19,7 @@ pub(super) const CHECKPOINT: &str = "simeq-checkpoint";
 pub(super) const SHARDS: &str = "simeq-shards";
 pub(super) const STAGING: &str = "simeq-staging";
 pub(super) const FINISHED: &str = "simeq-finished.journal";
+pub(super) const PILOTS: &str = "simeq-pilots.json";
 const ASIDE: &str = "previous-";
 
 #[derive(Clone, Copy, Debug, Deserialize, PartialEq, Serialize)]
@@ -77,7 +78,8 @@ impl Folder {
 
     /// Whatever writing results to a folder may replace, move or remove there.
     pub fn replaceable(path: &Path) -> Result<Vec<PathBuf>> {
-        let mut names = Vec::from([CHECKPOINT, STAGING, SHARDS, FINISHED].map(str::to_owned));
+        let mut names =
+            Vec::from([CHECKPOINT, STAGING, SHARDS, FINISHED, PILOTS].map(str::to_owned));
         for stamp in [Stamp::read(path)?, Stamp::read(&path.join(STAGING))?]
             .into_iter()
             .flatten()

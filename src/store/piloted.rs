@@ -1,13 +1,14 @@
-//! What the pilots of a run in shards came to. Whichever process runs them first leaves this for the
-//! rest. It only saves time, so a file that is damaged or of another run is passed over.
+//! What one build's pilots came to in a folder, so that no shard, merge or later run repeats them.
+//!
+//! The file only saves time. One that is damaged, or of another build, is passed over.
 
 use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use super::folder::SHARDS;
-use super::{Fingerprint, write_atomically};
+use super::folder::PILOTS;
+use super::write_atomically;
 use crate::simulate::{Scaling, Strength};
 
 #[derive(Clone, Deserialize, Serialize)]
@@ -16,42 +17,40 @@ pub struct PilotedCell {
     pub strengths: Vec<Strength>,
 }
 
-/// The cells that draw a pilot, by their numbers.
-pub type PilotedCells = BTreeMap<usize, PilotedCell>;
+/// The cells that draw a pilot, each under a key for all that decides it.
+pub type PilotedCells = BTreeMap<u64, PilotedCell>;
 
 #[derive(Deserialize, Serialize)]
 struct PilotFile {
-    /// Of the cells, the run and the program's version.
+    /// Of the cells and the build.
     checksum: u32,
     cells: PilotedCells,
 }
 
-pub(super) fn path(out: &Path) -> PathBuf {
-    out.join(SHARDS).join("pilots.json")
+fn checksum(cells: &PilotedCells, build: u32) -> u32 {
+    crc32fast::hash(&serde_json::to_vec(&(cells, build)).unwrap_or_default())
 }
 
-fn checksum(cells: &PilotedCells, run: &Fingerprint) -> u32 {
-    let checked = (cells, run.checksum(), &run.program_version);
-    crc32fast::hash(&serde_json::to_vec(&checked).unwrap_or_default())
-}
-
-pub fn load(out: &Path, run: &Fingerprint) -> PilotedCells {
-    let bytes = std::fs::read(path(out)).unwrap_or_default();
+pub fn load(out: &Path, build: u32) -> PilotedCells {
+    let bytes = std::fs::read(out.join(PILOTS)).unwrap_or_default();
     match serde_json::from_slice::<PilotFile>(&bytes) {
-        Ok(file) if file.checksum == checksum(&file.cells, run) => file.cells,
+        Ok(file) if file.checksum == checksum(&file.cells, build) => file.cells,
         _ => PilotedCells::new(),
     }
 }
 
-/// Writes nothing if the folder has them already, or there are none.
-pub fn save(out: &Path, run: &Fingerprint, cells: PilotedCells) {
-    if cells.len() <= load(out, run).len() {
+/// Writes nothing if the folder has them all already.
+pub fn add(out: &Path, build: u32, new: PilotedCells) {
+    let mut cells = load(out, build);
+    if new.keys().all(|key| cells.contains_key(key)) {
         return;
     }
+    cells.extend(new);
     let file = PilotFile {
-        checksum: checksum(&cells, run),
+        checksum: checksum(&cells, build),
         cells,
     };
+    let bytes = serde_json::to_vec(&file).unwrap_or_default();
     // Shards on several machines may write at once. One that loses has lost nothing.
-    let _ = write_atomically(&path(out), &serde_json::to_vec(&file).unwrap_or_default());
+    let _ = write_atomically(&out.join(PILOTS), &bytes);
 }

@@ -385,7 +385,6 @@ impl Shards {
         for shard in self.each() {
             rename(&self.out.join(shard.name()), &staging.join(shard.name()))?;
         }
-        remove(&super::piloted::path(&self.out))?;
         remove(&SharedRows::path(&self.out, self.salt))?;
         let _ = std::fs::remove_dir(self.out.join(SHARDS));
         remove(&staging)

@@ -1,4 +1,4 @@
-//! Keys for a method's rows in a cell, which are equal only where the rows would be, byte for byte.
+//! Keys for a cell's pilots and for each method's rows, which are equal only where those would be, byte for byte.
 //!
 //! They are compared within one build alone. So they may hash however that build does.
 
@@ -6,10 +6,11 @@ use std::collections::HashMap;
 use std::hash::{DefaultHasher, Hash, Hasher};
 
 use crate::estimate::families::DEFAULT;
-use crate::experiment::Experiment;
 use crate::experiment::cell::Cell;
 use crate::experiment::file::{Catalogued, Given, MethodEntry, content, items};
+use crate::experiment::{Experiment, Parameters};
 use crate::inference::registry::NAMES_AN_ESTIMATOR;
+use crate::model::Model;
 use crate::store::Fingerprint;
 use crate::store::results::Row;
 
@@ -52,25 +53,30 @@ impl RunKeys {
         }
     }
 
+    /// The replications count too, since they bound the pilot of a strength that is only reported.
+    pub fn of_pilots(&self, experiment: &Experiment, index: usize) -> Option<u64> {
+        let point = experiment.grid.point(index).ok()?;
+        let model = experiment.simulated_model(&point).ok()?.model;
+        let replications = experiment.replications(&point).ok()?;
+        Some(hash((
+            self.common,
+            of_samples(&point, &model),
+            replications,
+        )))
+    }
+
     /// One for each method that has rows, in their order.
     pub fn of_cell(&self, cell: &Cell, rows: &[Row]) -> Vec<Option<u64>> {
-        let mut parameters: Vec<(&String, u64)> = cell
-            .point
-            .values
-            .iter()
-            .map(|(name, value)| (name, value.to_bits()))
-            .collect();
-        parameters.sort_unstable();
-        // Another method's own instruments or clusters become part of every sample, and may change its rounding.
-        let model = &cell.simulator.model;
-        let columns: Vec<&String> = model.columns.iter().map(|column| &column.name).collect();
-        let sample = (columns, &model.clusters, cell.full_leverage_rows);
+        let samples = (
+            of_samples(&cell.point, &cell.simulator.model),
+            cell.full_leverage_rows,
+        );
         let analysis = (
             cell.replications,
             cell.plan.level.to_bits(),
             cell.null_offset.to_bits(),
         );
-        let of_cell = hash((self.common, parameters, sample, analysis));
+        let of_cell = hash((self.common, samples, analysis));
         let key = |rows: &[Row]| {
             let methods = if rows[0].is_test {
                 &self.tests
@@ -85,6 +91,19 @@ impl RunKeys {
         };
         by_method(rows).map(key).collect()
     }
+}
+
+/// What tells one cell's samples from another's, under the same design and seed.
+fn of_samples(point: &Parameters, model: &Model) -> u64 {
+    let mut parameters: Vec<(&String, u64)> = point
+        .values
+        .iter()
+        .map(|(name, value)| (name, value.to_bits()))
+        .collect();
+    parameters.sort_unstable();
+    // Another method's own instruments or clusters become part of every sample, and may change its rounding.
+    let columns: Vec<&String> = model.columns.iter().map(|column| &column.name).collect();
+    hash((parameters, columns, &model.clusters))
 }
 
 fn of_methods<E: Catalogued>(

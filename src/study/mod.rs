@@ -8,10 +8,10 @@ mod corrections;
 mod draws;
 pub mod engine;
 mod expect;
-
 mod keys;
 mod oddities;
 mod outline;
+mod piloted;
 mod precision;
 mod recorded;
 mod replicate;

@@ -1,7 +1,6 @@
 //! An experiment whose every cell has been checked, before any work is spent on it.
 
 use std::collections::BTreeSet;
-use std::path::Path;
 use std::sync::Mutex;
 
 use indexmap::{IndexMap, IndexSet};
@@ -24,7 +23,7 @@ use crate::memory;
 use crate::simulate::{Scaling, Strength};
 use crate::store::Fingerprint;
 use crate::store::block::Blocks;
-use crate::store::piloted::{self, PilotedCell, PilotedCells};
+use crate::store::piloted::{PilotedCell, PilotedCells};
 use crate::store::results::{CellResults, Results, RunInfo, number_text};
 
 /// The cells that are checked side by side, so that an early fault ends the check soon.
@@ -51,7 +50,9 @@ pub struct Outline {
     pub has_own_intervals: bool,
     pub has_tests: bool,
     pub strengths: Vec<Strength>,
-    scaling: Option<Scaling>,
+    pub(super) scaling: Option<Scaling>,
+    /// See [`RunKeys::of_pilots`]. Only a cell that has a scaling needs one.
+    pub(super) key_of_pilots: Option<u64>,
     /// The cell itself, if its turn comes at once.
     waiting: Mutex<Option<Box<Cell>>>,
     pub counts: GroupCounts,
@@ -116,18 +117,13 @@ impl<'a> Study<'a> {
     }
 
     pub fn with_effort(experiment: &'a Experiment, effort: PilotEffort) -> Result<Self> {
-        Self::checked(experiment, effort, None)
+        Self::checked(experiment, effort, PilotedCells::new())
     }
 
-    /// For a run in shards, which need not repeat the pilots that were [shared](Self::share_pilots) in its folder.
-    pub fn in_shards(experiment: &'a Experiment, out: &Path) -> Result<Self> {
-        Self::checked(experiment, PilotEffort::Proportionate, Some(out))
-    }
-
-    fn checked(
+    pub(super) fn checked(
         experiment: &'a Experiment,
         effort: PilotEffort,
-        out: Option<&Path>,
+        piloted: PilotedCells,
     ) -> Result<Self> {
         experiment.check_system_size()?;
         let mut fingerprint = Fingerprint::of(experiment)?;
@@ -136,9 +132,7 @@ impl<'a> Study<'a> {
             precision: experiment.precision()?,
             effort,
             keys: RunKeys::new(experiment, &fingerprint),
-            piloted: out
-                .map(|out| piloted::load(out, &fingerprint))
-                .unwrap_or_default(),
+            piloted,
         };
         let (outlines, mut remarks) = checker.check_cells()?;
         checker.check_whole(&outlines, &mut remarks)?;
@@ -190,18 +184,6 @@ impl<'a> Study<'a> {
             Some(cell) => Ok(*cell),
             None => self.experiment.scaled_cell(index, outline.scaling.as_ref()),
         }
-    }
-
-    /// Leaves what the pilots came to in the folder of a run in shards.
-    pub fn share_pilots(&self, out: &Path) {
-        let mut cells = PilotedCells::new();
-        for (index, outline) in self.outlines.iter().enumerate() {
-            if let Some(scaling) = outline.scaling.clone() {
-                let strengths = outline.strengths.clone();
-                cells.insert(index, PilotedCell { scaling, strengths });
-            }
-        }
-        piloted::save(out, &self.about.fingerprint, cells);
     }
 
     /// Takes on replications that have only these corrections, and warns of those that they lack.
@@ -286,10 +268,18 @@ impl Checker<'_> {
                 .is_ok_and(|expanded| fits(expanded.model.columns.len()))
     }
 
+    fn piloted_cell(&self, index: usize) -> Option<&PilotedCell> {
+        if self.piloted.is_empty() {
+            return None;
+        }
+        self.piloted
+            .get(&self.keys.of_pilots(self.experiment, index)?)
+    }
+
     fn check_cell(&self, index: usize) -> Result<(Outline, Remarks)> {
         let experiment = self.experiment;
-        let scaling = self.piloted.get(&index).map(|known| &known.scaling);
-        let mut cell = experiment.scaled_cell(index, scaling)?;
+        let piloted = self.piloted_cell(index);
+        let mut cell = experiment.scaled_cell(index, piloted.map(|known| &known.scaling))?;
         let mut remarks = Remarks {
             idle: std::mem::take(&mut cell.plan.idle),
             conventions: conventions(&cell.plan, &cell.simulator.model)
@@ -300,11 +290,14 @@ impl Checker<'_> {
         };
         let channels = Channels::new(&cell);
         let mut outline = self
-            .outline(&channels, &mut remarks)
+            .outline(&channels, piloted, &mut remarks)
             .map_err(|error| experiment.in_cell(error, &cell.point))?;
 
         let rows = summarise(&channels, &Blocks::default(), 0, &outline.counts);
         outline.keys = self.keys.of_cell(&cell, &rows);
+        if outline.scaling.is_some() {
+            outline.key_of_pilots = self.keys.of_pilots(experiment, index);
+        }
         for expectation in experiment.expectations(&cell.point)? {
             if expect::row(&expectation, &rows)
                 .map_err(|error| experiment.quoting(error))?
@@ -328,7 +321,12 @@ impl Checker<'_> {
     }
 
     /// Draws the first replication, and adds its warnings to the remarks.
-    fn outline(&self, channels: &Channels, remarks: &mut Remarks) -> Result<Outline> {
+    fn outline(
+        &self,
+        channels: &Channels,
+        piloted: Option<&PilotedCell>,
+        remarks: &mut Remarks,
+    ) -> Result<Outline> {
         let cell = channels.cell;
         let values = cell.replications.saturating_mul(channels.count.max(1));
         if !(1..=limits::CELL_VALUES).contains(&values) {
@@ -344,7 +342,7 @@ impl Checker<'_> {
         let sample = SampleBytes::of(cell);
         sample.check(cell)?;
         let first = cell.simulator.factored(1)?;
-        let (scaling, strengths) = match self.piloted.get(&cell.index).cloned() {
+        let (scaling, strengths) = match piloted.cloned() {
             Some(known) => (Some(known.scaling), known.strengths),
             None => (
                 cell.simulator.scaling(),
@@ -365,6 +363,7 @@ impl Checker<'_> {
             has_tests: !channels.tests.is_empty(),
             strengths,
             scaling,
+            key_of_pilots: None,
             waiting: Mutex::default(),
             counts: GroupCounts::of(&first.sample),
             keys: Vec::new(),

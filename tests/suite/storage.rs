@@ -438,15 +438,15 @@ equations.first_stage = { formula = "x ~ z", coefficients = { z = 1 } }
 "#;
 
 #[test]
-fn shards_share_their_pilots_and_pass_over_those_that_are_not_theirs() {
-    const PILOTS: &str = "parts/simeq-shards/pilots.json";
+fn shards_and_later_runs_share_their_pilots_and_pass_over_those_that_are_not_theirs() {
+    const PILOTS: &str = "parts/simeq-pilots.json";
     let sandbox = Sandbox::with(DYNAMIC);
     sandbox.ok("run --out whole");
-    sandbox.ok("run --out parts --shard 1/3 --set mu2=9,31");
+    sandbox.ok("run --out parts --set mu2=8,31");
     let of_another_run = sandbox.read(PILOTS);
     sandbox.ok("run --out parts --shard 1/3");
-    let shared = sandbox.read(PILOTS);
-    assert_ne!(shared, of_another_run);
+    assert!(sandbox.read(PILOTS).len() > of_another_run.len());
+    let shared = sandbox.read("whole/simeq-pilots.json");
 
     let damaged = shared.replacen("0.3", "0.4", 1);
     assert_ne!(damaged, shared);
@@ -461,4 +461,9 @@ fn shards_share_their_pilots_and_pass_over_those_that_are_not_theirs() {
         sandbox.read("whole/summary.csv")
     );
     assert!(!sandbox.path("parts/simeq-shards").exists());
+
+    sandbox.ok("run --out parts --draws");
+    for name in ["summary.csv", "report.html"] {
+        assert!(sandbox.read(&format!("parts/{name}")) == sandbox.read(&format!("whole/{name}")));
+    }
 }
