@@ -65,6 +65,8 @@ pub struct Collector {
     habit: Habit,
     has_no_totals: bool,
     rows: usize,
+    /// The rows that the columns have memory for.
+    room: usize,
     /// The empty rows since the last that held something.
     empty_rows: usize,
     /// The rows that are labelled as totals.
@@ -116,6 +118,7 @@ impl Collector {
             habit,
             has_no_totals: format.has_no_totals,
             rows: 0,
+            room: 0,
             empty_rows: 0,
             totals: Vec::new(),
             warnings: Vec::new(),
@@ -173,6 +176,9 @@ impl Collector {
                 limits::SAMPLE_VALUES
             )));
         }
+        if self.rows > self.room {
+            self.make_room()?;
+        }
         let is_label = |field: usize| match record.cell(field) {
             Ok(RawValue::Text(bytes) | RawValue::Literal(bytes)) => totals::is_label(&bytes),
             _ => false,
@@ -181,6 +187,17 @@ impl Collector {
             self.totals.push(self.rows - 1);
         }
         Ok(self.rows)
+    }
+
+    fn make_room(&mut self) -> Result<()> {
+        self.room = self.rows.next_power_of_two();
+        for (_, column) in self.columns.iter_mut().chain(&mut self.others) {
+            if column.make_room(self.room).is_err() {
+                let error = Error::new(format!("out of memory at row {} of the data", self.rows));
+                return Err(error.help("use fewer rows or columns, or more memory"));
+            }
+        }
+        Ok(())
     }
 
     /// Gives a decimal mark to the columns that do not prove their own: that of the others, if they

@@ -2,6 +2,7 @@
 //! as the meaning of 1.234, is settled once the whole column has been seen.
 
 use std::borrow::Cow;
+use std::collections::TryReserveError;
 
 use foldhash::{HashMap, HashMapExt};
 
@@ -83,6 +84,15 @@ impl ColumnReader {
 
     pub fn rows(&self) -> usize {
         self.values.len()
+    }
+
+    /// Sets aside memory for so many rows in all, so that a lack of it is an error and not the program's end.
+    pub fn make_room(&mut self, rows: usize) -> Result<(), TryReserveError> {
+        let further = rows - self.values.len();
+        if !self.word_rows.is_empty() {
+            self.word_rows.try_reserve_exact(further)?;
+        }
+        self.values.try_reserve_exact(further)
     }
 
     pub fn push_missing(&mut self) {

@@ -10,6 +10,7 @@ fn capped(sandbox: &Sandbox, megabytes: usize, line: &str) -> Outcome {
     Outcome::of(
         Command::new("sh")
             .args(["-c", &script, env!("CARGO_BIN_EXE_simeq")])
+            .env("RAYON_NUM_THREADS", "2")
             .current_dir(sandbox.path("")),
     )
 }
@@ -91,4 +92,16 @@ fn memory_that_runs_out_after_all_is_an_error() {
     let text = weak_design("replications = 2\nestimators = ['gmm']").replace("[2, 6]", "10");
     let sandbox = Sandbox::with(&text.replace("n = 100", "n = 5000000"));
     capped(&sandbox, 1000, "run --threads 1").is(2, &["out of memory", "a further 400 MB"]);
+}
+
+/// Its columns double as they grow, to 403 MB.
+#[test]
+fn a_data_file_that_cannot_fit_is_an_error() {
+    let sandbox = Sandbox::new();
+    sandbox.write("experiment.toml", "equations.outcome.formula = 'y ~ x | z'");
+    sandbox.write(
+        "large.csv",
+        format!("y,x,z\n{}", "1,2,3\n".repeat(9_000_000)),
+    );
+    capped(&sandbox, 400, "fit --data large.csv").is(2, &["large.csv", "out of memory at row"]);
 }
