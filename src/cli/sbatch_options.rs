@@ -4,6 +4,7 @@
 const MODEST: usize = 1_000;
 const MEMORY: [&str; 3] = ["--mem", "--mem-per-cpu", "--mem-per-gpu"];
 const CLUSTERS: [&str; 3] = ["--clusters", "--cluster", "-M"];
+const DEPENDENCY: [&str; 2] = ["--dependency", "-d"];
 
 #[derive(Clone)]
 pub struct SbatchOptions {
@@ -52,6 +53,26 @@ impl SbatchOptions {
     pub fn keep_to(&mut self, cluster: &str) {
         self.take(&CLUSTERS);
         self.words.push(format!("--clusters={cluster}"));
+    }
+
+    /// Adds dependencies to the user's own, since sbatch heeds only the last such option.
+    ///
+    /// Slurm cannot mix "all of" (`,`) with "any of" (`?`). A user's list of the second kind gives way, and is returned.
+    #[must_use]
+    pub fn wait_for(&mut self, dependencies: &str) -> Option<String> {
+        let own = self.take(&DEPENDENCY);
+        let (list, displaced) = match own {
+            Some(own) if own.contains('?') => (dependencies.to_owned(), Some(own)),
+            Some(own) if !own.is_empty() => (format!("{own},{dependencies}"), None),
+            _ => (dependencies.to_owned(), None),
+        };
+        self.words.push(format!("--dependency={list}"));
+        displaced
+    }
+
+    /// For a job that follows others which have waited for it already.
+    pub fn drop_dependency(&mut self) {
+        self.take(&DEPENDENCY);
     }
 
     /// The megabytes that they ask for; `None` if they leave it to the cluster.

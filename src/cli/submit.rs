@@ -160,6 +160,12 @@ fn program(relaunch: &[String]) -> Result<Vec<String>> {
     Ok(vec![absolute(&program)?])
 }
 
+fn warn_of_displaced(dependency: Option<String>) {
+    console::warn(dependency.map(|list| {
+        format!("a job that waits for simeq's earlier ones does not wait for `{list}` too: Slurm cannot join a list with `?` to others")
+    }));
+}
+
 /// One call's jobs.
 struct Submission<'a> {
     command: &'a SubmitCommand,
@@ -300,22 +306,20 @@ impl Submission<'_> {
     fn array(&self, shards: &[usize], offset: usize) -> Result<BatchJob> {
         let indices: Vec<usize> = shards.iter().map(|number| number - offset).collect();
         let mut array = format!("--array={}", ranges(&indices));
-        let mut options = [
-            vec![format!("--signal=B:USR1@{NOTICE}")],
-            self.options.words.clone(),
-        ]
-        .concat();
+        let mut given = self.options.clone();
         if let Some(most) = self.command.throttle {
             array += &format!("%{most}");
             // Slurm throttles each array alone, so they run one after another.
-            options.extend(
-                self.record
-                    .arrays
-                    .last()
-                    .map(|earlier| format!("--dependency=afterany:{earlier}")),
-            );
+            if let Some(earlier) = self.record.arrays.last() {
+                warn_of_displaced(given.wait_for(&format!("afterany:{earlier}")));
+            }
         }
-        options.push(array);
+        let options = [
+            vec![format!("--signal=B:USR1@{NOTICE}")],
+            given.words,
+            vec![array],
+        ]
+        .concat();
         let (file, log) = match offset {
             0 => ("run.sh".to_owned(), "shard-%a.log".to_owned()),
             _ => (format!("run-{offset}.sh"), format!("shard-{offset}+%a.log")),
@@ -334,22 +338,21 @@ impl Submission<'_> {
 
     fn merge(&self, dependencies: &[String]) -> Result<BatchJob> {
         let megabytes = (self.study.bytes_to_merge() / f64::from(1 << 20)).ceil() as usize;
-        let mut options = self
-            .options
-            .for_merge(megabytes, &self.command.merge_options)
-            .words;
+        let mut shared = self.options.clone();
         if !dependencies.is_empty() {
-            options.extend([
-                format!("--dependency={}", dependencies.join(",")),
-                "--kill-on-invalid-dep=yes".into(),
-            ]);
+            shared.drop_dependency();
+        }
+        let mut options = shared.for_merge(megabytes, &self.command.merge_options);
+        if !dependencies.is_empty() {
+            warn_of_displaced(options.wait_for(&dependencies.join(",")));
+            options.words.push("--kill-on-invalid-dep=yes".into());
         }
         Ok(BatchJob {
             name: "merge",
             file: "merge.sh".into(),
             script: self.job_command("merge")?.merge_script(),
             log: "merge.log".into(),
-            options,
+            options: options.words,
         })
     }
 

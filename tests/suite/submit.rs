@@ -163,6 +163,42 @@ fn more_shards_than_an_array_holds_go_into_several_under_one_throttle() {
 }
 
 #[test]
+fn a_users_own_dependencies_hold_beside_those_between_the_jobs() {
+    let submitted = |options: &str| {
+        let sandbox = cluster();
+        sandbox.write("configuration", "MaxArraySize = 4\n");
+        let outcome = submit(&sandbox, &format!("--throttle 2 {options}"));
+        let calls = sandbox.read("calls");
+        let dependencies: Vec<String> = calls
+            .split_whitespace()
+            .filter_map(|word| word.strip_prefix("--dependency="))
+            .map(str::to_owned)
+            .collect();
+        (outcome, dependencies)
+    };
+    let (outcome, dependencies) = submitted("--merge-option=-dafterok:8 -- --dependency=afterok:7");
+    outcome.is(0, &[]);
+    assert_eq!(
+        dependencies,
+        [
+            "afterok:7",
+            "afterok:7,afterany:101",
+            "afterok:8,afterok:101,afterok:102"
+        ]
+    );
+    let (outcome, dependencies) = submitted("-- --dependency=afterok:7?afterok:8");
+    outcome.is(0, &["does not wait for `afterok:7?afterok:8`"]);
+    assert_eq!(
+        dependencies,
+        [
+            "afterok:7?afterok:8",
+            "afterany:101",
+            "afterok:101,afterok:102"
+        ]
+    );
+}
+
+#[test]
 fn later_jobs_and_later_calls_keep_to_the_cluster_that_was_chosen() {
     let sandbox = cluster();
     submit(&sandbox, "-- -M other,cluster").is(0, &[]);
