@@ -345,7 +345,8 @@ impl Submission<'_> {
         let mut options = shared.for_merge(megabytes, &self.command.merge_options);
         if !dependencies.is_empty() {
             warn_of_displaced(options.wait_for(&dependencies.join(",")));
-            options.words.push("--kill-on-invalid-dep=yes".into());
+            // It stands first, so that the user's own choice holds.
+            options.words.insert(0, "--kill-on-invalid-dep=yes".into());
         }
         Ok(BatchJob {
             name: "merge",

@@ -199,6 +199,25 @@ fn a_users_own_dependencies_hold_beside_those_between_the_jobs() {
 }
 
 #[test]
+fn a_users_own_options_come_after_the_defaults_that_they_replace() {
+    let printed = submit(
+        &cluster(),
+        "--dry-run -- --kill-on-invalid-dep=no --no-requeue",
+    )
+    .stdout;
+    let (_, merge) = printed.split_once("# merge.sh").unwrap();
+    for (default, own) in [
+        ("--kill-on-invalid-dep=yes", "--kill-on-invalid-dep=no"),
+        ("--requeue", "--no-requeue"),
+    ] {
+        assert!(
+            merge.find(default).unwrap() < merge.find(own).unwrap(),
+            "{merge}"
+        );
+    }
+}
+
+#[test]
 fn later_jobs_and_later_calls_keep_to_the_cluster_that_was_chosen() {
     let sandbox = cluster();
     submit(&sandbox, "-- -M other,cluster").is(0, &[]);
