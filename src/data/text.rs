@@ -34,8 +34,21 @@ pub fn eight_bit(bytes: &[u8]) -> Cow<'_, str> {
     )
 }
 
+/// The first line that is not UTF-8, in a file that declares no encoding and so has it guessed.
+pub fn first_guessed_line(bytes: &[u8]) -> Option<usize> {
+    if declared(bytes).is_some() {
+        return None;
+    }
+    let sound = &bytes[..str::from_utf8(bytes).err()?.valid_up_to()];
+    Some(1 + decode(sound).matches('\n').count())
+}
+
 /// The [decoded](decode) text of a file that may have at most so many bytes.
 pub fn read(path: &Path, most_bytes: u64) -> io::Result<String> {
+    Ok(decode(&read_bytes(path, most_bytes)?))
+}
+
+pub fn read_bytes(path: &Path, most_bytes: u64) -> io::Result<Vec<u8>> {
     let mut bytes = Vec::new();
     File::open(path)?
         .take(most_bytes + 1)
@@ -46,7 +59,7 @@ pub fn read(path: &Path, most_bytes: u64) -> io::Result<String> {
             most_bytes >> 20
         )));
     }
-    Ok(decode(&bytes))
+    Ok(bytes)
 }
 
 /// A whole file's text, with every line ending as a line feed.

@@ -33,6 +33,8 @@ pub struct Experiment {
     source: Arc<Source>,
     /// The file, unless the text came from elsewhere.
     pub(crate) path: Option<PathBuf>,
+    /// The file's first line that is not UTF-8, if its encoding had to be guessed.
+    guessed_line: Option<usize>,
     /// The data that replace the file's own.
     pub(super) data: Option<GivenData>,
     /// The copy that is read in place of the file, its data and its scripts.
@@ -94,13 +96,15 @@ impl Experiment {
     }
 
     fn read(path: &Path, text_file: &Path) -> Result<Self> {
+        let bytes = text::read_bytes(text_file, limits::FILE_BYTES)
+            .map_err(|cause| Error::io("read", text_file, cause))?;
         let source = Source {
             name: path.display().to_string(),
-            text: text::read(text_file, limits::FILE_BYTES)
-                .map_err(|cause| Error::io("read", text_file, cause))?,
+            text: text::decode(&bytes),
         };
         Ok(Self {
             path: Some(path.to_owned()),
+            guessed_line: text::first_guessed_line(&bytes),
             ..Self::from_source(source)?
         })
     }
@@ -144,6 +148,7 @@ impl Experiment {
         })?;
         let changed = Self {
             path: self.path,
+            guessed_line: self.guessed_line,
             data: self.data,
             custom: self.custom,
             allows_scripts: self.allows_scripts,
@@ -156,6 +161,15 @@ impl Experiment {
     /// [`Self::with_keys`].
     pub fn text(&self) -> &str {
         &self.source.text
+    }
+
+    pub(super) fn encoding_warning(&self) -> Option<String> {
+        self.guessed_line.map(|line| {
+            format!(
+                "line {line} of the model file is not UTF-8, so the whole file was read as \
+                 Windows-1252; if its title or names come out garbled, save it as UTF-8"
+            )
+        })
     }
 
     fn from_source(source: Source) -> Result<Self> {
@@ -173,6 +187,7 @@ impl Experiment {
             readings: Readings::new(&file, &specification, &grid, &[]),
             source,
             path: None,
+            guessed_line: None,
             data: None,
             snapshot: None,
             file,

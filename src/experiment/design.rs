@@ -174,6 +174,7 @@ impl Experiment {
             .design_data()?
             .map(|table| table.warnings.clone())
             .unwrap_or_default();
+        warnings.extend(self.encoding_warning());
         warnings.extend(self.specification.warnings());
         if self.has_external_methods() {
             warnings.extend(self.readings.misplaced_keys.iter().cloned());

@@ -92,6 +92,7 @@ impl Experiment {
         let scope = self.data_scope(&specification, dataset, point)?;
         let mut warnings = [
             dataset.table.warnings.clone(),
+            Vec::from_iter(self.encoding_warning()),
             specification.warnings(),
             specification.differences_from_r(&scope),
         ]

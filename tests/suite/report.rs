@@ -304,3 +304,24 @@ fn a_fits_tests_are_grouped_by_their_question_whatever_their_labels() {
         .simeq("report out --name clr=Moreira")
         .is(0, &["Moreira"]);
 }
+
+#[test]
+fn a_model_file_whose_names_may_be_garbled_gets_a_warning() {
+    const WARNING: &str = "line 2 of the model file is not UTF-8";
+    let sandbox = Sandbox::new();
+    let design = weak_design("replications = 20\nestimators = ['2sls']\nnames = { k = 'κ' }");
+    sandbox.write("experiment.toml", format!("\r\n# é\r\n{design}"));
+    assert!(!sandbox.ok("run").stderr.contains("UTF-8"));
+    sandbox.write(
+        "experiment.toml",
+        [b"\r\n# \xe9\r\n", design.as_bytes()].concat(),
+    );
+    for command in [
+        "run",
+        "check",
+        "draw --set k=3 --out sample.csv",
+        "fit --set k=3 --data sample.csv --out fit",
+    ] {
+        sandbox.simeq(command).is(0, &[WARNING]);
+    }
+}
