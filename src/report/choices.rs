@@ -92,8 +92,7 @@ pub fn has_value(row: &Row, measure: &str) -> bool {
     if measure == DISTRIBUTION {
         return row.histogram.is_some();
     }
-    row.measure(measure)
-        .is_some_and(|found| found.value.is_some())
+    row.value(measure).is_some()
 }
 
 fn chosen_cells<'a>(results: &'a Results, choice: &PlotChoice) -> Result<Vec<&'a CellResults>> {

@@ -6,7 +6,7 @@ use super::digits::with_error;
 use super::distinct::distinct;
 use super::document::Document;
 use crate::error::{counted, joined};
-use crate::store::results::{CellResults, Results, Row};
+use crate::store::results::{CellResults, Results, Row, by_method};
 
 /// Estimators coincide if these measures differ by less than this share of their spread and size. That is
 /// far below any Monte Carlo error, and above the error of an iterative search.
@@ -75,10 +75,6 @@ struct Findings<'a> {
     names_terms: bool,
 }
 
-fn value(row: &Row, measure: &str) -> Option<f64> {
-    row.measure(measure)?.value
-}
-
 /// The first place at which a measure's `badness` is greatest.
 fn worst_of<'a>(
     places: &[Place<'a>],
@@ -88,7 +84,7 @@ fn worst_of<'a>(
     let mut worst = None;
     let mut greatest = f64::NEG_INFINITY;
     for place in places {
-        if let Some(found) = value(place.row, measure)
+        if let Some(found) = place.row.value(measure)
             && badness(found, place.cell) > greatest
         {
             greatest = badness(found, place.cell);
@@ -194,10 +190,7 @@ fn shown(row: &Row, measure: &str) -> String {
 /// The sets of two or more estimators that agree on every coefficient in a cell.
 fn coinciding(cell: &CellResults) -> Vec<Vec<&str>> {
     let mut sets: Vec<Vec<&[Row]>> = Vec::new();
-    let methods = cell
-        .rows
-        .chunk_by(|a, b| a.label == b.label && a.is_test == b.is_test);
-    for rows in methods.filter(|rows| !rows[0].is_test) {
+    for rows in by_method(&cell.rows).filter(|rows| !rows[0].is_test) {
         let agrees = |set: &&mut Vec<&[Row]>| {
             set[0].len() == rows.len() && set[0].iter().zip(rows).all(|(a, b)| coincide(a, b))
         };
@@ -213,8 +206,8 @@ fn coinciding(cell: &CellResults) -> Vec<Vec<&str>> {
 }
 
 fn coincide(a: &Row, b: &Row) -> bool {
-    let spread = value(a, "decile_range").unwrap_or(0.0);
-    let agree_on = |measure: &&str| match (value(a, measure), value(b, measure)) {
+    let spread = a.value("decile_range").unwrap_or(0.0);
+    let agree_on = |measure: &&str| match (a.value(measure), b.value(measure)) {
         (Some(x), Some(y)) => (x - y).abs() <= COINCIDENT * (spread + x.abs()),
         _ => false,
     };

@@ -4,7 +4,7 @@ use std::fmt;
 
 use super::digits::{p_value, significant, with_error};
 use super::distinct::distinct;
-use super::document::{Document, Element, Entry, TextTable};
+use super::document::{Document, Entry, TextTable};
 use super::{plot, render, responses};
 use crate::error::counted;
 use crate::inference::registry::{self, Question};
@@ -77,9 +77,7 @@ pub fn document(fit: &Fit, whole: bool) -> Document {
     }
     add_dynamics(&mut document, fit, whole);
     if whole {
-        document
-            .elements
-            .extend(plot::of_fit(fit).into_iter().map(Element::Figure));
+        document.figures(plot::of_fit(fit));
     }
     document.rename(&fit.names);
     document

@@ -229,6 +229,11 @@ impl Row {
         *self.measures.get(place)?
     }
 
+    /// A measure without its error, if the row has it and it is defined.
+    pub(crate) fn value(&self, measure: &str) -> Option<f64> {
+        self.measure(measure)?.value
+    }
+
     pub(crate) fn definitions(&self) -> &'static [MeasureDefinition] {
         measures::definitions(self.is_test)
     }
@@ -244,13 +249,22 @@ impl Row {
     }
 
     pub(crate) fn is_of_intercept(&self) -> bool {
-        self.term == "const"
+        is_intercept(&self.term)
     }
 
     /// `equation.term`, or as much of it as there is.
     pub(crate) fn subject(&self) -> String {
         subject(&self.equation, &self.term)
     }
+}
+
+/// A cell's rows, a method at a time.
+pub(crate) fn by_method(rows: &[Row]) -> impl Iterator<Item = &[Row]> {
+    rows.chunk_by(|a, b| a.is_test == b.is_test && a.label == b.label)
+}
+
+pub(crate) fn is_intercept(term: &str) -> bool {
+    term == "const"
 }
 
 pub(crate) fn subject(equation: &str, term: &str) -> String {

@@ -68,7 +68,7 @@ impl<'a> Verdict<'a> {
                     && observed.label == row.label
                     && observed.subject == row.subject()
             });
-            let has_set = observed.is_some() || value(row, "unbounded_rate").is_some();
+            let has_set = observed.is_some() || row.value("unbounded_rate").is_some();
             if row.is_test && !(has_set && tests_the_truth) {
                 continue;
             }
@@ -153,7 +153,7 @@ impl<'a> Judgement<'a> {
             let failure_rate =
                 (same.failures + same.undefined_errors()) as f64 / same.replications as f64;
             found.worst_failure_rate = found.worst_failure_rate.max(failure_rate);
-            if let Some(bias) = value(same, "median_bias")
+            if let Some(bias) = same.value("median_bias")
                 && found
                     .worst_median_bias
                     .is_none_or(|worst| bias.abs() > worst.abs())
@@ -195,16 +195,12 @@ impl<'a> Judgement<'a> {
     }
 }
 
-fn value(row: &Row, measure: &str) -> Option<f64> {
-    row.measure(measure)?.value
-}
-
 fn coverage(row: &Row) -> Option<f64> {
     if !row.is_test {
-        return value(row, "coverage");
+        return row.value("coverage");
     }
     // From the counts, since one less a rate would not be the shortest number.
     let tested = row.replications.saturating_sub(row.failures) as f64;
-    let rejections = (value(row, "rejection_rate")? * tested).round();
+    let rejections = (row.value("rejection_rate")? * tested).round();
     Some((tested - rejections) / tested).filter(|share| share.is_finite())
 }

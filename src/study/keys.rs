@@ -12,17 +12,12 @@ use crate::experiment::{Experiment, Parameters};
 use crate::inference::registry::NAMES_AN_ESTIMATOR;
 use crate::model::Model;
 use crate::store::Fingerprint;
-use crate::store::results::Row;
+use crate::store::results::{Row, by_method};
 
 pub fn hash(value: impl Hash) -> u64 {
     let mut hasher = DefaultHasher::new();
     value.hash(&mut hasher);
     hasher.finish()
-}
-
-/// A cell's rows, a method at a time.
-pub fn by_method(rows: &[Row]) -> impl Iterator<Item = &[Row]> {
-    rows.chunk_by(|a, b| a.is_test == b.is_test && a.label == b.label)
 }
 
 /// What the keys of a run's cells have in common.

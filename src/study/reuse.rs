@@ -5,12 +5,12 @@ use std::path::Path;
 
 use indexmap::IndexSet;
 
-use super::keys::{by_method, hash};
+use super::keys::hash;
 use super::outline::Study;
 use crate::error::{Result, counted, quoted_list};
 use crate::store::finished::{FinishedRows, ReusedRows, SharedRows};
 use crate::store::lenders::Lenders;
-use crate::store::results::Row;
+use crate::store::results::{Row, by_method};
 
 #[derive(Default)]
 pub struct Reuse {

@@ -5,7 +5,7 @@ use std::ops::Range;
 use serde::Serialize;
 
 use crate::experiment::figures::DisplayNames;
-use crate::store::results::{Row, subject};
+use crate::store::results::{Row, is_intercept, subject};
 
 /// The panels that one figure shows at most.
 pub const MOST_PANELS: usize = 12;
@@ -137,7 +137,7 @@ impl<'a> PlotSubject<'a> {
 
     /// Intercepts are seldom what a study is about.
     pub fn is_intercept(self) -> bool {
-        self.term == "const"
+        is_intercept(self.term)
     }
 }
 
