@@ -130,17 +130,16 @@ fn horizontal_axis<'a>(
     choice: &'a PlotChoice,
     cells: &[&CellResults],
 ) -> Result<Option<&'a str>> {
-    let axes = &results.about.axes;
     if let Some(x) = &choice.x {
-        if !axes.contains(x) {
+        if !results.about.axes.contains(x) {
             let error = Error::new(format!("`{x}` is no axis of the grid"));
             return Err(error.help("choose a parameter that was given several values"));
         }
         return Ok(Some(x));
     }
-    for (j, parameter) in results.about.parameters.iter().enumerate() {
-        if axes.contains(parameter) && cells.iter().any(|cell| cell.key[j] != cells[0].key[j]) {
-            return Ok(Some(parameter));
+    for (j, axis) in results.about.axis_columns() {
+        if cells.iter().any(|cell| cell.key[j] != cells[0].key[j]) {
+            return Ok(Some(axis));
         }
     }
     Ok(None)

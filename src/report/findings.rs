@@ -166,11 +166,9 @@ impl Findings<'_> {
             return if all == 1 { "" } else { " in every cell" }.into();
         }
         let mut shared = Vec::new();
-        for (j, parameter) in about.parameters.iter().enumerate() {
-            if about.axes.contains(parameter)
-                && cells.iter().all(|cell| cell.key[j] == cells[0].key[j])
-            {
-                shared.push(about.names.setting(parameter, &cells[0].key[j]));
+        for (j, axis) in about.axis_columns() {
+            if cells.iter().all(|cell| cell.key[j] == cells[0].key[j]) {
+                shared.push(about.names.setting(axis, &cells[0].key[j]));
             }
         }
         let with = if shared.is_empty() {

@@ -43,6 +43,16 @@ pub(crate) struct RunInfo {
     pub verdict: Option<VerdictBrief>,
 }
 
+impl RunInfo {
+    /// The parameters that are axes, each with its place in a cell's key.
+    pub fn axis_columns(&self) -> impl Iterator<Item = (usize, &str)> {
+        let columns = self.parameters.iter().enumerate();
+        columns
+            .filter(|(_, name)| self.axes.contains(name))
+            .map(|(j, name)| (j, name.as_str()))
+    }
+}
+
 /// What a verdict is to be about.
 #[derive(Clone, Debug, Deserialize, Serialize)]
 pub(crate) struct VerdictBrief {
@@ -157,10 +167,8 @@ impl Results {
 
     fn in_words(&self, cell: &CellResults, names: &DisplayNames) -> String {
         let mut settings = Vec::new();
-        for (parameter, value) in self.about.parameters.iter().zip(&cell.key) {
-            if self.about.axes.contains(parameter) {
-                settings.push(names.setting(parameter, value));
-            }
+        for (j, axis) in self.about.axis_columns() {
+            settings.push(names.setting(axis, &cell.key[j]));
         }
         settings.join(", ")
     }

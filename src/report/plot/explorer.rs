@@ -183,12 +183,7 @@ fn without_measures(
         rows: Vec::new(),
         measures: Vec::new(),
     };
-    for (j, parameter) in about
-        .parameters
-        .iter()
-        .enumerate()
-        .filter(|(_, name)| about.axes.contains(name))
-    {
+    for (j, parameter) in about.axis_columns() {
         let mut values = IndexSet::new();
         for (places, cell) in data.cells.iter_mut().zip(&results.cells) {
             places.push(values.insert_full(cell.key[j].as_str()).0);

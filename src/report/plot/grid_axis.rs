@@ -121,9 +121,9 @@ impl<'a> GridAxis<'a> {
         let mut by_setting: IndexMap<String, Vec<PlacedCell>> = IndexMap::new();
         for &cell in cells {
             let mut held = Vec::new();
-            for (axis, value) in parameters.iter().zip(&cell.key) {
-                if axis != name && results.about.axes.contains(axis) {
-                    held.push(names.setting(axis, value));
+            for (j, axis) in results.about.axis_columns() {
+                if j != own {
+                    held.push(names.setting(axis, &cell.key[j]));
                 }
             }
             let x = positions.of(&cell.key[own]);
