@@ -245,10 +245,7 @@ impl CalibratedFile<'_> {
                 if let Some(weight) = &self.replica.weight_name
                     && self.replica.model.has_weights(WeightKind::Analytic)
                 {
-                    let text = match variance {
-                        Number::Literal(number) => number.to_string(),
-                        Number::Expression(text) => text,
-                    };
+                    let text = variance.text();
                     variance = Number::Expression(format!("{text} / {}", spelled(weight)));
                 }
                 keys.variance = stated(variance);

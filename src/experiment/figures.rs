@@ -4,7 +4,7 @@ use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
 use super::definition::Experiment;
-use super::file::{Given, Number, OptionalKey, PlotKeys, entries, items};
+use super::file::{Given, OptionalKey, PlotKeys, entries, items};
 use super::reporting::{every_measure, known_measure, texts};
 use crate::error::{Error, Result};
 
@@ -113,10 +113,7 @@ fn plot_choice(stated: &Given<PlotKeys>, number: usize) -> PlotChoice {
             .value
             .items()
             .iter()
-            .map(|value| match &value.value {
-                Number::Literal(number) => number.to_string(),
-                Number::Expression(text) => text.clone(),
-            });
+            .map(|value| value.value.text());
         cell.insert(condition.key.clone(), values.collect());
     }
     PlotChoice {

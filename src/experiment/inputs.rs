@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::definition::{Experiment, GivenData};
-use super::file::{DecimalSign, Number, OptionalKey, items};
+use super::file::{DecimalSign, OptionalKey, items};
 use crate::data::{DataTable, DecimalMark, Format, Wanted};
 use crate::error::{Error, Result};
 
@@ -57,10 +57,7 @@ impl Experiment {
             sheet: keys.sheet.value().cloned(),
             missing: items(&keys.missing)
                 .iter()
-                .map(|code| match &code.value {
-                    Number::Literal(number) => number.to_string(),
-                    Number::Expression(text) => text.clone(),
-                })
+                .map(|code| code.value.text())
                 .collect(),
             others,
             has_no_totals: false,

@@ -157,6 +157,16 @@ pub enum Number {
     Expression(String),
 }
 
+impl Number {
+    /// The number or the expression, without quotes.
+    pub fn text(&self) -> String {
+        match self {
+            Self::Literal(number) => number.to_string(),
+            Self::Expression(text) => text.clone(),
+        }
+    }
+}
+
 impl From<f64> for Number {
     fn from(value: f64) -> Self {
         serde_json::Number::from_f64(value)
