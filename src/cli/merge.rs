@@ -49,7 +49,9 @@ impl MergeCommand {
             .or(finished.as_ref().map(|run| run.overrides.clone()));
         let experiment = job.load(&with_fallback(job.overrides(), usual.unwrap_or_default()))?;
         experiment.spare_inputs(Folder::replaceable(&out)?)?;
-        let mut study = Spinner::during(CHECKING_CELLS, || Study::in_folder(&experiment, &out))?;
+        let mut study = Spinner::during(CHECKING_CELLS, || {
+            Study::in_folder(&experiment, &out, false)
+        })?;
         check_verdict_is_free(&folder, &study.about)?;
         if let Some(corrections) = Shards::common_corrections(&out)? {
             study.accept_uncorrected(corrections);

@@ -52,11 +52,7 @@ impl RunCommand {
         let out = &self.job.out();
         experiment.spare_inputs(Folder::replaceable(out)?)?;
         let mut study = Spinner::during(CHECKING_CELLS, || {
-            if self.fresh {
-                Study::new(experiment)
-            } else {
-                Study::in_folder(experiment, out)
-            }
+            Study::in_folder(experiment, out, self.fresh)
         })?;
         console::warn_of_run(&study.about.warnings);
         let progress = Progress::default();

@@ -78,11 +78,7 @@ impl SubmitCommand {
         let experiment = self.job.load(&self.job.overrides())?;
         experiment.check_scripts_allowed()?;
         let study = Spinner::during(CHECKING_CELLS, || {
-            if self.fresh {
-                Study::new(&experiment)
-            } else {
-                Study::in_folder(&experiment, &out)
-            }
+            Study::in_folder(&experiment, &out, self.fresh)
         })?;
         console::warn_of_run(&study.about.warnings);
         if let Some(finished) = self.complete_run(&study)?.filter(|_| !self.fresh) {

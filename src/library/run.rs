@@ -157,11 +157,7 @@ fn run_in_memory(experiment: &Experiment, options: &RunOptions) -> Result<Result
 fn run_into(path: &Path, experiment: &Experiment, options: &RunOptions) -> Result<Results> {
     let started = Instant::now();
     experiment.spare_inputs(Folder::replaceable(path)?)?;
-    let mut study = if options.reuses && !options.is_fresh {
-        Study::in_folder(experiment, path)?
-    } else {
-        Study::new(experiment)?
-    };
+    let mut study = Study::in_folder(experiment, path, options.is_fresh || !options.reuses)?;
     options.observer.warn(&study.about.warnings);
 
     if options.observer.is_cancelled() {

@@ -9,8 +9,12 @@ use crate::store::build;
 use crate::store::piloted::{self, PilotedCell, PilotedCells};
 
 impl<'a> Study<'a> {
-    /// Without repeating the pilots that this build has [left](Self::leave_pilots) in a folder.
-    pub fn in_folder(experiment: &'a Experiment, out: &Path) -> Result<Self> {
+    /// Without repeating the pilots that this build has [left](Self::leave_pilots) in a folder, unless it is
+    /// to be `fresh`.
+    pub fn in_folder(experiment: &'a Experiment, out: &Path, fresh: bool) -> Result<Self> {
+        if fresh {
+            return Self::new(experiment);
+        }
         let piloted = build::current().map(|build| piloted::load(out, build));
         Self::checked(
             experiment,
@@ -71,7 +75,7 @@ mod tests {
             ("replications", "seed = 2\nreplications", &[false]),
         ] {
             let edited = Experiment::parse(&DYNAMIC.replace(old, new)).unwrap();
-            let study = Study::in_folder(&edited, folder.path()).unwrap();
+            let study = Study::in_folder(&edited, folder.path(), false).unwrap();
             let marked: Vec<bool> = study
                 .outlines
                 .iter()
