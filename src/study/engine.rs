@@ -121,7 +121,7 @@ impl<'a> Engine<'a> {
                 return Ok(Some(()));
             }
             let mut blocks = self.stored(&channels, range.clone())?;
-            let is_finished = self.extend(index, &channels, &mut blocks, range, true)?;
+            let is_finished = self.extend(&channels, &mut blocks, range, true)?;
             Ok(is_finished.then_some(()))
         })?;
         Ok(())
@@ -335,8 +335,7 @@ impl<'a> Engine<'a> {
 
     /// A cell's rows and the blocks that they are from; `None` if it was stopped.
     fn summarised(&self, channels: &Channels) -> Result<Option<(Vec<Row>, Blocks)>> {
-        let index = channels.cell.index;
-        let counts = &self.study.outlines[index].counts;
+        let counts = &self.study.outlines[channels.cell.index].counts;
         let most = channels.cell.replications;
         if channels.are_all_reused() {
             self.observer.advance(most);
@@ -353,7 +352,7 @@ impl<'a> Engine<'a> {
             most.min(FIRST_ROUND)
         };
         loop {
-            if !self.extend(index, channels, &mut blocks, 0..goal, keeps_draws)? {
+            if !self.extend(channels, &mut blocks, 0..goal, keeps_draws)? {
                 return Ok(None);
             }
             let rows = summarise(channels, &blocks, goal, counts);

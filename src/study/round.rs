@@ -23,7 +23,6 @@ const EXTERNAL_BLOCK_TIME: Duration = Duration::from_millis(10);
 
 /// What the threads that draw a cell's replications share.
 struct Round<'a> {
-    index: usize,
     channels: &'a Channels<'a>,
     /// What is yet to be claimed, the next last.
     gaps: Mutex<Vec<Range<usize>>>,
@@ -42,7 +41,6 @@ impl Engine<'_> {
     /// checkpoint every few seconds, on a stop, and at the end if `keep`.
     pub(super) fn extend(
         &self,
-        index: usize,
         channels: &Channels,
         blocks: &mut Blocks,
         range: Range<usize>,
@@ -56,7 +54,6 @@ impl Engine<'_> {
             since: Instant::now(),
         };
         let round = Round {
-            index,
             channels,
             gaps: Mutex::new(gaps),
             drawn: Mutex::new(drawn),
@@ -74,7 +71,7 @@ impl Engine<'_> {
         let is_long =
             drawn.saved > 0 || may_go_on && drawn.since.elapsed() > Checkpoint::INTERVAL / 8;
         if keep || self.should_stop() || is_long && !self.study.precision.is_empty() {
-            self.save(index, channels, &mut drawn)?;
+            self.save(channels, &mut drawn)?;
         }
         blocks.add(drawn.blocks);
         Ok(blocks.gaps(range).is_empty())
@@ -107,7 +104,7 @@ impl Engine<'_> {
             let mut drawn = lock(&round.drawn);
             drawn.blocks.push(block);
             if drawn.since.elapsed() >= Checkpoint::INTERVAL {
-                self.save(round.index, round.channels, &mut drawn)?;
+                self.save(round.channels, &mut drawn)?;
             }
         }
         Ok(())
@@ -123,9 +120,13 @@ impl Engine<'_> {
         Ok(block)
     }
 
-    fn save(&self, index: usize, channels: &Channels, drawn: &mut NewBlocks) -> Result<()> {
+    fn save(&self, channels: &Channels, drawn: &mut NewBlocks) -> Result<()> {
         if let Some(checkpoint) = self.checkpoint() {
-            checkpoint.save_blocks(index, channels.recording(), &drawn.blocks[drawn.saved..])?;
+            checkpoint.save_blocks(
+                channels.cell.index,
+                channels.recording(),
+                &drawn.blocks[drawn.saved..],
+            )?;
             checkpoint.flush()?;
         }
         drawn.saved = drawn.blocks.len();
