@@ -6,7 +6,7 @@ use super::arguments::setting;
 use super::console::{self, Status};
 use crate::error::{Error, Result};
 use crate::experiment::figures::{DisplayNames, PlotChoice, UNNAMED_PLOT};
-use crate::report::choices::{Chosen, check_name};
+use crate::report::choices::{Chosen, Nameable};
 use crate::report::publish::{publish_fit, redraw_run};
 use crate::store::fit::Fit;
 use crate::store::results::Results;
@@ -116,8 +116,9 @@ impl ReportCommand {
             timing,
         } = run_reader::load(&self.dir)?;
         self.tables.apply(&mut results)?;
+        let nameable = Nameable::new(&results);
         for (key, _) in &self.names {
-            check_name(&results, key)?;
+            nameable.check(key)?;
         }
         rename(&mut results.about.names, self.names);
         let plot = self.plot.apply(&mut results)?;

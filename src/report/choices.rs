@@ -1,5 +1,7 @@
 //! What a chosen plot or a display name refers to among a run's results.
 
+use std::collections::HashSet;
+
 use super::distinct::distinct;
 use crate::error::{Error, Result, quoted_list};
 use crate::experiment::figures::{DISTRIBUTION, PlotChoice};
@@ -145,34 +147,39 @@ fn horizontal_axis<'a>(
     Ok(None)
 }
 
-/// Refuses a key that stands for nothing in the results.
-pub fn check_name(results: &Results, key: &str) -> Result<()> {
-    let mut known = results.about.parameters.clone();
-    known.extend(
-        every_measure()
-            .into_iter()
-            .chain([DISTRIBUTION])
-            .map(str::to_owned),
-    );
-    known.extend(
-        distinct(results.all_rows().map(Row::label))
-            .into_iter()
-            .map(str::to_owned),
-    );
-    known.extend(distinct(results.all_rows().map(Row::subject)));
-    let is_value = results
-        .cells
-        .iter()
-        .flat_map(|cell| &cell.key)
-        .any(|value| value == key);
-    if is_value || known.iter().any(|known| known == key) {
-        return Ok(());
+/// What can have a display name in some results.
+pub struct Nameable<'a> {
+    /// The parameters, measures, methods and terms.
+    keys: Vec<String>,
+    /// The parameters' values, which are too many to offer as choices.
+    values: HashSet<&'a str>,
+}
+
+impl<'a> Nameable<'a> {
+    pub fn new(results: &'a Results) -> Self {
+        let measures = every_measure().into_iter().chain([DISTRIBUTION]);
+        let labels = distinct(results.all_rows().map(Row::label));
+        let mut keys = results.about.parameters.clone();
+        keys.extend(measures.chain(labels).map(str::to_owned));
+        keys.extend(distinct(results.all_rows().map(Row::subject)));
+        let values = results.cells.iter().flat_map(|cell| &cell.key);
+        Self {
+            keys,
+            values: values.map(String::as_str).collect(),
+        }
     }
-    Err(Error::unknown(
-        "parameter, method, term or measure",
-        key,
-        known,
-    ))
+
+    /// Refuses a key that stands for nothing in the results.
+    pub fn check(&self, key: &str) -> Result<()> {
+        if self.values.contains(key) || self.keys.iter().any(|known| known == key) {
+            return Ok(());
+        }
+        Err(Error::unknown(
+            "parameter, method, term or measure",
+            key,
+            &self.keys,
+        ))
+    }
 }
 
 /// The choices that could not be followed, in words. `--set` may have taken away what they are about,
@@ -188,8 +195,12 @@ pub fn unmet(results: &Results) -> Vec<String> {
             ));
         }
     }
+    if results.about.names.is_empty() {
+        return notes;
+    }
+    let nameable = Nameable::new(results);
     for key in results.about.names.by_key.keys() {
-        if check_name(results, key).is_err() {
+        if nameable.check(key).is_err() {
             notes.push(format!(
                 "`{key}` has a display name, but is not in these results."
             ));
